@@ -1,0 +1,1 @@
+"""How many whales, dolphins or seals can be removed, and how sure that is."""

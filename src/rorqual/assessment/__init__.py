@@ -1,0 +1,1 @@
+"""Fits of the Pella-Tomlinson model to catches and surveys."""

@@ -1,0 +1,87 @@
+"""What an analysis hands back: rows, warnings and named arrays."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from rorqual.core.errors import RorqualError
+
+LABELS = ("analysis", "quantity", "population", "basis", "procedure", "trial", "year")
+NUMBERS = ("value", "se", "low", "high", "level")
+COLUMNS = (*LABELS, *NUMBERS, "note")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One number of a result. For a distribution `value` is the median."""
+
+    analysis: str
+    quantity: str
+    value: float
+    population: str | None = None
+    basis: str | None = None
+    procedure: str | None = None
+    trial: dict[str, Any] | None = None
+    year: int | None = None
+    se: float | None = None
+    low: float | None = None
+    high: float | None = None
+    level: float | None = None
+    note: str | None = None
+    low_se: float | None = None
+    high_se: float | None = None
+    """The Monte Carlo errors of `low` and `high`. Tuning uses them; they are not part of the output."""
+
+    def __post_init__(self) -> None:
+        for name in (*NUMBERS, "low_se", "high_se"):
+            number = getattr(self, name)
+            if number is not None:
+                if not math.isfinite(number):
+                    raise RorqualError(f"The {self.analysis} analysis gave {number} for {self.quantity}.")
+                object.__setattr__(self, name, float(number))
+        if self.year is not None:
+            object.__setattr__(self, "year", int(self.year))
+
+    def public(self) -> dict[str, Any]:
+        """The row as users get it, with only the fields that apply."""
+        return {name: getattr(self, name) for name in COLUMNS if getattr(self, name) not in (None, "", {})}
+
+    def stored(self) -> dict[str, Any]:
+        """Every field, for rebuilding the row."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+
+@dataclass
+class Findings:
+    """Rows, warnings, and arrays as name -> (dimensions, values). An array named as its dimension labels it."""
+
+    rows: list[Row] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    arrays: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
+
+    def add(self, other: "Findings", **labels: Any) -> None:
+        """Take in another analysis, putting `labels` on its rows."""
+        self.rows += [replace(row, **labels) for row in other.rows] if labels else other.rows
+        self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
+        self.arrays |= other.arrays
+
+    def label(self, dimension: str, values: Any) -> None:
+        """Name the positions along a dimension."""
+        self.arrays[dimension] = ((dimension,), values)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number for a reader: `digits` significant figures, but every digit before the decimal point."""
+    if value == 0:
+        return "0"
+    size = math.floor(math.log10(abs(value)))
+    if size < -6 or size > 14:
+        return f"{value:.{digits - 1}e}"
+    text = f"{value:,.{max(0, digits - 1 - size)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(fraction: float, digits: int = 3) -> str:
+    """A fraction as a percentage, which is 100% only if the fraction is 1."""
+    text = figure(100 * fraction, digits)
+    return "over 99.9%" if text == "100" and fraction < 1 - 1e-9 and digits >= 3 else f"{text}%"

@@ -1,0 +1,90 @@
+"""Compilation with numba, cached on disk.
+
+numba checks only a kernel's own file before it reuses cached code, and so misses a changed helper in
+another file. Each kernel is therefore cached in a folder named by a hash of its file and of every file of
+the package that this imports, directly or not.
+
+No kernel uses fast-math: the order of operations is fixed, so a replicate's result does not depend on which
+others share its batch.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from rorqual.core import progress
+from rorqual.core.version import PACKAGE
+
+F = TypeVar("F", bound=Callable[..., Any])
+_IMPORT = re.compile(rb"^from rorqual\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
+
+
+@cache
+def _source(path: Path) -> tuple[bytes, list[Path]]:
+    """A file's text, and the files of the package that it imports."""
+    text = path.read_bytes()
+    imported = []
+    for module, names in _IMPORT.findall(text):
+        place = PACKAGE.joinpath(*module.decode().split("."))
+        imported += [place, *(place / name.strip() for name in names.decode().split(",") if name.strip())]
+    return text, [file for place in imported if (file := place.with_suffix(".py")).is_file()]
+
+
+@cache
+def cache_folder(path: Path) -> Path:
+    """Where the kernels of one source file are cached."""
+    files = [path]
+    for file in files:
+        files += [other for other in dict.fromkeys(_source(file)[1]) if other not in files]
+    digest = hashlib.sha256(b"".join(_source(file)[0] for file in files)).hexdigest()[:16]
+    base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(os.path.expanduser(base)) / "rorqual" / digest  # noqa: PTH111 (does not raise without a home)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It runs without the interpreter lock, so threads share work."""
+    options = {"nogil": True, "error_model": "numpy"}
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write a cache: compile in each process instead
+        return cast(F, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _internal(function: F, inline: bool) -> F:
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
+    return cast(F, numba.njit(forceinline=inline, **options)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a helper into each kernel that calls it. It cannot allocate or return arrays."""
+    return _internal(function, inline=True)
+
+
+def routine(function: F) -> F:
+    """As `inline`, for a helper that is too large to repeat at each call."""
+    return _internal(function, inline=False)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Tells the user why the first run is slow."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("rorqual."):
+            progress.say("Compiling (first use only)")
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to add: the next step announces itself."""
+
+
+event.register("numba:compile", _Announcer())

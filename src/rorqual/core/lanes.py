@@ -1,0 +1,259 @@
+"""A numba type that holds 16 numbers and computes on them with vector instructions.
+
+Kernels put one replicate in each lane and are otherwise written as scalar code. Left to itself the
+compiler vectorises only an innermost loop, which would force every running sum over ages through memory.
+LLVM splits the 16 lanes to fit whatever vector registers the processor has. A lane's result never depends
+on the other lanes.
+
+`+ - * /` and comparisons work between lanes and numbers; comparisons give masks, which take `& | ~`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+
+DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+class _MaskType(types.Type):  # type: ignore[misc]
+    pass
+
+
+LANES, MASK = _LanesType("lanes"), _MaskType("mask")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, DOUBLES))
+register_model(_MaskType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), WIDTH))
+)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind in (LANES, MASK):
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(DOUBLES, None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+
+
+def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return build(builder, *(_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
+
+    return lower
+
+
+def _typer(result: Any, count: int, accepts: Callable[..., bool]) -> Callable[..., Any]:
+    def decide(*kinds: Any) -> Any:
+        return result if accepts(*kinds) else None
+
+    # numba reads the number of arguments from the signature
+    forms = (lambda a: decide(a), lambda a, b: decide(a, b), lambda a, b, c: decide(a, b, c))
+    return lambda context: forms[count - 1]
+
+
+def primitive(result: Any = LANES) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make a kernel function from one that takes an IR builder and vectors. Numbers fill every lane."""
+
+    def define(build: Callable[..., Any]) -> Callable[..., Any]:
+        def function(*values: Any) -> Any:
+            raise TypeError(f"{build.__name__} exists only inside kernels")
+
+        count = build.__code__.co_argcount - 1
+        type_callable(function)(_typer(result, count, lambda *kinds: True))
+        lower_builtin(function, *[types.Any] * count)(_lowering(build))
+        return function
+
+    return define
+
+
+def _binary(symbols: tuple[Any, ...], result: Any, build: Callable[..., Any]) -> None:
+    for symbol in symbols:
+        type_callable(symbol)(_typer(result, 2, lambda *kinds: LANES in kinds))
+        for pair in ((LANES, LANES), (LANES, types.Number), (types.Number, LANES)):
+            lower_builtin(symbol, *pair)(_lowering(build))
+
+
+def _within(kind: Any, symbol: Any, count: int, build: Callable[..., Any]) -> None:
+    type_callable(symbol)(_typer(kind, count, lambda *kinds: set(kinds) == {kind}))
+    lower_builtin(symbol, *[kind] * count)(_lowering(build))
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+_binary((operator.add, operator.iadd), LANES, ir.IRBuilder.fadd)
+_binary((operator.sub, operator.isub), LANES, ir.IRBuilder.fsub)
+_binary((operator.mul, operator.imul), LANES, ir.IRBuilder.fmul)
+_binary((operator.truediv, operator.itruediv), LANES, ir.IRBuilder.fdiv)
+for _symbol, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.ge, ">=")):
+    _binary((_symbol,), MASK, _comparison(_sign))
+_within(LANES, operator.neg, 1, ir.IRBuilder.fneg)
+_within(MASK, operator.and_, 2, ir.IRBuilder.and_)
+_within(MASK, operator.or_, 2, ir.IRBuilder.or_)
+_within(MASK, operator.invert, 1, ir.IRBuilder.not_)
+
+
+def llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    """Call one of LLVM's own vector functions."""
+    signature = ir.FunctionType(DOUBLES, [DOUBLES] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
+
+
+@primitive()
+def fill(builder: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return value
+
+
+@primitive()
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, in one instruction where the processor has it."""
+    return llvm(builder, "fmuladd", a, b, c)
+
+
+@primitive()
+def where(builder: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """`yes` in the lanes of the mask, and `no` in the others."""
+    return builder.select(mask, yes, no)
+
+
+@primitive()
+def smaller(builder: Any, a: Any, b: Any) -> Any:
+    """The lesser of two values; `b` if either is NaN."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@primitive()
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    """The greater of two values; `b` if either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@primitive()
+def floor(builder: Any, value: Any) -> Any:
+    """The whole number at or below a value."""
+    return llvm(builder, "floor", value)
+
+
+@primitive()
+def magnitude(builder: Any, value: Any) -> Any:
+    """The absolute value."""
+    return llvm(builder, "fabs", value)
+
+
+@primitive()
+def sqrt(builder: Any, value: Any) -> Any:
+    """The square root."""
+    return llvm(builder, "sqrt", value)
+
+
+@primitive(types.boolean)
+def any_of(builder: Any, mask: Any) -> Any:
+    """Whether the mask holds in any lane."""
+    bits = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+
+def _place(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+    """The address of array[index], and how many numbers lie from there to the end of the last axis."""
+    kind, index_kind = signature.args[:2]
+    array = context.make_array(kind)(context, builder, values[0])
+    parts = zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True)
+    index = [context.cast(builder, value, part, types.intp) for value, part in parts]
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+    left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
+    return builder.bitcast(pointer, DOUBLES.as_pointer()), left
+
+
+def _addressable(array: Any, index: Any) -> bool:
+    return bool(array.layout == "C" and array.dtype == types.float64 and len(index) == array.ndim)
+
+
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, left = _place(context, builder, signature, values)
+        result, spare = cgutils.alloca_once(builder, DOUBLES), cgutils.alloca_once(builder, DOUBLES)
+        with builder.if_else(builder.icmp_signed(">=", left, left.type(WIDTH)), likely=True) as (full, part):
+            with full:
+                builder.store(builder.load(pointer, align=8), result)
+            with part:
+                last = builder.gep(builder.bitcast(pointer, DOUBLES.element.as_pointer()), [builder.sub(left, left.type(1))])
+                builder.store(_widen(context, builder, builder.load(last), types.float64), spare)
+                cgutils.raw_memcpy(builder, spare, pointer, left, 8)
+                builder.store(builder.load(spare), result)
+        return builder.load(result)
+
+    return (LANES(array, index), build) if _addressable(array, index) else None
+
+
+def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer, left = _place(context, builder, signature, values)
+        spare = cgutils.alloca_once(builder, DOUBLES)
+        with builder.if_else(builder.icmp_signed(">=", left, left.type(WIDTH)), likely=True) as (full, part):
+            with full:
+                builder.store(values[2], pointer, align=8)
+            with part:
+                builder.store(values[2], spare)
+                cgutils.raw_memcpy(builder, pointer, spare, left, 8)
+
+    return (types.void(array, index, LANES), build) if _addressable(array, index) else None
+
+
+def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(builder.bitcast(data, DOUBLES.as_pointer()), [values[1]])
+
+
+def _get(typing: Any, scratch: Any, row: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row(context, builder, signature, values), align=8)
+
+    return LANES(scratch, types.intp), build
+
+
+def _put(typing: Any, scratch: Any, row: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _row(context, builder, signature, values), align=8)
+
+    return types.void(scratch, types.intp, LANES), build
+
+
+def _lane(typing: Any, value: Any, place: Any) -> Any:
+    return types.float64(LANES, types.intp), lambda context, builder, _, values: builder.extract_element(*values)
+
+
+def _with_lane(typing: Any, value: Any, place: Any, number: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.insert_element(values[0], values[2], values[1])
+
+    return LANES(LANES, types.intp, types.float64), build
+
+
+load: Callable[[Any, tuple[int, ...]], Lanes] = intrinsic(_load)
+"""The numbers from array[index] on, along the last axis of a C array. Past its end the last one repeats."""
+store: Callable[[Any, tuple[int, ...], Lanes], None] = intrinsic(_store)
+"""The reverse of `load`. Lanes past the end of the last axis are dropped."""
+get: Callable[[Any, int], Lanes] = intrinsic(_get)
+"""One row of a scratch array: a C array of shape (rows, WIDTH)."""
+put: Callable[[Any, int, Lanes], None] = intrinsic(_put)
+"""Write one row of a scratch array."""
+lane: Callable[[Lanes, int], float] = intrinsic(_lane)
+"""The number in one lane."""
+with_lane: Callable[[Lanes, int, float], Lanes] = intrinsic(_with_lane)
+"""A copy with one lane replaced."""

@@ -1,0 +1,18 @@
+"""The largest inputs that rorqual accepts. Past them it refuses before it allocates."""
+
+FILE_BYTES = 20_000_000
+UNPACKED_BYTES = 200_000_000
+TABLE_ROWS = 100_000
+TABLE_CELLS = 5_000_000
+YEARS = 10_000
+AGES = 200
+POPULATIONS = 50
+PROCEDURES = 50
+REPLICATES = 1_000_000
+DRAWS = 1_000_000
+TRIALS = 10_000
+SURVEYS = 2_000
+CALIBRATION_CELLS = 25_000_000
+"""Replicates times years in a stochastic calibration, whose random numbers are all held at once."""
+STORED_CELLS = 200_000_000
+"""Numbers in the paths and bands of one result."""

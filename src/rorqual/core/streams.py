@@ -1,0 +1,60 @@
+"""Random numbers keyed by seed, process and replicate.
+
+Each process (survey error, fecundity, ...) has its own generator for each run of 256 replicates, and always
+draws for all 256. So a replicate's numbers do not depend on how many replicates there are or on how they
+are split among threads and workers. Changing any of this changes every stored result.
+"""
+
+import zlib
+from collections.abc import Callable
+
+import numpy as np
+
+from rorqual.core.arrays import Floats
+
+GROUP = 256
+
+
+def generator(seed: int, process: str, group: int = 0) -> np.random.Generator:
+    """The generator of one process, for one group of replicates."""
+    key = (zlib.crc32(process.encode()), group)
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+class Streams:
+    """The random numbers of `count` replicates from number `first`.
+
+    Each call gives the next draws of a process, with replicates on the last axis. Drawing ten years at
+    once gives the same numbers as drawing them one at a time.
+    """
+
+    def __init__(self, seed: int, first: int, count: int) -> None:
+        self.seed, self.first, self.count = seed, first, count
+        self._generators: dict[str, list[np.random.Generator]] = {}
+
+    def normal(self, process: str, *shape: int) -> Floats:
+        """Standard normal draws."""
+        return self._draw(process, shape, lambda source, size: source.standard_normal(size))
+
+    def uniform(self, process: str, *shape: int) -> Floats:
+        """Uniform draws in [0, 1)."""
+        return self._draw(process, shape, lambda source, size: source.random(size))
+
+    def chi_square(self, process: str, freedom: int, *shape: int) -> Floats:
+        """Chi-square draws."""
+        return self._draw(process, shape, lambda source, size: source.chisquare(freedom, size))
+
+    def _draw(
+        self, process: str, shape: tuple[int, ...], draw: Callable[[np.random.Generator, tuple[int, ...]], Floats]
+    ) -> Floats:
+        end = self.first + self.count
+        groups = range(self.first // GROUP, (end - 1) // GROUP + 1)
+        if process not in self._generators:
+            self._generators[process] = [generator(self.seed, process, group) for group in groups]
+        draws = np.empty((*shape, self.count))
+        for group, source in zip(groups, self._generators[process], strict=True):
+            base = group * GROUP
+            low, high = max(self.first, base), min(end, base + GROUP)
+            whole = draw(source, (*shape, GROUP))
+            draws[..., low - self.first : high - self.first] = whole[..., low - base : high - base]
+        return draws

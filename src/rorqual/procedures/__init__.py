@@ -1,0 +1,1 @@
+"""Management rules: from observations to limits."""

@@ -1,0 +1,1 @@
+"""Equilibria, yield, stability and calibration."""

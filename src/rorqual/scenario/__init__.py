@@ -1,0 +1,1 @@
+"""From a checked scenario to a run: trials, sweeps, tuning and workers."""

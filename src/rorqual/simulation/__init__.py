@@ -1,0 +1,1 @@
+"""The closed loop: survey, decide, remove, advance, score."""
