@@ -1,0 +1,171 @@
+"""Reference points of the age-structured model, deterministic or calibrated under variation."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rorqual.core.arrays import Flags, Floats
+from rorqual.core.errors import InputError, located
+from rorqual.core.findings import Findings, Row
+from rorqual.models.age_spec import AgeStructuredSpec
+from rorqual.models.age_structured import AgeStructured
+from rorqual.models.base import DEFAULT_Z, Model
+from rorqual.reference import stability
+from rorqual.reference.base import CURVE_POINTS, Reference, Truth, no_equilibrium, yield_curves
+from rorqual.reference.calibration import Calibration, Peak
+from rorqual.reference.per_recruit import Compensation, PerRecruit, root
+
+
+class AgeStructuredReference(Reference):
+    """`fished` holds the equilibria under the catch's selectivity, and `defined` those that define MSYR."""
+
+    model: AgeStructured
+
+    def __init__(self, spec: AgeStructuredSpec, seed: int) -> None:
+        self.spec, self.seed = spec, seed
+        self.on = spec.msyl_component or spec.component
+        is_probability = spec.sigma_fecundity or spec.demographic
+        self.ceiling = 1 / spec.calving_interval if spec.calving_interval else 1.0 if is_probability else math.inf
+        density = spec.density_component or spec.component
+        self.fished = self.defined = PerRecruit(spec.life(), density, self.ceiling)
+        if spec.msyr_selectivity is not None:
+            self.defined = PerRecruit(spec.msy_life(), density, self.ceiling)
+        if self.fished.headroom <= 1:
+            raise InputError(
+                f"The population needs {self.fished.f0:.3g} births a year for each mature animal just to replace "
+                f"itself, but the ceiling is {self.ceiling:.3g}. Raise survival, or set calving_interval below "
+                f"{1 / self.fished.f0:.3g} (under sigma_fecundity or demographic it is at least 1)."
+            )
+        A = self.defined.resilience_for(spec.lambda_max) if spec.lambda_max else spec.resilience
+        self.plain = self.defined.solve(A, spec.msyr, spec.z or DEFAULT_Z, spec.msyl, self.on)
+        self.peak = self._plain_peak(self.plain)
+        self.errors: Peak | None = None
+        if spec.varies and spec.calibration.method == "stochastic":
+            self.peak, self.errors = self.calibration().solve(self.plain, self.peak.msyr)
+        self.shape = Compensation(self.peak.A, self.peak.z)
+        self.start_rate = self.fished.rate_for(spec.depletion or 1, self.shape, spec.component)
+        self.model = self._build()
+
+    def calibration(self) -> Calibration:
+        """The long stochastic projections. They hold many random numbers, so they are not kept."""
+        return Calibration(self.spec, self.defined, self.by_year, self.seed)
+
+    def by_year(self, shape: Compensation, room: float = 1.0) -> Floats:
+        """The kernel's parameters for births, with K multiplied by `room`."""
+        fished = self.fished
+        capacity = room * self.spec.K * fished.unfished[fished.density] / fished.unfished[self.spec.component]
+        return np.array([[fished.f0, *shape, capacity, self.ceiling, fished.density == "mature"]])
+
+    def _plain_peak(self, shape: Compensation) -> Peak:
+        spec, defined = self.spec, self.defined
+        msyr = spec.msyr or defined.peak(shape)
+        msyl, depletion = (float(defined.depletion(msyr, shape, on)) for on in (self.on, spec.component))
+        return Peak(*shape, msyr, msyl, float(defined.catch(msyr, depletion * spec.K, spec.component)), depletion)
+
+    def _curve(self, equilibria: PerRecruit, points: int) -> Floats:
+        """Depletion, catch and rate, from the collapse rate to none, spaced about evenly in depletion."""
+        shape, spec = self.shape, self.spec
+        collapse = equilibria.collapse_rate(shape.A)
+        rate = collapse * (1 - np.linspace(0, 1, points) ** min(shape.z, 4))
+        depletion = equilibria.depletion(rate, shape, spec.component)
+        if collapse < 1:
+            depletion[0] = 0
+        return np.array([depletion, equilibria.catch(rate, depletion * spec.K, spec.component), rate])
+
+    def _build(self) -> AgeStructured:
+        spec, life = self.spec, self.fished.life
+        start = self.fished.state(self.start_rate, spec.K * (spec.depletion or 1), spec.component)
+        return AgeStructured(
+            names=spec.names,
+            capacity=np.array([[spec.K]]),
+            recovery_level=np.array([[spec.msyl if spec.msyl and self.on == spec.component else self.peak.depletion]]),
+            unexploited=self.fished.state(0.0, spec.K, spec.component)[:, None],
+            start=start[:, None],
+            owner=np.zeros(len(start), dtype=np.int64),
+            whole=np.ones(len(start), dtype=bool) if spec.demographic else None,
+            life=life,
+            component=spec.component,
+            variation=spec,
+            demographic=spec.demographic,
+            by_age=life.table(None),
+            by_age_varied=life.table(spec),
+            by_year=self.by_year(self.shape),
+            yields=self._curve(self.fished, 1001)[:2],
+        )
+
+    def points(self) -> Findings:
+        spec, peak = self.spec, self.peak
+        growth = self.fished.growth_limit(peak.A)
+        found = Findings(self._rows(K=spec.K, r=growth - 1, lambda_max=growth))
+        for quantity in ("z", "resilience", "msy", "msyl", "msyr"):
+            field = "A" if quantity == "resilience" else quantity
+            given = getattr(spec, quantity, None)
+            se = getattr(self.errors, field) if self.errors and given is None else 0
+            value = getattr(peak, field) if given is None else given
+            found.rows.append(Row("reference", quantity, value, spec.name, se=se if se > 1e-9 * value else None))
+        if self.errors:
+            found.rows += self._rows(deterministic_resilience=self.plain.A, deterministic_z=self.plain.z)
+        found.rows += self._rows(collapse_rate=self.fished.collapse_rate(peak.A))
+        if spec.depletion is not None:
+            found.rows += self._rows(equilibrium_rate=self.start_rate)
+        self._add_stability(found, self._at_rate(0.0, True)[1])
+        if self.defined is self.fished and stability.repels(at_msy := self._at_rate(peak.msyr, True)[1]):
+            found.warnings += stability.warnings_for(at_msy, "The equilibrium at MSYR")
+        if 1 + peak.A > self.fished.headroom:
+            found.warnings.append(
+                f"Fecundity would reach {self.fished.f0 * (1 + peak.A):.3g} in a small population, but is held at "
+                f"its ceiling of {self.ceiling:.3g}. lambda_max and the collapse rate allow for that."
+            )
+        found.add(yield_curves(["alone"], *self._curve(self.defined, CURVE_POINTS)))
+        return found
+
+    def curves(self) -> Findings:
+        return self.calibration().curves(self.shape) if self.spec.varies else Findings()
+
+    def _at_rate(self, rate: float, by_rate: bool, size: float | None = None) -> tuple[Floats, complex]:
+        """The abundance that a rate holds, and its eigenvalue under that rate or under the catch it gives."""
+        component = self.spec.component
+        if size is None:
+            size = self.spec.K * float(self.fished.depletion(rate, self.shape, component))
+        removal = np.array([rate if by_rate else self.fished.catch(rate, size, component)])
+        state = self.fished.state(rate, size, component)
+        return np.array([size]), stability.eigenvalue_at(self.model, state, removal, np.array([by_rate]))
+
+    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
+        fished, shape, spec, amount = self.fished, self.shape, self.spec, float(removal[0])
+        collapse = fished.collapse_rate(shape.A)
+        if by_rate[0]:
+            if amount >= collapse and collapse < 1:
+                return no_equilibrium(amount, True, collapse)
+            return self._equilibrium(*self._at_rate(min(amount, 1), True))
+
+        def surplus(rate: float) -> float:
+            size = spec.K * fished.depletion(rate, shape, spec.component)
+            return float(fished.catch(rate, size, spec.component)) - amount
+
+        top = fished.peak(shape)
+        if surplus(top) < -1e-9 * amount:
+            return no_equilibrium(amount, False, surplus(top) + amount)
+        upper = lower = top
+        if surplus(top) > 0:
+            upper = root(surplus, 0, top)
+            lower = root(surplus, top, collapse) if surplus(collapse) < 0 else collapse
+        found = self._equilibrium(*self._at_rate(upper, False), "upper")
+        if lower < 1:  # so near the collapse rate, the size follows better from the catch than from the rate
+            size = amount / fished.catch(lower, 1.0, spec.component)
+            found.add(self._equilibrium(*self._at_rate(lower, False, size), "lower"))
+        return found
+
+    def changed(self, capacity: Floats, productivity: Floats) -> Model:
+        """MSYR changes with MSYL held. A calibration's A and z change in the deterministic proportions."""
+        base, shapes = self._plain_peak(self.plain), {1.0: self.shape}
+        with located("change.msyr"):
+            for factor in set(productivity.tolist()) - {1.0}:
+                A, z = self.defined.solve(None, base.msyr * factor, base.z, base.msyl, self.on)
+                shapes[factor] = Compensation(A * self.shape.A / base.A, z * self.shape.z / base.z)
+        rows = [self.by_year(shapes[factor], room) for room, factor in zip(capacity, productivity, strict=True)]
+        return replace(self.model, by_year=np.vstack(rows[1:]))
+
+    def truth(self, population: int) -> Truth:
+        return Truth(self.spec.K, self.fished.growth_limit(self.peak.A) - 1, self.peak.msyr)

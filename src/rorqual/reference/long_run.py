@@ -1,0 +1,120 @@
+"""Long stochastic projections of the age-structured model, repeated on the same random numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.arrays import Floats
+from rorqual.core.jit import kernel
+from rorqual.core.lanes import WIDTH, fill, get, load, put, smaller, store
+from rorqual.core.streams import GROUP, Streams
+from rorqual.core.threads import share
+from rorqual.models.age_kernel import advance
+from rorqual.models.age_spec import AgeStructuredSpec
+from rorqual.models.age_structured import Life
+from rorqual.models.environment import Shocks, mean_keeper_series
+
+FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * GROUP
+"""Past any replicate of a simulation, so that a model is not tested on the numbers it was calibrated on."""
+
+
+class Outcome(NamedTuple):
+    """For each replicate: means over the second half of the years, and single years."""
+
+    mature: Floats
+    older: Floats
+    catch: Floats
+    final_catch: Floats
+    lowest_mature: Floats
+    lowest_older: Floats
+    final_selected: Floats
+    final_mature: Floats
+    final_older: Floats
+
+
+@kernel
+def _project(
+    start: Floats,
+    by_age: Floats,
+    recruiting: Floats | None,
+    by_year: Floats,
+    keeper: Floats,
+    births: Floats,
+    survival: Floats,
+    spared: Floats,
+    keys: Floats | None,
+    selected: Floats,
+    years: int,
+    removal: Floats,
+    by_rate: bool,
+    out: Floats,
+    first: int,
+    last: int,
+) -> None:
+    """The shocks are (chunk of 16 replicates, year, lane), so that each chunk is read in order."""
+    state, request = np.empty((len(start), WIDTH)), np.empty((years, WIDTH))
+    paths = np.empty((4, years, WIDTH))
+    mature, older, taken, unmet = paths[0], paths[1], paths[2], paths[3]
+    for chunk in range(first, last):
+        i = chunk * WIDTH
+        for row in range(len(start)):
+            put(state, row, fill(start[row]))
+        asked = load(removal, (i,))
+        for year in range(years):
+            put(request, year, asked)
+        shared = (state, by_age, recruiting, by_year, keeper, births[chunk], survival[chunk], spared[chunk])
+        if keys is None:
+            advance(*shared, None, request, by_rate, mature, older, taken, unmet)
+        else:
+            advance(*shared, keys[chunk], request, by_rate, mature, older, taken, unmet)
+        for row in range(3):
+            total = fill(0.0)
+            for year in range(years // 2, years):
+                total += get(paths, row * years + year)
+            store(out, (row, i), total / (years - years // 2))
+        store(out, (3, i), get(taken, years - 1))
+        for row in range(2):
+            lowest = get(paths, (row + 1) * years - 1)
+            store(out, (7 + row, i), lowest)
+            for year in range(0 if by_rate else years):
+                lowest = smaller(lowest, get(paths, row * years + year))
+            store(out, (4 + row, i), lowest)
+        total = fill(0.0)
+        for row in range(len(start)):
+            total += selected[row] * get(state, row)
+        store(out, (6, i), total)
+
+
+class LongRun:
+    """Holds one set of random numbers, so that results are smooth in A, z and the removals."""
+
+    def __init__(self, spec: AgeStructuredSpec, life: Life, seed: int) -> None:
+        self.life, self.demographic = life, spec.demographic
+        self.count, self.years = spec.calibration.replicates, spec.calibration.years
+        self.by_age, self.keeper = life.table(spec), mean_keeper_series(spec.sigma_fecundity)
+        self.chunks = -(-self.count // WIDTH)
+        used = (spec.sigma_fecundity, spec.sigma_survival, spec.die_off, spec.demographic)
+        arrays = [np.empty((self.chunks, self.years if use else 0, WIDTH)) for use in used]
+
+        def draw(groups: slice) -> None:
+            for first in range(groups.start * GROUP, groups.stop * GROUP, GROUP):
+                count = min(GROUP, self.chunks * WIDTH - first)
+                shocks = spec.shocks(Streams(seed, FIRST_REPLICATE + first, count), self.years, {}, spec.demographic)
+                for array, values in zip(arrays, shocks, strict=True):
+                    if array.size and values is not None:
+                        chunked = values.reshape(self.years, -1, WIDTH).swapaxes(0, 1)
+                        array[first // WIDTH : (first + count) // WIDTH] = chunked
+
+        share(draw, -(-self.count // GROUP))
+        self.shocks = Shocks(*arrays[:3], arrays[3] if spec.demographic else None)
+
+    def project(self, start: Floats, by_year: Floats, removal: float | Floats, by_rate: bool) -> Outcome:
+        """Project every replicate from one state. The lowest numbers are tracked only under a catch."""
+        if self.demographic:  # round the running total, so that thin classes are not all lost
+            start = np.diff(np.round(np.cumsum(start)), prepend=0)
+        out = np.empty((len(Outcome._fields), self.count))
+        model = (start, self.by_age, self.life.recruiting, by_year, self.keeper)
+        job = (self.life.weights("selected"), self.years, np.full(self.count, removal, dtype=float), by_rate, out)
+        share(lambda chunks: _project(*model, *self.shocks, *job, chunks.start, chunks.stop), self.chunks)
+        return Outcome(*out)
