@@ -1,0 +1,88 @@
+"""Catches and surveys, tidy and checked."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rorqual.core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Catches:
+    """Removals in consecutive years from `first_year`."""
+
+    first_year: int
+    values: Floats
+
+    @property
+    def last_year(self) -> int:
+        """The last year in the table."""
+        return self.first_year + len(self.values) - 1
+
+    def between(self, first: int, end: int) -> Floats:
+        """The removals from `first` up to but not including `end`, with zeros outside the table."""
+        places = np.arange(first, end) - self.first_year
+        inside = (places >= 0) & (places < len(self.values))
+        return np.where(inside, self.values[places.clip(0, len(self.values) - 1)], 0.0)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Estimates of abundance, or one index of it, in order of year."""
+
+    name: str
+    years: Ints
+    values: Floats
+    log_sd: Floats | None
+    """None for an index without CVs."""
+    absolute: bool = True
+    zero_scale: Floats | None = None
+    """For an estimate of zero, the estimate that one sighting would have given."""
+
+
+@dataclass(frozen=True)
+class Data:
+    """Everything in a `[data]` section. `low` and `high` bound further catches, on top of `catches`."""
+
+    catches: Catches | None = None
+    low: Catches | None = None
+    high: Catches | None = None
+    abundance: Series | None = None
+    indices: list[Series] = field(default_factory=list)
+
+    @property
+    def series(self) -> list[Series]:
+        """The absolute estimates, then the indices."""
+        return ([self.abundance] if self.abundance else []) + self.indices
+
+    @property
+    def first_catch_year(self) -> int | None:
+        """The first year of any catch table."""
+        return min((table.first_year for table in (self.catches, self.low) if table), default=None)
+
+    @property
+    def last_year(self) -> int | None:
+        """The last year of any table."""
+        years = [table.last_year for table in (self.catches, self.low) if table]
+        return max(years + [int(series.years[-1]) for series in self.series], default=None)
+
+    def recorded(self, first: int, end: int) -> Floats:
+        """The removals on record, with any range at its midpoint."""
+        parts = ((self.catches, 1.0), (self.low, 0.5), (self.high, 0.5))
+        return sum((share * table.between(first, end) for table, share in parts if table), np.zeros(end - first))
+
+    def padding_warnings(self, end: int) -> list[str]:
+        """A warning if years before `end` lie past the end of the catches."""
+        table = self.catches or self.low
+        if table is None:
+            return ["There is no catch table, so all past removals count as zero. Add data.catches if there were any."]
+        last = max(table.last_year, self.low.last_year if self.low else table.last_year)
+        return zero_padding(last, end)
+
+
+def zero_padding(last: int, end: int) -> list[str]:
+    """A warning if the years after `last` and before `end` are taken to have no catches."""
+    if last >= end - 1:
+        return []
+    years = str(last + 1) if last + 2 == end else f"{last + 1} to {end - 1}"
+    return [f"The catches end in {last}, so those of {years} count as zero. Add those years to the table if not."]

@@ -1,0 +1,84 @@
+"""Residuals, and the signs in them that a model does not describe its data."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from rorqual.assessment.outcome import row
+from rorqual.assessment.problem import Paths, Problem
+from rorqual.core.arrays import Floats, Ints
+from rorqual.core.findings import Findings, figure
+
+
+def runs_probability(signs: Floats) -> float:
+    """The exact chance of so few runs of one sign, or fewer, in a random order (Wald and Wolfowitz)."""
+    up, down = int((signs > 0).sum()), int((signs <= 0).sum())
+    if not up or not down:
+        return float(2.0 ** (1 - len(signs)))
+    runs = 1 + int(np.count_nonzero(np.diff(signs > 0)))
+    ways = sum(
+        math.comb(up - 1, a - 1) * math.comb(down - 1, b - 1)
+        for count in range(2, runs + 1)
+        for a, b in ((count // 2, (count + 1) // 2), ((count + 1) // 2, count // 2))
+    )
+    return ways / math.comb(up + down, up)
+
+
+def _trend_probability(years: Ints, scores: Floats) -> float:
+    """The two-sided chance of so strong a linear trend."""
+    if np.ptp(years) == 0:
+        return 1.0
+    return float(special.betainc((len(years) - 2) / 2, 0.5, max(0, 1 - np.corrcoef(years, scores)[0, 1] ** 2)))
+
+
+def _persistence_probability(scores: Floats) -> float:
+    """The chance that neighbours are so alike, by von Neumann's ratio of successive differences."""
+    n = len(scores)
+    likeness = 1 - (np.diff(scores) ** 2).sum() / (2 * n * scores.var())
+    return float(special.ndtr(-likeness / math.sqrt((n - 2) / (n * n - 1))))
+
+
+def _pattern(name: str, years: Ints, scores: Floats) -> list[str]:
+    if len(years) < 8 or scores.std() < 0.01:
+        return []
+    chances = {
+        "runs of one sign": runs_probability(scores),
+        "autocorrelation": _persistence_probability(scores),
+        "a trend": _trend_probability(years, scores),
+    }
+    signs = [f"{sign} (p = {chance:.2g})" for sign, chance in chances.items() if chance < 0.01]
+    if not signs:
+        return []
+    return [
+        f"Misfit: the residuals of {name} are not random, but run in a pattern, with {' and '.join(signs)}. "
+        "The model does not follow these data, so its estimates and intervals may mislead. "
+        "Check the catches, or try a later fit.start_year with fit.estimate_start = true."
+    ]
+
+
+def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
+    """Each observation against one path: the arrays, q and s, and any warnings."""
+    found, columns, squares, freedom = Findings(), [], 0.0, -parameters
+    for series in problem.data.series:
+        errors, sd, log_q = (values[..., 0] for values in problem.residuals(series, paths))
+        if not series.absolute:
+            found.rows.append(row(problem, "q", math.exp(log_q), basis=series.name))
+        if series.log_sd is None:
+            found.rows.append(row(problem, "log_sd", sd[0], basis=series.name))
+        else:
+            squares += float(((errors / sd) ** 2).sum())
+            freedom += len(errors) - (not series.absolute)
+        found.warnings += _pattern(series.name, series.years, errors / sd)
+        names = np.full(len(errors), series.name)
+        columns.append((names, series.years, series.values, series.values / math.exp(log_q), sd, errors / sd))
+    if freedom > 0 and special.chdtrc(freedom, squares) < 0.01:
+        found.warnings.append(
+            f"Misfit: the surveys scatter {figure(math.sqrt(squares / freedom), 2)} times as much as their CVs allow, "
+            "so the intervals are too narrow. Set fit.additional_variance = true."
+        )
+    if columns:
+        names = ("series", "year", "value", "abundance", "log_sd", "residual")
+        for name, parts in zip(names, zip(*columns, strict=True), strict=True):
+            found.arrays[f"observation_{name}"] = (("observation",), np.concatenate(parts))
+    return found

@@ -1,0 +1,151 @@
+"""The parameter space of a maximum-likelihood fit, as a unit cube, and local searches in it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from rorqual.assessment.problem import Paths, Problem, Values
+from rorqual.core.arrays import Floats
+from rorqual.core.errors import InputError
+from rorqual.models.base import DEFAULT_Z
+from rorqual.models.pella_tomlinson import productivity
+
+IMPOSSIBLE = 1e12
+"""The cost of a path that cannot happen."""
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One parameter, spaced evenly in ln(value + offset)."""
+
+    name: str
+    low: float
+    high: float
+    offset: float = 0.0
+
+    def at(self, u: Floats) -> Floats:
+        """The value at position `u` in [0, 1]."""
+        low, high = self.low + self.offset, self.high + self.offset
+        return np.asarray(np.clip(low * (high / low) ** u - self.offset, self.low, self.high))
+
+
+class Space:
+    """The free parameters. Points are columns.
+
+    In (r, K) the likelihood is a knife edge, so the search runs over r and a recent abundance. With K fixed
+    the edge lies in r, which is then measured from the least r that survives the catches.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, model, spec, data = problem, problem.model, problem.spec, problem.data
+        self.axes: list[Axis] = []
+        if not problem.growth_known:
+            z = productivity(0.0, r=0.1, msyl=model.msyl).z if model.msyl else model.z or DEFAULT_Z
+            self.axes.append(Axis("r", 1e-4, min(1.5, 2 / z), 0.01))  # beyond rz = 2 the model has no stable K
+        if not model.K and not spec.abundance:
+            removals = data.recorded(problem.first, problem.end)
+            if data.abundance:
+                ends = data.abundance.values.min() / 100, data.abundance.values.max() * 100
+            elif removals.any():
+                ends = removals.max() / 1000, removals.sum() * 1000
+            else:
+                raise InputError(
+                    "fit: the data cannot inform the scale, because indices are relative and there are no catches. "
+                    "Add data.abundance or data.catches, or fix model.K."
+                )
+            self.axes.append(Axis("recent_abundance", *ends))
+        if spec.estimate_start:
+            self.axes.append(Axis("start_depletion", 0.001, 1.0, 0.05))
+        if spec.additional_variance:
+            if all(series.log_sd is None for series in data.series):
+                raise InputError("fit.additional_variance needs a series with CVs to add to; remove that key.")
+            self.axes.append(Axis("additional_sd", 0.0, 3.0, 0.1))
+        if self.axes and not data.series:
+            names = " and ".join(axis.name for axis in self.axes)
+            raise InputError(f"fit: there are no surveys from which to estimate {names}; fix that in [model].")
+
+    def project(self, points: Floats) -> Paths:
+        """The paths at some points."""
+        values = {axis.name: axis.at(u) for axis, u in zip(self.axes, points, strict=True)}
+        if self.problem.model.K and "r" in values:
+            least = self._least_r(values)
+            values["r"] = least + (self.axes[0].high - least) * np.expm1(25 * points[0]) / math.expm1(25)
+        return self.problem.project(values)
+
+    def _least_r(self, values: Values) -> Floats:
+        low, high = (np.full(len(values["r"]), end) for end in (self.axes[0].low, self.axes[0].high))
+        for _ in range(50):
+            middle = (low + high) / 2
+            survives = self.problem.project(values | {"r": middle}).possible
+            low, high = np.where(survives, low, middle), np.where(survives, middle, high)
+        return high
+
+    def measures(self, points: Floats) -> Values:
+        """The fit's quantities, with `cost` (minus the log-likelihood) and `margin` (above the floor if >= 0)."""
+        paths = self.project(points)
+        found = self.problem.quantities(paths)
+        floor = self.problem.spec.min_abundance
+        margin = np.log(np.maximum(found["min_abundance"] / floor, 1e-9)) if floor else np.ones(len(paths.K))
+        return found | {"cost": np.minimum(-self.problem.log_likelihood(paths), IMPOSSIBLE), "margin": margin}
+
+    def cost(self, points: Floats) -> Floats:
+        """Minus the log-likelihood, with paths that break the floor counted as impossible."""
+        found = self.measures(points)
+        return np.where(found["margin"] >= -1e-9, found["cost"], IMPOSSIBLE)
+
+    def descend(
+        self, objective: Callable[[Values], Floats], start: Floats, scale: Floats, ceiling: float | None = None
+    ) -> tuple[Floats, bool]:
+        """Minimise a function of the measures above the floor, and with the cost under any `ceiling`.
+
+        `scale` is a typical step along each axis. Returns the end point, and whether the search converged.
+        """
+        size = len(start)
+        known: dict[bytes, tuple[Floats, Floats]] = {}
+
+        def at(x: Floats) -> tuple[Floats, Floats]:  # one batch gives every value and gradient
+            if x.tobytes() not in known:
+                centre = (start + x * scale)[:, None]
+                points = (centre + _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])).clip(0, 1)
+                found = self.measures(points)
+                room = found["margin"] if ceiling is None else ceiling - found["cost"]
+                table = np.array([objective(found), found["margin"], room])
+                failed = found["cost"] >= IMPOSSIBLE
+                table[:, failed], points[:, failed] = table[:, :1], points[:, :1]
+                width = np.maximum(np.diagonal(points[:, 1 : size + 1] - points[:, size + 1 :]), 1e-12)
+                known[x.tobytes()] = table[:, 0], (table[:, 1 : size + 1] - table[:, size + 1 :]) / width * scale
+            return known[x.tobytes()]
+
+        result = optimize.minimize(
+            lambda x: at(x)[0][0],
+            np.zeros(size),
+            jac=lambda x: at(x)[1][0].copy(),
+            method="SLSQP",
+            bounds=list(zip(-start / scale, (1 - start) / scale, strict=True)),
+            constraints={"type": "ineq", "fun": lambda x: at(x)[0][1:], "jac": lambda x: at(x)[1][1:]},
+            options={"ftol": 1e-11 if ceiling is None else 1e-8, "maxiter": 100},
+        )
+        return (start + result.x * scale).clip(0, 1), bool(result.success)
+
+    def polish(self, start: Floats) -> tuple[Floats, bool]:
+        """The nearest maximum of the likelihood, and whether no neighbour, near or far, is any better."""
+        size = len(start)
+        directions = np.array(np.meshgrid(*[[-1, 0, 1]] * size)).reshape(size, -1)
+        moves = np.hstack([directions * length for length in (1e-5, 1e-4, 1e-3, 1e-2)])
+        for _ in range(12):
+            end = self.descend(lambda found: found["cost"], start, np.full(size, 0.01))[0]
+            points = np.column_stack([end, start, (end[:, None] + moves).clip(0, 1)])
+            costs = self.cost(points)
+            if costs[0] < min(costs.min() + 1e-6, IMPOSSIBLE):
+                return end, True
+            start = points[:, costs.argmin()]
+        return start, False
+
+    def on_bounds(self, point: Floats) -> list[tuple[Axis, float]]:
+        """The bounds on which a point sits."""
+        ends = [(axis, axis.high if u > 0.5 else axis.low) for axis, u in zip(self.axes, point, strict=True)]
+        return [end for end, u in zip(ends, point, strict=True) if min(u, 1 - u) < 1e-5]

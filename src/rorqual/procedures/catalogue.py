@@ -1,0 +1,15 @@
+"""The kinds of procedure. A new one needs a line here."""
+
+from rorqual.procedures.base import ProcedureSpec
+from rorqual.procedures.cla import Cla
+from rorqual.procedures.constant import ConstantCatch, ConstantRate
+from rorqual.procedures.custom import Custom
+from rorqual.procedures.pbr import Pbr
+
+PROCEDURES: dict[str, type[ProcedureSpec]] = {
+    "constant-catch": ConstantCatch,
+    "constant-rate": ConstantRate,
+    "pbr": Pbr,
+    "cla": Cla,
+    "custom": Custom,
+}

@@ -1,0 +1,48 @@
+"""Procedures that ignore the data: a constant catch, or a constant exploitation rate."""
+
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from rorqual.core.arrays import Floats
+from rorqual.core.errors import InputError
+from rorqual.core.spec import NonNegative, Number, PerPopulation, Rate, between, per_population
+from rorqual.procedures.base import ProcedureSpec, Record, Rule, Setting
+
+
+def _every_year(limit: float, record: Record) -> Floats:
+    return np.full((record.years_left, 1), limit)
+
+
+class _Constant(ProcedureSpec):
+    start_above: PerPopulation[Annotated[Number, between(0, 2, fraction="a depletion")]] | None = None
+
+    def _rules(self, key: str, setting: Setting) -> dict[int, Rule]:
+        value, targets = getattr(self, key), self.targets(setting)
+        if self.population is not None and not isinstance(value, float):
+            raise InputError(f"population = {self.population!r} picks one population, so {key} must be one number.")
+        limits = per_population(key, value, setting.names, targets)
+        levels = per_population("start_above", self.start_above, setting.names)
+        return {
+            p: Rule(partial(_every_year, limit), key == "rate", limit, start_above=levels.get(p))
+            for p, limit in limits.items()
+        }
+
+
+class ConstantCatch(_Constant):
+    """`kind = "constant-catch"`: the same number of animals every year."""
+
+    catch: PerPopulation[NonNegative]
+
+    def rules(self, setting: Setting) -> dict[int, Rule]:
+        return self._rules("catch", setting)
+
+
+class ConstantRate(_Constant):
+    """`kind = "constant-rate"`: the same fraction of the selected animals every year."""
+
+    rate: PerPopulation[Rate]
+
+    def rules(self, setting: Setting) -> dict[int, Rule]:
+        return self._rules("rate", setting)
