@@ -11,7 +11,9 @@ from rorqual.models.surplus import net_growth, remove
 
 
 @routine
-def _run(K: Lanes, r: Lanes, z: Lanes, start: Lanes, before: float, removals: Floats, years: int, path: Floats) -> Lanes:
+def _run(
+    K: Lanes, r: Lanes, z: Lanes, start: Lanes, before: float, removals: Floats, years: int, path: Floats
+) -> Lanes:
     N = start * K
     put(path, 0, N)
     for year in range(years):
@@ -81,7 +83,9 @@ def _paths(
             store(out, (year, i), get(path, year))
 
 
-def paths(parameters: Floats, weights: Floats, series: Floats, before: float, step: int | None) -> tuple[Floats, Floats]:
+def paths(
+    parameters: Floats, weights: Floats, series: Floats, before: float, step: int | None
+) -> tuple[Floats, Floats]:
     """K and the path (year, draw) of each draw.
 
     `parameters` has rows for the scale, r, z and the starting depletion. The scale is the abundance after

@@ -62,7 +62,9 @@ class Problem:
         self.status_year = after_data if spec.status_year is None else spec.status_year
         self.end = max(after_data, self.status_year)
         """The year in which the paths end and any simulation begins."""
-        self.anchor_year = anchor.year if anchor else int(data.abundance.years[-1]) if data.abundance else max(years)
+        self.anchor_year = (
+            anchor.year if anchor else int(data.abundance.years[-1]) if data.abundance else max(years)
+        )
         self._check(min(*years, self.status_year))
         self._series, self._factors = self._removal_parts()
 
@@ -86,7 +88,8 @@ class Problem:
             ),
             "model.r (or msyr) and a prior on it": self.growth_known and (priors.r or priors.msyr),
             "model.z (or msyl) and fit.priors.msyl": (model.z or model.msyl) and priors.msyl,
-            "model.depletion and an estimated start": model.depletion and (spec.estimate_start or priors.start_depletion),
+            "model.depletion and an estimated start": model.depletion
+            and (spec.estimate_start or priors.start_depletion),
         }
         for pair, clash in clashes.items():
             if clash:
@@ -141,7 +144,9 @@ class Problem:
         growth = {key: values.get(key, getattr(model, key)) for key in ("r", "msyr")}
         with np.errstate(all="ignore"):
             form = {"msyl": values["msyl"]} if "msyl" in values else model.shape_keys()
-            shape = Productivity(*np.broadcast_arrays(*productivity(model.before, **growth, **form), np.ones(count))[:4])
+            shape = Productivity(
+                *np.broadcast_arrays(*productivity(model.before, **growth, **form), np.ones(count))[:4]
+            )
         parameters = np.empty((4, count))
         parameters[0] = model.K or (spec.abundance.value if spec.abundance else values["recent_abundance"])
         parameters[1:3] = shape.r, shape.z
@@ -150,7 +155,9 @@ class Problem:
         for weight, names in zip(weights, self._factors, strict=True):
             for name in names:
                 weight *= values.get(name, 0.5 if name == "range_position" else 1.0)
-        valid = (parameters > 0).all(axis=0) & np.isfinite(parameters).all(axis=0) & (weights >= 0).all(axis=0)
+        valid = (
+            (parameters > 0).all(axis=0) & np.isfinite(parameters).all(axis=0) & (weights >= 0).all(axis=0)
+        )
         parameters[:, ~valid] = 1.0
 
         step = None if model.K else self.anchor_year - self.first
@@ -163,7 +170,11 @@ class Problem:
         """The errors of one series, with q and any missing s at their best values."""
         predicted = np.where(paths.possible, paths.path[series.years - self.first], 1.0)
         errors = np.log(series.values[:, None] / predicted)
-        variance = np.ones_like(errors) if series.log_sd is None else series.log_sd[:, None] ** 2 + paths.additional_sd**2
+        variance = (
+            np.ones_like(errors)
+            if series.log_sd is None
+            else series.log_sd[:, None] ** 2 + paths.additional_sd**2
+        )
         log_q = np.zeros(len(paths.K))
         if not series.absolute:
             log_q = (errors / variance).sum(axis=0) / (1 / variance).sum(axis=0)

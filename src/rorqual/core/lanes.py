@@ -50,7 +50,9 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return build(builder, *(_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
+        return build(
+            builder, *(_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True))
+        )
 
     return lower
 
@@ -192,7 +194,9 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
             with full:
                 builder.store(builder.load(pointer, align=8), result)
             with part:
-                last = builder.gep(builder.bitcast(pointer, DOUBLES.element.as_pointer()), [builder.sub(left, left.type(1))])
+                last = builder.gep(
+                    builder.bitcast(pointer, DOUBLES.element.as_pointer()), [builder.sub(left, left.type(1))]
+                )
                 builder.store(_widen(context, builder, builder.load(last), types.float64), spare)
                 cgutils.raw_memcpy(builder, spare, pointer, left, 8)
                 builder.store(builder.load(spare), result)
@@ -235,7 +239,9 @@ def _put(typing: Any, scratch: Any, row: Any, value: Any) -> Any:
 
 
 def _lane(typing: Any, value: Any, place: Any) -> Any:
-    return types.float64(LANES, types.intp), lambda context, builder, _, values: builder.extract_element(*values)
+    return types.float64(LANES, types.intp), lambda context, builder, _, values: builder.extract_element(
+        *values
+    )
 
 
 def _with_lane(typing: Any, value: Any, place: Any, number: Any) -> Any:

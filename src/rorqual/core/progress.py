@@ -3,14 +3,21 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Listener = Callable[[str], None]
+Listener = Callable[[str, bool], None]
+"""Takes a message, and whether it should stay on the screen."""
 _listeners: list[Listener] = []
 
 
 def say(message: str) -> None:
     """Report the current step, from any thread."""
     for listener in tuple(_listeners):
-        listener(message)
+        listener(message, False)
+
+
+def announce(message: str) -> None:
+    """Report something that the user should see however briefly it lasts."""
+    for listener in tuple(_listeners):
+        listener(message, True)
 
 
 @contextmanager

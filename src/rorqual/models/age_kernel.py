@@ -141,7 +141,9 @@ def advance(
             if len(births):
                 ceiling = by_year[row, CEILING]
                 g = chebyshev(keeper, fma(fecundity, 2.0 / ceiling, -1.0))
-                fecundity = ceiling * fecundity / fma((ceiling - fecundity) * g, load(births, (year, i)), fecundity)
+                fecundity = (
+                    ceiling * fecundity / fma((ceiling - fecundity) * g, load(births, (year, i)), fecundity)
+                )
             if keys is None:
                 born = mature * fecundity
             else:  # the mature number is not whole under an ogive: round it at random

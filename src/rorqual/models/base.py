@@ -106,9 +106,14 @@ class ModelSpec(Spec):
         return tuple(range(len(self.names)))
 
     @property
-    def states_start(self) -> bool:
-        """Whether the keys fix the starting state, rather than leave it to the catch history."""
+    def states_depletion(self) -> bool:
+        """Whether the keys give a starting depletion."""
         return getattr(self, "depletion", None) is not None
+
+    @property
+    def states_start(self) -> bool:
+        """Whether the keys fix the starting state, rather than leave it to the catches in `[data]`."""
+        return self.states_depletion
 
     @property
     def group(self) -> str | None:

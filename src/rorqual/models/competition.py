@@ -42,12 +42,16 @@ class CompetitionSpec(ModelSpec):
                     f"but its rows have {[len(row) for row in matrix]} entries"
                 )
         if np.diagonal(self.alpha).any():
-            raise ValueError("alpha must have zeros on its diagonal: K and z set a population's effect on itself")
+            raise ValueError(
+                "alpha must have zeros on its diagonal: K and z set a population's effect on itself"
+            )
         matrix = self._correlations()
         if not (np.allclose(matrix, matrix.T) and (np.diagonal(matrix) == 1).all()):
             raise ValueError("correlation must be symmetric, with ones on its diagonal")
         if np.linalg.eigvalsh(matrix)[0] < -1e-10:
-            raise ValueError("correlation is impossible (not positive semi-definite); move its values towards 0")
+            raise ValueError(
+                "correlation is impossible (not positive semi-definite); move its values towards 0"
+            )
         return self
 
     @property
@@ -55,7 +59,7 @@ class CompetitionSpec(ModelSpec):
         return tuple(population.name for population in self.populations)
 
     @property
-    def states_start(self) -> bool:
+    def states_depletion(self) -> bool:
         return any(population.depletion is not None for population in self.populations)
 
     def alone(self) -> Productivity:

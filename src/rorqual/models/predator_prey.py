@@ -69,7 +69,9 @@ class Predator(Spec):
     start: Counts
     survival: list[Fraction]
     fecundity: list[Fraction]
-    half_saturation: Annotated[Annotated[NonNegative, ONE] | Annotated[HalfSaturations, TABLE], by_form(ONE, TABLE)]
+    half_saturation: Annotated[
+        Annotated[NonNegative, ONE] | Annotated[HalfSaturations, TABLE], by_form(ONE, TABLE)
+    ]
     selectivity: list[Fraction] | None = None
 
 
@@ -95,7 +97,9 @@ class PredatorPreySpec(ModelSpec):
             classes = len(getattr(self, owner).start)
             for key, value in getattr(self, section):
                 if isinstance(value, list) and len(value) != classes:
-                    raise ValueError(f"{section}.{key} has {len(value)} values, but {owner}.start has {classes}")
+                    raise ValueError(
+                        f"{section}.{key} has {len(value)} values, but {owner}.start has {classes}"
+                    )
         if self.prey.name == self.predator.name:
             raise ValueError(f"prey and predator are both called {self.prey.name!r}; rename one")
         if self.demographic and not all(n.is_integer() and n <= 1e8 for n in self.predator.start):
@@ -194,7 +198,9 @@ def _breed(N: Floats, predator: Floats, halves: Floats, energy: Lanes, key: Lane
 
 
 @routine
-def _fish(numbers: Floats, table: Floats, asked: Lanes, by_rate: bool, key: Lanes, chance: bool) -> tuple[Lanes, Lanes]:
+def _fish(
+    numbers: Floats, table: Floats, asked: Lanes, by_rate: bool, key: Lanes, chance: bool
+) -> tuple[Lanes, Lanes]:
     """Remove from the selected classes. Returns what was taken, and what was asked for but not there."""
     if not any_of(asked > 0.0):
         return fill(0.0), fill(0.0)

@@ -1,7 +1,7 @@
 """Surplus-production dynamics for one population or several competing ones.
 
-    G  = 1 + r (1 − (N/K)^z) − Σ_j alpha_ij N_j         from the numbers at the start of the year
-    N' = (N − pC) G − (1 − p) C                         p: the share of the removals C taken before reproduction
+G  = 1 + r (1 − (N/K)^z) − Σ_j alpha_ij N_j         from the numbers at the start of the year
+N' = (N − pC) G − (1 − p) C                         p: the share of the removals C taken before reproduction
 """
 
 from dataclasses import dataclass, replace
@@ -107,14 +107,18 @@ class Surplus(Model):
         trend = np.ones((years, 2)) if self.trend is None else self.trend[batch.year : batch.year + years]
         noise = self._factors(batch, years)
         outputs = (span.abundance, span.taken, span.unmet)
-        _advance(batch.state, self.parameters, self.alpha, self.before, trend, noise, request, by_rate, *outputs)
+        _advance(
+            batch.state, self.parameters, self.alpha, self.before, trend, noise, request, by_rate, *outputs
+        )
         span.surveyed[:] = span.abundance
 
     def _factors(self, batch: Batch, years: int) -> Floats:
         if self.noise is None or batch.streams is None:
             return np.empty((0, 0, 0))
         errors = np.zeros((years, *batch.state.shape))
-        for p, weights in enumerate(self.noise.T):  # not a matrix product, whose rounding varies with the batch
+        for p, weights in enumerate(
+            self.noise.T
+        ):  # not a matrix product, whose rounding varies with the batch
             errors += weights[:, None] * batch.streams.normal(f"growth {p}", years, 1)
         sd = np.linalg.norm(self.noise, axis=1, keepdims=True)
         return mean_one(errors / np.where(sd > 0, sd, 1), sd)

@@ -74,7 +74,9 @@ def _weight_below(tables: Floats, i: int, count: int, level: float) -> tuple[flo
 
 
 @routine
-def _quantile(tables: Floats, counts: Ints, mu: Floats, weights: Floats, quantile: float, guess: float) -> float:
+def _quantile(
+    tables: Floats, counts: Ints, mu: Floats, weights: Floats, quantile: float, guess: float
+) -> float:
     """The quantile of μ · height, by Newton's method inside a bracket. It is exactly 0 within the point mass."""
     low, high, x = 0.0, math.inf, 0.0
     for attempt in range(200):
@@ -118,7 +120,9 @@ def _limits(
         while first < catches.shape[1] and catches[i, first] == 0.0:
             first += 1
         shifted = np.maximum(steps - first, 0)
-        data = Evidence(catches[i, first:], shifted, log_estimates[i], information[i], correlated, sighting_rates[i], tail)
+        data = Evidence(
+            catches[i, first:], shifted, log_estimates[i], information[i], correlated, sighting_rates[i], tail
+        )
         spacing = accuracy.spacing * min(1.0, 4.0 / math.sqrt(information[i].sum() * WEIGHT))
         start, groups, guess = 0, accuracy.groups, 0.0
         for level in range(_REFINEMENTS):
@@ -126,7 +130,9 @@ def _limits(
             size = groups * WIDTH
             for group in range(groups):
                 mu = load(nodes, (0, start + group * WIDTH))
-                counts[group], scale, unresolved = tabulate(data, mu, protection, spacing, accuracy.depth, errors, tables[group])
+                counts[group], scale, unresolved = tabulate(
+                    data, mu, protection, spacing, accuracy.depth, errors, tables[group]
+                )
                 store(weights, (group * WIDTH,), scale)
                 store(lost, (group * WIDTH,), unresolved)
             top, total, squares, guess = weights[:size].max(), 0.0, 0.0, 0.0

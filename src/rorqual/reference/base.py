@@ -35,7 +35,9 @@ class Reference:
     def points(self) -> Findings:
         """The reference points."""
         names = self.model.names
-        found = Findings([Row("reference", "K", self.model.capacity[p, 0], name) for p, name in enumerate(names)])
+        found = Findings(
+            [Row("reference", "K", self.model.capacity[p, 0], name) for p, name in enumerate(names)]
+        )
         settled = self._settle(np.zeros(len(names)), np.ones(len(names), dtype=bool))
         if settled is None:
             found.warnings.append(
@@ -57,8 +59,8 @@ class Reference:
             return Findings(warnings=["No equilibrium was found under these removals."])
         return self._equilibrium(self.model.observe(Batch(settled[0][:, None]))[0][:, 0], settled[1])
 
-    def changed(self, capacity: Floats, productivity: Floats) -> Model:
-        """The model with K and MSYR multiplied by these factors, one for each year from 0 to the last."""
+    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
+        """`model` (this one, or its fitted draws) with K and MSYR multiplied by yearly factors from year 0."""
         raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")
 
     def truth(self, population: int) -> Truth:

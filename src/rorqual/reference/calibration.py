@@ -62,7 +62,11 @@ class Calibration:
         guess = np.array([shape.A, shape.z, msyr])
         if die_off := spec.die_off:  # die-offs act much like an extra exploitation rate
             loss = max(0.0, die_off.probability * die_off.mortality - die_off.compensation) / msyr
-            guess *= [1 + 0.7 * loss, 1 + loss * bool(spec.msyl), 1] if spec.msyr else [1, 1, max(1 - 0.7 * loss, 0.1)]
+            guess *= (
+                [1 + 0.7 * loss, 1 + loss * bool(spec.msyl), 1]
+                if spec.msyr
+                else [1, 1, max(1 - 0.7 * loss, 0.1)]
+            )
         unknown = [0] if spec.msyr else [] if self.by_catch else [2]
         equations = [0] * len(unknown)
         if spec.msyl:
@@ -82,7 +86,10 @@ class Calibration:
     def _newton(self, measure: Callable[[Floats], Measure], equations: list[int], targets: Floats) -> Floats:
         """Broyden's method with a limited step, until the misses are small beside their Monte Carlo errors."""
         count = self.runs.count
-        everyone, resamples = np.arange(count), generator(self.seed, "resampling").integers(count, size=(_RESAMPLES, count))
+        everyone, resamples = (
+            np.arange(count),
+            generator(self.seed, "resampling").integers(count, size=(_RESAMPLES, count)),
+        )
         nudge, share = (0.03, 0.3) if self.rough else (1e-3, 0.01)
 
         def slopes(x: Floats, values: Floats) -> Floats:
@@ -148,7 +155,9 @@ class Calibration:
 
         def measure(chosen: Ints) -> Floats:
             rise, catch, msyl, depletion = (row[chosen].mean(axis=-1) for row in table)
-            return np.array(np.broadcast_arrays(rise / (2 * h) * rate / catch, *shape, rate, msyl, catch, depletion))
+            return np.array(
+                np.broadcast_arrays(rise / (2 * h) * rate / catch, *shape, rate, msyl, catch, depletion)
+            )
 
         return measure
 
@@ -181,11 +190,14 @@ class Calibration:
         def measure(chosen: Ints) -> Floats:
             msy = np.quantile(safe[chosen], risk, axis=-1, method="lower")
             msyl, depletion = (
-                (row * kept)[chosen].sum(axis=-1) / np.maximum(kept[chosen].sum(axis=-1), 1) + change * (msy - catch)
+                (row * kept)[chosen].sum(axis=-1) / np.maximum(kept[chosen].sum(axis=-1), 1)
+                + change * (msy - catch)
                 for row, change in zip(levels, slope, strict=True)
             )
             msyr = msy / (msyl * selected)
-            return np.array(np.broadcast_arrays(np.log(msyr / (spec.msyr or 1)), *shape, msyr, msyl, msy, depletion))
+            return np.array(
+                np.broadcast_arrays(np.log(msyr / (spec.msyr or 1)), *shape, msyr, msyl, msy, depletion)
+            )
 
         return measure
 
@@ -196,7 +208,9 @@ class Calibration:
         for number, rate in enumerate(rates, 1):
             progress.say(f"Stochastic yield curve (point {number} of {len(rates)})")
             outcome = self.runs.project(self._start(shape, rate), self.by_year(shape), rate, True)
-            for name, values in zip(tables, (self._levels(outcome)[1], outcome.catch, outcome.final_catch), strict=True):
+            for name, values in zip(
+                tables, (self._levels(outcome)[1], outcome.catch, outcome.final_catch), strict=True
+            ):
                 tables[name].append(np.append(np.quantile(values, QUANTILES), values.mean()))
         found = Findings()
         found.label("quantile", np.array(QUANTILES))

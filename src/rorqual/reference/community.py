@@ -103,4 +103,7 @@ class Community:
             if not distinct or np.abs((np.array(distinct) - N) / self.K).max(axis=1).min() > 1e-6:
                 distinct.append(N)
         found = [self.state(N, rates) for N in distinct]
-        return sorted(found, key=lambda state: (not state.stable, -np.count_nonzero(state.abundance), -state.abundance.sum()))
+        return sorted(
+            found,
+            key=lambda state: (not state.stable, -np.count_nonzero(state.abundance), -state.abundance.sum()),
+        )

@@ -100,7 +100,9 @@ class LongRun:
         def draw(groups: slice) -> None:
             for first in range(groups.start * GROUP, groups.stop * GROUP, GROUP):
                 count = min(GROUP, self.chunks * WIDTH - first)
-                shocks = spec.shocks(Streams(seed, FIRST_REPLICATE + first, count), self.years, {}, spec.demographic)
+                shocks = spec.shocks(
+                    Streams(seed, FIRST_REPLICATE + first, count), self.years, {}, spec.demographic
+                )
                 for array, values in zip(arrays, shocks, strict=True):
                     if array.size and values is not None:
                         chunked = values.reshape(self.years, -1, WIDTH).swapaxes(0, 1)
@@ -115,6 +117,12 @@ class LongRun:
             start = np.diff(np.round(np.cumsum(start)), prepend=0)
         out = np.empty((len(Outcome._fields), self.count))
         model = (start, self.by_age, self.life.recruiting, by_year, self.keeper)
-        job = (self.life.weights("selected"), self.years, np.full(self.count, removal, dtype=float), by_rate, out)
+        job = (
+            self.life.weights("selected"),
+            self.years,
+            np.full(self.count, removal, dtype=float),
+            by_rate,
+            out,
+        )
         share(lambda chunks: _project(*model, *self.shocks, *job, chunks.start, chunks.stop), self.chunks)
         return Outcome(*out)

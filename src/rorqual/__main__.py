@@ -1,0 +1,6 @@
+"""`python -m rorqual`."""
+
+from rorqual.cli.main import main
+
+if __name__ == "__main__":
+    main()

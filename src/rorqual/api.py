@@ -1,0 +1,177 @@
+"""The public functions. Each imports what it needs when it is called."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from rorqual.core.errors import InputError, choices
+from rorqual.files.results import Results, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+    from rorqual.procedures.custom import Observations
+
+Place: TypeAlias = str | PathLike[str]
+Table: TypeAlias = "Place | pd.DataFrame | Mapping[str, Any]"
+"""A path, a DataFrame, or the keys of a table with one of those as `file`."""
+
+
+def run(
+    scenario: Place | Mapping[str, Any] | Results,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    rules: "Mapping[str, Callable[[Observations], float]] | None" = None,
+    out: Place | None = None,
+    report: bool = True,
+    curves: bool | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Find the reference points, and run every further analysis that the scenario has a section for.
+
+    Args:
+        scenario: A TOML file; a mapping with the same sections, in which a table may be a DataFrame; or
+            earlier results (or their `results.nc`), which are repeated from the data stored in them.
+        overrides: Dotted keys to set, as `--set` does. The value None removes a key.
+        rules: Your own procedures by name: functions from `Observations` to that year's limit, in animals.
+        out: A folder for the results. With one, finished trials are saved and an interrupted run resumes.
+        report: Whether that folder gets `report.html` and the figures.
+        curves: Whether to compute stochastic yield curves. By default only for a report.
+        threads: How many threads, or local workers, to use. By default one for each core.
+        scheduler: The address of a Dask scheduler, or "local".
+
+    Raises:
+        InputError: The scenario or a table is wrong.
+        RuleError: A rule raised, or returned something that is not a limit.
+    """
+    from rorqual.files import folder
+    from rorqual.files.checkpoints import Checkpoints
+    from rorqual.scenario import source
+    from rorqual.scenario.execute import execute
+
+    loaded = source.load(scenario, overrides or {})
+    checkpoints = None if out is None else Checkpoints(folder.beside(folder.check(Path(out)), "trials"))
+    curves = report and out is not None if curves is None else curves
+    results = execute(
+        loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=checkpoints
+    )
+    if out is not None and checkpoints:
+        save_results(results, out, report=report)
+        checkpoints.clear()
+    return results
+
+
+def save_results(results: Results, out: Place, *, report: bool = True) -> None:
+    """Write `results.nc`, `summary.csv` and, unless `report` is false, `report.html` and the figures.
+
+    The folder is replaced whole or not at all, and one that rorqual did not write is refused.
+    """
+    from rorqual.core import progress
+    from rorqual.files import folder, netcdf
+    from rorqual.files.results import as_csv
+
+    with folder.replacing(Path(out)) as fresh:
+        progress.say("Writing the results")
+        netcdf.write(results, fresh / "results.nc")
+        (fresh / "summary.csv").write_text(as_csv(results.rows), encoding="utf-8", errors="replace")
+        if report:
+            from rorqual.report.page import write_report
+
+            write_report(results, fresh)
+
+
+def load_results(path: Place) -> Results:
+    """Read a `results.nc`, or the folder that holds one."""
+    from rorqual.files import netcdf
+
+    return netcdf.load(Path(path))
+
+
+def example(name: str) -> Path:
+    """The path of a bundled scenario, for `run`. `rorqual new` lists the names."""
+    from rorqual.scenario import examples
+
+    return examples.path_of(name)
+
+
+def read_table(
+    source: Table, kind: Literal["catches", "catch_range", "abundance", "indices", "mortality"]
+) -> "pd.DataFrame":
+    """A table exactly as a run would read it. `attrs["notes"]` and `attrs["warnings"]` say how that went."""
+    import pandas as pd
+
+    from rorqual.files.columns import LAYOUTS
+    from rorqual.scenario import limit
+
+    if kind not in LAYOUTS:
+        raise InputError(f"kind = {kind!r} is unknown. {choices(kind, LAYOUTS)}")
+    table = limit.read_table(kind, source)
+    numeric = {name: float for name in table.columns if name not in ("year", "series", "source")}
+    frame = pd.DataFrame(table.columns).astype(numeric)
+    frame.attrs = {"notes": table.notes, "warnings": table.warnings}
+    return frame
+
+
+def pbr(
+    *,
+    abundance: float | Sequence[float] | None = None,
+    cv: float | Sequence[float] | None = None,
+    nmin: float | None = None,
+    rmax: float | None = None,
+    recovery_factor: float | None = None,
+    mortality: float | None = None,
+    mortality_table: "Table | None" = None,
+    **options: float | str | None,
+) -> Summary:
+    """Potential Biological Removal in animals a year, Nmin · Rmax/2 · Fr, by the 2023 US guidelines.
+
+    Give `abundance` with its `cv` (several are averaged), or `nmin`. `mortality`, or a `mortality_table` by
+    year and source, adds the stock's status. The `options` are `group`, `status`, `quantile`, `average`,
+    `mortality_cv`, `fishery_mortality`, `share` and `survey_age`, as for `rorqual pbr`.
+    """
+    from rorqual.scenario import limit
+
+    named = {"abundance": abundance, "cv": cv, "nmin": nmin, "rmax": rmax, "recovery_factor": recovery_factor}
+    return limit.pbr(named | {"mortality": mortality} | options, mortality_table)
+
+
+def cla(
+    *,
+    catches: Table,
+    surveys: Table,
+    year: int,
+    quantile: float | None = None,
+    slope: float | None = None,
+    covariance: "Place | ArrayLike | None" = None,
+    **options: float | None,
+) -> Summary:
+    """The IWC's catch limit in animals a year, for the block that starts in `year`.
+
+    `quantile` and `slope` default to the adopted 0.402 and 3. `covariance` is that of the logarithms of the
+    positive estimates, in order of year. The `options` are `tuning`, `protection_level`, `block_years`,
+    `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
+    """
+    from rorqual.scenario import limit
+
+    return limit.cla(
+        {"year": year, "quantile": quantile, "slope": slope} | options, catches, surveys, covariance
+    )
+
+
+def reproduce(study: str, *, out: Place | None = None) -> "pd.DataFrame":
+    """Recompute a published study: one row for each value, with `published`, `computed`, `tolerance` and `met`.
+
+    `expected` differs from `published` for a known misprint, and `attrs["notes"]` holds the caveats. With
+    `out`, the tables and figures are also written to that folder.
+    """
+    import pandas as pd
+
+    from rorqual.studies import catalogue
+
+    found = catalogue.reproduce(study, None if out is None else Path(out))
+    frame = pd.DataFrame([check.record() for check in found.checks])
+    frame.attrs = {"notes": found.remarks}
+    return frame

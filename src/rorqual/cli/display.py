@@ -1,0 +1,128 @@
+"""What the terminal shows. Users' names are never read as markup."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rorqual.core import progress
+from rorqual.core.findings import figure
+from rorqual.files.results import Results, Summary
+
+_MOST_ROWS = 24
+_MOST_WARNINGS = 10
+
+
+def _console(stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(
+        stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 160
+    )
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """A spinner on a terminal. Elsewhere, a line now and then once the work has run for a few seconds."""
+    console = _console(stderr=True)
+    due = time.monotonic() + 3
+
+    def lines(message: str, lasting: bool) -> None:
+        nonlocal due
+        if lasting or time.monotonic() > due:
+            due = time.monotonic() + 10
+            print(message, file=sys.stderr, flush=True)
+
+    if not sys.stderr.isatty():
+        with progress.listening(lines):
+            yield
+        return
+    with (
+        console.status(Text("Starting")) as status,
+        progress.listening(
+            lambda message, lasting: console.print(message) if lasting else status.update(Text(message))
+        ),
+    ):
+        yield
+
+
+def _table(console: Console, title: str | None, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell.replace("\n", " ")) for cell in row))
+    if title:
+        console.print(Text(f"\n{title}", style="bold"))
+    console.print(table)
+
+
+def _warn(warnings: list[str]) -> None:
+    console = _console(stderr=True)
+    for warning in warnings[:_MOST_WARNINGS]:
+        console.print(Text.assemble(("Warning: ", "bold yellow"), warning), soft_wrap=True)
+    if len(warnings) > _MOST_WARNINGS:
+        console.print(
+            f"There are {len(warnings) - _MOST_WARNINGS:,} more warnings, in the report and in --json."
+        )
+
+
+def listing(kind: str, titles: Mapping[str, str], hint: str) -> None:
+    """Names with their titles."""
+    _table(_console(), None, (kind, ""), titles.items())
+    print(f"\n{hint}")
+
+
+def results(found: Results, written: Path) -> None:
+    """The answer in words, short tables and the warnings."""
+    from rorqual.report import tables, words
+
+    console = _console()
+    console.print(Text(found.scenario.get("title") or "Results", style="bold"))
+    for sentence in words.answer(found):
+        console.print(sentence, soft_wrap=not sys.stdout.isatty())
+    for table in tables.short(found):
+        _table(console, table.title, table.header, table.rows[:_MOST_ROWS])
+        if len(table.rows) > _MOST_ROWS:
+            console.print(f"... and {len(table.rows) - _MOST_ROWS:,} more rows, in summary.csv")
+    print(flush=True)
+    _warn(found.warnings)
+    print(f"Wrote {written}")
+
+
+def limit(summary: Summary, as_json: bool) -> None:
+    """The rows of `pbr` or `cla`."""
+    if as_json:
+        print(summary.to_json())
+        return
+
+    def cells(row: dict[str, Any]) -> tuple[str, str, str]:
+        note, value = row.get("note", ""), figure(row["value"], 4)
+        if note[:1].isdigit():  # the digits that the guidelines ask for
+            note, value = "", note
+        elif row["quantity"] in ("strategic", "insignificant"):
+            value = "yes" if row["value"] else "no"
+        elif "year" in row:
+            note = f"{row['value']:,.0f} to the nearest animal"
+        return f"{row['quantity']} {row.get('year', '')}".strip(), value, note
+
+    _table(_console(), None, ("quantity", "value", ""), map(cells, summary.rows))
+    for table in summary.provenance["data"]:
+        print(f"{table['file']}: {' '.join(table['read'])}")
+    _warn(summary.warnings)
+
+
+def checks(frame: Any, written: Path) -> None:
+    """Published values beside computed ones."""
+    from rorqual.report.checks import check_tables, verdict
+
+    records = frame.to_dict("records")
+    for table in check_tables(records):
+        _table(_console(), table.title, table.header, table.rows)
+    print("", *frame.attrs["notes"], verdict(records), f"Wrote {written}", sep="\n")

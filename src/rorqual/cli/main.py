@@ -1,0 +1,284 @@
+"""The `rorqual` command. Each subcommand is a thin shell over the Python API."""
+
+import re
+import sys
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import rorqual
+from rorqual.core.errors import InputError, RorqualError
+
+app = typer.Typer(
+    help="How many whales, dolphins or seals can be removed from a population, and how sure that is.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+TableKeys = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="TABLE.KEY=VALUE", help="Say how to read a table, as in catches.gaps=zero."
+    ),
+]
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"rorqual {rorqual.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a subcommand."""
+
+
+def _settings(pairs: list[str] | None) -> dict[str, Any]:
+    """`key=value` pairs. A value is read as TOML where it can be, and as text otherwise; an empty one is None."""
+    settings = {}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {pair}: must be key=value, as in --set survey.cv=0.4.")
+        try:
+            settings[key] = tomllib.loads(f"value = {text}")["value"] if text else None
+        except tomllib.TOMLDecodeError:
+            settings[key] = float(text) if re.fullmatch(r"-?(\.\d+|\d+\.)", text) else text
+    return settings
+
+
+def _tables(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str, Any]:
+    """Each file with the keys that `--set` gives it."""
+    from rorqual.scenario.keys import with_keys
+
+    tables = {name: {"file": str(file)} for name, file in files.items() if file}
+    settings = _settings(pairs)
+    for key in (key for key in settings if key.partition(".")[0] not in tables):
+        raise InputError(
+            f"--set {key}: must start with the name of a table that is given: {' or '.join(files)}."
+        )
+    return with_keys(tables, settings)
+
+
+@app.command()
+def run(
+    scenario: Annotated[
+        Path, typer.Argument(help="A scenario file, or a results.nc to repeat.", show_default=False)
+    ],
+    out: Annotated[
+        Path | None, _option("The output folder. By default NAME-results, beside the scenario.", "FOLDER")
+    ] = None,
+    as_json: Json = False,
+    report: Annotated[
+        bool, typer.Option("--report/--no-report", help="Write report.html and the figures.")
+    ] = True,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a key, as in survey.cv=0.4. May be repeated."),
+    ] = None,
+    threads: Annotated[
+        int | None, _option("How many threads, or local workers. By default one for each core.", "N")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("Run on this Dask scheduler, or on 'local' workers.", "ADDRESS")
+    ] = None,
+) -> None:
+    """Run a scenario: reference points, and any fit, simulation, sweep or tuning."""
+    from rorqual.cli import display
+
+    if out is None:
+        out = scenario.parent / ("repeat" if scenario.suffix.lower() == ".nc" else f"{scenario.stem}-results")
+    with display.showing_progress():
+        results = rorqual.run(
+            scenario,
+            overrides=_settings(settings),
+            out=out,
+            report=report,
+            threads=threads,
+            scheduler=scheduler,
+        )
+    if as_json:
+        print(results.to_json())
+    else:
+        display.results(results, out / "report.html" if report else out)
+
+
+@app.command()
+def new(
+    example: Annotated[str | None, typer.Argument(help="The example to copy.", show_default=False)] = None,
+) -> None:
+    """List the bundled scenarios, or copy one with its data into this folder."""
+    from rorqual.cli import display
+    from rorqual.scenario import examples
+
+    if example is None:
+        display.listing("example", examples.titles(), "Copy one here with: rorqual new EXAMPLE")
+    else:
+        files = examples.copy(example, Path())
+        print(f"Wrote {', '.join(map(str, files))}.\nRun it with: rorqual run {files[0]}")
+
+
+@app.command()
+def pbr(
+    abundance: Annotated[
+        list[float] | None, _option("A survey's estimate. Repeat it to average surveys.", "N")
+    ] = None,
+    cv: Annotated[list[float] | None, _option("Each estimate's CV, as a fraction.", "CV")] = None,
+    nmin: Annotated[
+        float | None, _option("The minimum population estimate, instead of those two.", "N")
+    ] = None,
+    rmax: Annotated[
+        float | None, _option("The greatest yearly growth rate. By default the group's.", "R")
+    ] = None,
+    recovery_factor: Annotated[
+        float | None, _option("From 0.1 to 1. By default from the status.", "F")
+    ] = None,
+    group: Annotated[str | None, _option("cetacean (the default), manatee, pinniped or sea-otter.")] = None,
+    status: Annotated[
+        str | None, _option("unknown (the default), depleted, threatened, endangered or optimum.")
+    ] = None,
+    mortality: Annotated[
+        float | None, _option("Mean yearly human-caused deaths and serious injuries.", "N")
+    ] = None,
+    mortality_table: Annotated[
+        Path | None, _option("The same by year and source, to be averaged.", "FILE")
+    ] = None,
+    mortality_cv: Annotated[
+        float | None, _option("The mortality's CV, which lowers the default factor.", "CV")
+    ] = None,
+    fishery_mortality: Annotated[float | None, _option("The part due to commercial fisheries.", "N")] = None,
+    average: Annotated[
+        str | None, _option("inverse-variance (the default), or geometric for a changing stock.")
+    ] = None,
+    quantile: Annotated[float | None, _option("The quantile that Nmin is. By default 0.2.", "Q")] = None,
+    share: Annotated[
+        float | None, _option("A transboundary stock's share of time or area in US waters.", "S")
+    ] = None,
+    survey_age: Annotated[
+        int | None, _option("Years since the survey, to be told if it is too old.", "YEARS")
+    ] = None,
+    settings: TableKeys = None,
+    as_json: Json = False,
+) -> None:
+    """Potential Biological Removal: the US limit on bycatch."""
+    from rorqual.cli import display
+
+    tables = _tables({"mortality": mortality_table}, settings) if settings else {"mortality": mortality_table}
+    summary = rorqual.pbr(
+        abundance=abundance or None,
+        cv=cv or None,
+        nmin=nmin,
+        rmax=rmax,
+        recovery_factor=recovery_factor,
+        mortality=mortality,
+        mortality_table=tables["mortality"],
+        group=group,
+        status=status,
+        mortality_cv=mortality_cv,
+        fishery_mortality=fishery_mortality,
+        average=average,
+        quantile=quantile,
+        share=share,
+        survey_age=survey_age,
+    )
+    display.limit(summary, as_json)
+
+
+@app.command()
+def cla(
+    catches: Annotated[Path, _option("A table of year and catch.", "FILE")],
+    surveys: Annotated[Path, _option("A table of year, estimate and its error.", "FILE")],
+    year: Annotated[int, _option("The first year to which the limit applies.", "Y")],
+    quantile: Annotated[
+        float | None, _option("The quantile of the posterior. By default 0.402.", "Q")
+    ] = None,
+    tuning: Annotated[float | None, _option("Instead of the quantile: 0.72, 0.66 or 0.6.", "LEVEL")] = None,
+    slope: Annotated[float | None, _option("The slope of the control law. By default 3.", "S")] = None,
+    covariance: Annotated[
+        Path | None, _option("The covariance matrix of the logs of the estimates.", "FILE")
+    ] = None,
+    protection_level: Annotated[
+        float | None, _option("No catch below this depletion. By default 0.54.", "D")
+    ] = None,
+    block_years: Annotated[
+        int | None, _option("The years that one limit serves. By default 5.", "YEARS")
+    ] = None,
+    phase_out_after: Annotated[
+        int | None, _option("The years for which a survey lasts. By default 8.", "YEARS")
+    ] = None,
+    phase_out_rate: Annotated[
+        float | None, _option("The share lost in each later year. By default 0.2.", "R")
+    ] = None,
+    settings: TableKeys = None,
+    as_json: Json = False,
+) -> None:
+    """The IWC's Catch Limit Algorithm."""
+    from rorqual.cli import display
+
+    with display.showing_progress():
+        summary = rorqual.cla(
+            **_tables({"catches": catches, "surveys": surveys}, settings),
+            year=year,
+            quantile=quantile,
+            slope=slope,
+            covariance=covariance,
+            tuning=tuning,
+            protection_level=protection_level,
+            block_years=block_years,
+            phase_out_after=phase_out_after,
+            phase_out_rate=phase_out_rate,
+        )
+    display.limit(summary, as_json)
+
+
+@app.command()
+def reproduce(
+    study: Annotated[
+        str | None, typer.Argument(help="The study. Without one, they are listed.", show_default=False)
+    ] = None,
+    out: Annotated[Path | None, _option("The output folder. By default STUDY-reproduced.", "FOLDER")] = None,
+) -> None:
+    """Recompute a published study's tables and figures. Exits 1 if a value is missed."""
+    from rorqual.cli import display
+    from rorqual.studies.catalogue import STUDIES
+
+    if study is None:
+        display.listing("study", STUDIES, "Recompute one with: rorqual reproduce STUDY")
+        return
+    out = out or Path(f"{study}-reproduced")
+    with display.showing_progress():
+        checks = rorqual.reproduce(study, out=out)
+    display.checks(checks, out / "report.html")
+    if not checks["met"].all():
+        raise typer.Exit(1)
+
+
+def main() -> None:
+    """Run the command line. Bad input exits 2, and any other failure 1, each with one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="rorqual")
+    except (RorqualError, MemoryError) as error:
+        message = (
+            "Out of memory. Use fewer threads, replicates or paths."
+            if isinstance(error, MemoryError)
+            else str(error)
+        )
+        print("Error:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

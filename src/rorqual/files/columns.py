@@ -1,0 +1,130 @@
+"""Which column holds what."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rorqual.core.errors import InputError, choices
+from rorqual.core.spec import listed
+from rorqual.files.table_spec import TableSpec
+
+
+class Layout(NamedTuple):
+    """The fields of one kind of table."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+ERRORS = ("log_sd", "cv", "se", "lower", "upper")
+LAYOUTS = {
+    "catches": Layout(("year", "catch")),
+    "catch_range": Layout(("year", "low", "high")),
+    "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier")),
+    "indices": Layout(("year", "index"), ("series", *ERRORS)),
+    "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se")),
+}
+SUMMED = ("catch", "low", "high")
+_CATCH = "catch catches kill kills killed bycatch removal removals harvest take takes landings totalcatch"
+NAMES = {
+    "year": ("year years yr", "time season ano annee jahr ar"),
+    "catch": (_CATCH, "c mortality deaths yield"),
+    "low": ("low catchlow lowcatch", "min minimum lower"),
+    "high": ("high catchhigh highcatch", "max maximum upper"),
+    "estimate": ("estimate n nhat abundance abund nobs nest nbest abundanceestimate", "population est"),
+    "index": ("index cpue relativeabundance indices", "i estimate n nhat abundance count"),
+    "series": ("series", "fleet survey"),
+    "log_sd": ("logsd sdlog logse selog lnsd",),
+    "cv": ("cv cvs coefficientofvariation",),
+    "se": ("se stderr stderror standarderror", "sd"),
+    "lower": ("lower lcl lci low lwr lo cilow cilower lowci lowerci lowerlimit lowerbound",),
+    "upper": ("upper ucl uci high upr hi cihigh ciupper highci upperci upperlimit upperbound",),
+    "poisson_multiplier": ("poissonmultiplier", "multiplier"),
+    "mortality": ("mortality deaths estimate msi " + _CATCH,),
+    "source": ("source fishery",),
+    "variance": ("variance var",),
+}
+"""Each field's usual names, as `simple` leaves them: those that are preferred, then those that will do."""
+_WITHIN = {"catch": {"catch", "catches", "bycatch", "kills", "removals"}, "cv": {"cv"}, "se": {"se"}}
+_QUALIFIERS = {"low", "high", "min", "max", "lower", "upper", "cv", "se", "sd", "limit", "rate", "per", "effort", "log",
+               "ln", "cumulative", "cum", "male", "female", "males", "females"}  # fmt: skip
+"""Words that make a name such as "catch limit" mean something else."""
+UNITS = re.compile(r"thousand|million|000|10\^|1e\d|hundred|\((?:k|m|log\w*|ln)\)", re.IGNORECASE)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(
+        r"[^\W_]+", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().casefold()
+    )
+
+
+def simple(name: str, field: str) -> str:
+    """A name without its case, punctuation, or a unit in brackets."""
+    brackets = " ".join(re.findall(r"[(\[].*?[)\]]", name))
+    bare = name if _QUALIFIERS & set(_words(brackets)) else re.sub(r"[(\[].*?[)\]]", "", name)
+    text = "".join(_words(bare))
+    if field in ("lower", "upper"):
+        return re.sub(r"\d+", "", text)
+    return re.sub("percent|pct|perc", "", text) if field == "cv" else text
+
+
+def place_of(header: Sequence[str], column: int | str) -> int | None:
+    """Where a column that the user named, or numbered from 1, lies."""
+    if isinstance(column, int):
+        return column - 1 if column <= len(header) else None
+    for fold in (str.strip, lambda name: " ".join(name.casefold().split())):
+        found = [place for place, name in enumerate(header) if fold(name) == fold(column)]
+        if len(found) > 1:
+            raise InputError(
+                f"{len(found)} columns are called {column!r}. Give the one that you mean by its number."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _candidates(header: Sequence[str], field: str) -> list[int]:
+    def within(name: str) -> bool:
+        words = set(_words(name))
+        return bool(words & _WITHIN.get(field, set())) and not words & (_QUALIFIERS - {field})
+
+    partly = [place for place, name in enumerate(header) if within(name)]
+    for tier in NAMES[field]:
+        if found := [place for place, name in enumerate(header) if simple(name, field) in tier.split()]:
+            return found
+    return partly
+
+
+def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[int]]:
+    """The candidate columns of each field, by the `columns` key or else by the usual names."""
+    layout = LAYOUTS[kind]
+    fields = layout.required + layout.optional
+    for field, columns in spec.columns.items():
+        if field not in fields:
+            raise InputError(f"columns.{field} is not a field of this table. {choices(field, fields)}")
+        if len(listed(columns)) != 1 and (field not in SUMMED or not columns):
+            raise InputError(f"columns.{field} must be one column; only catches can be summed over several.")
+    named = {
+        field: [place_of(header, column) for column in listed(columns)]
+        for field, columns in spec.columns.items()
+    }
+    found = {
+        field: [p for p in places if p is not None] if None not in places else []
+        for field, places in named.items()
+    }
+    errors_stated = spec.cv is not None or any(field in ERRORS for field in named)
+    for field in fields:
+        if (
+            field not in found
+            and spec.header
+            and not (errors_stated and field in ERRORS and field not in ("lower", "upper"))
+        ):
+            taken = {place for places in found.values() for place in places}
+            found[field] = [place for place in _candidates(header, field) if place not in taken]
+    return {field: places for field, places in found.items() if places}
+
+
+def needed(kind: str, spec: TableSpec) -> list[str]:
+    """The fields that must be found."""
+    return list(dict.fromkeys([*LAYOUTS[kind].required, *spec.columns]))

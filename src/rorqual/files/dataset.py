@@ -1,0 +1,66 @@
+"""The arrays of a run as an xarray dataset, each with a description."""
+
+from typing import TYPE_CHECKING
+
+from rorqual.core.findings import Findings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MEANINGS = {
+    "trial_case": "the case (model, fit and reference points) that each trial uses",
+    "trial_keys": "each trial's keys and values, as JSON",
+    "abundance": "abundance at the start of the year: quantiles over replicates",
+    "depletion": "depletion at the start of the year: quantiles over replicates",
+    "catch": "removals taken during the year: quantiles over replicates",
+    "abundance_path": "true abundance at the start of the year",
+    "depletion_path": "true depletion at the start of the year",
+    "estimate_path": "the survey's estimate",
+    "limit_path": "the procedure's limit: a number, or for constant-rate a yearly fraction",
+    "asked_path": "removals asked of the population, after bias and chance",
+    "catch_path": "removals taken",
+    "yield_depletion": "depletion along the deterministic yield curve",
+    "yield_catch": "equilibrium yearly catch",
+    "yield_rate": "exploitation rate, a yearly fraction",
+    "plane_abundance": "each population's abundance along the axes of isocline and yield_surface",
+    "isocline": "the population's equilibrium when the other is at its plane_abundance",
+    "yield_surface": "equilibrium catch, with the first population along point and the second along second_point",
+    "stochastic_rate": "exploitation rate, a yearly fraction",
+    "stochastic_depletion": "long-run depletion: quantiles over replicates",
+    "stochastic_catch": "long-run yearly catch: quantiles over replicates",
+    "stochastic_final_catch": "catch in the last year: quantiles over replicates",
+    "stochastic_mean_depletion": "long-run depletion: mean over replicates",
+    "stochastic_mean_catch": "long-run yearly catch: mean over replicates",
+    "stochastic_mean_final_catch": "catch in the last year: mean over replicates",
+    "fit_abundance": "fitted abundance at the start of the year",
+    "fit_abundance_low": "lower 95% limit of the fitted abundance",
+    "fit_abundance_high": "upper 95% limit of the fitted abundance",
+    "fit_catch": "removals on record",
+    "observation_series": "the series to which the observation belongs",
+    "observation_year": "the year of the observation",
+    "observation_value": "the estimate or index",
+    "observation_abundance": "the observation over q",
+    "observation_log_sd": "the standard deviation of its logarithm, with any additional variance",
+    "observation_residual": "ln(observed / fitted) over that standard deviation",
+    "posterior": "equally weighted draws from the posterior",
+    "prior": "draws from the priors as stated",
+    "possible_prior": "the same draws, with impossible paths as NaN",
+    "recovery_true": "true abundance in the recovery experiment",
+    "recovery_fitted": "the single-species fit to exact monitoring",
+    "recovery_monitored": "1 in the years that are monitored",
+    "tune_value": "the value of the tuned key",
+    "tune_quantity": "the quantity at that value",
+    "tune_se": "its Monte Carlo standard error",
+    "tune_total_catch": "the median total catch at that value",
+}
+
+
+def to_dataset(found: Findings) -> "xr.Dataset":
+    """The findings' arrays."""
+    import xarray as xr
+
+    described = {
+        name: (*entry, {"long_name": MEANINGS[name]} if name in MEANINGS else {})
+        for name, entry in found.arrays.items()
+    }
+    return xr.Dataset(described)

@@ -1,0 +1,111 @@
+"""`results.nc`: its format, and reading it back.
+
+The rows are variables along the dimension `row`. Attributes cannot hold tables, None or very large whole
+numbers, so those are JSON. A change to the layout needs a new format number, and a step in `load` that
+brings older files up to it.
+"""
+
+import json
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rorqual.core.errors import InputError, RorqualError, located
+from rorqual.core.findings import COLUMNS, NUMBERS
+from rorqual.core.version import VERSION
+from rorqual.files.results import Results
+
+FORMAT = 1
+_NUMERIC = (*NUMBERS, "year")
+
+
+def write(results: Results, path: Path) -> None:
+    """Write the results."""
+    dataset = results.dataset.copy()
+    for name in COLUMNS:
+        values = [row.get(name) for row in results.rows]
+        if name not in _NUMERIC:
+            values = [json.dumps(value) if isinstance(value, dict) else value or "" for value in values]
+        dataset[f"row_{name}"] = ("row", np.array(values, dtype=float if name in _NUMERIC else object))
+    held = {
+        "scenario": results.scenario,
+        "scenario_as_written": results._written,
+        "data": results._tables,
+        "warnings": results.warnings,
+        "provenance": results.provenance,
+        "versions": results.provenance["versions"],
+    }
+    dataset.attrs = {
+        "format": np.int32(FORMAT),
+        "software": "rorqual",
+        "title": results.scenario.get("title", ""),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": str(results.provenance["seed"]),
+    } | {name: json.dumps(value) for name, value in held.items()}
+    encoding: dict[Any, dict[str, Any]] = {}
+    for key, variable in dataset.variables.items():
+        variable.encoding = {}
+        if variable.dtype.kind == "i":  # R has no 64-bit integers
+            encoding[key] = {"dtype": "int32"}
+        elif variable.dtype.kind == "f" and 1000 < variable.size < 5_000_000:
+            encoding[key] = {"zlib": True, "complevel": 1}
+    try:
+        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+    except RuntimeError as error:  # how the netCDF library reports a full disk
+        raise RorqualError(
+            f"{path.name} could not be written ({error}). Check that the disk has room."
+        ) from error
+
+
+def load(path: Path) -> Results:
+    """Read results from the file, or from the folder that holds it."""
+    path = path / "results.nc" if path.is_dir() else path
+    with located(str(path)):
+        try:
+            dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            cause = (
+                "no such file" if not path.exists() else f"is not a netCDF file that can be read ({error})"
+            )
+            raise InputError(f"{cause}. Give the results.nc that a run wrote.") from None
+        attrs, dataset.attrs = dataset.attrs, {}
+        if attrs.get("software") != "rorqual" or not isinstance(attrs.get("format"), int | np.integer):
+            raise InputError("was not written by rorqual. Give the results.nc that a run wrote.")
+        if attrs["format"] > FORMAT:
+            raise InputError(
+                f"has format {attrs['format']}, which is newer than the format {FORMAT} that rorqual {VERSION} reads. "
+                "Upgrade rorqual."
+            )
+        try:
+            columns = {name: dataset[f"row_{name}"].to_numpy().tolist() for name in COLUMNS}
+            return Results(
+                rows=[
+                    _row(dict(zip(COLUMNS, values, strict=True)))
+                    for values in zip(*columns.values(), strict=True)
+                ],
+                warnings=json.loads(attrs["warnings"]),
+                provenance=json.loads(attrs["provenance"]),
+                dataset=dataset.drop_dims("row"),
+                scenario=json.loads(attrs["scenario"]),
+                _written=json.loads(attrs["scenario_as_written"]),
+                _tables=json.loads(attrs["data"]),
+            )
+        except (KeyError, ValueError) as error:
+            raise InputError(
+                f"is incomplete or has been edited ({error!r}). Run its scenario again."
+            ) from None
+
+
+def _row(cells: dict[str, Any]) -> dict[str, Any]:
+    row = {
+        name: cell
+        for name, cell in cells.items()
+        if not (math.isnan(cell) if name in _NUMERIC else cell == "")
+    }
+    return row | {
+        name: convert(row[name]) for name, convert in (("trial", json.loads), ("year", int)) if name in row
+    }

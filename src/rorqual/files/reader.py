@@ -1,0 +1,233 @@
+"""The one reader of users' tables: from a file or DataFrame to tidy columns, with an account of how."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.errors import InputError, located
+from rorqual.files import columns, grids, uncertainty
+from rorqual.files.table import Table, find, text_of
+from rorqual.files.table_spec import TableSpec
+from rorqual.files.text import read_bytes
+
+Record = dict[str, Any]
+_ONLY_FOR = {
+    "gaps": ("catches", "catch_range"),
+    "cv": ("abundance", "indices"),
+    "level": ("abundance", "indices"),
+    "series": ("indices",),
+}
+
+
+@dataclass(frozen=True)
+class Tidy:
+    """A table as it was read. It is stored with the results, so every field is plain JSON."""
+
+    kind: str
+    file: str
+    sha256: str | None
+    columns: dict[str, list[Any]]
+    notes: list[str]
+    warnings: list[str]
+
+    def account(self) -> dict[str, Any]:
+        """Its entry in a result's provenance."""
+        return {"table": self.kind, "file": self.file, "sha256": self.sha256, "read": self.notes}
+
+
+def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_needed: bool = True) -> Tidy:
+    """Read a table of one of the kinds in `columns.LAYOUTS`, from `frame` or else from its file."""
+    with located(spec.file):
+        for key, kinds in _ONLY_FOR.items():
+            if getattr(spec, key) is not None and kind not in kinds:
+                raise InputError(f"the key {key} applies only to {' and '.join(kinds)}. Remove it.")
+        content = None if frame is not None else read_bytes(locate(spec.file, folder))
+        table = find(
+            grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec
+        )
+        required = columns.LAYOUTS[kind].required
+        table.notes += [
+            f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}." for name in required
+        ]
+        records = _records(table, kind, errors_needed)
+        if not records:
+            raise InputError(f"has no {required[1]} in any row.")
+        records = _without_repeats(table, records, kind)
+        if kind in _ONLY_FOR["gaps"]:
+            records = _without_gaps(table, records, required[1:])
+        elif len(records) > limits.SURVEYS:
+            raise InputError(f"has {len(records):,} estimates, past the limit of {limits.SURVEYS:,}.")
+    table.notes.append(f"It has {len(records)} row(s), from {records[0]['year']} to {records[-1]['year']}.")
+    tidy = {name: [record[name] for record in records] for name in records[0] if name != "row"}
+    digest = content and hashlib.sha256(content).hexdigest()
+    return Tidy(
+        kind,
+        spec.file,
+        digest or None,
+        tidy,
+        table.notes,
+        [f"{spec.file}: {each}" for each in table.warnings],
+    )
+
+
+def locate(name: str, folder: Path) -> Path:
+    """A file's path. One written with Windows' backslashes is found on any system."""
+    return folder / name.replace("\\", "/")
+
+
+def _values(table: Table, field: str) -> list[float | None]:
+    """A field's numbers, summed over its columns."""
+    places, spec = table.fields[field], table.spec
+    for place in places:
+        if spec.scale is None and columns.UNITS.search(table.header[place]):
+            raise InputError(
+                f"column {table.name(place)} seems to have a unit other than single animals. "
+                "Set scale to what its values must be multiplied by: 1000, say, or 1 to keep them."
+            )
+    totals: list[float | None] = []
+    for (row, cells), parts in zip(table.rows, zip(*map(table.column, places), strict=True), strict=True):
+        known = [part for part in parts if part is not None]
+        if known and len(known) < len(parts) and spec.gaps != "zero":
+            place = places[parts.index(None)]
+            raise table.error(
+                row, place, cells[place], 'is missing from a sum. Fill it in, or set gaps = "zero".'
+            )
+        totals.append(sum(known) * (spec.scale or 1) if known else None)
+    return totals
+
+
+def _records(table: Table, kind: str, errors_needed: bool) -> list[Record]:
+    """One record for each row that has its values."""
+    spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
+    fields: dict[str, list[Any]] = {"row": [row for row, _ in table.rows], "year": table.years}
+    fields |= {name: _values(table, name) for name in names}
+    if spec.scale:
+        table.notes.append(f"The values are multiplied by {spec.scale:g}.")
+    unscaled = [value and value / (spec.scale or 1) for value in fields[names[0]]]
+    group = {"indices": "series", "mortality": "source"}.get(kind)
+    if group and group in table.fields and not spec.series:
+        fields[group] = [text_of(cells[table.fields[group][0]])[:200] for _, cells in table.rows]
+    elif group:
+        fields[group] = [spec.series or table.header[table.fields[names[0]][0]] or "index"] * len(table.rows)
+    if kind in ("abundance", "indices"):
+        fields["log_sd"] = uncertainty.log_sds(table, unscaled)
+    if "poisson_multiplier" in table.fields:
+        fields["poisson_multiplier"] = _values(table, "poisson_multiplier")
+    if kind == "mortality":
+        fields["variance"] = _variances(table, unscaled)
+
+    records = [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
+    empty = [record for record in records if all(record[name] is None for name in names)]
+    records = [record for record in records if any(record[name] is not None for name in names)]
+    if empty and records and kind in _ONLY_FOR["gaps"]:
+        _mind_the_ends(table, records, empty, names)
+    elif empty:
+        table.notes.append(f"{len(empty)} row(s) with no {names[0]} are passed over.")
+    with_errors = {record.get("series") for record in records if record.get("log_sd") is not None}
+    for record in records:
+        place = f"row {record['row']}"
+        if kind == "catch_range" and (
+            None in (record["low"], record["high"]) or record["low"] > record["high"]
+        ):
+            raise InputError(
+                f"{place}: low = {record['low']} and high = {record['high']} must both be given, in that order."
+            )
+        if group and not record[group] and any(fields[group]):
+            raise InputError(
+                f"{place}, column {table.name(table.fields[group][0])}: the {group} is missing. Fill it in."
+            )
+        needs_error = errors_needed if kind == "abundance" else record.get("series") in with_errors
+        if needs_error and record[names[0]] and record["log_sd"] is None:
+            raise InputError(
+                f"{place}: the {names[0]} of {record['year']} has no uncertainty. Give a cv, se, log_sd or interval "
+                '(name an unusual column with columns = { cv = "..." }), or one CV for all with the key cv.'
+            )
+    return records
+
+
+def _mind_the_ends(table: Table, records: list[Record], empty: list[Record], names: tuple[str, ...]) -> None:
+    """Rows without a catch are gaps. Those before the first catch or after the last get a warning instead."""
+    first, last = min(record["year"] for record in records), max(record["year"] for record in records)
+    outside = [record for record in empty if not first <= record["year"] <= last]
+    if table.spec.gaps == "zero":
+        records += [record | dict.fromkeys(names, 0.0) for record in outside]
+    elif outside:
+        years = [record["year"] for record in outside]
+        table.warnings.append(
+            f"{len(years)} year(s) at the ends of the table have no catch and are left out: {years[:10]}."
+        )
+    given = {record["year"] for record in records}
+    if (doubled := next((record for record in empty if record["year"] in given), None)) and not (
+        table.spec.duplicates and table.spec.gaps == "zero" or doubled in outside
+    ):
+        raise InputError(
+            f"row {doubled['row']}: {doubled['year']} is given twice, once with no catch. Delete that row, "
+            'or set duplicates = "sum" with gaps = "zero".'
+        )
+
+
+def _variances(table: Table, estimates: list[float | None]) -> list[float | None]:
+    scale = (table.spec.scale or 1) ** 2
+    if "variance" in table.fields:
+        return [value and value * scale for value in table.column(table.fields["variance"][0])]
+    if "se" in table.fields:
+        return [value and value**2 * scale for value in table.column(table.fields["se"][0])]
+    if "cv" in table.fields:
+        pairs = zip(uncertainty.cvs(table), estimates, strict=True)
+        return [None if cv is None else (cv * (estimate or 0)) ** 2 * scale for cv, estimate in pairs]
+    return [None] * len(estimates)
+
+
+def _without_repeats(table: Table, records: list[Record], kind: str) -> list[Record]:
+    """The records in order of year, with the `duplicates` key applied."""
+    names, choice = columns.LAYOUTS[kind].required[1:], table.spec.duplicates
+    legal = {"abundance": "keep", "indices": "keep", "mortality": None}.get(kind, "sum"), "first", "last"
+    options = ", ".join(f'"{option}"' for option in legal if option)
+    if choice and choice not in legal:
+        raise InputError(f'duplicates = "{choice}" does not apply to this table. Choose from: {options}.')
+    groups: dict[tuple[int, str], list[Record]] = defaultdict(list)
+    for record in records:
+        groups[record["year"], record.get("series") or record.get("source") or ""].append(record)
+    kept = []
+    for (year, _), group in sorted(groups.items()):
+        if len(group) > 1 and not choice:
+            raise InputError(
+                f"rows {group[0]['row']} and {group[1]['row']}, column {table.name(table.fields['year'][0])}: {year} is "
+                f"given twice. Correct it, choose rows with the key where, or set duplicates to one of {options}."
+            )
+        if choice == "sum":
+            group = [group[0] | {name: sum(record[name] for record in group) for name in names}]
+        kept += group[:1] if choice == "first" else group[-1:] if choice == "last" else group
+    if repeated := sum(len(group) > 1 for group in groups.values()):
+        table.notes.append(f"{repeated} year(s) appear more than once (duplicates = {choice!r}).")
+    return kept
+
+
+def _without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) -> list[Record]:
+    years = np.array([record["year"] for record in records])
+    if years[-1] - years[0] >= limits.YEARS:
+        raise InputError(f"runs from {years[0]} to {years[-1]}, past the limit of {limits.YEARS:,} years.")
+    every = np.arange(years[0], years[-1] + 1)
+    absent = ~np.isin(every, years)
+    if not absent.any():
+        return records
+    if not table.spec.gaps:
+        before = records[int(np.flatnonzero(np.diff(years) > 1)[0])]
+        raise InputError(
+            f"after row {before['row']}, column {table.name(table.fields[names[0]][0])}: there is no catch for "
+            f"{before['year'] + 1}, a gap inside the catch years ({absent.sum()} in all). Add the missing years, "
+            'or say what a gap means with gaps = "zero" or gaps = "interpolate".'
+        )
+    table.notes.append(f"{absent.sum()} missing year(s) are filled in (gaps = {table.spec.gaps!r}).")
+    filled = {name: np.interp(every, years, [record[name] for record in records]) for name in names}
+    if table.spec.gaps == "zero":
+        filled = {name: np.where(absent, 0.0, values) for name, values in filled.items()}
+    return [
+        {"year": int(year)} | {name: float(filled[name][at]) for name in names}
+        for at, year in enumerate(every)
+    ]

@@ -1,0 +1,97 @@
+"""The results of a run, and their forms as JSON and CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from rorqual.core.errors import InputError, choices
+from rorqual.core.findings import COLUMNS, LABELS
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary:
+    """Rows of numbers, with their warnings and provenance: what `--json` prints."""
+
+    rows: list[dict[str, Any]]
+    """One number each, with only the fields that apply."""
+    warnings: list[str]
+    provenance: dict[str, Any]
+
+    def select(self, quantity: str | None = None, **labels: Any) -> list[dict[str, Any]]:
+        """The rows with this quantity and these labels. `trial` takes some of a trial's keys, or its name."""
+        for label in labels.keys() - set(LABELS):
+            raise InputError(f"{label!r} is not a label of a row. {choices(label, LABELS)}")
+        trial = labels.pop("trial", None) or {}
+        trial = {"name": trial} if isinstance(trial, str) else trial
+        labels |= {"quantity": quantity} if quantity else {}
+        return [
+            row
+            for row in self.rows
+            if all(row.get(label) == value for label, value in labels.items())
+            and all(row["trial"].get(key) == value for key, value in trial.items() if "trial" in row)
+        ]
+
+    def value(self, quantity: str, **labels: Any) -> float:
+        """The value of the one row that `select` finds. Where a fit also reports the quantity, it is the fit's."""
+        rows = self.select(quantity, **labels)
+        if {row["analysis"] for row in rows} == {"fit", "reference"}:
+            rows = [row for row in rows if row["analysis"] == "fit"]
+        if len(rows) == 1:
+            return float(rows[0]["value"])
+        if not rows:
+            known = choices(quantity, dict.fromkeys(row["quantity"] for row in self.rows))
+            raise InputError(
+                f"No row has quantity {quantity!r}{f' with {labels}' if labels else ''}. {known}"
+            )
+        differ = [label for label in LABELS if any(row.get(label) != rows[0].get(label) for row in rows)]
+        raise InputError(
+            f"{len(rows)} rows have quantity {quantity!r}. Choose one by its {' or '.join(differ)}."
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rows as a pandas DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows, columns=list(COLUMNS))
+
+    def to_json(self) -> str:
+        """The text that `--json` prints."""
+        content = {"results": self.rows, "warnings": self.warnings, "provenance": self.provenance}
+        return json.dumps(content, indent=1, allow_nan=False)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self.rows)} rows, {len(self.warnings)} warning(s)>"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Results(Summary):
+    """Everything that a run found, and all that is needed to repeat it."""
+
+    dataset: "xr.Dataset"
+    """Curves, bands, paths and posterior draws."""
+    scenario: dict[str, Any]
+    """The scenario with its defaults and presets filled in; swept keys are as in the first trial."""
+    _written: dict[str, Any] = field(default_factory=dict)
+    _tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def as_csv(rows: list[dict[str, Any]], columns: tuple[str, ...] = COLUMNS) -> str:
+    """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return json.dumps(value, ensure_ascii=False)
+        return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [columns, *([cell(row.get(name)) for name in columns] for row in rows)]
+    )
+    return text.getvalue()

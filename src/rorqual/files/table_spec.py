@@ -1,0 +1,78 @@
+"""The keys that say where a table is and how to read it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, StrictStr, model_validator
+
+from rorqual.core import limits
+from rorqual.core.spec import (
+    ONE,
+    TEXT,
+    Cv,
+    Flag,
+    Name,
+    Number,
+    OneOrList,
+    OpenFraction,
+    Positive,
+    Spec,
+    Whole,
+    between,
+    by_form,
+)
+
+Place = Annotated[Annotated[Whole, between(1, 20_000), ONE] | Annotated[StrictStr, TEXT], by_form(ONE, TEXT)]
+"""A column or a sheet: its name, or its number counted from 1."""
+Wanted = Annotated[Annotated[Number, ONE] | Annotated[StrictStr, TEXT], by_form(ONE, TEXT)]
+
+
+class TableSpec(Spec):
+    """One table. A plain file name stands for `{ file = ... }`."""
+
+    file: StrictStr
+    sheet: Place | None = None
+    encoding: StrictStr | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    skip_rows: Annotated[Whole, between(0, limits.TABLE_ROWS)] = 0
+    header: Flag = True
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, OneOrList[Place]] = {}  # noqa: RUF012 (pydantic copies defaults)
+    where: dict[str, OneOrList[Wanted]] = {}  # noqa: RUF012
+    season: Literal["start", "end"] = "end"
+    gaps: Literal["zero", "interpolate"] | None = None
+    duplicates: Literal["sum", "first", "last", "keep"] | None = None
+    scale: Positive | None = None
+    cv: Cv | None = None
+    cv_unit: Literal["fraction", "percent"] | None = None
+    level: OpenFraction | None = None
+    series: Name | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.header and not self.columns:
+            raise ValueError(
+                "header = false needs the columns by number, as in columns = { year = 1, catch = 2 }"
+            )
+        return self
+
+
+Source = Annotated[
+    TableSpec, BeforeValidator(lambda value: value if isinstance(value, Mapping) else {"file": value})
+]
+
+
+class DataSpec(Spec):
+    """`[data]`."""
+
+    catches: Source | None = None
+    catch_range: Source | None = None
+    abundance: Source | None = None
+    indices: list[Source] | None = None
+    population: Name | None = None
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if "indices" in keys and not isinstance(keys["indices"], list):
+            keys["indices"] = [keys["indices"]]
+        return keys

@@ -1,0 +1,98 @@
+"""An estimate's error, from whichever form the table gives it in."""
+
+import math
+import re
+from statistics import NormalDist
+
+from rorqual.core.errors import InputError
+from rorqual.core.lognormal import log_sd
+from rorqual.files.table import Table, text_of
+
+_LARGEST_FRACTION = 3.0
+
+
+def cvs(table: Table) -> list[float | None]:
+    """The CV column as fractions. Whether it is in per cent must be plain from the table, or stated."""
+    (place,) = table.fields["cv"]
+    values, unit = table.column(place, percent=True), table.spec.cv_unit
+    signed = [text_of(cells[place]).endswith("%") for _, cells in table.rows]
+    bare = [(value, at) for at, value in enumerate(values) if value and not signed[at]]
+    if bare and unit is None:
+        largest, at = max(bare)
+        unit = (
+            "percent" if re.search(r"%|perc|pct|per cent", table.header[place], re.IGNORECASE) else "fraction"
+        )
+        if largest < 1 if unit == "percent" else largest > _LARGEST_FRACTION:
+            row, cells = table.rows[at]
+            raise table.error(
+                row,
+                place,
+                cells[place],
+                'could be a fraction or a percentage. Set cv_unit = "percent" or "fraction".',
+            )
+    if unit == "percent" or any(signed):
+        table.notes.append("The CVs are in per cent.")
+    return [
+        value and value / (100 if sign or unit == "percent" else 1)
+        for value, sign in zip(values, signed, strict=True)
+    ]
+
+
+def _from_interval(table: Table, estimates: list[float | None]) -> list[float | None]:
+    (below,), (above,) = table.fields["lower"], table.fields["upper"]
+    named = re.search(r"(?<![\d.])(80|90|95|99)(?![\d.])", table.header[below] + " " + table.header[above])
+    level = table.spec.level or (int(named[1]) / 100 if named else 0.95)
+    if not table.spec.level and not named and re.search(r"\d", table.header[below]):
+        raise InputError(
+            f"the columns {table.name(below)} and {table.name(above)} need their level, as in level = 0.95."
+        )
+    width = 2 * NormalDist().inv_cdf((1 + level) / 2)
+    table.notes.append(f"The limits are taken as a lognormal {level:.0%} interval.")
+    sds: list[float | None] = []
+    for (row, cells), estimate, low, high in zip(
+        table.rows, estimates, table.column(below), table.column(above), strict=True
+    ):
+        if estimate and low is not None and high is not None and not 0 < low <= estimate <= high:
+            raise table.error(
+                row, below, cells[below], f"to {high:g} must lie above 0 and hold the estimate, {estimate:g}."
+            )
+        sds.append(math.log(high / low) / width if estimate and low and high else None)
+    return sds
+
+
+def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
+    """The SD of each estimate's logarithm: from the first of log_sd, cv, se and the interval that its row has."""
+    if table.spec.cv is not None:
+        table.notes.append(f"Every CV is {table.spec.cv:g}, as the cv key says.")
+        return [float(log_sd(table.spec.cv))] * len(estimates)
+    found: list[float | None] = [None] * len(estimates)
+    for form in ("log_sd", "cv", "se", "lower"):
+        if form not in table.fields or not any(
+            sd is None and each for sd, each in zip(found, estimates, strict=True)
+        ):
+            continue
+        (place,) = table.fields[form]
+        if form == "lower":
+            if "upper" not in table.fields:
+                continue
+            sds = _from_interval(table, estimates)
+        elif form == "log_sd":
+            sds = table.column(place)
+        else:
+            errors = zip(cvs(table) if form == "cv" else table.column(place), estimates, strict=True)
+            ratios = [
+                error if form == "cv" or error is None else error / size if size else None
+                for error, size in errors
+            ]
+            sds = [None if ratio is None else float(log_sd(ratio)) for ratio in ratios]
+        for (row, cells), sd in zip(table.rows, sds, strict=True):
+            if sd is not None and sd > 3:
+                raise table.error(
+                    row, place, cells[place], f"gives a log SD of {sd:.3g}, above the limit of 3. Check it."
+                )
+        if any(sd is not None for sd in sds):
+            table.notes.append(
+                f"Errors are from column {table.name(place)}, as {form.replace('lower', 'an interval')}."
+            )
+        found = [new if old is None else old for old, new in zip(found, sds, strict=True)]
+    return found

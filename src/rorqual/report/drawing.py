@@ -1,0 +1,138 @@
+"""What all figures share: the style, the colours, and how one is laid out and saved."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's colours, which colour-blind readers can tell apart. Lines and markers differ as well."""
+GREY = "#666666"
+_MARKERS = "os^DvPX"
+_LINES = ("-", "--", "-.", ":")
+WIDTH = 8.6
+_STYLE: Any = {
+    "text.parse_math": False,
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#ECECEC",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+class Chart(NamedTuple):
+    """A figure, the name of its file and its caption."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw in the house style, whatever the user's own matplotlib settings are."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        yield
+
+
+def colour(place: int) -> str:
+    """The colour of a series."""
+    return COLOURS[place % len(COLOURS)]
+
+
+def line(place: int) -> dict[str, Any]:
+    """The colour and dashes of a series."""
+    return {"color": colour(place), "linestyle": _LINES[place % len(_LINES)]}
+
+
+def point(place: int) -> dict[str, Any]:
+    """The colour and marker of a series."""
+    return {
+        "color": colour(place),
+        "marker": _MARKERS[(place + place // len(COLOURS)) % len(_MARKERS)],
+        "markersize": 4.5,
+    }
+
+
+def label(text: object, width: int = 40) -> str:
+    """A user's name as a title or in a legend, which would drop one that starts with an underscore."""
+    lines = textwrap.wrap(str(text), width, max_lines=2, placeholder="…")
+    return "\n".join(lines).replace("_", " _", str(text).startswith("_"))
+
+
+def panels(count: int, columns: int = 2, height: float = 3.0, **shared: Any) -> tuple[Figure, list[Any]]:
+    """A figure with `count` panels, row by row."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(WIDTH, 0.4 + rows * height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def name_axes(axes: Any, x: str, y: str, title: object = "", zero: bool = True) -> None:
+    """Label a panel. Large numbers get thousands separators, except years."""
+    axes.set(xlabel=x, ylabel=y, title=label(title, 48))
+    if zero:
+        axes.set_ylim(bottom=0)
+    for axis, text in ((axes.xaxis, x), (axes.yaxis, y)):
+        if text.startswith("Year"):
+            axis.get_major_locator().set_params(integer=True, nbins="auto", steps=[1, 2, 5, 10])
+        elif axis.get_scale() == "linear" and max(axis.get_view_interval()) >= 2000 and text:
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def legend(figure: Figure) -> None:
+    """One legend under the panels, with each label once."""
+    entries = {
+        text: handle
+        for axes in figure.axes
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        columns = max(1, min(len(entries), 4, 110 // (8 + max(map(len, entries)))))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def bands(axes: Any, x: Any, quantiles: Any, place: int = 0, labelled: bool = True) -> None:
+    """The 5, 25, 50, 75 and 95% quantiles as a line in two bands."""
+    names = ("90% of replicates", "50% of replicates", "median") if labelled else (None, None, None)
+    axes.fill_between(
+        x, quantiles[0], quantiles[4], color=colour(place), alpha=0.15, linewidth=0, label=names[0]
+    )
+    axes.fill_between(
+        x, quantiles[1], quantiles[3], color=colour(place), alpha=0.3, linewidth=0, label=names[1]
+    )
+    axes.plot(
+        x,
+        quantiles[2],
+        color=colour(place),
+        linewidth=1.8,
+        label=names[2],
+        marker="o" if len(x) < 4 else None,
+    )
+
+
+def save(chart: Chart, folder: Path) -> Path:
+    """Write a chart as a PNG file."""
+    path = folder / f"{chart.name}.png"
+    chart.figure.savefig(path, dpi=150, metadata={"Software": "rorqual"})
+    return path

@@ -1,0 +1,128 @@
+"""Figures of a fit: the history, the residuals, and priors beside posteriors."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rorqual.report.drawing import GREY, WIDTH, Chart, colour, label, legend, name_axes, panels, point
+
+
+def _series(case: Any) -> Iterator[tuple[int, str, Any]]:
+    names = case.observation_series.values if "observation_series" in case else np.array([])
+    for place, name in enumerate(name for name in dict.fromkeys(names) if name):
+        yield place + 1, label(str(name).removeprefix("the ")), case.isel(observation=names == name)
+
+
+def _history(case: Any, bayes: bool) -> Chart:
+    figure = Figure(figsize=(WIDTH, 5.2), layout="constrained")
+    observed = list(_series(case))
+    layout: Any = [["all", "near"], ["catch", "near"]] if observed else [["all"], ["catch"]]
+    axes = figure.subplot_mosaic(layout, height_ratios=[2.4, 1], width_ratios=[1.7, 1][: len(layout[0])])
+    for key in axes.keys() - {"catch"}:
+        part = case
+        if key == "near":
+            part = case.sel(fit_year=slice(np.nanmin(case.observation_year) - 2, None))
+        low, high = part.fit_abundance_low, part.fit_abundance_high
+        axes[key].fill_between(
+            part.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval"
+        )
+        axes[key].plot(
+            part.fit_year, part.fit_abundance, color=colour(0), label="median" if bayes else "best fit"
+        )
+        for place, name, series in observed:
+            values, factor = (
+                series.observation_abundance.values,
+                np.exp(1.96 * series.observation_log_sd.values),
+            )
+            errors = [values - values / factor, values * factor - values] if key == "near" else None
+            axes[key].errorbar(
+                series.observation_year,
+                values,
+                errors,
+                linestyle="",
+                linewidth=0.8,
+                label=name,
+                **point(place),
+            )
+        name_axes(
+            axes[key], "Year", "Abundance", "The years with surveys" if key == "near" else "The whole history"
+        )
+    axes["catch"].fill_between(case.fit_year, case.fit_catch, step="mid", color=GREY, linewidth=0)
+    axes["catch"].sharex(axes["all"])
+    name_axes(axes["catch"], "Year", "Removals")
+    legend(figure)
+    caption = "The fitted abundance, the surveys with their 95% intervals, and the removals on record."
+    return Chart("fit", figure, f"{caption} Each index is divided by its catchability q.")
+
+
+def _residuals(case: Any) -> Chart:
+    figure, (axes,) = panels(1, height=2.5)
+    axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.1, linewidth=0)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    for place, name, series in _series(case):
+        axes.plot(
+            series.observation_year, series.observation_residual, linewidth=0.6, label=name, **point(place)
+        )
+    name_axes(axes, "Year", "Standardised residual", zero=False)
+    legend(figure)
+    caption = "ln(observed / fitted) over its standard deviation. A good fit leaves no pattern, with 95% in the shaded band."
+    return Chart("residuals", figure, caption)
+
+
+def _posteriors(case: Any) -> Chart:
+    stated = [
+        str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()
+    ]
+    names = [
+        name
+        for name in dict.fromkeys([*stated, "K", "depletion"])
+        if np.ptp(case.posterior.sel(parameter=name).dropna("draw").values) > 0
+    ]
+    figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.3)
+    for panel, name in zip(axes, names, strict=True):
+        draws = {
+            key: case[key].sel(parameter=name).values for key in ("prior", "possible_prior", "posterior")
+        }
+        draws = {key: values[np.isfinite(values)] for key, values in draws.items()}
+        ends = np.array([np.quantile(values, [0.001, 0.999]) for values in draws.values() if len(values)])
+        if name not in stated:  # the prior of a derived quantity can be far too wide to draw
+            ends = ends[-1:] + np.ptp(ends[-1]) * np.array([-0.3, 0.3])
+        low, high = max(0, ends.min()), ends.max()
+        styles: dict[str, dict[str, Any]] = {
+            "posterior": {"label": "posterior", "color": colour(0), "alpha": 0.55, "fill": True},
+            "prior": {"label": "prior, as stated", "color": "black", "linestyle": ":"},
+            "possible_prior": {"label": "prior, without impossible paths", "color": colour(1)},
+        }
+        for key, style in styles.items():
+            if len(values := draws[key]):
+                edges = np.linspace(
+                    max(low, values.min()), min(high, values.max()), 41 if key == "posterior" else 17
+                )
+                if edges[-1] > edges[0]:
+                    panel.stairs(
+                        np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style
+                    )
+        panel.set_yticks([])
+        panel.locator_params(axis="x", nbins=4)
+        name_axes(panel, name.replace("_", " "), "Density")
+    legend(figure)
+    return Chart(
+        "posterior",
+        figure,
+        "Each prior as stated, the same after impossible paths are removed, and the posterior.",
+    )
+
+
+def charts(case: Any) -> Iterator[Chart]:
+    """The figures of one case's fit, if it has one."""
+    if "fit_abundance" not in case or case.fit_abundance.isnull().all():
+        return
+    bayes = "posterior" in case and bool(case.posterior.notnull().any())
+    case = case.dropna("fit_year", subset=["fit_abundance"])
+    yield _history(case, bayes)
+    if any(_series(case)):
+        yield _residuals(case)
+    if bayes:
+        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]))

@@ -1,0 +1,110 @@
+"""Figures of equilibria: yield curves, isoclines, the yield surface and the recovery experiment."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rorqual.report.drawing import GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
+
+MOST_POPULATIONS = 12
+
+
+def _populations(case: Any, variable: str) -> list[Any]:
+    parts = (case.sel(population=name) for name in case.population.values) if variable in case else ()
+    return [part for part in parts if part[variable].notnull().any()][:MOST_POPULATIONS]
+
+
+def _yields(populations: list[Any], case: Any) -> Chart:
+    single = len(populations) == 1
+    figure, axes = panels(2 if single else len(populations), 2 if len(populations) < 5 else 3)
+    for panel, part in zip(axes, populations * (1 + single), strict=True):
+        by_rate = single and panel is axes[1]
+        for place, basis in enumerate(part.basis.values):
+            curve = part.sel(basis=basis)
+            x, y = (curve.yield_rate if by_rate else curve.yield_depletion).values, curve.yield_catch.values
+            if np.isfinite(y).any():
+                panel.plot(x, y, label="without variation" if single else basis, **line(place))
+                panel.plot(x[np.nanargmax(y)], np.nanmax(y), **point(place))
+        if "stochastic_mean_catch" in case:
+            x = case.stochastic_rate if by_rate else case.stochastic_mean_depletion
+            panel.plot(x, case.stochastic_mean_catch, label="mean with variation", **line(1))
+        x_name = "Exploitation rate (yearly fraction)" if by_rate else "Depletion"
+        name_axes(panel, x_name, "Sustainable yearly catch", "" if single else part.population.item())
+    if not single or "stochastic_mean_catch" in case:
+        legend(figure)
+    caption = "The catch that can be kept up at each level of the population. The marker is at the peak, MSY."
+    if not single:
+        caption += (
+            " Alone: no competitors, and depletion against K. Held: competitors held at the target. "
+            "Free: competitors unexploited. For both, depletion is against K*."
+        )
+    return Chart("yield", figure, caption)
+
+
+def _stochastic(case: Any) -> Chart:
+    figure, axes = panels(3, 3, 2.8)
+    names = {
+        "depletion": "Long-run depletion",
+        "catch": "Long-run yearly catch",
+        "final_catch": "Catch in the last year",
+    }
+    for panel, (key, name) in zip(axes, names.items(), strict=True):
+        bands(panel, case.stochastic_rate.values, case[f"stochastic_{key}"].values)
+        name_axes(panel, "Rate (yearly fraction)", name)
+    legend(figure)
+    return Chart(
+        "stochastic-yield",
+        figure,
+        "Depletion and catch under variation, over the second half of long projections.",
+    )
+
+
+def _plane(case: Any) -> Chart:
+    figure, (left, right) = panels(2, height=3.5)
+    names, (x, y), (first, second) = (
+        [label(name) for name in case.population.values],
+        case.plane_abundance.values,
+        case.isocline.values,
+    )
+    left.plot(first, y, label=f"{names[0]} does not change", **line(0))
+    left.plot(x, second, label=f"{names[1]} does not change", **line(1))
+    name_axes(left, f"Abundance of {names[0]}", f"Abundance of {names[1]}", "Isoclines without removals")
+    left.set_xlim(left=0)
+    total = case.yield_surface.sum("population", skipna=False).values
+    figure.colorbar(right.contourf(x, y, total.T, 10, cmap="cividis"), label="Summed yearly catch")
+    name_axes(right, f"Abundance of {names[0]}", f"Abundance of {names[1]}", "Yield surface")
+    legend(figure)
+    caption = "Left: the community is at equilibrium where the lines cross. Right: the catch that would hold it at each state."
+    return Chart("isoclines", figure, caption)
+
+
+def recovery(case: Any, name: str = "recovery") -> Chart:
+    """The true and fitted paths of the recovery experiment."""
+    populations = _populations(case, "recovery_fitted")
+    figure, axes = panels(len(populations))
+    for panel, part in zip(axes, populations, strict=True):
+        watched = part.recovery_year.values[part.recovery_monitored.values == 1]
+        panel.axvspan(watched[0], watched[-1], color=GREY, alpha=0.12, linewidth=0, label="monitored")
+        panel.plot(part.recovery_year, part.recovery_true, color=colour(0), label="true")
+        panel.plot(part.recovery_year, part.recovery_fitted, label="single-species fit", **line(1))
+        name_axes(panel, "Year", "Abundance", part.population.item())
+    legend(figure)
+    return Chart(
+        name,
+        figure,
+        "Depletion by constant catches, recovery, and the single-species model fitted to exact counts.",
+    )
+
+
+def charts(case: Any) -> Iterator[Chart]:
+    """The figures of one case, for whichever arrays it has."""
+    case = case.drop_vars([name for name, array in case.data_vars.items() if array.isnull().all()])
+    if populations := _populations(case, "yield_catch"):
+        yield _yields(populations, case)
+    if "stochastic_catch" in case:
+        yield _stochastic(case)
+    if "isocline" in case:
+        yield _plane(case.dropna("population", how="all", subset=["isocline"]))
+    if "recovery_fitted" in case:
+        yield recovery(case)

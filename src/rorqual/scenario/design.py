@@ -1,0 +1,136 @@
+"""From one scenario to its trials: `[sweep]`, `[[trial]]` and the keys of `[tune]`."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictStr, model_validator
+
+from rorqual.core import limits
+from rorqual.core.errors import InputError, choices, located
+from rorqual.core.spec import Name, Number, Spec
+from rorqual.scenario.keys import flatten, with_keys
+from rorqual.scenario.spec import Scenario
+
+
+class TuneSpec(Spec):
+    """`[tune]`."""
+
+    key: StrictStr
+    bounds: Annotated[list[Number], Field(min_length=2, max_length=2)]
+    quantity: StrictStr
+    target: Number
+    statistic: Literal["value", "low", "high"] = "value"
+    analysis: StrictStr | None = None
+    population: Name | None = None
+    procedure: Name | None = None
+    basis: StrictStr | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.bounds[0] < self.bounds[1]:
+            raise ValueError(f"bounds = {self.bounds} must be in rising order")
+        return self
+
+
+class Design(Spec):
+    """The sections that make several trials of one scenario."""
+
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}  # noqa: RUF012 (pydantic copies defaults)
+    trial: list[dict[str, Any]] = []  # noqa: RUF012
+    tune: TuneSpec | None = None
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(keys.get("sweep"), Mapping):
+            keys["sweep"] = flatten(keys["sweep"])
+            for key, values in keys["sweep"].items():
+                if not isinstance(values, list):
+                    raise ValueError(
+                        f"sweep.{key} = {values!r}: must be a list of values, as in [{values!r}]"
+                    )
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count = math.prod(map(len, self.sweep.values())) * max(1, len(self.trial))
+        if count > limits.TRIALS:
+            raise ValueError(
+                f"sweep and trial make {count:,} trials, past the limit of {limits.TRIALS:,}; split the study"
+            )
+        for key, values in self.sweep.items():
+            if len({json.dumps(value, default=str) for value in values}) < len(values):
+                raise ValueError(f"sweep.{key} lists a value twice; remove one")
+        names = [trial.get("name") for trial in self.trial]
+        if not all(isinstance(name, str) and name.isprintable() and name for name in names) or len(
+            set(names)
+        ) < len(names):
+            raise ValueError(f"each [[trial]] needs a name of its own, in quotes, but they are {names}")
+        for trial in self.trial:
+            for key in flatten(trial).keys() & self.sweep.keys():
+                raise ValueError(
+                    f"{key} is set by both [sweep] and the trial {trial['name']!r}; keep one of them"
+                )
+        return self
+
+    def settings(self) -> list[dict[str, Any]]:
+        """Each trial's keys and values, with its `name` if it has one. Every named trial gets the whole sweep."""
+        swept = [
+            dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())
+        ]
+        return [flatten(named) | each for named in self.trial or [{}] for each in swept]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A checked scenario, with the keys that make it this trial."""
+
+    keys: dict[str, Any]
+    label: str
+    scenario: Scenario
+
+    @property
+    def place(self) -> str:
+        """How an error names it."""
+        return _place(self.label)
+
+
+def _place(label: str) -> str:
+    return f"trial ({label})" if label else ""
+
+
+@dataclass(frozen=True)
+class Study:
+    """A scenario as written, split into the design and the rest."""
+
+    sections: dict[str, Any]
+    design: Design
+
+    @classmethod
+    def parse(cls, written: Mapping[str, Any]) -> Self:
+        """Check the design. Each trial is checked when it is made."""
+        legal = [*Scenario.model_fields, *Design.model_fields]
+        for key in (key for key in written if key not in legal):
+            raise InputError(f"unknown section or key {key!r}. {choices(key, legal)}")
+        design = Design.check({key: value for key, value in written.items() if key in Design.model_fields})
+        return cls({key: value for key, value in written.items() if key not in Design.model_fields}, design)
+
+    def label(self, keys: dict[str, Any]) -> str:
+        """A trial's name, if it has one, and its swept or tuned keys."""
+        varied = [*self.design.sweep, *([self.design.tune.key] if self.design.tune else [])]
+        shown = [f"{key} = {_shown(value)}" for key, value in keys.items() if key in varied]
+        return ", ".join(([keys["name"]] if self.design.trial else []) + shown)
+
+    def trial(self, keys: dict[str, Any]) -> Trial:
+        """The trial that sets these keys."""
+        label = self.label(keys)
+        with located(_place(label)):
+            values = {key: value for key, value in keys.items() if key != "name" or not self.design.trial}
+            return Trial(keys, label, Scenario.check(with_keys(self.sections, values)))
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)

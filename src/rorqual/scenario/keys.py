@@ -1,0 +1,104 @@
+"""Dotted keys such as `survey.cv`, `procedure.pbr.rmax` or `model.populations.P1.r`, set in a scenario."""
+
+import copy
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from rorqual.core.errors import InputError, brief, choices
+from rorqual.procedures.catalogue import PROCEDURES
+
+
+def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Undo TOML's reading of an unquoted dotted key as nested tables. A quoted one keeps its table whole."""
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and "." not in key:
+            flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def with_keys(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a scenario with some keys set. The value None removes a key."""
+    changed = copy.deepcopy(dict(sections))
+    if isinstance(changed.get("procedure"), Mapping):
+        changed["procedure"] = [changed["procedure"]]
+    for key, value in values.items():
+        steps = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+        if not all(steps):
+            raise InputError(f"{key!r} is not a key. Write one such as survey.cv.")
+        if steps[0] == "sweep" and len(steps) > 1:
+            swept = changed["sweep"] = flatten(changed.get("sweep") or {})
+            _set(swept, [key.removeprefix("sweep.").strip("\"'")], value, key)
+        elif steps[0] == "procedure" and len(steps) > 1:
+            for table, rest in procedures_with(changed, key):
+                _set(table, rest, value, key)
+        else:
+            _set(changed, steps, value, key)
+    return changed
+
+
+def _name(item: Any) -> str | None:
+    return str(item.get("name", item.get("kind"))) if isinstance(item, Mapping) else None
+
+
+def _picked(items: list[Any], steps: list[str]) -> list[tuple[int, list[str]]]:
+    """The items of a list that the first steps name, or number from 0, each with the steps that are left."""
+    for length in range(len(steps), 0, -1):
+        if named := [
+            (at, steps[length:]) for at, item in enumerate(items) if _name(item) == ".".join(steps[:length])
+        ]:
+            return named
+    return [(int(steps[0]), steps[1:])] if steps[0].isdecimal() and int(steps[0]) < len(items) else []
+
+
+def procedures_with(sections: Mapping[str, Any], key: str) -> list[tuple[dict[str, Any], list[str]]]:
+    """The procedures that a key reaches: those it names, or else each that has it. With each, the key's rest."""
+    steps = re.sub(r"\[(\d+)\]", r".\1", key).split(".")[1:]
+    given = sections.get("procedure")
+    tables = [table for table in given if isinstance(table, dict)] if isinstance(given, list) else []
+    picked = [(tables[at], rest) for at, rest in _picked(tables, steps) if rest]
+    reached = picked or [(table, steps) for table in tables]
+    having = [
+        (table, rest)
+        for table, rest in reached
+        if str(table.get("kind")) not in PROCEDURES or rest[0] in PROCEDURES[table["kind"]].model_fields
+    ]
+    if not having and not picked:
+        keys = [field for table in tables for field in PROCEDURES[table["kind"]].model_fields]
+        legal = choices(steps[0], dict.fromkeys(keys + [_name(table) or "" for table in tables]))
+        raise InputError(
+            f"{key}: no procedure has that name or key. {legal if tables else 'Add a [[procedure]].'}"
+        )
+    return having or picked
+
+
+def _set(node: Any, steps: list[str], value: Any, key: str) -> None:
+    places: list[tuple[Any, list[str]]]
+    if isinstance(node, list):
+        places = list(_picked(node, steps))
+        if not places:
+            names = [_name(item) or str(at) for at, item in enumerate(node)]
+            raise InputError(f"{key}: the list has no item {steps[0]!r}. {choices(steps[0], names)}")
+    elif isinstance(node, dict):
+        spellings = (steps[0].replace("mnpl", "msyl"), steps[0].replace("msyl", "mnpl"))
+        places = [(next((name for name in spellings if name in node), steps[0]), steps[1:])]
+    else:
+        raise InputError(
+            f"{key}: {brief(node)} is one value, with no {steps[0]!r} inside it. Shorten the key."
+        )
+    for place, rest in places:
+        if not rest and value is None and isinstance(node, dict):
+            node.pop(place, None)
+        elif not rest:
+            node[place] = copy.deepcopy(value)
+        else:
+            if (
+                isinstance(node, dict)
+                and isinstance(node.setdefault(place, {}), str)
+                and key.startswith("data.")
+            ):
+                node[place] = {"file": node[place]}
+            _set(node[place], rest, value, key)

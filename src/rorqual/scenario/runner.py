@@ -1,0 +1,170 @@
+"""Runs trials: each case once, then every procedure in blocks of replicates, saving trials as they finish."""
+
+import hashlib
+import json
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+from rorqual.assessment.data import Data
+from rorqual.core import progress
+from rorqual.core.errors import located
+from rorqual.core.findings import Findings
+from rorqual.core.streams import GROUP
+from rorqual.core.version import source_fingerprint, versions
+from rorqual.files.checkpoints import Checkpoints
+from rorqual.files.table_spec import DataSpec
+from rorqual.files.tables import Tables
+from rorqual.scenario import plans
+from rorqual.scenario.case import Case, case_key, population_labels, prepare
+from rorqual.scenario.collect import stack
+from rorqual.scenario.design import Trial
+from rorqual.scenario.workers import Workers
+from rorqual.simulation.loop import Plan
+from rorqual.simulation.scores import Block, simulate
+from rorqual.simulation.summary import summarise
+
+BLOCK_CELLS = 220_000
+"""The most years × populations × replicates in one block, which bounds the memory of a task."""
+LIBRARIES = ("numpy", "scipy", "numba")
+
+
+class Outcome(NamedTuple):
+    """One trial's findings: those of its case, and those of its simulation."""
+
+    case: Findings
+    simulation: Findings
+
+
+@dataclass
+class _Job:
+    """A trial whose blocks are under way."""
+
+    trial: Trial
+    outcome: Outcome
+    procedures: list[tuple[Plan, Findings, list[tuple[int, int]]]]
+
+
+def split(plan: Plan, ways: int) -> list[tuple[int, int]]:
+    """Blocks as (first replicate, count): small enough for memory, and at least `ways` of them if that pays."""
+    count, cells = plan.simulation.replicates, (plan.simulation.years + 1) * len(plan.model.names)
+    size = min(max(16, BLOCK_CELLS // cells), 8 * GROUP)
+    size -= size % GROUP if size > GROUP else 0
+    if any(rule.constant is None for rule in plan.rules.values()) or count >= 2 * GROUP * ways:
+        parts = -(-count // size)
+        size = max(16, -(-count // (-(-parts // ways) * ways))) if parts < 4 * ways else size
+    return [(first, min(size, count - first)) for first in range(0, count, size)]
+
+
+@dataclass
+class Runner:
+    """`functions` are the users' own rules. Trials that use them are never saved, as code cannot be compared."""
+
+    tables: Tables
+    workers: Workers
+    functions: dict[str, Any]
+    curves: bool
+    checkpoints: Checkpoints | None = None
+    _last: dict[str, Case] = field(default_factory=dict)
+
+    def data(self, trial: Trial) -> Data:
+        """A trial's tables."""
+        with located(trial.place):
+            return self.tables.data(trial.scenario.data or DataSpec())
+
+    def run(self, trials: list[Trial], only: str | None = None) -> list[Outcome]:
+        """The outcome of each trial; with `only`, for just that procedure."""
+        store = None if self.functions else self.checkpoints
+        keys = self._keys(trials, only) if store else []
+        saved = {at: Outcome(*parts) for at, key in enumerate(keys) if store and (parts := store.load(key))}
+        if saved:
+            progress.announce(f"Resuming: {len(saved):,} of {len(trials):,} trials were already done.")
+        wanted = [at for at in range(len(trials)) if at not in saved]
+        for at, outcome in zip(
+            wanted, self._compute([trials[at] for at in wanted], only, len(saved)), strict=True
+        ):
+            saved[at] = outcome
+            if store:
+                store.save(keys[at], list(outcome))
+        return [saved[at] for at in range(len(trials))]
+
+    def _keys(self, trials: list[Trial], only: str | None) -> list[str]:
+        """For each trial, a hash of all on which its outcome depends."""
+        for trial in trials:
+            self.data(trial)
+        shared = [self.tables.storable(), source_fingerprint(), versions(*LIBRARIES), only, self.curves]
+        common = hashlib.sha256(json.dumps(shared).encode()).hexdigest()
+        return [
+            hashlib.sha256(f"{common}{trial.scenario.model_dump_json()}".encode()).hexdigest()
+            for trial in trials
+        ]
+
+    def _cases(self, trials: list[Trial]) -> Iterator[Case]:
+        """Each trial's case, held only until the last trial that needs it."""
+        keys = [case_key(trial) for trial in trials]
+        held, uses = {key: case for key, case in self._last.items() if key in keys}, Counter(keys)
+        firsts: dict[str, Trial] = {}
+        for key, trial in zip(keys, trials, strict=True):
+            firsts.setdefault(key, trial)
+        tasks = [(trial, self.data(trial), self.curves) for key, trial in firsts.items() if key not in held]
+        fresh = self.workers.map(prepare, tasks, here=True)
+        for key in keys:
+            case = held[key] = held.get(key) or next(fresh)
+            self._last, uses[key] = {key: case}, uses[key] - 1
+            if not uses[key]:
+                del held[key]
+            yield case
+
+    def _jobs(self, trials: list[Trial], only: str | None) -> Iterator[_Job]:
+        for trial, case in zip(trials, self._cases(trials), strict=True):
+            strategies = trial.scenario.strategies(self.functions)
+            strategies = {name: rules for name, rules in strategies.items() if only in (None, name)}
+            with located(trial.place):
+                found, made = plans.make(trial.scenario, strategies, case, self.data(trial))
+            ways = -(-self.workers.count() // (1 + len(trials) // 4))
+            yield _Job(trial, Outcome(case.findings, found), [(*pair, split(pair[0], ways)) for pair in made])
+
+    def _compute(self, trials: list[Trial], only: str | None, done: int) -> Iterator[Outcome]:
+        """Feed the workers blocks from as many trials ahead as keeps them busy, and gather them in order."""
+        jobs: deque[_Job] = deque()
+
+        def tasks() -> Iterator[tuple[Plan | None, int, int]]:
+            for job in self._jobs(trials, only):
+                jobs.append(job)
+                yield None, 0, 0  # marks the trial, which may have no blocks
+                yield from ((plan, *block) for plan, _, blocks in job.procedures for block in blocks)
+
+        results = self.workers.map(_simulate, tasks(), here=bool(self.functions))
+        for number, _ in enumerate(results, done + 1):
+            job, parts = jobs.popleft(), {}
+            where = f"trial {number:,} of {done + len(trials):,}, " if done + len(trials) > 1 else ""
+            found = job.outcome.simulation
+            for plan, equilibria, blocks in job.procedures:
+                with located(job.trial.place):
+                    part = summarise(
+                        plan, _announced(islice(results, len(blocks)), blocks, f"{where}{plan.name}")
+                    )
+                part.add(equilibria)
+                found.add(
+                    Findings(part.rows, [f"{plan.name}: {text}" for text in part.warnings]),
+                    procedure=plan.name,
+                )
+                parts[plan.name] = part
+            if parts:
+                found.add(stack(list(parts.values()), "procedure", list(parts)))
+                found.label("population", population_labels(job.trial.scenario.model.names))
+            yield job.outcome
+
+
+def _simulate(plan: Plan | None, first: int, count: int) -> Block | None:
+    return None if plan is None else simulate(plan, first, count)
+
+
+def _announced(results: Iterator[Block | None], blocks: list[tuple[int, int]], what: str) -> Iterator[Block]:
+    for first, _ in blocks:
+        progress.say(f"Simulating {what} ({first:,} of {sum(blocks[-1]):,} replicates done)")
+        block = next(results)
+        assert block is not None
+        yield block

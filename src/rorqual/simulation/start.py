@@ -1,0 +1,94 @@
+"""Where a simulation starts, and what is on record by then."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import optimize
+
+from rorqual.assessment.data import Series
+from rorqual.core.arrays import Floats
+from rorqual.core.errors import InputError
+from rorqual.core.findings import figure
+from rorqual.models.base import Batch, Component, Model
+
+
+@dataclass(frozen=True)
+class Start:
+    """The state in the first managed year, for each parameter draw."""
+
+    state: Floats
+    """(class, draw)."""
+    past: Floats
+    """(year, population, draw): what surveys would have seen in the years just before. It may be empty."""
+    catches: Floats
+    """(year, population): the true catches of the years just before."""
+    year: int = 0
+    surveys: dict[int, Series] = field(default_factory=dict)
+    """Real estimates, by population."""
+
+
+def through(model: Model, catches: Floats, component: Component, first_year: int, source: str) -> Start:
+    """Take the unexploited model through `catches` (year, population), without chance."""
+    state = model.unexploited.copy()
+    before = model.observe(Batch(state, component=component))[1].copy()
+    span = model.project(state, catches[:, :, None], np.zeros(len(model.names), dtype=bool), component)
+    if (short := np.argwhere(span.unmet[:, :, 0] > 1e-9 * catches)).size:
+        year, p = short[0]
+        raise InputError(
+            f"{source}: the catch of {figure(catches[year, p], 6)} in year {first_year + year} cannot be taken, "
+            f"because only {figure(span.taken[year, p, 0])} are left. Check the catches, or raise K."
+        )
+    return Start(
+        state, np.concatenate([before[None], span.surveyed[:-1]]), catches, first_year + len(catches)
+    )
+
+
+def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
+    """(year, population): constant catches, then years without any."""
+    return np.outer(np.arange(years + pause) < years, amounts)
+
+
+def catches_to_reach(model: Model, goals: dict[int, float], years: int, pause: int, key: str) -> Floats:
+    """The constant catch from each population in `goals` that leaves it at that abundance after the history.
+
+    Competitors are solved for in turn until all are met together.
+    """
+    amounts = np.zeros(len(model.names))
+
+    def misses(amounts: Floats) -> Floats:
+        request = constant_history(amounts, years, pause)[:, :, None]
+        ends = model.project(model.unexploited.copy(), request, np.zeros(len(amounts), dtype=bool)).abundance[
+            -1, :, 0
+        ]
+        return np.array([ends[p] / goals[p] - 1 if goals.get(p) else 0.0 for p in range(len(amounts))])
+
+    def miss(amount: float, p: int) -> float:
+        amounts[p] = amount
+        return float(misses(amounts)[p])
+
+    for _ in range(100):
+        previous = amounts.copy()
+        for p in goals:
+            most = 100 * float(model.unexploited[model.owner == p].sum())
+            if miss(most, p) < 0 and miss(0.0, p) > 1e-12:
+                amounts[p] = optimize.brentq(miss, 0, most, args=(p,), xtol=1e-300, maxiter=2000)
+            else:
+                amounts[p] = 0.0
+        if np.abs(misses(amounts)).max() < 1e-10 or (amounts == previous).all():
+            break
+    worst = int(np.abs(misses(amounts)).argmax())
+    if abs(error := misses(amounts)[worst]) > 1e-7:
+        depletion = goals[worst] / model.capacity[worst, 0]
+        raise InputError(
+            f"{key} = {years}: no constant catch leaves {model.names[worst] or 'the population'} at depletion = "
+            f"{depletion:.6g}; the nearest gives {depletion * (1 + error):.6g}. Change one of them"
+            + (", or state simulation.history_catch." if key.startswith("simulation") else ".")
+        )
+    return amounts
+
+
+def starting_abundance(model: Model, among: Sequence[int]) -> dict[int, float]:
+    """The abundance that the model's keys state for some populations."""
+    abundance = model.observe(Batch(model.start))[0]
+    return {p: float(abundance[p, 0]) for p in among}

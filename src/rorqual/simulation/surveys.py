@@ -1,0 +1,81 @@
+"""Surveys: from true numbers to estimates, and the log of them that a procedure reads."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from rorqual.assessment.data import Series
+from rorqual.core.arrays import Floats
+from rorqual.core.lognormal import log_sd
+from rorqual.core.streams import Streams
+from rorqual.simulation.spec import SurveySpec
+
+_EXACT_ABOVE = 70
+"""The expected number of sightings from which the IWC's model drops Poisson chance."""
+
+
+def lognormal_survey(spec: SurveySpec, truth: Floats, streams: Streams, process: str) -> Floats:
+    """The estimate, the reported log SD and (always 0) the scale of a zero, for each replicate."""
+    sd = log_sd(spec.cv)
+    shift = 0.0 if spec.bias_of == "median" else sd**2 / 2
+    survey = np.zeros((3, len(truth)))
+    survey[0] = spec.bias * truth * np.exp(sd * streams.normal(process) - shift)
+    survey[1] = sd if spec.reported_cv is None else log_sd(spec.reported_cv)
+    return survey
+
+
+def iwc_survey(
+    spec: SurveySpec, truth: Floats, unexploited: Floats, streams: Streams, process: str
+) -> Floats:
+    """As `lognormal_survey`, by the model of the IWC's single-stock trials.
+
+    Sightings are Poisson, so the CV rises as numbers fall; `cv` is the one reported at 0.6 K. Extra variance
+    goes unreported, the reported variance is itself estimated, and the lognormal error is not bias-corrected.
+    """
+    theta, extra = (
+        spec.cv**2 / (0.02 + 0.012 / 0.6),
+        1.0 if spec.extra_variance is None else spec.extra_variance,
+    )
+    alpha, beta = 0.02 * theta + 0.1 * extra, 0.012 * theta + 0.013 * extra
+    freedom = max(5, round(2.9 / (alpha + beta) - 1))
+    expected = np.divide(truth, beta * unexploited, out=np.zeros_like(truth), where=unexploited > 0)
+    drawn = _poisson(np.minimum(expected, _EXACT_ABOVE), streams.uniform(f"{process} sightings"))
+    sightings = np.where(expected < _EXACT_ABOVE, drawn, expected)
+    each = spec.bias * beta * unexploited * np.exp(math.sqrt(math.log1p(alpha)) * streams.normal(process))
+    variance = np.log1p(theta * (0.02 + 0.012 / (beta * np.maximum(sightings, 1))))
+    variance *= streams.chi_square(f"{process} variance", freedom) / freedom
+    return np.array([each * sightings, np.sqrt(variance), each])
+
+
+def _poisson(mean: Floats, uniform: Floats) -> Floats:
+    """Poisson draws by inversion, stepping from the normal approximation."""
+    count = np.maximum(np.round(mean + np.sqrt(mean) * special.ndtri(uniform.clip(1e-16))), 0)
+    while (low := special.pdtr(count, mean) < uniform).any():
+        count += low
+    while (high := (count > 0) & (special.pdtr(np.maximum(count - 1, 0), mean) >= uniform)).any():
+        count -= high
+    return np.asarray(count)
+
+
+class SurveyLog:
+    """One population's surveys, real and simulated, in order of year. Year 0 is the first managed one."""
+
+    def __init__(self, planned: range, real: Series | None, year_zero: int, count: int) -> None:
+        known = np.zeros(0, dtype=np.int64) if real is None else real.years - year_zero
+        years = np.append(known, np.setdiff1d(np.array(planned, dtype=np.int64), known))
+        order = np.argsort(years, kind="stable")
+        self.years, self.simulated = years[order], order >= len(known)
+        self.values = np.zeros((3, len(years), count))
+        """Estimates, log SDs and the scales of zeros."""
+        self.done = 0
+        if real is not None:
+            scales = np.zeros(len(known)) if real.zero_scale is None else real.zero_scale
+            self.values[:, ~self.simulated] = np.array([real.values, real.log_sd, scales])[:, :, None]
+
+    def available(self, year: int, lag: int) -> int:
+        """How many can be used for the limit of `year`. The lag holds back only simulated ones."""
+        count = self.done
+        while count < len(self.years) and (self.years[count] + lag <= year or not self.simulated[count]):
+            count += 1
+        return count
