@@ -4,21 +4,36 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.jit import kernel, routine
-from rorqual.core.lane_math import exp, log
-from rorqual.core.lanes import WIDTH, Lanes, any_of, fill, fma, get, load, magnitude, put, store, where
+from rorqual.core.lane_math import scratch
+from rorqual.core.lanes import (
+    WIDTH,
+    Lanes,
+    any_of,
+    fill,
+    fma,
+    get,
+    larger,
+    load,
+    magnitude,
+    put,
+    sqrt,
+    store,
+    where,
+)
 from rorqual.core.threads import share
-from rorqual.models.surplus import net_growth, remove
+from rorqual.models.surplus import balance, net_growth
 
 
 @routine
 def _run(
     K: Lanes, r: Lanes, z: Lanes, start: Lanes, before: float, removals: Floats, years: int, path: Floats
 ) -> Lanes:
+    """The path and its end. A crashed path goes on below zero, which tells the solver how far off it is."""
     N = start * K
     put(path, 0, N)
     for year in range(years):
-        N = remove(N, 1.0 + net_growth(N, K, r, z), get(removals, year), before)[0]
-        put(path, year + 1, N)
+        N = larger(balance(N, 1.0 + net_growth(N, K, r, z), get(removals, year), before), -1e200)
+        put(path, year + 1, larger(N, 0.0))
     return N
 
 
@@ -26,30 +41,37 @@ def _run(
 def _solve(
     target: Lanes, r: Lanes, z: Lanes, start: Lanes, before: float, removals: Floats, years: int, path: Floats
 ) -> Lanes:
-    """Bisect until the lower K survives, then use the Illinois method. Each lane stops by itself."""
+    """The end of the path is nearly concave in K, so secants through points below the root close in on it.
+
+    Bisection takes over wherever one leaves the bracket or gains too little. Each lane stops by itself.
+    """
     total = fill(0.0)
     for year in range(years):
         total += get(removals, year)
-    low, high = 0.25 * target, 2.0 * (target + total) / start
-    below, above = -target, _run(high, r, z, start, before, removals, years, path) - target
-    best, miss, side = high, magnitude(above), fill(0.0)
-    survives = side > 0.0
-    for _ in range(200):
-        going = (miss > 1e-13 * target) & (high - low > 2.3e-16 * high)
+    earlier, low, high = 0.25 * target, 0.5 * target, 2.0 * (target + total) / start
+    further = _run(earlier, r, z, start, before, removals, years, path) - target
+    below = _run(low, r, z, start, before, removals, years, path) - target
+    best, miss, above = low, magnitude(below), fill(0.0)
+    going = trusted = miss > 0.0
+    for _ in range(250):
+        onward = low - below * (low - earlier) / (below - further)
+        across = low + (high - low) * below / (below - above)
+        secant = where((onward > low) & (onward < high), onward, across)
+        stalled = (miss < 1e-7 * target) & (magnitude(onward - low) < 4e-16 * low)
+        going = going & (miss > 1e-13 * target) & (high - low > 2.3e-16 * high) & ~stalled
         if not any_of(going):
             break
-        middle = where(high > 2.0 * low, exp(0.5 * (log(low) + log(high))), 0.5 * (low + high))
-        secant = low + (high - low) * (below / (below - above))
-        K = where(survives & (secant > low) & (secant < high), secant, middle)
-        N = _run(K, r, z, start, before, removals, years, path)
-        error = N - target
+        trusted = trusted & (secant > low) & (secant < high)
+        K = where(trusted, secant, where(high > 2.0 * low, sqrt(low * high), 0.5 * (low + high)))
+        error = _run(K, r, z, start, before, removals, years, path) - target
+        trusted = ~trusted | (magnitude(error) < -0.5 * below)
         better = going & (magnitude(error) < miss)
         best, miss = where(better, K, best), where(better, magnitude(error), miss)
         over, under = going & (error > 0.0), going & (error <= 0.0)
-        below = where(under, error, where(over & survives & (side > 0.0), 0.5 * below, below))
-        above = where(over, error, where(under & survives & (side < 0.0), 0.5 * above, above))
-        low, high = where(under, K, low), where(over, K, high)
-        side, survives = where(over, 1.0, -1.0), survives | (under & (N > 0.0))
+        earlier, further = where(under, low, earlier), where(under, below, further)
+        low, below = where(under, K, low), where(under, error, below)
+        trusted = trusted & (under | (error < 0.5 * above) | (above <= 0.0))
+        high, above = where(over, K, high), where(over, error, above)
     return best
 
 
@@ -66,7 +88,7 @@ def _paths(
     last: int,
 ) -> None:
     years = series.shape[1]
-    removals, path = np.empty((years, WIDTH)), np.empty((years + 1, WIDTH))
+    removals, path = scratch(years), scratch(years + 1)
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
         for year in range(years):
             total = fill(0.0)

@@ -1,8 +1,11 @@
 """The `rorqual` command. Each subcommand is a thin shell over the Python API."""
 
+import gc
 import re
 import sys
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -61,6 +64,19 @@ def _settings(pairs: list[str] | None) -> dict[str, Any]:
     return settings
 
 
+@contextmanager
+def _without_dask(hide: bool = True) -> Iterator[None]:
+    """Keep xarray from importing Dask, as it does wherever that is installed, at a cost of a third of a second."""
+    hide = hide and not {"dask", "xarray"} & sys.modules.keys()
+    if hide:
+        sys.modules["dask"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if hide:
+            del sys.modules["dask"]
+
+
 def _tables(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str, Any]:
     """Each file with the keys that `--set` gives it."""
     from rorqual.scenario.keys import with_keys
@@ -102,7 +118,7 @@ def run(
 
     if out is None:
         out = scenario.parent / ("repeat" if scenario.suffix.lower() == ".nc" else f"{scenario.stem}-results")
-    with display.showing_progress():
+    with display.showing_progress(), _without_dask(scheduler is None):
         results = rorqual.run(
             scenario,
             overrides=_settings(settings),
@@ -260,7 +276,7 @@ def reproduce(
         display.listing("study", STUDIES, "Recompute one with: rorqual reproduce STUDY")
         return
     out = out or Path(f"{study}-reproduced")
-    with display.showing_progress():
+    with display.showing_progress(), _without_dask():
         checks = rorqual.reproduce(study, out=out)
     display.checks(checks, out / "report.html")
     if not checks["met"].all():
@@ -272,6 +288,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(200_000)  # the imports make many lasting objects, and scanning them is a tenth of a run
     try:
         app(prog_name="rorqual")
     except (RorqualError, MemoryError) as error:
@@ -282,3 +299,5 @@ def main() -> None:
         )
         print("Error:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()

@@ -238,6 +238,30 @@ def _put(typing: Any, scratch: Any, row: Any, value: Any) -> Any:
     return types.void(scratch, types.intp, LANES), build
 
 
+def _interpolate(typing: Any, table: Any, place: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pair, whole = ir.VectorType(ir.DoubleType(), 2), ir.IntType(32)
+        rows = builder.bitcast(context.make_array(table)(context, builder, values[0]).data, pair.as_pointer())
+        index = builder.fptosi(values[1], ir.VectorType(whole, WIDTH))
+
+        def pick(a: Any, b: Any, places: range) -> Any:
+            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(whole, len(places)), list(places)))
+
+        # Loads of pairs, joined and then parted: on many processors that is faster than a gather instruction.
+        places = (
+            builder.zext(builder.extract_element(index, whole(i)), ir.IntType(64)) for i in range(WIDTH)
+        )
+        parts = [builder.load(builder.gep(rows, [row]), align=8) for row in places]
+        while len(parts) > 2:
+            parts = [
+                pick(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        start, slope = (pick(parts[0], parts[1], range(first, 2 * WIDTH, 2)) for first in (0, 1))
+        return llvm(builder, "fmuladd", slope, values[1], start)
+
+    return LANES(table, LANES), build
+
+
 def _lane(typing: Any, value: Any, place: Any) -> Any:
     return types.float64(LANES, types.intp), lambda context, builder, _, values: builder.extract_element(
         *values
@@ -259,6 +283,8 @@ get: Callable[[Any, int], Lanes] = intrinsic(_get)
 """One row of a scratch array: a C array of shape (rows, WIDTH)."""
 put: Callable[[Any, int, Lanes], None] = intrinsic(_put)
 """Write one row of a scratch array."""
+interpolate: Callable[[Any, Lanes], Lanes] = intrinsic(_interpolate)
+"""a + b·x, where (a, b) is row floor(x) of a C array of shape (rows, 2). x must lie within the table."""
 lane: Callable[[Lanes, int], float] = intrinsic(_lane)
 """The number in one lane."""
 with_lane: Callable[[Lanes, int, float], Lanes] = intrinsic(_with_lane)

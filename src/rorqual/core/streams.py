@@ -61,3 +61,21 @@ class Streams:
             whole = draw(source, (*shape, GROUP))
             draws[..., low - self.first : high - self.first] = whole[..., low - base : high - base]
         return draws
+
+
+class MirroredStreams(Streams):
+    """Antithetic pairs: each odd replicate gets the mirror image of the draws of the one before it.
+
+    Every replicate keeps its distribution, but a mean over pairs is far more precise. `first` and `count` are even.
+    """
+
+    def __init__(self, seed: int, first: int, count: int) -> None:
+        super().__init__(seed, first // 2, count // 2)
+
+    def normal(self, process: str, *shape: int) -> Floats:
+        draws = super().normal(process, *shape)
+        return np.stack([draws, -draws], axis=-1).reshape(*shape, -1)
+
+    def uniform(self, process: str, *shape: int) -> Floats:
+        draws = super().uniform(process, *shape)
+        return np.stack([draws, 1 - draws], axis=-1).reshape(*shape, -1)

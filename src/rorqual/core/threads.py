@@ -28,14 +28,25 @@ def using(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 
 def share(work: Callable[[slice], None], count: int, least: int = 1) -> None:
-    """Call `work` on slices that cover `count` items, one for each thread and none shorter than `least`."""
+    """Call `work` on slices that cover `count` items, none shorter than `least`.
+
+    Threads take the next slice as they finish, and the slices shrink, so a slow thread holds nobody up.
+    """
     team = _team.get()
-    parts = min(team[0], count // least) if team else 1
-    if team is None or parts <= 1:
+    if team is None or min(team[0], count // least) <= 1:
         work(slice(0, count))
         return
-    own, *rest = (slice(*ends) for ends in pairwise(count * part // parts for part in range(parts + 1)))
-    others = [team[1].submit(work, part) for part in rest]
-    work(own)
+    edges = [0]
+    while edges[-1] < count:
+        edges.append(min(count, edges[-1] + max(least, (count - edges[-1]) // (team[0] + 1))))
+    pieces = iter([slice(*ends) for ends in pairwise(edges)])
+
+    def drain() -> None:
+        for piece in pieces:
+            work(piece)
+
+    others = [team[1].submit(drain) for _ in range(min(team[0], len(edges) - 1) - 1)]
+    drain()
     for other in others:
-        other.result()
+        if not other.cancel():
+            other.result()

@@ -1,6 +1,7 @@
 """The version of the package, and of everything that a result depends on."""
 
 import hashlib
+import platform
 from functools import cache
 from pathlib import Path
 
@@ -17,10 +18,14 @@ def source_fingerprint() -> str:
     return digest.hexdigest()[:16]
 
 
-def versions(*libraries: str) -> dict[str, str]:
-    """The versions of rorqual, Python and the named libraries."""
-    import platform
+@cache
+def _installed(name: str) -> str:
     from importlib.metadata import version
 
+    return version(name)
+
+
+def versions(*libraries: str) -> dict[str, str]:
+    """The versions of rorqual, Python and the named libraries."""
     found = {"rorqual": VERSION, "python": platform.python_version()}
-    return found | {name: version(name) for name in libraries}
+    return found | {name: _installed(name) for name in libraries}

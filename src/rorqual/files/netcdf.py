@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -46,19 +47,27 @@ def write(results: Results, path: Path) -> None:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": str(results.provenance["seed"]),
     } | {name: json.dumps(value) for name, value in held.items()}
-    encoding: dict[Any, dict[str, Any]] = {}
-    for key, variable in dataset.variables.items():
-        variable.encoding = {}
-        if variable.dtype.kind == "i":  # R has no 64-bit integers
-            encoding[key] = {"dtype": "int32"}
-        elif variable.dtype.kind == "f" and 1000 < variable.size < 5_000_000:
-            encoding[key] = {"zlib": True, "complevel": 1}
-    try:
-        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+    try:  # not Dataset.to_netcdf, which starts importing Dask's scheduler wherever that is installed
+        with netCDF4.Dataset(path, "w") as file:
+            file.setncatts(dataset.attrs)
+            for dimension, size in dataset.sizes.items():
+                file.createDimension(str(dimension), size)
+            for key, variable in dataset.variables.items():
+                _add(file, str(key), variable)
     except RuntimeError as error:  # how the netCDF library reports a full disk
         raise RorqualError(
             f"{path.name} could not be written ({error}). Check that the disk has room."
         ) from error
+
+
+def _add(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
+    values, options = variable.to_numpy(), dict[str, Any]()
+    kind: Any = {"f": "f8", "i": "i4"}.get(values.dtype.kind, str)  # R has no 64-bit integers
+    if kind == "f8" and variable.dims != (name,):
+        options = {"fill_value": np.nan, "zlib": 1000 < values.size < 5_000_000, "complevel": 1}
+    stored = file.createVariable(name, kind, tuple(map(str, variable.dims)), **options)
+    stored.setncatts(variable.attrs)
+    stored[...] = values.astype(object) if kind is str else values
 
 
 def load(path: Path) -> Results:

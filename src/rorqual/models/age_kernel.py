@@ -6,12 +6,10 @@ recruitment the state has a second set of ages, the unrecruited, who cannot be c
 numba compiles a separate kernel where `recruiting` or `keys` is None, so unused options cost nothing.
 """
 
-import numpy as np
-
 from rorqual.core.arrays import Floats
 from rorqual.core.binomial import binomial
 from rorqual.core.jit import inline, kernel
-from rorqual.core.lane_math import chebyshev, power, uniform
+from rorqual.core.lane_math import chebyshev, power, scratch, uniform
 from rorqual.core.lanes import WIDTH, Lanes, fill, floor, fma, get, larger, load, put, smaller, store, where
 
 ODDS, MATURITY, SELECTIVITY = range(3)
@@ -79,12 +77,21 @@ def _age(
 
 
 @inline
-def _fecundity(by_year: Floats, year: int, crowd: Lanes) -> Lanes:
-    """Expected births for each mature animal (equation 3), between 0 and the ceiling."""
-    crowding = power(crowd * (1.0 / by_year[year, CAPACITY]), fill(by_year[year, SHAPE]))
-    base = by_year[year, BASE]
-    expected = fma(base * by_year[year, RESILIENCE], 1.0 - crowding, base)
-    return smaller(larger(expected, 0.0), by_year[year, CEILING])
+def fecundity(by_year: Floats, row: int, keeper: Floats, crowd: Lanes) -> Lanes:
+    """Births for each mature animal (equation 3), between 0 and the ceiling.
+
+    It is the mean, or with a `keeper` series the median that gives that mean (equation 5).
+    """
+    crowding = power(crowd * (1.0 / by_year[row, CAPACITY]), fill(by_year[row, SHAPE]))
+    base, ceiling = by_year[row, BASE], by_year[row, CEILING]
+    mean = smaller(larger(fma(base * by_year[row, RESILIENCE], 1.0 - crowding, base), 0.0), ceiling)
+    return shifted(mean, ceiling, chebyshev(keeper, fma(mean, 2.0 / ceiling, -1.0))) if len(keeper) else mean
+
+
+@inline
+def shifted(rate: Lanes, ceiling: float, hardship: Lanes) -> Lanes:
+    """A rate whose odds, as a share of the ceiling, are divided by `hardship` (equation 2)."""
+    return ceiling * rate / fma(ceiling - rate, hardship, rate)
 
 
 @kernel
@@ -111,7 +118,7 @@ def advance(
     """
     years, count = request.shape
     ages = by_age.shape[1]
-    numbers = np.empty((len(state), WIDTH))
+    numbers = scratch(len(state))
     for i in range(0, count, WIDTH):
         selected = fill(0.0)
         for row in range(len(state)):
@@ -137,17 +144,13 @@ def advance(
                 mature, older, selected, taken = _age(numbers, by_age, recruiting, rate, hardship, left, key)
 
             row = min(year, len(by_year) - 1)
-            fecundity = _fecundity(by_year, row, mature if by_year[row, ON_MATURE] else older)
+            each = fecundity(by_year, row, keeper, mature if by_year[row, ON_MATURE] else older)
             if len(births):
-                ceiling = by_year[row, CEILING]
-                g = chebyshev(keeper, fma(fecundity, 2.0 / ceiling, -1.0))
-                fecundity = (
-                    ceiling * fecundity / fma((ceiling - fecundity) * g, load(births, (year, i)), fecundity)
-                )
+                each = shifted(each, by_year[row, CEILING], load(births, (year, i)))
             if keys is None:
-                born = mature * fecundity
+                born = mature * each
             else:  # the mature number is not whole under an ogive: round it at random
-                born = _part(floor(mature + uniform(key, 1)), fecundity, key, 2)
+                born = _part(floor(mature + uniform(key, 1)), each, key, 2)
             if recruiting is not None:
                 if keys is None:
                     recruits = born * recruiting[0]

@@ -76,7 +76,7 @@ class AgeStructured(Model):
             by_age,
             self.life.recruiting,
             by_year,
-            mean_keeper_series(self.variation.sigma_fecundity),
+            mean_keeper_series(self.variation.sigma_fecundity if batch.streams else 0.0),
             *shocks,
             request[:, 0],
             bool(by_rate[0]),

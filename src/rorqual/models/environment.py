@@ -111,9 +111,12 @@ def mean_keeper(mean: Floats, sigma: float) -> Floats:
 
 @lru_cache
 def mean_keeper_series(sigma: float) -> Floats:
-    """g as a Chebyshev series in 2m − 1, cut where the terms left out total less than 1e-7 of g."""
+    """g as a Chebyshev series in 2m − 1, cut where the terms left out total less than 1e-7 of g.
+
+    It is empty without variation.
+    """
     if sigma == 0:
-        return np.ones(1)
+        return np.empty(0)
     degree = 32 if sigma <= 0.6 else 512
     series = chebyshev.chebinterpolate(lambda x: mean_keeper((np.asarray(x) + 1) / 2, sigma), degree)
     left_out = np.cumsum(np.abs(series[::-1]))[::-1]

@@ -22,7 +22,7 @@ from rorqual.core import limits
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.binomial import binomial
 from rorqual.core.jit import inline, kernel, routine
-from rorqual.core.lane_math import power, uniform
+from rorqual.core.lane_math import power, scratch, uniform
 from rorqual.core.lanes import WIDTH, Lanes, any_of, fill, fma, get, load, put, smaller, store, where
 from rorqual.core.spec import (
     ONE,
@@ -233,7 +233,7 @@ def _advance(
 ) -> None:
     years, _, count = request.shape
     classes, chance = prey.shape[1], len(keys) > 0
-    numbers, encounters = np.empty((len(state), WIDTH)), np.empty((classes, WIDTH))
+    numbers, encounters = scratch(len(state)), scratch(classes)
     P, N = numbers[:classes], numbers[classes:]
     for i in range(0, count, WIDTH):
         for row in range(len(state)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints, Numeric
 from rorqual.core.jit import inline, kernel
-from rorqual.core.lane_math import power
+from rorqual.core.lane_math import power, scratch
 from rorqual.core.lanes import WIDTH, Lanes, fill, fma, get, larger, load, put, smaller, store, where
 from rorqual.core.lognormal import mean_one
 from rorqual.models.base import Batch, Model, Span
@@ -24,12 +24,18 @@ def net_growth(N: Lanes, K: Lanes, r: Lanes, z: Lanes) -> Lanes:
 
 
 @inline
-def remove(N: Lanes, growth: Lanes, asked: Lanes, before: float) -> tuple[Lanes, Lanes]:
-    """Next year's number and the removals taken, which are at most what there is. `growth` is G."""
+def balance(N: Lanes, growth: Lanes, asked: Lanes, before: float) -> Lanes:
+    """Next year's number, which is negative if more is asked for than there is. `growth` is G."""
     growth = larger(growth, 0.0)
-    cost = fma(before, growth, 1.0 - before)  # next year's animals lost for each one removed
-    most = N if before == 1.0 else N * growth / cost
-    return where(asked < most, larger(fma(-cost, asked, N * growth), 0.0), 0.0), smaller(asked, most)
+    return fma(-fma(before, growth, 1.0 - before), asked, N * growth)
+
+
+@inline
+def _remove(N: Lanes, growth: Lanes, asked: Lanes, before: float) -> tuple[Lanes, Lanes]:
+    """Next year's number and the removals taken, which are at most what there is."""
+    growth = larger(growth, 0.0)
+    most = N if before == 1.0 else N * growth / fma(before, growth, 1.0 - before)
+    return where(asked < most, larger(balance(N, growth, asked, before), 0.0), 0.0), smaller(asked, most)
 
 
 def equilibrium_rate(growth: Numeric, before: float) -> Numeric:
@@ -57,7 +63,7 @@ def _advance(
     unmet: Floats,
 ) -> None:
     years, populations, count = request.shape
-    now = np.empty((populations, WIDTH))
+    now = scratch(populations)
     for i in range(0, count, WIDTH):
         draw = min(i, parameters.shape[2] - 1)
         for year in range(years):
@@ -77,7 +83,7 @@ def _advance(
                 asked = load(request, (year, p, i))
                 if by_rate[p]:
                     asked = asked * N
-                N, removed = remove(N, growth, asked, before)
+                N, removed = _remove(N, growth, asked, before)
                 store(state, (p, i), N)
                 store(abundance, (year, p, i), N)
                 store(taken, (year, p, i), removed)

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.jit import inline, kernel, routine
+from rorqual.core.lane_math import scratch
 from rorqual.core.lanes import WIDTH, load, store
 from rorqual.procedures.cla_posterior import (
     CUMULATIVE,
@@ -35,7 +36,7 @@ class Accuracy(NamedTuple):
     depth: float
 
 
-IN_LOOP = Accuracy(groups=1, spacing=0.4, depth=8.0)
+IN_LOOP = Accuracy(groups=1, spacing=0.5, depth=8.0)
 EXACT = Accuracy(groups=16, spacing=0.04, depth=20.0)
 
 
@@ -113,8 +114,11 @@ def _limits(
     out: Floats,
 ) -> None:
     most = accuracy.groups * 2 ** (_REFINEMENTS - 1)
-    tables, counts = np.empty((most, 4, _MOST_NODES, WIDTH)), np.empty(most, np.int64)
-    errors, weights, lost = np.empty((len(steps), WIDTH)), np.empty(most * WIDTH), np.empty(most * WIDTH)
+    tables, counts = (
+        scratch(most * 4 * _MOST_NODES).reshape(most, 4, _MOST_NODES, WIDTH),
+        np.empty(most, np.int64),
+    )
+    errors, weights, lost = scratch(len(steps)), np.empty(most * WIDTH), np.empty(most * WIDTH)
     for i in range(len(catches)):
         first = 0
         while first < catches.shape[1] and catches[i, first] == 0.0:

@@ -218,8 +218,10 @@ def tabulate(
     total = where(first > 0.0, 0.0, exp(smaller(below - peak, 50.0)))  # the weight below the first node
     unresolved = where(gap > 20.0 * _NEAR_ZERO, total, 0.0)
     put(cumulative, 0, total)
-    for j in range(1, count):  # the integral of a cubic through four nodes
-        outer = get(density, max(j - 2, 0)) + get(density, min(j + 1, count - 1))
-        total += larger(13.0 * (get(density, j - 1) + get(density, j)) - outer, 0.0) * (1.0 / 24.0)
+    for j in range(1, count):  # the integral of a quintic through six nodes
+        inner = get(density, j - 1) + get(density, j)
+        middle = get(density, max(j - 2, 0)) + get(density, min(j + 1, count - 1))
+        outer = get(density, max(j - 3, 0)) + get(density, min(j + 2, count - 1))
+        total += larger(802.0 * inner - 93.0 * middle + 11.0 * outer, 0.0) * (1.0 / 1440.0)
         put(cumulative, j, total)
     return count, peak, unresolved

@@ -2,7 +2,7 @@
 
 Whatever the scenario fixes (A or MSYR; z or MSYL) is held, and the rest is solved for. MSYL is measured
 against the deterministic K, and abundance and catch are averaged over the second half of the years. The
-Monte Carlo errors come from resampling the replicates, carried through the solution to first order.
+Monte Carlo errors come from resampling the pairs of replicates, carried through the solution to first order.
 """
 
 from collections.abc import Callable
@@ -86,10 +86,8 @@ class Calibration:
     def _newton(self, measure: Callable[[Floats], Measure], equations: list[int], targets: Floats) -> Floats:
         """Broyden's method with a limited step, until the misses are small beside their Monte Carlo errors."""
         count = self.runs.count
-        everyone, resamples = (
-            np.arange(count),
-            generator(self.seed, "resampling").integers(count, size=(_RESAMPLES, count)),
-        )
+        pairs = generator(self.seed, "resampling").integers(count // 2, size=(_RESAMPLES, count // 2))
+        everyone, resamples = np.arange(count), np.hstack([2 * pairs, 2 * pairs + 1])
         nudge, share = (0.03, 0.3) if self.rough else (1e-3, 0.01)
 
         def slopes(x: Floats, values: Floats) -> Floats:
@@ -147,10 +145,13 @@ class Calibration:
     def _under_rate(self, shape: Compensation, rate: float) -> Measure:
         gap = max(self.equilibria.collapse_rate(shape.A) - rate, 0.01 * rate)
         h = min(rate, gap) * (0.15 if self.rough else 0.005)
-        start, by_year = self._start(shape, rate), self.by_year(shape)
-        low, high = (self.runs.project(start, by_year, rate + side, True) for side in (-h, h))
-        middle = self.runs.project(start, by_year, rate, True) if self.rough else None
-        centre = middle or Outcome(*((np.array(low) + np.array(high)) / 2))
+
+        # Each rate starts from its own equilibrium, because near collapse 500 years do not forget a start.
+        rates = [rate - h, rate + h] + [rate] * self.rough
+        low, high, *middle = self.runs.project(
+            self.by_year(shape), [(self._start(shape, E), E) for E in rates], True
+        )
+        centre = middle[0] if middle else Outcome(*((np.array(low) + np.array(high)) / 2))
         table = np.array([high.catch - low.catch, centre.catch, *self._levels(centre)])
 
         def measure(chosen: Ints) -> Floats:
@@ -171,7 +172,7 @@ class Calibration:
         stride *= 4 + 100 / self.runs.years
         for _ in range(18):
             stride /= 2
-            outcome = self.runs.project(start, by_year, safe + stride, False)
+            (outcome,) = self.runs.project(by_year, [(start, safe + stride)], False)
             lowest = outcome.lowest_mature if spec.component == "mature" else outcome.lowest_older
             safe += stride * (lowest >= level * spec.K)
         catch = float(np.quantile(safe, risk, method="lower"))
@@ -181,7 +182,7 @@ class Calibration:
                 f"calibration.level = {level:g}. Lower that level, or raise calibration.risk = {risk:g}."
             )
         kept = safe >= catch
-        full, less = (self.runs.project(start, by_year, catch * factor, False) for factor in (1.0, 0.98))
+        full, less = self.runs.project(by_year, [(start, catch), (start, 0.98 * catch)], False)
         levels = self._levels(full)
         slope = (levels - self._levels(less))[:, kept].mean(axis=1) / (0.02 * catch)
         final = full.final_mature if self.on == "mature" else full.final_older
@@ -207,7 +208,7 @@ class Calibration:
         tables: dict[str, list[Floats]] = {"depletion": [], "catch": [], "final_catch": []}
         for number, rate in enumerate(rates, 1):
             progress.say(f"Stochastic yield curve (point {number} of {len(rates)})")
-            outcome = self.runs.project(self._start(shape, rate), self.by_year(shape), rate, True)
+            (outcome,) = self.runs.project(self.by_year(shape), [(self._start(shape, rate), rate)], True)
             for name, values in zip(
                 tables, (self._levels(outcome)[1], outcome.catch, outcome.final_catch), strict=True
             ):

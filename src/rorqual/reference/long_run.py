@@ -1,5 +1,7 @@
 """Long stochastic projections of the age-structured model, repeated on the same random numbers."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +9,18 @@ import numpy as np
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.jit import kernel
+from rorqual.core.lane_math import aligned, scratch
 from rorqual.core.lanes import WIDTH, fill, get, load, put, smaller, store
-from rorqual.core.streams import GROUP, Streams
+from rorqual.core.streams import GROUP, MirroredStreams
 from rorqual.core.threads import share
 from rorqual.models.age_kernel import advance
 from rorqual.models.age_spec import AgeStructuredSpec
 from rorqual.models.age_structured import Life
 from rorqual.models.environment import Shocks, mean_keeper_series
+from rorqual.reference.cohorts import Cohorts, Task
 
-FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * GROUP
+_BATCH = 2 * GROUP
+FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * _BATCH
 """Past any replicate of a simulation, so that a model is not tested on the numbers it was calibrated on."""
 
 
@@ -53,8 +58,8 @@ def _project(
     last: int,
 ) -> None:
     """The shocks are (chunk of 16 replicates, year, lane), so that each chunk is read in order."""
-    state, request = np.empty((len(start), WIDTH)), np.empty((years, WIDTH))
-    paths = np.empty((4, years, WIDTH))
+    state, request = scratch(len(start)), scratch(years)
+    paths = scratch(4 * years).reshape(4, years, WIDTH)
     mature, older, taken, unmet = paths[0], paths[1], paths[2], paths[3]
     for chunk in range(first, last):
         i = chunk * WIDTH
@@ -77,7 +82,7 @@ def _project(
         for row in range(2):
             lowest = get(paths, (row + 1) * years - 1)
             store(out, (7 + row, i), lowest)
-            for year in range(0 if by_rate else years):
+            for year in range(years):
                 lowest = smaller(lowest, get(paths, row * years + year))
             store(out, (4 + row, i), lowest)
         total = fill(0.0)
@@ -87,7 +92,10 @@ def _project(
 
 
 class LongRun:
-    """Holds one set of random numbers, so that results are smooth in A, z and the removals."""
+    """Holds one set of random numbers, so that results are smooth in A, z and the removals.
+
+    The replicates are in antithetic pairs.
+    """
 
     def __init__(self, spec: AgeStructuredSpec, life: Life, seed: int) -> None:
         self.life, self.demographic = life, spec.demographic
@@ -95,27 +103,54 @@ class LongRun:
         self.by_age, self.keeper = life.table(spec), mean_keeper_series(spec.sigma_fecundity)
         self.chunks = -(-self.count // WIDTH)
         used = (spec.sigma_fecundity, spec.sigma_survival, spec.die_off, spec.demographic)
-        arrays = [np.empty((self.chunks, self.years if use else 0, WIDTH)) for use in used]
+        arrays = [
+            aligned(self.chunks * self.years * bool(use)).reshape(self.chunks, self.years * bool(use), WIDTH)
+            for use in used
+        ]
 
         def draw(groups: slice) -> None:
-            for first in range(groups.start * GROUP, groups.stop * GROUP, GROUP):
-                count = min(GROUP, self.chunks * WIDTH - first)
+            for first in range(groups.start * _BATCH, groups.stop * _BATCH, _BATCH):
+                count = min(_BATCH, self.chunks * WIDTH - first)
                 shocks = spec.shocks(
-                    Streams(seed, FIRST_REPLICATE + first, count), self.years, {}, spec.demographic
+                    MirroredStreams(seed, FIRST_REPLICATE + first, count), self.years, {}, spec.demographic
                 )
                 for array, values in zip(arrays, shocks, strict=True):
                     if array.size and values is not None:
                         chunked = values.reshape(self.years, -1, WIDTH).swapaxes(0, 1)
                         array[first // WIDTH : (first + count) // WIDTH] = chunked
 
-        share(draw, -(-self.count // GROUP))
+        share(draw, -(-self.count // _BATCH))
         self.shocks = Shocks(*arrays[:3], arrays[3] if spec.demographic else None)
+        self.cohorts = Cohorts.of(spec, life, self.by_age, self.keeper)
 
-    def project(self, start: Floats, by_year: Floats, removal: float | Floats, by_rate: bool) -> Outcome:
-        """Project every replicate from one state. The lowest numbers are tracked only under a catch."""
+    def project(
+        self, by_year: Floats, runs: Sequence[tuple[Floats, float | Floats]], by_rate: bool
+    ) -> list[Outcome]:
+        """Project every replicate from each run's state, under that run's constant removal.
+
+        Under a rate, only what the calibration reads is filled in.
+        """
+        outs = np.zeros((len(runs), len(Outcome._fields), self.count))
+        tasks = [self._task(by_year, *run, by_rate, out) for run, out in zip(runs, outs, strict=True)]
+
+        def work(chunks: slice) -> None:
+            for task in tasks:
+                task(chunks.start, chunks.stop)
+
+        share(work, self.chunks)
+        return [Outcome(*out) for out in outs]
+
+    def _task(
+        self, by_year: Floats, start: Floats, removal: float | Floats, by_rate: bool, out: Floats
+    ) -> Task:
+        if (
+            by_rate
+            and self.cohorts
+            and (fast := self.cohorts.task(start, by_year, float(removal), self.shocks, out))
+        ):
+            return fast
         if self.demographic:  # round the running total, so that thin classes are not all lost
             start = np.diff(np.round(np.cumsum(start)), prepend=0)
-        out = np.empty((len(Outcome._fields), self.count))
         model = (start, self.by_age, self.life.recruiting, by_year, self.keeper)
         job = (
             self.life.weights("selected"),
@@ -124,5 +159,4 @@ class LongRun:
             by_rate,
             out,
         )
-        share(lambda chunks: _project(*model, *self.shocks, *job, chunks.start, chunks.stop), self.chunks)
-        return Outcome(*out)
+        return partial(_project, *model, *self.shocks, *job)

@@ -92,7 +92,7 @@ def name_axes(axes: Any, x: str, y: str, title: object = "", zero: bool = True) 
     """Label a panel. Large numbers get thousands separators, except years."""
     axes.set(xlabel=x, ylabel=y, title=label(title, 48))
     if zero:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(bottom=-0.015 * axes.get_ylim()[1])  # room for a line or marker at zero
     for axis, text in ((axes.xaxis, x), (axes.yaxis, y)):
         if text.startswith("Year"):
             axis.get_major_locator().set_params(integer=True, nbins="auto", steps=[1, 2, 5, 10])

@@ -92,7 +92,7 @@ def _posteriors(case: Any) -> Chart:
         low, high = max(0, ends.min()), ends.max()
         styles: dict[str, dict[str, Any]] = {
             "posterior": {"label": "posterior", "color": colour(0), "alpha": 0.55, "fill": True},
-            "prior": {"label": "prior, as stated", "color": "black", "linestyle": ":"},
+            "prior": {"label": "prior, as stated", "color": "black", "linestyle": ":", "zorder": 3},
             "possible_prior": {"label": "prior, without impossible paths", "color": colour(1)},
         }
         for key, style in styles.items():

@@ -25,7 +25,8 @@ def _yields(populations: list[Any], case: Any) -> Chart:
             x, y = (curve.yield_rate if by_rate else curve.yield_depletion).values, curve.yield_catch.values
             if np.isfinite(y).any():
                 panel.plot(x, y, label="without variation" if single else basis, **line(place))
-                panel.plot(x[np.nanargmax(y)], np.nanmax(y), **point(place))
+                if 0 < (peak := np.nanargmax(y)) < len(y) - 1:
+                    panel.plot(x[peak], y[peak], **point(place))
         if "stochastic_mean_catch" in case:
             x = case.stochastic_rate if by_rate else case.stochastic_mean_depletion
             panel.plot(x, case.stochastic_mean_catch, label="mean with variation", **line(1))

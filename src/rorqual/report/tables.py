@@ -9,7 +9,7 @@ from rorqual.files.results import Results
 from rorqual.report.words import Row, depletion_base, grouped, trial_label
 
 MEANINGS = {
-    "K": "unexploited size (alone, for a competitor)",
+    "K": "unexploited size, without competitors",
     "K_star": "unexploited size among the competitors",
     "r": "growth rate of a small population, a yearly fraction",
     "lambda_max": "1 + r",
@@ -30,6 +30,9 @@ MEANINGS = {
     "min_abundance": "lowest point of the path",
     "recent_abundance": "abundance from which K is solved",
     "additional_sd": "a, the root of the additional variance",
+    "extinction_time": "years to extinction, among the replicates that die out",
+    "unmet_catch": "removals asked for but not there",
+    "history_catch": "constant yearly catch before management",
     "q": "index over abundance",
     "log_sd": "estimated error of the index",
 }
@@ -55,8 +58,6 @@ _STATISTICS = {
     "aav": "AAV",
     "recovery_probability": "P(recovery)",
     "extinction_probability": "P(extinction)",
-    "extinction_time": "years to extinction",
-    "unmet_catch": "unmet catch",
 }
 
 
@@ -97,8 +98,10 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
     cells = [
         [
             labels.get(trial_label(row), trial_label(row)),
-            *(row.get(label, "") for label in ("procedure", "population", "basis")),
-            row["quantity"] + (f" in {row['year']}" if "year" in row else ""),
+            *(row.get(label, "") for label in ("procedure", "population")),
+            row["quantity"]
+            + (f" in {row['year']}" if "year" in row else "")
+            + (f" ({row['basis']})" if "basis" in row else ""),
             figure(row["value"], 4),
             _spread(row, 4),
             row.get("note") or MEANINGS.get(row["quantity"], ""),
@@ -108,7 +111,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
     level = next((f"{row['level']:.0%} interval" for row in rows if "level" in row), "standard error")
     return without_empty(
         title,
-        ("trial", "procedure", "population", "basis", "quantity", "value", level, "meaning"),
+        ("trial", "procedure", "population", "quantity", "value", level, "meaning"),
         cells,
         caption,
     )
@@ -141,8 +144,7 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     caption = (
         f"Medians over replicates, with 90% intervals; probabilities with their standard errors. Depletion is a fraction "
         f"of {depletion_base(results)}. Continuing catch is the mean of the last ten years, counting no more than is "
-        "sustainable. AAV is the average yearly change in catch, as a fraction of the catch. Years to extinction are "
-        "among the replicates that die out."
+        "sustainable. AAV is the average yearly change in catch, as a fraction of the catch."
     )
     header = ("trial", "procedure", "population", *(_STATISTICS[quantity] for quantity in quantities))
     return without_empty("Comparison of procedures", header, cells, caption)
@@ -178,6 +180,8 @@ def full(results: Results) -> list[Table]:
             "Bases: alone, without competitors; held, with them held at the target; free, with them unexploited; "
             "joint, at the greatest summed yield. MSYL is a fraction of K*, except when alone."
         )
+    extra = ("extinction_time", "unmet_catch", "history_catch")
+    others = [row for row in results.select(analysis="simulation") if row["quantity"] in extra]
     return [
         *_listing(
             results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."
@@ -197,10 +201,5 @@ def full(results: Results) -> list[Table]:
             results.select(analysis="recovery"),
             "A ratio is estimate over truth.",
         ),
-        *_listing(
-            results,
-            "Catch history",
-            results.select("history_catch"),
-            "The constant yearly catch before management.",
-        ),
+        *_listing(results, "Other results of the simulation", others),
     ]

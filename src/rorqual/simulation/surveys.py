@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from rorqual.assessment.data import Series
 from rorqual.core.arrays import Floats
+from rorqual.core.jit import kernel
 from rorqual.core.lognormal import log_sd
 from rorqual.core.streams import Streams
 from rorqual.simulation.spec import SurveySpec
@@ -40,22 +40,27 @@ def iwc_survey(
     alpha, beta = 0.02 * theta + 0.1 * extra, 0.012 * theta + 0.013 * extra
     freedom = max(5, round(2.9 / (alpha + beta) - 1))
     expected = np.divide(truth, beta * unexploited, out=np.zeros_like(truth), where=unexploited > 0)
-    drawn = _poisson(np.minimum(expected, _EXACT_ABOVE), streams.uniform(f"{process} sightings"))
-    sightings = np.where(expected < _EXACT_ABOVE, drawn, expected)
+    sightings = _sightings(expected, streams.uniform(f"{process} sightings"))
     each = spec.bias * beta * unexploited * np.exp(math.sqrt(math.log1p(alpha)) * streams.normal(process))
     variance = np.log1p(theta * (0.02 + 0.012 / (beta * np.maximum(sightings, 1))))
     variance *= streams.chi_square(f"{process} variance", freedom) / freedom
     return np.array([each * sightings, np.sqrt(variance), each])
 
 
-def _poisson(mean: Floats, uniform: Floats) -> Floats:
-    """Poisson draws by inversion, stepping from the normal approximation."""
-    count = np.maximum(np.round(mean + np.sqrt(mean) * special.ndtri(uniform.clip(1e-16))), 0)
-    while (low := special.pdtr(count, mean) < uniform).any():
-        count += low
-    while (high := (count > 0) & (special.pdtr(np.maximum(count - 1, 0), mean) >= uniform)).any():
-        count -= high
-    return np.asarray(count)
+@kernel
+def _sightings(expected: Floats, uniform: Floats) -> Floats:
+    """Poisson draws by inversion, or the expected number itself where that is large."""
+    counts = expected.copy()
+    for i, mean in enumerate(expected):
+        if mean < _EXACT_ABOVE:
+            count, mass = 0, math.exp(-mean)
+            left = uniform[i] - mass
+            while left > 0.0 and count < 4 * _EXACT_ABOVE:
+                count += 1
+                mass *= mean / count
+                left -= mass
+            counts[i] = count
+    return counts
 
 
 class SurveyLog:

@@ -48,7 +48,15 @@ def _mean_checks(found: Results) -> Iterator[Check]:
             "energy",
         )
         for name, value, ours in zip(names, values, computed, strict=True):
-            yield Check("Mean-value runs", f"rate {rate:g}, year {years}: {name}", value, ours, 1e-5 * value)
+            note = (
+                f"{ours:,.2f}, rounded as the check value is"
+                if isinstance(value, int) and value < 50_000
+                else ""
+            )
+            item = f"rate {rate:g}, year {years}: {name}"
+            yield Check(
+                "Mean-value runs", item, value, round(ours) if note else ours, 1e-5 * value, note=note
+            )
 
 
 def compute() -> Reproduction:

@@ -1,0 +1,67 @@
+"""Runs the benchmarks, and exits 1 if a target is missed."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from benchmarks import beside_peers, commands, kernels, scale
+from benchmarks.measure import Skipped
+
+BENCHMARKS = {
+    function.__name__.replace("_", "-"): function
+    for function in (
+        commands.start_up,
+        commands.humpback,
+        kernels.calibration,
+        kernels.competition,
+        kernels.predator_prey,
+        beside_peers.projections,
+        beside_peers.catch_limits,
+        beside_peers.posterior,
+        scale.cluster,
+        scale.memory,
+        scale.growth,
+    )
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(BENCHMARKS)}")
+    parser.add_argument(
+        "--humpback", type=Path, help="a folder with the humpback catches.csv, abundance.csv and indices.csv"
+    )
+    parser.add_argument("--cla-cases", type=Path, help="a JSON file of reference catch limits")
+    parser.add_argument("--mmrefpoints", type=Path, help="the source folder of the R package mmrefpoints")
+    parser.add_argument(
+        "--iwc", type=Path, help="the IWC's control program, beside a COPY.DAT for trial T1-D1"
+    )
+    parser.add_argument("--humpback-sir", action="store_true", help="the R package HumpbackSIR is installed")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    missed = 0
+    for name in options.names or BENCHMARKS:
+        print(f"\n{name}: {BENCHMARKS[name].__doc__}")
+        try:
+            for figure in BENCHMARKS[name](options):
+                target = (
+                    f"at least {figure.least:g}"
+                    if figure.least
+                    else f"at most {figure.most:g}"
+                    if figure.most
+                    else ""
+                )
+                verdict = "" if not target else "met" if figure.met else "MISSED"
+                print(
+                    f"  {figure.name:58} {figure.value:10.4g} {figure.unit:18} {target:16} {verdict}",
+                    flush=True,
+                )
+                missed += not figure.met
+        except Skipped as reason:
+            print(f"  not measured: {reason}")
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,100 @@
+"""rorqual beside the programs in use today. Each must already be installed or compiled: see the manual."""
+
+import re
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+
+import rorqual
+from benchmarks.commands import humpback_tables
+from benchmarks.measure import Figure, Skipped, best, plan_of
+from rorqual.simulation.scores import simulate
+from rorqual.simulation.summary import summarise
+from tests import reference_cases
+
+SCRIPTS = Path(__file__).parent / "peers"
+HUMPBACK_PRESET = {"kind": "age-structured", "species": "humpback", "K": 10000, "depletion": 0.5}
+
+
+def _r(script, *arguments):
+    done = subprocess.run(
+        ["Rscript", SCRIPTS / script, *arguments], check=True, capture_output=True, text=True
+    )
+    return [float(word) for word in done.stdout.strip().splitlines()[-1].split()]
+
+
+def projections(options):
+    """1000 replicates of 100 years of the humpback preset, on one core."""
+    pbr = {"model": HUMPBACK_PRESET, "procedure": [{"kind": "pbr"}]}
+    yield Figure(
+        "PBR on the age-structured model, whole run", best(lambda: rorqual.run(pbr, threads=1)), "s", most=0.1
+    )
+    scenario = {
+        "model": HUMPBACK_PRESET,
+        "removals": {"cv": 0.3},
+        "procedure": [{"kind": "constant-catch", "catch": 50}],
+    }
+    plan = plan_of(scenario)
+    timed = (
+        lambda: simulate(plan, 0, 1000),
+        lambda: summarise(plan, [simulate(plan, 0, 1000)]),
+        lambda: rorqual.run(scenario, threads=1),
+    )
+    paths, summary, whole = (best(function, repeats=50) for function in timed)
+    yield Figure("constant catch: random numbers, paths and scores", paths * 1e3, "ms")
+    yield Figure("the same, with statistics and yearly bands", summary * 1e3, "ms")
+    yield Figure("the same, as a whole run with reference points", whole * 1e3, "ms")
+    if not options.mmrefpoints:
+        raise Skipped("give --mmrefpoints")
+    (peer,) = _r("mmrefpoints.R", options.mmrefpoints)
+    yield Figure("mmrefpoints' projections(), which returns the paths", peer, "s")
+    yield Figure("paths and scores over mmrefpoints", peer / paths, "times", least=300)
+    yield Figure("with statistics and bands, over mmrefpoints", peer / summary, "times")
+    yield Figure("whole run over mmrefpoints", peer / whole, "times")
+
+
+def catch_limits(options):
+    """The IWC's trial T1-D1, as a whole run of 400 replicates."""
+    if options.cla_cases:
+        cases = reference_cases.load(options.cla_cases)
+        errors = [
+            abs(reference_cases.cla_in_loop(case) / case["limit"] - 1) for case in cases if case["limit"]
+        ]
+        yield Figure("error at the loop's settings, median", np.median(errors), "", most=4e-4)
+        yield Figure("error at the loop's settings, worst", max(errors), "", most=0.02)
+
+    def trial(threads):
+        return lambda: rorqual.run(rorqual.example("iwc-trials"), overrides={"trial": None}, threads=threads)
+
+    one, two = best(trial(1), trial(2), repeats=7)
+    yield Figure("T1-D1 on one core, each replicate", one / 400 * 1e3, "ms")
+    yield Figure("two threads over one", one / two, "times", least=1.7)
+    if not options.iwc:
+        raise Skipped("give --iwc")
+    program = options.iwc.resolve()
+    replicates = int(re.search(r"NTRIAL\s+(\d+)", (program.parent / "COPY.DAT").read_text())[1])
+    peer = best(
+        lambda: subprocess.run([program], cwd=program.parent, check=True, capture_output=True), repeats=1
+    )
+    yield Figure("the IWC's Fortran, each replicate", peer / replicates * 1e3, "ms")
+    yield Figure("rorqual over the Fortran", peer / replicates / (one / 400), "times", least=100)
+
+
+def posterior(options):
+    """The humpback posterior from the modern catches, as a whole run on one core."""
+    priors = {"r": {"uniform": [0, 0.118]}, "abundance": {"year": 2008, "uniform": [500, 40000]}}
+    scenario = {
+        "model": {"kind": "pella-tomlinson"},
+        "data": humpback_tables(options),
+        "fit": {"priors": priors},
+    }
+    seconds = best(lambda: rorqual.run(scenario, threads=1), clock=time.process_time)
+    ours = rorqual.run(scenario).value("effective_sample_size") / seconds
+    yield Figure("10,000 effective draws", seconds, "processor s")
+    if not options.humpback_sir:
+        raise Skipped("give --humpback-sir")
+    seconds, draws = _r("humpback_sir.R", options.humpback.resolve())
+    yield Figure("HumpbackSIR's distinct draws", draws / seconds, "a processor s")
+    yield Figure("rorqual over HumpbackSIR", ours / (draws / seconds), "times", least=1000)

@@ -1,0 +1,69 @@
+"""Whole commands, each in a new process."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import rorqual
+from benchmarks.measure import Figure, Skipped, best, command
+
+HUMPBACK = """
+title = "Humpback whales"
+model = {{ kind = "pella-tomlinson", z = 2.39 }}
+data = {{ catches = {catches}, abundance = {abundance}, indices = {indices} }}
+fit = {{ method = "mle" }}
+removals = {{ cv = 0.3 }}
+procedure = [
+    {{ name = "300", kind = "constant-catch", catch = 300 }},
+    {{ name = "600", kind = "constant-catch", catch = 600 }},
+    {{ name = "1200", kind = "constant-catch", catch = 1200 }},
+]
+"""
+COMPILING = """
+import sys, rorqual
+from numba.core import event
+with event.install_timer("numba:compile", print):
+    rorqual.run(rorqual.example("compare-rules"), out=sys.argv[1], threads=1)
+"""
+
+
+def humpback_tables(options):
+    """The paths of the humpback tables."""
+    if not options.humpback:
+        raise Skipped("give --humpback")
+    return {
+        name: str(options.humpback.resolve() / f"{name}.csv") for name in ("catches", "abundance", "indices")
+    }
+
+
+def start_up(options):
+    """Commands that should answer at once, and the first run on a machine."""
+    yield Figure("rorqual --help", best(lambda: command("--help")), "s", most=0.4)
+    yield Figure(
+        "rorqual pbr", best(lambda: command("pbr", "--abundance", 6802, "--cv", 0.24)), "s", most=0.5
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        empty = os.environ | {"NUMBA_CACHE_DIR": folder}
+        done = subprocess.run(
+            [sys.executable, "-c", COMPILING, f"{folder}/out"], env=empty, check=True, capture_output=True
+        )
+    yield Figure("compiling for make demo, with an empty cache", float(done.stdout), "s", most=30)
+    yield Figure(
+        "make demo's scenario, once compiled, without its report",
+        best(lambda: rorqual.run(rorqual.example("compare-rules"))),
+        "s",
+    )
+
+
+def humpback(options):
+    """A fit with profile intervals, three projections and the report."""
+    text = HUMPBACK.format(**{name: json.dumps(path) for name, path in humpback_tables(options).items()})
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Path(folder) / "humpback.toml"
+        scenario.write_text(text)
+        yield Figure(
+            "the humpback run with its report", best(lambda: command("run", scenario), repeats=3), "s", most=5
+        )

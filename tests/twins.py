@@ -1,0 +1,100 @@
+"""Slow, plain NumPy versions of the kernels, written from the equations. Replicates are on the last axis."""
+
+import numpy as np
+from scipy import special
+
+
+def surplus(N, K, r, z, alpha, before, catches):
+    """Pella-Tomlinson populations (population, replicate) under `catches` (year, population, replicate)."""
+    path, taken = [], []
+    for asked in catches:
+        growth = np.maximum(1 + r * (1 - (N / K) ** z) - alpha @ N, 0)
+        catch = np.minimum(asked, N * growth / (before * growth + 1 - before))
+        N = np.maximum((N - before * catch) * growth - (1 - before) * catch, 0)
+        path.append(N)
+        taken.append(catch)
+    return np.array(path), np.array(taken)
+
+
+def logit_centre(sigma, points=20001):
+    """Punt's equations 5 and 7 as a table: the mean rate, rising, and the mu that gives it."""
+    mu = np.linspace(25, -25, points)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    return special.expit(-(mu[:, None] + sigma * nodes)) @ weights / weights.sum(), mu
+
+
+def age_structured(N, life, K, A, z, rate, epsilon, eta, births_table, survival_table):
+    """Punt's equations 1 to 8 for N (age, replicate), with errors (year, replicate). Returns mature numbers and catches."""
+    survival, maturity, selectivity = life
+    alive = np.cumprod(np.append(1, survival[:-1]))
+    alive[-1] /= 1 - survival[-1]
+    f0 = 1 / (maturity @ alive)
+    phi = np.interp(survival, *survival_table)
+    phi = phi[0] if np.ptp(phi) == 0 else phi[:, None]
+    mature, catches = np.empty((2, *epsilon.shape))
+    for year in range(len(epsilon)):
+        catches[year] = rate * (selectivity @ N)
+        left = N * (1 - selectivity[:, None] * rate) / (1 + np.exp(phi + eta[year]))
+        N = np.vstack([np.zeros(N.shape[1]), left[:-1]])
+        N[-1] += left[-1]
+        mature[year] = maturity @ N
+        expected = np.maximum(f0 * (1 + A * (1 - (mature[year] / K) ** z)), 0)
+        N[0] = mature[year] / (1 + np.exp(np.interp(expected, *births_table) + epsilon[year]))
+    return mature, catches
+
+
+def predator_prey(model, rate, years, replicates, random=None):
+    """The seals and sandeels, from the keys of `[model]`. Without a generator each draw takes its mean."""
+    prey, predator, feeding = (
+        {key: np.array(value, dtype=float)[..., None] for key, value in model[name].items() if key != "name"}
+        for name in ("prey", "predator", "feeding")
+    )
+    draw = np.multiply if random is None else lambda n, p: random.binomial(n.astype(np.int64), p)
+    P, N = np.tile(prey["start"], replicates), np.tile(predator["start"], replicates)
+    for _ in range(years):
+        total = 2 * N.sum(axis=0)
+        met = feeding["attack"] * P ** feeding["shape"]
+        eaten = np.minimum(total * met / (1 + (feeding["handling"] * met).sum(axis=0)), prey["survival"] * P)
+        energy = (eaten * prey["energy"]).sum(axis=0) / np.where(total > 0, total, np.inf)
+        left = prey["survival"] * P - eaten
+        recruits = (
+            (prey["fecundity"] * P).sum(axis=0)
+            * prey["half_saturation"]
+            / (prey["half_saturation"] + P.sum(axis=0))
+        )
+        P = np.vstack([recruits, left[:-1]])
+        P[-1] += left[-1]
+        P *= 1 - rate * prey["selectivity"]
+        condition = energy / (predator["half_saturation"] + energy)
+        births, alive = draw(N, predator["fecundity"] * condition), draw(N, predator["survival"] * condition)
+        N = np.vstack([births.sum(axis=0), alive[:-1]])
+        N[-1] += alive[-1]
+    return P, N, energy
+
+
+def catch_limit(catches, steps, estimates, log_sds, quantile=0.402, slope=3.0):
+    """The CLA by brute force: a grid in productivity, capacity and bias, with the limits then sorted."""
+    mu = (np.arange(100)[:, None] + 0.5) / 100 * 0.05
+
+    def paths(K):
+        path = [K]
+        for catch in catches:
+            path.append(np.maximum(path[-1] - catch + 1.4184 * mu * path[-1] * (1 - (path[-1] / K) ** 2), 0))
+        return np.array(path)
+
+    low, high = np.full(mu.shape, max(catches)), np.full(mu.shape, 2.0 * sum(catches))
+    for _ in range(50):
+        middle = (low + high) / 2
+        survives = paths(middle)[-1] > 0
+        low, high = np.where(survives, low, middle), np.where(survives, middle, high)
+    edges = high * (1 + np.exp(np.linspace(-12, 12, 1201)))
+    K = np.sqrt(edges[:, 1:] * edges[:, :-1])
+    path = paths(K)
+    errors = np.log(estimates)[:, None, None] - np.log(path[steps])
+    likelihood = sum(
+        np.exp(-(((errors - np.log(bias)) / np.reshape(log_sds, (-1, 1, 1))) ** 2).sum(axis=0) / 32)
+        for bias in (np.arange(100) + 0.5) / 100 * 1.6667
+    )
+    weights = (likelihood * np.diff(paths(edges)[-1] / edges)).ravel()
+    limits = (slope * mu * np.maximum(path[-1] / K - 0.54, 0) * path[-1]).ravel()
+    return np.quantile(limits, quantile, weights=weights, method="inverted_cdf")
