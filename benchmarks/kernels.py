@@ -37,15 +37,21 @@ def calibration(options):
         with threads.using(2):
             projections()
 
+    def twice():  # shares nothing, so it shows what two cores can give just now
+        with threads.using(2) as pool:
+            for future in [pool.submit(projections) for _ in range(2)]:
+                future.result()
+
     def whole():
         mean_keeper_series.cache_clear()
         resolve(spec)
 
-    twin, one, two, calibrating = best(numpy, projections, on_two, whole, repeats=19)
+    twin, one, two, both, calibrating = best(numpy, projections, on_two, twice, whole, repeats=19)
     yield Figure("calibration kernel, each replicate and year", one * 100, "ns")
     yield Figure("its NumPy twin", twin * 1000, "ns")
     yield Figure("kernel over twin", 10 * twin / one, "times", least=25)
     yield Figure("two threads over one", one / two, "times", least=1.7)
+    yield Figure("two separate jobs at once, for comparison", 2 * one / both, "times")
     yield Figure("whole calibration on one core", calibrating / twin, "NumPy projections", most=2)
     yield Figure(
         "its peak memory",

@@ -6,7 +6,7 @@ import time
 from typing import NamedTuple
 
 import rorqual
-from rorqual.assessment.data import Data
+from rorqual.core.data import Data
 from rorqual.scenario import plans, source
 from rorqual.scenario.case import prepare
 from rorqual.scenario.design import Study

@@ -80,7 +80,7 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
             "so the intervals are too narrow. Set fit.additional_variance = true."
         )
     if columns:
-        names = ("series", "year", "value", "abundance", "log_sd", "residual")
-        for name, parts in zip(names, zip(*columns, strict=True), strict=True):
+        fields = ("series", "year", "value", "abundance", "log_sd", "residual")
+        for name, parts in zip(fields, zip(*columns, strict=True), strict=True):
             found.arrays[f"observation_{name}"] = (("observation",), np.concatenate(parts))
     return found

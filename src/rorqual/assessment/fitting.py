@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rorqual.assessment import bayes, mle
-from rorqual.assessment.data import Data
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.spec import FitSpec
 from rorqual.core.arrays import Floats
+from rorqual.core.data import Data
 from rorqual.core.findings import Findings
 from rorqual.models.pella_tomlinson import PellaTomlinsonSpec, Productivity
 from rorqual.models.surplus import Surplus

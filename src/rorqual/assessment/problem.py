@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.assessment import backwards
-from rorqual.assessment.data import Data, Series
 from rorqual.assessment.spec import FitSpec, Priors
 from rorqual.core import limits
 from rorqual.core.arrays import Flags, Floats
+from rorqual.core.data import Data, Series
 from rorqual.core.errors import InputError
 from rorqual.core.spec import listed
 from rorqual.models.pella_tomlinson import PellaTomlinsonSpec, Productivity, productivity
@@ -164,7 +164,7 @@ class Problem:
         K, path = backwards.paths(parameters, weights, self._series, model.before, step)
         met = valid if step is None else valid & (np.abs(path[step] / parameters[0] - 1) < 1e-3)
         extra = np.broadcast_to(values.get("additional_sd", spec.additional_sd or 0.0), count)
-        return Paths(values, K, shape, path, extra, met & (path[-1] > 0), valid & ~met)
+        return Paths(values, K, shape, path, extra, met & (path[-1] > 0), np.asarray(valid & ~met))
 
     def residuals(self, series: Series, paths: Paths) -> Residuals:
         """The errors of one series, with q and any missing s at their best values."""

@@ -75,7 +75,7 @@ class Prior(Spec):
     def at(self, score: Floats) -> Floats:
         """The value whose quantile is that of a standard normal score."""
         if self.limits is None:
-            mean, sd = self.normal or self.lognormal or ()
+            mean, sd = self.normal or self.lognormal or (0.0, 1.0)
             return mean + sd * score if self.normal else np.exp(np.clip(mean + sd * score, -100, 100))
         (low, high), share = self.limits, special.ndtr(score)
         if self.beta:
@@ -120,7 +120,9 @@ class Priors(Spec):
                     raise ValueError(
                         f"the {what} of {name} must lie from {low:g} to {high:g}; rates are fractions"
                     )
-        periods = sorted(prior.years or [-math.inf, math.inf] for prior in listed(self.catch_multiplier))
+        periods = sorted(
+            prior.years or [-limits.YEARS, limits.YEARS] for prior in listed(self.catch_multiplier)
+        )
         edges = [edge for first, last in periods for edge in (first, last + 1)]
         if edges != sorted(edges) or any(first > last for first, last in periods) or len(periods) > 20:
             raise ValueError(

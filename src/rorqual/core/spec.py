@@ -109,7 +109,7 @@ PerPopulation = Annotated[
 ]
 
 
-def listed(value: T | list[T] | None) -> list[T]:
+def listed(value: Any) -> list[Any]:
     """The value of a key that takes one item or a list, as a list."""
     if value is None:
         return []

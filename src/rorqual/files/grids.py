@@ -17,18 +17,25 @@ from rorqual.files.text import decode
 
 Cell = str | float
 """Text, trimmed, or a number that a workbook or DataFrame holds as one."""
+Rows = list[tuple[int, list[Cell]]]
+"""Rows, each with its number in the file."""
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not empty, each with its number in the file."""
+    """The rows that are not empty."""
 
-    rows: list[tuple[int, list[Cell]]]
+    rows: Rows
     description: str
     delimiter: str | None = None
     sheet: str | None = None
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as it would be shown."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def _cell(value: Any) -> Cell:
@@ -41,8 +48,9 @@ def _cell(value: Any) -> Cell:
     )
 
 
-def _rows(numbered: Any, skip: int) -> list[tuple[int, list[Cell]]]:
-    rows, size = [], 0
+def _rows(numbered: Any, skip: int) -> Rows:
+    rows: Rows = []
+    size = 0
     for number, values in numbered:
         size += len(values)
         if len(rows) > limits.TABLE_ROWS or size > limits.TABLE_CELLS:

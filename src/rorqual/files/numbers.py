@@ -72,8 +72,8 @@ def year(cell: Cell, season: str) -> tuple[int, bool] | None:
     if span := re.fullmatch(r"(\d{4}) ?[/_–-] ?(\d{1,2}|\d{4})", text):
         first = int(span[1])
         return (first + (season == "end"), True) if str(first + 1).endswith(span[2]) else None
-    plain = re.fullmatch(r"([+-]?\d{1,5}|[12][,. '’]\d{3})(?:[.,]0+)?", text)
-    if plain and re.fullmatch(r"[12][.,]000", text):  # 2.000 is the year 2 or the year 2000
-        return 2000 if text[0] == "2" else 1000, False
+    plain = re.fullmatch(
+        r"([12][,. '’]\d{3}|[+-]?\d{1,5})(?:[.,]0+)?", text
+    )  # 1,967 as a spreadsheet may show it
     number = int(re.sub(r"[,. '’]", "", plain[1])) if plain else None
     return (number, False) if number is not None and abs(number) <= limits.YEARS else None

@@ -1,6 +1,7 @@
 """The one reader of users' tables: from a file or DataFrame to tidy columns, with an account of how."""
 
 import hashlib
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +12,10 @@ import numpy as np
 from rorqual.core import limits
 from rorqual.core.errors import InputError, located
 from rorqual.files import columns, grids, uncertainty
-from rorqual.files.table import Table, find, text_of
+from rorqual.files.grids import text_of
+from rorqual.files.table import Table, find
 from rorqual.files.table_spec import TableSpec
-from rorqual.files.text import read_bytes
+from rorqual.files.text import GUESSED, read_bytes
 
 Record = dict[str, Any]
 _ONLY_FOR = {
@@ -101,6 +103,21 @@ def _values(table: Table, field: str) -> list[float | None]:
     return totals
 
 
+def _names(table: Table, place: int) -> list[str]:
+    """A column of names. Those that differ only in case, or in a final stop, are one name."""
+    typed, first = [text_of(cells[place])[:200] for _, cells in table.rows], dict[str, str]()
+    names = [
+        first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in typed
+    ]
+    if merged := sorted(set(typed) - set(names)):
+        table.notes.append(f"The spellings {merged[:10]} count as the same names as earlier ones.")
+    if GUESSED in table.notes[0] and not "".join(names).isascii():
+        table.warnings.append(
+            "It is not UTF-8, so it is read as Windows-1252. If names look wrong, set its encoding key."
+        )
+    return names
+
+
 def _records(table: Table, kind: str, errors_needed: bool) -> list[Record]:
     """One record for each row that has its values."""
     spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
@@ -111,7 +128,7 @@ def _records(table: Table, kind: str, errors_needed: bool) -> list[Record]:
     unscaled = [value and value / (spec.scale or 1) for value in fields[names[0]]]
     group = {"indices": "series", "mortality": "source"}.get(kind)
     if group and group in table.fields and not spec.series:
-        fields[group] = [text_of(cells[table.fields[group][0]])[:200] for _, cells in table.rows]
+        fields[group] = _names(table, table.fields[group][0])
     elif group:
         fields[group] = [spec.series or table.header[table.fields[names[0]][0]] or "index"] * len(table.rows)
     if kind in ("abundance", "indices"):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.assessment.data import Catches, Data, Series
+from rorqual.core.data import Catches, Data, Series
 from rorqual.core.errors import InputError, located
 from rorqual.files import reader
 from rorqual.files.reader import Tidy

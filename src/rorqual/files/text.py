@@ -6,6 +6,8 @@ from pathlib import Path
 from rorqual.core import limits
 from rorqual.core.errors import InputError
 
+GUESSED = "presumably"
+"""How the name of an encoding begins where the file does not show it."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,7 +59,12 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
         if "\0" in text.rstrip("\0"):
             break
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        return text.lstrip("\ufeff").rstrip("\0\x1a"), name.replace("-sig", " with a byte-order mark")
+        name = (
+            name.replace("-sig", " (with a byte-order mark)")
+            if candidates or name == "utf-8"
+            else f"{GUESSED} {name}"
+        )
+        return text.lstrip("\ufeff").rstrip("\0\x1a"), name
     raise InputError(
         f"is not {candidates[0] if candidates else 'plain'} text. Save it as UTF-8, or set its encoding key."
     )

@@ -6,7 +6,8 @@ from statistics import NormalDist
 
 from rorqual.core.errors import InputError
 from rorqual.core.lognormal import log_sd
-from rorqual.files.table import Table, text_of
+from rorqual.files.grids import text_of
+from rorqual.files.table import Table
 
 _LARGEST_FRACTION = 3.0
 

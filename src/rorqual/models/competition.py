@@ -45,10 +45,10 @@ class CompetitionSpec(ModelSpec):
             raise ValueError(
                 "alpha must have zeros on its diagonal: K and z set a population's effect on itself"
             )
-        matrix = self._correlations()
-        if not (np.allclose(matrix, matrix.T) and (np.diagonal(matrix) == 1).all()):
+        links = self._correlations()
+        if not (np.allclose(links, links.T) and (np.diagonal(links) == 1).all()):
             raise ValueError("correlation must be symmetric, with ones on its diagonal")
-        if np.linalg.eigvalsh(matrix)[0] < -1e-10:
+        if np.linalg.eigvalsh(links)[0] < -1e-10:
             raise ValueError(
                 "correlation is impossible (not positive semi-definite); move its values towards 0"
             )

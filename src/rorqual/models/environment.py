@@ -118,6 +118,7 @@ def mean_keeper_series(sigma: float) -> Floats:
     if sigma == 0:
         return np.empty(0)
     degree = 32 if sigma <= 0.6 else 512
-    series = chebyshev.chebinterpolate(lambda x: mean_keeper((np.asarray(x) + 1) / 2, sigma), degree)
+    points = chebyshev.chebpts1(degree + 1)
+    series = chebyshev.chebfit(points, mean_keeper((points + 1) / 2, sigma), degree)
     left_out = np.cumsum(np.abs(series[::-1]))[::-1]
     return np.array(series[left_out > 1e-7 * math.exp(-(sigma**2) / 2)], dtype=float)

@@ -71,7 +71,7 @@ class Cla(ClaSettings, ProcedureSpec):
             )
         # As in the IWC's program, no positive estimate means no catch. So does a zero that is certain.
         usable = positive.any(axis=0) & (positive | (record.zero_scales > 0)).all(axis=0)
-        nominal = np.zeros(len(usable))
+        nominal = np.zeros(positive.shape[1])
         nominal[usable], unresolved = nominal_limits(
             record.catches.T[usable],
             np.maximum(record.survey_years - record.year + len(record.catches), 0),

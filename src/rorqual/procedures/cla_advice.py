@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rorqual.assessment.data import Catches, Series, zero_padding
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
+from rorqual.core.data import Catches, Series, zero_padding
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.spec import Year

@@ -65,11 +65,11 @@ def normal_tail_series() -> Floats:
     """ln(Φ(−y) e^(y²/2) / t) as a Chebyshev series in 2t − 1, where t = 3/(3 + y). It is good to 1e-9."""
     from scipy import special
 
-    def smooth(x: Floats) -> Floats:
-        t = (x + 1) / 2
-        return np.asarray(np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t))
-
-    return np.array(series.chebinterpolate(smooth, 14), dtype=float)  # type: ignore[arg-type]
+    points = series.chebpts1(15)
+    t = (points + 1) / 2
+    return np.array(
+        series.chebfit(points, np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t), 14), dtype=float
+    )
 
 
 @inline

@@ -41,7 +41,7 @@ def pbr(minimum: Numeric, rmax: float, recovery_factor: float) -> Numeric:
     return minimum * rmax / 2 * recovery_factor
 
 
-def average_surveys(estimates: Floats, sds: Floats, method: str) -> tuple[Floats, Floats]:
+def average_surveys(estimates: Floats, sds: Floats, method: str) -> tuple[Numeric, Numeric]:
     """One estimate and its log SD from several, which lie along the first axis.
 
     Any estimate without error outweighs all that have one. A geometric mean is unweighted.

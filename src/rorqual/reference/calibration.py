@@ -146,10 +146,10 @@ class Calibration:
         gap = max(self.equilibria.collapse_rate(shape.A) - rate, 0.01 * rate)
         h = min(rate, gap) * (0.15 if self.rough else 0.005)
 
-        # Each rate starts from its own equilibrium, because near collapse 500 years do not forget a start.
+        start = self._start(shape, rate)  # as in the study, the neighbouring rates start from MSYR's equilibrium
         rates = [rate - h, rate + h] + [rate] * self.rough
         low, high, *middle = self.runs.project(
-            self.by_year(shape), [(self._start(shape, E), E) for E in rates], True
+            self.by_year(shape), [(start, E) for E in rates], True
         )
         centre = middle[0] if middle else Outcome(*((np.array(low) + np.array(high)) / 2))
         table = np.array([high.catch - low.catch, centre.catch, *self._levels(centre)])

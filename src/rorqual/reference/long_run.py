@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,7 +120,7 @@ class LongRun:
                         array[first // WIDTH : (first + count) // WIDTH] = chunked
 
         share(draw, -(-self.count // _BATCH))
-        self.shocks = Shocks(*arrays[:3], arrays[3] if spec.demographic else None)
+        self.shocks = Shocks(arrays[0], arrays[1], arrays[2], arrays[3] if spec.demographic else None)
         self.cohorts = Cohorts.of(spec, life, self.by_age, self.keeper)
 
     def project(
@@ -159,4 +159,5 @@ class LongRun:
             by_rate,
             out,
         )
-        return partial(_project, *model, *self.shocks, *job)
+        inputs: list[Any] = [*model, *self.shocks, *job]
+        return partial(_project, *inputs)

@@ -6,9 +6,9 @@ Trials that differ only in how they are simulated share one case.
 from dataclasses import dataclass
 
 from rorqual.assessment import fitting
-from rorqual.assessment.data import Data
 from rorqual.assessment.fitting import Fit
 from rorqual.core import progress
+from rorqual.core.data import Data
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
 from rorqual.models.pella_tomlinson import PellaTomlinsonSpec

@@ -11,7 +11,7 @@ from rorqual.procedures.catalogue import PROCEDURES
 
 def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
     """Undo TOML's reading of an unquoted dotted key as nested tables. A quoted one keeps its table whole."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, Mapping) and "." not in key:
             flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}

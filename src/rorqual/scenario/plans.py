@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rorqual.assessment.data import Data
 from rorqual.core import limits
+from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.spec import per_population

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
-from rorqual.assessment.data import Data
 from rorqual.core import progress
+from rorqual.core.data import Data
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
 from rorqual.core.streams import GROUP

@@ -112,7 +112,7 @@ class Tuner:
     def solve(self) -> tuple[float, Findings]:
         """The tuned value; and its row, its warnings and the curve of the quantity."""
         spec, found = self.spec, Findings()
-        points = np.linspace(*spec.bounds, GRID)
+        points = np.linspace(spec.bounds[0], spec.bounds[1], GRID)
         grid = list(dict.fromkeys(float(round(x) if self.whole else f"{x:.12g}") for x in points))
         misses = self.misses(grid)
         sides = np.sign(misses)

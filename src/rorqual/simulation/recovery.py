@@ -5,12 +5,12 @@ from typing import Annotated
 import numpy as np
 
 from rorqual.assessment import mle
-from rorqual.assessment.data import Catches, Data, Series
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.search import Space
 from rorqual.assessment.spec import FitSpec
 from rorqual.core import progress
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.data import Catches, Data, Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd, mean_one

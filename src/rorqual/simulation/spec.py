@@ -115,7 +115,7 @@ class Course(Spec):
         knots, factors = [0, *self.years][skip:], np.array([1.0, *self.factors][skip:])
         if self.shape == "step":
             return np.asarray(factors[np.searchsorted(knots, np.arange(years + 1), side="right") - 1])
-        return np.interp(np.arange(years + 1), knots, factors)
+        return np.asarray(np.interp(np.arange(years + 1), knots, factors))
 
 
 class ChangeSpec(Spec):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize
 
-from rorqual.assessment.data import Series
 from rorqual.core.arrays import Floats
+from rorqual.core.data import Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import figure
 from rorqual.models.base import Batch, Component, Model

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rorqual.assessment.data import Series
 from rorqual.core.arrays import Floats
+from rorqual.core.data import Series
 from rorqual.core.jit import kernel
 from rorqual.core.lognormal import log_sd
 from rorqual.core.streams import Streams

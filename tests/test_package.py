@@ -1,0 +1,106 @@
+"""The package's shape: its layers, its public names, what it imports, and how it installs."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import rorqual
+from rorqual.core import jit
+from rorqual.core.version import PACKAGE
+
+LAYERS = {
+    "core": 0,
+    "models": 1,
+    "reference": 2,
+    "assessment": 2,
+    "procedures": 2,
+    "simulation": 3,
+    "files": 4,
+    "scenario": 5,
+    "report": 6,
+    "studies": 7,
+    "api": 8,
+    "cli": 9,
+}
+
+
+def imports(path):
+    nodes = [
+        node
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom)
+    ]
+    return {node.module.split(".")[1] for node in nodes if node.module.startswith("rorqual.")}
+
+
+def test_each_layer_imports_only_from_those_below():
+    for path in PACKAGE.glob("*/*.py"):
+        layer = path.parent.name
+        assert all(other == layer or LAYERS[other] < LAYERS[layer] for other in imports(path)), path
+
+
+def test_the_loop_and_the_report_ask_no_model_its_kind():
+    for path in (*PACKAGE.glob("report/*.py"), *(PACKAGE / "simulation").glob("[ls]*.py")):
+        text = path.read_text(encoding="utf-8")
+        assert not any(
+            word in text for word in (".kind", '"kind"', "isinstance(model", "isinstance(self.model")
+        ), path
+
+
+def test_the_public_names_are_those_promised():
+    promised = "InputError Observations Results RorqualError RuleError Summary __version__ cla example load_results pbr"
+    assert rorqual.__all__ == [*promised.split(), "read_table", "reproduce", "run", "save_results"]
+    assert all(getattr(rorqual, name).__doc__ for name in rorqual.__all__)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"numpy", "pydantic"}),
+        (["pbr", "--nmin", "100"], {"numba", "scipy", "pandas", "matplotlib"}),
+        (["run", str(rorqual.example("polacheck")), "--out", "o"], {"dask", "distributed"}),
+    ],
+)
+def test_commands_import_only_what_they_need(here, arguments, unwanted):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "rorqual", *arguments],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert not {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()} & unwanted
+
+
+def test_a_changed_helper_in_another_file_changes_a_kernels_cache(tmp_path, monkeypatch):
+    def folders(name, extra):
+        copy = Path(shutil.copytree(PACKAGE, tmp_path / name))
+        with (copy / "core/lanes.py").open("a") as file:
+            file.write(extra)
+        monkeypatch.setattr(jit, "PACKAGE", copy)
+        return [jit.cache_folder(copy / path) for path in ("assessment/backwards.py", "core/errors.py")]
+
+    before, after = folders("a", ""), folders("b", "# changed\n")
+    assert before[0] != after[0] and before[1] == after[1]
+
+
+def test_the_wheel_runs_an_example_outside_the_checkout(here):
+    root = Path(__file__).resolve().parents[1]
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", here],
+        cwd=root,
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(next(here.glob("*.whl"))) as wheel:
+        wheel.extractall("site")
+    code = "import rorqual; assert 'site' in rorqual.__file__; rorqual.run(rorqual.example('back-calculation'), out='o')"
+    subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(here / "site")}, check=True
+    )
+    assert (here / "o/report.html").exists()
