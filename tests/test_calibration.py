@@ -92,9 +92,9 @@ def test_msy_as_the_largest_constant_catch_at_a_stated_risk():
     msy = points.value("msy")
     assert msy == approx(0.04 * 0.6 * 1e4, rel=0.01)
     fixed = model | {"msyr": None, "msyl": None, "calibration": "deterministic"}
-    start = run(fixed := fixed | {name: points.value(name) for name in ("resilience", "z")}).value("msyl")
+    fixed |= {name: points.value(name) for name in ("resilience", "z")}
     found = run(
-        fixed | {"depletion": start},
+        fixed | {"depletion": 0.6},
         catch(msy),
         years=200,
         replicates=2000,

@@ -229,7 +229,9 @@ def test_a_rule_sees_the_data_and_then_its_own_record():
         2004: 4,
         2005: 4,
     }
-    assert last.survey_years.tolist() == [2001, 2002, 2004] and last.estimates == approx([9000, past[2], truth[1]])
+    assert last.survey_years.tolist() == [2001, 2002, 2004] and last.estimates == approx(
+        [9000, past[2], truth[1]]
+    )
     assert last.cvs == approx([0.3, 0, 0]) and not last.catches.flags.writeable
 
 

@@ -246,7 +246,12 @@ LAAKE = (23, 1968, 13426, 19126)
             (name, "indices", {}, (23, 1967, 61.89, 21.91))
             for name in ("SAA.csv", "albacore.dat", "pol_albacore.txt")
         ),
-        ("polacheck.ods", "catches", {"header": False, "columns": {"year": 1, "catch": 2}}, (46, 1945, 809, 2770)),
+        (
+            "polacheck.ods",
+            "catches",
+            {"header": False, "columns": {"year": 1, "catch": 2}},
+            (46, 1945, 809, 2770),
+        ),
     ],
 )
 def test_files_as_their_authors_saved_them(shared, name, kind, keys, expected):

@@ -131,11 +131,11 @@ class Calibration:
             'is too large for them. Lower it or msyl, raise the productivity, or set calibration = "deterministic".'
         )
 
-    def _start(self, shape: Compensation, rate: float) -> Floats:
-        """The deterministic equilibrium, or a small population where that is empty."""
+    def _start(self, shape: Compensation, rate: float, msyl: float | None = None) -> Floats:
+        """The deterministic equilibrium under a rate (or a trace, if that is empty), scaled to any stated MSYL."""
         rate = min(rate, self.equilibria.collapse_rate(shape.A))
-        depletion = max(float(self.equilibria.depletion(rate, shape, self.spec.component)), 1e-6)
-        return self.equilibria.state(rate, depletion * self.spec.K, self.spec.component)
+        depletion = msyl or max(float(self.equilibria.depletion(rate, shape, self.on)), 1e-6)
+        return self.equilibria.state(rate, depletion * self.sizes[self.on], self.on)
 
     def _levels(self, outcome: Outcome) -> Floats:
         """Each replicate's mean depletion, on the component of MSYL and on that of K."""
@@ -146,11 +146,9 @@ class Calibration:
         gap = max(self.equilibria.collapse_rate(shape.A) - rate, 0.01 * rate)
         h = min(rate, gap) * (0.15 if self.rough else 0.005)
 
-        start = self._start(shape, rate)  # as in the study, the neighbouring rates start from MSYR's equilibrium
+        start = self._start(shape, rate, self.spec.msyl)  # as in the study, for the neighbouring rates too
         rates = [rate - h, rate + h] + [rate] * self.rough
-        low, high, *middle = self.runs.project(
-            self.by_year(shape), [(start, E) for E in rates], True
-        )
+        low, high, *middle = self.runs.project(self.by_year(shape), [(start, E) for E in rates], True)
         centre = middle[0] if middle else Outcome(*((np.array(low) + np.array(high)) / 2))
         table = np.array([high.catch - low.catch, centre.catch, *self._levels(centre)])
 
@@ -166,7 +164,7 @@ class Calibration:
         """Find each replicate's largest safe catch by bisection; MSY is the quantile of those at the risk."""
         spec, rate = self.spec, self.equilibria.peak(shape)
         risk, level = spec.calibration.risk or 0, spec.calibration.level or 0
-        start, by_year = self._start(shape, rate), self.by_year(shape)
+        start, by_year = self._start(shape, rate, spec.msyl), self.by_year(shape)
         stride = rate * float(self.equilibria.life.weights("selected") @ start)
         safe = np.zeros(self.runs.count)
         stride *= 4 + 100 / self.runs.years
