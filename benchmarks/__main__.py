@@ -33,9 +33,7 @@ def main():
     )
     parser.add_argument("--cla-cases", type=Path, help="a JSON file of reference catch limits")
     parser.add_argument("--mmrefpoints", type=Path, help="the source folder of the R package mmrefpoints")
-    parser.add_argument(
-        "--iwc", type=Path, help="the IWC's control program, beside a COPY.DAT for trial T1-D1"
-    )
+    parser.add_argument("--iwc", type=Path, help="the IWC's control program, beside a COPY.DAT for trial T1-D1")
     parser.add_argument("--humpback-sir", action="store_true", help="the R package HumpbackSIR is installed")
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
@@ -46,17 +44,10 @@ def main():
         try:
             for figure in BENCHMARKS[name](options):
                 target = (
-                    f"at least {figure.least:g}"
-                    if figure.least
-                    else f"at most {figure.most:g}"
-                    if figure.most
-                    else ""
+                    f"at least {figure.least:g}" if figure.least else f"at most {figure.most:g}" if figure.most else ""
                 )
                 verdict = "" if not target else "met" if figure.met else "MISSED"
-                print(
-                    f"  {figure.name:58} {figure.value:10.4g} {figure.unit:18} {target:16} {verdict}",
-                    flush=True,
-                )
+                print(f"  {figure.name:58} {figure.value:10.4g} {figure.unit:18} {target:16} {verdict}", flush=True)
                 missed += not figure.met
         except Skipped as reason:
             print(f"  not measured: {reason}")

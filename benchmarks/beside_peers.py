@@ -19,18 +19,14 @@ HUMPBACK_PRESET = {"kind": "age-structured", "species": "humpback", "K": 10000, 
 
 
 def _r(script, *arguments):
-    done = subprocess.run(
-        ["Rscript", SCRIPTS / script, *arguments], check=True, capture_output=True, text=True
-    )
+    done = subprocess.run(["Rscript", SCRIPTS / script, *arguments], check=True, capture_output=True, text=True)
     return [float(word) for word in done.stdout.strip().splitlines()[-1].split()]
 
 
 def projections(options):
     """1000 replicates of 100 years of the humpback preset, on one core."""
     pbr = {"model": HUMPBACK_PRESET, "procedure": [{"kind": "pbr"}]}
-    yield Figure(
-        "PBR on the age-structured model, whole run", best(lambda: rorqual.run(pbr, threads=1)), "s", most=0.1
-    )
+    yield Figure("PBR on the age-structured model, whole run", best(lambda: rorqual.run(pbr, threads=1)), "s", most=0.1)
     scenario = {
         "model": HUMPBACK_PRESET,
         "removals": {"cv": 0.3},
@@ -59,9 +55,7 @@ def catch_limits(options):
     """The IWC's trial T1-D1, as a whole run of 400 replicates."""
     if options.cla_cases:
         cases = reference_cases.load(options.cla_cases)
-        errors = [
-            abs(reference_cases.cla_in_loop(case) / case["limit"] - 1) for case in cases if case["limit"]
-        ]
+        errors = [abs(reference_cases.cla_in_loop(case) / case["limit"] - 1) for case in cases if case["limit"]]
         yield Figure("error at the loop's settings, median", np.median(errors), "", most=4e-4)
         yield Figure("error at the loop's settings, worst", max(errors), "", most=0.02)
 
@@ -75,9 +69,7 @@ def catch_limits(options):
         raise Skipped("give --iwc")
     program = options.iwc.resolve()
     replicates = int(re.search(r"NTRIAL\s+(\d+)", (program.parent / "COPY.DAT").read_text())[1])
-    peer = best(
-        lambda: subprocess.run([program], cwd=program.parent, check=True, capture_output=True), repeats=1
-    )
+    peer = best(lambda: subprocess.run([program], cwd=program.parent, check=True, capture_output=True), repeats=1)
     yield Figure("the IWC's Fortran, each replicate", peer / replicates * 1e3, "ms")
     yield Figure("rorqual over the Fortran", peer / replicates / (one / 400), "times", least=100)
 
@@ -85,11 +77,7 @@ def catch_limits(options):
 def posterior(options):
     """The humpback posterior from the modern catches, as a whole run on one core."""
     priors = {"r": {"uniform": [0, 0.118]}, "abundance": {"year": 2008, "uniform": [500, 40000]}}
-    scenario = {
-        "model": {"kind": "pella-tomlinson"},
-        "data": humpback_tables(options),
-        "fit": {"priors": priors},
-    }
+    scenario = {"model": {"kind": "pella-tomlinson"}, "data": humpback_tables(options), "fit": {"priors": priors}}
     seconds = best(lambda: rorqual.run(scenario, threads=1), clock=time.process_time)
     ours = rorqual.run(scenario).value("effective_sample_size") / seconds
     yield Figure("10,000 effective draws", seconds, "processor s")

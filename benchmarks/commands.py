@@ -34,17 +34,13 @@ def humpback_tables(options):
     """The paths of the humpback tables."""
     if not options.humpback:
         raise Skipped("give --humpback")
-    return {
-        name: str(options.humpback.resolve() / f"{name}.csv") for name in ("catches", "abundance", "indices")
-    }
+    return {name: str(options.humpback.resolve() / f"{name}.csv") for name in ("catches", "abundance", "indices")}
 
 
 def start_up(options):
     """Commands that should answer at once, and the first run on a machine."""
     yield Figure("rorqual --help", best(lambda: command("--help")), "s", most=0.4)
-    yield Figure(
-        "rorqual pbr", best(lambda: command("pbr", "--abundance", 6802, "--cv", 0.24)), "s", most=0.5
-    )
+    yield Figure("rorqual pbr", best(lambda: command("pbr", "--abundance", 6802, "--cv", 0.24)), "s", most=0.5)
     with tempfile.TemporaryDirectory() as folder:
         empty = os.environ | {"NUMBA_CACHE_DIR": folder}
         done = subprocess.run(
@@ -64,6 +60,4 @@ def humpback(options):
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder) / "humpback.toml"
         scenario.write_text(text)
-        yield Figure(
-            "the humpback run with its report", best(lambda: command("run", scenario), repeats=3), "s", most=5
-        )
+        yield Figure("the humpback run with its report", best(lambda: command("run", scenario), repeats=3), "s", most=5)

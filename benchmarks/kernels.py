@@ -54,42 +54,19 @@ def calibration(options):
     yield Figure("two separate jobs at once, for comparison", 2 * one / both, "times")
     yield Figure("whole calibration on one core", calibrating / twin, "NumPy projections", most=2)
     yield Figure(
-        "its peak memory",
-        peak_megabytes("import rorqual; rorqual.run(rorqual.example('punt'))"),
-        "MB",
-        most=500,
+        "its peak memory", peak_megabytes("import rorqual; rorqual.run(rorqual.example('punt'))"), "MB", most=500
     )
 
     fresh = numba.njit(error_model="numpy")(age_kernel.advance.py_func)  # cached code cannot be inspected
     empty = np.empty((0, 0))
-    fresh(
-        state.copy(),
-        runs.by_age,
-        None,
-        by_year,
-        runs.keeper,
-        empty,
-        empty,
-        empty,
-        None,
-        empty,
-        True,
-        *[empty] * 4,
-    )
+    fresh(state.copy(), runs.by_age, None, by_year, runs.keeper, empty, empty, empty, None, empty, True, *[empty] * 4)
     code = fresh.inspect_asm(fresh.signatures[0])
     packed = len(
-        re.findall(
-            r"\bv?(?:mul|add|sub|div|fn?m(?:add|sub)\d*)pd\b|\bf(?:mul|add|sub|div|ml[as])\b.*\.2d", code
-        )
+        re.findall(r"\bv?(?:mul|add|sub|div|fn?m(?:add|sub)\d*)pd\b|\bf(?:mul|add|sub|div|ml[as])\b.*\.2d", code)
     )
-    scalar = len(
-        re.findall(r"\bv?(?:mul|add|sub|div|fn?m(?:add|sub)\d*)sd\b|\bf(?:mul|add|sub|div|madd)\s+d\d", code)
-    )
+    scalar = len(re.findall(r"\bv?(?:mul|add|sub|div|fn?m(?:add|sub)\d*)sd\b|\bf(?:mul|add|sub|div|madd)\s+d\d", code))
     yield Figure(
-        "vector share of the kernel's arithmetic instructions",
-        100 * packed / (packed + scalar),
-        "%",
-        least=80,
+        "vector share of the kernel's arithmetic instructions", 100 * packed / (packed + scalar), "%", least=80
     )
 
 
@@ -97,9 +74,7 @@ def predator_prey(options):
     """The seals and sandeels at a rate of 0.35, with the random numbers and the scoring."""
     plan = plan_of("matthiopoulos", **{"procedure.rate": 0.35})
     model, random = read_toml(rorqual.example("matthiopoulos"))["model"], np.random.default_rng(1)
-    twin, ours = best(
-        lambda: twins.predator_prey(model, 0.35, 100, 2048, random), lambda: simulate(plan, 0, 2048)
-    )
+    twin, ours = best(lambda: twins.predator_prey(model, 0.35, 100, 2048, random), lambda: simulate(plan, 0, 2048))
     yield Figure("predator-prey, each replicate and year", ours / 204_800 * 1e9, "ns")
     yield Figure("its NumPy twin", twin / 204_800 * 1e9, "ns")
     yield Figure("loop over twin", twin / ours, "times", least=3)
@@ -113,6 +88,4 @@ def competition(options):
     for name, strength in (("weak", 0.1), ("strong", 0.3)):
         alpha = random.uniform(0, strength, (10, 10)) * r[:, None] / K * (1 - np.eye(10))
         scenario = {"model": {"kind": "competition", "populations": populations, "alpha": alpha}}
-        yield Figure(
-            f"ten populations, {name} competition", best(lambda s=scenario: rorqual.run(s)), "s", most=1
-        )
+        yield Figure(f"ten populations, {name} competition", best(lambda s=scenario: rorqual.run(s)), "s", most=1)

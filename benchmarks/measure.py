@@ -23,9 +23,7 @@ class Figure(NamedTuple):
 
     @property
     def met(self):
-        return (self.least is None or self.value >= self.least) and (
-            self.most is None or self.value <= self.most
-        )
+        return (self.least is None or self.value >= self.least) and (self.most is None or self.value <= self.most)
 
 
 class Skipped(Exception):
@@ -60,10 +58,6 @@ def peak_megabytes(code):
 
 def plan_of(scenario, **overrides):
     """The plan of a scenario's first procedure. A text is the name of an example."""
-    written = source.load(
-        rorqual.example(scenario) if isinstance(scenario, str) else scenario, overrides
-    ).written
+    written = source.load(rorqual.example(scenario) if isinstance(scenario, str) else scenario, overrides).written
     trial = Study.parse(written).trial({})
-    return plans.make(trial.scenario, trial.scenario.strategies({}), prepare(trial, Data(), False), Data())[
-        1
-    ][0][0]
+    return plans.make(trial.scenario, trial.scenario.strategies({}), prepare(trial, Data(), False), Data())[1][0][0]

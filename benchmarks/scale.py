@@ -26,11 +26,7 @@ def cluster(options):
     """The six IWC base cases at 2000 replicates, on Dask workers that are already running."""
     from distributed import LocalCluster
 
-    private = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
+    private = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
         LocalCluster(n_workers=1, threads_per_worker=1, **private) as single,
         LocalCluster(n_workers=2, threads_per_worker=1, **private) as double,
@@ -38,9 +34,7 @@ def cluster(options):
 
         def study(on):
             keys = {"simulation.replicates": 2000}
-            return lambda: rorqual.run(
-                rorqual.example("iwc-trials"), overrides=keys, scheduler=on.scheduler_address
-            )
+            return lambda: rorqual.run(rorqual.example("iwc-trials"), overrides=keys, scheduler=on.scheduler_address)
 
         one, two = best(study(single), study(double), repeats=2)
         yield Figure("a CLA study, two workers over one", one / two, "times", least=1.7)
@@ -49,9 +43,7 @@ def cluster(options):
         plan = plan_of("iwc-trials", **{"procedure": [{"kind": "constant-catch", "catch": 10}]})
         with workers.start(None, double.scheduler_address) as team:
             serial = best(
-                lambda: sum(1 for _ in team.map(simulate, [(plan, 0, 2048)] * 100)),
-                repeats=2,
-                clock=time.process_time,
+                lambda: sum(1 for _ in team.map(simulate, [(plan, 0, 2048)] * 100)), repeats=2, clock=time.process_time
             )
     task = one / 6 * 2048 / 2000
     yield Figure("client and scheduler, each task of 2048 replicates", serial * 10, "processor ms")
@@ -64,10 +56,7 @@ def memory(options):
     with tempfile.TemporaryDirectory() as folder:
         out, start = Path(folder) / "large", time.perf_counter()
         yield Figure(
-            "200 trials of 10,000 replicates, peak memory",
-            peak_megabytes(LARGE.format(out=str(out))),
-            "MB",
-            most=1000,
+            "200 trials of 10,000 replicates, peak memory", peak_megabytes(LARGE.format(out=str(out))), "MB", most=1000
         )
         yield Figure("their time", time.perf_counter() - start, "s")
         yield Figure("their report", (out / "report.html").stat().st_size / 1e6, "MB", most=10)

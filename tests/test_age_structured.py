@@ -26,9 +26,7 @@ def test_every_case_of_mmrefpoints(shared):
         expected, procedures = dict(case["expected"]), [case["procedure"]] if "procedure" in case else []
         found = run(case["model"], *procedures)
         for step, value in expected.pop("abundance_after_steps", {}).items():
-            assert paths(found)[0, 0, int(step)] == approx(value, rel=1e-5, abs=1e-6 * case["model"]["K"]), (
-                case["name"]
-            )
+            assert paths(found)[0, 0, int(step)] == approx(value, rel=1e-5, abs=1e-6 * case["model"]["K"]), case["name"]
         assert {name: found.value(name) for name in expected} == approx(expected, rel=1e-5), case["name"]
 
 
@@ -46,12 +44,8 @@ def test_replays_of_the_iwc_program(shared):
         model = resolve(AgeStructuredSpec.check(model)).model
         catches = np.append(np.ones(30), np.repeat(replay["catch_per_5yr_block"], 5))
         span = model.project(model.unexploited.copy(), catches[:, None, None], np.zeros(1, dtype=bool))
-        np.testing.assert_allclose(
-            span.abundance[29::5].ravel(), replay["mature_at_years_0_5_to_100"], atol=1e-4 * K
-        )
-        np.testing.assert_allclose(
-            span.surveyed[29::5].ravel(), replay["one_plus_at_years_0_5_to_100"], atol=1e-4 * K
-        )
+        np.testing.assert_allclose(span.abundance[29::5].ravel(), replay["mature_at_years_0_5_to_100"], atol=1e-4 * K)
+        np.testing.assert_allclose(span.surveyed[29::5].ravel(), replay["one_plus_at_years_0_5_to_100"], atol=1e-4 * K)
 
 
 def test_msyr_on_other_components_matches_the_iwc_program():
@@ -120,9 +114,7 @@ def test_each_preset_solves_in_both_directions(name):
 
 def test_the_collapse_rate_divides_survival_from_decline():
     collapse = run(AGED).value("collapse_rate")
-    below, above = (
-        paths(run(AGED | {"depletion": 0.001}, rate(collapse * k), years=300))[0, 0] for k in (0.99, 1.01)
-    )
+    below, above = (paths(run(AGED | {"depletion": 0.001}, rate(collapse * k), years=300))[0, 0] for k in (0.99, 1.01))
     assert below[-1] > below[-2] and above[-1] < above[-2]
 
 

@@ -49,15 +49,9 @@ def test_fresh_projections_peak_at_msyr_with_mean_abundance_at_msyl(keys):
     points = run(FAST | keys)
     msyr, msyl = points.value("msyr"), points.value("msyl")
     rates = [rate(msyr * share, name=str(share)) for share in (0.95, 1, 1.05)]
-    found = run(FAST | keys | {"depletion": 0.6}, *rates, years=300, replicates=1500).dataset.isel(
-        year=slice(150, 300)
-    )
-    yields, depletions = (
-        found[name].values[0].mean(axis=(1, 2, 3)) for name in ("catch_path", "depletion_path")
-    )
-    assert yields.argmax() == 1 and (yields[1], depletions[1]) == approx(
-        (points.value("msy"), msyl), rel=0.015
-    )
+    found = run(FAST | keys | {"depletion": 0.6}, *rates, years=300, replicates=1500).dataset.isel(year=slice(150, 300))
+    yields, depletions = (found[name].values[0].mean(axis=(1, 2, 3)) for name in ("catch_path", "depletion_path"))
+    assert yields.argmax() == 1 and (yields[1], depletions[1]) == approx((points.value("msy"), msyl), rel=0.015)
 
 
 def test_the_reported_error_is_the_spread_between_seeds():
@@ -69,7 +63,7 @@ def test_the_reported_error_is_the_spread_between_seeds():
 
 def test_vanishing_variation_gives_the_deterministic_values():
     faint, plain = (
-        run(FAST | {"sigma_survival": 1e-4, "sigma_fecundity": 0}),
+        run(PUNT | {"msyr": 0.04, "sigma_survival": 1e-4, "sigma_fecundity": 0}),
         run(FAST | {"calibration": "deterministic"}),
     )
     assert (faint.value("resilience"), faint.value("z")) == approx(
@@ -94,11 +88,7 @@ def test_msy_as_the_largest_constant_catch_at_a_stated_risk():
     fixed = model | {"msyr": None, "msyl": None, "calibration": "deterministic"}
     fixed |= {name: points.value(name) for name in ("resilience", "z")}
     found = run(
-        fixed | {"depletion": 0.6},
-        catch(msy),
-        years=200,
-        replicates=2000,
-        simulation={"extinction_level": 3000},
+        fixed | {"depletion": 0.6}, catch(msy), years=200, replicates=2000, simulation={"extinction_level": 3000}
     )
     assert found.value("extinction_probability") == approx(0.2, abs=0.05)
 

@@ -14,11 +14,7 @@ import rorqual
 from rorqual.core import progress
 from rorqual.files.checkpoints import Checkpoints
 
-KEYS = {
-    "sweep": {"survey.cv": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]},
-    "fit.draws": 500,
-    "simulation.replicates": 300,
-}
+KEYS = {"sweep": {"survey.cv": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]}, "fit.draws": 500, "simulation.replicates": 300}
 
 
 def wait_for(condition, seconds=120):

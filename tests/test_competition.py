@@ -38,9 +38,7 @@ def test_the_check_values_hold_to_their_digits():
 def test_logistic_competitors_match_their_closed_forms():
     links = np.random.default_rng(1).uniform(0, 0.1, (10, 10)) * (1 - np.eye(10))
     found, matrix = run(community(links)), np.eye(10) + links
-    assert [row["value"] for row in found.select("K_star")] == approx(
-        np.linalg.solve(matrix, np.full(10, 1000))
-    )
+    assert [row["value"] for row in found.select("K_star")] == approx(np.linalg.solve(matrix, np.full(10, 1000)))
     joint = np.linalg.solve(matrix + matrix.T, np.full(10, 1000))
     assert [row["value"] for row in found.select("msy", basis="joint")] == approx(
         0.1 * joint * (1 - matrix @ joint / 1000)
@@ -50,11 +48,7 @@ def test_logistic_competitors_match_their_closed_forms():
 
 def test_kernel_matches_its_twin():
     found = run(COMPETITION, catch([60, 150]), replicates=17, removals={"cv": 0.4})
-    K, r, asked = (
-        np.array([[5e3], [1e4]]),
-        np.array([[0.08], [0.04]]),
-        paths(found, "asked").transpose(2, 0, 1)[:-1],
-    )
+    K, r, asked = (np.array([[5e3], [1e4]]), np.array([[0.08], [0.04]]), paths(found, "asked").transpose(2, 0, 1)[:-1])
     N = twins.surplus(paths(found)[..., 0], K, r, 2.39, np.array(COMPETITION["alpha"]), 0, asked)[0]
     np.testing.assert_allclose(paths(found)[..., 1:], N.transpose(1, 2, 0), atol=1e-7)
 
@@ -64,9 +58,7 @@ def test_without_competition_each_is_the_single_species_model():
     for p, (name, K, r) in enumerate((("P1", 5000, 0.08), ("P2", 10000, 0.04))):
         alone = run(SURPLUS | {"K": K, "r": r, "depletion": 0.4}, catch(100))
         np.testing.assert_allclose(paths(both)[p], paths(alone)[0], rtol=1e-13)
-        assert [row["value"] for row in both.select("msy", population=name)] == approx(
-            [alone.value("msy")] * 4
-        )
+        assert [row["value"] for row in both.select("msy", population=name)] == approx([alone.value("msy")] * 4)
 
 
 def test_reordering_changes_nothing():
@@ -78,8 +70,7 @@ def test_reordering_changes_nothing():
     def numbers(model):
         rows = run(model, rate({"P1": 0.02, "P2": 0.01})).rows
         return {
-            tuple(row.get(key) for key in ("analysis", "quantity", "population", "basis")): row["value"]
-            for row in rows
+            tuple(row.get(key) for key in ("analysis", "quantity", "population", "basis")): row["value"] for row in rows
         }
 
     assert numbers(swapped) == approx(numbers(COMPETITION), rel=1e-6)
@@ -121,9 +112,7 @@ def test_a_wrong_matrix_is_refused(keys, words):
 def test_noise_has_its_mean_spread_and_correlation():
     found = run(with_each(COMPETITION, sigma=0.1) | {"correlation": 0.6}, catch(0), years=1, replicates=20000)
     after = paths(found, "depletion")[..., 1]
-    assert after.mean(axis=1) == approx([1, 1], abs=0.003) and np.log(after).std(axis=1) == approx(
-        [0.1, 0.1], rel=0.02
-    )
+    assert after.mean(axis=1) == approx([1, 1], abs=0.003) and np.log(after).std(axis=1) == approx([0.1, 0.1], rel=0.02)
     assert np.corrcoef(np.log(after))[0, 1] == approx(0.6, abs=0.02)
 
 

@@ -31,15 +31,8 @@ def surveys(truth, cv=0.15, seed=0, name="estimate"):
 
 
 def fit(model=None, data=None, sections=None, **keys):
-    tables = {
-        "catches": pd.DataFrame({"year": range(60), "catch": CATCHES}),
-        "abundance": surveys(path(12000, 0.06)),
-    }
-    scenario = {
-        "model": {"kind": "pella-tomlinson"} | (model or {}),
-        "data": tables | (data or {}),
-        "fit": keys,
-    }
+    tables = {"catches": pd.DataFrame({"year": range(60), "catch": CATCHES}), "abundance": surveys(path(12000, 0.06))}
+    scenario = {"model": {"kind": "pella-tomlinson"} | (model or {}), "data": tables | (data or {}), "fit": keys}
     return rorqual.run(scenario | (sections or {}))
 
 
@@ -68,13 +61,7 @@ def interval(found, quantity):
             {"r": 0.1033, "K": 20369, "start_abundance": 12412, "additional_sd": 0.131},
             False,
         ),
-        (
-            "gray-whale",
-            {},
-            {"start_year": 1846, "additional_variance": True},
-            {"r": 0.0987, "K": 18238},
-            True,
-        ),
+        ("gray-whale", {}, {"start_year": 1846, "additional_variance": True}, {"r": 0.0987, "K": 18238}, True),
     ],
 )
 def test_real_stocks_by_maximum_likelihood(shared, stock, model, keys, expected, misfit):
@@ -100,11 +87,7 @@ def test_the_humpback_posteriors_of_zerbini_and_others(shared, premodern):
             "catch_multiplier": {"normal": [1.0185, 0.0028]},
             "range_multiplier": {"normal": [1.71, 0.073]},
         }
-        data, K, r = (
-            {"catch_range": shared / "data/humpback/catches_premodern.csv"},
-            (27726, 25296, 33606),
-            0.0936,
-        )
+        data, K, r = ({"catch_range": shared / "data/humpback/catches_premodern.csv"}, (27726, 25296, 33606), 0.0936)
     found = real(shared, "humpback", data=data, priors=priors, status_year=2019)
     assert interval(found, "K") == approx(K, rel=0.01) and found.value("r") == approx(r, abs=0.002)
     assert found.value("effective_sample_size") >= 10000 and warned(found, "r presses on the upper edge")
@@ -112,9 +95,7 @@ def test_the_humpback_posteriors_of_zerbini_and_others(shared, premodern):
 
 def test_the_long_right_whale_series_needs_no_settings(shared):
     found = real(shared, "right-whale", method="bayes", draws=2000)
-    assert found.value("effective_sample_size") >= 2000 and found.value("recent_abundance") == approx(
-        4245, rel=0.03
-    )
+    assert found.value("effective_sample_size") >= 2000 and found.value("recent_abundance") == approx(4245, rel=0.03)
 
 
 @pytest.mark.parametrize(("timing", "before"), [("after", 0), ("split", 0.5), ("before", 1)])
@@ -156,9 +137,7 @@ def test_a_doubtful_fit_says_why(data, keys, words):
 
 
 def test_an_unconverged_fit_says_so(monkeypatch):
-    monkeypatch.setattr(
-        "rorqual.assessment.search.Space.descend", lambda self, goal, start, *_: (start * 0.9, False)
-    )
+    monkeypatch.setattr("rorqual.assessment.search.Space.descend", lambda self, goal, start, *_: (start * 0.9, False))
     assert warned(fit(), "has not converged")
 
 
@@ -178,8 +157,7 @@ def test_the_posterior_matches_integration_on_a_grid():
         found = twins.surplus(K, K, r.ravel(), 2.39, np.zeros((1, 1)), 0, CATCHES)[0][:, 0]
         low, high = np.where(found[57] < N.ravel(), [K, high], [low, K])
     weights = np.exp(
-        -(np.log(data.estimate.to_numpy()[:, None] / found[YEARS - 1]) ** 2).sum(axis=0)
-        / (2 * np.log1p(0.15**2))
+        -(np.log(data.estimate.to_numpy()[:, None] / found[YEARS - 1]) ** 2).sum(axis=0) / (2 * np.log1p(0.15**2))
     )
     ours = fit(priors=PRIORS | {"abundance": {"year": 58, "uniform": [500, 40000]}})
     assert interval(ours, "K") == approx(
@@ -196,13 +174,8 @@ def test_intervals_cover_stocks_drawn_from_the_prior():
     for seed in range(120):
         r = random.uniform(0.01, 0.1)
         truth = path(capacity(r, 58, 2000 * 10 ** random.random()), r)
-        data = {
-            "abundance": surveys(truth, 0.3, seed)[::3],
-            "indices": surveys(truth, 0.2, 1000 + seed, "index"),
-        }
-        draws = fit(data=data, priors=priors, draws=400).dataset.posterior.sel(
-            parameter=["r", "K", "depletion"]
-        )[0]
+        data = {"abundance": surveys(truth, 0.3, seed)[::3], "indices": surveys(truth, 0.2, 1000 + seed, "index")}
+        draws = fit(data=data, priors=priors, draws=400).dataset.posterior.sel(parameter=["r", "K", "depletion"])[0]
         low, high = np.quantile(draws, [0.05, 0.95], axis=1)
         covered.append((low < (values := np.array([r, truth[0], truth[60] / truth[0]]))) & (values < high))
     assert np.mean(covered, axis=0) == approx([0.9] * 3, abs=3 * np.sqrt(0.09 / 120))
@@ -219,12 +192,8 @@ def test_intervals_cover_stocks_drawn_from_the_prior():
     ],
 )
 def test_without_data_the_posterior_is_the_prior(prior, median, high):
-    found = fit(
-        data={"abundance": None}, priors={"msyr": prior, "abundance": {"year": 58, "uniform": [8000, 9000]}}
-    )
-    assert interval(found, "msyr")[::2] == approx((median, high), rel=0.02) and warned(
-        found, "cannot inform the scale"
-    )
+    found = fit(data={"abundance": None}, priors={"msyr": prior, "abundance": {"year": 58, "uniform": [8000, 9000]}})
+    assert interval(found, "msyr")[::2] == approx((median, high), rel=0.02) and warned(found, "cannot inform the scale")
 
 
 def test_further_priors_reach_the_paths():
@@ -265,8 +234,6 @@ def test_a_sample_that_falls_short_says_so(monkeypatch):
 def test_projections_start_from_the_fit():
     sections = {"procedure": [catch(100)], "simulation": {"years": 5, "paths": "all"}}
     best, drawn = fit(sections=sections), fit(sections=sections, method="bayes")
-    assert (
-        paths(best)[0, :, 0] == approx(best.value("abundance", analysis="fit")) and best.dataset.year[0] == 60
-    )
+    assert paths(best)[0, :, 0] == approx(best.value("abundance", analysis="fit")) and best.dataset.year[0] == 60
     start = np.quantile(paths(drawn, "depletion")[0, :, 0], [0.5, 0.025, 0.975])
     assert start == approx(interval(drawn, "depletion"), rel=0.05)

@@ -24,9 +24,7 @@ def test_pbr_of_the_western_north_atlantic_fin_whale(capsys):
     done = cli(capsys, "pbr", "--abundance", 6802, "--cv", 0.24, "--status", "endangered", "--json")
     rows = {row["quantity"]: row for row in done.rows}
     assert (rows["nmin"]["note"], rows["pbr"]["note"], rows["strategic"]["value"]) == ("5,573", "11", 1)
-    assert rows["pbr"]["value"] == approx(
-        6802 / np.exp(0.842 * np.sqrt(np.log(1 + 0.24**2))) * 0.002, rel=1e-12
-    )
+    assert rows["pbr"]["value"] == approx(6802 / np.exp(0.842 * np.sqrt(np.log(1 + 0.24**2))) * 0.002, rel=1e-12)
 
 
 def test_noaa_reports_that_follow_the_formula(shared):
@@ -43,10 +41,7 @@ def test_noaa_reports_that_follow_the_formula(shared):
     [
         ({}, 0.04, 0.5),
         ({"group": "pinniped", "status": "optimum"}, 0.12, 1),
-        *(
-            ({"mortality_cv": cv}, 0.04, factor)
-            for cv, factor in ((0.3, 0.5), (0.5, 0.48), (0.8, 0.45), (0.9, 0.4))
-        ),
+        *(({"mortality_cv": cv}, 0.04, factor) for cv, factor in ((0.3, 0.5), (0.5, 0.48), (0.8, 0.45), (0.9, 0.4))),
     ],
 )
 def test_pbr_defaults(keys, rmax, factor):
@@ -68,9 +63,7 @@ def test_reporting_digits():
 def test_surveys_are_averaged():
     found = rorqual.pbr(abundance=[1000, 2000], cv=[0.2, 0.2])
     assert (found.value("abundance"), found.value("cv")) == approx((1200, np.sqrt(32000) / 1200))
-    assert rorqual.pbr(abundance=[1000, 4000], cv=[0.2, 0.3], average="geometric").value(
-        "abundance"
-    ) == approx(2000)
+    assert rorqual.pbr(abundance=[1000, 4000], cv=[0.2, 0.3], average="geometric").value("abundance") == approx(2000)
     assert warned(rorqual.pbr(nmin=1000, survey_age=9), "undetermined")
 
 
@@ -96,9 +89,7 @@ def test_mortality_is_averaged(sources, mean, variance):
 
 def test_every_reference_case_of_the_cla(shared):
     cases = reference_cases.load(shared / "reference/cla.json")
-    assert [reference_cases.cla(case) for case in cases] == approx(
-        [case["limit"] for case in cases], rel=1e-3, abs=0
-    )
+    assert [reference_cases.cla(case) for case in cases] == approx([case["limit"] for case in cases], rel=1e-3, abs=0)
     errors = [abs(reference_cases.cla_in_loop(case) / case["limit"] - 1) for case in cases if case["limit"]]
     assert len(cases) == 28 and np.median(errors) <= 4e-4 and max(errors) <= 0.02
 
@@ -110,9 +101,7 @@ def test_the_cla_matches_brute_force():
 
 def test_the_limit_scales_with_the_data_and_the_slope():
     limit = cla().value("nominal_limit")
-    larger = cla(
-        catches=CATCHES.assign(catch=341e3), surveys=SURVEYS.assign(estimate=SURVEYS.estimate * 1000), slope=6
-    )
+    larger = cla(catches=CATCHES.assign(catch=341e3), surveys=SURVEYS.assign(estimate=SURVEYS.estimate * 1000), slope=6)
     assert larger.value("nominal_limit") == approx(2000 * limit, rel=1e-6)
     assert cla(tuning=0.6).value("nominal_limit") == cla(quantile=0.5222).value("nominal_limit") > limit
 

@@ -39,12 +39,7 @@ VARIED = [
 
 def scenario(model, *procedures, **simulation):
     size = {"years": 12, "replicates": 40, "paths": "all"}
-    return {
-        "model": model,
-        "procedure": list(procedures),
-        "simulation": size | simulation,
-        "removals": {"cv": 0.3},
-    }
+    return {"model": model, "procedure": list(procedures), "simulation": size | simulation, "removals": {"cv": 0.3}}
 
 
 @every_model
@@ -99,9 +94,7 @@ def test_a_large_stock_bears_its_catch_and_a_small_one_reports_the_shortfall(mod
 
 @depletable
 @pytest.mark.parametrize("depletion", [0.01, 0.99999])
-@pytest.mark.parametrize(
-    "history", [{}, {"history_years": 30}, {"history_years": 30, "history_pause": 10}], ids=str
-)
+@pytest.mark.parametrize("history", [{}, {"history_years": 30}, {"history_years": 30, "history_pause": 10}], ids=str)
 def test_the_starting_depletion_is_met(model, depletion, history):
     found = run(with_each(model, depletion=depletion), catch(0), years=1, simulation=history)
     np.testing.assert_allclose(paths(found, "depletion")[..., 0], depletion, rtol=1e-9)
@@ -127,11 +120,7 @@ def test_msyr_settles_at_msyl_or_is_said_to_be_unstable(model):
 def test_numbers_stay_finite_and_no_removal_is_lost(kind, removal, cv, seed):
     found = run(MODELS[kind], removal, years=15, replicates=3, removals={"cv": cv}, simulation={"seed": seed})
     taken, asked = paths(found, "catch")[..., :-1], paths(found, "asked")[..., :-1]
-    assert (
-        np.isfinite(paths(found)).all()
-        and (paths(found) >= 0).all()
-        and ((taken >= 0) & (taken <= asked)).all()
-    )
+    assert np.isfinite(paths(found)).all() and (paths(found) >= 0).all() and ((taken >= 0) & (taken <= asked)).all()
     assert warned(found, "Shortfall") == (asked - taken > 1e-9 * taken).any()
 
 
@@ -177,9 +166,7 @@ def test_the_statistics_follow_from_the_paths():
 @pytest.mark.parametrize("distribution", ["lognormal", "normal"])
 def test_removals_and_the_start_have_their_means_and_cvs(distribution):
     removals = {"cv": 0.25, "bias": 1.5, "distribution": distribution}
-    found = run(
-        SURPLUS, catch(10), years=1, replicates=40000, removals=removals, simulation={"start_cv": 0.4}
-    )
+    found = run(SURPLUS, catch(10), years=1, replicates=40000, removals=removals, simulation={"start_cv": 0.4})
     taken, start = paths(found, "catch")[0, :, 0], paths(found)[0, :, 0]
     assert (taken.mean(), taken.std(), start.mean(), start.std()) == approx((15, 3.75, 1e4, 4000), rel=0.015)
     assert (np.median(taken) < 14.7) == (distribution == "lognormal")
@@ -229,27 +216,20 @@ def test_a_rule_sees_the_data_and_then_its_own_record():
         2004: 4,
         2005: 4,
     }
-    assert last.survey_years.tolist() == [2001, 2002, 2004] and last.estimates == approx(
-        [9000, past[2], truth[1]]
-    )
+    assert last.survey_years.tolist() == [2001, 2002, 2004] and last.estimates == approx([9000, past[2], truth[1]])
     assert last.cvs == approx([0.3, 0, 0]) and not last.catches.flags.writeable
 
 
-@pytest.mark.parametrize(
-    "fault", [lambda: 1 / 0, lambda: float("nan"), lambda: -1, lambda: None, lambda: [1, 2]]
-)
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: float("nan"), lambda: -1, lambda: None, lambda: [1, 2]])
 def test_a_faulty_rule_stops_the_run_and_names_the_place(fault):
     with pytest.raises(rorqual.RuleError, match=r"'mine' .* in year 7, replicate 31"):
         rorqual.run(
-            scenario(SURPLUS),
-            rules={"mine": lambda seen: fault() if (seen.year, seen.replicate) == (7, 31) else 1},
+            scenario(SURPLUS), rules={"mine": lambda seen: fault() if (seen.year, seen.replicate) == (7, 31) else 1}
         )
 
 
 def test_the_cla_in_the_loop_is_the_stand_alone_one_with_its_phase_out():
-    found = run(
-        SURPLUS | {"depletion": 0.8}, CLA, years=15, survey={"interval": 15}, simulation={"history_years": 30}
-    )
+    found = run(SURPLUS | {"depletion": 0.8}, CLA, years=15, survey={"interval": 15}, simulation={"history_years": 30})
     catches = pd.DataFrame({"year": range(-30, 0), "catch": found.value("history_catch")})
     survey = pd.DataFrame({"year": [-1], "estimate": paths(found, "estimate")[0, 0, :1], "cv": [0.2]})
     limits = paths(found, "limit")[0, 0]
@@ -266,16 +246,12 @@ def test_the_cla_without_a_history_is_refused_with_the_remedy():
 
 def test_no_limit_before_the_first_survey_is_not_silent():
     found = run(SURPLUS, PBR, years=6, survey={"first_year": 2})
-    assert (paths(found, "limit")[0, 0, :6] > 0).tolist() == [False] * 3 + [True] * 3 and warned(
-        found, "first survey"
-    )
+    assert (paths(found, "limit")[0, 0, :6] > 0).tolist() == [False] * 3 + [True] * 3 and warned(found, "first survey")
 
 
 def test_pbr_takes_the_presets_group_and_averages_surveys():
     found = run(AGED | {"species": "phocid"}, PBR | {"surveys": 2}, years=5)
-    expected = rorqual.pbr(abundance=paths(found, "estimate")[0, 0], cv=[0.2, 0.2], group="pinniped").value(
-        "pbr"
-    )
+    expected = rorqual.pbr(abundance=paths(found, "estimate")[0, 0], cv=[0.2, 0.2], group="pinniped").value("pbr")
     assert paths(found, "limit")[0, 0, 4] == approx(expected)
 
 
@@ -300,12 +276,6 @@ def test_k_and_msyr_can_change(model):
 
 
 def test_depletion_can_be_measured_against_a_run_without_removals():
-    found = run(
-        VARIED[0],
-        catch(0),
-        catch(50, name="some"),
-        replicates=9,
-        simulation={"relative_to_unexploited": True},
-    )
+    found = run(VARIED[0], catch(0), catch(50, name="some"), replicates=9, simulation={"relative_to_unexploited": True})
     assert (paths(found, "depletion") == 1).all()
     np.testing.assert_allclose(paths(found, "depletion", 1), paths(found, procedure=1) / paths(found))

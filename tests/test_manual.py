@@ -25,9 +25,7 @@ def blocks(name):
     return re.findall(r"```(\w+)\n(.*?)```", text(name), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in PAGES if {"console", "python"} & dict(blocks(name)).keys()]
-)
+@pytest.mark.parametrize("name", [name for name in PAGES if {"console", "python"} & dict(blocks(name)).keys()])
 def test_the_examples_run(here, capsys, name):
     for language, code in blocks(name):
         if language == "toml":  # the tutorial builds up one file
@@ -56,7 +54,7 @@ def test_every_key_is_documented():
 
     manual = " ".join(map(text, ("scenarios.md", "data-files.md", "commands.md"))).replace("-", "_")
     keys = {key for kind in family(Spec) for key in kind.model_fields}
-    assert not {key for key in keys if not re.search(rf"[`\[ ](__)?{key}( =|[`\]])", manual)}
+    assert not {key for key in keys if not re.search(rf"[`\[ ](__)?{key}( =|[`\]])|## {key}\n", manual)}
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -66,6 +64,4 @@ def test_links_lead_somewhere(name):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
-            ], anchor
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], anchor

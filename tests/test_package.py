@@ -31,11 +31,7 @@ LAYERS = {
 
 
 def imports(path):
-    nodes = [
-        node
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom)
-    ]
+    nodes = [node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.ImportFrom)]
     return {node.module.split(".")[1] for node in nodes if node.module.startswith("rorqual.")}
 
 
@@ -48,9 +44,7 @@ def test_each_layer_imports_only_from_those_below():
 def test_the_loop_and_the_report_ask_no_model_its_kind():
     for path in (*PACKAGE.glob("report/*.py"), *(PACKAGE / "simulation").glob("[ls]*.py")):
         text = path.read_text(encoding="utf-8")
-        assert not any(
-            word in text for word in (".kind", '"kind"', "isinstance(model", "isinstance(self.model")
-        ), path
+        assert not any(word in text for word in (".kind", '"kind"', "isinstance(model", "isinstance(self.model")), path
 
 
 def test_the_public_names_are_those_promised():
@@ -69,10 +63,7 @@ def test_the_public_names_are_those_promised():
 )
 def test_commands_import_only_what_they_need(here, arguments, unwanted):
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "rorqual", *arguments],
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-X", "importtime", "-m", "rorqual", *arguments], capture_output=True, text=True, check=True
     )
     assert not {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()} & unwanted
 
@@ -99,8 +90,8 @@ def test_the_wheel_runs_an_example_outside_the_checkout(here):
     )
     with zipfile.ZipFile(next(here.glob("*.whl"))) as wheel:
         wheel.extractall("site")
-    code = "import rorqual; assert 'site' in rorqual.__file__; rorqual.run(rorqual.example('back-calculation'), out='o')"
-    subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(here / "site")}, check=True
+    code = (
+        "import rorqual; assert 'site' in rorqual.__file__; rorqual.run(rorqual.example('back-calculation'), out='o')"
     )
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(here / "site")}, check=True)
     assert (here / "o/report.html").exists()

@@ -42,14 +42,10 @@ def test_any_pair_of_keys_gives_the_same_model(timing, keys):
 @timings
 def test_msyr_and_msy_hold_the_population_at_msyl(timing):
     points = run(model := SURPLUS | {"r": 0.1, "timing": timing})
-    found = run(
-        model | {"depletion": points.value("msyl")}, rate(points.value("msyr")), catch(points.value("msy"))
-    )
+    found = run(model | {"depletion": points.value("msyl")}, rate(points.value("msyr")), catch(points.value("msy")))
     np.testing.assert_allclose(found.dataset.depletion_path, points.value("msyl"), rtol=1e-9)
     assert [row["value"] for row in found.select("recovery_probability")] == [1, 1]
-    assert [row["value"] for row in found.select("eigenvalue", procedure="constant-catch")] == approx(
-        [1, 1], abs=1e-6
-    )
+    assert [row["value"] for row in found.select("eigenvalue", procedure="constant-catch")] == approx([1, 1], abs=1e-6)
 
 
 @timings
@@ -69,21 +65,13 @@ def test_a_quota_has_two_equilibria_and_the_lower_repels(timing):
         N = found.value("abundance", basis=basis) + np.array([[0, 1e-3]])
         after = twins.surplus(N, 1e4, 0.04, 2.39, np.zeros((1, 1)), SHARES[timing], [100])[0][0, 0]
         (row,) = found.select("eigenvalue", basis=basis)
-        assert (after[0], (after[1] - after[0]) / 1e-3, row["note"]) == (
-            approx(N[0, 0]),
-            approx(row["value"]),
-            kind,
-        )
+        assert (after[0], (after[1] - after[0]) / 1e-3, row["note"]) == (approx(N[0, 0]), approx(row["value"]), kind)
     assert not found.warnings
 
 
 def test_removals_that_cannot_be_borne_have_no_equilibrium():
     found = run(SURPLUS, catch(170), rate(0.04), years=5)
-    assert (
-        warned(found, "above MSY")
-        and warned(found, "collapse rate")
-        and not found.select(analysis="equilibrium")
-    )
+    assert warned(found, "above MSY") and warned(found, "collapse rate") and not found.select(analysis="equilibrium")
 
 
 @pytest.mark.parametrize(("z", "words"), [(3, "oscillates"), (5, "repels")])
@@ -95,8 +83,7 @@ def test_an_unsteady_equilibrium_gets_a_warning(z, words):
 
 def test_units_do_not_change_depletion():
     small, large = (
-        run(SURPLUS | {"K": 1e4 * unit}, catch(150 * unit), replicates=5, removals={"cv": 0.3})
-        for unit in (1, 1000)
+        run(SURPLUS | {"K": 1e4 * unit}, catch(150 * unit), replicates=5, removals={"cv": 0.3}) for unit in (1, 1000)
     )
     np.testing.assert_allclose(paths(small, "depletion"), paths(large, "depletion"), rtol=1e-12)
 

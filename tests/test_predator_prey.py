@@ -17,9 +17,7 @@ def changed(model, side, **keys):
 
 def test_mean_values_match_the_twin_with_other_classes():
     model = changed(MEANS, "predator", start=[20, 40], survival=[0.7, 0.9], fecundity=[0.05, 0.2])
-    model = changed(
-        model, "prey", start=[1e7, 1e6, 5e5, 5e5], survival=[0.1, 0.5, 0.5, 0.6], fecundity=[0, 0, 20, 25]
-    )
+    model = changed(model, "prey", start=[1e7, 1e6, 5e5, 5e5], survival=[0.1, 0.5, 0.5, 0.6], fecundity=[0, 0, 20, 25])
     model = changed(model, "prey", energy=[10, 45, 90, 99], selectivity=[0, 0.2, 0.7, 1])
     model = changed(model, "feeding", attack=[10, 30, 40, 40], handling=[0.01] * 4, shape=[1, 1.5, 2, 2])
     parts = {name: model[name] for name in ("prey", "predator", "feeding")}
@@ -30,9 +28,7 @@ def test_mean_values_match_the_twin_with_other_classes():
 def test_chance_matches_the_twin_in_distribution():
     ours = paths(run(SEALS, rate(0.3), years=40, replicates=8000))[1, :, -1]
     theirs = twins.predator_prey(SEALS, 0.3, 40, 8000, np.random.default_rng(1))[1].sum(axis=0)
-    assert (ours == ours.round()).all() and (ours.mean(), ours.std()) == approx(
-        (theirs.mean(), theirs.std()), rel=0.03
-    )
+    assert (ours == ours.round()).all() and (ours.mean(), ours.std()) == approx((theirs.mean(), theirs.std()), rel=0.03)
 
 
 def test_each_half_saturation_acts_on_its_own_rate():
@@ -40,9 +36,7 @@ def test_each_half_saturation_acts_on_its_own_rate():
         return paths(run(changed(MEANS, "predator", half_saturation=half), rate(0), years=1))[1, 0, 1]
 
     condition = 7071.42 / (400 + 7071.42)
-    assert seals({"survival": 400, "fecundity": 0}) - seals(400) == approx(
-        26 * 0.45 * (1 - condition), rel=1e-5
-    )
+    assert seals({"survival": 400, "fecundity": 0}) - seals(400) == approx(26 * 0.45 * (1 - condition), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -75,9 +69,7 @@ def test_extinction_statistics_follow_the_paths():
     below = paths(found)[1] < 10
     (risk,) = found.select("extinction_probability", population="grey seal")
     assert risk["low"] < risk["value"] == below.any(axis=1).mean() < risk["high"]
-    assert found.value("extinction_time", population="grey seal") == np.median(
-        below.argmax(axis=1)[below.any(axis=1)]
-    )
+    assert found.value("extinction_time", population="grey seal") == np.median(below.argmax(axis=1)[below.any(axis=1)])
 
 
 def test_lists_of_unequal_length_are_refused():

@@ -37,8 +37,7 @@ def test_the_three_forms_hold_the_same_rows(here, capsys):
     assert sorted(contents(here / "o")) == [".rorqual.json", "results.nc", "summary.csv"]
     with (here / "o/summary.csv").open(encoding="utf-8") as file:
         table = [
-            (row["quantity"], float(row["value"]), json.loads(row["trial"] or "null"))
-            for row in csv.DictReader(file)
+            (row["quantity"], float(row["value"]), json.loads(row["trial"] or "null")) for row in csv.DictReader(file)
         ]
     assert table == [(row["quantity"], row["value"], row.get("trial")) for row in done.rows]
     assert rorqual.load_results("o").rows == done.rows
@@ -53,19 +52,13 @@ def test_results_reload_and_repeat_without_the_original_files(here, capsys):
     loaded = rorqual.load_results("o/results.nc")
     assert (loaded.rows, loaded.warnings, loaded.scenario) == (first.rows, first.warnings, first.scenario)
     assert loaded.dataset.identical(first.dataset)
-    assert (
-        rorqual.run(loaded).rows
-        == cli(capsys, "run", "o/results.nc", "--json", "--no-report").rows
-        == first.rows
-    )
+    assert rorqual.run(loaded).rows == cli(capsys, "run", "o/results.nc", "--json", "--no-report").rows == first.rows
 
 
 def test_a_stored_file_of_format_1_opens_whole_and_repeats(tmp_path):
     stored = rorqual.load_results(Path(__file__).parent / "fixtures/format-1.nc")
     assert stored.dataset.sizes["trial"] == 2 and stored.scenario["fit"]["method"] == "mle"
-    assert [row["value"] for row in rorqual.run(stored).rows] == approx(
-        [row["value"] for row in stored.rows], rel=1e-4
-    )
+    assert [row["value"] for row in rorqual.run(stored).rows] == approx([row["value"] for row in stored.rows], rel=1e-4)
     rorqual.save_results(stored, tmp_path / "again")
     assert rorqual.load_results(tmp_path / "again").rows == stored.rows
 
@@ -97,9 +90,7 @@ def test_a_rerun_drops_stale_figures_and_keeps_the_users_files(here):
     assert sorted(contents(here)) == ["o/.rorqual.json", "o/notes/a.txt", "o/results.nc", "o/summary.csv"]
 
 
-@pytest.mark.parametrize(
-    "fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")], ids=repr
-)
+@pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")], ids=repr)
 @pytest.mark.parametrize("step", ["write_text", "rename"])
 def test_a_failed_write_leaves_earlier_results_whole(here, monkeypatch, fault, step):
     rorqual.run(SMALL, out="o", report=False)
@@ -145,9 +136,7 @@ def test_the_report_stands_alone_and_says_how_files_were_read(here):
 
 
 def test_the_report_says_when_a_quota_is_too_close_to_call(here):
-    rorqual.run(
-        rorqual.example("matthiopoulos"), overrides={"simulation.replicates": 500, "sweep": None}, out="o"
-    )
+    rorqual.run(rorqual.example("matthiopoulos"), overrides={"simulation.replicates": 500, "sweep": None}, out="o")
     assert re.search(
         r"Recommendation: .* keep procedure.rate below .*0\.36.* too close",
         (here / "o/report.html").read_text(encoding="utf-8"),

@@ -49,29 +49,15 @@ PBR = {"kind": "pbr"}
         ("r = 0.04", "r = 0,04", ["line 5", "with a point"]),
         ("pella-tomlinson", "pella", ["kind = 'pella'", "age-structured"]),
         ('"constant-rate"\nrate = 0.01', '"custom"', ["never runs code"]),
-        (
-            "rate = 0.01",
-            'rate = 0.01\n[[procedure]]\nkind = "constant-rate"\nrate = 0.02',
-            ["used twice", "own name"],
-        ),
-        (
-            "rate = 0.01",
-            'rate = 0.01\n[sweep]\n"procedure.rat" = [1]',
-            ["procedure.rat", "Did you mean 'rate'"],
-        ),
-        (
-            "rate = 0.01",
-            'rate = 0.01\n[sweep]\n"survey.cv" = [0.2, -1]',
-            ["trial (survey.cv = -1)", "at least 0"],
-        ),
+        ("rate = 0.01", 'rate = 0.01\n[[procedure]]\nkind = "constant-rate"\nrate = 0.02', ["used twice", "own name"]),
+        ("rate = 0.01", 'rate = 0.01\n[sweep]\n"procedure.rat" = [1]', ["procedure.rat", "Did you mean 'rate'"]),
+        ("rate = 0.01", 'rate = 0.01\n[sweep]\n"survey.cv" = [0.2, -1]', ["trial (survey.cv = -1)", "at least 0"]),
     ],
 )
 def test_bad_input_exits_2_with_one_message_and_writes_nothing(here, capsys, old, new, words):
     (here / "s.toml").write_text(TEXT.replace(old, new), encoding="utf-8")
     done = cli(capsys, "run", "s.toml", "--json")
-    assert (done.code, done.out, done.err.count("\n")) == (2, "", 1) and done.err.startswith(
-        "Error: s.toml: "
-    )
+    assert (done.code, done.out, done.err.count("\n")) == (2, "", 1) and done.err.startswith("Error: s.toml: ")
     assert all(word in done.err for word in words), done.err
     assert [path.name for path in here.iterdir()] == ["s.toml"]
 
@@ -80,9 +66,7 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(here, capsys, old
 def test_a_scenario_as_windows_saves_it(here, encoding):
     (here / "data").mkdir()
     (here / "data/new.csv").write_text("year,catch\n2000,5\n")
-    (here / "s.toml").write_bytes(
-        (TEXT + '[data]\ncatches = "data\\new.csv"\n').replace("\n", "\r\n").encode(encoding)
-    )
+    (here / "s.toml").write_bytes((TEXT + '[data]\ncatches = "data\\new.csv"\n').replace("\n", "\r\n").encode(encoding))
     found = rorqual.run("s.toml")
     assert found.scenario["title"] == "Rorqual de l'été" and found.dataset.year[0] == 2001
 
@@ -96,11 +80,7 @@ def test_a_scenario_as_windows_saves_it(here, encoding):
         {"model.first_parturition": 10**8},
         {"model.calibration": {"replicates": 10**6, "years": 10**4}},
         {"simulation": {"replicates": 10**6, "paths": "all"}},
-        {
-            "sweep": {
-                key: list(range(1, 200)) for key in ("simulation.seed", "survey.interval", "simulation.years")
-            }
-        },
+        {"sweep": {key: list(range(1, 200)) for key in ("simulation.seed", "survey.interval", "simulation.years")}},
     ],
     ids=lambda keys: next(iter(keys)),
 )
@@ -111,9 +91,7 @@ def test_sizes_past_the_limits_are_refused(keys):
 
 def test_a_limit_is_enforced_under_a_memory_cap(here):
     (here / "s.toml").write_text(TEXT.replace("replicates = 3", "replicates = 1e10"), encoding="utf-8")
-    process = launch(
-        "run", "s.toml", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
-    )
+    process = launch("run", "s.toml", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)))
     assert "at most 1,000,000" in process.communicate()[1] and process.returncode == 2
 
 
@@ -121,12 +99,7 @@ def test_each_trial_of_a_sweep_equals_its_own_run():
     sweep = {"survey": {"cv": [0.2, 0.8]}, "procedure.recovery_factor": [0.5, 1.0], "model.K": [500, 900]}
     swept = run(SURPLUS, PBR, catch(1), years=10, replicates=20, sweep=sweep)
     alone = run(
-        SURPLUS | {"K": 900},
-        PBR | {"recovery_factor": 1.0},
-        catch(1),
-        years=10,
-        replicates=20,
-        survey={"cv": 0.8},
+        SURPLUS | {"K": 900}, PBR | {"recovery_factor": 1.0}, catch(1), years=10, replicates=20, survey={"cv": 0.8}
     )
     trial = {"survey.cv": 0.8, "procedure.recovery_factor": 1.0, "model.K": 900}
     assert swept.select(trial=trial) == [row | {"trial": trial} for row in alone.rows]
@@ -140,21 +113,14 @@ def test_keys_reach_procedures_and_populations_by_name():
         "model.alpha[0][1]": 0,
         "model.populations.0.z": None,
     }
-    study = {
-        "model": COMPETITION,
-        "procedure": [catch(1, name="a"), catch(2, name="a.b")],
-        "simulation": {"years": 1},
-    }
+    study = {"model": COMPETITION, "procedure": [catch(1, name="a"), catch(2, name="a.b")], "simulation": {"years": 1}}
     found = rorqual.run(study, overrides=keys)
     assert [row["value"] for row in found.select("total_catch", population="P1")] == [1, 7]
     assert (found.value("r", population="P2"), found.value("K_star", population="P1")) == (0.05, 5000)
 
 
 def test_named_trials_may_differ_in_shape():
-    trials = [
-        {"name": "short"},
-        {"name": "long", "simulation": {"years": 9, "replicates": 4}, "model.name": "B"},
-    ]
+    trials = [{"name": "short"}, {"name": "long", "simulation": {"years": 9, "replicates": 4}, "model.name": "B"}]
     found = run(SURPLUS, catch(10), years=3, trial=trials)
     assert [found.value("total_catch", trial=name) for name in ("short", "long")] == [30, 90]
     assert found.dataset.abundance_path.notnull().sum(
@@ -185,12 +151,8 @@ def test_tuning_meets_a_closed_form_in_each_trial():
 
 
 def test_tuning_a_reference_point_and_a_whole_number():
-    assert tune(SURPLUS, key="model.z", bounds=[0.5, 9], quantity="mnpl", target=0.5).value(
-        "model.z"
-    ) == approx(1)
-    found = tune(
-        SURPLUS, catch(1), key="simulation.years", bounds=[1, 90], quantity="total_catch", target=37.2
-    )
+    assert tune(SURPLUS, key="model.z", bounds=[0.5, 9], quantity="mnpl", target=0.5).value("model.z") == approx(1)
+    found = tune(SURPLUS, catch(1), key="simulation.years", bounds=[1, 90], quantity="total_catch", target=37.2)
     assert found.value("simulation.years") == 37 and warned(found, "jumps past")
 
 
@@ -227,11 +189,7 @@ def test_a_tuning_that_cannot_be_done_says_why(keys, words):
 @pytest.mark.parametrize("name", examples.titles())
 def test_each_example_runs_as_copied(here, capsys, name):
     assert name in cli(capsys, "new").out and cli(capsys, "new", name).code == 0
-    few = (
-        ["--set", "simulation.replicates=40"]
-        if "[[procedure]]" in (here / f"{name}.toml").read_text()
-        else []
-    )
+    few = ["--set", "simulation.replicates=40"] if "[[procedure]]" in (here / f"{name}.toml").read_text() else []
     done = cli(capsys, "run", f"{name}.toml", *few)
     assert done.code == 0 and "Wrote" in done.out, done.err
     assert "data:image/png" in (here / f"{name}-results/report.html").read_text(encoding="utf-8")

@@ -60,10 +60,7 @@ def test_ordinary_files_read_as_the_clean_one(tmp_path, text, keys):
         ("year,catch\n1967,1\n1969,2\n", r"row 2, column 'catch'.*1968.*gaps = \"zero\""),
         ("year,catch\n1967,1\n1968,NA\n1969,2\n", r"1968.*gaps"),
         ("year,catch\n1967,1\n1967,2\n", r"rows 2 and 3.*1967 is given twice.*duplicates"),
-        (
-            'year,catch\n1967,"1,234"\n1968,50\n',
-            r"row 2, column 'catch': '1,234' could mean 1234 or 1.234.*decimal",
-        ),
+        ('year,catch\n1967,"1,234"\n1968,50\n', r"row 2, column 'catch': '1,234' could mean 1234 or 1.234.*decimal"),
         ("year;catch\n1967;1.234\n1968;50\n", "could mean"),
         ("year,catch\n1967,1,234\n1968,50\n", "row 2 has 3 cells"),
         ("year,catch,\n1967,1,234\n1968,50,\n", "row 2 has 3 cells"),
@@ -110,9 +107,7 @@ def test_keys_settle_what_is_ambiguous(tmp_path):
     ],
 )
 def test_each_form_of_uncertainty(tmp_path, text):
-    assert read(tmp_path, text, "abundance").to_numpy().tolist() == [
-        approx([2000, 1000, 0.2462207], rel=1e-4)
-    ]
+    assert read(tmp_path, text, "abundance").to_numpy().tolist() == [approx([2000, 1000, 0.2462207], rel=1e-4)]
 
 
 @pytest.mark.parametrize(
@@ -135,10 +130,7 @@ def test_series_names_are_merged_by_case_and_a_guessed_encoding_is_not_silent(tm
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods", "xls"])
 def test_workbooks_and_their_sheets(tmp_path, suffix):
-    file, sheets = (
-        tmp_path / f"book.{suffix}",
-        {"Notes": [["About"]], "A": [["year", "catch"], [1967, 1.234]]},
-    )
+    file, sheets = (tmp_path / f"book.{suffix}", {"Notes": [["About"]], "A": [["year", "catch"], [1967, 1.234]]})
     sheets["B"] = [["Title", None], [None, None], ["Year", "Catch"], [1967, 7]]
     if suffix == "xls":
         book = xlwt.Workbook()
@@ -151,10 +143,7 @@ def test_workbooks_and_their_sheets(tmp_path, suffix):
         with pd.ExcelWriter(file) as book:
             for name, rows in sheets.items():
                 pd.DataFrame(rows).to_excel(book, sheet_name=name, header=False, index=False)
-    assert [rorqual.read_table({"file": file, "sheet": sheet}, "catches").catch[0] for sheet in ("a", 3)] == [
-        1.234,
-        7,
-    ]
+    assert [rorqual.read_table({"file": file, "sheet": sheet}, "catches").catch[0] for sheet in ("a", 3)] == [1.234, 7]
     with pytest.raises(rorqual.InputError, match="Choose one with sheet"):
         rorqual.read_table(file, "catches")
 
@@ -179,14 +168,7 @@ def test_files_past_the_limits_are_refused(tmp_path):
 @given(
     values=st.lists(st.integers(0, 10**9).map(lambda n: n / 100), min_size=1, max_size=8),
     style=st.sampled_from(
-        [
-            (",", ".", ""),
-            (",", ".", ","),
-            (";", ",", "."),
-            (";", ",", " "),
-            ("\t", ",", ""),
-            ("   ", ".", ","),
-        ]
+        [(",", ".", ""), (",", ".", ","), (";", ",", "."), (";", ",", " "), ("\t", ",", ""), ("   ", ".", ",")]
     ),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
     ending=st.sampled_from(["\n", "\r\n", "\r"]),
@@ -202,13 +184,9 @@ def test_whatever_is_written_reads_back(tmp_path_factory, values, style, encodin
 
     years = range(1998, 1998 + len(values))
     labels = [f"{year - 1}/{year % 100:02}" if "season" in extras else str(year) for year in years]
-    rows = [names, *zip(labels, map(cell, values), strict=True)] + [("Total", cell(sum(values)))] * (
-        "total" in extras
-    )
+    rows = [names, *zip(labels, map(cell, values), strict=True)] + [("Total", cell(sum(values)))] * ("total" in extras)
     lines = ["Prises déclarées"] * ("title" in extras) + [delimiter.join(row) for row in rows]
-    table = read(
-        tmp_path_factory.getbasetemp(), (ending * (1 + ("blank" in extras))).join(lines).encode(encoding)
-    )
+    table = read(tmp_path_factory.getbasetemp(), (ending * (1 + ("blank" in extras))).join(lines).encode(encoding))
     assert table.to_dict("list") == {"year": list(years), "catch": values}
 
 
@@ -238,26 +216,13 @@ LAAKE = (23, 1968, 13426, 19126)
             {"header": False, "columns": {"year": 1, "low": 2, "high": 3}},
             (374, 1648, 0, 0),
         ),
-        *(
-            (name, "catches", {}, (23, 1967, 15.9, 25.3))
-            for name in ("SAA.csv", "albacore.dat", "pol_albacore.txt")
-        ),
-        *(
-            (name, "indices", {}, (23, 1967, 61.89, 21.91))
-            for name in ("SAA.csv", "albacore.dat", "pol_albacore.txt")
-        ),
-        (
-            "polacheck.ods",
-            "catches",
-            {"header": False, "columns": {"year": 1, "catch": 2}},
-            (46, 1945, 809, 2770),
-        ),
+        *((name, "catches", {}, (23, 1967, 15.9, 25.3)) for name in ("SAA.csv", "albacore.dat", "pol_albacore.txt")),
+        *((name, "indices", {}, (23, 1967, 61.89, 21.91)) for name in ("SAA.csv", "albacore.dat", "pol_albacore.txt")),
+        ("polacheck.ods", "catches", {"header": False, "columns": {"year": 1, "catch": 2}}, (46, 1945, 809, 2770)),
     ],
 )
 def test_files_as_their_authors_saved_them(shared, name, kind, keys, expected):
     table = rorqual.read_table({"file": shared / "data/as-saved" / name, **keys}, kind)
     assert (len(table), table.year[0], table.iloc[0, 1], table.iloc[-1, 1]) == expected
     if expected == LAAKE:
-        np.testing.assert_allclose(
-            table, rorqual.read_table(shared / "data/gray-whale/abundance.csv", kind), rtol=1e-6
-        )
+        np.testing.assert_allclose(table, rorqual.read_table(shared / "data/gray-whale/abundance.csv", kind), rtol=1e-6)

@@ -58,9 +58,7 @@ def predator_prey(model, rate, years, replicates, random=None):
         energy = (eaten * prey["energy"]).sum(axis=0) / np.where(total > 0, total, np.inf)
         left = prey["survival"] * P - eaten
         recruits = (
-            (prey["fecundity"] * P).sum(axis=0)
-            * prey["half_saturation"]
-            / (prey["half_saturation"] + P.sum(axis=0))
+            (prey["fecundity"] * P).sum(axis=0) * prey["half_saturation"] / (prey["half_saturation"] + P.sum(axis=0))
         )
         P = np.vstack([recruits, left[:-1]])
         P[-1] += left[-1]

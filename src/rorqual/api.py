@@ -156,9 +156,7 @@ def cla(
     """
     from rorqual.scenario import limit
 
-    return limit.cla(
-        {"year": year, "quantile": quantile, "slope": slope} | options, catches, surveys, covariance
-    )
+    return limit.cla({"year": year, "quantile": quantile, "slope": slope} | options, catches, surveys, covariance)
 
 
 def reproduce(study: str, *, out: Place | None = None) -> "pd.DataFrame":

@@ -5,21 +5,7 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.jit import kernel, routine
 from rorqual.core.lane_math import scratch
-from rorqual.core.lanes import (
-    WIDTH,
-    Lanes,
-    any_of,
-    fill,
-    fma,
-    get,
-    larger,
-    load,
-    magnitude,
-    put,
-    sqrt,
-    store,
-    where,
-)
+from rorqual.core.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, magnitude, put, sqrt, store, where
 from rorqual.core.threads import share
 from rorqual.models.surplus import balance, net_growth
 

@@ -74,9 +74,7 @@ class _Posterior:
 
     def values(self, scores: Floats) -> Values:
         """The parameters at these scores."""
-        return {
-            name: prior.at(score) for (name, prior), score in zip(self.priors.items(), scores, strict=True)
-        }
+        return {name: prior.at(score) for (name, prior), score in zip(self.priors.items(), scores, strict=True)}
 
     def measures(self, scores: Floats) -> Values:
         """The fit's quantities, with `likelihood` and what the messages need."""
@@ -85,9 +83,7 @@ class _Posterior:
             values = self.values(scores[:, first : first + self.batch])
             paths = problem.project(values)
             found = problem.quantities(paths)
-            legal = np.all(
-                [(_range(name)[0] <= x) & (x <= _range(name)[1]) for name, x in values.items()], axis=0
-            )
+            legal = np.all([(_range(name)[0] <= x) & (x <= _range(name)[1]) for name, x in values.items()], axis=0)
             kept = legal & (found["min_abundance"] >= problem.spec.min_abundance)
             likelihood = np.where(kept, problem.log_likelihood(paths), -np.inf)
             extra = {"z": paths.shape.z, "peak": paths.shape.msyl, "survives": legal & paths.possible}
@@ -106,9 +102,7 @@ def _from_prior(posterior: _Posterior, random: np.random.Generator) -> tuple[Sam
     if found["survives"].any():
         best = found["min_abundance"][found["survives"].astype(bool)].max()
         floor = posterior.problem.spec.min_abundance
-        cause = (
-            f"stays above fit.min_abundance = {floor:g} (the best reaches {figure(best)}). Lower that floor"
-        )
+        cause = f"stays above fit.min_abundance = {floor:g} (the best reaches {figure(best)}). Lower that floor"
     else:
         cause = "survives the catches and meets the stated abundance or K. Check the catches"
     raise InputError(f"fit: the priors admit no path: none of {count:,} draws {cause}, or widen the priors.")
@@ -132,9 +126,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
         sample = sampler.joined(samples)
         drawn, size = len(sample.ratio), sample.size()
     if size == 0:
-        raise InputError(
-            "fit: the priors admit almost no path, and the sampler found none. Widen the priors."
-        )
+        raise InputError("fit: the priors admit almost no path, and the sampler found none. Widen the priors.")
 
     weights = sample.weights()
     values = {name: np.concatenate([part[name] for part in parts])[weights > 0] for name in parts[0]}
@@ -164,15 +156,10 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     raw = posterior.values(prior_sample.scores[:, :_PRIOR_DRAWS])
     found.arrays |= {
         "posterior": (("parameter", "draw"), np.array([values[name][chosen] for name in reported])),
-        "prior": (
-            ("parameter", "prior_draw"),
-            np.array([raw.get(name, np.nan * stated[0]) for name in reported]),
-        ),
+        "prior": (("parameter", "prior_draw"), np.array([raw.get(name, np.nan * stated[0]) for name in reported])),
         "possible_prior": (("parameter", "prior_draw"), np.where(possible, stated, np.nan)),
     }
-    return Estimate(
-        found, draws, {name: float(summary[name][0]) for name in ("K", "r")}, float(summary["z"][0])
-    )
+    return Estimate(found, draws, {name: float(summary[name][0]) for name in ("K", "r")}, float(summary["z"][0]))
 
 
 def _quantiles(values: Floats, weights: Floats) -> Floats:
@@ -199,9 +186,7 @@ def _doubts(
         middle, low, high = special.ndtr(_quantiles(score, weights))
         if name.startswith(_NUISANCE):
             continue
-        if (
-            prior.limits and not prior.beta
-        ):  # an edge matters if the 95% interval ends within 5% of its width of it
+        if prior.limits and not prior.beta:  # an edge matters if the 95% interval ends within 5% of its width of it
             sides = zip(("lower", "upper"), (low, 1 - high), prior.limits, _range(name), strict=True)
             for side, gap, edge, natural in sides:
                 if gap < 0.05 * (high - low) and edge != natural:

@@ -29,9 +29,7 @@ def _trend_probability(years: Ints, scores: Floats) -> float:
     """The two-sided chance of so strong a linear trend."""
     if np.ptp(years) == 0:
         return 1.0
-    return float(
-        special.betainc((len(years) - 2) / 2, 0.5, max(0, 1 - np.corrcoef(years, scores)[0, 1] ** 2))
-    )
+    return float(special.betainc((len(years) - 2) / 2, 0.5, max(0, 1 - np.corrcoef(years, scores)[0, 1] ** 2)))
 
 
 def _persistence_probability(scores: Floats) -> float:

@@ -27,9 +27,7 @@ def maximise(space: Space) -> tuple[Floats, bool, Floats]:
     costs = space.cost(points)
     if costs.min() >= IMPOSSIBLE:
         floor = space.problem.spec.min_abundance
-        cause = (
-            f"stays above fit.min_abundance = {floor:g}" if space.problem.spec.min_abundance else "survives"
-        )
+        cause = f"stays above fit.min_abundance = {floor:g}" if space.problem.spec.min_abundance else "survives"
         raise InputError(
             f"fit: no path {cause} under these catches and meets the stated values. "
             "Check the catches, and loosen whatever is fixed: K, r, fit.abundance or the floor."
@@ -60,9 +58,7 @@ def _fill(space: Space, best: Floats, tried: Floats, ceiling: float) -> Floats:
     return np.hstack(kept)
 
 
-def _limit(
-    space: Space, cloud: Floats, seen: Values, name: str, sign: int, ceiling: float
-) -> tuple[Floats, bool]:
+def _limit(space: Space, cloud: Floats, seen: Values, name: str, sign: int, ceiling: float) -> tuple[Floats, bool]:
     """The point of the region at which `sign` times a quantity is least, and whether that is certain."""
     start = cloud[:, (sign * seen[name]).argmin()]
     spread = np.ptp(seen[name])
@@ -70,9 +66,7 @@ def _limit(
         return start, True
     scale = np.maximum(cloud.std(axis=1), 1e-6)
     for caution in (1.0, 0.1):
-        end, converged = space.descend(
-            lambda found: sign * found[name] / spread, start, caution * scale, ceiling
-        )
+        end, converged = space.descend(lambda found: sign * found[name] / spread, start, caution * scale, ceiling)
         line = end[:, None] + (start - end)[:, None] * np.append(0, np.logspace(-7, 0, 15))
         worth = np.where(space.cost(line) <= ceiling + 1e-6, sign * space.measures(line)[name], np.inf)
         gain = (sign * seen[name]).min() - worth.min()
@@ -95,9 +89,7 @@ def estimate(problem: Problem) -> Estimate:
         cloud = _fill(space, best, tried, cost + DROP)
         seen, unsure = space.measures(cloud), []
         for name in values:
-            ends, sure = zip(
-                *(_limit(space, cloud, seen, name, sign, cost + DROP) for sign in (1, -1)), strict=True
-            )
+            ends, sure = zip(*(_limit(space, cloud, seen, name, sign, cost + DROP) for sign in (1, -1)), strict=True)
             limits[name] = np.column_stack(ends)
             unsure += [] if all(sure) else [name]
         cloud = np.hstack([cloud, *limits.values()])
@@ -114,9 +106,7 @@ def estimate(problem: Problem) -> Estimate:
         low, high = np.minimum(low, band.min(axis=1)), np.maximum(high, band.max(axis=1))
     found.add(history(problem, paths.path[:, 0], low, high))
     found.add(diagnostics.residuals(problem, paths, len(space.axes)))
-    return Estimate(
-        found, paths.values, {name: float(values[name][0]) for name in ("K", "r")}, float(paths.shape.z[0])
-    )
+    return Estimate(found, paths.values, {name: float(values[name][0]) for name in ("K", "r")}, float(paths.shape.z[0]))
 
 
 def _warnings(
@@ -145,9 +135,7 @@ def _warnings(
         for axis, _ in space.on_bounds(point)
         if axis.name == name
     }
-    ranges = "; ".join(
-        f"{name} from {figure(seen[name].min())} to {figure(seen[name].max())}" for name in ("r", "K")
-    )
+    ranges = "; ".join(f"{name} from {figure(seen[name].min())} to {figure(seen[name].max())}" for name in ("r", "K"))
     if reached or seen["K"].max() > 10 * seen["K"].min():
         both = not problem.growth_known and not problem.model.K
         cause = "cannot tell r from K" if both else "do not determine " + ("r" if problem.model.K else "K")

@@ -42,11 +42,6 @@ def history(problem: Problem, middle: Floats, low: Floats, high: Floats) -> Find
     found = Findings()
     found.label("fit_year", np.arange(problem.first, problem.end + 1))
     catch = np.append(problem.data.recorded(problem.first, problem.end), np.nan)
-    for name, values in {
-        "abundance": middle,
-        "abundance_low": low,
-        "abundance_high": high,
-        "catch": catch,
-    }.items():
+    for name, values in {"abundance": middle, "abundance_low": low, "abundance_high": high, "catch": catch}.items():
         found.arrays[f"fit_{name}"] = (("fit_year",), values)
     return found

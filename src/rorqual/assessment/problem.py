@@ -62,9 +62,7 @@ class Problem:
         self.status_year = after_data if spec.status_year is None else spec.status_year
         self.end = max(after_data, self.status_year)
         """The year in which the paths end and any simulation begins."""
-        self.anchor_year = (
-            anchor.year if anchor else int(data.abundance.years[-1]) if data.abundance else max(years)
-        )
+        self.anchor_year = anchor.year if anchor else int(data.abundance.years[-1]) if data.abundance else max(years)
         self._check(min(*years, self.status_year))
         self._series, self._factors = self._removal_parts()
 
@@ -155,9 +153,7 @@ class Problem:
         for weight, names in zip(weights, self._factors, strict=True):
             for name in names:
                 weight *= values.get(name, 0.5 if name == "range_position" else 1.0)
-        valid = (
-            (parameters > 0).all(axis=0) & np.isfinite(parameters).all(axis=0) & (weights >= 0).all(axis=0)
-        )
+        valid = (parameters > 0).all(axis=0) & np.isfinite(parameters).all(axis=0) & (weights >= 0).all(axis=0)
         parameters[:, ~valid] = 1.0
 
         step = None if model.K else self.anchor_year - self.first
@@ -171,9 +167,7 @@ class Problem:
         predicted = np.where(paths.possible, paths.path[series.years - self.first], 1.0)
         errors = np.log(series.values[:, None] / predicted)
         variance = (
-            np.ones_like(errors)
-            if series.log_sd is None
-            else series.log_sd[:, None] ** 2 + paths.additional_sd**2
+            np.ones_like(errors) if series.log_sd is None else series.log_sd[:, None] ** 2 + paths.additional_sd**2
         )
         log_q = np.zeros(len(paths.K))
         if not series.absolute:

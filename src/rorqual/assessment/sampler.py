@@ -61,31 +61,22 @@ class Mixture:
         size = len(scores)
         whitened = np.einsum("cij,cjn->cin", np.linalg.inv(self.factors), scores - self.centres[:, :, None])
         constant = (
-            math.lgamma((_FREEDOM + size) / 2)
-            - math.lgamma(_FREEDOM / 2)
-            - size / 2 * math.log(_FREEDOM * math.pi)
+            math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2) - size / 2 * math.log(_FREEDOM * math.pi)
         )
         heights = constant + np.log(self.shares) - np.log(np.einsum("cii->ci", self.factors)).sum(axis=1)
-        return np.asarray(
-            heights[:, None] - (_FREEDOM + size) / 2 * np.log1p((whitened**2).sum(axis=1) / _FREEDOM)
-        )
+        return np.asarray(heights[:, None] - (_FREEDOM + size) / 2 * np.log1p((whitened**2).sum(axis=1) / _FREEDOM))
 
     def draw(self, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         """Scores from the mixture and the prior together, and the log of prior over proposal at each."""
         size = self.centres.shape[1]
-        normal, which = (
-            random.standard_normal((size, count)),
-            random.choice(len(self.shares), count, p=self.shares),
-        )
+        normal, which = (random.standard_normal((size, count)), random.choice(len(self.shares), count, p=self.shares))
         spread = np.einsum("nij,jn->in", self.factors[which], normal) / np.sqrt(
             random.chisquare(_FREEDOM, count) / _FREEDOM
         )
         scores = np.where(random.random(count) < _PRIOR_SHARE, normal, self.centres[which].T + spread)
         prior = -(scores**2).sum(axis=0) / 2 - size / 2 * math.log(2 * math.pi)
         fitted = special.logsumexp(self.components(scores), axis=0)
-        return scores, prior - np.logaddexp(
-            math.log(_PRIOR_SHARE) + prior, math.log1p(-_PRIOR_SHARE) + fitted
-        )
+        return scores, prior - np.logaddexp(math.log(_PRIOR_SHARE) + prior, math.log1p(-_PRIOR_SHARE) + fitted)
 
 
 def _fit(scores: Floats, weights: Floats, random: np.random.Generator) -> Mixture:

@@ -45,9 +45,7 @@ class Space:
         self.axes: list[Axis] = []
         if not problem.growth_known:
             z = productivity(0.0, r=0.1, msyl=model.msyl).z if model.msyl else model.z or DEFAULT_Z
-            self.axes.append(
-                Axis("r", 1e-4, min(1.5, 2 / z), 0.01)
-            )  # beyond rz = 2 the model has no stable K
+            self.axes.append(Axis("r", 1e-4, min(1.5, 2 / z), 0.01))  # beyond rz = 2 the model has no stable K
         if not model.K and not spec.abundance:
             removals = data.recorded(problem.first, problem.end)
             if data.abundance:
@@ -64,15 +62,11 @@ class Space:
             self.axes.append(Axis("start_depletion", 0.001, 1.0, 0.05))
         if spec.additional_variance:
             if all(series.log_sd is None for series in data.series):
-                raise InputError(
-                    "fit.additional_variance needs a series with CVs to add to; remove that key."
-                )
+                raise InputError("fit.additional_variance needs a series with CVs to add to; remove that key.")
             self.axes.append(Axis("additional_sd", 0.0, 3.0, 0.1))
         if self.axes and not data.series:
             names = " and ".join(axis.name for axis in self.axes)
-            raise InputError(
-                f"fit: there are no surveys from which to estimate {names}; fix that in [model]."
-            )
+            raise InputError(f"fit: there are no surveys from which to estimate {names}; fix that in [model].")
 
     def project(self, points: Floats) -> Paths:
         """The paths at some points."""
@@ -104,11 +98,7 @@ class Space:
         return np.where(found["margin"] >= -1e-9, found["cost"], IMPOSSIBLE)
 
     def descend(
-        self,
-        objective: Callable[[Values], Floats],
-        start: Floats,
-        scale: Floats,
-        ceiling: float | None = None,
+        self, objective: Callable[[Values], Floats], start: Floats, scale: Floats, ceiling: float | None = None
     ) -> tuple[Floats, bool]:
         """Minimise a function of the measures above the floor, and with the cost under any `ceiling`.
 
@@ -120,19 +110,14 @@ class Space:
         def at(x: Floats) -> tuple[Floats, Floats]:  # one batch gives every value and gradient
             if x.tobytes() not in known:
                 centre = (start + x * scale)[:, None]
-                points = (
-                    centre + _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
-                ).clip(0, 1)
+                points = (centre + _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])).clip(0, 1)
                 found = self.measures(points)
                 room = found["margin"] if ceiling is None else ceiling - found["cost"]
                 table = np.array([objective(found), found["margin"], room])
                 failed = found["cost"] >= IMPOSSIBLE
                 table[:, failed], points[:, failed] = table[:, :1], points[:, :1]
                 width = np.maximum(np.diagonal(points[:, 1 : size + 1] - points[:, size + 1 :]), 1e-12)
-                known[x.tobytes()] = (
-                    table[:, 0],
-                    (table[:, 1 : size + 1] - table[:, size + 1 :]) / width * scale,
-                )
+                known[x.tobytes()] = (table[:, 0], (table[:, 1 : size + 1] - table[:, size + 1 :]) / width * scale)
             return known[x.tobytes()]
 
         result = optimize.minimize(

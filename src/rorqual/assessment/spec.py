@@ -9,18 +9,7 @@ from scipy import special
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
-from rorqual.core.spec import (
-    Flag,
-    NonNegative,
-    Number,
-    OneOrList,
-    Positive,
-    Spec,
-    Whole,
-    Year,
-    between,
-    listed,
-)
+from rorqual.core.spec import Flag, NonNegative, Number, OneOrList, Positive, Spec, Whole, Year, between, listed
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 FAMILIES = ("uniform", "log_uniform", "normal", "lognormal", "beta")
@@ -58,9 +47,7 @@ class Prior(Spec):
         if (spread := self.normal or self.lognormal) and spread[1] <= 0:
             raise ValueError(f"the standard deviation in {spread} must be above 0")
         if self.lognormal and abs(self.lognormal[0]) > 35:
-            raise ValueError(
-                f"lognormal = {self.lognormal} must give the mean and SD of the natural logarithm"
-            )
+            raise ValueError(f"lognormal = {self.lognormal} must give the mean and SD of the natural logarithm")
         if self.limits and not self.limits[0] < self.limits[1]:
             raise ValueError(f"the limits {self.limits} must be in rising order")
         if self.log_uniform and self.log_uniform[0] <= 0:
@@ -117,17 +104,11 @@ class Priors(Spec):
                 ends = prior.limits or [float(prior.at(np.zeros(1))[0])] * 2
                 if ends[0] < low or ends[1] > high:
                     what = f"limits {ends}" if prior.limits else f"median {ends[0]:g}"
-                    raise ValueError(
-                        f"the {what} of {name} must lie from {low:g} to {high:g}; rates are fractions"
-                    )
-        periods = sorted(
-            prior.years or [-limits.YEARS, limits.YEARS] for prior in listed(self.catch_multiplier)
-        )
+                    raise ValueError(f"the {what} of {name} must lie from {low:g} to {high:g}; rates are fractions")
+        periods = sorted(prior.years or [-limits.YEARS, limits.YEARS] for prior in listed(self.catch_multiplier))
         edges = [edge for first, last in periods for edge in (first, last + 1)]
         if edges != sorted(edges) or any(first > last for first, last in periods) or len(periods) > 20:
-            raise ValueError(
-                "catch_multiplier takes up to 20 periods, years = [first, last], that do not overlap"
-            )
+            raise ValueError("catch_multiplier takes up to 20 periods, years = [first, last], that do not overlap")
         return self
 
 
@@ -160,9 +141,7 @@ class FitSpec(Spec):
     def _check(self) -> Self:
         priors = self.priors or Priors()
         if self.additional_sd is not None and (self.additional_variance or priors.additional_sd):
-            raise ValueError(
-                "additional_sd fixes the additional variance, so it cannot be estimated too; keep one"
-            )
+            raise ValueError("additional_sd fixes the additional variance, so it cannot be estimated too; keep one")
         if self.abundance and priors.abundance:
             raise ValueError("abundance fixes the recent abundance, so it cannot have a prior too; keep one")
         return self

@@ -22,9 +22,7 @@ _MOST_WARNINGS = 10
 
 def _console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
-    return Console(
-        stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 160
-    )
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 160)
 
 
 @contextmanager
@@ -68,9 +66,7 @@ def _warn(warnings: list[str]) -> None:
     for warning in warnings[:_MOST_WARNINGS]:
         console.print(Text.assemble(("Warning: ", "bold yellow"), warning), soft_wrap=True)
     if len(warnings) > _MOST_WARNINGS:
-        console.print(
-            f"There are {len(warnings) - _MOST_WARNINGS:,} more warnings, in the report and in --json."
-        )
+        console.print(f"There are {len(warnings) - _MOST_WARNINGS:,} more warnings, in the report and in --json.")
 
 
 def listing(kind: str, titles: Mapping[str, str], hint: str) -> None:

@@ -25,9 +25,7 @@ app = typer.Typer(
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 TableKeys = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="TABLE.KEY=VALUE", help="Say how to read a table, as in catches.gaps=zero."
-    ),
+    typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Say how to read a table, as in catches.gaps=zero."),
 ]
 
 
@@ -84,24 +82,18 @@ def _tables(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str,
     tables = {name: {"file": str(file)} for name, file in files.items() if file}
     settings = _settings(pairs)
     for key in (key for key in settings if key.partition(".")[0] not in tables):
-        raise InputError(
-            f"--set {key}: must start with the name of a table that is given: {' or '.join(files)}."
-        )
+        raise InputError(f"--set {key}: must start with the name of a table that is given: {' or '.join(files)}.")
     return with_keys(tables, settings)
 
 
 @app.command()
 def run(
-    scenario: Annotated[
-        Path, typer.Argument(help="A scenario file, or a results.nc to repeat.", show_default=False)
-    ],
+    scenario: Annotated[Path, typer.Argument(help="A scenario file, or a results.nc to repeat.", show_default=False)],
     out: Annotated[
         Path | None, _option("The output folder. By default NAME-results, beside the scenario.", "FOLDER")
     ] = None,
     as_json: Json = False,
-    report: Annotated[
-        bool, typer.Option("--report/--no-report", help="Write report.html and the figures.")
-    ] = True,
+    report: Annotated[bool, typer.Option("--report/--no-report", help="Write report.html and the figures.")] = True,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Set a key, as in survey.cv=0.4. May be repeated."),
@@ -109,9 +101,7 @@ def run(
     threads: Annotated[
         int | None, _option("How many threads, or local workers. By default one for each core.", "N")
     ] = None,
-    scheduler: Annotated[
-        str | None, _option("Run on this Dask scheduler, or on 'local' workers.", "ADDRESS")
-    ] = None,
+    scheduler: Annotated[str | None, _option("Run on this Dask scheduler, or on 'local' workers.", "ADDRESS")] = None,
 ) -> None:
     """Run a scenario: reference points, and any fit, simulation, sweep or tuning."""
     from rorqual.cli import display
@@ -120,12 +110,7 @@ def run(
         out = scenario.parent / ("repeat" if scenario.suffix.lower() == ".nc" else f"{scenario.stem}-results")
     with display.showing_progress(), _without_dask(scheduler is None):
         results = rorqual.run(
-            scenario,
-            overrides=_settings(settings),
-            out=out,
-            report=report,
-            threads=threads,
-            scheduler=scheduler,
+            scenario, overrides=_settings(settings), out=out, report=report, threads=threads, scheduler=scheduler
         )
     if as_json:
         print(results.to_json())
@@ -134,9 +119,7 @@ def run(
 
 
 @app.command()
-def new(
-    example: Annotated[str | None, typer.Argument(help="The example to copy.", show_default=False)] = None,
-) -> None:
+def new(example: Annotated[str | None, typer.Argument(help="The example to copy.", show_default=False)] = None) -> None:
     """List the bundled scenarios, or copy one with its data into this folder."""
     from rorqual.cli import display
     from rorqual.scenario import examples
@@ -150,43 +133,25 @@ def new(
 
 @app.command()
 def pbr(
-    abundance: Annotated[
-        list[float] | None, _option("A survey's estimate. Repeat it to average surveys.", "N")
-    ] = None,
+    abundance: Annotated[list[float] | None, _option("A survey's estimate. Repeat it to average surveys.", "N")] = None,
     cv: Annotated[list[float] | None, _option("Each estimate's CV, as a fraction.", "CV")] = None,
-    nmin: Annotated[
-        float | None, _option("The minimum population estimate, instead of those two.", "N")
-    ] = None,
-    rmax: Annotated[
-        float | None, _option("The greatest yearly growth rate. By default the group's.", "R")
-    ] = None,
-    recovery_factor: Annotated[
-        float | None, _option("From 0.1 to 1. By default from the status.", "F")
-    ] = None,
+    nmin: Annotated[float | None, _option("The minimum population estimate, instead of those two.", "N")] = None,
+    rmax: Annotated[float | None, _option("The greatest yearly growth rate. By default the group's.", "R")] = None,
+    recovery_factor: Annotated[float | None, _option("From 0.1 to 1. By default from the status.", "F")] = None,
     group: Annotated[str | None, _option("cetacean (the default), manatee, pinniped or sea-otter.")] = None,
     status: Annotated[
         str | None, _option("unknown (the default), depleted, threatened, endangered or optimum.")
     ] = None,
-    mortality: Annotated[
-        float | None, _option("Mean yearly human-caused deaths and serious injuries.", "N")
-    ] = None,
-    mortality_table: Annotated[
-        Path | None, _option("The same by year and source, to be averaged.", "FILE")
-    ] = None,
-    mortality_cv: Annotated[
-        float | None, _option("The mortality's CV, which lowers the default factor.", "CV")
-    ] = None,
+    mortality: Annotated[float | None, _option("Mean yearly human-caused deaths and serious injuries.", "N")] = None,
+    mortality_table: Annotated[Path | None, _option("The same by year and source, to be averaged.", "FILE")] = None,
+    mortality_cv: Annotated[float | None, _option("The mortality's CV, which lowers the default factor.", "CV")] = None,
     fishery_mortality: Annotated[float | None, _option("The part due to commercial fisheries.", "N")] = None,
     average: Annotated[
         str | None, _option("inverse-variance (the default), or geometric for a changing stock.")
     ] = None,
     quantile: Annotated[float | None, _option("The quantile that Nmin is. By default 0.2.", "Q")] = None,
-    share: Annotated[
-        float | None, _option("A transboundary stock's share of time or area in US waters.", "S")
-    ] = None,
-    survey_age: Annotated[
-        int | None, _option("Years since the survey, to be told if it is too old.", "YEARS")
-    ] = None,
+    share: Annotated[float | None, _option("A transboundary stock's share of time or area in US waters.", "S")] = None,
+    survey_age: Annotated[int | None, _option("Years since the survey, to be told if it is too old.", "YEARS")] = None,
     settings: TableKeys = None,
     as_json: Json = False,
 ) -> None:
@@ -219,26 +184,16 @@ def cla(
     catches: Annotated[Path, _option("A table of year and catch.", "FILE")],
     surveys: Annotated[Path, _option("A table of year, estimate and its error.", "FILE")],
     year: Annotated[int, _option("The first year to which the limit applies.", "Y")],
-    quantile: Annotated[
-        float | None, _option("The quantile of the posterior. By default 0.402.", "Q")
-    ] = None,
+    quantile: Annotated[float | None, _option("The quantile of the posterior. By default 0.402.", "Q")] = None,
     tuning: Annotated[float | None, _option("Instead of the quantile: 0.72, 0.66 or 0.6.", "LEVEL")] = None,
     slope: Annotated[float | None, _option("The slope of the control law. By default 3.", "S")] = None,
-    covariance: Annotated[
-        Path | None, _option("The covariance matrix of the logs of the estimates.", "FILE")
-    ] = None,
-    protection_level: Annotated[
-        float | None, _option("No catch below this depletion. By default 0.54.", "D")
-    ] = None,
-    block_years: Annotated[
-        int | None, _option("The years that one limit serves. By default 5.", "YEARS")
-    ] = None,
+    covariance: Annotated[Path | None, _option("The covariance matrix of the logs of the estimates.", "FILE")] = None,
+    protection_level: Annotated[float | None, _option("No catch below this depletion. By default 0.54.", "D")] = None,
+    block_years: Annotated[int | None, _option("The years that one limit serves. By default 5.", "YEARS")] = None,
     phase_out_after: Annotated[
         int | None, _option("The years for which a survey lasts. By default 8.", "YEARS")
     ] = None,
-    phase_out_rate: Annotated[
-        float | None, _option("The share lost in each later year. By default 0.2.", "R")
-    ] = None,
+    phase_out_rate: Annotated[float | None, _option("The share lost in each later year. By default 0.2.", "R")] = None,
     settings: TableKeys = None,
     as_json: Json = False,
 ) -> None:
@@ -293,9 +248,7 @@ def main() -> None:
         app(prog_name="rorqual")
     except (RorqualError, MemoryError) as error:
         message = (
-            "Out of memory. Use fewer threads, replicates or paths."
-            if isinstance(error, MemoryError)
-            else str(error)
+            "Out of memory. Use fewer threads, replicates or paths." if isinstance(error, MemoryError) else str(error)
         )
         print("Error:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -18,9 +18,7 @@ _SEARCH_BELOW = 60.0
 def _normal_quantile(u: Lanes) -> Lanes:
     """The normal quantile to 4.5e-4 (Abramowitz and Stegun 26.2.23), which `_large` then refines."""
     t = sqrt(-2.0 * log(smaller(u, 1.0 - u)))
-    size = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (
-        1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308))
-    )
+    size = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
     return where(u < 0.5, -size, size)
 
 

@@ -69,17 +69,13 @@ class Data:
     def recorded(self, first: int, end: int) -> Floats:
         """The removals on record, with any range at its midpoint."""
         parts = ((self.catches, 1.0), (self.low, 0.5), (self.high, 0.5))
-        return sum(
-            (share * table.between(first, end) for table, share in parts if table), np.zeros(end - first)
-        )
+        return sum((share * table.between(first, end) for table, share in parts if table), np.zeros(end - first))
 
     def padding_warnings(self, end: int) -> list[str]:
         """A warning if years before `end` lie past the end of the catches."""
         table = self.catches or self.low
         if table is None:
-            return [
-                "There is no catch table, so all past removals count as zero. Add data.catches if there were any."
-            ]
+            return ["There is no catch table, so all past removals count as zero. Add data.catches if there were any."]
         last = max(table.last_year, self.low.last_year if self.low else table.last_year)
         return zero_padding(last, end)
 
@@ -89,6 +85,4 @@ def zero_padding(last: int, end: int) -> list[str]:
     if last >= end - 1:
         return []
     years = str(last + 1) if last + 2 == end else f"{last + 1} to {end - 1}"
-    return [
-        f"The catches end in {last}, so those of {years} count as zero. Add those years to the table if not."
-    ]
+    return [f"The catches end in {last}, so those of {years} count as zero. Add those years to the table if not."]

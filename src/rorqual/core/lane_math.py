@@ -48,9 +48,7 @@ def exp(builder: Any, x: Any) -> Any:
     x = builder.select(builder.fcmp_ordered(">", x, _real(709.0)), _real(709.0), x)
     shifted = llvm(builder, "fmuladd", x, _real(1 / math.log(2)), _real(_ROUNDER))
     twos = builder.fsub(shifted, _real(_ROUNDER))
-    rest = llvm(
-        builder, "fmuladd", twos, _real(-_LN2_LOW), llvm(builder, "fmuladd", twos, _real(-_LN2_HIGH), x)
-    )
+    rest = llvm(builder, "fmuladd", twos, _real(-_LN2_LOW), llvm(builder, "fmuladd", twos, _real(-_LN2_HIGH), x))
     series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(13)])
     scale = builder.shl(builder.add(builder.bitcast(shifted, INTEGERS), _integer(1023)), _integer(52))
     return builder.select(tiny, _real(0.0), builder.fmul(series, builder.bitcast(scale, DOUBLES)))
@@ -63,9 +61,7 @@ def log(builder: Any, x: Any) -> Any:
     moved = builder.add(builder.bitcast(x, INTEGERS), _integer(_bits(1.0) - root_half))
     exponent = builder.add(builder.lshr(moved, _integer(52)), _integer(_bits(_ROUNDER)))
     twos = builder.fsub(builder.bitcast(exponent, DOUBLES), _real(_ROUNDER + 1023))
-    near_one = builder.bitcast(
-        builder.add(builder.and_(moved, _integer(2**52 - 1)), _integer(root_half)), DOUBLES
-    )
+    near_one = builder.bitcast(builder.add(builder.and_(moved, _integer(2**52 - 1)), _integer(root_half)), DOUBLES)
     s = builder.fdiv(builder.fsub(near_one, _real(1.0)), builder.fadd(near_one, _real(1.0)))
     series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * n + 1) for n in range(10)])
     return llvm(builder, "fmuladd", s, series, builder.fmul(twos, _real(math.log(2))))

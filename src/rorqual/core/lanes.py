@@ -50,9 +50,7 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return build(
-            builder, *(_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True))
-        )
+        return build(builder, *(_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
 
     return lower
 
@@ -248,14 +246,10 @@ def _interpolate(typing: Any, table: Any, place: Any) -> Any:
             return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(whole, len(places)), list(places)))
 
         # Loads of pairs, joined and then parted: on many processors that is faster than a gather instruction.
-        places = (
-            builder.zext(builder.extract_element(index, whole(i)), ir.IntType(64)) for i in range(WIDTH)
-        )
+        places = (builder.zext(builder.extract_element(index, whole(i)), ir.IntType(64)) for i in range(WIDTH))
         parts = [builder.load(builder.gep(rows, [row]), align=8) for row in places]
         while len(parts) > 2:
-            parts = [
-                pick(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)
-            ]
+            parts = [pick(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         start, slope = (pick(parts[0], parts[1], range(first, 2 * WIDTH, 2)) for first in (0, 1))
         return llvm(builder, "fmuladd", slope, values[1], start)
 
@@ -263,9 +257,7 @@ def _interpolate(typing: Any, table: Any, place: Any) -> Any:
 
 
 def _lane(typing: Any, value: Any, place: Any) -> Any:
-    return types.float64(LANES, types.intp), lambda context, builder, _, values: builder.extract_element(
-        *values
-    )
+    return types.float64(LANES, types.intp), lambda context, builder, _, values: builder.extract_element(*values)
 
 
 def _with_lane(typing: Any, value: Any, place: Any, number: Any) -> Any:

@@ -117,10 +117,7 @@ def listed(value: Any) -> list[Any]:
 
 
 def per_population(
-    key: str,
-    value: T | list[T] | dict[str, T] | None,
-    names: Sequence[str],
-    among: Sequence[int] | None = None,
+    key: str, value: T | list[T] | dict[str, T] | None, names: Sequence[str], among: Sequence[int] | None = None
 ) -> dict[int, T]:
     """Spread one value, a list in order, or a table by name over populations, keyed by their place.
 

@@ -45,10 +45,7 @@ class Streams:
         return self._draw(process, shape, lambda source, size: source.chisquare(freedom, size))
 
     def _draw(
-        self,
-        process: str,
-        shape: tuple[int, ...],
-        draw: Callable[[np.random.Generator, tuple[int, ...]], Floats],
+        self, process: str, shape: tuple[int, ...], draw: Callable[[np.random.Generator, tuple[int, ...]], Floats]
     ) -> Floats:
         end = self.first + self.count
         groups = range(self.first // GROUP, (end - 1) // GROUP + 1)

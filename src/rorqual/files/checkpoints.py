@@ -54,10 +54,7 @@ class Checkpoints:
                     Findings(
                         [Row(**row) for row in part["rows"]],
                         part["warnings"],
-                        {
-                            name: (tuple(dims), stored[f"{at} {name}"])
-                            for name, dims in part["dimensions"].items()
-                        },
+                        {name: (tuple(dims), stored[f"{at} {name}"]) for name, dims in part["dimensions"].items()},
                     )
                     for at, part in enumerate(json.loads(stored["index"].tobytes()))
                 ]

@@ -54,9 +54,7 @@ UNITS = re.compile(r"thousand|million|000|10\^|1e\d|hundred|\((?:k|m|log\w*|ln)\
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(
-        r"[^\W_]+", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().casefold()
-    )
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().casefold())
 
 
 def simple(name: str, field: str) -> str:
@@ -76,9 +74,7 @@ def place_of(header: Sequence[str], column: int | str) -> int | None:
     for fold in (str.strip, lambda name: " ".join(name.casefold().split())):
         found = [place for place, name in enumerate(header) if fold(name) == fold(column)]
         if len(found) > 1:
-            raise InputError(
-                f"{len(found)} columns are called {column!r}. Give the one that you mean by its number."
-            )
+            raise InputError(f"{len(found)} columns are called {column!r}. Give the one that you mean by its number.")
         if found:
             return found[0]
     return None
@@ -105,13 +101,9 @@ def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[i
             raise InputError(f"columns.{field} is not a field of this table. {choices(field, fields)}")
         if len(listed(columns)) != 1 and (field not in SUMMED or not columns):
             raise InputError(f"columns.{field} must be one column; only catches can be summed over several.")
-    named = {
-        field: [place_of(header, column) for column in listed(columns)]
-        for field, columns in spec.columns.items()
-    }
+    named = {field: [place_of(header, column) for column in listed(columns)] for field, columns in spec.columns.items()}
     found = {
-        field: [p for p in places if p is not None] if None not in places else []
-        for field, places in named.items()
+        field: [p for p in places if p is not None] if None not in places else [] for field, places in named.items()
     }
     errors_stated = spec.cv is not None or any(field in ERRORS for field in named)
     for field in fields:

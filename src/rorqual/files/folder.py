@@ -37,9 +37,7 @@ def check(given: Path) -> Path:
             )
         if not folder.exists() and _own_files(earlier := beside(folder, "earlier")):
             earlier.rename(folder)  # a run was killed between its two renames
-        if folder.exists() and (
-            not folder.is_dir() or (any(folder.iterdir()) and _own_files(folder) is None)
-        ):
+        if folder.exists() and (not folder.is_dir() or (any(folder.iterdir()) and _own_files(folder) is None)):
             raise InputError(
                 f"{given} exists and was not written by rorqual, so it is left alone. Choose another with --out."
             )
@@ -49,9 +47,7 @@ def check(given: Path) -> Path:
                 f"{given} cannot be written, because {parent} is not a writable folder. Choose another with --out."
             )
     except OSError as error:
-        raise InputError(
-            f"{given} cannot be used for output ({error.strerror}). Choose another with --out."
-        ) from None
+        raise InputError(f"{given} cannot be used for output ({error.strerror}). Choose another with --out.") from None
     return folder
 
 

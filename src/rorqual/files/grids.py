@@ -42,9 +42,7 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
     return (
-        ""
-        if value is None
-        else " ".join(re.sub("[\ufeff\u200b\x00-\x08\x0e-\x1b\x7f-\x9f]", "", str(value)).split())
+        "" if value is None else " ".join(re.sub("[\ufeff\u200b\x00-\x08\x0e-\x1b\x7f-\x9f]", "", str(value)).split())
     )
 
 
@@ -82,9 +80,7 @@ def from_bytes(content: bytes, spec: TableSpec) -> Iterator[Grid]:
 
 
 def _from_text(text: str, encoding: str, spec: TableSpec) -> Iterator[Grid]:
-    delimiters = (
-        [spec.delimiter] if spec.delimiter else [mark for mark in DELIMITERS if mark in text] or [","]
-    )
+    delimiters = [spec.delimiter] if spec.delimiter else [mark for mark in DELIMITERS if mark in text] or [","]
     if declared := re.match(r'"?sep=([\t;,|])"?\n', text):
         text, delimiters = text[declared.end() - 1 :], [spec.delimiter or declared[1]]
     if "\t" in delimiters and " " not in delimiters and not spec.delimiter:
@@ -131,13 +127,9 @@ def _from_workbook(content: bytes, spec: TableSpec) -> Iterator[Grid]:
             raise InputError(f"has no sheet {spec.sheet!r}. {choices(spec.sheet, book.sheet_names)}")
         for name in names:
             values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            yield Grid(
-                _rows(enumerate(values, 1), spec.skip_rows), f"sheet {name!r} of a workbook", sheet=name
-            )
+            yield Grid(_rows(enumerate(values, 1), spec.skip_rows), f"sheet {name!r} of a workbook", sheet=name)
     except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"is not a workbook that can be read ({error}). Save it again as xlsx, ods or CSV."
-        ) from None
+        raise InputError(f"is not a workbook that can be read ({error}). Save it again as xlsx, ods or CSV.") from None
 
 
 def _check_archive(content: bytes) -> None:

@@ -9,9 +9,7 @@ from rorqual.files import columns, numbers
 from rorqual.files.grids import DELIMITERS, Cell, Grid, Rows, text_of
 from rorqual.files.table_spec import TableSpec
 
-TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|totale|totalt|totaal|sum|summe|suma|somme|gesamt|all( years)?)\b", re.I
-)
+TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|totalt|totaal|sum|summe|suma|somme|gesamt|all( years)?)\b", re.I)
 REMARK = re.compile(r"#(?!n/a)|(notes?|sources?)\b", re.I)
 _SEARCHED = 200
 
@@ -58,9 +56,7 @@ def _search(grid: Grid, kind: str, spec: TableSpec) -> Headed:
     if found is None:
         nearness, number, header, (field, *_) = max(tried)
         usual = spec.columns.get(field) or " ".join(columns.NAMES[field]).split()[:6]
-        example = ", ".join(
-            f"{name} = {place}" for place, name in enumerate(columns.LAYOUTS[kind].required, 1)
-        )
+        example = ", ".join(f"{name} = {place}" for place, name in enumerate(columns.LAYOUTS[kind].required, 1))
         raise _NoHeader(
             f"no column holds the {field} (looked for {usual!r}; row {-number} has {brief(header, 200)}). Name it with "
             f'columns = {{ {field} = "..." }}; if there is no header, set header = false and columns = {{ {example} }}.',
@@ -89,10 +85,7 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
     labels = [text_of(cells[0]) for _, cells in rows]
     numbered = titled and labels[:1] == ["1"] and all(map(str.isdigit, labels))
     if numbered and all(len(cells) == len(header) + 1 and cells[-1] != "" for _, cells in rows):
-        rows, notes = (
-            [(number, cells[1:]) for number, cells in rows],
-            [*notes, "The row numbers are passed over."],
-        )
+        rows, notes = ([(number, cells[1:]) for number, cells in rows], [*notes, "The row numbers are passed over."])
     for number, cells in rows if delimiter else ():
         # After a comma, a cell with no heading may be the rest of a number such as 1,234.
         spills = any(cell != "" for cell in cells[width if delimiter == "," else len(header) :])
@@ -103,19 +96,13 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
             and any(map(_is_number, cells[:width]))
             and not (REMARK.match(label) or TOTAL.match(label))
         ):
-            remedy = (
-                "Write NA in empty cells, and put"
-                if delimiter == " "
-                else "Give every column a heading, and put"
-            )
+            remedy = "Write NA in empty cells, and put" if delimiter == " " else "Give every column a heading, and put"
             raise InputError(
                 f"row {number} has {len(cells)} cells where the first row has {width}: {brief([*map(text_of, cells)])}. "
                 f"{remedy} quotation marks around any value that has {DELIMITERS[delimiter or ',']} in it."
             )
     blanks: list[Cell] = [""] * len(header)
-    return found._replace(
-        rows=[(number, (cells + blanks)[: len(header)]) for number, cells in rows], notes=notes
-    )
+    return found._replace(rows=[(number, (cells + blanks)[: len(header)]) for number, cells in rows], notes=notes)
 
 
 def find(grids: Iterable[Grid], kind: str, spec: TableSpec) -> Headed:
@@ -139,7 +126,5 @@ def find(grids: Iterable[Grid], kind: str, spec: TableSpec) -> Headed:
     if len(sheets := [each.grid.sheet for each in found if each.grid.sheet]) > 1:
         raise InputError(f'the sheets {sheets} all hold such a table. Choose one with sheet = "{sheets[0]}".')
     if len(found[-1].header) > len(found[0].header):
-        raise InputError(
-            'has both tabs and spaces between its numbers. Set delimiter = "\\t" or delimiter = " ".'
-        )
+        raise InputError('has both tabs and spaces between its numbers. Set delimiter = "\\t" or delimiter = " ".')
     return found[0]

@@ -55,9 +55,7 @@ def write(results: Results, path: Path) -> None:
             for key, variable in dataset.variables.items():
                 _add(file, str(key), variable)
     except RuntimeError as error:  # how the netCDF library reports a full disk
-        raise RorqualError(
-            f"{path.name} could not be written ({error}). Check that the disk has room."
-        ) from error
+        raise RorqualError(f"{path.name} could not be written ({error}). Check that the disk has room.") from error
 
 
 def _add(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
@@ -77,9 +75,7 @@ def load(path: Path) -> Results:
         try:
             dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
         except (OSError, ValueError, RuntimeError) as error:
-            cause = (
-                "no such file" if not path.exists() else f"is not a netCDF file that can be read ({error})"
-            )
+            cause = "no such file" if not path.exists() else f"is not a netCDF file that can be read ({error})"
             raise InputError(f"{cause}. Give the results.nc that a run wrote.") from None
         attrs, dataset.attrs = dataset.attrs, {}
         if attrs.get("software") != "rorqual" or not isinstance(attrs.get("format"), int | np.integer):
@@ -92,10 +88,7 @@ def load(path: Path) -> Results:
         try:
             columns = {name: dataset[f"row_{name}"].to_numpy().tolist() for name in COLUMNS}
             return Results(
-                rows=[
-                    _row(dict(zip(COLUMNS, values, strict=True)))
-                    for values in zip(*columns.values(), strict=True)
-                ],
+                rows=[_row(dict(zip(COLUMNS, values, strict=True))) for values in zip(*columns.values(), strict=True)],
                 warnings=json.loads(attrs["warnings"]),
                 provenance=json.loads(attrs["provenance"]),
                 dataset=dataset.drop_dims("row"),
@@ -104,17 +97,9 @@ def load(path: Path) -> Results:
                 _tables=json.loads(attrs["data"]),
             )
         except (KeyError, ValueError) as error:
-            raise InputError(
-                f"is incomplete or has been edited ({error!r}). Run its scenario again."
-            ) from None
+            raise InputError(f"is incomplete or has been edited ({error!r}). Run its scenario again.") from None
 
 
 def _row(cells: dict[str, Any]) -> dict[str, Any]:
-    row = {
-        name: cell
-        for name, cell in cells.items()
-        if not (math.isnan(cell) if name in _NUMERIC else cell == "")
-    }
-    return row | {
-        name: convert(row[name]) for name, convert in (("trial", json.loads), ("year", int)) if name in row
-    }
+    row = {name: cell for name, cell in cells.items() if not (math.isnan(cell) if name in _NUMERIC else cell == "")}
+    return row | {name: convert(row[name]) for name, convert in (("trial", json.loads), ("year", int)) if name in row}

@@ -8,25 +8,7 @@ from rorqual.core import limits
 from rorqual.core.spec import LARGEST
 from rorqual.files.grids import Cell
 
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "#n/a",
-    "<na>",
-    "null",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "..",
-    "?",
-    "nd",
-}
+MISSING = {"", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "null", "none", "-", "--", "–", "—", ".", "..", "?", "nd"}
 _SPACERS = "[ '’_]"
 
 
@@ -49,10 +31,10 @@ def read(cell: Cell, decimal: str) -> float | None:
             re.escape(decimal),
             "," if decimal == "." else r"\.",
         )
-        grouped = rf"[1-9]\d{{0,2}}(?:(?:{other}\d{{3}})+|(?:{_SPACERS}\d{{3}})+)|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
-        if not re.fullmatch(
-            rf"[+-]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eEdD][+-]?\d+)?", text
-        ):
+        grouped = (
+            rf"[1-9]\d{{0,2}}(?:(?:{other}\d{{3}})+|(?:{_SPACERS}\d{{3}})+)|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
+        )
+        if not re.fullmatch(rf"[+-]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eEdD][+-]?\d+)?", text):
             return None
         cell = float(re.sub(f"{other}|{_SPACERS}", "", text).replace(",", ".").lower().replace("d", "e"))
     return cell if math.isfinite(cell) and abs(cell) <= LARGEST else None
@@ -61,9 +43,7 @@ def read(cell: Cell, decimal: str) -> float | None:
 def marks(cell: Cell) -> set[str] | None:
     """The decimal marks under which a cell is a number; None if the mark makes no difference."""
     values = {mark: read(cell, mark) for mark in ".,"}
-    return (
-        None if values["."] == values[","] else {mark for mark, value in values.items() if value is not None}
-    )
+    return None if values["."] == values[","] else {mark for mark, value in values.items() if value is not None}
 
 
 def year(cell: Cell, season: str) -> tuple[int, bool] | None:
@@ -72,8 +52,6 @@ def year(cell: Cell, season: str) -> tuple[int, bool] | None:
     if span := re.fullmatch(r"(\d{4}) ?[/_–-] ?(\d{1,2}|\d{4})", text):
         first = int(span[1])
         return (first + (season == "end"), True) if str(first + 1).endswith(span[2]) else None
-    plain = re.fullmatch(
-        r"([12][,. '’]\d{3}|[+-]?\d{1,5})(?:[.,]0+)?", text
-    )  # 1,967 as a spreadsheet may show it
+    plain = re.fullmatch(r"([12][,. '’]\d{3}|[+-]?\d{1,5})(?:[.,]0+)?", text)  # 1,967 as a spreadsheet may show it
     number = int(re.sub(r"[,. '’]", "", plain[1])) if plain else None
     return (number, False) if number is not None and abs(number) <= limits.YEARS else None

@@ -49,13 +49,9 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
             if getattr(spec, key) is not None and kind not in kinds:
                 raise InputError(f"the key {key} applies only to {' and '.join(kinds)}. Remove it.")
         content = None if frame is not None else read_bytes(locate(spec.file, folder))
-        table = find(
-            grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec
-        )
+        table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec)
         required = columns.LAYOUTS[kind].required
-        table.notes += [
-            f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}." for name in required
-        ]
+        table.notes += [f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}." for name in required]
         records = _records(table, kind, errors_needed)
         if not records:
             raise InputError(f"has no {required[1]} in any row.")
@@ -67,14 +63,7 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
     table.notes.append(f"It has {len(records)} row(s), from {records[0]['year']} to {records[-1]['year']}.")
     tidy = {name: [record[name] for record in records] for name in records[0] if name != "row"}
     digest = content and hashlib.sha256(content).hexdigest()
-    return Tidy(
-        kind,
-        spec.file,
-        digest or None,
-        tidy,
-        table.notes,
-        [f"{spec.file}: {each}" for each in table.warnings],
-    )
+    return Tidy(kind, spec.file, digest or None, tidy, table.notes, [f"{spec.file}: {each}" for each in table.warnings])
 
 
 def locate(name: str, folder: Path) -> Path:
@@ -96,9 +85,7 @@ def _values(table: Table, field: str) -> list[float | None]:
         known = [part for part in parts if part is not None]
         if known and len(known) < len(parts) and spec.gaps != "zero":
             place = places[parts.index(None)]
-            raise table.error(
-                row, place, cells[place], 'is missing from a sum. Fill it in, or set gaps = "zero".'
-            )
+            raise table.error(row, place, cells[place], 'is missing from a sum. Fill it in, or set gaps = "zero".')
         totals.append(sum(known) * (spec.scale or 1) if known else None)
     return totals
 
@@ -106,9 +93,7 @@ def _values(table: Table, field: str) -> list[float | None]:
 def _names(table: Table, place: int) -> list[str]:
     """A column of names. Those that differ only in case, or in a final stop, are one name."""
     typed, first = [text_of(cells[place])[:200] for _, cells in table.rows], dict[str, str]()
-    names = [
-        first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in typed
-    ]
+    names = [first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in typed]
     if merged := sorted(set(typed) - set(names)):
         table.notes.append(f"The spellings {merged[:10]} count as the same names as earlier ones.")
     if GUESSED in table.notes[0] and not "".join(names).isascii():
@@ -148,9 +133,7 @@ def _records(table: Table, kind: str, errors_needed: bool) -> list[Record]:
     with_errors = {record.get("series") for record in records if record.get("log_sd") is not None}
     for record in records:
         place = f"row {record['row']}"
-        if kind == "catch_range" and (
-            None in (record["low"], record["high"]) or record["low"] > record["high"]
-        ):
+        if kind == "catch_range" and (None in (record["low"], record["high"]) or record["low"] > record["high"]):
             raise InputError(
                 f"{place}: low = {record['low']} and high = {record['high']} must both be given, in that order."
             )
@@ -244,7 +227,4 @@ def _without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) -
     filled = {name: np.interp(every, years, [record[name] for record in records]) for name in names}
     if table.spec.gaps == "zero":
         filled = {name: np.where(absent, 0.0, values) for name, values in filled.items()}
-    return [
-        {"year": int(year)} | {name: float(filled[name][at]) for name in names}
-        for at, year in enumerate(every)
-    ]
+    return [{"year": int(year)} | {name: float(filled[name][at]) for name in names} for at, year in enumerate(every)]

@@ -47,13 +47,9 @@ class Summary:
             return float(rows[0]["value"])
         if not rows:
             known = choices(quantity, dict.fromkeys(row["quantity"] for row in self.rows))
-            raise InputError(
-                f"No row has quantity {quantity!r}{f' with {labels}' if labels else ''}. {known}"
-            )
+            raise InputError(f"No row has quantity {quantity!r}{f' with {labels}' if labels else ''}. {known}")
         differ = [label for label in LABELS if any(row.get(label) != rows[0].get(label) for row in rows)]
-        raise InputError(
-            f"{len(rows)} rows have quantity {quantity!r}. Choose one by its {' or '.join(differ)}."
-        )
+        raise InputError(f"{len(rows)} rows have quantity {quantity!r}. Choose one by its {' or '.join(differ)}.")
 
     def to_frame(self) -> "pd.DataFrame":
         """The rows as a pandas DataFrame."""

@@ -45,9 +45,7 @@ class Table:
                     row, place, cell, f"is not a number (the decimal mark is {self.decimal!r}). Correct it."
                 )
             if value is not None and value < 0:
-                raise self.error(
-                    row, place, cell, "is negative. Give a number of 0 or more, or NA if it is missing."
-                )
+                raise self.error(row, place, cell, "is negative. Give a number of 0 or more, or NA if it is missing.")
             values.append(value)
         return values
 
@@ -59,13 +57,9 @@ def _filter(table: Table, rows: Rows) -> Rows:
         return value in (numbers.read(cell, "."), numbers.read(cell, ","))
 
     for column, values in table.spec.where.items():
-        place = columns.place_of(
-            table.header, int(column) if column.isdigit() and not table.spec.header else column
-        )
+        place = columns.place_of(table.header, int(column) if column.isdigit() and not table.spec.header else column)
         if place is None:
-            raise InputError(
-                f"where names the column {column!r}, but the columns are {brief(table.header, 200)}."
-            )
+            raise InputError(f"where names the column {column!r}, but the columns are {brief(table.header, 200)}.")
         for value in listed(values):
             if not any(same(cells[place], value) for _, cells in rows):
                 present = list(dict.fromkeys(text_of(cells[place]) for _, cells in rows))
@@ -103,10 +97,7 @@ def _sort_out(table: Table, rows: Rows, kind: str) -> None:
             table.notes.append(f"Row {number} has no year and no data, and is passed over.")
         else:
             raise table.error(
-                number,
-                place,
-                cells[place],
-                "is not a year or a season such as 1967/68. Correct or delete the row.",
+                number, place, cells[place], "is not a year or a season such as 1967/68. Correct or delete the row."
             )
     if seasons:
         first = table.spec.season == "start"
@@ -130,10 +121,7 @@ def settle_decimal(table: Table, delimiter: str | None) -> None:
     """Take the decimal mark from the cells that can be read in only one way, and refuse to guess without any."""
     places = [p for name, each in table.fields.items() if name not in _TEXT_FIELDS for p in each]
     marked = [
-        (number, p, row[p], marks)
-        for number, row in table.rows
-        for p in places
-        if (marks := numbers.marks(row[p]))
+        (number, p, row[p], marks) for number, row in table.rows for p in places if (marks := numbers.marks(row[p]))
     ]
     sure = {min(marks): (number, p, cell) for number, p, cell, marks in reversed(marked) if len(marks) == 1}
     commas = [each for each in marked if "," in str(each[2])]
@@ -141,17 +129,13 @@ def settle_decimal(table: Table, delimiter: str | None) -> None:
         table.decimal = table.spec.decimal or "."
     elif len(sure) == 2:
         other, _, cell = sure["."]
-        raise table.error(
-            *sure[","], f"and {cell!r} in row {other} use different decimal marks. Correct one of them."
-        )
+        raise table.error(*sure[","], f"and {cell!r} in row {other} use different decimal marks. Correct one of them.")
     elif sure:
         (table.decimal,) = sure
     elif commas or delimiter != ",":  # between commas, a point alone is a decimal point
         number, p, cell, _ = (commas or marked)[0]
         readings = " or ".join(f"{numbers.read(cell, mark):g}" for mark in ".,")
-        raise table.error(
-            number, p, cell, f'could mean {readings}. Set decimal = "." or decimal = "," for this table.'
-        )
+        raise table.error(number, p, cell, f'could mean {readings}. Set decimal = "." or decimal = "," for this table.')
     if table.decimal == "," or commas:
         table.notes.append(f"The decimal mark is {table.decimal!r}.")
 
@@ -163,9 +147,7 @@ def _one_each(found: header.Headed, spec: TableSpec) -> dict[str, list[int]]:
     for name, places in found.fields.items():
         if len(places) > 1 and name not in spec.columns and name not in needless:
             options = [found.header[place] for place in places]
-            summed = (
-                f", or sum them with columns = {{ {name} = {options} }}" if name in columns.SUMMED else ""
-            )
+            summed = f", or sum them with columns = {{ {name} = {options} }}" if name in columns.SUMMED else ""
             raise InputError(
                 f'the columns {options} could each be the {name}. Choose with columns = {{ {name} = "{options[0]}" }}{summed}.'
             )

@@ -51,15 +51,11 @@ class TableSpec(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.header and not self.columns:
-            raise ValueError(
-                "header = false needs the columns by number, as in columns = { year = 1, catch = 2 }"
-            )
+            raise ValueError("header = false needs the columns by number, as in columns = { year = 1, catch = 2 }")
         return self
 
 
-Source = Annotated[
-    TableSpec, BeforeValidator(lambda value: value if isinstance(value, Mapping) else {"file": value})
-]
+Source = Annotated[TableSpec, BeforeValidator(lambda value: value if isinstance(value, Mapping) else {"file": value})]
 
 
 class DataSpec(Spec):

@@ -45,9 +45,7 @@ class Tables:
         key = f"{kind} {json.dumps(spec.model_dump(exclude_unset=True), sort_keys=True)}"
         if key not in self.used:
             frame = self.frames.get(spec.file)
-            self.used[key] = self._stored.get(key) or reader.read(
-                kind, spec, self.folder, frame, errors_needed
-            )
+            self.used[key] = self._stored.get(key) or reader.read(kind, spec, self.folder, frame, errors_needed)
         return self.used[key]
 
     def storable(self) -> dict[str, dict[str, Any]]:
@@ -62,18 +60,14 @@ class Tables:
                 parts["catches"] = catches(self.get("catches", spec.catches))
         if spec.catch_range:
             with located("data.catch_range"):
-                parts |= {
-                    end: catches(self.get("catch_range", spec.catch_range), end) for end in ("low", "high")
-                }
+                parts |= {end: catches(self.get("catch_range", spec.catch_range), end) for end in ("low", "high")}
         if spec.abundance:
             with located("data.abundance"):
                 parts["abundance"] = abundance(self.get("abundance", spec.abundance))
         with located("data.indices"):
             series = [each for source in spec.indices or () for each in indices(self.get("indices", source))]
             if len(names := [each.name for each in series]) > len(set(names)):
-                raise InputError(
-                    f'two series share a name, among {names}. Name each table\'s with series = "...".'
-                )
+                raise InputError(f'two series share a name, among {names}. Name each table\'s with series = "...".')
         return Data(**parts, indices=series)
 
 
@@ -104,8 +98,6 @@ def indices(table: Tidy) -> list[Series]:
             np.array(table.columns[key], dtype=float)[names == name] for key in ("year", "index", "log_sd")
         )
         found.append(
-            Series(
-                name or "index", years.astype(np.int64), values, None if np.isnan(sds).all() else sds, False
-            )
+            Series(name or "index", years.astype(np.int64), values, None if np.isnan(sds).all() else sds, False)
         )
     return found

@@ -23,17 +23,11 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(
-            f"no such file (looked for {path.absolute()}). Correct the name or the folder."
-        ) from None
+        raise InputError(f"no such file (looked for {path.absolute()}). Correct the name or the folder.") from None
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot be read ({getattr(error, 'strerror', error)}). Give the path of a file."
-        ) from None
+        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}). Give the path of a file.") from None
     if len(content) > limits.FILE_BYTES:
-        raise InputError(
-            f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB. Save only what is needed."
-        )
+        raise InputError(f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB. Save only what is needed.")
     return content
 
 
@@ -42,27 +36,21 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
 
     Without a mark, a file that is not UTF-8 is taken as Windows-1252. That can garble a name, but no number.
     """
-    candidates = [name for mark, name in _MARKS if content.startswith(mark)][:1] or (
-        [encoding] if encoding else []
-    )
+    candidates = [name for mark, name in _MARKS if content.startswith(mark)][:1] or ([encoding] if encoding else [])
     if not candidates and content.count(0) > len(content) // 5:
         candidates = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
     for name in candidates or ["utf-8", "windows-1252", "latin-1"]:
         try:
             text = content.decode(name)
         except LookupError:
-            raise InputError(
-                f'encoding = {name!r} is unknown. Use a name such as "utf-8" or "cp1250".'
-            ) from None
+            raise InputError(f'encoding = {name!r} is unknown. Use a name such as "utf-8" or "cp1250".') from None
         except UnicodeError:
             continue
         if "\0" in text.rstrip("\0"):
             break
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         name = (
-            name.replace("-sig", " (with a byte-order mark)")
-            if candidates or name == "utf-8"
-            else f"{GUESSED} {name}"
+            name.replace("-sig", " (with a byte-order mark)") if candidates or name == "utf-8" else f"{GUESSED} {name}"
         )
         return text.lstrip("\ufeff").rstrip("\0\x1a"), name
     raise InputError(

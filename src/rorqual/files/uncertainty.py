@@ -20,22 +20,16 @@ def cvs(table: Table) -> list[float | None]:
     bare = [(value, at) for at, value in enumerate(values) if value and not signed[at]]
     if bare and unit is None:
         largest, at = max(bare)
-        unit = (
-            "percent" if re.search(r"%|perc|pct|per cent", table.header[place], re.IGNORECASE) else "fraction"
-        )
+        unit = "percent" if re.search(r"%|perc|pct|per cent", table.header[place], re.IGNORECASE) else "fraction"
         if largest < 1 if unit == "percent" else largest > _LARGEST_FRACTION:
             row, cells = table.rows[at]
             raise table.error(
-                row,
-                place,
-                cells[place],
-                'could be a fraction or a percentage. Set cv_unit = "percent" or "fraction".',
+                row, place, cells[place], 'could be a fraction or a percentage. Set cv_unit = "percent" or "fraction".'
             )
     if unit == "percent" or any(signed):
         table.notes.append("The CVs are in per cent.")
     return [
-        value and value / (100 if sign or unit == "percent" else 1)
-        for value, sign in zip(values, signed, strict=True)
+        value and value / (100 if sign or unit == "percent" else 1) for value, sign in zip(values, signed, strict=True)
     ]
 
 
@@ -68,9 +62,7 @@ def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
         return [float(log_sd(table.spec.cv))] * len(estimates)
     found: list[float | None] = [None] * len(estimates)
     for form in ("log_sd", "cv", "se", "lower"):
-        if form not in table.fields or not any(
-            sd is None and each for sd, each in zip(found, estimates, strict=True)
-        ):
+        if form not in table.fields or not any(sd is None and each for sd, each in zip(found, estimates, strict=True)):
             continue
         (place,) = table.fields[form]
         if form == "lower":
@@ -82,8 +74,7 @@ def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
         else:
             errors = zip(cvs(table) if form == "cv" else table.column(place), estimates, strict=True)
             ratios = [
-                error if form == "cv" or error is None else error / size if size else None
-                for error, size in errors
+                error if form == "cv" or error is None else error / size if size else None for error, size in errors
             ]
             sds = [None if ratio is None else float(log_sd(ratio)) for ratio in ratios]
         for (row, cells), sd in zip(table.rows, sds, strict=True):

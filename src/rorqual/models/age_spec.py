@@ -62,9 +62,7 @@ class Ogive(Spec):
         return np.where(ages < self.min_age, 0.0, np.where(ages >= (self.full_age or np.inf), 1.0, curve))
 
 
-Schedule = Annotated[
-    Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE], by_form(ONE, LIST, TABLE)
-]
+Schedule = Annotated[Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE], by_form(ONE, LIST, TABLE)]
 Selectivity = Annotated[
     Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE] | Annotated[Component, TEXT],
     by_form(ONE, LIST, TABLE, TEXT),
@@ -154,13 +152,9 @@ class AgeStructuredSpec(Variation, ModelSpec):
         if self.msyr is None and self.resilience is None and self.lambda_max is None:
             raise ValueError("productivity is missing; add one of msyr, resilience and lambda_max")
         if self.demographic and not 2 <= self.K <= 1e8:
-            raise ValueError(
-                f"demographic = true counts whole animals, so K = {self.K:g} must be from 2 to 1e8"
-            )
+            raise ValueError(f"demographic = true counts whole animals, so K = {self.K:g} must be from 2 to 1e8")
         if self.calibration.definition == "constant-catch" and not self.varies:
-            raise ValueError(
-                'calibration.definition = "constant-catch" needs variation, such as sigma_survival'
-            )
+            raise ValueError('calibration.definition = "constant-catch" needs variation, such as sigma_survival')
         life = self.life()
         self.msy_life()
         if self.die_off and self.die_off.compensation >= (least := -math.log(life.survival.max())):
@@ -189,9 +183,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
         if self.recruitment == "yearly":
             return Life(survival, self._by_age("first_parturition"), selectivity, None)
         waiting = 1 - np.append(0.0, selectivity[:-1])
-        recruiting = np.divide(
-            np.diff(selectivity, prepend=0), waiting, out=np.ones_like(waiting), where=waiting > 0
-        )
+        recruiting = np.divide(np.diff(selectivity, prepend=0), waiting, out=np.ones_like(waiting), where=waiting > 0)
         return Life(survival, self._by_age("first_parturition"), np.ones_like(survival), recruiting)
 
     def msy_life(self) -> Life:
@@ -218,7 +210,5 @@ class AgeStructuredSpec(Variation, ModelSpec):
         else:
             values = (ages >= (1 if value == "1+" else value)).astype(float)
         if not values.any():
-            raise ValueError(
-                f"{key} covers no age up to plus_age = {self.plus_age}; lower it or raise plus_age"
-            )
+            raise ValueError(f"{key} covers no age up to plus_age = {self.plus_age}; lower it or raise plus_age")
         return values

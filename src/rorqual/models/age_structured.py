@@ -25,9 +25,7 @@ class Life(NamedTuple):
         """What each class of the state counts towards "mature", "1+" or "selected"."""
         if component == "selected":
             return np.append(self.selectivity, [] if self.recruiting is None else 0 * self.selectivity)
-        by_age = (
-            self.maturity if component == "mature" else np.sign(np.arange(len(self.maturity)), dtype=float)
-        )
+        by_age = self.maturity if component == "mature" else np.sign(np.arange(len(self.maturity)), dtype=float)
         return by_age if self.recruiting is None else np.tile(by_age, 2)
 
     def table(self, variation: Variation | None) -> Floats:

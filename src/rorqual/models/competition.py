@@ -42,16 +42,12 @@ class CompetitionSpec(ModelSpec):
                     f"but its rows have {[len(row) for row in matrix]} entries"
                 )
         if np.diagonal(self.alpha).any():
-            raise ValueError(
-                "alpha must have zeros on its diagonal: K and z set a population's effect on itself"
-            )
+            raise ValueError("alpha must have zeros on its diagonal: K and z set a population's effect on itself")
         links = self._correlations()
         if not (np.allclose(links, links.T) and (np.diagonal(links) == 1).all()):
             raise ValueError("correlation must be symmetric, with ones on its diagonal")
         if np.linalg.eigvalsh(links)[0] < -1e-10:
-            raise ValueError(
-                "correlation is impossible (not positive semi-definite); move its values towards 0"
-            )
+            raise ValueError("correlation is impossible (not positive semi-definite); move its values towards 0")
         return self
 
     @property

@@ -13,18 +13,7 @@ import numpy as np
 
 from rorqual.core.arrays import Numeric
 from rorqual.core.errors import InputError
-from rorqual.core.spec import (
-    Depletion,
-    Name,
-    Number,
-    OpenFraction,
-    OpenRate,
-    Positive,
-    Shape,
-    Sigma,
-    Spec,
-    between,
-)
+from rorqual.core.spec import Depletion, Name, Number, OpenFraction, OpenRate, Positive, Shape, Sigma, Spec, between
 from rorqual.models.base import DEFAULT_Z, ModelSpec
 from rorqual.models.surplus import Surplus, equilibrium_rate, growth_for_rate
 
@@ -96,9 +85,7 @@ class Growth(Spec):
         solved = productivity(before, r=self.r, msyr=self.msyr, **self.shape_keys())
         if np.isnan(solved.z):
             low, high = (productivity(before, r=self.r, msyr=self.msyr, z=z).msyl for z in SHAPES)
-            raise InputError(
-                f"msyl = {self.msyl:g} cannot be reached: it must be from {low:.4f} to {high:.4f}."
-            )
+            raise InputError(f"msyl = {self.msyl:g} cannot be reached: it must be from {low:.4f} to {high:.4f}.")
         return Productivity(*map(float, solved))
 
 
@@ -121,9 +108,7 @@ class PellaTomlinsonSpec(Growth, ModelSpec):
 
     def with_values(self, K: Numeric, shape: Productivity, start: Numeric) -> Surplus:
         """The model at given parameters: numbers, or arrays over draws."""
-        table = np.array(np.broadcast_arrays(K, shape.r, shape.z, shape.msyl, start), dtype=float).reshape(
-            5, 1, -1
-        )
+        table = np.array(np.broadcast_arrays(K, shape.r, shape.z, shape.msyl, start), dtype=float).reshape(5, 1, -1)
         return Surplus(
             names=self.names,
             capacity=table[0],

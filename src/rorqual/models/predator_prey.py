@@ -24,19 +24,7 @@ from rorqual.core.binomial import binomial
 from rorqual.core.jit import inline, kernel, routine
 from rorqual.core.lane_math import power, scratch, uniform
 from rorqual.core.lanes import WIDTH, Lanes, any_of, fill, fma, get, load, put, smaller, store, where
-from rorqual.core.spec import (
-    ONE,
-    TABLE,
-    Flag,
-    Fraction,
-    Name,
-    NonNegative,
-    Number,
-    Positive,
-    Spec,
-    between,
-    by_form,
-)
+from rorqual.core.spec import ONE, TABLE, Flag, Fraction, Name, NonNegative, Number, Positive, Spec, between, by_form
 from rorqual.models.base import Batch, Model, ModelSpec, Span
 
 SURVIVAL, FECUNDITY, SELECTIVITY, ENERGY, ATTACK, HANDLING, SHAPE = range(7)
@@ -69,9 +57,7 @@ class Predator(Spec):
     start: Counts
     survival: list[Fraction]
     fecundity: list[Fraction]
-    half_saturation: Annotated[
-        Annotated[NonNegative, ONE] | Annotated[HalfSaturations, TABLE], by_form(ONE, TABLE)
-    ]
+    half_saturation: Annotated[Annotated[NonNegative, ONE] | Annotated[HalfSaturations, TABLE], by_form(ONE, TABLE)]
     selectivity: list[Fraction] | None = None
 
 
@@ -97,9 +83,7 @@ class PredatorPreySpec(ModelSpec):
             classes = len(getattr(self, owner).start)
             for key, value in getattr(self, section):
                 if isinstance(value, list) and len(value) != classes:
-                    raise ValueError(
-                        f"{section}.{key} has {len(value)} values, but {owner}.start has {classes}"
-                    )
+                    raise ValueError(f"{section}.{key} has {len(value)} values, but {owner}.start has {classes}")
         if self.prey.name == self.predator.name:
             raise ValueError(f"prey and predator are both called {self.prey.name!r}; rename one")
         if self.demographic and not all(n.is_integer() and n <= 1e8 for n in self.predator.start):
@@ -198,9 +182,7 @@ def _breed(N: Floats, predator: Floats, halves: Floats, energy: Lanes, key: Lane
 
 
 @routine
-def _fish(
-    numbers: Floats, table: Floats, asked: Lanes, by_rate: bool, key: Lanes, chance: bool
-) -> tuple[Lanes, Lanes]:
+def _fish(numbers: Floats, table: Floats, asked: Lanes, by_rate: bool, key: Lanes, chance: bool) -> tuple[Lanes, Lanes]:
     """Remove from the selected classes. Returns what was taken, and what was asked for but not there."""
     if not any_of(asked > 0.0):
         return fill(0.0), fill(0.0)

@@ -113,18 +113,14 @@ class Surplus(Model):
         trend = np.ones((years, 2)) if self.trend is None else self.trend[batch.year : batch.year + years]
         noise = self._factors(batch, years)
         outputs = (span.abundance, span.taken, span.unmet)
-        _advance(
-            batch.state, self.parameters, self.alpha, self.before, trend, noise, request, by_rate, *outputs
-        )
+        _advance(batch.state, self.parameters, self.alpha, self.before, trend, noise, request, by_rate, *outputs)
         span.surveyed[:] = span.abundance
 
     def _factors(self, batch: Batch, years: int) -> Floats:
         if self.noise is None or batch.streams is None:
             return np.empty((0, 0, 0))
         errors = np.zeros((years, *batch.state.shape))
-        for p, weights in enumerate(
-            self.noise.T
-        ):  # not a matrix product, whose rounding varies with the batch
+        for p, weights in enumerate(self.noise.T):  # not a matrix product, whose rounding varies with the batch
             errors += weights[:, None] * batch.streams.normal(f"growth {p}", years, 1)
         sd = np.linalg.norm(self.noise, axis=1, keepdims=True)
         return mean_one(errors / np.where(sd > 0, sd, 1), sd)

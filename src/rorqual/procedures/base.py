@@ -7,9 +7,7 @@ from typing import Any
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.spec import Name, Spec, population_index
 
-NO_SURVEY = (
-    "The limit is zero until the first survey is available. Set survey.first_year earlier to avoid that."
-)
+NO_SURVEY = "The limit is zero until the first survey is available. Set survey.first_year earlier to avoid that."
 
 
 @dataclass(frozen=True)

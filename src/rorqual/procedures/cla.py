@@ -37,9 +37,7 @@ class ClaSettings(Spec):
         if "tuning" in keys:
             tuning = keys.pop("tuning")
             if not isinstance(tuning, float) or tuning not in TUNINGS:
-                raise ValueError(
-                    f"tuning = {tuning!r} is not a known level. {choices('', map(str, TUNINGS))}"
-                )
+                raise ValueError(f"tuning = {tuning!r} is not a known level. {choices('', map(str, TUNINGS))}")
             keys["quantile"] = TUNINGS[tuning]
         return super().complete(keys)
 

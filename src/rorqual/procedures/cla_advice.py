@@ -36,13 +36,8 @@ def _information(surveys: Series, used: Floats, covariance: Floats | None) -> Fl
                 f"covariance: the matrix is {covariance.shape[0]} × {covariance.shape[1]}, but there are {size} "
                 "positive estimates. Give one row and one column for each, in order of year."
             )
-        if (
-            not np.allclose(covariance, covariance.T, rtol=1e-5, atol=1e-12)
-            or np.linalg.eigvalsh(covariance)[0] < 1e-8
-        ):
-            raise InputError(
-                "covariance: the matrix must be symmetric and positive definite; check its entries."
-            )
+        if not np.allclose(covariance, covariance.T, rtol=1e-5, atol=1e-12) or np.linalg.eigvalsh(covariance)[0] < 1e-8:
+            raise InputError("covariance: the matrix must be symmetric and positive definite; check its entries.")
         full = np.zeros((len(positive), len(positive)))
         full[np.ix_(positive, positive)] = (covariance + covariance.T) / 2
     chosen = np.ix_(positive & (used > 0), positive & (used > 0))
@@ -57,9 +52,7 @@ def advise(
     """The nominal limit, and the limit for each year of the block."""
     year, found = given.year, Findings()
     if year - catches.first_year > limits.YEARS:
-        raise InputError(
-            f"year = {year} is more than {limits.YEARS:,} years after the first catch; check it."
-        )
+        raise InputError(f"year = {year} is more than {limits.YEARS:,} years after the first catch; check it.")
     history, used = catches.between(catches.first_year, year), surveys.years < year
     if not history.any():
         raise InputError(
@@ -68,9 +61,7 @@ def advise(
         )
     years, estimates = surveys.years[used], surveys.values[used]
     if not estimates.any():
-        raise InputError(
-            f"surveys: there is no positive estimate before {year}. The CLA needs one; check the year."
-        )
+        raise InputError(f"surveys: there is no positive estimate before {year}. The CLA needs one; check the year.")
     scales = np.zeros(len(years)) if surveys.zero_scale is None else surveys.zero_scale[used]
     if (unknown := (estimates == 0) & (scales == 0)).any():
         raise InputError(
@@ -79,9 +70,7 @@ def advise(
         )
     found.warnings += zero_padding(catches.last_year, year)
     if catches.last_year >= year or not used.all():
-        found.warnings.append(
-            f"Catches and surveys of {year} or later are left out: the limit is set before them."
-        )
+        found.warnings.append(f"Catches and surveys of {year} or later are left out: the limit is set before them.")
 
     information = _information(surveys, used.astype(float), covariance)
     (nominal,), (unresolved,) = nominal_limits(
@@ -102,7 +91,5 @@ def advise(
             f"The latest survey is from {years[-1]}, so the limit is phased out. A new survey restores it."
         )
     found.rows.append(Row("limit", "nominal_limit", nominal))
-    found.rows += [
-        Row("limit", "catch_limit", nominal * share, year=year + k) for k, share in enumerate(shares)
-    ]
+    found.rows += [Row("limit", "catch_limit", nominal * share, year=year + k) for k, share in enumerate(shares)]
     return found

@@ -75,9 +75,7 @@ def _weight_below(tables: Floats, i: int, count: int, level: float) -> tuple[flo
 
 
 @routine
-def _quantile(
-    tables: Floats, counts: Ints, mu: Floats, weights: Floats, quantile: float, guess: float
-) -> float:
+def _quantile(tables: Floats, counts: Ints, mu: Floats, weights: Floats, quantile: float, guess: float) -> float:
     """The quantile of μ · height, by Newton's method inside a bracket. It is exactly 0 within the point mass."""
     low, high, x = 0.0, math.inf, 0.0
     for attempt in range(200):
@@ -114,10 +112,7 @@ def _limits(
     out: Floats,
 ) -> None:
     most = accuracy.groups * 2 ** (_REFINEMENTS - 1)
-    tables, counts = (
-        scratch(most * 4 * _MOST_NODES).reshape(most, 4, _MOST_NODES, WIDTH),
-        np.empty(most, np.int64),
-    )
+    tables, counts = (scratch(most * 4 * _MOST_NODES).reshape(most, 4, _MOST_NODES, WIDTH), np.empty(most, np.int64))
     errors, weights, lost = scratch(len(steps)), np.empty(most * WIDTH), np.empty(most * WIDTH)
     for i in range(len(catches)):
         first = 0

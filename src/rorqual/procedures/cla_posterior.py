@@ -19,21 +19,7 @@ from numpy.polynomial import legendre
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.jit import inline, routine
 from rorqual.core.lane_math import chebyshev, exp, log
-from rorqual.core.lanes import (
-    WIDTH,
-    Lanes,
-    any_of,
-    fill,
-    fma,
-    get,
-    lane,
-    larger,
-    magnitude,
-    put,
-    smaller,
-    sqrt,
-    where,
-)
+from rorqual.core.lanes import WIDTH, Lanes, any_of, fill, fma, get, lane, larger, magnitude, put, smaller, sqrt, where
 
 GROWTH = 1.4184
 LOG_BIAS_LIMIT = math.log(1.6667)
@@ -67,9 +53,7 @@ def normal_tail_series() -> Floats:
 
     points = series.chebpts1(15)
     t = (points + 1) / 2
-    return np.array(
-        series.chebfit(points, np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t), 14), dtype=float
-    )
+    return np.array(series.chebfit(points, np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t), 14), dtype=float)
 
 
 @inline
@@ -80,9 +64,7 @@ def _log_normal_cdf(y: Lanes, tail: Floats) -> Lanes:
 
 
 @inline
-def _years(
-    D: Lanes, slope: Lanes, g: Lanes, s: Lanes, catches: Floats, first: int, last: int
-) -> tuple[Lanes, Lanes]:
+def _years(D: Lanes, slope: Lanes, g: Lanes, s: Lanes, catches: Floats, first: int, last: int) -> tuple[Lanes, Lanes]:
     """Advance the depletion, and its derivative in s = 1/K, through some years."""
     top, once, thrice, minus = 1.0 + g, -g, -3.0 * g, -s
     for year in range(first, last):
@@ -105,16 +87,12 @@ def _log_bias_integral(m: Lanes, h: float, c: Lanes) -> Lanes:
     for width in (-left, smaller(LOG_BIAS_LIMIT - peak, 6.5 / sqrt(h + pull))):
         for node in range(_GAUSS.shape[1]):
             t = peak + width * (0.5 + 0.5 * _GAUSS[0, node])
-            total += (
-                magnitude(width) * _GAUSS[1, node] * exp(t - 0.5 * h * (t - m) * (t - m) - c * exp(t) - top)
-            )
+            total += magnitude(width) * _GAUSS[1, node] * exp(t - 0.5 * h * (t - m) * (t - m) - c * exp(t) - top)
     return top + log(total)
 
 
 @routine
-def _node(
-    data: Evidence, g: Lanes, least: Lanes, x: Lanes, errors: Floats
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _node(data: Evidence, g: Lanes, least: Lanes, x: Lanes, errors: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """At one x: the log-likelihood with b integrated out, D, dD/dx and 1/K. `least` is 1/K_min."""
     stretch = exp(x)
     s = least / (1.0 + stretch)
@@ -153,11 +131,7 @@ def _least_viable(g: Lanes, catches: Floats) -> tuple[Lanes, Lanes]:
     for _ in range(70):
         middle = 0.5 * (alive + dead)
         D = _years(fill(1.0), fill(0.0), g, middle, catches, 0, len(catches))[0]
-        alive, dead, ends = (
-            where(D > 0.0, middle, alive),
-            where(D > 0.0, dead, middle),
-            where(D > 0.0, D, ends),
-        )
+        alive, dead, ends = (where(D > 0.0, middle, alive), where(D > 0.0, dead, middle), where(D > 0.0, D, ends))
         if not any_of(ends > _NEAR_ZERO):
             break
     slope = _years(fill(1.0), fill(0.0), g, alive, catches, 0, len(catches))[1]

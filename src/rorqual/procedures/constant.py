@@ -21,9 +21,7 @@ class _Constant(ProcedureSpec):
     def _rules(self, key: str, setting: Setting) -> dict[int, Rule]:
         value, targets = getattr(self, key), self.targets(setting)
         if self.population is not None and not isinstance(value, float):
-            raise InputError(
-                f"population = {self.population!r} picks one population, so {key} must be one number."
-            )
+            raise InputError(f"population = {self.population!r} picks one population, so {key} must be one number.")
         limits = per_population(key, value, setting.names, targets)
         levels = per_population("start_above", self.start_above, setting.names)
         return {

@@ -67,9 +67,7 @@ def _each_replicate(name: str, function: Callable[[Observations], float], record
 
 
 def _place(seen: Observations) -> str:
-    return f"in year {seen.year}, replicate {seen.replicate}" + (
-        f", for {seen.population}" if seen.population else ""
-    )
+    return f"in year {seen.year}, replicate {seen.replicate}" + (f", for {seen.population}" if seen.population else "")
 
 
 class Custom(ProcedureSpec):

@@ -74,8 +74,6 @@ class Pbr(PbrSettings, ProcedureSpec):
         if not len(record.survey_years):
             record.warnings.add(NO_SURVEY)
             return np.zeros((1, 1))
-        estimate, sd = average_surveys(
-            record.estimates[-self.surveys :], record.log_sds[-self.surveys :], self.average
-        )
+        estimate, sd = average_surveys(record.estimates[-self.surveys :], record.log_sds[-self.surveys :], self.average)
         limit = pbr(nmin(estimate, sd, self.quantile), rmax, self.recovery_factor or 0.5)
         return np.broadcast_to(limit, (years, len(limit)))

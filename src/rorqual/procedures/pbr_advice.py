@@ -54,9 +54,7 @@ def average_mortality(deaths: Sequence[Deaths]) -> tuple[float, float | None, li
     first = max(each.year for each in deaths) - 4
     mean, variances, warnings = 0.0, [], []
     if early := sorted({each.year for each in deaths if each.year < first}):
-        warnings.append(
-            f"Mortality is averaged over {first} to {first + 4}; years up to {early[-1]} are left out."
-        )
+        warnings.append(f"Mortality is averaged over {first} to {first + 4}; years up to {early[-1]} are left out.")
     for source in dict.fromkeys(each.source for each in deaths if each.year >= first):
         own = [each for each in deaths if each.source == source and each.year >= first]
         estimates = [each.estimate for each in own]
@@ -109,9 +107,7 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
             mortality_cv = error / mortality
     minimum = given.nmin
     if minimum is None:
-        estimate, sd = average_surveys(
-            np.array(listed(given.abundance)), log_sd(listed(given.cv)), given.average
-        )
+        estimate, sd = average_surveys(np.array(listed(given.abundance)), log_sd(listed(given.cv)), given.average)
         add("abundance", float(estimate))
         add("cv", float(cv_of(sd)))
         minimum = float(nmin(estimate, sd, given.quantile))
@@ -124,9 +120,7 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
     extra = _extra_digits([(deaths, bar) for deaths, bar in tests if deaths is not None])
     add("nmin", minimum, reported(minimum, decimals=0))
     add("rmax", rmax, None if given.rmax else f"the default for a {given.group or 'cetacean'}")
-    add(
-        "recovery_factor", factor, None if given.recovery_factor else f"the default for status {given.status}"
-    )
+    add("recovery_factor", factor, None if given.recovery_factor else f"the default for status {given.status}")
     add("pbr", limit, reported(limit, extra))
     add("insignificance_threshold", limit / 10, reported(limit / 10, extra))
     listed_stock = given.status in ("depleted", "threatened", "endangered")

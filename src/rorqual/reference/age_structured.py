@@ -26,9 +26,7 @@ class AgeStructuredReference(Reference):
         self.spec, self.seed = spec, seed
         self.on = spec.msyl_component or spec.component
         is_probability = spec.sigma_fecundity or spec.demographic
-        self.ceiling = (
-            1 / spec.calving_interval if spec.calving_interval else 1.0 if is_probability else math.inf
-        )
+        self.ceiling = 1 / spec.calving_interval if spec.calving_interval else 1.0 if is_probability else math.inf
         density = spec.density_component or spec.component
         self.fished = self.defined = PerRecruit(spec.life(), density, self.ceiling)
         if spec.msyr_selectivity is not None:
@@ -63,9 +61,7 @@ class AgeStructuredReference(Reference):
         spec, defined = self.spec, self.defined
         msyr = spec.msyr or defined.peak(shape)
         msyl, depletion = (float(defined.depletion(msyr, shape, on)) for on in (self.on, spec.component))
-        return Peak(
-            *shape, msyr, msyl, float(defined.catch(msyr, depletion * spec.K, spec.component)), depletion
-        )
+        return Peak(*shape, msyr, msyl, float(defined.catch(msyr, depletion * spec.K, spec.component)), depletion)
 
     def _curve(self, equilibria: PerRecruit, points: int) -> Floats:
         """Depletion, catch and rate, from the collapse rate to none, spaced about evenly in depletion."""
@@ -83,9 +79,7 @@ class AgeStructuredReference(Reference):
         return AgeStructured(
             names=spec.names,
             capacity=np.array([[spec.K]]),
-            recovery_level=np.array(
-                [[spec.msyl if spec.msyl and self.on == spec.component else self.peak.depletion]]
-            ),
+            recovery_level=np.array([[spec.msyl if spec.msyl and self.on == spec.component else self.peak.depletion]]),
             unexploited=self.fished.state(0.0, spec.K, spec.component)[:, None],
             start=start[:, None],
             owner=np.zeros(len(start), dtype=np.int64),
@@ -109,9 +103,7 @@ class AgeStructuredReference(Reference):
             given = getattr(spec, quantity, None)
             se = getattr(self.errors, field) if self.errors and given is None else 0
             value = getattr(peak, field) if given is None else given
-            found.rows.append(
-                Row("reference", quantity, value, spec.name, se=se if se > 1e-9 * value else None)
-            )
+            found.rows.append(Row("reference", quantity, value, spec.name, se=se if se > 1e-9 * value else None))
         if self.errors:
             found.rows += self._rows(deterministic_resilience=self.plain.A, deterministic_z=self.plain.z)
         found.rows += self._rows(collapse_rate=self.fished.collapse_rate(peak.A))
@@ -172,9 +164,7 @@ class AgeStructuredReference(Reference):
             for factor in set(productivity.tolist()) - {1.0}:
                 A, z = self.defined.solve(None, base.msyr * factor, base.z, base.msyl, self.on)
                 shapes[factor] = Compensation(A * self.shape.A / base.A, z * self.shape.z / base.z)
-        rows = [
-            self.by_year(shapes[factor], room) for room, factor in zip(capacity, productivity, strict=True)
-        ]
+        rows = [self.by_year(shapes[factor], room) for room, factor in zip(capacity, productivity, strict=True)]
         return replace(model, by_year=np.vstack(rows[1:]))
 
     def truth(self, population: int) -> Truth:

@@ -35,9 +35,7 @@ class Reference:
     def points(self) -> Findings:
         """The reference points."""
         names = self.model.names
-        found = Findings(
-            [Row("reference", "K", self.model.capacity[p, 0], name) for p, name in enumerate(names)]
-        )
+        found = Findings([Row("reference", "K", self.model.capacity[p, 0], name) for p, name in enumerate(names)])
         settled = self._settle(np.zeros(len(names)), np.ones(len(names), dtype=bool))
         if settled is None:
             found.warnings.append(
@@ -124,8 +122,5 @@ def yield_curves(bases: list[str], depletion: Floats, catch: Floats, rate: Float
     found = Findings()
     found.label("basis", bases)
     for name, values in (("depletion", depletion), ("catch", catch), ("rate", rate)):
-        found.arrays[f"yield_{name}"] = (
-            ("population", "basis", "point"),
-            values.reshape(-1, len(bases), CURVE_POINTS),
-        )
+        found.arrays[f"yield_{name}"] = (("population", "basis", "point"), values.reshape(-1, len(bases), CURVE_POINTS))
     return found

@@ -62,11 +62,7 @@ class Calibration:
         guess = np.array([shape.A, shape.z, msyr])
         if die_off := spec.die_off:  # die-offs act much like an extra exploitation rate
             loss = max(0.0, die_off.probability * die_off.mortality - die_off.compensation) / msyr
-            guess *= (
-                [1 + 0.7 * loss, 1 + loss * bool(spec.msyl), 1]
-                if spec.msyr
-                else [1, 1, max(1 - 0.7 * loss, 0.1)]
-            )
+            guess *= [1 + 0.7 * loss, 1 + loss * bool(spec.msyl), 1] if spec.msyr else [1, 1, max(1 - 0.7 * loss, 0.1)]
         unknown = [0] if spec.msyr else [] if self.by_catch else [2]
         equations = [0] * len(unknown)
         if spec.msyl:
@@ -154,9 +150,7 @@ class Calibration:
 
         def measure(chosen: Ints) -> Floats:
             rise, catch, msyl, depletion = (row[chosen].mean(axis=-1) for row in table)
-            return np.array(
-                np.broadcast_arrays(rise / (2 * h) * rate / catch, *shape, rate, msyl, catch, depletion)
-            )
+            return np.array(np.broadcast_arrays(rise / (2 * h) * rate / catch, *shape, rate, msyl, catch, depletion))
 
         return measure
 
@@ -189,14 +183,11 @@ class Calibration:
         def measure(chosen: Ints) -> Floats:
             msy = np.quantile(safe[chosen], risk, axis=-1, method="lower")
             msyl, depletion = (
-                (row * kept)[chosen].sum(axis=-1) / np.maximum(kept[chosen].sum(axis=-1), 1)
-                + change * (msy - catch)
+                (row * kept)[chosen].sum(axis=-1) / np.maximum(kept[chosen].sum(axis=-1), 1) + change * (msy - catch)
                 for row, change in zip(levels, slope, strict=True)
             )
             msyr = msy / (msyl * selected)
-            return np.array(
-                np.broadcast_arrays(np.log(msyr / (spec.msyr or 1)), *shape, msyr, msyl, msy, depletion)
-            )
+            return np.array(np.broadcast_arrays(np.log(msyr / (spec.msyr or 1)), *shape, msyr, msyl, msy, depletion))
 
         return measure
 

@@ -117,9 +117,7 @@ def _project(
                     put(cohorts, k, get(cohorts, oldest + k) * product)
                 plus, product, oldest = plus * product, fill(1.0), 0
         count = years - years // 2
-        for row, value in enumerate(
-            (mature_sum / count, older_sum / count, rate * catch_sum / count, rate * final)
-        ):
+        for row, value in enumerate((mature_sum / count, older_sum / count, rate * catch_sum / count, rate * final)):
             store(out, (row, chunk * WIDTH), value)
 
 
@@ -138,19 +136,12 @@ class Cohorts:
     def of(cls, spec: AgeStructuredSpec, life: Life, by_age: Floats, keeper: Floats) -> Self | None:
         """The fast path, if the model allows it."""
         odds, deadly = by_age[ODDS], spec.die_off and spec.die_off.mortality > 0.99
-        if (
-            spec.demographic
-            or deadly
-            or life.recruiting is not None
-            or life.selectivity[0]
-            or np.ptp(odds[1:])
-        ):
+        if spec.demographic or deadly or life.recruiting is not None or life.selectivity[0] or np.ptp(odds[1:]):
             return None
         density = spec.density_component or spec.component
         needs_older = "1+" in (spec.component, density, spec.msyl_component)
         wanted = [
-            tuple(life.weights(name))
-            for name in ("mature", "1+" if needs_older else "mature", "selected", density)
+            tuple(life.weights(name)) for name in ("mature", "1+" if needs_older else "mature", "selected", density)
         ]
         distinct = list(dict.fromkeys(wanted))
         roles = np.array([distinct.index(weights) for weights in wanted[1:]])
@@ -160,9 +151,7 @@ class Cohorts:
         """A task that fills the first four rows of `out` as the general kernel would; None if it could not."""
         passing = (1 - self.life.selectivity * rate) / (1 + self.odds[1])
         alive = np.cumprod(np.append(1.0, passing[:-1]))
-        widest = (
-            np.log1p(1 / by_year[0, RESILIENCE]) / by_year[0, SHAPE]
-        )  # where births end, as a log depletion
+        widest = np.log1p(1 / by_year[0, RESILIENCE]) / by_year[0, SHAPE]  # where births end, as a log depletion
         if alive[-1] < 1e-100 or widest > np.log(_WIDEST):
             return None
         step = np.exp(widest) * by_year[0, CAPACITY] / _INTERVALS
@@ -174,13 +163,5 @@ class Cohorts:
         weights[:, :-1] = (self.counted * per_birth)[:, ::-1]
         counts = (len(alive) - (self.counted > 0).argmax(axis=1)) // 2 * 2
         constants = np.array([*self.odds[1::-1], passing[-1], alive[-1], rate, 1 / step, by_year[0, CEILING]])
-        inputs = (
-            (start / per_birth)[::-1].copy(),
-            weights,
-            counts,
-            self.roles,
-            constants,
-            table,
-            *shocks[:3],
-        )
+        inputs = ((start / per_birth)[::-1].copy(), weights, counts, self.roles, constants, table, *shocks[:3])
         return partial(_project, *inputs, self.years, out)

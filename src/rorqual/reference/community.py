@@ -104,6 +104,5 @@ class Community:
                 distinct.append(N)
         found = [self.state(N, rates) for N in distinct]
         return sorted(
-            found,
-            key=lambda state: (not state.stable, -np.count_nonzero(state.abundance), -state.abundance.sum()),
+            found, key=lambda state: (not state.stable, -np.count_nonzero(state.abundance), -state.abundance.sum())
         )

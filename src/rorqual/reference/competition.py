@@ -39,9 +39,7 @@ class CompetitionReference(Reference):
         )
         self.community = Community(self.model, K, self.alone.r, self.alone.z, alpha)
         self.states = self.community.states(np.zeros(len(K)))
-        candidates = (
-            self.states if len(self.states) == 1 else [state for state in self.states if state.stable]
-        )
+        candidates = self.states if len(self.states) == 1 else [state for state in self.states if state.stable]
         together = [state for state in candidates if state.abundance.all()]
         self.joint = together[0] if len(together) == 1 else None
         self.base = K if self.joint is None else self.joint.abundance
@@ -89,18 +87,14 @@ class CompetitionReference(Reference):
 
         spare = community.r - community.alpha @ (target * K_star)
         held = productivity(0.0, r=spare, z=community.z)
-        self._add_peaks(
-            found, "held", community.K * held.msyl * (spare / community.r) ** (1 / community.z), held.msyr
-        )
+        self._add_peaks(found, "held", community.K * held.msyl * (spare / community.r) ** (1 / community.z), held.msyr)
         crowding = (np.linspace(0, 1, CURVE_POINTS) * (K_star / community.K)[:, None]) ** community.z[:, None]
 
         free_rates, peaks = free_curves(community, K_star)
         free = np.diagonal(community.growth(peaks))
         self._add_peaks(found, "free", np.diagonal(peaks), free)
         for p, name in enumerate(self.model.names):
-            self._check(
-                found, peaks[p], np.eye(len(free))[p] * free, f"The peak of the free yield curve of {name}"
-            )
+            self._check(found, peaks[p], np.eye(len(free))[p] * free, f"The peak of the free yield curve of {name}")
             if np.isnan(free_rates[p]).any():
                 found.warnings.append(
                     f"The free yield curve of {name} has gaps where its competitors have no equilibrium; "
@@ -109,22 +103,16 @@ class CompetitionReference(Reference):
 
         best = joint_peak(community, K_star)
         if best is None:
-            found.warnings.append(
-                "The search for the greatest summed yield did not converge, so it is left out."
-            )
+            found.warnings.append("The search for the greatest summed yield did not converge, so it is left out.")
         else:
             rates = np.maximum(community.growth(best), 0)
             self._add_peaks(found, "joint", best, rates)
             self._check(found, best, rates, "The state of greatest summed yield")
             if not best.all():
-                found.warnings.append(
-                    f"The greatest summed yield is reached by eliminating {self._absent(best)}."
-                )
+                found.warnings.append(f"The greatest summed yield is reached by eliminating {self._absent(best)}.")
         return {"held": spare[:, None] - community.r[:, None] * crowding, "free": free_rates}
 
-    def _add_peaks(
-        self, found: Findings, basis: str, N: Floats, rates: Floats, base: Floats | None = None
-    ) -> None:
+    def _add_peaks(self, found: Findings, basis: str, N: Floats, rates: Floats, base: Floats | None = None) -> None:
         levels = N / (self.base if base is None else base)
         for p in range(len(N)):
             found.rows += self._rows(p, basis, msy=N[p] * rates[p], msyl=levels[p], msyr=rates[p])
@@ -216,9 +204,7 @@ class CompetitionReference(Reference):
             solved = optimize.root(excess, np.log(N), args=(share,), tol=1e-13)
             if not np.abs(solved.fun).max() < 1e-10:
                 return Findings(
-                    warnings=[
-                        "No equilibrium keeps every population under these catches: kept up, one is lost."
-                    ]
+                    warnings=["No equilibrium keeps every population under these catches: kept up, one is lost."]
                 )
             N = np.exp(solved.x)
         return self._equilibrium(*community.state(N, rates(N, 1), by_rate))

@@ -58,9 +58,7 @@ def joint_peak(community: Community, K_star: Floats) -> Floats | None:
 
     def slopes(x: Floats) -> Floats:
         N = np.maximum(x, 0) * K
-        return np.asarray(
-            (np.diag(community.growth(N)) + N[:, None] * community.growth_slopes(N)) * K / scale
-        )
+        return np.asarray((np.diag(community.growth(N)) + N[:, None] * community.growth_slopes(N)) * K / scale)
 
     scattered = generator(0, "joint yield").uniform(0, 1, (8, count)) * K_star / K
     results = [

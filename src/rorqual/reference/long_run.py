@@ -123,9 +123,7 @@ class LongRun:
         self.shocks = Shocks(arrays[0], arrays[1], arrays[2], arrays[3] if spec.demographic else None)
         self.cohorts = Cohorts.of(spec, life, self.by_age, self.keeper)
 
-    def project(
-        self, by_year: Floats, runs: Sequence[tuple[Floats, float | Floats]], by_rate: bool
-    ) -> list[Outcome]:
+    def project(self, by_year: Floats, runs: Sequence[tuple[Floats, float | Floats]], by_rate: bool) -> list[Outcome]:
         """Project every replicate from each run's state, under that run's constant removal.
 
         Under a rate, only what the calibration reads is filled in.
@@ -140,24 +138,12 @@ class LongRun:
         share(work, self.chunks)
         return [Outcome(*out) for out in outs]
 
-    def _task(
-        self, by_year: Floats, start: Floats, removal: float | Floats, by_rate: bool, out: Floats
-    ) -> Task:
-        if (
-            by_rate
-            and self.cohorts
-            and (fast := self.cohorts.task(start, by_year, float(removal), self.shocks, out))
-        ):
+    def _task(self, by_year: Floats, start: Floats, removal: float | Floats, by_rate: bool, out: Floats) -> Task:
+        if by_rate and self.cohorts and (fast := self.cohorts.task(start, by_year, float(removal), self.shocks, out)):
             return fast
         if self.demographic:  # round the running total, so that thin classes are not all lost
             start = np.diff(np.round(np.cumsum(start)), prepend=0)
         model = (start, self.by_age, self.life.recruiting, by_year, self.keeper)
-        job = (
-            self.life.weights("selected"),
-            self.years,
-            np.full(self.count, removal, dtype=float),
-            by_rate,
-            out,
-        )
+        job = (self.life.weights("selected"), self.years, np.full(self.count, removal, dtype=float), by_rate, out)
         inputs: list[Any] = [*model, *self.shocks, *job]
         return partial(_project, *inputs)

@@ -65,9 +65,7 @@ class PellaTomlinsonReference(Reference):
                 depletion = optimize.brentq(surplus, self.msyl, end, xtol=1e-300, maxiter=2000)
             h = depletion**self.z
             growth = self.r * (1 - h)
-            slope = (
-                1 + growth - (1 - self.before * equilibrium_rate(growth, self.before)) * self.r * self.z * h
-            )
+            slope = 1 + growth - (1 - self.before * equilibrium_rate(growth, self.before)) * self.r * self.z * h
             found.add(self._equilibrium(np.array([self.K * depletion]), complex(slope), basis))
         return found
 

@@ -72,9 +72,7 @@ class PerRecruit:
         kept = self._kept(rate)
         with np.errstate(divide="ignore", invalid="ignore"):
             crowding = np.maximum(1 - (1 / kept["mature"] - 1) / shape.A, 0)
-            return np.where(
-                crowding > 0, crowding ** (1 / shape.z) * kept[component] / kept[self.density], 0.0
-            )
+            return np.where(crowding > 0, crowding ** (1 / shape.z) * kept[component] / kept[self.density], 0.0)
 
     def state(self, rate: float, size: float, component: str) -> Floats:
         """The equilibrium age structure at `rate`, scaled so that `component` numbers `size`."""
@@ -153,9 +151,7 @@ class PerRecruit:
             )
         return Compensation(phi - 1 + phi_slope / (gain * z), z)
 
-    def solve(
-        self, A: float | None, msyr: float | None, z: float, msyl: float | None, on: str
-    ) -> Compensation:
+    def solve(self, A: float | None, msyr: float | None, z: float, msyl: float | None, on: str) -> Compensation:
         """A and z, from A or MSYR, and from z or (if it is given) MSYL on the component `on`."""
 
         def at(z: float) -> tuple[Compensation, float]:

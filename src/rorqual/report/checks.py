@@ -30,9 +30,7 @@ def verdict(records: list[dict[str, Any]]) -> str:
     """How many values were met."""
     missed = sum(not record["met"] for record in records)
     misprints = sum(record["expected"] != record["published"] for record in records)
-    text = (
-        f"{missed} of {len(records)} values are missed." if missed else f"All {len(records)} values are met."
-    )
+    text = f"{missed} of {len(records)} values are missed." if missed else f"All {len(records)} values are met."
     return text + (
         f" {misprints} of them are known misprints, checked against the corrected value." if misprints else ""
     )

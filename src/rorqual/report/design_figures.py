@@ -39,8 +39,7 @@ def _sweep(rows: list[Row], key: str) -> Chart:
             own = [
                 row
                 for row in rows
-                if (row["quantity"], row.get("population", ""), row["procedure"])
-                == (quantity, name, procedure)
+                if (row["quantity"], row.get("population", ""), row["procedure"]) == (quantity, name, procedure)
             ]
             x, middle, low, high = (
                 np.array(sorted((row["trial"][key], row["value"], row["low"], row["high"]) for row in own))
@@ -56,9 +55,7 @@ def _sweep(rows: list[Row], key: str) -> Chart:
             )
         name_axes(panel, label(key), _NAMES[quantity], name)
     legend(figure)
-    return Chart(
-        "sweep", figure, f"The results against {key}, with 90% intervals, all on the same random numbers."
-    )
+    return Chart("sweep", figure, f"The results against {key}, with 90% intervals, all on the same random numbers.")
 
 
 def _trials(rows: list[Row], labels: dict[str, str]) -> Chart:
@@ -93,16 +90,10 @@ def _trials(rows: list[Row], labels: dict[str, str]) -> Chart:
         panel.locator_params(axis="x", nbins=4)
         panel.set_xlim(left=0)
         name_axes(panel, _NAMES[quantity], "", name, zero=False)
-    axes[0].set_yticks(
-        range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5
-    )
+    axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
     axes[0].set_ylim(len(trials) - 0.5, -0.5)
     legend(figure)
-    which = (
-        "Each trial"
-        if len(trials) == len(worst)
-        else f"The {len(trials)} of {len(worst):,} trials that end lowest"
-    )
+    which = "Each trial" if len(trials) == len(worst) else f"The {len(trials)} of {len(worst):,} trials that end lowest"
     return Chart("trials", figure, f"{which}: medians with 90% intervals, all on the same random numbers.")
 
 
@@ -118,20 +109,13 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
         axes[0].fill_between(x, y - error, y + error, color=colour(place), alpha=0.25, linewidth=0)
         for panel, values in zip(axes, (y, curve.tune_total_catch.values), strict=False):
             panel.plot(
-                x,
-                values,
-                label=text if panel is axes[0] else None,
-                **point(place) | line(place) | {"markersize": 3},
+                x, values, label=text if panel is axes[0] else None, **point(place) | line(place) | {"markersize": 3}
             )
             panel.axvline(row["value"], color=GREY, linestyle=":", label="tuned value")
     axes[0].axhline(spec["target"], color="black", linestyle="--", linewidth=1, label="objective")
     whose = f" of {tuned[0]['population']}" if "population" in tuned[0] else ""
-    for panel, y_name in zip(
-        axes, (spec["quantity"].replace("_", " ") + whose, "median total catch"), strict=False
-    ):
-        name_axes(
-            panel, label(spec["key"]), label(y_name[0].upper() + y_name[1:]), zero=panel.get_ylim()[0] > 0
-        )
+    for panel, y_name in zip(axes, (spec["quantity"].replace("_", " ") + whose, "median total catch"), strict=False):
+        name_axes(panel, label(spec["key"]), label(y_name[0].upper() + y_name[1:]), zero=panel.get_ylim()[0] > 0)
     legend(figure)
     caption = f"The tuned quantity against {spec['key']}, with its Monte Carlo error and the objective"
     return Chart(name, figure, caption + (", and the yield that goes with it." if has_catch else "."))

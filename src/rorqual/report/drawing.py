@@ -103,9 +103,7 @@ def name_axes(axes: Any, x: str, y: str, title: object = "", zero: bool = True) 
 def legend(figure: Figure) -> None:
     """One legend under the panels, with each label once."""
     entries = {
-        text: handle
-        for axes in figure.axes
-        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+        text: handle for axes in figure.axes for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
         columns = max(1, min(len(entries), 4, 110 // (8 + max(map(len, entries)))))
@@ -115,20 +113,9 @@ def legend(figure: Figure) -> None:
 def bands(axes: Any, x: Any, quantiles: Any, place: int = 0, labelled: bool = True) -> None:
     """The 5, 25, 50, 75 and 95% quantiles as a line in two bands."""
     names = ("90% of replicates", "50% of replicates", "median") if labelled else (None, None, None)
-    axes.fill_between(
-        x, quantiles[0], quantiles[4], color=colour(place), alpha=0.15, linewidth=0, label=names[0]
-    )
-    axes.fill_between(
-        x, quantiles[1], quantiles[3], color=colour(place), alpha=0.3, linewidth=0, label=names[1]
-    )
-    axes.plot(
-        x,
-        quantiles[2],
-        color=colour(place),
-        linewidth=1.8,
-        label=names[2],
-        marker="o" if len(x) < 4 else None,
-    )
+    axes.fill_between(x, quantiles[0], quantiles[4], color=colour(place), alpha=0.15, linewidth=0, label=names[0])
+    axes.fill_between(x, quantiles[1], quantiles[3], color=colour(place), alpha=0.3, linewidth=0, label=names[1])
+    axes.plot(x, quantiles[2], color=colour(place), linewidth=1.8, label=names[2], marker="o" if len(x) < 4 else None)
 
 
 def save(chart: Chart, folder: Path) -> Path:

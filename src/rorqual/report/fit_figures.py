@@ -25,30 +25,15 @@ def _history(case: Any, bayes: bool) -> Chart:
         if key == "near":
             part = case.sel(fit_year=slice(np.nanmin(case.observation_year) - 2, None))
         low, high = part.fit_abundance_low, part.fit_abundance_high
-        axes[key].fill_between(
-            part.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval"
-        )
-        axes[key].plot(
-            part.fit_year, part.fit_abundance, color=colour(0), label="median" if bayes else "best fit"
-        )
+        axes[key].fill_between(part.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval")
+        axes[key].plot(part.fit_year, part.fit_abundance, color=colour(0), label="median" if bayes else "best fit")
         for place, name, series in observed:
-            values, factor = (
-                series.observation_abundance.values,
-                np.exp(1.96 * series.observation_log_sd.values),
-            )
+            values, factor = (series.observation_abundance.values, np.exp(1.96 * series.observation_log_sd.values))
             errors = [values - values / factor, values * factor - values] if key == "near" else None
             axes[key].errorbar(
-                series.observation_year,
-                values,
-                errors,
-                linestyle="",
-                linewidth=0.8,
-                label=name,
-                **point(place),
+                series.observation_year, values, errors, linestyle="", linewidth=0.8, label=name, **point(place)
             )
-        name_axes(
-            axes[key], "Year", "Abundance", "The years with surveys" if key == "near" else "The whole history"
-        )
+        name_axes(axes[key], "Year", "Abundance", "The years with surveys" if key == "near" else "The whole history")
     axes["catch"].fill_between(case.fit_year, case.fit_catch, step="mid", color=GREY, linewidth=0)
     axes["catch"].sharex(axes["all"])
     name_axes(axes["catch"], "Year", "Removals")
@@ -62,19 +47,17 @@ def _residuals(case: Any) -> Chart:
     axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.1, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.8)
     for place, name, series in _series(case):
-        axes.plot(
-            series.observation_year, series.observation_residual, linewidth=0.6, label=name, **point(place)
-        )
+        axes.plot(series.observation_year, series.observation_residual, linewidth=0.6, label=name, **point(place))
     name_axes(axes, "Year", "Standardised residual", zero=False)
     legend(figure)
-    caption = "ln(observed / fitted) over its standard deviation. A good fit leaves no pattern, with 95% in the shaded band."
+    caption = (
+        "ln(observed / fitted) over its standard deviation. A good fit leaves no pattern, with 95% in the shaded band."
+    )
     return Chart("residuals", figure, caption)
 
 
 def _posteriors(case: Any) -> Chart:
-    stated = [
-        str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()
-    ]
+    stated = [str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()]
     names = [
         name
         for name in dict.fromkeys([*stated, "K", "depletion"])
@@ -82,9 +65,7 @@ def _posteriors(case: Any) -> Chart:
     ]
     figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.3)
     for panel, name in zip(axes, names, strict=True):
-        draws = {
-            key: case[key].sel(parameter=name).values for key in ("prior", "possible_prior", "posterior")
-        }
+        draws = {key: case[key].sel(parameter=name).values for key in ("prior", "possible_prior", "posterior")}
         draws = {key: values[np.isfinite(values)] for key, values in draws.items()}
         ends = np.array([np.quantile(values, [0.001, 0.999]) for values in draws.values() if len(values)])
         if name not in stated:  # the prior of a derived quantity can be far too wide to draw
@@ -97,21 +78,15 @@ def _posteriors(case: Any) -> Chart:
         }
         for key, style in styles.items():
             if len(values := draws[key]):
-                edges = np.linspace(
-                    max(low, values.min()), min(high, values.max()), 41 if key == "posterior" else 17
-                )
+                edges = np.linspace(max(low, values.min()), min(high, values.max()), 41 if key == "posterior" else 17)
                 if edges[-1] > edges[0]:
-                    panel.stairs(
-                        np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style
-                    )
+                    panel.stairs(np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style)
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
         name_axes(panel, name.replace("_", " "), "Density")
     legend(figure)
     return Chart(
-        "posterior",
-        figure,
-        "Each prior as stated, the same after impossible paths are removed, and the posterior.",
+        "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."
     )
 
 

@@ -12,15 +12,7 @@ import jinja2
 from rorqual.core import progress
 from rorqual.core.version import VERSION
 from rorqual.files.results import Results
-from rorqual.report import (
-    design_figures,
-    drawing,
-    fit_figures,
-    reference_figures,
-    simulation_figures,
-    tables,
-    words,
-)
+from rorqual.report import design_figures, drawing, fit_figures, reference_figures, simulation_figures, tables, words
 from rorqual.report.drawing import Chart
 
 MOST_ROWS = 2000
@@ -36,10 +28,7 @@ def write_page(folder: Path, charts: Iterable[Chart], **content: Any) -> None:
             image = base64.b64encode(drawing.save(chart, folder).read_bytes()).decode()
             figures.append({"caption": chart.caption, "image": image, "name": chart.name})
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("rorqual.report", "."),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=jinja2.PackageLoader("rorqual.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     limits = {"most_rows": MOST_ROWS, "most_warnings": MOST_WARNINGS}
     page = templates.get_template("page.html").render(
@@ -63,9 +52,7 @@ def _charts(results: Results) -> Iterator[Chart]:
 def _as_lines(section: Any, path: str = "") -> Iterator[str]:
     """The scenario as dotted keys, one to a line."""
     for key, value in section.items() if isinstance(section, dict) else enumerate(section):
-        nested = isinstance(value, dict) or (
-            isinstance(value, list) and any(isinstance(item, dict) for item in value)
-        )
+        nested = isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value))
         if nested:
             yield from _as_lines(value, f"{path}{key}.")
         else:
@@ -75,11 +62,7 @@ def _as_lines(section: Any, path: str = "") -> Iterator[str]:
 def write_report(results: Results, folder: Path) -> None:
     """Write the figures and the report of a run."""
     simulated = "simulation" in results.scenario
-    shown = {
-        key: value
-        for key, value in results.scenario.items()
-        if simulated or key not in ("survey", "removals")
-    }
+    shown = {key: value for key, value in results.scenario.items() if simulated or key not in ("survey", "removals")}
     write_page(
         folder,
         _charts(results),

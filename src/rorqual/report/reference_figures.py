@@ -55,9 +55,7 @@ def _stochastic(case: Any) -> Chart:
         name_axes(panel, "Rate (yearly fraction)", name)
     legend(figure)
     return Chart(
-        "stochastic-yield",
-        figure,
-        "Depletion and catch under variation, over the second half of long projections.",
+        "stochastic-yield", figure, "Depletion and catch under variation, over the second half of long projections."
     )
 
 
@@ -92,9 +90,7 @@ def recovery(case: Any, name: str = "recovery") -> Chart:
         name_axes(panel, "Year", "Abundance", part.population.item())
     legend(figure)
     return Chart(
-        name,
-        figure,
-        "Depletion by constant catches, recovery, and the single-species model fitted to exact counts.",
+        name, figure, "Depletion by constant catches, recovery, and the single-species model fitted to exact counts."
     )
 
 

@@ -24,17 +24,13 @@ def _paths(trial: Any, population: str, number: int, base: str, note: str) -> Ch
             bands(panel, part.year.values, part[key].values)
             if f"{key}_path" in part:
                 paths = part[f"{key}_path"].values[:_SAMPLES].T
-                panel.plot(part.year, paths, color=colour(1), linewidth=0.5, alpha=0.8, zorder=1.5)[
-                    0
-                ].set_label("single replicates")
+                panel.plot(part.year, paths, color=colour(1), linewidth=0.5, alpha=0.8, zorder=1.5)[0].set_label(
+                    "single replicates"
+                )
     for place, panel in enumerate(axes):
         y_name = "Yearly removals" if place % 2 else "Depletion"
         name_axes(
-            panel,
-            "Year" if place >= len(axes) - 2 else "",
-            y_name,
-            "" if place % 2 else names[place // 2],
-            zero=False,
+            panel, "Year" if place >= len(axes) - 2 else "", y_name, "" if place % 2 else names[place // 2], zero=False
         )
     for panel in axes[:2]:
         panel.set_ylim(0, 1.05 * max(panel.get_ylim()[1], 1.0 if panel is axes[0] else 0))
@@ -68,17 +64,13 @@ def draw_phase(axes: Any, numbers: Any) -> None:
 
 def _two_populations(trial: Any, note: str) -> Chart:
     figure, (over_time, plane) = panels(2, height=3.4)
-    part = trial.isel(
-        procedure=int(trial.catch.sel(quantile=0.5).sum(["population", "year"]).values.argmax())
-    )
+    part = trial.isel(procedure=int(trial.catch.sel(quantile=0.5).sum(["population", "year"]).values.argmax()))
     sampled = "abundance_path" in part
     numbers = part.abundance_path.isel(replicate=0) if sampled else part.abundance.sel(quantile=0.5)
     draw_series(over_time, numbers)
     draw_phase(plane, numbers)
     legend(figure)
-    caption = (
-        f"Both populations over time, and their phase plot, in {'one replicate' if sampled else 'the median'}"
-    )
+    caption = f"Both populations over time, and their phase plot, in {'one replicate' if sampled else 'the median'}"
     return Chart("phase", figure, f"{caption} under “{part.procedure.item()}”.{note}")
 
 
@@ -112,16 +104,12 @@ def _trade_off(rows: list[Row], base: str) -> Chart:
                 x, y = ([row["value"] for row in each] for each in (catches, ends))
                 errors = {"xerr": reach(catches), "yerr": reach(ends)}
                 shown = errors if trials <= 12 else {}
-                panel.errorbar(
-                    x, y, linestyle="", linewidth=0.8, label=label(procedure), **shown, **point(place)
-                )
+                panel.errorbar(x, y, linestyle="", linewidth=0.8, label=label(procedure), **shown, **point(place))
         x_name = "Total catch" if source == population else f"Total catch of {label(source)}"
         panel.locator_params(axis="x", nbins=5)
         name_axes(panel, x_name, "Final depletion", population)
     legend(figure)
-    caption = (
-        f"Catch against risk: the total catch, and where the population ends as a fraction of {base}. Medians"
-    )
+    caption = f"Catch against risk: the total catch, and where the population ends as a fraction of {base}. Medians"
     caption += " with 90% intervals" if trials <= 12 else ""
     return Chart("catch-and-risk", figure, caption + (", one for each trial." if trials > 1 else "."))
 
@@ -142,11 +130,7 @@ def charts(results: Results) -> Iterator[Chart]:
     trial = dataset.isel(trial=chosen)
     for dimension in ("year", "procedure", "population"):
         trial = trial.dropna(dimension, how="all", subset=["depletion"])
-    note = (
-        f" This is the trial ({trial.trial.item()}); the others are in results.nc."
-        if len(simulated) > 1
-        else ""
-    )
+    note = f" This is the trial ({trial.trial.item()}); the others are in results.nc." if len(simulated) > 1 else ""
     if trial.sizes["procedure"] > MOST_PROCEDURES or trial.sizes["population"] > MOST_POPULATIONS:
         note += f" Only the first {MOST_PROCEDURES} procedures and {MOST_POPULATIONS} populations are drawn."
     for number, population in enumerate(trial.population.values[:MOST_POPULATIONS], 1):

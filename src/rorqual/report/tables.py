@@ -73,11 +73,7 @@ class Table(NamedTuple):
 def without_empty(title: str, header: Sequence[str], rows: list[list[str]], caption: str = "") -> list[Table]:
     """A table without its empty columns; none if it has no rows."""
     kept = [place for place in range(len(header)) if any(row[place] for row in rows)]
-    return (
-        [Table(title, [header[p] for p in kept], [[row[p] for p in kept] for row in rows], caption)]
-        if rows
-        else []
-    )
+    return [Table(title, [header[p] for p in kept], [[row[p] for p in kept] for row in rows], caption)] if rows else []
 
 
 def _spread(row: Row, digits: int) -> str:
@@ -110,18 +106,12 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
     ]
     level = next((f"{row['level']:.0%} interval" for row in rows if "level" in row), "standard error")
     return without_empty(
-        title,
-        ("trial", "procedure", "population", "quantity", "value", level, "meaning"),
-        cells,
-        caption,
+        title, ("trial", "procedure", "population", "quantity", "value", level, "meaning"), cells, caption
     )
 
 
 def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
-    rows, labels = (
-        [row for row in results.select(analysis="simulation") if "procedure" in row],
-        trial_labels(results),
-    )
+    rows, labels = ([row for row in results.select(analysis="simulation") if "procedure" in row], trial_labels(results))
 
     def cell(row: Row | None) -> str:
         spread = _spread(row, 3) if row and row["quantity"] != "aav" else ""
@@ -133,12 +123,7 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
         return value + (f"\n{spread}" if spread.startswith("±") else f"\n({spread})" if spread else "")
 
     cells = [
-        [
-            labels.get(trial, trial),
-            procedure,
-            population,
-            *(cell(found.get(quantity)) for quantity in quantities),
-        ]
+        [labels.get(trial, trial), procedure, population, *(cell(found.get(quantity)) for quantity in quantities)]
         for (trial, procedure, population), found in grouped(rows, "trial", "procedure", "population").items()
     ]
     caption = (
@@ -161,19 +146,15 @@ def short(results: Results) -> list[Table]:
     tables = _listing(results, "Fit" if fit else "Reference points", fit or reference)
     tables += _listing(results, "Recovery experiment", results.select(analysis="recovery"))
     plain = [Table(each.title, [x for x in each.header if x != "meaning"], each.rows) for each in tables]
-    return [
-        each._replace(rows=[row[: len(each.header)] for row in each.rows]) for each in plain
-    ] + _comparison(results, statistics)
+    return [each._replace(rows=[row[: len(each.header)] for row in each.rows]) for each in plain] + _comparison(
+        results, statistics
+    )
 
 
 def full(results: Results) -> list[Table]:
     """The tables for the report."""
     bayes = results.scenario.get("fit", {}).get("method") == "bayes"
-    fit = (
-        "Posterior medians and central intervals."
-        if bayes
-        else "Maximum-likelihood estimates and profile intervals."
-    )
+    fit = "Posterior medians and central intervals." if bayes else "Maximum-likelihood estimates and profile intervals."
     reference = "At the fitted values. " if "fit" in results.scenario else ""
     if any("basis" in row for row in results.select(analysis="reference")):
         reference += (
@@ -183,23 +164,15 @@ def full(results: Results) -> list[Table]:
     extra = ("extinction_time", "unmet_catch", "history_catch")
     others = [row for row in results.select(analysis="simulation") if row["quantity"] in extra]
     return [
-        *_listing(
-            results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."
-        ),
+        *_listing(results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."),
         *_comparison(results, list(_STATISTICS)),
         *_listing(results, "Fit", results.select(analysis="fit"), fit),
         *_listing(results, "Reference points", results.select(analysis="reference"), reference),
         *_listing(
-            results,
-            "Equilibria",
-            results.select(analysis="equilibrium"),
-            "Without chance, under the mean removals.",
+            results, "Equilibria", results.select(analysis="equilibrium"), "Without chance, under the mean removals."
         ),
         *_listing(
-            results,
-            "Recovery experiment",
-            results.select(analysis="recovery"),
-            "A ratio is estimate over truth.",
+            results, "Recovery experiment", results.select(analysis="recovery"), "A ratio is estimate over truth."
         ),
         *_listing(results, "Other results of the simulation", others),
     ]

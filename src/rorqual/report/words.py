@@ -29,13 +29,7 @@ def trial_label(row: Row) -> str:
 
 def shown(value: Any) -> str:
     """The value of a key."""
-    return (
-        f"{value:.6g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def first_case(results: Results, analysis: str) -> list[Row]:
@@ -155,9 +149,7 @@ def _simulation(results: Results) -> list[str]:
 def _too_close(results: Results, tuned: Row, place: int) -> list[float]:
     """The values on the tuning grid, or in the sweep, whose quantity is within two errors of the target."""
     spec, curve = results.scenario["tune"], results.dataset.isel(tuning=place)
-    close = curve.tune_value.values[
-        np.abs(curve.tune_quantity.values - spec["target"]) < 2 * curve.tune_se.values
-    ]
+    close = curve.tune_value.values[np.abs(curve.tune_quantity.values - spec["target"]) < 2 * curve.tune_se.values]
     swept = results.scenario.get("sweep", {}).get(spec["key"], [])
     return sorted({*map(float, close), *(x for x in swept if tuned["low"] <= x <= tuned["high"])})
 
@@ -165,22 +157,10 @@ def _too_close(results: Results, tuned: Row, place: int) -> list[float]:
 def _tuning(results: Results) -> list[str]:
     sentences, spec = [], results.scenario.get("tune", {})
     for place, row in enumerate(results.select(analysis="tune")[:_MOST]):
-        part = {"low": "lower limit of the ", "high": "upper limit of the "}.get(
-            spec.get("statistic", ""), ""
-        )
-        what = (
-            part
-            + spec["quantity"].replace("_", " ")
-            + (f" of {row['population']}" if "population" in row else "")
-        )
-        rises, risk = (
-            "rises" in row["note"],
-            any(word in spec["quantity"] for word in ("extinction_p", "shortfall")),
-        )
-        side, bound = (
-            "below" if rises == risk else "above",
-            row.get("low" if rises == risk else "high", row["value"]),
-        )
+        part = {"low": "lower limit of the ", "high": "upper limit of the "}.get(spec.get("statistic", ""), "")
+        what = part + spec["quantity"].replace("_", " ") + (f" of {row['population']}" if "population" in row else "")
+        rises, risk = ("rises" in row["note"], any(word in spec["quantity"] for word in ("extinction_p", "shortfall")))
+        side, bound = ("below" if rises == risk else "above", row.get("low" if rises == risk else "high", row["value"]))
         text = f"In trial ({trial_label(row)}), the" if "trial" in row else "Recommendation: the"
         text += (
             f" {what} meets the objective of {spec['target']:g} at {spec['key']} = {_range(row, lambda x: figure(x, 4))}. "

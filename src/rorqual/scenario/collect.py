@@ -29,18 +29,11 @@ def stack(
         found.label(name, np.asarray(ordered))
     sizes = {name: len(axis) for name, axis in axes.items()}
     for dims, values in (entry for part in parts for entry in part.arrays.values()):
-        sizes |= {
-            name: max(sizes.get(name, 0), size) for name, size in zip(dims, np.shape(values), strict=True)
-        }
+        sizes |= {name: max(sizes.get(name, 0), size) for name, size in zip(dims, np.shape(values), strict=True)}
 
     for name, dims in ((name, dims) for name, dims in shapes.items() if name not in axes):
-        pieces = {
-            at: np.asarray(part.arrays[name][1]) for at, part in enumerate(parts) if name in part.arrays
-        }
-        shape, kind = (
-            (len(parts), *(sizes[dim] for dim in dims)),
-            np.result_type(*{p.dtype for p in pieces.values()}),
-        )
+        pieces = {at: np.asarray(part.arrays[name][1]) for at, part in enumerate(parts) if name in part.arrays}
+        shape, kind = ((len(parts), *(sizes[dim] for dim in dims)), np.result_type(*{p.dtype for p in pieces.values()}))
         whole = np.full(shape, "", dtype=kind) if kind.kind == "U" else np.full(shape, np.nan)
         for at, piece in pieces.items():
             places = [

@@ -49,9 +49,7 @@ class Design(Spec):
             keys["sweep"] = flatten(keys["sweep"])
             for key, values in keys["sweep"].items():
                 if not isinstance(values, list):
-                    raise ValueError(
-                        f"sweep.{key} = {values!r}: must be a list of values, as in [{values!r}]"
-                    )
+                    raise ValueError(f"sweep.{key} = {values!r}: must be a list of values, as in [{values!r}]")
         return keys
 
     @model_validator(mode="after")
@@ -65,22 +63,18 @@ class Design(Spec):
             if len({json.dumps(value, default=str) for value in values}) < len(values):
                 raise ValueError(f"sweep.{key} lists a value twice; remove one")
         names = [trial.get("name") for trial in self.trial]
-        if not all(isinstance(name, str) and name.isprintable() and name for name in names) or len(
-            set(names)
-        ) < len(names):
+        if not all(isinstance(name, str) and name.isprintable() and name for name in names) or len(set(names)) < len(
+            names
+        ):
             raise ValueError(f"each [[trial]] needs a name of its own, in quotes, but they are {names}")
         for trial in self.trial:
             for key in flatten(trial).keys() & self.sweep.keys():
-                raise ValueError(
-                    f"{key} is set by both [sweep] and the trial {trial['name']!r}; keep one of them"
-                )
+                raise ValueError(f"{key} is set by both [sweep] and the trial {trial['name']!r}; keep one of them")
         return self
 
     def settings(self) -> list[dict[str, Any]]:
         """Each trial's keys and values, with its `name` if it has one. Every named trial gets the whole sweep."""
-        swept = [
-            dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())
-        ]
+        swept = [dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())]
         return [flatten(named) | each for named in self.trial or [{}] for each in swept]
 
 

@@ -38,12 +38,8 @@ def copy(name: str, folder: Path) -> list[Path]:
         if target.is_symlink() or (
             target.exists() and (not target.is_file() or target.read_bytes() != file.read_bytes())
         ):
-            raise InputError(
-                f"{target} already exists, and is left alone. Move it, or work in another folder."
-            )
+            raise InputError(f"{target} already exists, and is left alone. Move it, or work in another folder.")
     try:
         return [Path(shutil.copyfile(file, folder / file.name)) for file in files]
     except OSError as error:
-        raise RorqualError(
-            f"The example could not be copied to {folder.absolute()} ({error.strerror})."
-        ) from error
+        raise RorqualError(f"The example could not be copied to {folder.absolute()} ({error.strerror}).") from error

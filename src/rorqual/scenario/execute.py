@@ -28,9 +28,7 @@ def _with_functions(written: dict[str, Any], functions: Mapping[str, Any]) -> di
     procedures = written.get("procedure", [])
     for name, function in functions.items():
         if not callable(function):
-            raise InputError(
-                f"rules[{name!r}] = {brief(function)}: must be a function from Observations to a limit."
-            )
+            raise InputError(f"rules[{name!r}] = {brief(function)}: must be a function from Observations to a limit.")
         declared = isinstance(procedures, list) and any(
             isinstance(each, dict) and each.get("kind") == "custom" and each.get("name", "custom") == name
             for each in procedures
@@ -108,9 +106,7 @@ def execute(
         trials, tuning = _checked_trials(study, source, functions), Findings()
     with workers.start(threads, scheduler) as team, located(source.file):
         tune = study.design.tune
-        runner = Runner(
-            source.tables, team, functions, curves, checkpoints if tune or len(trials) > 1 else None
-        )
+        runner = Runner(source.tables, team, functions, curves, checkpoints if tune or len(trials) > 1 else None)
         if tune:
             trials, tuning = _tune(tune, study, replace(runner, curves=False))
         found = combine(trials, runner.run(trials))
@@ -124,17 +120,11 @@ def execute(
         "seed": trials[0].scenario.seed,
         "data": [table.account() for table in tables],
     }
-    warnings = list(
-        dict.fromkeys([warning for table in tables for warning in table.warnings] + found.warnings)
-    )
+    warnings = list(dict.fromkeys([warning for table in tables for warning in table.warnings] + found.warnings))
     if source.earlier and (before := source.earlier["versions"]) != provenance["versions"]:
-        warnings.append(
-            f"The stored results were made with other versions ({before}), so the numbers may differ."
-        )
+        warnings.append(f"The stored results were made with other versions ({before}), so the numbers may differ.")
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
-    resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(
-        exclude_defaults=True
-    )
+    resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
     return Results(
         rows=[row.public() for row in found.rows],
         warnings=warnings,

@@ -47,9 +47,7 @@ def _name(item: Any) -> str | None:
 def _picked(items: list[Any], steps: list[str]) -> list[tuple[int, list[str]]]:
     """The items of a list that the first steps name, or number from 0, each with the steps that are left."""
     for length in range(len(steps), 0, -1):
-        if named := [
-            (at, steps[length:]) for at, item in enumerate(items) if _name(item) == ".".join(steps[:length])
-        ]:
+        if named := [(at, steps[length:]) for at, item in enumerate(items) if _name(item) == ".".join(steps[:length])]:
             return named
     return [(int(steps[0]), steps[1:])] if steps[0].isdecimal() and int(steps[0]) < len(items) else []
 
@@ -69,9 +67,7 @@ def procedures_with(sections: Mapping[str, Any], key: str) -> list[tuple[dict[st
     if not having and not picked:
         keys = [field for table in tables for field in PROCEDURES[table["kind"]].model_fields]
         legal = choices(steps[0], dict.fromkeys(keys + [_name(table) or "" for table in tables]))
-        raise InputError(
-            f"{key}: no procedure has that name or key. {legal if tables else 'Add a [[procedure]].'}"
-        )
+        raise InputError(f"{key}: no procedure has that name or key. {legal if tables else 'Add a [[procedure]].'}")
     return having or picked
 
 
@@ -86,19 +82,13 @@ def _set(node: Any, steps: list[str], value: Any, key: str) -> None:
         spellings = (steps[0].replace("mnpl", "msyl"), steps[0].replace("msyl", "mnpl"))
         places = [(next((name for name in spellings if name in node), steps[0]), steps[1:])]
     else:
-        raise InputError(
-            f"{key}: {brief(node)} is one value, with no {steps[0]!r} inside it. Shorten the key."
-        )
+        raise InputError(f"{key}: {brief(node)} is one value, with no {steps[0]!r} inside it. Shorten the key.")
     for place, rest in places:
         if not rest and value is None and isinstance(node, dict):
             node.pop(place, None)
         elif not rest:
             node[place] = copy.deepcopy(value)
         else:
-            if (
-                isinstance(node, dict)
-                and isinstance(node.setdefault(place, {}), str)
-                and key.startswith("data.")
-            ):
+            if isinstance(node, dict) and isinstance(node.setdefault(place, {}), str) and key.startswith("data."):
                 node[place] = {"file": node[place]}
             _set(node[place], rest, value, key)

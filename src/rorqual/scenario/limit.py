@@ -13,11 +13,7 @@ def _summary(found: Findings, inputs: dict[str, Any], tables: list[Any]) -> Summ
     return Summary(
         rows=[row.public() for row in found.rows],
         warnings=[warning for table in tables for warning in table.warnings] + found.warnings,
-        provenance={
-            "versions": versions("numpy"),
-            "inputs": inputs,
-            "data": [table.account() for table in tables],
-        },
+        provenance={"versions": versions("numpy"), "inputs": inputs, "data": [table.account() for table in tables]},
     )
 
 
@@ -28,9 +24,7 @@ def read_table(kind: str, source: Any, errors_needed: bool = True) -> Any:
 
     tables = Tables(Path())
     keys = tables.plain(source)
-    return tables.get(
-        kind, TableSpec.check(keys if isinstance(keys, dict) else {"file": keys}), errors_needed
-    )
+    return tables.get(kind, TableSpec.check(keys if isinstance(keys, dict) else {"file": keys}), errors_needed)
 
 
 def pbr(arguments: dict[str, Any], mortality_table: Any) -> Summary:
@@ -42,11 +36,7 @@ def pbr(arguments: dict[str, Any], mortality_table: Any) -> Summary:
         raise InputError("mortality and mortality_table both set the same thing; keep one of them.")
     tables = [] if mortality_table is None else [read_table("mortality", mortality_table)]
     fields = ("source", "year", "mortality", "variance")
-    deaths = [
-        Deaths(*row)
-        for table in tables
-        for row in zip(*(table.columns[name] for name in fields), strict=True)
-    ]
+    deaths = [Deaths(*row) for table in tables for row in zip(*(table.columns[name] for name in fields), strict=True)]
     return _summary(advise(given, deaths), given.model_dump(exclude_none=True), tables)
 
 
@@ -63,18 +53,13 @@ def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) 
     from rorqual.procedures.cla_advice import ClaInputs, advise
 
     given = ClaInputs.check({key: _plain(value) for key, value in arguments.items()})
-    read = [
-        read_table("catches", catches),
-        read_table("abundance", surveys, errors_needed=covariance is None),
-    ]
+    read = [read_table("catches", catches), read_table("abundance", surveys, errors_needed=covariance is None)]
     series, matrix = tables.abundance(read[1]), None
     if isinstance(covariance, str | Path):
         matrix, years = read_matrix(Path(covariance))
         if years and years != (wanted := series.years[series.values > 0].tolist()):
             if sorted(years) != wanted:
-                raise InputError(
-                    f"{covariance}: its years {years} are not those of the positive estimates, {wanted}."
-                )
+                raise InputError(f"{covariance}: its years {years} are not those of the positive estimates, {wanted}.")
             matrix = matrix[np.ix_(*[np.argsort(years, kind="stable")] * 2)]
     elif covariance is not None:
         try:

@@ -24,17 +24,11 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
         goals = start.starting_abundance(model, scenario.model.fished)
         amounts = start.catches_to_reach(model, goals, years, pause, "simulation.history_years")
     else:
-        stated = per_population(
-            "simulation.history_catch", spec.history_catch, model.names, scenario.model.fished
-        )
+        stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
         amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
-    found.rows += [
-        Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)
-    ]
+    found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
     catches = start.constant_history(amounts, years, pause)
-    return start.through(
-        model, catches, scenario.survey.component, -years - pause, "simulation.history_catch"
-    )
+    return start.through(model, catches, scenario.survey.component, -years - pause, "simulation.history_catch")
 
 
 def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
@@ -50,9 +44,7 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.warnings += data.padding_warnings(year) if len(catches) else []
     if not scenario.model.states_start and len(catches):
-        return replace(
-            start.through(model, catches, scenario.survey.component, first, "data.catches"), surveys=surveys
-        )
+        return replace(start.through(model, catches, scenario.survey.component, first, "data.catches"), surveys=surveys)
     found.warnings.append(
         f"Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
         "the record that procedures see."

@@ -82,9 +82,7 @@ class Runner:
         if saved:
             progress.announce(f"Resuming: {len(saved):,} of {len(trials):,} trials were already done.")
         wanted = [at for at in range(len(trials)) if at not in saved]
-        for at, outcome in zip(
-            wanted, self._compute([trials[at] for at in wanted], only, len(saved)), strict=True
-        ):
+        for at, outcome in zip(wanted, self._compute([trials[at] for at in wanted], only, len(saved)), strict=True):
             saved[at] = outcome
             if store:
                 store.save(keys[at], list(outcome))
@@ -96,10 +94,7 @@ class Runner:
             self.data(trial)
         shared = [self.tables.storable(), source_fingerprint(), versions(*LIBRARIES), only, self.curves]
         common = hashlib.sha256(json.dumps(shared).encode()).hexdigest()
-        return [
-            hashlib.sha256(f"{common}{trial.scenario.model_dump_json()}".encode()).hexdigest()
-            for trial in trials
-        ]
+        return [hashlib.sha256(f"{common}{trial.scenario.model_dump_json()}".encode()).hexdigest() for trial in trials]
 
     def _cases(self, trials: list[Trial]) -> Iterator[Case]:
         """Each trial's case, held only until the last trial that needs it."""
@@ -143,14 +138,9 @@ class Runner:
             found = job.outcome.simulation
             for plan, equilibria, blocks in job.procedures:
                 with located(job.trial.place):
-                    part = summarise(
-                        plan, _announced(islice(results, len(blocks)), blocks, f"{where}{plan.name}")
-                    )
+                    part = summarise(plan, _announced(islice(results, len(blocks)), blocks, f"{where}{plan.name}"))
                 part.add(equilibria)
-                found.add(
-                    Findings(part.rows, [f"{plan.name}: {text}" for text in part.warnings]),
-                    procedure=plan.name,
-                )
+                found.add(Findings(part.rows, [f"{plan.name}: {text}" for text in part.warnings]), procedure=plan.name)
                 parts[plan.name] = part
             if parts:
                 found.add(stack(list(parts.values()), "procedure", list(parts)))

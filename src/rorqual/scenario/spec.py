@@ -37,8 +37,7 @@ class Scenario(Spec):
     removals: RemovalsSpec = RemovalsSpec()
     change: ChangeSpec | None = None
     procedure: Annotated[
-        list[Annotated[SerializeAsAny[ProcedureSpec], by_kind(PROCEDURES)]],
-        Field(max_length=limits.PROCEDURES),
+        list[Annotated[SerializeAsAny[ProcedureSpec], by_kind(PROCEDURES)]], Field(max_length=limits.PROCEDURES)
     ] = []  # noqa: RUF012 (pydantic copies defaults)
 
     @classmethod
@@ -52,17 +51,11 @@ class Scenario(Spec):
     def _check(self) -> Self:
         simulation = self.simulation or SimulationSpec()
         if self.fit and not isinstance(self.model, PellaTomlinsonSpec):
-            raise ValueError(
-                f'[fit] needs model.kind = "pella-tomlinson", not "{self.model.kind}"; remove one of them'
-            )
+            raise ValueError(f'[fit] needs model.kind = "pella-tomlinson", not "{self.model.kind}"; remove one of them')
         if simulation.history_years and (self.data or self.fit):
-            raise ValueError(
-                "simulation.history_years and [data] or [fit] both give the past; keep one of them"
-            )
+            raise ValueError("simulation.history_years and [data] or [fit] both give the past; keep one of them")
         if simulation.history_catch is not None and self.model.states_depletion:
-            raise ValueError(
-                "simulation.history_catch and a depletion in [model] both set the start; keep one of them"
-            )
+            raise ValueError("simulation.history_catch and a depletion in [model] both set the start; keep one of them")
         if simulation.start_cv and self.fit and self.fit.method == "bayes":
             raise ValueError(
                 "simulation.start_cv would add to the posterior's own uncertainty about the start; remove it"
@@ -87,9 +80,7 @@ class Scenario(Spec):
         if self.data and self.data.population is not None:
             return population_index("data.population", self.data.population, self.model.names)
         if len(self.model.fished) > 1:
-            raise InputError(
-                f"data.population is missing; say which of {list(self.model.names)} the data describe."
-            )
+            raise InputError(f"data.population is missing; say which of {list(self.model.names)} the data describe.")
         return self.model.fished[0]
 
     def strategies(self, functions: dict[str, Any]) -> dict[str, dict[int, Rule]]:

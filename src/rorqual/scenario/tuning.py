@@ -49,8 +49,7 @@ class Tuner:
         self.procedure = self.spec.procedure
         if self.procedure is None and self.spec.key.startswith("procedure"):
             names = {
-                table.get("name", table["kind"])
-                for table, _ in procedures_with(self.study.sections, self.spec.key)
+                table.get("name", table["kind"]) for table, _ in procedures_with(self.study.sections, self.spec.key)
             }
             self.procedure = names.pop() if len(names) == 1 else None
 
@@ -63,27 +62,18 @@ class Tuner:
         found = [row for row in rows if row.quantity == quantity]
         if not found:
             legal = choices(quantity, dict.fromkeys(row.quantity for row in rows))
-            raise InputError(
-                f"tune.quantity = {spec.quantity!r} is not in the results at every value tried. {legal}"
-            )
+            raise InputError(f"tune.quantity = {spec.quantity!r} is not in the results at every value tried. {legal}")
         if spec.analysis is None and {row.analysis for row in found} == {"fit", "reference"}:
             found = [row for row in found if row.analysis == "fit"]
         for label in _LABELS:
-            wanted, present = (
-                getattr(spec, label),
-                dict.fromkeys(str(getattr(row, label) or "") for row in found),
-            )
+            wanted, present = (getattr(spec, label), dict.fromkeys(str(getattr(row, label) or "") for row in found))
             if wanted is not None and wanted not in present:
                 raise InputError(f"tune.{label} = {wanted!r} has no {quantity}. {choices(wanted, present)}")
             if wanted is None and len(present) > 1:
-                raise InputError(
-                    f"tune.{label} is missing, and several have a {quantity}. {choices('', present)}"
-                )
+                raise InputError(f"tune.{label} is missing, and several have a {quantity}. {choices('', present)}")
             found = [row for row in found if wanted in (None, getattr(row, label))]
         if getattr(found[0], spec.statistic) is None:
-            raise InputError(
-                f"tune.statistic = {spec.statistic!r}: {quantity} has no interval. Remove that key."
-            )
+            raise InputError(f"tune.statistic = {spec.statistic!r}: {quantity} has no interval. Remove that key.")
         return found[0]
 
     def misses(self, values: list[float]) -> list[float]:
@@ -98,9 +88,7 @@ class Tuner:
             rows = outcome.case.rows + outcome.simulation.rows
             row = self._row(rows)
             catches = [
-                each.value
-                for each in rows
-                if each.quantity == "total_catch" and each.procedure == row.procedure
+                each.value for each in rows if each.quantity == "total_catch" and each.procedure == row.procedure
             ]
             self.known[value] = row, sum(catches) if catches else math.nan
         return [getattr(self.known[value][0], self.spec.statistic) - self.spec.target for value in values]
@@ -117,9 +105,7 @@ class Tuner:
         misses = self.misses(grid)
         sides = np.sign(misses)
         crossings = [
-            i
-            for i in range(len(grid) - 1)
-            if sides[i] != sides[i + 1] and (sides[i] != 0 or not sides[:i].any())
+            i for i in range(len(grid) - 1) if sides[i] != sides[i + 1] and (sides[i] != 0 or not sides[:i].any())
         ]
         if not crossings:
             ends = " and ".join(f"{figure(misses[i] + spec.target, 4)} at {grid[i]:g}" for i in (0, -1))
@@ -147,16 +133,7 @@ class Tuner:
         direction = "rises" if misses[at + 1] > misses[at] else "falls"
         note = f"{spec.quantity} {direction} with it"
         found.rows.append(
-            Row(
-                "tune",
-                spec.key,
-                value,
-                reached.population,
-                reached.basis,
-                reached.procedure,
-                note=note,
-                **interval,
-            )
+            Row("tune", spec.key, value, reached.population, reached.basis, reached.procedure, note=note, **interval)
         )
         curve = {
             "value": grid,
@@ -164,9 +141,7 @@ class Tuner:
             "se": [self._error(x) for x in grid],
             "total_catch": [self.known[x][1] for x in grid],
         }
-        found.arrays |= {
-            f"tune_{name}": (("tune_point",), np.array(values)) for name, values in curve.items()
-        }
+        found.arrays |= {f"tune_{name}": (("tune_point",), np.array(values)) for name, values in curve.items()}
         return int(value) if self.whole else value, found
 
     def _refine(self, low: float, high: float, error: float) -> float:

@@ -27,9 +27,7 @@ class Workers:
     count: Callable[[], int]
     remote: bool
 
-    def map(
-        self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], here: bool = False
-    ) -> Iterator[T]:
+    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], here: bool = False) -> Iterator[T]:
         """Results in the order of the tasks, with only a few tasks for each worker under way at once.
 
         With `here`, a run without a cluster does the tasks in the calling thread, which may share them out itself.
@@ -53,9 +51,7 @@ class Workers:
 @contextmanager
 def start(count: int | None, scheduler: str | None) -> Iterator[Workers]:
     """Start `count` threads (by default one for each core), or with `scheduler` that many local Dask workers."""
-    if count is not None and (
-        isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= 1024
-    ):
+    if count is not None and (isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= 1024):
         raise InputError(f"threads = {brief(count)}: must be a whole number from 1 to 1,024.")
     size = count or threads.all_cores()
     if scheduler is None:
@@ -69,9 +65,7 @@ def start(count: int | None, scheduler: str | None) -> Iterator[Workers]:
 def _checked(fingerprint: str, function: Callable[..., T], *arguments: Any) -> T:
     """Run a task on a worker, unless the worker's code is not the client's."""
     if source_fingerprint() != fingerprint:
-        raise RorqualError(
-            f"A worker has another build of rorqual ({VERSION}). Install the same one on every machine."
-        )
+        raise RorqualError(f"A worker has another build of rorqual ({VERSION}). Install the same one on every machine.")
     return function(*arguments)
 
 
@@ -105,9 +99,7 @@ def _cluster(address: str, size: int) -> Iterator[Workers]:
             )
             target = stack.enter_context(cluster)
         try:
-            client = stack.enter_context(
-                distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
-            )
+            client = stack.enter_context(distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"scheduler = {address!r} cannot be reached ({error}). Give the address that `dask scheduler` prints, "
@@ -129,9 +121,7 @@ def _cluster(address: str, size: int) -> Iterator[Workers]:
             return int(seen[1])
 
         def submit(function: Callable[..., Any], *arguments: Any) -> Any:
-            return client.submit(
-                _Call(source_fingerprint(), function, *arguments), key=f"rorqual-{uuid.uuid4().hex}"
-            )
+            return client.submit(_Call(source_fingerprint(), function, *arguments), key=f"rorqual-{uuid.uuid4().hex}")
 
         try:
             yield Workers(submit, count, remote=True)

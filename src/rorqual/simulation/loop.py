@@ -51,14 +51,10 @@ class Loop:
 
         state, self.past = np.ascontiguousarray(start.state[:, draws]), start.past[:, :, draws]
         if spec.start_cv:
-            scale = mean_one(
-                np.array([self.streams.normal(f"start {p}") for p in populations]), log_sd(spec.start_cv)
-            )
+            scale = mean_one(np.array([self.streams.normal(f"start {p}") for p in populations]), log_sd(spec.start_cv))
             state, self.past = state * scale[model.owner], self.past * scale
         if model.whole is not None:
-            state[model.whole] = np.floor(state + self.streams.uniform("start rounding", len(state)))[
-                model.whole
-            ]
+            state[model.whole] = np.floor(state + self.streams.uniform("start rounding", len(state)))[model.whole]
         self.batch = Batch(state, self.streams, plan.survey.component)
         self.abundance, self.surveyed = np.empty((2, spec.years + 1, len(populations), count))
         self.abundance[0], self.surveyed[0] = model.observe(self.batch)
@@ -96,9 +92,7 @@ class Loop:
                 if (p in self.surveys and self._survey(p, year)) or year >= due[p]:
                     due[p] = year + self._decide(p, rule, year)
                 log = self.surveys.get(p)
-                arrives = (
-                    log.years[log.done] + plan.survey.lag if log and log.done < len(log.years) else years
-                )
+                arrives = log.years[log.done] + plan.survey.lag if log and log.done < len(log.years) else years
                 stop = min(stop, due[p], int(arrives))
             if not begun.all():
                 begun |= self.abundance[year] > levels * self.base(slice(year, year + 1))[0]
@@ -121,9 +115,7 @@ class Loop:
             else:  # before the history the population is as it was in that history's first year
                 truth = self.past[max(when, -len(self.past)), p]
             if spec.model == "iwc":
-                log.values[:, place] = iwc_survey(
-                    spec, truth, self.unexploited[p], self.streams, f"survey {p}"
-                )
+                log.values[:, place] = iwc_survey(spec, truth, self.unexploited[p], self.streams, f"survey {p}")
             else:
                 log.values[:, place] = lognormal_survey(spec, truth, self.streams, f"survey {p}")
         log.done = fresh.stop
@@ -139,9 +131,7 @@ class Loop:
             years_left=len(self.limits) - year,
             population=self.model.names[p],
             first_replicate=self.first,
-            catches=self.reported[p][: len(start.catches) + year]
-            if p in self.reported
-            else np.empty((0, count)),
+            catches=self.reported[p][: len(start.catches) + year] if p in self.reported else np.empty((0, count)),
             survey_years=log.years[: log.done] + start.year,
             estimates=estimates,
             log_sds=log_sds,
@@ -165,9 +155,7 @@ class Loop:
         for p in self.plan.rules if spec.cv else ():
             errors = self.streams.normal(f"removals {p}", stop - year)
             normal = spec.distribution == "normal"
-            request[:, p] *= (
-                np.maximum(1 + spec.cv * errors, 0) if normal else mean_one(errors, log_sd(spec.cv))
-            )
+            request[:, p] *= np.maximum(1 + spec.cv * errors, 0) if normal else mean_one(errors, log_sd(spec.cv))
         after, during = slice(year + 1, stop + 1), slice(year, stop)
         span = Span(self.abundance[after], self.surveyed[after], self.taken[during], self.unmet[during])
         self.model.advance(self.batch, request, self.by_rate, span)

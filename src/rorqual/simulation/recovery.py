@@ -82,9 +82,7 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
     truth = np.vstack([model.capacity[:, 0], span.abundance[:, :, 0]]).T
     years = np.arange(spec.catch_years + spec.protection_years, len(catches) + 1, spec.interval)
     if len(years) < 2:
-        raise InputError(
-            "recovery: r and K need at least two surveys. Raise monitoring_years, or lower interval."
-        )
+        raise InputError("recovery: r and K need at least two surveys. Raise monitoring_years, or lower interval.")
     fitted = np.full_like(truth, np.nan)
 
     for p in goals:
@@ -95,9 +93,7 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
         estimates = np.array([space.measures(point[:, None])[quantity] for quantity in _ESTIMATES])
         doubtful = int(not converged or bool(space.on_bounds(point)))
         if spec.cv:
-            draws = mean_one(
-                Streams(seed, 0, spec.replicates).normal(f"monitoring {p}", len(years)), log_sd(spec.cv)
-            )
+            draws = mean_one(Streams(seed, 0, spec.replicates).normal(f"monitoring {p}", len(years)), log_sd(spec.cv))
             estimates, doubtful = _with_error(spec, catches[:, p], years, truth[p, years], draws, point)
         if doubtful:
             found.warnings.append(
@@ -117,8 +113,5 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
     found.label("recovery_year", np.arange(truth.shape[1]))
     found.arrays["recovery_true"] = (("population", "recovery_year"), truth)
     found.arrays["recovery_fitted"] = (("population", "recovery_year"), fitted)
-    found.arrays["recovery_monitored"] = (
-        ("recovery_year",),
-        np.isin(np.arange(truth.shape[1]), years).astype(float),
-    )
+    found.arrays["recovery_monitored"] = (("recovery_year",), np.isin(np.arange(truth.shape[1]), years).astype(float))
     return found

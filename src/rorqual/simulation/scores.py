@@ -11,19 +11,9 @@ from rorqual.core.lanes import WIDTH, fill, load, magnitude, smaller, store, whe
 from rorqual.core.spec import per_population
 from rorqual.simulation.loop import Loop, Plan
 
-(
-    LOWEST,
-    TOTAL,
-    CHANGES,
-    EARLIER,
-    UNMET,
-    FIRST_SHORT,
-    FIRST_EXTINCT,
-    FINAL,
-    ABUNDANCE,
-    RECOVERED,
-    CONTINUING,
-) = range(11)
+(LOWEST, TOTAL, CHANGES, EARLIER, UNMET, FIRST_SHORT, FIRST_EXTINCT, FINAL, ABUNDANCE, RECOVERED, CONTINUING) = range(
+    11
+)
 """The rows of `Block.scores`. CHANGES and EARLIER are the two sums of AAV; the two FIRST years are NEVER if none."""
 NEVER = 1e9
 BAND_CELLS = 2_500_000
@@ -47,9 +37,7 @@ class Block:
 
 
 @kernel
-def _score(
-    abundance: Floats, depletion: Floats, taken: Floats, unmet: Floats, levels: Floats, out: Floats
-) -> None:
+def _score(abundance: Floats, depletion: Floats, taken: Floats, unmet: Floats, levels: Floats, out: Floats) -> None:
     years, populations, count = taken.shape
     for p in range(populations):
         for i in range(0, count, WIDTH):
@@ -63,9 +51,7 @@ def _score(
                 changes, previous = changes + magnitude(catch - previous), catch
                 lowest = smaller(lowest, load(depletion, (year + 1, p, i)))
                 short = where(lack > 1e-9 * catch, smaller(short, year), short)
-                extinct = where(
-                    load(abundance, (year + 1, p, i)) < levels[p], smaller(extinct, year + 1), extinct
-                )
+                extinct = where(load(abundance, (year + 1, p, i)) < levels[p], smaller(extinct, year + 1), extinct)
             for row, value in enumerate((lowest, total, changes, earlier, missing, short, extinct)):
                 store(out, (row, p, i), value)
 
@@ -110,11 +96,7 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
         level = levels.get(p, np.inf if model.recovery_level is None else model.recovery_level[p])
         scores[RECOVERED, p] = of_capacity[step, p] >= level * (1 - 1e-9)
     late = of_capacity[:-1][-CONTINUING_YEARS:]
-    bearable = (
-        None
-        if model.recovery_level is None
-        else model.sustainable_yield(np.minimum(late, model.recovery_level))
-    )
+    bearable = None if model.recovery_level is None else model.sustainable_yield(np.minimum(late, model.recovery_level))
     if bearable is not None:
         bearable = bearable * (plan.room * plan.pace)[:-1][-CONTINUING_YEARS:, None, None]
         scores[CONTINUING] = sum(np.minimum(loop.taken[-CONTINUING_YEARS:], bearable)) / len(late)
@@ -128,14 +110,10 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     kept = slice(max(0, spec.kept_paths - first))
     paths = {name: values[..., kept].copy() for name, values in (banded | {"limit": loop.limits}).items()}
     paths["asked"] = paths["catch"] + loop.unmet[..., kept]
-    survey_years = np.unique(
-        [year for log in loop.surveys.values() for year in log.years[log.simulated]]
-    ).astype(int)
+    survey_years = np.unique([year for log in loop.surveys.values() for year in log.years[log.simulated]]).astype(int)
     paths["estimate"] = np.full((len(survey_years), *paths["catch"].shape[1:]), np.nan)
     for p, log in loop.surveys.items():
-        paths["estimate"][np.isin(survey_years, log.years[log.simulated]), p] = log.values[0, log.simulated][
-            :, kept
-        ]
+        paths["estimate"][np.isin(survey_years, log.years[log.simulated]), p] = log.values[0, log.simulated][:, kept]
     if base.shape[2] == 1:  # the same for every replicate, so the bands of abundance follow from depletion's
         del banded["abundance"]
     room = max(0, max(200, BAND_CELLS // depletion[..., 0].size) - first)

@@ -41,9 +41,7 @@ class SimulationSpec(Spec):
     history_years: Years | None = None
     history_catch: PerPopulation[NonNegative] | None = None
     history_pause: YearsOrNone = 0
-    recovery_level: (
-        PerPopulation[Annotated[Number, between(0, 2, ends="(]", fraction="a depletion")]] | None
-    ) = None
+    recovery_level: PerPopulation[Annotated[Number, between(0, 2, ends="(]", fraction="a depletion")]] | None = None
     recovery_year: Year | None = None
     extinction_level: PerPopulation[NonNegative] = 1.0
     relative_to_unexploited: Flag = False
@@ -78,9 +76,7 @@ class SurveySpec(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.model == "iwc" and (self.reported_cv is not None or self.bias_of or self.cv < 0.01):
-            raise ValueError(
-                'model = "iwc" sets its own errors: it needs cv >= 0.01, and no reported_cv or bias_of'
-            )
+            raise ValueError('model = "iwc" sets its own errors: it needs cv >= 0.01, and no reported_cv or bias_of')
         if self.model != "iwc" and self.extra_variance is not None:
             raise ValueError('extra_variance belongs to model = "iwc"; otherwise set reported_cv below cv')
         return self

@@ -39,9 +39,7 @@ def through(model: Model, catches: Floats, component: Component, first_year: int
             f"{source}: the catch of {figure(catches[year, p], 6)} in year {first_year + year} cannot be taken, "
             f"because only {figure(span.taken[year, p, 0])} are left. Check the catches, or raise K."
         )
-    return Start(
-        state, np.concatenate([before[None], span.surveyed[:-1]]), catches, first_year + len(catches)
-    )
+    return Start(state, np.concatenate([before[None], span.surveyed[:-1]]), catches, first_year + len(catches))
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
@@ -58,9 +56,7 @@ def catches_to_reach(model: Model, goals: dict[int, float], years: int, pause: i
 
     def misses(amounts: Floats) -> Floats:
         request = constant_history(amounts, years, pause)[:, :, None]
-        ends = model.project(model.unexploited.copy(), request, np.zeros(len(amounts), dtype=bool)).abundance[
-            -1, :, 0
-        ]
+        ends = model.project(model.unexploited.copy(), request, np.zeros(len(amounts), dtype=bool)).abundance[-1, :, 0]
         return np.array([ends[p] / goals[p] - 1 if goals.get(p) else 0.0 for p in range(len(amounts))])
 
     def miss(amount: float, p: int) -> float:

@@ -30,16 +30,7 @@ def distribution(analysis: str, quantity: str, values: Floats, population: str) 
     middle, low, high = _quantiles(ordered, shares)
     se, low_se, high_se = (_quantiles(ordered, shares + reach) - _quantiles(ordered, shares - reach)) / 4
     return Row(
-        analysis,
-        quantity,
-        middle,
-        population,
-        se=se,
-        low=low,
-        high=high,
-        level=LEVEL,
-        low_se=low_se,
-        high_se=high_se,
+        analysis, quantity, middle, population, se=se, low=low, high=high, level=LEVEL, low_se=low_se, high_se=high_se
     )
 
 
@@ -49,18 +40,12 @@ def _probability(quantity: str, events: Floats, population: str) -> Row:
     centre, reach = p + _Z**2 / (2 * n), _Z * math.sqrt(p * (1 - p) / n + _Z**2 / (4 * n * n))
     low, high = ((centre + side * reach) / (1 + _Z**2 / n) for side in (-1, 1))
     low, high = (0.0 if p == 0 else low), (1.0 if p == 1 else high)
-    return Row(
-        "simulation", quantity, p, population, se=math.sqrt(p * (1 - p) / n), low=low, high=high, level=LEVEL
-    )
+    return Row("simulation", quantity, p, population, se=math.sqrt(p * (1 - p) / n), low=low, high=high, level=LEVEL)
 
 
 def _population(plan: Plan, p: int, scores: Floats, has_yield: bool) -> Findings:
     name, count, found = plan.model.names[p], scores.shape[1], Findings()
-    who, extinct, short = (
-        name or "the population",
-        scores[S.FIRST_EXTINCT] < S.NEVER,
-        scores[S.FIRST_SHORT] < S.NEVER,
-    )
+    who, extinct, short = (name or "the population", scores[S.FIRST_EXTINCT] < S.NEVER, scores[S.FIRST_SHORT] < S.NEVER)
     spreads = {
         "final_depletion": scores[S.FINAL],
         "lowest_depletion": scores[S.LOWEST],
@@ -71,11 +56,7 @@ def _population(plan: Plan, p: int, scores: Floats, has_yield: bool) -> Findings
     changes, earlier = scores[S.CHANGES].sum(), scores[S.EARLIER].sum()
     if earlier > 0 or changes == 0:
         aav = changes / earlier if changes else 0.0
-        se = (
-            np.std(scores[S.CHANGES] - aav * scores[S.EARLIER]) * math.sqrt(count) / earlier
-            if changes
-            else 0.0
-        )
+        se = np.std(scores[S.CHANGES] - aav * scores[S.EARLIER]) * math.sqrt(count) / earlier if changes else 0.0
         found.rows.append(Row("simulation", "aav", aav, name, se=se))
     else:
         found.warnings.append(f"AAV is left out for {who}, because only the last year has a catch.")
@@ -83,9 +64,7 @@ def _population(plan: Plan, p: int, scores: Floats, has_yield: bool) -> Findings
         found.rows.append(_probability("recovery_probability", scores[S.RECOVERED], name))
     found.rows.append(_probability("extinction_probability", extinct, name))
     if extinct.any():
-        found.rows.append(
-            distribution("simulation", "extinction_time", scores[S.FIRST_EXTINCT][extinct], name)
-        )
+        found.rows.append(distribution("simulation", "extinction_time", scores[S.FIRST_EXTINCT][extinct], name))
     found.rows.append(_probability("shortfall_probability", short, name))
     if short.any():
         share = scores[S.UNMET].sum() / (scores[S.UNMET].sum() + scores[S.TOTAL].sum())
@@ -135,9 +114,6 @@ def summarise(plan: Plan, blocks: Iterable[Block]) -> Findings:
                     every_year(values).transpose(1, 2, 0),
                 )
             elif len(values):
-                found.arrays["estimate_path"] = (
-                    ("population", "replicate", "survey_year"),
-                    values.transpose(1, 2, 0),
-                )
+                found.arrays["estimate_path"] = (("population", "replicate", "survey_year"), values.transpose(1, 2, 0))
                 found.label("survey_year", plan.start.year + parts[0].survey_years)
     return found

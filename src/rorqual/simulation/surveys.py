@@ -25,18 +25,13 @@ def lognormal_survey(spec: SurveySpec, truth: Floats, streams: Streams, process:
     return survey
 
 
-def iwc_survey(
-    spec: SurveySpec, truth: Floats, unexploited: Floats, streams: Streams, process: str
-) -> Floats:
+def iwc_survey(spec: SurveySpec, truth: Floats, unexploited: Floats, streams: Streams, process: str) -> Floats:
     """As `lognormal_survey`, by the model of the IWC's single-stock trials.
 
     Sightings are Poisson, so the CV rises as numbers fall; `cv` is the one reported at 0.6 K. Extra variance
     goes unreported, the reported variance is itself estimated, and the lognormal error is not bias-corrected.
     """
-    theta, extra = (
-        spec.cv**2 / (0.02 + 0.012 / 0.6),
-        1.0 if spec.extra_variance is None else spec.extra_variance,
-    )
+    theta, extra = (spec.cv**2 / (0.02 + 0.012 / 0.6), 1.0 if spec.extra_variance is None else spec.extra_variance)
     alpha, beta = 0.02 * theta + 0.1 * extra, 0.012 * theta + 0.013 * extra
     freedom = max(5, round(2.9 / (alpha + beta) - 1))
     expected = np.divide(truth, beta * unexploited, out=np.zeros_like(truth), where=unexploited > 0)

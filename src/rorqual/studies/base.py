@@ -55,11 +55,5 @@ def printed(source: str, item: str, text: str, computed: float, should_be: str =
     """A check to half a unit in the last digit given."""
     decimals = len((should_be or text).partition(".")[2])
     return Check(
-        source,
-        item,
-        float(text),
-        computed,
-        0.5 * 10.0**-decimals,
-        float(should_be) if should_be else None,
-        note,
+        source, item, float(text), computed, 0.5 * 10.0**-decimals, float(should_be) if should_be else None, note
     )

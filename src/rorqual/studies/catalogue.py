@@ -36,7 +36,5 @@ def reproduce(name: str, out: Path | None) -> "Reproduction":
         with folder.replacing(out) as fresh:
             (fresh / "summary.csv").write_text(as_csv(records, tuple(records[0])), encoding="utf-8")
             answer = [verdict(records), *study.remarks]
-            write_page(
-                fresh, study.charts(), title=STUDIES[name], answer=answer, tables=check_tables(records)
-            )
+            write_page(fresh, study.charts(), title=STUDIES[name], answer=answer, tables=check_tables(records))
     return study

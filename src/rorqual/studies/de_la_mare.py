@@ -31,9 +31,7 @@ def _path(
 ) -> tuple[Floats, Floats]:
     """Abundance and catch (population, year) from the end of any history."""
     simulation = {"years": years, "replicates": 1, "history_years": history}
-    starts = {
-        f"model.populations.{name}.depletion": level for name, level in zip(NAMES, depletions, strict=True)
-    }
+    starts = {f"model.populations.{name}.depletion": level for name, level in zip(NAMES, depletions, strict=True)}
     found = run("de-la-mare", {"recovery": None, "simulation": simulation, "procedure": [procedure]} | starts)
     paths = found.dataset.isel(trial=0, procedure=0, replicate=0)
     return paths.abundance_path.values, paths.catch_path.values
@@ -54,25 +52,14 @@ def _table_checks(found: Results) -> Iterator[Check]:
     yield text("P1 collapse rate", "0.0267", value("collapse_rate", "P1"))
     yield text("P1 MSYR, P2 unexploited", "0.0197", value("msyr", "P1", "free"))
     yield text(
-        "P2 MSYR, P1 unexploited",
-        "0.0204",
-        value("msyr", "P2", "free"),
-        "0.0218",
-        "does not follow from the equations",
+        "P2 MSYR, P1 unexploited", "0.0204", value("msyr", "P2", "free"), "0.0218", "does not follow from the equations"
     )
     fitted = partial(value, analysis="recovery")
-    for name, quantity, published in (
-        ("P1", "K", 2809),
-        ("P1", "r", 0.0796),
-        ("P2", "K", 9097),
-        ("P2", "r", 0.0392),
-    ):
+    for name, quantity, published in (("P1", "K", 2809), ("P1", "r", 0.0796), ("P2", "K", 9097), ("P2", "r", 0.0392)):
         yield Check(second, f"{name} {quantity}", published, fitted(quantity, name), 0.002 * published)
     yield printed(second, "P1 MSYR", "0.0561", fitted("msyr", "P1"))
     yield printed(second, "P1 MSYR / MSYR*", "1.36", fitted("msyr_ratio", "P1"))
-    yield printed(
-        second, "P2 MSYR", "0.0282", fitted("msyr", "P2"), "0.0277", "does not follow from r = 0.0392"
-    )
+    yield printed(second, "P2 MSYR", "0.0282", fitted("msyr", "P2"), "0.0277", "does not follow from r = 0.0392")
     yield printed(second, "P2 MSYR / MSYR*", "1.08", fitted("msyr_ratio", "P2"), "1.06", "the same slip")
 
 
@@ -81,13 +68,7 @@ def _isoclines(found: Results) -> Chart:
     grid = community.K * np.linspace(0, 1.05, 800)[:, None]
     stars = [found.value("msyr_star", population=name) for name in NAMES]
     figure, (axes,) = panels(1, height=4.2)
-    curves = (
-        (0, 0.0),
-        (1, 0.0),
-        (0, found.value("collapse_rate", population="P1")),
-        (0, stars[0]),
-        (1, stars[1]),
-    )
+    curves = ((0, 0.0), (1, 0.0), (0, found.value("collapse_rate", population="P1")), (0, stars[0]), (1, stars[1]))
     for place, (p, rate) in enumerate(curves):
         points = np.where(np.arange(2) == p, community.response(grid, rate), grid)
         axes.plot(*points.T, label=f"{place + 1}: {NAMES[p]}, H = {rate:.3g}", **line(place))
@@ -96,9 +77,7 @@ def _isoclines(found: Results) -> Chart:
     name_axes(axes, "Abundance of P1", "Abundance of P2")
     legend(figure)
     return Chart(
-        "figure-1",
-        figure,
-        "Figure 1. Zero isoclines at several exploitation rates H. The dots are K* and 0.6 K*.",
+        "figure-1", figure, "Figure 1. Zero isoclines at several exploitation rates H. The dots are K* and 0.6 K*."
     )
 
 
@@ -110,14 +89,15 @@ def _yields(found: Results) -> Chart:
         scale = (
             1
             if basis == "alone"
-            else found.value("K_star", population=name)
-            / found.value("K", population=name, analysis="reference")
+            else found.value("K_star", population=name) / found.value("K", population=name, analysis="reference")
         )
         text = f"{place + 1}: {'either' if basis == 'alone' else name}, {basis}"
         axes.plot(curve.yield_depletion * scale, curve.yield_catch, label=text, **line(place))
     name_axes(axes, "Abundance (fraction of K)", "Sustainable yearly catch")
     legend(figure)
-    caption = "Figure 2. Yield curves without the competitor, with it held at 0.6 K*, and with it unexploited, each up to K*."
+    caption = (
+        "Figure 2. Yield curves without the competitor, with it held at 0.6 K*, and with it unexploited, each up to K*."
+    )
     return Chart("figure-2", figure, caption)
 
 
@@ -125,9 +105,7 @@ def _over_time(found: Results, number: int, path: Floats, share: float, caption:
     figure, (axes,) = panels(1, height=3.4)
     for p, name in enumerate(NAMES):
         axes.plot(path[p], label=name, **line(p))
-        axes.axhline(
-            share * found.value("K_star", population=name), color=colour(p), linewidth=0.7, linestyle=":"
-        )
+        axes.axhline(share * found.value("K_star", population=name), color=colour(p), linewidth=0.7, linestyle=":")
     axes.plot([], [], color=GREY, linewidth=0.7, linestyle=":", label="K*" if share == 1 else f"{share} K*")
     name_axes(axes, "Year", "Abundance")
     legend(figure)
@@ -165,19 +143,13 @@ def compute() -> Reproduction:
         yield _isoclines(found)
         yield _yields(found)
         yield _over_time(
-            found,
-            3,
-            protected,
-            1,
-            "Depletion for 50 years, then recovery without removals. P1 overshoots K*.",
+            found, 3, protected, 1, "Depletion for 50 years, then recovery without removals. P1 overshoots K*."
         )
         fits = reference_figures.recovery(found.dataset.isel(case=0), "figure-4")
         yield fits._replace(caption=f"Figure 4. {fits.caption}")
         yield _over_time(
             found, 5, resumed, 0.6, "Harvest at the estimated MSYRs, from when each population passes 0.6 K*."
         )
-        yield _over_time(
-            found, 6, elsewhere, 0.6, "The same rates, applied to populations that start at 0.6 K*."
-        )
+        yield _over_time(found, 6, elsewhere, 0.6, "The same rates, applied to populations that start at 0.6 K*.")
 
     return Reproduction(REMARKS, checks, charts)

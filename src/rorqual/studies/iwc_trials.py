@@ -25,18 +25,14 @@ def compute() -> Reproduction:
     """The trials, and the operating model behind them."""
     found, checks = run("iwc-trials", {"simulation.replicates": REPLICATES}), []
     for name, (median, _) in PUBLISHED.items():
-        checks.append(
-            Check("Median final depletion", name, median, found.value("final_depletion", trial=name), 0.012)
-        )
+        checks.append(Check("Median final depletion", name, median, found.value("final_depletion", trial=name), 0.012))
     model = "The operating model, against the IWC's control program"
     for name, (_, size) in PUBLISHED.items():
         ours = found.value("K", trial=name) / found.value("history_catch", trial=name)
         checks.append(Check(model, f"{name}: K over the early catch", size, ours, 1e-4 * size))
     for name, values in COMPENSATION.items():
         for quantity, value in zip(("resilience", "z"), values, strict=True):
-            checks.append(
-                Check(model, f"{name}: {quantity}", value, found.value(quantity, trial=name), 1e-4 * value)
-            )
+            checks.append(Check(model, f"{name}: {quantity}", value, found.value(quantity, trial=name), 1e-4 * value))
 
     def charts() -> Iterator[Chart]:
         for key, y_name in (("depletion", "Mature depletion"), ("catch", "Yearly catch (K = 10,000)")):

@@ -36,27 +36,13 @@ def _mean_checks(found: Results) -> Iterator[Check]:
         for _ in range(years):
             pups = state[3, 0]
             model.project(state, np.array([[[rate], [0]]]), np.ones(2, dtype=bool))
-        condition = (
-            state[4, 0] / pups / spec.predator.survival[0]
-        )  # E / (half + E), read off the pups' survival
+        condition = state[4, 0] / pups / spec.predator.survival[0]  # E / (half + E), read off the pups' survival
         computed = (*state[:3, 0], state[3:].sum(), model.halves[0] * condition / (1 - condition))
-        names = (
-            "sandeels of class 1",
-            "sandeels of class 2",
-            "sandeels of class 3",
-            "female seals",
-            "energy",
-        )
+        names = ("sandeels of class 1", "sandeels of class 2", "sandeels of class 3", "female seals", "energy")
         for name, value, ours in zip(names, values, computed, strict=True):
-            note = (
-                f"{ours:,.2f}, rounded as the check value is"
-                if isinstance(value, int) and value < 50_000
-                else ""
-            )
+            note = f"{ours:,.2f}, rounded as the check value is" if isinstance(value, int) and value < 50_000 else ""
             item = f"rate {rate:g}, year {years}: {name}"
-            yield Check(
-                "Mean-value runs", item, value, round(ours) if note else ours, 1e-5 * value, note=note
-            )
+            yield Check("Mean-value runs", item, value, round(ours) if note else ours, 1e-5 * value, note=note)
 
 
 def compute() -> Reproduction:
@@ -67,29 +53,17 @@ def compute() -> Reproduction:
         ours = found.value("extinction_probability", population="grey seal", trial={"procedure.rate": rate})
         error = math.sqrt(risk * (1 - risk) * (1 / count + 1 / RISK_REPLICATES))
         checks.append(
-            Check(
-                "Risk of extinction in 100 years, to three standard errors",
-                f"rate {rate:g}",
-                risk,
-                ours,
-                3 * error,
-            )
+            Check("Risk of extinction in 100 years, to three standard errors", f"rate {rate:g}", risk, ours, 3 * error)
         )
     checks.append(
-        Check(
-            "The safe quota", "the rate at which the risk is 50%", 0.36, found.value("procedure.rate"), 0.002
-        )
+        Check("The safe quota", "the rate at which the risk is 50%", 0.36, found.value("procedure.rate"), 0.002)
     )
 
     def charts() -> Iterator[Chart]:
         unfished = found.dataset.isel(trial=0, procedure=0, replicate=0)
         for name, draw, caption in (
             ("time-series", draw_series, "Model 1: sandeels and female seals in one run without a fishery."),
-            (
-                "phase",
-                draw_phase,
-                "Model 1: the phase plot of the same run. Chance keeps it from spiralling in.",
-            ),
+            ("phase", draw_phase, "Model 1: the phase plot of the same run. Chance keeps it from spiralling in."),
         ):
             figure, (axes,) = panels(1, height=3.6)
             draw(axes, unfished.abundance_path)

@@ -32,8 +32,7 @@ def compute() -> Reproduction:
     bare = {"simulation": None, "procedure": None}
     first = run("polacheck", bare | {"sweep": {"model.r": list(TABLE_1)}})
     second = run(
-        "polacheck",
-        bare | {"sweep": {"model.timing": ["after", "split"], "model.z": list(TABLE_2), "model.r": RATES}},
+        "polacheck", bare | {"sweep": {"model.timing": ["after", "split"], "model.z": list(TABLE_2), "model.r": RATES}}
     )
     quantities = ("critical_z_oscillation", "critical_z_repelling")
     critical = {r: [first.value(quantity, trial={"model.r": r}) for quantity in quantities] for r in TABLE_1}
@@ -47,21 +46,12 @@ def compute() -> Reproduction:
             fault = ("6.67", "misprint: 2 / 0.3 is 6.67") if (r, product) == (0.3, 2) else ()
             checks.append(printed("Table 1: critical z", f"r = {r:g}, rz = {product}", text, value, *fault))
     for z, (after, *split) in TABLE_2.items():
-        checks.append(
-            Check("Table 2: MNPL", f"z = {z:g}, equation 12", after, mnpl("after", z, RATES[0]), 0.001)
-        )
+        checks.append(Check("Table 2: MNPL", f"z = {z:g}, equation 12", after, mnpl("after", z, RATES[0]), 0.001))
         for r, value in zip(RATES, split, strict=True):
             item, computed = f"z = {z:g}, r = {r:g}, equation 13", mnpl("split", z, r)
             if (z, r) == (6, 0.3):
                 checks.append(
-                    printed(
-                        "Table 2: MNPL",
-                        item,
-                        "0.745",
-                        computed,
-                        "0.7353",
-                        "misprint: equation 13 gives 0.7353",
-                    )
+                    printed("Table 2: MNPL", item, "0.745", computed, "0.7353", "misprint: equation 13 gives 0.7353")
                 )
             else:
                 checks.append(Check("Table 2: MNPL", item, value, computed, 0.001))
@@ -69,9 +59,7 @@ def compute() -> Reproduction:
     def charts() -> Iterator[Chart]:
         figure, (left, right) = panels(2)
         for place, name in enumerate(("oscillates above (rz = 1)", "repels above (rz = 2)")):
-            left.semilogy(
-                list(critical), [pair[place] for pair in critical.values()], label=name, **line(place)
-            )
+            left.semilogy(list(critical), [pair[place] for pair in critical.values()], label=name, **line(place))
         left.yaxis.set_major_formatter("{x:g}")
         name_axes(left, "r (yearly fraction)", "Critical z", "Table 1", zero=False)
         for place, (timing, r) in enumerate((("after", 0.3), ("split", 0.3)), 2):

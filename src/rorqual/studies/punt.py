@@ -43,36 +43,23 @@ def _keys(sigmas: tuple[float, float], rate: float) -> dict[str, Any]:
 
 def _curves(sigmas: tuple[float, float], rate: float) -> Any:
     """The yield curves, with catch as a fraction of K."""
-    return run("punt", _keys(sigmas, rate) | {"model.K": 1}, curves=True).dataset.isel(
-        case=0, population=0, basis=0
-    )
+    return run("punt", _keys(sigmas, rate) | {"model.K": 1}, curves=True).dataset.isel(case=0, population=0, basis=0)
 
 
 def _yield_figure(number: int, rate: float) -> Chart:
     figure, (first, *rest) = panels(4, height=2.7)
     plain, varied = _curves((0, 0), rate), _curves((0.2, 0.2), rate)
     first.plot(100 * plain.yield_depletion, plain.yield_catch, color="black", label="deterministic")
-    first.plot(
-        100 * varied.stochastic_mean_depletion,
-        varied.stochastic_mean_catch,
-        label="stochastic mean",
-        **line(1),
-    )
+    first.plot(100 * varied.stochastic_mean_depletion, varied.stochastic_mean_catch, label="stochastic mean", **line(1))
     name_axes(first, "Mature animals (% of K)", "Catch (fraction of K)")
-    names = {
-        "depletion": "Depletion",
-        "catch": "Mean catch, years 501 to 1000",
-        "final_catch": "Catch in year 1000",
-    }
+    names = {"depletion": "Depletion", "catch": "Mean catch, years 501 to 1000", "final_catch": "Catch in year 1000"}
     for panel, (key, name) in zip(rest, names.items(), strict=True):
         bands(panel, varied.stochastic_rate.values, varied[f"stochastic_{key}"].values)
         panel.locator_params(axis="x", nbins=5)
         name_axes(panel, _RATE, name)
     legend(figure)
     return Chart(
-        f"figure-{number}",
-        figure,
-        f"Figure {number}. Yield and depletion at MSYR = {rate}, with both sigmas 0.2.",
+        f"figure-{number}", figure, f"Figure {number}. Yield and depletion at MSYR = {rate}, with both sigmas 0.2."
     )
 
 
@@ -84,9 +71,7 @@ def _path_figure(number: int, sigma: float) -> Chart:
             "simulation.years": 1000,
             "procedure": [{"kind": "constant-rate", "rate": rate}],
         }
-        found = run("punt", _keys((sigma, sigma), rate) | harvest).dataset.isel(
-            trial=0, procedure=0, population=0
-        )
+        found = run("punt", _keys((sigma, sigma), rate) | harvest).dataset.isel(trial=0, procedure=0, population=0)
         for place, path in enumerate(found.depletion_path.values[:5]):
             samples.plot(100 * path, color=colour(place), linewidth=0.7)
         bands(spread, found.year.values, 100 * found.depletion.values)
@@ -94,7 +79,9 @@ def _path_figure(number: int, sigma: float) -> Chart:
             name_axes(panel, "Year", "Mature animals (% of K)", f"MSYR = {rate}", zero=False)
     axes[0].set_ylim(bottom=0)
     legend(figure)
-    caption = f"Figure {number}. Five replicates, and the spread of 1000, under harvest at MSYR with both sigmas {sigma}."
+    caption = (
+        f"Figure {number}. Five replicates, and the spread of 1000, under harvest at MSYR with both sigmas {sigma}."
+    )
     return Chart(f"figure-{number}", figure, caption)
 
 
@@ -113,9 +100,7 @@ def _catch_figure(number: int, rate: float) -> Chart:
         )
     axes[0].set_ylim(bottom=0)
     legend(figure)
-    caption = (
-        f"Figure {number}. The catch in year 1000 at MSYR = {rate}, for each pair of σ (fecundity, survival)."
-    )
+    caption = f"Figure {number}. The catch in year 1000 at MSYR = {rate}, for each pair of σ (fecundity, survival)."
     return Chart(f"figure-{number}", figure, caption)
 
 
@@ -125,9 +110,7 @@ def _fecundity_figure() -> Chart:
     for place, sigma in enumerate((0.2, 0.4)):
         odds = (1 - means) / means * mean_keeper(means, sigma)
         deviations = 1 / (1 + odds[:, None] * np.exp(sigma * nodes)) - means[:, None]
-        axes.plot(
-            means, np.sqrt(deviations**2 @ weights / weights.sum()), label=f"σ = {sigma}", **line(place)
-        )
+        axes.plot(means, np.sqrt(deviations**2 @ weights / weights.sum()), label=f"σ = {sigma}", **line(place))
     name_axes(axes, "Mean fecundity", "Standard deviation of fecundity")
     legend(figure)
     return Chart("figure-7", figure, "Figure 7. How the spread of fecundity depends on its mean.")
@@ -156,17 +139,9 @@ def compute() -> Reproduction:
                     pairs[column][place],
                 )
                 checks.append(
-                    Check(
-                        "Table 2, as printed",
-                        item,
-                        published,
-                        value,
-                        published * (share if any(sigmas) else 0.001),
-                    )
+                    Check("Table 2, as printed", item, published, value, published * (share if any(sigmas) else 0.001))
                 )
                 if any(sigmas):
                     mean, spread = RECOMPUTED[sigmas][column][place]
-                    checks.append(
-                        Check("Table 2, against a separate recomputation", item, mean, value, 4 * spread)
-                    )
+                    checks.append(Check("Table 2, against a separate recomputation", item, mean, value, 4 * spread))
     return Reproduction(REMARKS, checks, _charts)

@@ -43,14 +43,12 @@ def compute() -> Reproduction:
         names = [str(name) for name in found.dataset.trial.values]
         for row, name in enumerate(names):
             for place, procedure in enumerate(PROCEDURES):
-                low = lows[row, column, place] = found.select(
-                    "final_depletion", trial=name, procedure=procedure
-                )[0]["low"]
+                low = lows[row, column, place] = found.select("final_depletion", trial=name, procedure=procedure)[0][
+                    "low"
+                ]
                 source = f"5th percentile of final depletion: Rmax {rmax}, CV {cv}"
                 tolerance = 0.06 if column == len(COLUMNS) - 1 else 0.03
-                checks.append(
-                    Check(source, f"{name}; {procedure}", REPLICA[row][column][place], low, tolerance)
-                )
+                checks.append(Check(source, f"{name}; {procedure}", REPLICA[row][column][place], low, tolerance))
 
     def charts() -> Iterator[Chart]:
         figure, axes = panels(4, 4, 3.8, sharey=True, sharex=True)
@@ -61,8 +59,6 @@ def compute() -> Reproduction:
             name_axes(panel, "Final depletion", "", f"Rmax {rmax}, CV {cv}", zero=False)
         axes[0].invert_yaxis()
         legend(figure)
-        yield Chart(
-            "trials", figure, "The 5th percentile of depletion after 100 years, from a start at 0.3 K."
-        )
+        yield Chart("trials", figure, "The 5th percentile of depletion after 100 years, from a start at 0.3 K.")
 
     return Reproduction(REMARKS, checks, charts)
