@@ -17,7 +17,10 @@ rorqual.run({{
     "model": {{"kind": "age-structured", "species": "humpback", "K": 10000, "depletion": 0.5}},
     "simulation": {{"replicates": 10000}},
     "procedure": [{{"kind": "pbr"}}],
-    "sweep": {{"survey.cv": [0.05 * k for k in range(1, 21)], "procedure.recovery_factor": [k / 10 for k in range(1, 11)]}},
+    "sweep": {{
+        "survey.cv": [k / 20 for k in range(1, 21)],
+        "procedure.recovery_factor": [k / 10 for k in range(1, 11)],
+    }},
 }}, out={out!r})
 """
 

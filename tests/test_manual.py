@@ -6,9 +6,9 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from helpers import cli
 
 import rorqual
-from helpers import cli
 from rorqual.core.spec import Spec
 from rorqual.files.table_spec import DataSpec
 from rorqual.scenario import execute  # noqa: F401 (defines every Spec)

@@ -30,7 +30,7 @@ def read(folder, text, kind="catches", **keys):
         ('"year" "catch"\n"1" 1967 1590\n"2" 1968 25.5\n"3" 1969 0\n', {}),
         ("Year\tCatch   Index\n1967\t1590\t3\n1968\t25.5\t4\n1969\t0\t5\n", {}),
         (
-            "Catch by year, all fleets\n\n  YEAR  Removals\n  1969         0\n  1967     1590\n  1968     25.5\n Total   1615.5\n",
+            "Catch by year\n\n  YEAR  Removals\n  1969         0\n  1967     1590\n  1968     25.5\n Total   1615.5\n",
             {},
         ),
         (

@@ -24,7 +24,7 @@ def logit_centre(sigma, points=20001):
 
 
 def age_structured(N, life, K, A, z, rate, epsilon, eta, births_table, survival_table):
-    """Punt's equations 1 to 8 for N (age, replicate), with errors (year, replicate). Returns mature numbers and catches."""
+    """Punt's equations 1 to 8 for N (age, replicate), with errors (year, replicate). Gives mature and catch."""
     survival, maturity, selectivity = life
     alive = np.cumprod(np.append(1, survival[:-1]))
     alive[-1] /= 1 - survival[-1]

@@ -146,6 +146,7 @@ def _warnings(
         )
     if unsure:
         warnings.append(
-            f"The search for the profile limits of {', '.join(unsure)} did not converge; the true intervals may be wider."
+            f"The search for the profile limits of {', '.join(unsure)} did not converge; "
+            "the true intervals may be wider."
         )
     return warnings

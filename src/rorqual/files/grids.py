@@ -53,7 +53,8 @@ def _rows(numbered: Any, skip: int) -> Rows:
         size += len(values)
         if len(rows) > limits.TABLE_ROWS or size > limits.TABLE_CELLS:
             raise InputError(
-                f"is past the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells. Save only what is needed."
+                f"is past the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells. "
+                "Save only what is needed."
             )
         if number > skip and any(value != "" for value in values):
             cells = [_cell(value) for value in values]

@@ -59,7 +59,8 @@ def _search(grid: Grid, kind: str, spec: TableSpec) -> Headed:
         example = ", ".join(f"{name} = {place}" for place, name in enumerate(columns.LAYOUTS[kind].required, 1))
         raise _NoHeader(
             f"no column holds the {field} (looked for {usual!r}; row {-number} has {brief(header, 200)}). Name it with "
-            f'columns = {{ {field} = "..." }}; if there is no header, set header = false and columns = {{ {example} }}.',
+            f'columns = {{ {field} = "..." }}; if there is no header, '
+            f"set header = false and columns = {{ {example} }}.",
             nearness,
         )
     if spec.header:
@@ -98,7 +99,8 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
         ):
             remedy = "Write NA in empty cells, and put" if delimiter == " " else "Give every column a heading, and put"
             raise InputError(
-                f"row {number} has {len(cells)} cells where the first row has {width}: {brief([*map(text_of, cells)])}. "
+                f"row {number} has {len(cells)} cells where the first row has {width}: "
+                f"{brief([*map(text_of, cells)])}. "
                 f"{remedy} quotation marks around any value that has {DELIMITERS[delimiter or ',']} in it."
             )
     blanks: list[Cell] = [""] * len(header)

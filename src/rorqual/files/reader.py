@@ -163,7 +163,7 @@ def _mind_the_ends(table: Table, records: list[Record], empty: list[Record], nam
         )
     given = {record["year"] for record in records}
     if (doubled := next((record for record in empty if record["year"] in given), None)) and not (
-        table.spec.duplicates and table.spec.gaps == "zero" or doubled in outside
+        (table.spec.duplicates and table.spec.gaps == "zero") or doubled in outside
     ):
         raise InputError(
             f"row {doubled['row']}: {doubled['year']} is given twice, once with no catch. Delete that row, "
@@ -197,7 +197,8 @@ def _without_repeats(table: Table, records: list[Record], kind: str) -> list[Rec
     for (year, _), group in sorted(groups.items()):
         if len(group) > 1 and not choice:
             raise InputError(
-                f"rows {group[0]['row']} and {group[1]['row']}, column {table.name(table.fields['year'][0])}: {year} is "
+                f"rows {group[0]['row']} and {group[1]['row']}, column {table.name(table.fields['year'][0])}: "
+                f"{year} is "
                 f"given twice. Correct it, choose rows with the key where, or set duplicates to one of {options}."
             )
         if choice == "sum":

@@ -149,7 +149,8 @@ def _one_each(found: header.Headed, spec: TableSpec) -> dict[str, list[int]]:
             options = [found.header[place] for place in places]
             summed = f", or sum them with columns = {{ {name} = {options} }}" if name in columns.SUMMED else ""
             raise InputError(
-                f'the columns {options} could each be the {name}. Choose with columns = {{ {name} = "{options[0]}" }}{summed}.'
+                f"the columns {options} could each be the {name}. "
+                f'Choose with columns = {{ {name} = "{options[0]}" }}{summed}.'
             )
     return {name: places for name, places in found.fields.items() if len(places) == 1 or name not in needless}
 

@@ -150,11 +150,11 @@ def advance(
             if keys is None:
                 born = mature * each
             else:  # the mature number is not whole under an ogive: round it at random
-                born = _part(floor(mature + uniform(key, 1)), each, key, 2)
+                mothers = floor(mature + uniform(key, 1))
+                born = _part(mothers, each, key, 2)
             if recruiting is not None:
-                if keys is None:
-                    recruits = born * recruiting[0]
-                else:
+                recruits = born * recruiting[0]
+                if keys is not None:
                     recruits = _part(born, fill(recruiting[0]), key, 3)
                 put(numbers, ages, born - recruits)
                 born = recruits

@@ -60,7 +60,8 @@ def _each_replicate(name: str, function: Callable[[Observations], float], record
             limit = limit.item()
         if isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not 0 <= float(limit) < math.inf:
             raise RuleError(
-                f"The rule {name!r} returned {brief(limit)} {_place(seen)}. A limit must be one finite number, 0 or more."
+                f"The rule {name!r} returned {brief(limit)} {_place(seen)}. A limit must be one finite number, "
+                "0 or more."
             )
         limits[0, i] = limit
     return limits

@@ -112,7 +112,7 @@ class AgeStructuredReference(Reference):
         self._add_stability(found, self._at_rate(0.0, True)[1])
         if self.defined is self.fished and stability.repels(at_msy := self._at_rate(peak.msyr, True)[1]):
             found.warnings += stability.warnings_for(at_msy, "The equilibrium at MSYR")
-        if 1 + peak.A > self.fished.headroom:
+        if self.fished.headroom < 1 + peak.A:
             found.warnings.append(
                 f"Fecundity would reach {self.fished.f0 * (1 + peak.A):.3g} in a small population, but is held at "
                 f"its ceiling of {self.ceiling:.3g}. lambda_max and the collapse rate allow for that."

@@ -74,7 +74,7 @@ def _plane(case: Any) -> Chart:
     figure.colorbar(right.contourf(x, y, total.T, 10, cmap="cividis"), label="Summed yearly catch")
     name_axes(right, f"Abundance of {names[0]}", f"Abundance of {names[1]}", "Yield surface")
     legend(figure)
-    caption = "Left: the community is at equilibrium where the lines cross. Right: the catch that would hold it at each state."
+    caption = "Left: the community is at equilibrium where the lines cross. Right: the catch that holds each state."
     return Chart("isoclines", figure, caption)
 
 

@@ -127,7 +127,8 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
         for (trial, procedure, population), found in grouped(rows, "trial", "procedure", "population").items()
     ]
     caption = (
-        f"Medians over replicates, with 90% intervals; probabilities with their standard errors. Depletion is a fraction "
+        "Medians over replicates, with 90% intervals; probabilities with their standard errors. "
+        "Depletion is a fraction "
         f"of {depletion_base(results)}. Continuing catch is the mean of the last ten years, counting no more than is "
         "sustainable. AAV is the average yearly change in catch, as a fraction of the catch."
     )

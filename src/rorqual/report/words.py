@@ -78,7 +78,8 @@ def _reference(results: Results) -> list[str]:
     for (name, basis), rows in groups.items():
         if "msy" in rows and not basis:
             sentences.append(
-                f"The most that {name or 'the population'} can sustain (MSY) is {_range(fitted.get('msy', rows['msy']))} a "
+                f"The most that {name or 'the population'} can sustain (MSY) is "
+                f"{_range(fitted.get('msy', rows['msy']))} a "
                 f"year, which is a yearly rate of {percent(rows['msyr']['value'])} when it stands at "
                 f"{percent(rows['msyl']['value'])} of K."
             )
@@ -86,7 +87,8 @@ def _reference(results: Results) -> list[str]:
             target = results.scenario["model"]["target"]
             sentences.append(
                 f"Among its competitors, {name} settles at {figure(rows['K_star']['value'])} (K*), against "
-                f"{figure(rows['K']['value'])} alone. A yearly rate of {percent(rows['msyr_star']['value'])} holds it at "
+                f"{figure(rows['K']['value'])} alone. A yearly rate of {percent(rows['msyr_star']['value'])} "
+                "holds it at "
                 f"{percent(target)} of K* if the others are held there too; alone, its MSY rate would be "
                 f"{percent(groups[name, 'alone']['msyr']['value'])}."
             )
@@ -163,8 +165,10 @@ def _tuning(results: Results) -> list[str]:
         side, bound = ("below" if rises == risk else "above", row.get("low" if rises == risk else "high", row["value"]))
         text = f"In trial ({trial_label(row)}), the" if "trial" in row else "Recommendation: the"
         text += (
-            f" {what} meets the objective of {spec['target']:g} at {spec['key']} = {_range(row, lambda x: figure(x, 4))}. "
-            f"To keep it {'under' if risk else 'over'} {spec['target']:g}, keep {spec['key']} {side} {figure(bound, 4)}."
+            f" {what} meets the objective of {spec['target']:g} at {spec['key']} = "
+            f"{_range(row, lambda x: figure(x, 4))}. "
+            f"To keep it {'under' if risk else 'over'} {spec['target']:g}, "
+            f"keep {spec['key']} {side} {figure(bound, 4)}."
         )
         if "low" in row:
             close = ", ".join(map(shown, _too_close(results, row, place)))

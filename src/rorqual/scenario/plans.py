@@ -91,7 +91,8 @@ def make(
             check(plan)
         for p in (p for p, rule in rules.items() if rule.needs_catches and not origin.catches[:, p].any()):
             raise InputError(
-                f"the procedure {name!r} needs a catch history{f' for {model.names[p]}' if model.names[p] else ''}, and "
+                f"the procedure {name!r} needs a catch "
+                f"history{f' for {model.names[p]}' if model.names[p] else ''}, and "
                 "there is none. Add data.catches, or simulation.history_years with a starting depletion below 1 "
                 "(0.99 will do) or with simulation.history_catch."
             )

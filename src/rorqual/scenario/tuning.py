@@ -127,7 +127,8 @@ class Tuner:
         span = abs(misses[at + 1] - misses[at])
         if self.whole or abs(miss) > max(2 * error, 1e-4 * span):
             found.warnings.append(
-                f"{spec.quantity} jumps past its target: the nearest is {figure(miss + spec.target, 4)}, at {spec.key} = "
+                f"{spec.quantity} jumps past its target: the nearest is {figure(miss + spec.target, 4)}, "
+                f"at {spec.key} = "
                 f"{value:.6g}. Check on which side of the target that is."
             )
         direction = "rises" if misses[at + 1] > misses[at] else "falls"

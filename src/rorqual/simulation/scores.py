@@ -63,7 +63,8 @@ def recovery_step(plan: Plan) -> int:
         return spec.years
     if not first <= spec.recovery_year <= first + spec.years:
         raise InputError(
-            f"simulation.recovery_year = {spec.recovery_year}: must be a simulated year, {first} to {first + spec.years}."
+            f"simulation.recovery_year = {spec.recovery_year}: must be a simulated year, "
+            f"{first} to {first + spec.years}."
         )
     return spec.recovery_year - first
 

@@ -20,7 +20,8 @@ ESTIMATED_RATES = [0.0561, 0.0282]
 HISTORY = 50
 REMARKS = [
     "Two printed values do not follow from the equations. P2's MSYR with P1 unexploited is printed as 0.0204 and is "
-    "0.0218. Its estimated MSYR in Table 2 is printed as 0.0282, but r = 0.0392 gives 0.0277, so the ratio 1.08 is 1.06.",
+    "0.0218. Its estimated MSYR in Table 2 is printed as 0.0282, but r = 0.0392 gives 0.0277, "
+    "so the ratio 1.08 is 1.06.",
     "The study does not say how the populations were depleted. Constant catches for 50 years reproduce its Table 2.",
     "Its MSYR* figures are the rates that hold both at 0.6 K*. The peaks of its held yield curves are a little lower.",
 ]

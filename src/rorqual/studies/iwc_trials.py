@@ -17,7 +17,8 @@ COMPENSATION = {"T1-D1": (0.20276, 2.37949), "T1-D4": (0.82240, 2.35547)}
 REPLICATES = 2000
 REMARKS = [
     f"The published medians come from 400 replicates, with a standard error of about 0.004; these use {REPLICATES:,}. "
-    "The algorithm agrees with the IWC's programs. The formal text of the Revised Management Procedure was not available."
+    "The algorithm agrees with the IWC's programs. The formal text of the Revised Management Procedure was not "
+    "available."
 ]
 
 

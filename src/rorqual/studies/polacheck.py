@@ -21,9 +21,11 @@ TABLE_2 = {  # z: MNPL by equation 12, then by equation 13 at each of RATES
     20.0: (0.859, 0.859, 0.860, 0.860, 0.861, 0.862, 0.864),
 }
 REMARKS = [
-    "Two entries are misprinted: Table 1 at r = 0.30 has 6.6 for 6.67, and Table 2 at z = 6, r = 0.30 has 0.745 for 0.7353.",
+    "Two entries are misprinted: Table 1 at r = 0.30 has 6.6 for 6.67, and Table 2 at z = 6, "
+    "r = 0.30 has 0.745 for 0.7353.",
     "In the text, Section II gives the ranges of the eigenvalue with the wrong signs, though its summary in rz is "
-    "right. Appendix 1 treats kills before reproduction, not after as its title says, and its equation 2 has a stray z.",
+    "right. Appendix 1 treats kills before reproduction, not after as its title says, "
+    "and its equation 2 has a stray z.",
 ]
 
 
