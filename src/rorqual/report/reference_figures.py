@@ -30,11 +30,16 @@ def _yields(populations: list[Any], case: Any) -> Chart:
         if "stochastic_mean_catch" in case:
             x = case.stochastic_rate if by_rate else case.stochastic_mean_depletion
             panel.plot(x, case.stochastic_mean_catch, label="mean with variation", **line(1))
+            panel.plot(
+                x[(peak := case.stochastic_mean_catch.values.argmax())], case.stochastic_mean_catch[peak], **point(1)
+            )
         x_name = "Exploitation rate (yearly fraction)" if by_rate else "Depletion"
         name_axes(panel, x_name, "Sustainable yearly catch", "" if single else part.population.item())
     if not single or "stochastic_mean_catch" in case:
         legend(figure)
-    caption = "The catch that can be kept up at each level of the population. The marker is at the peak, MSY."
+    caption = "The catch that can be kept up at each level of the population. Markers are at the peaks."
+    if "stochastic_mean_catch" in case:
+        caption += " Both curves have the same A and z; a stochastic calibration takes MSY from the one with variation."
     if not single:
         caption += (
             " Alone: no competitors, and depletion against K. Held: competitors held at the target. "
@@ -59,6 +64,11 @@ def _stochastic(case: Any) -> Chart:
     )
 
 
+def up_to_the_axis(isocline: Any) -> Any:
+    """An isocline without the part that runs along the axis."""
+    return np.where(np.append(1, isocline[:-1]) > 0, isocline, np.nan)
+
+
 def _plane(case: Any) -> Chart:
     figure, (left, right) = panels(2, height=3.5)
     names, (x, y), (first, second) = (
@@ -66,8 +76,8 @@ def _plane(case: Any) -> Chart:
         case.plane_abundance.values,
         case.isocline.values,
     )
-    left.plot(first, y, label=f"{names[0]} does not change", **line(0))
-    left.plot(x, second, label=f"{names[1]} does not change", **line(1))
+    left.plot(up_to_the_axis(first), y, label=f"{names[0]} does not change", **line(0))
+    left.plot(x, up_to_the_axis(second), label=f"{names[1]} does not change", **line(1))
     name_axes(left, f"Abundance of {names[0]}", f"Abundance of {names[1]}", "Isoclines without removals")
     left.set_xlim(left=0)
     total = case.yield_surface.sum("population", skipna=False).values

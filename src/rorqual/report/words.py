@@ -1,5 +1,6 @@
 """The answer in plain words."""
 
+import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -40,10 +41,14 @@ def first_case(results: Results, analysis: str) -> list[Row]:
 
 def depletion_base(results: Results) -> str:
     """What depletion is a fraction of."""
-    if results.scenario.get("simulation", {}).get("relative_to_unexploited"):
-        return "the number without removals"
     quantities = {row["quantity"] for row in results.select(analysis="reference")}
-    return "K*" if "K_star" in quantities else "K" if "msy" in quantities else "the starting number"
+    base = "K*" if "K_star" in quantities else "K" if "msy" in quantities else "the starting number"
+    key = "relative_to_unexploited"
+    usual = results._written.get("simulation", {}).get(key, False)
+    relative = {json.loads(keys).get(f"simulation.{key}", usual) for keys in results.dataset.trial_keys.values}
+    if len(relative) > 1:
+        return f"{base} (or of the number without removals, in trials with {key})"
+    return "the number without removals" if True in relative else base
 
 
 def _range(row: Row, style: Any = figure) -> str:

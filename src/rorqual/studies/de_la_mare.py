@@ -71,7 +71,8 @@ def _isoclines(found: Results) -> Chart:
     figure, (axes,) = panels(1, height=4.2)
     curves = ((0, 0.0), (1, 0.0), (0, found.value("collapse_rate", population="P1")), (0, stars[0]), (1, stars[1]))
     for place, (p, rate) in enumerate(curves):
-        points = np.where(np.arange(2) == p, community.response(grid, rate), grid)
+        points = grid.copy()
+        points[:, p] = reference_figures.up_to_the_axis(community.response(grid, rate)[:, p])
         axes.plot(*points.T, label=f"{place + 1}: {NAMES[p]}, H = {rate:.3g}", **line(place))
     for share in (1, 0.6):
         axes.plot(*(share * found.value("K_star", population=name) for name in NAMES), "o", color="black")
