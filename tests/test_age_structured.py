@@ -167,3 +167,19 @@ def test_a_small_population_can_die_out_by_chance():
 def test_impossible_keys_are_refused(keys, words):
     with pytest.raises(rorqual.InputError, match=words):
         run(AGED | keys)
+
+
+def test_the_plus_group_does_not_cut_an_ogive_short():
+    model = AGED | {"species": "minke", "selectivity": {"a50": 10, "a95": 14}}
+    assert run(model).value("msyr") == approx(run(model | {"plus_age": 60}).value("msyr"), rel=1e-3)
+    with pytest.raises(rorqual.InputError, match="raise plus_age to 20"):
+        run(model | {"plus_age": 9})
+
+
+def test_the_collapse_rate_allows_for_die_offs():
+    model = AGED | FIXED | {"die_off": {"probability": 0.05, "mortality": 0.4}, "depletion": 1e-9}
+    collapse = run(model).value("collapse_rate")
+    found = run(model, rate(collapse), years=200, replicates=2000, simulation={"extinction_level": 0})
+    assert np.log(paths(found)[0, :, 200] / paths(found)[0, :, 50]).mean() / 150 == approx(0, abs=6e-4)
+    assert warned(found, "collapse rate (0.01") and not found.select(analysis="equilibrium")
+    assert warned(run(model | {"die_off": {"probability": 0.1, "mortality": 0.5}}), "declines even without removals")

@@ -103,3 +103,9 @@ def test_curves_are_computed_only_when_wanted():
 def test_targets_that_variation_rules_out_are_refused():
     with pytest.raises(rorqual.InputError, match='calibration = "deterministic"'):
         run(FAST | {"msyr": 0.01, "die_off": {"probability": 0.02, "mortality": 0.5}})
+
+
+def test_a_changed_msyr_is_calibrated_again():
+    model = AGED | DIE_OFFS | {"calibration": SHORT}
+    halved = run(model | {"msyr": 0.02}, rate(0.01), replicates=5, change={"msyr": {"years": [0], "factors": [0.5]}})
+    np.testing.assert_allclose(paths(halved), paths(run(model | {"msyr": 0.01}, rate(0.01), replicates=5)))

@@ -131,3 +131,8 @@ def test_survey_error_spreads_the_bias_around_the_exact_one():
     found = run(COMPETITION, recovery={"depletion": [0.035, 0.011], "cv": 0.2, "replicates": 60})
     (row,) = found.select("msyr_ratio", population="P1")
     assert 1 < row["low"] < 1.358 < row["high"] and row["value"] == approx(1.358, abs=0.06)
+
+
+def test_continuing_catch_counts_only_what_the_competitors_leave():
+    found = run(COMPETITION, catch(60, population="P1"), years=50)
+    assert 30 < found.value("continuing_catch", population="P1") < 50

@@ -237,3 +237,19 @@ def test_projections_start_from_the_fit():
     assert paths(best)[0, :, 0] == approx(best.value("abundance", analysis="fit")) and best.dataset.year[0] == 60
     start = np.quantile(paths(drawn, "depletion")[0, :, 0], [0.5, 0.025, 0.975])
     assert start == approx(interval(drawn, "depletion"), rel=0.05)
+
+
+def test_profile_limits_hold_for_a_stock_that_is_back_at_k():
+    def refit(**keys):
+        fixed = {f"model.{key}": value for key, value in keys.items()}
+        bare = dict.fromkeys(("model.z", "simulation", "procedure", "removals"))
+        return rorqual.run(rorqual.example("assessment"), overrides=bare | {"model.msyl": 0.8} | fixed)
+
+    found = refit()
+    for limit in interval(found, "r")[1:]:
+        assert found.value("log_likelihood") - refit(r=limit).value("log_likelihood") == approx(1.9207, abs=5e-3)
+    assert not warned(found, "did not converge")
+
+
+def test_a_beta_prior_has_edges_too():
+    assert warned(fit(priors={"r": {"beta": [1, 1, 0, 0.03]}}, draws=500), "r presses on the upper edge")

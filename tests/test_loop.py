@@ -264,6 +264,7 @@ def test_harvest_waits_for_its_level_and_then_goes_on():
 
 @depletable
 def test_k_and_msyr_can_change(model):
+    model = model | {"msyl": 0.6} if model is AGED else model
     halved, doubled = {"years": [50], "factors": [0.5]}, {"years": [10], "factors": [2], "shape": "step"}
     smaller = run(model, catch(0), years=1500, change={"K": halved})
     assert paths(smaller)[..., -1] == approx(paths(smaller)[..., 0] / 2) and paths(smaller, "depletion")[
@@ -279,3 +280,12 @@ def test_depletion_can_be_measured_against_a_run_without_removals():
     found = run(VARIED[0], catch(0), catch(50, name="some"), replicates=9, simulation={"relative_to_unexploited": True})
     assert (paths(found, "depletion") == 1).all()
     np.testing.assert_allclose(paths(found, "depletion", 1), paths(found, procedure=1) / paths(found))
+
+
+def test_a_block_of_one_replicate_keeps_the_bands_of_abundance():
+    study = scenario(SURPLUS | {"depletion": 0.3}, PBR, replicates=17, relative_to_unexploited=True)
+    for count in (17, 1):
+        found = rorqual.run(study, overrides={"simulation.replicates": count}, threads=2)
+        np.testing.assert_allclose(
+            found.dataset.abundance.sel(quantile=0.5).squeeze(), np.median(paths(found)[0], axis=0)
+        )

@@ -199,3 +199,10 @@ def test_new_never_overwrites(here, capsys):
     (here / "simulated-catches.csv").write_text("mine")
     assert cli(capsys, "new", "bayesian").code == 2
     assert [path.read_text() for path in here.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize("highest", [0.1, 0.5])
+def test_tuning_finds_the_edge_of_a_plateau(highest):
+    keys = {"key": "procedure.rate", "bounds": [0, highest], "quantity": "recovery_probability", "target": 1}
+    found = tune(SURPLUS | {"r": 0.2}, rate(0), **keys | {"bounds": [0, 0.1 + highest]})
+    assert found.value("procedure.rate") == approx(found.value("msyr"), rel=1e-6) and warned(found, "worst replicate")

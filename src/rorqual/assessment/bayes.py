@@ -159,7 +159,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
         "prior": (("parameter", "prior_draw"), np.array([raw.get(name, np.nan * stated[0]) for name in reported])),
         "possible_prior": (("parameter", "prior_draw"), np.where(possible, stated, np.nan)),
     }
-    return Estimate(found, draws, {name: float(summary[name][0]) for name in ("K", "r")}, float(summary["z"][0]))
+    return Estimate(found, problem, draws, {name: float(summary[name][0]) for name in ("K", "r", "z")})
 
 
 def _quantiles(values: Floats, weights: Floats) -> Floats:
@@ -186,7 +186,8 @@ def _doubts(
         middle, low, high = special.ndtr(_quantiles(score, weights))
         if name.startswith(_NUISANCE):
             continue
-        if prior.limits and not prior.beta:  # an edge matters if the 95% interval ends within 5% of its width of it
+        if prior.limits:  # an edge matters if the 95% interval ends within 5% of its width of it
+            low, high = special.betaincinv(*prior.beta[:2], [low, high]) if prior.beta else (low, high)
             sides = zip(("lower", "upper"), (low, 1 - high), prior.limits, _range(name), strict=True)
             for side, gap, edge, natural in sides:
                 if gap < 0.05 * (high - low) and edge != natural:
@@ -195,7 +196,7 @@ def _doubts(
                         f"The posterior of {name} presses on the {side} edge of its prior, {figure(edge, 4)}. The data "
                         "allow values beyond it, so the result depends on that edge; check that it is justified."
                     )
-        elif not 0.025 < middle < 0.975:
+        if not (prior.uniform or prior.log_uniform or 0.025 < middle < 0.975):
             warnings.append(
                 f"The posterior of {name} lies at the edge of its prior, outside the central 95%: the prior and "
                 "the data disagree. Check both."

@@ -47,10 +47,12 @@ def fit(model: PellaTomlinsonSpec, spec: FitSpec, data: Data, seed: int, recent:
     count = max((len(column) for column in estimate.draws.values()), default=1)
     tables = []
     for first in range(0, count, 2048):
-        paths = problem.project({name: column[first : first + 2048] for name, column in estimate.draws.items()})
+        paths = estimate.problem.project(
+            {name: column[first : first + 2048] for name, column in estimate.draws.items()}
+        )
         tables.append(np.vstack([paths.K, *paths.shape, paths.path[-recent - 1 :]]))
     table = np.hstack(tables)
-    known = {"msyr": None, "msyl": None, "depletion": None, "z": estimate.z}
+    known = {"msyr": None, "msyl": None, "depletion": None}
     return Fit(
         findings=found,
         best=model.model_copy(update=known | estimate.best),

@@ -17,11 +17,12 @@ class Estimate:
     """A finished fit."""
 
     findings: Findings
+    problem: Problem
+    """The form of the problem to which the draws belong."""
     draws: Values
     """Equally weighted parameter draws; one draw for maximum likelihood."""
     best: dict[str, float]
-    """K and r: the estimates, or the posterior medians."""
-    z: float
+    """K, r and z: the estimates, or the posterior medians."""
 
 
 def row(problem: Problem, quantity: str, value: float, **fields: Any) -> Row:

@@ -4,8 +4,9 @@ Errors are lognormal with variance s² = ln(1 + cv²) + a², without bias correc
 compared with N at the start of y. Each index has its own q, and one without CVs its own s.
 """
 
+import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -63,6 +64,8 @@ class Problem:
         self.end = max(after_data, self.status_year)
         """The year in which the paths end and any simulation begins."""
         self.anchor_year = anchor.year if anchor else int(data.abundance.years[-1]) if data.abundance else max(years)
+        self.solve_year = self.anchor_year
+        """The year of the abundance from which K is solved."""
         self._check(min(*years, self.status_year))
         self._series, self._factors = self._removal_parts()
 
@@ -70,6 +73,12 @@ class Problem:
     def growth_known(self) -> bool:
         """Whether `[model]` gives r or MSYR."""
         return self.model.r is not None or self.model.msyr is not None
+
+    def solved_in(self, year: int) -> Self:
+        """The same problem, with the parameter `recent_abundance` standing for the abundance of another year."""
+        other = copy.copy(self)
+        other.solve_year = year
+        return other
 
     def _check(self, earliest: int) -> None:
         model, spec, priors = self.model, self.spec, self.priors
@@ -156,7 +165,7 @@ class Problem:
         valid = (parameters > 0).all(axis=0) & np.isfinite(parameters).all(axis=0) & (weights >= 0).all(axis=0)
         parameters[:, ~valid] = 1.0
 
-        step = None if model.K else self.anchor_year - self.first
+        step = None if model.K else self.solve_year - self.first
         K, path = backwards.paths(parameters, weights, self._series, model.before, step)
         met = valid if step is None else valid & (np.abs(path[step] / parameters[0] - 1) < 1e-3)
         extra = np.broadcast_to(values.get("additional_sd", spec.additional_sd or 0.0), count)

@@ -32,6 +32,11 @@ class Axis:
         low, high = self.low + self.offset, self.high + self.offset
         return np.asarray(np.clip(low * (high / low) ** u - self.offset, self.low, self.high))
 
+    def place(self, value: Floats) -> Floats:
+        """The inverse of `at`."""
+        low, high = self.low + self.offset, self.high + self.offset
+        return np.asarray(np.clip(np.log((value + self.offset) / low) / np.log(high / low), 0, 1))
+
 
 class Space:
     """The free parameters. Points are columns.
@@ -57,7 +62,8 @@ class Space:
                     "fit: the data cannot inform the scale, because indices are relative and there are no catches. "
                     "Add data.abundance or data.catches, or fix model.K."
                 )
-            self.axes.append(Axis("recent_abundance", *ends))
+            lower = 1 if problem.solve_year == problem.anchor_year else 1e-4
+            self.axes.append(Axis("recent_abundance", lower * ends[0], ends[1]))
         if spec.estimate_start:
             self.axes.append(Axis("start_depletion", 0.001, 1.0, 0.05))
         if spec.additional_variance:
@@ -75,6 +81,11 @@ class Space:
             least = self._least_r(values)
             values["r"] = least + (self.axes[0].high - least) * np.expm1(25 * points[0]) / math.expm1(25)
         return self.problem.project(values)
+
+    def locate(self, paths: Paths) -> Floats:
+        """The points that give these paths, which may come from a space that is solved in another year."""
+        values = paths.values | {"recent_abundance": paths.path[self.problem.solve_year - self.problem.first]}
+        return np.array([axis.place(values[axis.name]) for axis in self.axes])
 
     def _least_r(self, values: Values) -> Floats:
         low, high = (np.full(len(values["r"]), end) for end in (self.axes[0].low, self.axes[0].high))

@@ -1,10 +1,11 @@
 """The keys of the age-structured model."""
 
 import math
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, model_validator
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
@@ -56,6 +57,12 @@ class Ogive(Spec):
             raise ValueError(f"a95 = {self.a95:g} must be above a50 = {self.a50:g}")
         return self
 
+    @property
+    def settled_age(self) -> int:
+        """The age from which the curve is above 0.999."""
+        age = math.ceil(self.a50 + (self.a95 - self.a50) * math.log(999) / math.log(19))
+        return max(self.min_age, min(age, self.full_age or age))
+
     def at(self, ages: Floats) -> Floats:
         """The curve at each age."""
         curve = 0.5 + 0.5 * np.tanh(0.5 * math.log(19) * (ages - self.a50) / (self.a95 - self.a50))
@@ -67,6 +74,8 @@ Selectivity = Annotated[
     Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE] | Annotated[Component, TEXT],
     by_form(ONE, LIST, TABLE, TEXT),
 ]
+
+_SCHEDULE: TypeAdapter[Any] = TypeAdapter(Schedule, config={"defer_build": True})
 
 
 class CalibrationSpec(Spec):
@@ -109,7 +118,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
     survival: OneOrList[Survival]
     calf_survival: Survival | None = None
     first_parturition: Schedule
-    plus_age: Age = 20
+    plus_age: Age
     selectivity: Selectivity = "mature"
     recruitment: Literal["yearly", "permanent"] = "yearly"
     component: Component = "mature"
@@ -132,20 +141,24 @@ class AgeStructuredSpec(Variation, ModelSpec):
         for key in ("survival", "first_parturition", "selectivity"):
             if isinstance(keys.get(key), list) and 1 < len(keys[key]) <= limits.AGES + 1:
                 keys.setdefault("plus_age", len(keys[key]) - 1)
-        if "species" not in keys:
-            return keys
-        name = "-".join(str(keys["species"]).lower().replace("_", " ").split())
-        name = OTHER_NAMES.get(name, name)
-        if name not in SPECIES:
-            raise ValueError(f"species = {brief(keys['species'])} has no preset. {choices(name, SPECIES)}")
-        preset = SPECIES[name].keys()
-        if "msyr" in keys or "resilience" in keys:
-            del preset["lambda_max"]
-        if isinstance(keys.get("survival"), list):
-            del preset["calf_survival"]
-        if isinstance(age := keys.get("first_parturition"), int) and age <= limits.AGES:
-            preset["plus_age"] = max(preset["plus_age"], age)
-        return preset | keys | {"species": name}
+        preset: dict[str, Any] = {"plus_age": 20}
+        if "species" in keys:
+            name = "-".join(str(keys["species"]).lower().replace("_", " ").split())
+            name = OTHER_NAMES.get(name, name)
+            if name not in SPECIES:
+                raise ValueError(f"species = {brief(keys['species'])} has no preset. {choices(name, SPECIES)}")
+            preset, keys["species"] = SPECIES[name].keys(), name
+            if "msyr" in keys or "resilience" in keys:
+                del preset["lambda_max"]
+            if isinstance(keys.get("survival"), list):
+                del preset["calf_survival"]
+        for key in ("first_parturition", "selectivity", "msyr_selectivity"):
+            with suppress(ValueError):  # a wrong schedule is reported when its own key is checked
+                schedule = _SCHEDULE.validate_python(keys.get(key))
+                age = schedule.settled_age if isinstance(schedule, Ogive) else schedule
+                if isinstance(age, int):
+                    preset["plus_age"] = min(max(preset["plus_age"], age), limits.AGES)
+        return preset | keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -199,6 +212,11 @@ class AgeStructuredSpec(Variation, ModelSpec):
             return self._by_age("first_parturition")
         if isinstance(value, Ogive):
             values = value.at(ages)
+            if values[-1] < 0.99:
+                raise ValueError(
+                    f"{key} is only {values[-1]:.3g} at plus_age = {self.plus_age}, and the plus group would keep "
+                    f"that for life; raise plus_age to {value.settled_age}, or give the ogive a full_age"
+                )
         elif isinstance(value, list):
             if len(value) != len(ages):
                 raise ValueError(

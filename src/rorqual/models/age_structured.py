@@ -86,5 +86,5 @@ class AgeStructured(Model):
         if batch.component == self.component:
             surveyed[:] = abundance
 
-    def sustainable_yield(self, depletion: Floats) -> Floats:
+    def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
         return np.asarray(np.interp(depletion, self.yields[0], self.yields[1]))

@@ -78,8 +78,11 @@ class Model(ABC):
         """The model with one parameter draw for each replicate."""
         return self
 
-    def sustainable_yield(self, depletion: Floats) -> Floats | None:
-        """The equilibrium catch at each depletion (year, population, replicate), if the model has one."""
+    def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats | None:
+        """The equilibrium catch at each depletion (year, population, replicate), if the model has one.
+
+        `others` has the depletions at which each population's competitors stand.
+        """
         return None
 
     def project(self, state: Floats, request: Floats, by_rate: Flags, component: Component = "1+") -> Span:

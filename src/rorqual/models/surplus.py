@@ -100,8 +100,6 @@ class Surplus(Model):
     before: float = 0.0
     noise: Floats | None = None
     """(population, population): turns independent normal draws into each year's log errors in G."""
-    held_crowding: Floats | None = None
-    """(population, 1): what the competitors take off each growth rate when they are held at their targets."""
     trend: Floats | None = None
     """(year, 2): factors on K (with 1/alpha) and on r (with alpha). Both leave K*/K as it was."""
 
@@ -132,8 +130,9 @@ class Surplus(Model):
         parameters = np.ascontiguousarray(self.parameters[:, :, draws])
         return replace(self, parameters=parameters, capacity=self.capacity[:, draws], recovery_level=level)
 
-    def sustainable_yield(self, depletion: Floats) -> Floats:
+    def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
         K, r, z = self.parameters
         N = depletion * self.capacity
-        growth = r * (1 - (N / K) ** z) - (0 if self.held_crowding is None else self.held_crowding)
+        crowding = sum(effects[:, None] * (others * self.capacity)[:, [p]] for p, effects in enumerate(self.alpha.T))
+        growth = r * (1 - (N / K) ** z) - crowding
         return np.asarray(N * equilibrium_rate(np.maximum(growth, 0), self.before))

@@ -106,7 +106,8 @@ class AgeStructuredReference(Reference):
             found.rows.append(Row("reference", quantity, value, spec.name, se=se if se > 1e-9 * value else None))
         if self.errors:
             found.rows += self._rows(deterministic_resilience=self.plain.A, deterministic_z=self.plain.z)
-        found.rows += self._rows(collapse_rate=self.fished.collapse_rate(peak.A))
+        found.rows += self._rows(collapse_rate=self._collapse_rate())
+        found.warnings += self._die_off_warnings()
         if spec.depletion is not None:
             found.rows += self._rows(equilibrium_rate=self.start_rate)
         self._add_stability(found, self._at_rate(0.0, True)[1])
@@ -119,6 +120,28 @@ class AgeStructuredReference(Reference):
             )
         found.add(yield_curves(["alone"], *self._curve(self.defined, CURVE_POINTS)))
         return found
+
+    def _collapse_rate(self) -> float:
+        """Die-offs multiply every age alike, so in the long run they act as their geometric mean."""
+        fished, die_off = self.fished, self.spec.die_off
+        if not die_off:
+            return fished.collapse_rate(self.peak.A)
+        spared = math.exp(die_off.compensation) * (1 - die_off.mortality) ** die_off.probability
+        life = fished.life._replace(survival=fished.life.survival * max(spared, 0.5))
+        struck = PerRecruit(life, fished.density, math.inf)
+        boost = min(1 + self.peak.A, fished.headroom) * fished.f0 / struck.f0
+        return struck.collapse_rate(boost - 1) if boost > 1 and spared > 0.5 else 0.0
+
+    def _die_off_warnings(self) -> list[str]:
+        if not self.spec.die_off:
+            return []
+        if self._collapse_rate() == 0:
+            return [
+                "The die-offs outweigh the population's growth, so in the long run it declines even without removals. "
+                "No catch is sustainable, whatever MSY says; check die_off and the productivity."
+            ]
+        allowing = "MSY, MSYR, MSYL and the collapse rate allow" if self.errors else "Only the collapse rate allows"
+        return [f"{allowing} for the die-offs. The other reference points describe years without one."]
 
     def curves(self) -> Findings:
         return self.calibration().curves(self.shape) if self.spec.varies else Findings()
@@ -134,10 +157,14 @@ class AgeStructuredReference(Reference):
 
     def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
         fished, shape, spec, amount = self.fished, self.shape, self.spec, float(removal[0])
-        collapse = fished.collapse_rate(shape.A)
+        collapse = self._collapse_rate()
+        if by_rate[0] and collapse <= amount and collapse < 1:
+            return no_equilibrium(amount, True, collapse)
+        if not by_rate[0] and self.errors and self.defined is fished and amount > self.peak.msy:
+            return no_equilibrium(amount, False, self.peak.msy)
+        if spec.die_off:  # the equilibria of the years between die-offs would only mislead
+            return Findings()
         if by_rate[0]:
-            if amount >= collapse and collapse < 1:
-                return no_equilibrium(amount, True, collapse)
             return self._equilibrium(*self._at_rate(min(amount, 1), True))
 
         def surplus(rate: float) -> float:
@@ -158,14 +185,23 @@ class AgeStructuredReference(Reference):
         return found
 
     def changed(self, model: AgeStructured, capacity: Floats, productivity: Floats) -> Model:
-        """MSYR changes with MSYL held. A calibration's A and z change in the deterministic proportions."""
-        base, shapes = self._plain_peak(self.plain), {1.0: self.shape}
-        with located("change.msyr"):
-            for factor in set(productivity.tolist()) - {1.0}:
-                A, z = self.defined.solve(None, base.msyr * factor, base.z, base.msyl, self.on)
-                shapes[factor] = Compensation(A * self.shape.A / base.A, z * self.shape.z / base.z)
-        rows = [self.by_year(shapes[factor], room) for room, factor in zip(capacity, productivity, strict=True)]
+        """The model is solved again, or calibrated again, at several MSYRs. z or MSYL is held, as it was given."""
+        factors = np.unique(productivity)
+        if len(factors) > (most := 5 if self.errors else 101):
+            factors = np.union1d(np.linspace(factors[0], factors[-1], most), [1.0])
+        shapes = np.array([self.shape if factor == 1 else self._shape_at(factor) for factor in factors])
+        A, log_z = (np.interp(productivity, factors, values) for values in (shapes[:, 0], np.log(shapes[:, 1])))
+        rows = [
+            self.by_year(Compensation(*shape), room) for room, *shape in zip(capacity, A, np.exp(log_z), strict=True)
+        ]
         return replace(model, by_year=np.vstack(rows[1:]))
+
+    def _shape_at(self, factor: float) -> Compensation:
+        with located("change.msyr"):
+            if self.defined.peak(self.plain) >= self.defined.collapse_rate(self.plain.A):
+                raise InputError("MSYR is set by a ceiling here, so A cannot change it. Lower the productivity.")
+            keys = {"msyr": factor * self.peak.msyr, "resilience": None, "lambda_max": None, "depletion": None}
+            return AgeStructuredReference(self.spec.model_copy(update=keys), self.seed).shape
 
     def truth(self, population: int) -> Truth:
         return Truth(self.spec.K, self.fished.growth_limit(self.peak.A) - 1, self.peak.msyr)

@@ -49,7 +49,6 @@ class CompetitionReference(Reference):
             capacity=self.base[:, None],
             unexploited=self.base[:, None],
             start=(self.base * depletion)[:, None],
-            held_crowding=(alpha @ (spec.target * self.base))[:, None],
         )
 
     def points(self) -> Findings:

@@ -56,7 +56,7 @@ class PellaTomlinsonReference(Reference):
             return no_equilibrium(amount, False, self.msy)
 
         def surplus(depletion: float) -> float:
-            return float(self.model.sustainable_yield(np.array(depletion)).item()) - amount
+            return float(self.K * depletion * equilibrium_rate(self.r * (1 - depletion**self.z), self.before)) - amount
 
         found = Findings()
         for basis, end in (("upper", 1.0), ("lower", 0.0)):

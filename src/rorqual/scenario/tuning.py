@@ -39,7 +39,7 @@ class Tuner:
     """At each value tried: the quantity's row, and the median total catch."""
 
     def __post_init__(self) -> None:
-        self.whole = False
+        self.whole = self.exact_is_over = False
         for bound in self.spec.bounds:
             self.trial(bound)
         try:
@@ -103,10 +103,10 @@ class Tuner:
         points = np.linspace(spec.bounds[0], spec.bounds[1], GRID)
         grid = list(dict.fromkeys(float(round(x) if self.whole else f"{x:.12g}") for x in points))
         misses = self.misses(grid)
-        sides = np.sign(misses)
-        crossings = [
-            i for i in range(len(grid) - 1) if sides[i] != sides[i + 1] and (sides[i] != 0 or not sides[:i].any())
-        ]
+        # A value that meets the target exactly counts with the side that is otherwise missing, so that a
+        # target such as a probability of 1 finds the edge of its plateau.
+        self.exact_is_over = min(misses) < 0
+        crossings = [i for i in range(len(grid) - 1) if self._over(grid[i]) != self._over(grid[i + 1])]
         if not crossings:
             ends = " and ".join(f"{figure(misses[i] + spec.target, 4)} at {grid[i]:g}" for i in (0, -1))
             raise OutOfBounds(
@@ -125,11 +125,15 @@ class Tuner:
         (miss,), error, reached = self.misses([value]), self._error(value), self.known[value][0]
         interval = self._interval(value, error, grid) if error and not self.whole else {}
         span = abs(misses[at + 1] - misses[at])
-        if self.whole or abs(miss) > max(2 * error, 1e-4 * span):
+        if abs(miss) > max(2 * error, 1e-4 * span):
             found.warnings.append(
                 f"{spec.quantity} jumps past its target: the nearest is {figure(miss + spec.target, 4)}, "
-                f"at {spec.key} = "
-                f"{value:.6g}. Check on which side of the target that is."
+                f"at {spec.key} = {value:.6g}. Check on which side of the target that is."
+            )
+        if spec.quantity.endswith("_probability") and spec.target in (0, 1):
+            found.warnings.append(
+                f"A probability of {spec.target:g} is decided by the single worst replicate, so the tuned value has no "
+                "interval, and with any chance it moves as replicates are added. A target such as 0.01 is steadier."
             )
         direction = "rises" if misses[at + 1] > misses[at] else "falls"
         note = f"{spec.quantity} {direction} with it"
@@ -145,15 +149,18 @@ class Tuner:
         found.arrays |= {f"tune_{name}": (("tune_point",), np.array(values)) for name, values in curve.items()}
         return int(value) if self.whole else value, found
 
+    def _over(self, value: float) -> bool:
+        (miss,) = self.misses([value])
+        return miss > 0 or (miss == 0 and self.exact_is_over)
+
     def _refine(self, low: float, high: float, error: float) -> float:
         """Search to a small part of the Monte Carlo error, or to the precision of the numbers if there is none."""
-        if not self.whole:
-            tolerance = max(0.02 * error, 1e-9 * (high - low))
+        tolerance = 1 if self.whole else max(0.02 * error, 1e-9 * (high - low), 4 * math.ulp(high))
+        if not self.whole and all(self.misses([low, high])):
             return float(optimize.brentq(lambda x: self.misses([x])[0], low, high, xtol=tolerance))
-        while high - low > 1:
-            middle = (low + high) // 2
-            before, now = self.misses([low, middle])
-            low, high = (middle, high) if before * now > 0 else (low, middle)
+        while high - low > tolerance:
+            middle = (low + high) // 2 if self.whole else (low + high) / 2
+            low, high = (middle, high) if self._over(middle) == self._over(low) else (low, middle)
         return min((low, high), key=lambda x: abs(self.misses([x])[0]))
 
     def _interval(self, value: float, error: float, grid: list[float]) -> dict[str, Any]:

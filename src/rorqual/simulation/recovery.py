@@ -49,22 +49,22 @@ class RecoverySpec(Spec):
     z: Shape = DEFAULT_Z
 
 
-def _space(spec: RecoverySpec, catches: Floats, years: Ints, seen: Floats) -> Space:
+def _problem(spec: RecoverySpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
     """The single-species fit. Every year has the same error, so it is least squares on the logarithms."""
     series = Series("abundance", years, seen, np.full(len(years), log_sd(spec.cv or 0.1)))
     model = PellaTomlinsonSpec(kind="pella-tomlinson", z=spec.z)
-    return Space(Problem(model, FitSpec(), Data(Catches(0, catches), abundance=series)))
+    return Problem(model, FitSpec(), Data(Catches(0, catches), abundance=series))
 
 
 def _with_error(
-    spec: RecoverySpec, catches: Floats, years: Ints, truth: Floats, draws: Floats, start: Floats
+    spec: RecoverySpec, catches: Floats, years: Ints, truth: Floats, draws: Floats, exact: mle.Maximum
 ) -> tuple[Floats, int]:
     """Each replicate's estimates (quantity, replicate), and how many fits did not converge inside the bounds."""
     estimates, doubtful = np.empty((len(_ESTIMATES), draws.shape[1])), 0
     for i, errors in enumerate(draws.T):
         progress.say(f"Recovery experiment (fit {i + 1:,} of {spec.replicates:,})")
-        space = _space(spec, catches, years, truth * errors)
-        point, converged = space.polish(start)
+        space = Space(_problem(spec, catches, years, truth * errors).solved_in(exact.space.problem.solve_year))
+        point, converged = space.polish(space.locate(exact.space.project(exact.points[:, :1]))[:, 0])
         found = space.measures(point[:, None])
         estimates[:, i] = [found[quantity][0] for quantity in _ESTIMATES]
         doubtful += not converged or bool(space.on_bounds(point))
@@ -87,14 +87,14 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
 
     for p in goals:
         name, true = model.names[p], reference.truth(p)
-        space = _space(spec, catches[:, p], years, truth[p, years])
-        point, converged, _ = mle.maximise(space)
+        exact = mle.maxima(_problem(spec, catches[:, p], years, truth[p, years]))[0]
+        space, point, converged = exact.space, exact.points[:, 0], exact.converged
         fitted[p] = space.project(point[:, None]).path[: truth.shape[1], 0]
         estimates = np.array([space.measures(point[:, None])[quantity] for quantity in _ESTIMATES])
         doubtful = int(not converged or bool(space.on_bounds(point)))
         if spec.cv:
             draws = mean_one(Streams(seed, 0, spec.replicates).normal(f"monitoring {p}", len(years)), log_sd(spec.cv))
-            estimates, doubtful = _with_error(spec, catches[:, p], years, truth[p, years], draws, point)
+            estimates, doubtful = _with_error(spec, catches[:, p], years, truth[p, years], draws, exact)
         if doubtful:
             found.warnings.append(
                 f"Recovery experiment: {doubtful} of {estimates.shape[1]} fits to {name or 'the population'} did not "
@@ -103,9 +103,8 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
         found.rows.append(Row("recovery", "catch", amounts[p], name))
         for quantity, values in zip(_ESTIMATES, estimates, strict=True):
             actual = getattr(true, quantity)
-            for label, column in (
-                {quantity: values} | ({f"{quantity}_ratio": values / actual} if actual else {})
-            ).items():
+            columns = {quantity: values} | ({f"{quantity}_ratio": values / actual} if actual else {})
+            for label, column in columns.items():
                 row = distribution("recovery", label, column, name)
                 found.rows.append(row if spec.cv else Row("recovery", label, row.value, name))
             if actual:

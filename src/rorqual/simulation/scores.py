@@ -97,7 +97,9 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
         level = levels.get(p, np.inf if model.recovery_level is None else model.recovery_level[p])
         scores[RECOVERED, p] = of_capacity[step, p] >= level * (1 - 1e-9)
     late = of_capacity[:-1][-CONTINUING_YEARS:]
-    bearable = None if model.recovery_level is None else model.sustainable_yield(np.minimum(late, model.recovery_level))
+    bearable = (
+        None if model.recovery_level is None else model.sustainable_yield(np.minimum(late, model.recovery_level), late)
+    )
     if bearable is not None:
         bearable = bearable * (plan.room * plan.pace)[:-1][-CONTINUING_YEARS:, None, None]
         scores[CONTINUING] = sum(np.minimum(loop.taken[-CONTINUING_YEARS:], bearable)) / len(late)
@@ -115,7 +117,7 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     paths["estimate"] = np.full((len(survey_years), *paths["catch"].shape[1:]), np.nan)
     for p, log in loop.surveys.items():
         paths["estimate"][np.isin(survey_years, log.years[log.simulated]), p] = log.values[0, log.simulated][:, kept]
-    if base.shape[2] == 1:  # the same for every replicate, so the bands of abundance follow from depletion's
+    if plan.model.capacity.shape[1] == 1 and not spec.relative_to_unexploited:  # its bands follow from depletion's
         del banded["abundance"]
     room = max(0, max(200, BAND_CELLS // depletion[..., 0].size) - first)
     banded = {name: values if room >= count else values[..., :room].copy() for name, values in banded.items()}
