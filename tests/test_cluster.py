@@ -1,6 +1,7 @@
 """Dask workers on loopback, and runs that are interrupted."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -121,3 +122,15 @@ def test_saved_trials_are_reused_only_if_nothing_has_changed(here, monkeypatch, 
     fresh = rorqual.run(study)
     assert any("Resuming: 2 of 2" in message for message in said) == (change is None)
     assert again.rows == fresh.rows and again.dataset.identical(fresh.dataset)
+
+
+def test_ctrl_c_stops_a_long_block_at_once(here):
+    slow = ("--set", "simulation.seed=2", "--set", "simulation.years=2000", "--out", "o")
+    process = launch(
+        "run", rorqual.example("iwc-trials"), *slow, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
+    assert process.stderr.readline()  # the first line of progress
+    process.send_signal(signal.SIGINT)
+    assert (
+        "Interrupted" in process.communicate(timeout=30)[1] and process.returncode == 130 and not list(here.iterdir())
+    )

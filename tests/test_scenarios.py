@@ -206,3 +206,10 @@ def test_tuning_finds_the_edge_of_a_plateau(highest):
     keys = {"key": "procedure.rate", "bounds": [0, highest], "quantity": "recovery_probability", "target": 1}
     found = tune(SURPLUS | {"r": 0.2}, rate(0), **keys | {"bounds": [0, 0.1 + highest]})
     assert found.value("procedure.rate") == approx(found.value("msyr"), rel=1e-6) and warned(found, "worst replicate")
+
+
+def test_a_key_that_is_set_is_no_longer_swept():
+    found = rorqual.run(
+        {"model": SURPLUS, "sweep": {"model.r": [0.02, 0.03], "model.z": [1, 2]}}, overrides={"model.r": 0.1}
+    )
+    assert [row["value"] for row in found.select("r")] == [0.1, 0.1]

@@ -45,6 +45,8 @@ def read(folder, text, kind="catches", **keys):
             {"columns": {"catch": ["nz", "EA"]}, "gaps": "zero", "add": "1969,NA,NA"},
         ),
         ("area,year,catch\nA,1967,1590\nB,1967,7\nA,1968,25.5\nA,1969,0\n", {"where": {"area": "a"}}),
+        ('"year" "catch"\n"5" 1967 1590\n"6" 1968 25.5\n"9" 1969 0\n', {}),
+        ("area,year,catch\nA,1967,1500\nB,1967,90\nTotal,1967,1590\nA,1968,25.5\nAll,1969,0\n", {"duplicates": "sum"}),
         ("year,catch\n1967,1000\n1967,590\n1968,25.5\n1969,0\n", {"duplicates": "sum"}),
         ("year,catch (thousands)\n1967,1.59\n1968,0.0255\n1969,0\n", {"scale": 1000}),
     ],
@@ -79,6 +81,13 @@ def test_ordinary_files_read_as_the_clean_one(tmp_path, text, keys):
         ("year,catch\n1967,1\n1968,2\n,7\n", "row 4.*is not a year"),
         ('year,catch,note\n1967,1,"open\n1968,2,x\n1969,3,y\n', "row 2: a quotation mark"),
         ("year,catch ('000)\n1967,1\n", "scale"),
+        ("Catches in thousands\nyear,catch\n1967,1\n", "scale"),
+        ("year,catch\n,(thousands)\n1967,1\n", "scale"),
+        ("year,catch (×10³)\n1967,1\n", "scale"),
+        ("Year;Catch;;\n;Male;Female;Total\n2000;10;12;22\n", "merged"),
+        ("area,year,catch\nA,1967,1\nTotal,1967,5\n", "looks like a total.*where"),
+        ("year,catch,note\n2000,1,234\n2001,950\n", "one number or two cells"),
+        ("Year,Catch,Year,Catch\n1,2,3,4\n", "year = 1"),
         ("", "is empty"),
         (b"PK\x03\x04broken", "not a workbook"),
     ],
@@ -101,6 +110,10 @@ def test_keys_settle_what_is_ambiguous(tmp_path):
         "year,N,CV (%)\n2000,1000,25",
         "year,abundance,cv\n2000,1000,25%",
         "year,estimate,SE\n1999,NA,NA\n2000,1000,250",
+        "Year,n,Estimated abundance,SE (%)\n2000,35,1000,25",
+        "year,n,N̂,Relative SE\n2000,35,1000,0.25",
+        "year,N,g0 CV,Lower 5%,Upper 95%\n2000,1000,0.04,666.97947,1499.29653",
+        "Surveys of 2000\nyear,n,CV of the estimate\n2000,1000,0.25",
         "year,N,log_sd\n2000,1000,0.2462207",
         "year,N,LCL,UCL\n2000,1000,617.18526,1620.25905",
         "year,N,lower 90% CI,upper 90% CI\n2000,1000,666.97947,1499.29653",
@@ -114,6 +127,8 @@ def test_each_form_of_uncertainty(tmp_path, text):
     ("text", "words"),
     [
         ("year,N,cv\n2000,1000,25", "fraction or a percentage.*cv_unit"),
+        ("year,N,CV squared\n2000,1000,0.04", "no uncertainty"),
+        ("year,N,SE (thousands)\n2000,1000,0.2", "scale"),
         ("year,N\n2000,1000", "no uncertainty"),
         ("year,N,lcl,ucl\n2000,1000,1100,1200", "hold the estimate"),
     ],
@@ -226,3 +241,9 @@ def test_files_as_their_authors_saved_them(shared, name, kind, keys, expected):
     assert (len(table), table.year[0], table.iloc[0, 1], table.iloc[-1, 1]) == expected
     if expected == LAAKE:
         np.testing.assert_allclose(table, rorqual.read_table(shared / "data/gray-whale/abundance.csv", kind), rtol=1e-6)
+
+
+def test_slight_doubts_get_a_warning(tmp_path):
+    assert "'Pelagic' not used" in read(tmp_path, "Year,Coastal catch,Pelagic\n2000,1,2\n").attrs["warnings"][0]
+    assert "same units" in read(tmp_path, "year,N,se\n2000,10000,2.1\n", "abundance").attrs["warnings"][0]
+    assert read(tmp_path, "index,year,count\n0,2000,7\n1,2001,9\n", "indices")["index"].tolist() == [7, 9]

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from rorqual.core.errors import InputError, choices
+from rorqual.core.errors import InputError, brief, choices
 from rorqual.files.results import Results, Summary
 
 if TYPE_CHECKING:
@@ -52,6 +52,9 @@ def run(
     from rorqual.scenario import source
     from rorqual.scenario.execute import execute
 
+    for name, given in (("overrides", overrides), ("rules", rules)):
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"{name} = {brief(given)}: must be a mapping by name, such as a dict.")
     loaded = source.load(scenario, overrides or {})
     checkpoints = None if out is None else Checkpoints(folder.beside(folder.check(Path(out)), "trials"))
     curves = report and out is not None if curves is None else curves
@@ -73,6 +76,8 @@ def save_results(results: Results, out: Place, *, report: bool = True) -> None:
     from rorqual.files import folder, netcdf
     from rorqual.files.results import as_csv
 
+    if not isinstance(results, Results):
+        raise InputError(f"results = {brief(results)}: must be what run returns. For a Summary, use its to_json.")
     with folder.replacing(Path(out)) as fresh:
         progress.say("Writing the results")
         netcdf.write(results, fresh / "results.nc")

@@ -1,7 +1,7 @@
 """What the terminal shows. Users' names are never read as markup."""
 
 import sys
-import time
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,21 +26,38 @@ def _console(stderr: bool = False) -> Console:
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """A spinner on a terminal. Elsewhere, a line now and then once the work has run for a few seconds."""
-    console = _console(stderr=True)
-    due = time.monotonic() + 3
+def _progress_lines() -> Iterator[None]:
+    """The current step after three seconds, and then every ten."""
+    latest, finished = ["Starting"], threading.Event()
 
-    def lines(message: str, lasting: bool) -> None:
-        nonlocal due
-        if lasting or time.monotonic() > due:
-            due = time.monotonic() + 10
+    def note(message: str, lasting: bool) -> None:
+        if lasting:
             print(message, file=sys.stderr, flush=True)
+        else:
+            latest[0] = message
 
+    def repeat() -> None:
+        pause = 3
+        while not finished.wait(pause):
+            note(latest[0], True)
+            pause = 10
+
+    threading.Thread(target=repeat, daemon=True).start()
+    try:
+        with progress.listening(note):
+            yield
+    finally:
+        finished.set()
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """A spinner on a terminal, and elsewhere a line now and then."""
     if not sys.stderr.isatty():
-        with progress.listening(lines):
+        with _progress_lines():
             yield
         return
+    console = _console(stderr=True)
     with (
         console.status(Text("Starting")) as status,
         progress.listening(

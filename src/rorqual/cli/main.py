@@ -1,17 +1,17 @@
 """The `rorqual` command. Each subcommand is a thin shell over the Python API."""
 
 import gc
+import os
 import re
 import sys
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import rorqual
+from rorqual.cli.startup import without_dask
 from rorqual.core.errors import InputError, RorqualError
 
 app = typer.Typer(
@@ -62,19 +62,6 @@ def _settings(pairs: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-@contextmanager
-def _without_dask(hide: bool = True) -> Iterator[None]:
-    """Keep xarray from importing Dask, as it does wherever that is installed, at a cost of a third of a second."""
-    hide = hide and not {"dask", "xarray"} & sys.modules.keys()
-    if hide:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        if hide:
-            del sys.modules["dask"]
-
-
 def _tables(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str, Any]:
     """Each file with the keys that `--set` gives it."""
     from rorqual.scenario.keys import with_keys
@@ -108,7 +95,7 @@ def run(
 
     if out is None:
         out = scenario.parent / ("repeat" if scenario.suffix.lower() == ".nc" else f"{scenario.stem}-results")
-    with display.showing_progress(), _without_dask(scheduler is None):
+    with display.showing_progress(), without_dask(scheduler is None):
         results = rorqual.run(
             scenario, overrides=_settings(settings), out=out, report=report, threads=threads, scheduler=scheduler
         )
@@ -231,7 +218,7 @@ def reproduce(
         display.listing("study", STUDIES, "Recompute one with: rorqual reproduce STUDY")
         return
     out = out or Path(f"{study}-reproduced")
-    with display.showing_progress(), _without_dask():
+    with display.showing_progress(), without_dask():
         checks = rorqual.reproduce(study, out=out)
     display.checks(checks, out / "report.html")
     if not checks["met"].all():
@@ -246,11 +233,18 @@ def main() -> None:
     gc.set_threshold(200_000)  # the imports make many lasting objects, and scanning them is a tenth of a run
     try:
         app(prog_name="rorqual")
-    except (RorqualError, MemoryError) as error:
-        message = (
-            "Out of memory. Use fewer threads, replicates or paths." if isinstance(error, MemoryError) else str(error)
-        )
+    except (RorqualError, MemoryError, OSError) as error:
+        message = str(error)
+        if isinstance(error, MemoryError):
+            message = "Out of memory. Use fewer threads, replicates or paths."
+        elif isinstance(error, OSError):
+            message += ". Check that the disk has room, also for the cache of compiled code (NUMBA_CACHE_DIR)."
         print("Error:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        if stop.code == 130:  # Ctrl-C: the files are in order by now, and a kernel's thread cannot be stopped
+            print("Interrupted. Run the same command again to resume.", file=sys.stderr, flush=True)
+            os._exit(130)
+        raise
     finally:
         gc.freeze()

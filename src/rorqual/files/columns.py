@@ -32,11 +32,14 @@ NAMES = {
     "catch": (_CATCH, "c mortality deaths yield"),
     "low": ("low catchlow lowcatch", "min minimum lower"),
     "high": ("high catchhigh highcatch", "max maximum upper"),
-    "estimate": ("estimate n nhat abundance abund nobs nest nbest abundanceestimate", "population est"),
+    "estimate": (
+        "estimate n nhat abundance abund nobs nest nbest abundanceestimate estimatedabundance",
+        "population est populationsize",
+    ),
     "index": ("index cpue relativeabundance indices", "i estimate n nhat abundance count"),
     "series": ("series", "fleet survey"),
     "log_sd": ("logsd sdlog logse selog lnsd",),
-    "cv": ("cv cvs coefficientofvariation",),
+    "cv": ("cv cvs coefficientofvariation rse relativese",),
     "se": ("se stderr stderror standarderror", "sd"),
     "lower": ("lower lcl lci low lwr lo cilow cilower lowci lowerci lowerlimit lowerbound",),
     "upper": ("upper ucl uci high upr hi cihigh ciupper highci upperci upperlimit upperbound",),
@@ -46,15 +49,23 @@ NAMES = {
     "variance": ("variance var",),
 }
 """Each field's usual names, as `simple` leaves them: those that are preferred, then those that will do."""
-_WITHIN = {"catch": {"catch", "catches", "bycatch", "kills", "removals"}, "cv": {"cv"}, "se": {"se"}}
+_WITHIN = {
+    "catch": {"catch", "catches", "bycatch", "kills", "removals"},
+    "estimate": {"abundance", "population"},
+    "cv": {"cv"},
+    "se": {"se"},
+}
+"""Words that mark a field inside a longer name."""
+_OF_THE_ESTIMATE = {"of", "the", "n", "nhat", "abundance", "estimate", "est", "population", "index", "cpue", "percent"}
+"""The only other words that the name of an error may have: "g0 CV" and "CV squared" are something else."""
 _QUALIFIERS = {"low", "high", "min", "max", "lower", "upper", "cv", "se", "sd", "limit", "rate", "per", "effort", "log",
                "ln", "cumulative", "cum", "male", "female", "males", "females"}  # fmt: skip
 """Words that make a name such as "catch limit" mean something else."""
-UNITS = re.compile(r"thousand|million|000|10\^|1e\d|hundred|\((?:k|m|log\w*|ln)\)", re.IGNORECASE)
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().casefold())
+    plain = unicodedata.normalize("NFKD", name).replace("N\u0302", "Nhat").encode("ascii", "ignore")
+    return re.findall(r"[^\W_]+", plain.decode().casefold())
 
 
 def simple(name: str, field: str) -> str:
@@ -62,6 +73,8 @@ def simple(name: str, field: str) -> str:
     brackets = " ".join(re.findall(r"[(\[].*?[)\]]", name))
     bare = name if _QUALIFIERS & set(_words(brackets)) else re.sub(r"[(\[].*?[)\]]", "", name)
     text = "".join(_words(bare))
+    if text == "se" and "%" in name:  # a standard error in per cent is a CV
+        text = "cv"
     if field in ("lower", "upper"):
         return re.sub(r"\d+", "", text)
     return re.sub("percent|pct|perc", "", text) if field == "cv" else text
@@ -80,16 +93,25 @@ def place_of(header: Sequence[str], column: int | str) -> int | None:
     return None
 
 
+def is_usual(name: str, field: str) -> bool:
+    """Whether a column has one of a field's usual names, rather than a longer one that contains it."""
+    return simple(name, field) in " ".join(NAMES[field]).split()
+
+
 def _candidates(header: Sequence[str], field: str) -> list[int]:
     def within(name: str) -> bool:
         words = set(_words(name))
-        return bool(words & _WITHIN.get(field, set())) and not words & (_QUALIFIERS - {field})
+        others = words - {field}
+        fits = others <= _OF_THE_ESTIMATE and (field != "se" or ("%" not in name and "percent" not in words))
+        return bool(words & _WITHIN.get(field, set())) and (fits if field in ERRORS else not others & _QUALIFIERS)
 
-    partly = [place for place, name in enumerate(header) if within(name)]
-    for tier in NAMES[field]:
-        if found := [place for place, name in enumerate(header) if simple(name, field) in tier.split()]:
-            return found
-    return partly
+    tiers = [
+        [place for place, name in enumerate(header) if simple(name, field) in tier.split()] for tier in NAMES[field]
+    ]
+    tiers.append([place for place, name in enumerate(header) if within(name)])
+    # A small n is the sample size, unless nothing else could be the abundance.
+    sure = [[place for place in tier if header[place] != "n"] for tier in tiers]
+    return next((tier for tier in sure + tiers if tier), [])
 
 
 def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[int]]:
@@ -106,12 +128,9 @@ def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[i
         field: [p for p in places if p is not None] if None not in places else [] for field, places in named.items()
     }
     errors_stated = spec.cv is not None or any(field in ERRORS for field in named)
-    for field in fields:
-        if (
-            field not in found
-            and spec.header
-            and not (errors_stated and field in ERRORS and field not in ("lower", "upper"))
-        ):
+    passed_over = set(found) | ({"log_sd", "cv", "se"} if errors_stated else set())
+    for field in fields if spec.header else ():
+        if field not in passed_over:
             taken = {place for places in found.values() for place in places}
             found[field] = [place for place in _candidates(header, field) if place not in taken]
     return {field: places for field, places in found.items() if places}

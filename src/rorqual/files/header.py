@@ -32,8 +32,9 @@ class _NoHeader(InputError):
         self.nearness = nearness
 
 
-def _is_number(cell: Cell) -> bool:
-    return any(numbers.read(cell, mark) is not None for mark in ".,")
+def _counts_rows(rows: Rows) -> bool:
+    labels = [text_of(cells[0]) for _, cells in rows]
+    return len(labels) > 1 and any(labels == [str(first + k) for k in range(len(labels))] for first in (0, 1))
 
 
 def _search(grid: Grid, kind: str, spec: TableSpec) -> Headed:
@@ -45,9 +46,11 @@ def _search(grid: Grid, kind: str, spec: TableSpec) -> Headed:
     for at, (number, cells) in enumerate(grid.rows[: _SEARCHED if spec.header else 1]):
         header = [text_of(cell) if spec.header else "" for cell in cells]
         header = header[1:] if grid.delimiter == " " and header[0] == "#" else header
+        if header[0].lower() == "index" and _counts_rows(grid.rows[at + 1 :]):  # as pandas writes them
+            header[0] = ""
         fields = columns.match(header, kind, spec)
         lacking = [name for name in wanted if name not in fields]
-        if found and (lacking or any(map(_is_number, cells))):
+        if found and (lacking or any(map(numbers.is_number, cells))):
             break
         tried.append(((len(fields), len(header)), -number, header, lacking))
         if not lacking:
@@ -72,10 +75,23 @@ def _check_surroundings(found: Headed, wanted: list[str]) -> None:
     """Refuse a row of data that would be lost, either as a title or as the header itself."""
     year, value = found.fields[wanted[0]][0], found.fields[wanted[1]][0]
     for number, cells in found.grid.rows[: len(found.grid.rows) - len(found.rows)]:
-        if len(cells) == len(found.header) and numbers.year(cells[year], "end") and _is_number(cells[value]):
+        if len(cells) == len(found.header) and numbers.year(cells[year], "end") and numbers.is_number(cells[value]):
             raise InputError(
                 f"row {number} holds data, but is not below a header. Move it, or set skip_rows, or header = false."
             )
+
+
+def _has_row_names(found: Headed) -> bool:
+    """Whether every row begins with one of R's row numbers, which have no heading."""
+    labels, year = [text_of(cells[0]) for _, cells in found.rows], found.fields["year"][0] + 1
+    if not all(len(cells) == len(found.header) + 1 and cells[-1] != "" for _, cells in found.rows):
+        return False
+    dated = all((numbers.year(cells[year], "end") or [0])[0] >= 1000 for _, cells in found.rows)
+    return (
+        all(re.fullmatch(r"\d{1,3}", label) for label in labels)
+        if dated and len(labels) < 1000
+        else _counts_rows(found.rows)
+    )
 
 
 def _fit_rows(found: Headed, titled: bool) -> Headed:
@@ -83,25 +99,27 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
     header, rows, notes, delimiter = found.header, found.rows, found.notes, found.grid.delimiter
     used = max(place for places in found.fields.values() for place in places)
     width = max(used, *(place for place, name in enumerate(header) if name or not titled), 0) + 1
-    labels = [text_of(cells[0]) for _, cells in rows]
-    numbered = titled and labels[:1] == ["1"] and all(map(str.isdigit, labels))
-    if numbered and all(len(cells) == len(header) + 1 and cells[-1] != "" for _, cells in rows):
-        rows, notes = ([(number, cells[1:]) for number, cells in rows], [*notes, "The row numbers are passed over."])
+    if titled and rows and _has_row_names(found):
+        rows, notes = [(number, cells[1:]) for number, cells in rows], [*notes, "The row numbers are passed over."]
+    ragged = any(len(cells) < width and numbers.is_number(cells[-1]) for _, cells in rows)
     for number, cells in rows if delimiter else ():
+        label = text_of(cells[0])
+        if REMARK.match(label) or TOTAL.match(label) or not any(map(numbers.is_number, cells[:width])):
+            continue
         # After a comma, a cell with no heading may be the rest of a number such as 1,234.
         spills = any(cell != "" for cell in cells[width if delimiter == "," else len(header) :])
-        short = delimiter == " " and len(cells) < width
-        label = text_of(cells[0])
-        if (
-            (spills or short)
-            and any(map(_is_number, cells[:width]))
-            and not (REMARK.match(label) or TOTAL.match(label))
-        ):
+        if spills or (delimiter == " " and len(cells) < width):
             remedy = "Write NA in empty cells, and put" if delimiter == " " else "Give every column a heading, and put"
             raise InputError(
                 f"row {number} has {len(cells)} cells where the first row has {width}: "
                 f"{brief([*map(text_of, cells)])}. "
                 f"{remedy} quotation marks around any value that has {DELIMITERS[delimiter or ',']} in it."
+            )
+        pair = ",".join(map(text_of, cells[used : used + 2]))
+        if delimiter == "," and ragged and re.fullmatch(r"[1-9]\d{0,2},\d{3}", pair):
+            raise InputError(
+                f"row {number}, column {header[used]!r}: {pair} could be one number or two cells. Put quotation "
+                "marks around a number that has commas, or give every row all its cells."
             )
     blanks: list[Cell] = [""] * len(header)
     return found._replace(rows=[(number, (cells + blanks)[: len(header)]) for number, cells in rows], notes=notes)

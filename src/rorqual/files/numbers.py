@@ -40,6 +40,11 @@ def read(cell: Cell, decimal: str) -> float | None:
     return cell if math.isfinite(cell) and abs(cell) <= LARGEST else None
 
 
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(read(cell, mark) is not None for mark in ".,")
+
+
 def marks(cell: Cell) -> set[str] | None:
     """The decimal marks under which a cell is a number; None if the mark makes no difference."""
     values = {mark: read(cell, mark) for mark in ".,"}

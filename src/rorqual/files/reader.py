@@ -11,7 +11,7 @@ import numpy as np
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError, located
-from rorqual.files import columns, grids, uncertainty
+from rorqual.files import columns, doubts, grids, uncertainty
 from rorqual.files.grids import text_of
 from rorqual.files.table import Table, find
 from rorqual.files.table_spec import TableSpec
@@ -50,6 +50,7 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
                 raise InputError(f"the key {key} applies only to {' and '.join(kinds)}. Remove it.")
         content = None if frame is not None else read_bytes(locate(spec.file, folder))
         table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec)
+        doubts.check(table, kind)
         required = columns.LAYOUTS[kind].required
         table.notes += [f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}." for name in required]
         records = _records(table, kind, errors_needed)
@@ -74,12 +75,6 @@ def locate(name: str, folder: Path) -> Path:
 def _values(table: Table, field: str) -> list[float | None]:
     """A field's numbers, summed over its columns."""
     places, spec = table.fields[field], table.spec
-    for place in places:
-        if spec.scale is None and columns.UNITS.search(table.header[place]):
-            raise InputError(
-                f"column {table.name(place)} seems to have a unit other than single animals. "
-                "Set scale to what its values must be multiplied by: 1000, say, or 1 to keep them."
-            )
     totals: list[float | None] = []
     for (row, cells), parts in zip(table.rows, zip(*map(table.column, places), strict=True), strict=True):
         known = [part for part in parts if part is not None]

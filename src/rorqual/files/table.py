@@ -23,6 +23,8 @@ class Table:
     rows: Rows = field(default_factory=list)
     years: list[int] = field(default_factory=list)
     decimal: str = "."
+    remarks: list[str] = field(default_factory=list)
+    """The text of the titles and of the other rows that are not data."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -84,7 +86,8 @@ def _sort_out(table: Table, rows: Rows, kind: str) -> None:
         label = next((text_of(cell) for cell in cells if cell != ""), "")
         has_number = any(re.search(r"\d", text_of(cells[p])) for p in valued)
         if label.startswith("#") and not numbers.missing(label):
-            table.notes.append(f"Row {number} is a comment, and is passed over.")
+            dated_comment = numbers.year(cells[place], table.spec.season)
+            (table.warnings if dated_comment else table.notes).append(f"Row {number} is a comment, and is passed over.")
         elif year := numbers.year(cells[place], table.spec.season):
             table.rows.append((number, cells))
             table.years.append(year[0])
@@ -95,6 +98,7 @@ def _sort_out(table: Table, rows: Rows, kind: str) -> None:
             table.notes.append(f"Row {number} is a total, and is passed over.")
         elif not re.match(r"\W*\d", text_of(cells[place])) and (not has_number or header.REMARK.match(label)):
             table.notes.append(f"Row {number} has no year and no data, and is passed over.")
+            table.remarks += map(text_of, cells)
         else:
             raise table.error(
                 number, place, cells[place], "is not a year or a season such as 1967/68. Correct or delete the row."
@@ -115,6 +119,26 @@ def _is_sum(table: Table, cells: list[Cell], places: list[int]) -> bool:
         return total is not None and abs(total - parts) <= 1e-6 * parts
 
     return len(table.rows) > 1 and any(all(adds_up(place, mark) for place in places) for mark in ".,")
+
+
+def _drop_yearly_totals(table: Table, kind: str) -> None:
+    """A row marked as a total, in a year that has other rows, would be counted twice."""
+    place = table.fields[columns.LAYOUTS[kind].required[1]][0]
+    marked = [any(header.TOTAL.match(text_of(cell)) for cell in cells) for _, cells in table.rows]
+    parts: dict[int, float] = {}
+    for year, value, total in zip(table.years, table.column(place), marked, strict=True):
+        if not total:
+            parts[year] = parts.get(year, 0) + (value or 0)
+    kept = []
+    for (number, cells), year, value, total in zip(table.rows, table.years, table.column(place), marked, strict=True):
+        if not total or year not in parts:
+            kept.append(((number, cells), year))
+        elif abs((value or 0) - parts[year]) > 1e-6 * parts[year]:
+            problem = f"looks like a total, but the other rows of {year} add up to {parts[year]:g}."
+            raise table.error(number, place, cells[place], f"{problem} Choose the rows with the key where.")
+    if len(kept) < len(table.rows):
+        table.notes.append(f"{len(table.rows) - len(kept)} row(s) that total a year's other rows are passed over.")
+        table.rows, table.years = [row for row, _ in kept], [year for _, year in kept]
 
 
 def settle_decimal(table: Table, delimiter: str | None) -> None:
@@ -146,11 +170,12 @@ def _one_each(found: header.Headed, spec: TableSpec) -> dict[str, list[int]]:
     needless = set(columns.ERRORS) - ({"lower", "upper"} if best == "lower" else {best})
     for name, places in found.fields.items():
         if len(places) > 1 and name not in spec.columns and name not in needless:
-            options = [found.header[place] for place in places]
+            titles = [found.header[place] for place in places]
+            options = titles if len(set(titles)) == len(titles) else [place + 1 for place in places]
             summed = f", or sum them with columns = {{ {name} = {options} }}" if name in columns.SUMMED else ""
             raise InputError(
-                f"the columns {options} could each be the {name}. "
-                f'Choose with columns = {{ {name} = "{options[0]}" }}{summed}.'
+                f"the columns {titles} could each be the {name}. "
+                f"Choose one, as in columns = {{ {name} = {options[0]!r} }}{summed}."
             )
     return {name: places for name, places in found.fields.items() if len(places) == 1 or name not in needless}
 
@@ -162,5 +187,9 @@ def find(grids: Iterable[Grid], kind: str, spec: TableSpec) -> Table:
         spec, found.header, _one_each(found, spec), notes=[f"Read as {found.grid.description}.", *found.notes]
     )
     _sort_out(table, _filter(table, found.rows), kind)
+    above = found.grid.rows[: max(0, len(found.grid.rows) - len(found.rows) - 1)]
+    table.remarks += [text_of(cell) for _, cells in above for cell in cells]
     settle_decimal(table, found.grid.delimiter)
+    if kind not in ("abundance", "indices"):
+        _drop_yearly_totals(table, kind)
     return table

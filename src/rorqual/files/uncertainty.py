@@ -35,9 +35,14 @@ def cvs(table: Table) -> list[float | None]:
 
 def _from_interval(table: Table, estimates: list[float | None]) -> list[float | None]:
     (below,), (above,) = table.fields["lower"], table.fields["upper"]
-    named = re.search(r"(?<![\d.])(80|90|95|99)(?![\d.])", table.header[below] + " " + table.header[above])
-    level = table.spec.level or (int(named[1]) / 100 if named else 0.95)
-    if not table.spec.level and not named and re.search(r"\d", table.header[below]):
+    named = [[float(x) for x in re.findall(r"\d+(?:\.\d+)?", table.header[place])] for place in (below, above)]
+    low_mark, high_mark = (marks[0] if marks else None for marks in named)
+    level = table.spec.level
+    if level is None and low_mark and high_mark and low_mark + high_mark == 100:  # percentiles, as 5% and 95%
+        level = abs(high_mark - low_mark) / 100
+    elif level is None and len(marks := {low_mark, high_mark} - {None}) < 2 and marks <= {80, 90, 95, 99}:
+        level = (low_mark or high_mark or 95) / 100
+    if not level:
         raise InputError(
             f"the columns {table.name(below)} and {table.name(above)} need their level, as in level = 0.95."
         )
@@ -87,4 +92,6 @@ def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
                 f"Errors are from column {table.name(place)}, as {form.replace('lower', 'an interval')}."
             )
         found = [new if old is None else old for old, new in zip(found, sds, strict=True)]
+    if least := min((sd for sd in found if sd and sd < 0.005), default=0):
+        table.warnings.append(f"A CV is only {least:.2g}. Check that the errors have the same units as the estimates.")
     return found

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -17,6 +18,14 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GREY = "#666666"
 _MARKERS = "os^DvPX"
 _LINES = ("-", "--", "-.", ":")
+_WIDER_FONTS = (
+    "Noto Sans CJK JP",
+    "Hiragino Sans",
+    "Yu Gothic",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+)
 WIDTH = 8.6
 _STYLE: Any = {
     "text.parse_math": False,
@@ -48,7 +57,9 @@ def styled() -> Iterator[None]:
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        installed = {font.name for font in font_manager.fontManager.ttflist}
+        mpl.rcParams["font.family"] = ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed)]
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
         yield
 
 
@@ -73,8 +84,10 @@ def point(place: int) -> dict[str, Any]:
 
 def label(text: object, width: int = 40) -> str:
     """A user's name as a title or in a legend, which would drop one that starts with an underscore."""
-    lines = textwrap.wrap(str(text), width, max_lines=2, placeholder="…")
-    return "\n".join(lines).replace("_", " _", str(text).startswith("_"))
+    name = str(text)
+    if len(name) > 2 * width:  # long names often differ only at the end
+        name = f"{name[:width]}…{name[len(name) - width * 3 // 4 :]}"
+    return "\n".join(textwrap.wrap(name, width)).replace("_", " _", name.startswith("_"))
 
 
 def panels(count: int, columns: int = 2, height: float = 3.0, **shared: Any) -> tuple[Figure, list[Any]]:
@@ -118,8 +131,11 @@ def bands(axes: Any, x: Any, quantiles: Any, place: int = 0, labelled: bool = Tr
     axes.plot(x, quantiles[2], color=colour(place), linewidth=1.8, label=names[2], marker="o" if len(x) < 4 else None)
 
 
-def save(chart: Chart, folder: Path) -> Path:
-    """Write a chart as a PNG file."""
+def save(chart: Chart, folder: Path) -> tuple[Path, str]:
+    """Write a chart as a PNG file. Returns its path, and its caption with a word on any missing characters."""
     path = folder / f"{chart.name}.png"
-    chart.figure.savefig(path, dpi=150, metadata={"Software": "rorqual"})
-    return path
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        chart.figure.savefig(path, dpi=150, metadata={"Software": "rorqual"})
+    lacking = any("Glyph" in str(warning.message) for warning in caught)
+    return path, chart.caption + " No installed font has the characters drawn as boxes; see the tables." * lacking

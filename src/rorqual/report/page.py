@@ -25,8 +25,8 @@ def write_page(folder: Path, charts: Iterable[Chart], **content: Any) -> None:
     with drawing.styled():
         for chart in charts:
             progress.say(f"Drawing {chart.name}")
-            image = base64.b64encode(drawing.save(chart, folder).read_bytes()).decode()
-            figures.append({"caption": chart.caption, "image": image, "name": chart.name})
+            path, caption = drawing.save(chart, folder)
+            figures.append({"caption": caption, "image": base64.b64encode(path.read_bytes()).decode()})
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("rorqual.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )

@@ -34,6 +34,7 @@ def _yields(populations: list[Any], case: Any) -> Chart:
                 x[(peak := case.stochastic_mean_catch.values.argmax())], case.stochastic_mean_catch[peak], **point(1)
             )
         x_name = "Exploitation rate (yearly fraction)" if by_rate else "Depletion"
+        panel.locator_params(axis="x", nbins=5)
         name_axes(panel, x_name, "Sustainable yearly catch", "" if single else part.population.item())
     if not single or "stochastic_mean_catch" in case:
         legend(figure)

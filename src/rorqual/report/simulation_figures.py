@@ -111,7 +111,10 @@ def _trade_off(rows: list[Row], base: str) -> Chart:
     legend(figure)
     caption = f"Catch against risk: the total catch, and where the population ends as a fraction of {base}. Medians"
     caption += " with 90% intervals" if trials <= 12 else ""
-    return Chart("catch-and-risk", figure, caption + (", one for each trial." if trials > 1 else "."))
+    caption += ", one for each trial." if trials > 1 else "."
+    if len({key[2] for key in groups}) > len(populations):
+        caption += f" Only the first {len(populations)} populations are drawn."
+    return Chart("catch-and-risk", figure, caption)
 
 
 def charts(results: Results) -> Iterator[Chart]:

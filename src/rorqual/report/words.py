@@ -133,15 +133,18 @@ def _simulation(results: Results) -> list[str]:
             ends = {trial: found["final_depletion"]["value"] for trial, found in each.items()}
             worst = min(ends, key=ends.__getitem__)
             risk = f" The probability of extinction reaches {_share(max(risks))}." if max(risks) else ""
-            sentences.append(
-                f"{start} at a median of {_share(ends[worst])} to {_share(max(ends.values()))} of {base} over the "
-                f"{len(each)} trials; it is lowest in ({worst[:120]}).{risk}"
-            )
+            least, most = _share(ends[worst]), _share(max(ends.values()))
+            text = f"{least} to {most} of {base} over the {len(each)} trials; it is lowest in ({worst[:120]})"
+            text = text if least != most else f"{least} of {base} in all {len(each)} trials"
+            sentences.append(f"{start} at a median of {text}.{risk}")
             continue
         (found,) = each.values()
         text = f"{start} at {_range(found['final_depletion'], _share)} of {base} after {years} year{'s' * (years > 1)}"
         catch = found["total_catch"]["value"]
-        text += f", with removals of {figure(catch / years)} a year." if catch else "."
+        text += f", with removals averaging {figure(catch / years)} a year" if catch else ""
+        if short := found["shortfall_probability"]["value"]:
+            text += f"; in {_share(short)} of replicates it is too small to supply what was asked for"
+        text += "."
         if "recovery_probability" in found:
             text += f" It meets the recovery goal in {_share(found['recovery_probability']['value'])} of replicates."
         sentences.append(text + (f" It dies out in {_share(risks[0])} of replicates." if risks[0] else ""))
@@ -172,7 +175,7 @@ def _tuning(results: Results) -> list[str]:
         text += (
             f" {what} meets the objective of {spec['target']:g} at {spec['key']} = "
             f"{_range(row, lambda x: figure(x, 4))}. "
-            f"To keep it {'under' if risk else 'over'} {spec['target']:g}, "
+            f"To keep it at {'most' if risk else 'least'} {spec['target']:g}, "
             f"keep {spec['key']} {side} {figure(bound, 4)}."
         )
         if "low" in row:

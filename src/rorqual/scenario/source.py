@@ -12,7 +12,7 @@ from rorqual.core.errors import InputError, brief, located
 from rorqual.files.results import Results
 from rorqual.files.tables import Tables
 from rorqual.files.text import decode, read_bytes
-from rorqual.scenario.keys import with_keys
+from rorqual.scenario.keys import flatten, with_keys
 
 
 @dataclass(frozen=True)
@@ -66,4 +66,7 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides:
         raise InputError(f"scenario = {brief(scenario)}: must be a path, a mapping of sections, or Results.")
     with located(file):
         values = {key: tables.plain(value) for key, value in overrides.items()}
-        return Source(with_keys(tables.plain(written), values), tables, file, earlier)
+        written = tables.plain(written)
+        if isinstance(written.get("sweep"), dict):  # a key that is set is no longer swept
+            written["sweep"] = {key: each for key, each in flatten(written["sweep"]).items() if key not in values}
+        return Source(with_keys(written, values), tables, file, earlier)
