@@ -35,7 +35,7 @@ def _priors(problem: Problem) -> tuple[dict[str, Prior], list[str]]:
     names = ("r", "msyr", "msyl", "additional_sd", "start_depletion", "range_multiplier", "range_position")
     priors = {name: getattr(given, name) for name in names if getattr(given, name)}
     priors |= dict(zip(problem.multiplier_names(), listed(given.catch_multiplier), strict=True))
-    defaults = {}
+    defaults: dict[str, list[float]] = {}
     if given.abundance:
         priors["recent_abundance"] = given.abundance
     elif not problem.model.K and not spec.abundance:

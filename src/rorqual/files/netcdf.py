@@ -58,7 +58,7 @@ def write(results: Results, path: Path) -> None:
         raise RorqualError(f"{path.name} could not be written ({error}). Check that the disk has room.") from error
 
 
-def _add(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
+def _add(file: netCDF4.Dataset, name: str, variable: Any) -> None:
     values, options = variable.to_numpy(), dict[str, Any]()
     kind: Any = {"f": "f8", "i": "i4"}.get(values.dtype.kind, str)  # R has no 64-bit integers
     if kind == "f8" and variable.dims != (name,):
