@@ -62,7 +62,7 @@ def catch_limits(options):
     def trial(threads):
         return lambda: rorqual.run(rorqual.example("iwc-trials"), overrides={"trial": None}, threads=threads)
 
-    one, two = best(trial(1), trial(2), repeats=7)
+    one, two = best(trial(1), trial(2), repeats=15)
     yield Figure("T1-D1 on one core, each replicate", one / 400 * 1e3, "ms")
     yield Figure("two threads over one", one / two, "times", least=1.7)
     if not options.iwc:

@@ -39,11 +39,11 @@ def cluster(options):
             keys = {"simulation.replicates": 2000}
             return lambda: rorqual.run(rorqual.example("iwc-trials"), overrides=keys, scheduler=on.scheduler_address)
 
-        one, two = best(study(single), study(double), repeats=2)
+        one, two = best(study(single), study(double), repeats=4)
         yield Figure("a CLA study, two workers over one", one / two, "times", least=1.7)
 
         # The client and the scheduler share this process, so its processor time is the serial part of a task.
-        plan = plan_of("iwc-trials", **{"procedure": [{"kind": "constant-catch", "catch": 10}]})
+        plan = plan_of("iwc-trials", trial=None, procedure=[{"kind": "pbr"}])
         with workers.start(None, double.scheduler_address) as team:
             serial = best(
                 lambda: sum(1 for _ in team.map(simulate, [(plan, 0, 2048)] * 100)), repeats=2, clock=time.process_time

@@ -51,6 +51,8 @@ class Rule:
     start_above: float | None = None
     """The loop withholds removals until the depletion has passed this level."""
     thread_safe: bool = True
+    costly: bool = False
+    """Whether a decision takes so long that small blocks, which share out better, cost nothing more."""
 
 
 @dataclass(frozen=True)

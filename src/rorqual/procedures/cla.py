@@ -55,7 +55,7 @@ class Cla(ClaSettings, ProcedureSpec):
     """`kind = "cla"`: a new limit after each block, or sooner when a survey arrives."""
 
     def rules(self, setting: Setting) -> dict[int, Rule]:
-        return dict.fromkeys(self.targets(setting), Rule(self._decide, needs_catches=True))
+        return dict.fromkeys(self.targets(setting), Rule(self._decide, needs_catches=True, costly=True))
 
     def _decide(self, record: Record) -> Floats:
         if not len(record.survey_years):

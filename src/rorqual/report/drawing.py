@@ -136,6 +136,10 @@ def save(chart: Chart, folder: Path) -> tuple[Path, str]:
     path = folder / f"{chart.name}.png"
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        chart.figure.savefig(path, dpi=150, metadata={"Software": "rorqual"})
+        chart.figure.set_dpi(150)
+        if engine := chart.figure.get_layout_engine():  # left to savefig, the layout costs a second drawing
+            engine.execute(chart.figure)
+            chart.figure.set_layout_engine(None)
+        chart.figure.savefig(path, metadata={"Software": "rorqual"})
     lacking = any("Glyph" in str(warning.message) for warning in caught)
     return path, chart.caption + " No installed font has the characters drawn as boxes; see the tables." * lacking

@@ -47,14 +47,17 @@ class _Job:
     procedures: list[tuple[Plan, Findings, list[tuple[int, int]]]]
 
 
-def split(plan: Plan, ways: int) -> list[tuple[int, int]]:
-    """Blocks as (first replicate, count): small enough for memory, and at least `ways` of them if that pays."""
+def split(plan: Plan, workers: int, trials: int) -> list[tuple[int, int]]:
+    """Blocks as (first replicate, count): small enough for memory, and enough of them to keep the workers busy."""
     count, cells = plan.simulation.replicates, (plan.simulation.years + 1) * len(plan.model.names)
     size = min(max(16, BLOCK_CELLS // cells), 8 * GROUP)
+    if any(rule.costly for rule in plan.rules.values()):  # so that nobody waits long for the last block
+        size = min(size, max(GROUP, count * trials // (32 * workers)))
     size -= size % GROUP if size > GROUP else 0
-    if any(rule.constant is None for rule in plan.rules.values()) or count >= 2 * GROUP * ways:
-        parts = -(-count // size)
-        size = max(16, -(-count // (-(-parts // ways) * ways))) if parts < 4 * ways else size
+    ways, parts = -(-workers // (1 + trials // 4)), -(-count // size)
+    worth_sharing = any(rule.constant is None for rule in plan.rules.values()) or count >= 2 * GROUP * ways
+    if worth_sharing and parts < 4 * ways:  # a whole number of equal blocks for each worker
+        size = max(16, -(-count // (-(-parts // ways) * ways)))
     return [(first, min(size, count - first)) for first in range(0, count, size)]
 
 
@@ -118,8 +121,11 @@ class Runner:
             strategies = {name: rules for name, rules in strategies.items() if only in (None, name)}
             with located(trial.place):
                 found, made = plans.make(trial.scenario, strategies, case, self.data(trial))
-            ways = -(-self.workers.count() // (1 + len(trials) // 4))
-            yield _Job(trial, Outcome(case.findings, found), [(*pair, split(pair[0], ways)) for pair in made])
+            yield _Job(
+                trial,
+                Outcome(case.findings, found),
+                [(*pair, split(pair[0], self.workers.count(), len(trials))) for pair in made],
+            )
 
     def _compute(self, trials: list[Trial], only: str | None, done: int) -> Iterator[Outcome]:
         """Feed the workers blocks from as many trials ahead as keeps them busy, and gather them in order."""
