@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,24 +31,20 @@ def cluster(options):
     from distributed import LocalCluster
 
     private = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=1, **private) as single,
-        LocalCluster(n_workers=2, threads_per_worker=1, **private) as double,
-    ):
-
-        def study(on):
-            keys = {"simulation.replicates": 2000}
-            return lambda: rorqual.run(rorqual.example("iwc-trials"), overrides=keys, scheduler=on.scheduler_address)
-
-        one, two = best(study(single), study(double), repeats=4)
-        yield Figure("a CLA study, two workers over one", one / two, "times", least=1.7)
-
-        # The client and the scheduler share this process, so its processor time is the serial part of a task.
-        plan = plan_of("iwc-trials", trial=None, procedure=[{"kind": "pbr"}])
-        with workers.start(None, double.scheduler_address) as team:
-            serial = best(
-                lambda: sum(1 for _ in team.map(simulate, [(plan, 0, 2048)] * 100)), repeats=2, clock=time.process_time
+    keys, seconds = {"simulation.replicates": 2000}, {1: [], 2: []}
+    for count in (1, 2, 1, 2):  # one cluster at a time, since even an idle one takes some of a core
+        with LocalCluster(n_workers=count, threads_per_worker=1, **private) as local:
+            study = partial(
+                rorqual.run, rorqual.example("iwc-trials"), overrides=keys, scheduler=local.scheduler_address
             )
+            seconds[count].append(best(study, repeats=2))
+    one = min(seconds[1])
+    yield Figure("a CLA study, two workers over one", one / min(seconds[2]), "times", least=1.7)
+
+    # The client and the scheduler share this process, so its processor time is the serial part of a task.
+    tasks = [(plan_of("iwc-trials", trial=None, procedure=[{"kind": "pbr"}]), 0, 2048)] * 100
+    with workers.start(2, "local") as team:
+        serial = best(lambda: sum(1 for _ in team.map(simulate, tasks)), repeats=2, clock=time.process_time)
     task = one / 6 * 2048 / 2000
     yield Figure("client and scheduler, each task of 2048 replicates", serial * 10, "processor ms")
     yield Figure("a worker, each such task with the CLA", task, "s")

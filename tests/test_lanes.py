@@ -8,6 +8,7 @@ from scipy import stats
 from rorqual.core.binomial import binomial
 from rorqual.core.lane_math import exp, log, power, uniform
 from rorqual.core.lanes import WIDTH, load, store
+from rorqual.core.streams import Streams, generator
 
 
 @numba.njit
@@ -67,3 +68,13 @@ def test_binomial_is_the_exact_quantile(largest):
 def test_binomial_at_the_edges():
     drawn = binomials(np.array([0.0, 9, 9, 1e6]), np.array([0.5, 0, 1, 1]), np.full(4, 0.999))
     assert drawn.tolist() == [0, 0, 9, 1e6]
+
+
+def test_normal_draws_are_normal_and_independent():
+    draws = Streams(1, 0, 256).normal("any", 4000)
+    assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
+    for values in (draws, draws**2):
+        assert np.abs(np.corrcoef(values.T) - np.eye(256)).max() < 5 / np.sqrt(4000)
+    radius, turn = generator(1, "any").random(32).reshape(2, 16)
+    twin = np.sqrt(-2 * np.log(1 - radius)) * np.exp(2j * np.pi * (turn - 0.5))
+    np.testing.assert_allclose(draws[0, :32], np.append(twin.imag, twin.real), atol=1e-14)

@@ -1,4 +1,4 @@
-"""exp, log, powers and uniform draws on lanes, and room for them.
+"""exp, log, sine, powers and uniform draws on lanes, and room for them.
 
 numba would call the C library once for each number."""
 
@@ -65,6 +65,13 @@ def log(builder: Any, x: Any) -> Any:
     s = builder.fdiv(builder.fsub(near_one, _real(1.0)), builder.fadd(near_one, _real(1.0)))
     series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * n + 1) for n in range(10)])
     return llvm(builder, "fmuladd", s, series, builder.fmul(twos, _real(math.log(2))))
+
+
+@primitive()
+def sine(builder: Any, x: Any) -> Any:
+    """sin x for |x| <= pi/2, to a few units in the last place."""
+    series = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
+    return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
 
 
 @primitive()

@@ -5,12 +5,16 @@ draws for all 256. So a replicate's numbers do not depend on how many replicates
 are split among threads and workers. Changing any of this changes every stored result.
 """
 
+import math
 import zlib
 from collections.abc import Callable
 
 import numpy as np
 
 from rorqual.core.arrays import Floats
+from rorqual.core.jit import kernel
+from rorqual.core.lane_math import log, sine
+from rorqual.core.lanes import WIDTH, get, magnitude, put, sqrt
 
 GROUP = 256
 
@@ -19,6 +23,24 @@ def generator(seed: int, process: str, group: int = 0) -> np.random.Generator:
     """The generator of one process, for one group of replicates."""
     key = (zlib.crc32(process.encode()), group)
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+@kernel
+def _box_muller(draws: Floats) -> None:
+    """Turn each pair of rows of uniform draws into two of independent normal ones."""
+    for row in range(0, len(draws), 2):
+        radius = sqrt(-2.0 * log(1.0 - get(draws, row)))
+        half = math.pi * (get(draws, row + 1) - 0.5)  # half of the angle
+        across, along = sine(half), sine(math.pi / 2 - magnitude(half))
+        put(draws, row, radius * 2.0 * across * along)
+        put(draws, row + 1, radius * (along - across) * (along + across))
+
+
+def _normal(source: np.random.Generator, size: tuple[int, ...]) -> Floats:
+    """Standard normal draws. NumPy's own would take a third of the time of a projection."""
+    draws = source.random(size)
+    _box_muller(draws.reshape(-1, WIDTH))
+    return draws
 
 
 class Streams:
@@ -34,7 +56,7 @@ class Streams:
 
     def normal(self, process: str, *shape: int) -> Floats:
         """Standard normal draws."""
-        return self._draw(process, shape, lambda source, size: source.standard_normal(size))
+        return self._draw(process, shape, _normal)
 
     def uniform(self, process: str, *shape: int) -> Floats:
         """Uniform draws in [0, 1)."""

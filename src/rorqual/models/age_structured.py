@@ -55,10 +55,12 @@ class AgeStructured(Model):
     """Depletions in rising order, and the equilibrium catch at each."""
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
-        def total(component: str) -> Floats:  # row by row, so that rounding does not vary with the batch
-            return np.cumsum(self.life.weights(component)[:, None] * batch.state, axis=0)[-1:]
-
-        return total(self.component), total(batch.component)
+        # Row by row, so that rounding does not vary with the batch.
+        totals = np.zeros((2, 1, batch.state.shape[1]))
+        weights = np.array([self.life.weights(name) for name in (self.component, batch.component)])
+        for each, numbers in zip(weights.T, batch.state, strict=True):
+            totals += each[:, None, None] * numbers
+        return totals[0], totals[1]
 
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
         years = len(request)

@@ -1,11 +1,14 @@
 """The closed loop for one block of replicates: survey, decide, remove, advance."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import RuleError
+from rorqual.core.lane_math import aligned
+from rorqual.core.lanes import WIDTH
 from rorqual.core.lognormal import log_sd, mean_one
 from rorqual.core.streams import Streams
 from rorqual.models.base import Batch, Model, Span
@@ -56,10 +59,14 @@ class Loop:
         if model.whole is not None:
             state[model.whole] = np.floor(state + self.streams.uniform("start rounding", len(state)))[model.whole]
         self.batch = Batch(state, self.streams, plan.survey.component)
-        self.abundance, self.surveyed = np.empty((2, spec.years + 1, len(populations), count))
+        # One allocation, which the allocator reuses for the next block. Several are returned to the system each
+        # time, and mapping them again takes as long as the arithmetic.
+        shape = (7, spec.years + 1, len(populations), count)
+        tables = aligned(math.prod(shape) // WIDTH + 1).ravel()[: math.prod(shape)].reshape(shape)
+        self.abundance, self.surveyed, self.depletion = tables[:3]
+        self.taken, self.unmet, self.limits, self._request = tables[3:, :-1]
+        self.limits[:] = 0
         self.abundance[0], self.surveyed[0] = model.observe(self.batch)
-        self.taken, self.unmet = np.empty((2, spec.years, len(populations), count))
-        self.limits = np.zeros_like(self.taken)
         self.by_rate = np.array([p in plan.rules and plan.rules[p].by_rate for p in populations])
         self.warnings: set[str] = set()
 
@@ -102,6 +109,8 @@ class Loop:
             year = stop
         for p in self.surveys:
             self._survey(p, years + plan.survey.lag)
+        base = self.base(slice(None))
+        np.divide(self.abundance, np.where(base > 0, base, np.inf), out=self.depletion)
         return self
 
     def _survey(self, p: int, year: int) -> bool:
@@ -151,7 +160,7 @@ class Loop:
 
     def _advance(self, year: int, stop: int) -> None:
         spec = self.plan.removals
-        request = self.limits[year:stop] * spec.bias
+        request = np.multiply(self.limits[year:stop], spec.bias, out=self._request[: stop - year])
         for p in self.plan.rules if spec.cv else ():
             errors = self.streams.normal(f"removals {p}", stop - year)
             normal = spec.distribution == "normal"

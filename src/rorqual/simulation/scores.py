@@ -83,8 +83,7 @@ def extinction_levels(plan: Plan) -> Floats:
 def simulate(plan: Plan, first: int, count: int) -> Block:
     """Run and score one block of replicates."""
     spec, loop = plan.simulation, Loop(plan, first, count).run()
-    model, base = loop.model, loop.base(slice(None))
-    depletion = of_capacity = loop.abundance / np.where(base > 0, base, np.inf)
+    model, depletion, of_capacity = loop.model, loop.depletion, loop.depletion
     if spec.relative_to_unexploited:
         base = Loop(replace(plan, rules={}), first, count).run().abundance
         depletion = loop.abundance / np.where(base > 0, base, np.inf)
