@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/rorqual run src/rorqual/examples/compare-rules.toml --out demo
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
