@@ -27,14 +27,17 @@ _WIDER_FONTS = (
     "Arial Unicode MS",
 )
 WIDTH = 8.6
+DPI = 150
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9.5,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or each drawing measures the axes again to place the title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-12, 12),  # a multiplier above the axes would lie under the title
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#ECECEC",
@@ -136,10 +139,10 @@ def save(chart: Chart, folder: Path) -> tuple[Path, str]:
     path = folder / f"{chart.name}.png"
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        chart.figure.set_dpi(150)
+        chart.figure.set_dpi(DPI)
         if engine := chart.figure.get_layout_engine():  # left to savefig, the layout costs a second drawing
             engine.execute(chart.figure)
             chart.figure.set_layout_engine(None)
-        chart.figure.savefig(path, metadata={"Software": "rorqual"})
+        chart.figure.savefig(path, dpi=DPI, metadata={"Software": "rorqual"})
     lacking = any("Glyph" in str(warning.message) for warning in caught)
     return path, chart.caption + " No installed font has the characters drawn as boxes; see the tables." * lacking
