@@ -72,7 +72,7 @@ def growth(options):
         "ages": {"model.plus_age": 150},
         "trials": {"sweep": {"survey.cv": np.linspace(0.1, 1, 10)}},
     }
-    usual = best(lambda: rorqual.run(scenario, threads=1))
-    for name, keys in larger.items():
-        seconds = best(lambda keys=keys: rorqual.run(scenario, overrides=keys, threads=1), repeats=3)
+    runs = (partial(rorqual.run, scenario, overrides=keys, threads=1) for keys in ({}, *larger.values()))
+    usual, *times = best(*runs)
+    for name, seconds in zip(larger, times, strict=True):
         yield Figure(f"time at ten times the {name}", seconds / usual, "times", most=15)

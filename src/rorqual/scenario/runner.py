@@ -26,8 +26,11 @@ from rorqual.simulation.loop import Plan
 from rorqual.simulation.scores import Block, simulate
 from rorqual.simulation.summary import summarise
 
-BLOCK_CELLS = 220_000
-"""The most years × populations × replicates in one block, which bounds the memory of a task."""
+BLOCK_CELLS = 550_000
+"""The most years × populations × replicates in one block, which bounds a task's memory to about 50 MB.
+
+Each decision costs the same in Python whatever the block's size, so a lower bound would slow long runs.
+"""
 LIBRARIES = ("numpy", "scipy", "numba")
 
 
