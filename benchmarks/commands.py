@@ -22,6 +22,14 @@ procedure = [
     {{ name = "1200", kind = "constant-catch", catch = 1200 }},
 ]
 """
+IMPORTING = """
+import gc, os
+from rorqual.cli.startup import without_dask
+gc.disable()
+with without_dask():
+    import jinja2, matplotlib.figure, netCDF4, numba, pydantic, scipy.optimize, typer, xarray
+os._exit(0)
+"""
 COMPILING = """
 import sys, rorqual
 from numba.core import event
@@ -60,4 +68,11 @@ def humpback(options):
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder) / "humpback.toml"
         scenario.write_text(text)
-        yield Figure("the humpback run with its report", best(lambda: command("run", scenario), repeats=3), "s", most=5)
+        whole, bare, imports = best(
+            lambda: command("run", scenario),
+            lambda: command("run", scenario, "--no-report"),
+            lambda: subprocess.run([sys.executable, "-c", IMPORTING], check=True),
+        )
+    yield Figure("the humpback run with its report", whole, "s", most=5)
+    yield Figure("the same, without the report", bare, "s")
+    yield Figure("importing its libraries, and nothing else", imports, "s")
