@@ -93,6 +93,12 @@ def test_the_humpback_posteriors_of_zerbini_and_others(shared, premodern):
     assert found.value("effective_sample_size") >= 10000 and warned(found, "r presses on the upper edge")
 
 
+def test_a_profile_limit_that_is_hard_to_reach_is_found_or_flagged(shared):
+    found = real(shared, "right-whale", additional_variance=True)
+    low = interval(found, "min_abundance")[1]  # a path that falls to 137 lies in the region
+    assert low < 140 or warned(found, "profile limits of min_abundance did not converge")
+
+
 def test_the_long_right_whale_series_needs_no_settings(shared):
     found = real(shared, "right-whale", method="bayes", draws=2000)
     assert found.value("effective_sample_size") >= 2000 and found.value("recent_abundance") == approx(4245, rel=0.03)

@@ -18,10 +18,6 @@ IMPOSSIBLE = 1e12
 _STEP = 1e-6
 
 
-class _Stuck(Exception):
-    """Ends a search early. Not every supported SciPy lets a callback stop SLSQP."""
-
-
 @dataclass(frozen=True)
 class Axis:
     """One parameter, spaced evenly in ln(value + offset)."""
@@ -135,26 +131,15 @@ class Space:
                 known[x.tobytes()] = (table[:, 0], (table[:, 1 : size + 1] - table[:, size + 1 :]) / width * scale)
             return known[x.tobytes()]
 
-        previous = np.full(size, np.inf)
-
-        def give_up_if_stuck(x: Floats) -> None:  # SLSQP can spend hundreds of steps on a ridge above the ceiling
-            if ceiling is not None and at(x)[0][2] < -1 and np.abs(x - previous).max() < 1e-3:
-                raise _Stuck
-            previous[:] = x
-
-        try:
-            result = optimize.minimize(
-                lambda x: at(x)[0][0],
-                np.zeros(size),
-                jac=lambda x: at(x)[1][0].copy(),
-                method="SLSQP",
-                bounds=list(zip(-start / scale, (1 - start) / scale, strict=True)),
-                constraints={"type": "ineq", "fun": lambda x: at(x)[0][1:], "jac": lambda x: at(x)[1][1:]},
-                options={"ftol": 1e-11 if ceiling is None else 1e-8, "maxiter": 100},
-                callback=give_up_if_stuck,
-            )
-        except _Stuck:
-            return (start + previous * scale).clip(0, 1), False
+        result = optimize.minimize(
+            lambda x: at(x)[0][0],
+            np.zeros(size),
+            jac=lambda x: at(x)[1][0].copy(),
+            method="SLSQP",
+            bounds=list(zip(-start / scale, (1 - start) / scale, strict=True)),
+            constraints={"type": "ineq", "fun": lambda x: at(x)[0][1:], "jac": lambda x: at(x)[1][1:]},
+            options={"ftol": 1e-11 if ceiling is None else 1e-8, "maxiter": 100},
+        )
         return (start + result.x * scale).clip(0, 1), bool(result.success)
 
     def polish(self, start: Floats) -> tuple[Floats, bool]:
