@@ -9,6 +9,8 @@ AGES = 200
 POPULATIONS = 50
 PROCEDURES = 50
 REPLICATES = 1_000_000
+POPULATION_REPLICATES = 10_000_000
+"""Populations times replicates in one trial, whose statistics are all held at once, at about 180 bytes each."""
 DRAWS = 1_000_000
 TRIALS = 10_000
 SURVEYS = 2_000

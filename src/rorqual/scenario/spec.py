@@ -60,6 +60,13 @@ class Scenario(Spec):
             raise ValueError(
                 "simulation.start_cv would add to the posterior's own uncertainty about the start; remove it"
             )
+        populations = len(self.model.names)
+        if populations * simulation.replicates > limits.POPULATION_REPLICATES:
+            raise ValueError(
+                f"simulation.replicates = {simulation.replicates:,} for {populations} populations is past the limit of "
+                f"{limits.POPULATION_REPLICATES:,} populations × replicates; "
+                f"use at most {limits.POPULATION_REPLICATES // populations:,}"
+            )
         return self
 
     @property
