@@ -4,17 +4,18 @@ There is no Jacobian, and a draw that no K can produce, or that breaks the floor
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rorqual.assessment import diagnostics, sampler
 from rorqual.assessment.outcome import LEVEL, Estimate, history, row
-from rorqual.assessment.problem import Problem, Values
+from rorqual.assessment.problem import Paths, Problem, Values
 from rorqual.assessment.sampler import Sample
 from rorqual.assessment.spec import RANGES, Prior
 from rorqual.core import progress
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, figure, percent
 from rorqual.core.spec import listed
@@ -22,6 +23,8 @@ from rorqual.core.streams import generator
 
 _PRIOR_DRAWS = 4096
 _TAILS = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]
+_NEAR_K, _AT_K = 0.9, 0.97
+_NUDGE = 1e-4
 _NUISANCE = ("catch_multiplier", "range_")
 
 
@@ -76,6 +79,10 @@ class _Posterior:
         """The parameters at these scores."""
         return {name: prior.at(score) for (name, prior), score in zip(self.priors.items(), scores, strict=True)}
 
+    def correction(self, paths: Paths) -> Floats | float:
+        """The log of the stated prior over the one that the scores follow."""
+        return 0.0
+
     def measures(self, scores: Floats) -> Values:
         """The fit's quantities, with `likelihood` and what the messages need."""
         problem, parts = self.problem, []
@@ -85,10 +92,48 @@ class _Posterior:
             found = problem.quantities(paths)
             legal = np.all([(_range(name)[0] <= x) & (x <= _range(name)[1]) for name, x in values.items()], axis=0)
             kept = legal & (found["min_abundance"] >= problem.spec.min_abundance)
-            likelihood = np.where(kept, problem.log_likelihood(paths), -np.inf)
+            likelihood = np.where(kept, problem.log_likelihood(paths) + self.correction(paths), -np.inf)
             extra = {"z": paths.shape.z, "peak": paths.shape.msyl, "survives": legal & paths.possible}
             parts.append(found | extra | {"likelihood": likelihood, "unresolved": kept & paths.unresolved})
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+class _FromLowPoint(_Posterior):
+    """The same posterior, explored by the abundance in the year of the low point instead of the recent one.
+
+    Once a stock is back at K its recent abundance is K, and the posterior is a knife edge in it. The low point
+    has none. The stated prior is carried over by the derivative of the one abundance in the other.
+    """
+
+    def __init__(self, stated: _Posterior, year: int, low_points: Floats) -> None:
+        logs = np.log(low_points)
+        self.stated = stated.priors["recent_abundance"]
+        self.wide = Prior(lognormal=[float(logs.mean()), float(2 * logs.std() + 1)])
+        super().__init__(stated.problem.solved_in(year), stated.priors | {"recent_abundance": self.wide})
+
+    def correction(self, paths: Paths) -> Floats:
+        low, step = paths.values["recent_abundance"], self.problem.anchor_year - self.problem.first
+        nudged = self.problem.project(paths.values | {"recent_abundance": low * (1 + _NUDGE)})
+        slope = np.abs(nudged.path[step] - paths.path[step]) / (low * _NUDGE)
+        with np.errstate(divide="ignore"):
+            return np.asarray(self.stated.log_density(paths.path[step]) + np.log(slope) - self.wide.log_density(low))
+
+
+class _Run(NamedTuple):
+    """Weighted draws from a posterior, with their measures."""
+
+    posterior: _Posterior
+    sample: Sample
+    measures: Values
+
+    def draws(self, count: int) -> Ints:
+        """The places of equally weighted draws, by systematic resampling."""
+        shares = np.cumsum(self.sample.weights())
+        return np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) / count)
+
+    def sound(self, wanted: int) -> bool:
+        """Whether it has reached its effective size, and that size can be trusted."""
+        return self.sample.size() >= wanted and not self.sample.heavy_tailed()
 
 
 def _from_prior(posterior: _Posterior, random: np.random.Generator) -> tuple[Sample, Values]:
@@ -108,13 +153,10 @@ def _from_prior(posterior: _Posterior, random: np.random.Generator) -> tuple[Sam
     raise InputError(f"fit: the priors admit no path: none of {count:,} draws {cause}, or widen the priors.")
 
 
-def estimate(problem: Problem, seed: int) -> Estimate:
-    """Sample until the effective sample size reaches `fit.draws`."""
-    priors, warnings = _priors(problem)
-    posterior, random, wanted = _Posterior(problem, priors), generator(seed, "posterior"), problem.spec.draws
-    prior_sample, prior_values = _from_prior(posterior, random)
-    proposal = sampler.adapt(lambda scores: posterior.measures(scores)["likelihood"], prior_sample, random)
-
+def _run(posterior: _Posterior, start: Sample, random: np.random.Generator) -> _Run:
+    """Adapt a proposal from `start`, and draw until the effective sample size reaches `fit.draws`."""
+    wanted = posterior.problem.spec.draws
+    proposal = sampler.adapt(lambda scores: posterior.measures(scores)["likelihood"], start, random)
     samples, parts, drawn, size = [], [], 0, 0.0
     most = min(max(40 * wanted, 200_000), sampler.MOST_DRAWS)
     while size < wanted and drawn < most:
@@ -127,12 +169,49 @@ def estimate(problem: Problem, seed: int) -> Estimate:
         drawn, size = len(sample.ratio), sample.size()
     if size == 0:
         raise InputError("fit: the priors admit almost no path, and the sampler found none. Widen the priors.")
+    return _Run(posterior, sample, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
-    weights = sample.weights()
-    values = {name: np.concatenate([part[name] for part in parts])[weights > 0] for name in parts[0]}
-    scores, weights = sample.scores[:, weights > 0], weights[weights > 0]
-    chosen = random.permutation(np.searchsorted(np.cumsum(weights), (np.arange(wanted) + 0.5) / wanted))
-    draws = posterior.values(scores[:, chosen])
+
+def _from_low_point(run: _Run, random: np.random.Generator) -> _Run | None:
+    """A run by the low point, if the posterior has recovered from one to K, or nearly so and was hard to sample."""
+    posterior, problem = run.posterior, run.posterior.problem
+    if "recent_abundance" not in posterior.priors:
+        return None
+    paths = problem.project(posterior.values(run.sample.scores[:, run.draws(200)]))
+    depletion = paths.path[: problem.anchor_year - problem.first + 1] / paths.K
+    recovered = (depletion[-1] > _NEAR_K) & (depletion.min(axis=0) < depletion[-1] - 0.2)
+    struggled = run.sample.size() < 0.3 * len(run.sample.ratio) or run.sample.heavy_tailed()
+    if not (recovered.any() if struggled else np.mean(recovered & (depletion[-1] > _AT_K)) > 0.02):
+        return None
+    step = int(np.median(depletion[:, recovered], axis=1).argmin())
+    other = _FromLowPoint(posterior, problem.first + step, paths.path[step])
+    return _run(other, _from_prior(other, random)[0], random)
+
+
+def _best_run(posterior: _Posterior, start: Sample, random: np.random.Generator) -> _Run:
+    """Sample in the way that suits the posterior, and adapt again while the weights have a heavy tail."""
+    run, wanted = _run(posterior, start, random), posterior.problem.spec.draws
+    other = _from_low_point(run, random)
+    if other and (other.sound(wanted) or not run.sound(wanted)):
+        run = other
+    for _ in range(2):
+        if run.sample.heavy_tailed():
+            run = _run(run.posterior, run.sample, random)
+    return run
+
+
+def estimate(problem: Problem, seed: int) -> Estimate:
+    """Sample the posterior, and summarise it."""
+    priors, warnings = _priors(problem)
+    posterior, random, wanted = _Posterior(problem, priors), generator(seed, "posterior"), problem.spec.draws
+    prior_sample, prior_values = _from_prior(posterior, random)
+    run = _best_run(posterior, prior_sample, random)
+
+    weights, size, drawn = run.sample.weights(), run.sample.size(), len(run.sample.ratio)
+    values = {name: column[weights > 0] for name, column in run.measures.items()}
+    chosen = random.permutation(run.draws(wanted))
+    draws = run.posterior.values(run.sample.scores[:, chosen])
+    weights = weights[weights > 0]
     reported = [name for name in values if name not in ("z", "peak", "survives", "likelihood", "unresolved")]
 
     found = Findings(warnings=warnings)
@@ -148,18 +227,23 @@ def estimate(problem: Problem, seed: int) -> Estimate:
             f"The effective sample size reached only {size:,.0f} of the {wanted:,} asked for, after {drawn:,} draws, "
             "so the posterior is noisy and may not have converged. Narrow the priors, or estimate fewer parameters."
         )
-    found.warnings += _doubts(problem, priors, scores, weights, float(prior_values["unresolved"].mean()))
-    found.add(_history(problem, {name: column[:2000] for name, column in draws.items()}, len(priors)))
+    if run.sample.heavy_tailed():
+        found.warnings.append(
+            f"The sampler's weights have a heavy tail (Pareto k = {run.sample.tail_index():.2g}, above 0.7), so the "
+            "effective sample size is overstated and the intervals may be too narrow. Raise fit.draws."
+        )
+    found.warnings += _doubts(problem, priors, summary, float(prior_values["unresolved"].mean()))
+    found.add(_history(run.posterior.problem, {name: column[:2000] for name, column in draws.items()}, len(priors)))
     found.label("parameter", reported)
     possible = np.isfinite(prior_values["likelihood"][:_PRIOR_DRAWS])
     stated = [prior_values[name][:_PRIOR_DRAWS] for name in reported]
     raw = posterior.values(prior_sample.scores[:, :_PRIOR_DRAWS])
     found.arrays |= {
-        "posterior": (("parameter", "draw"), np.array([values[name][chosen] for name in reported])),
+        "posterior": (("parameter", "draw"), np.array([run.measures[name][chosen] for name in reported])),
         "prior": (("parameter", "prior_draw"), np.array([raw.get(name, np.nan * stated[0]) for name in reported])),
         "possible_prior": (("parameter", "prior_draw"), np.where(possible, stated, np.nan)),
     }
-    return Estimate(found, problem, draws, {name: float(summary[name][0]) for name in ("K", "r", "z")})
+    return Estimate(found, run.posterior.problem, draws, {name: float(summary[name][0]) for name in ("K", "r", "z")})
 
 
 def _quantiles(values: Floats, weights: Floats) -> Floats:
@@ -177,17 +261,17 @@ def _history(problem: Problem, draws: Values, parameters: int) -> Findings:
     return found
 
 
-def _doubts(
-    problem: Problem, priors: dict[str, Prior], scores: Floats, weights: Floats, unresolved: float
-) -> list[str]:
+def _doubts(problem: Problem, priors: dict[str, Prior], summary: Values, unresolved: float) -> list[str]:
     """Warnings for a posterior that the priors, rather than the data, have shaped."""
     warnings, pressed = [], set()
-    for (name, prior), score in zip(priors.items(), scores, strict=True):
-        middle, low, high = special.ndtr(_quantiles(score, weights))
+    for name, prior in priors.items():
+        middle, low, high = summary[name]
         if name.startswith(_NUISANCE):
             continue
         if prior.limits:  # an edge matters if the 95% interval ends within 5% of its width of it
-            low, high = special.betaincinv(*prior.beta[:2], [low, high]) if prior.beta else (low, high)
+            scale = np.log if prior.log_uniform else np.asarray
+            bottom, top = scale(prior.limits)
+            low, high = (scale([low, high]) - bottom) / (top - bottom)
             sides = zip(("lower", "upper"), (low, 1 - high), prior.limits, _range(name), strict=True)
             for side, gap, edge, natural in sides:
                 if gap < 0.05 * (high - low) and edge != natural:
@@ -196,7 +280,8 @@ def _doubts(
                         f"The posterior of {name} presses on the {side} edge of its prior, {figure(edge, 4)}. The data "
                         "allow values beyond it, so the result depends on that edge; check that it is justified."
                     )
-        if not (prior.uniform or prior.log_uniform or 0.025 < middle < 0.975):
+        central = prior.at(special.ndtri(np.array(_TAILS[1:])))
+        if not (prior.uniform or prior.log_uniform or central[0] < middle < central[1]):
             warnings.append(
                 f"The posterior of {name} lies at the edge of its prior, outside the central 95%: the prior and "
                 "the data disagree. Check both."

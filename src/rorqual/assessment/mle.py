@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment import diagnostics
+from rorqual.assessment import diagnostics, small_samples
 from rorqual.assessment.outcome import LEVEL, Estimate, history, row
-from rorqual.assessment.problem import Problem
+from rorqual.assessment.problem import Problem, Values
 from rorqual.assessment.profile import DROP, Profile, profile
 from rorqual.assessment.search import IMPOSSIBLE, Space
 from rorqual.core import progress
@@ -66,6 +66,18 @@ def maxima(problem: Problem) -> list[Maximum]:
     return [second, first] if better else [first, second]
 
 
+def _intervals(maxima: list[Maximum], estimates: Values) -> Profile:
+    """The profile intervals, which allow for any variance that is estimated."""
+    if weights := small_samples.series_weights(maxima[0].space, maxima[0].points[:, 0]):
+        maxima = [_maximise(Space(each.space.problem.weighted(weights)), each.points[:, :1]) for each in maxima]
+    least = min(each.cost for each in maxima)
+    searches = [(each.space, each.points) for each in maxima if each.cost < least + DROP]
+    found = profile(searches, list(estimates), least)
+    for name, limits in found.limits.items():  # the weights move the peak a little
+        limits[:] = min(limits[0], estimates[name][0]), max(limits[1], estimates[name][0])
+    return found
+
+
 def estimate(problem: Problem) -> Estimate:
     """Fit by maximum likelihood."""
     progress.say("Fitting by maximum likelihood")
@@ -74,8 +86,7 @@ def estimate(problem: Problem) -> Estimate:
     values, found, intervals = problem.quantities(paths), Findings(), None
     if best.space.axes:
         progress.say("Profiling the likelihood")
-        searches = [(each.space, each.points) for each in (best, *others) if each.cost < best.cost + DROP]
-        intervals = profile(searches, list(values), best.cost)
+        intervals = _intervals([best, *others], values)
         found.warnings += _warnings(best, intervals)
     for name, value in values.items():
         ends = dict(zip(("low", "high"), intervals.limits[name], strict=True), level=LEVEL) if intervals else {}
@@ -117,6 +128,11 @@ def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:
         warnings.append(
             f"The data {cause}: they allow {ranges}.{edge} Advice from the single best fit is not safe. "
             'Add surveys, fix r in [model], or use priors with method = "bayes".'
+        )
+    elif limits["msy"][1] > 10 * limits["msy"][0]:
+        warnings.append(
+            f"The data hardly determine MSY: they allow {figure(limits['msy'][0])} to {figure(limits['msy'][1])} a "
+            'year. Advice from the single best fit is not safe. Add surveys, or use priors with method = "bayes".'
         )
     if intervals.unsure:
         warnings.append(

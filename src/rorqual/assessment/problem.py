@@ -66,6 +66,8 @@ class Problem:
         self.anchor_year = anchor.year if anchor else int(data.abundance.years[-1]) if data.abundance else max(years)
         self.solve_year = self.anchor_year
         """The year of the abundance from which K is solved."""
+        self.weights = [1.0] * len(data.series)
+        """The factor on each series' log-likelihood."""
         self._check(min(*years, self.status_year))
         self._series, self._factors = self._removal_parts()
 
@@ -78,6 +80,12 @@ class Problem:
         """The same problem, with the parameter `recent_abundance` standing for the abundance of another year."""
         other = copy.copy(self)
         other.solve_year = year
+        return other
+
+    def weighted(self, weights: list[float]) -> Self:
+        """The same problem, with each series' log-likelihood multiplied by a factor."""
+        other = copy.copy(self)
+        other.weights = weights
         return other
 
     def _check(self, earliest: int) -> None:
@@ -192,9 +200,9 @@ class Problem:
         A Bayesian fit integrates over ln q and ln s, with flat priors, where maximum likelihood plugs them in.
         """
         total = np.zeros(len(paths.K))
-        for series in self.data.series:
+        for series, weight in zip(self.data.series, self.weights, strict=True):
             errors, sd, _ = self.residuals(series, paths)
-            total -= (np.log(sd * np.sqrt(2 * np.pi)) + (errors / sd) ** 2 / 2).sum(axis=0)
+            total -= weight * (np.log(sd * np.sqrt(2 * np.pi)) + (errors / sd) ** 2 / 2).sum(axis=0)
             if self.spec.method == "bayes" and not series.absolute:
                 total -= np.log((sd**-2).sum(axis=0)) / 2
         return np.where(paths.possible, total, -np.inf)

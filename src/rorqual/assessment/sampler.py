@@ -20,6 +20,7 @@ _FREEDOM = 8
 _PRIOR_SHARE = 0.05
 _ROUND = 2048
 MOST_DRAWS = 4_000_000
+HEAVY_TAIL = 0.7
 
 
 class Sample(NamedTuple):
@@ -41,6 +42,31 @@ class Sample(NamedTuple):
         """The effective sample size."""
         squares = float((self.weights(degree) ** 2).sum())
         return 1 / squares if squares else 0.0
+
+    def tail_index(self) -> float:
+        """The Pareto shape k of the largest weights (Vehtari et al. 2024), by Zhang and Stephens' (2009) method.
+
+        Above 0.7 the effective size cannot be trusted: weights far larger than any seen are still to come.
+        """
+        weights = np.sort(self.weights())
+        weights = weights[weights > 0]
+        count = int(min(len(weights) / 5, 3 * math.sqrt(len(weights))))
+        if count < 5:
+            return math.inf
+        excess = weights[-count:] - weights[-count - 1]
+        quartile = excess[int(count / 4 + 0.5) - 1]
+        if quartile <= 1e-9 * weights[-1]:  # equal weights, or a few that tower over the rest
+            return 0.0 if excess[-1] <= weights[-count - 1] else math.inf
+        points = 30 + int(math.sqrt(count))
+        thetas = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+        shapes = np.log1p(-thetas[:, None] * excess).mean(axis=1)
+        support = special.softmax(count * (np.log(-thetas / shapes) - shapes - 1))
+        shape = np.log1p(-(support @ thetas) * excess).mean()
+        return float((count * shape + 5) / (count + 10))
+
+    def heavy_tailed(self) -> bool:
+        """Whether the tail is heavy, and reaches well beyond the weight of an effective draw."""
+        return self.weights().max() * self.size() > 10 and self.tail_index() > HEAVY_TAIL
 
 
 def joined(samples: list[Sample]) -> Sample:

@@ -59,6 +59,32 @@ class Prior(Spec):
         """The edges of a bounded prior."""
         return (self.beta[2:] or [0.0, 1.0]) if self.beta else self.uniform or self.log_uniform
 
+    def log_density(self, value: Floats) -> Floats:
+        """The log of the density; minus infinity outside the prior."""
+        with np.errstate(all="ignore"):
+            if self.limits is None:
+                mean, sd = self.normal or self.lognormal or (0.0, 1.0)
+                x = value if self.normal else np.log(value)
+                found = -(((x - mean) / sd) ** 2) / 2 - math.log(sd * math.sqrt(2 * math.pi))
+                return np.nan_to_num(found if self.normal else found - x, nan=-np.inf, neginf=-np.inf)
+            low, high = self.limits
+            a, b = self.beta[:2] if self.beta else (1.0, 1.0)
+            share = (value - low) / (high - low)
+            found = special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share) - special.betaln(a, b)
+            found = -np.log(value * math.log(high / low)) if self.log_uniform else found - math.log(high - low)
+            return np.where((low <= value) & (value <= high), found, -np.inf)
+
+    def on_log_scale(self) -> str:
+        """For a lognormal that may have been written in natural units, the values that were probably meant."""
+        if not self.lognormal or self.lognormal[0] <= 0:
+            return ""
+        centre, spread = self.lognormal
+        return (
+            f"lognormal = [{centre:g}, {spread:g}] gives the mean and SD of the logarithm, so its median is "
+            f"{math.exp(centre):.3g}. For a median of {centre:g}, "
+            f"write lognormal = [{math.log(centre):.4g}, {spread:g}]"
+        )
+
     def at(self, score: Floats) -> Floats:
         """The value whose quantile is that of a standard normal score."""
         if self.limits is None:
@@ -104,12 +130,23 @@ class Priors(Spec):
                 ends = prior.limits or [float(prior.at(np.zeros(1))[0])] * 2
                 if ends[0] < low or ends[1] > high:
                     what = f"limits {ends}" if prior.limits else f"median {ends[0]:g}"
-                    raise ValueError(f"the {what} of {name} must lie from {low:g} to {high:g}; rates are fractions")
+                    remedy = prior.on_log_scale() or "rates are fractions"
+                    raise ValueError(f"the {what} of {name} must lie from {low:g} to {high:g}; {remedy}")
         periods = sorted(prior.years or [-limits.YEARS, limits.YEARS] for prior in listed(self.catch_multiplier))
         edges = [edge for first, last in periods for edge in (first, last + 1)]
         if edges != sorted(edges) or any(first > last for first, last in periods) or len(periods) > 20:
             raise ValueError("catch_multiplier takes up to 20 periods, years = [first, last], that do not overlap")
         return self
+
+    def doubts(self) -> list[str]:
+        """A warning for each lognormal whose median is far from anything that its parameter is likely to be."""
+        unlikely = {"r": 0.0, "additional_sd": 0.0, "catch_multiplier": 0.9, "range_multiplier": 0.9}
+        return [
+            f"fit.priors.{name}: {prior.on_log_scale()}."
+            for name, above in unlikely.items()
+            for prior in listed(getattr(self, name))
+            if prior.lognormal and prior.lognormal[0] > above
+        ]
 
 
 class KnownAbundance(Spec):
