@@ -77,7 +77,7 @@ def test_ordinary_files_read_as_the_clean_one(tmp_path, text, keys):
         ("year,catch\n1967,12?\n", "is not a number"),
         ("year,catch\n1967,5%\n", "is not a number"),
         ("year,catch\n1967,1\n1968.5,2\n", "row 3.*is not a year"),
-        ("year,catch\n1967-1970,1\n", "is not a year"),
+        ("year,catch\n1967-1970,1\n", "is a span of years.*spans"),
         ("year,catch\n1967,1\n1968,2\n,7\n", "row 4.*is not a year"),
         ('year,catch,note\n1967,1,"open\n1968,2,x\n1969,3,y\n', "row 2: a quotation mark"),
         ("year,catch ('000)\n1967,1\n", "scale"),

@@ -1,9 +1,11 @@
 """Signs that a table which can be read would be read wrongly."""
 
 import re
+from collections.abc import Iterable
 
 from rorqual.core.errors import InputError, brief
 from rorqual.files import columns, numbers
+from rorqual.files.grids import text_of
 from rorqual.files.table import Table
 
 _UNITS = re.compile(
@@ -11,38 +13,127 @@ _UNITS = re.compile(
     r"|[(\[](?:k|kt|m|miles|log\w*|ln)[)\]]",
     re.IGNORECASE,
 )
-
-
-def _has_numbers(table: Table, place: int) -> bool:
-    return any(numbers.is_number(cells[place]) for _, cells in table.rows)
+_CODES = (999, 9999, 99999, 999999)
 
 
 def check(table: Table, kind: str) -> None:
     """Refuse a table whose units or columns are in doubt, or add a warning where the doubt is slight."""
-    spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
+    names = columns.LAYOUTS[kind].required[1:]
+    _check_units(table, names)
+    used = {place for places in table.fields.values() for place in places}
+    unused = [place for place in range(len(table.header)) if place not in used and _numbers(table, place)]
+    _check_year(table, unused)
+    for name in names:
+        if name not in table.spec.columns:
+            _check_choice(table, name, unused)
+        for place in table.fields[name]:
+            _check_values(table, name, place)
+    if kind in ("abundance", "indices", "mortality") and table.spec.cv is None:
+        _check_errors(table, names[0], unused)
+    last = max((place for place, heading in enumerate(table.header) if heading), default=len(table.header))
+    if stray := [place for place in unused if place > last]:
+        table.warnings.append(f"The numbers in column {_listing(table, stray)} have no heading, and are not used.")
+
+
+def _numbers(table: Table, place: int) -> list[float]:
+    values = (numbers.read(cells[place], table.decimal) for _, cells in table.rows)
+    return [value for value in values if value is not None]
+
+
+def _listing(table: Table, places: Iterable[int]) -> str:
+    return ", ".join([table.name(place) for place in places][:10])
+
+
+def _check_units(table: Table, names: tuple[str, ...]) -> None:
     sized = [place for name in (*names, "se") for place in table.fields.get(name, [])]
-    for text in [table.header[place] for place in sized] + table.remarks if spec.scale is None else ():
+    for text in [table.header[place] for place in sized] + table.remarks if table.spec.scale is None else ():
         if _UNITS.search(text):
             raise InputError(
                 f"{brief(text)} seems to give a unit other than single animals. Set scale to what the values "
                 "and their standard errors must be multiplied by: 1000, say, or 1 to keep them."
             )
-    used = {place for places in table.fields.values() for place in places}
-    unused = [place for place in range(len(table.header)) if place not in used and _has_numbers(table, place)]
-    for name in (name for name in names if name not in spec.columns):
-        (place,) = table.fields[name]
-        if place + 1 in unused and not table.header[place + 1]:
-            raise InputError(
-                f"column {table.name(place)} is followed by numbers with no heading, as under a merged one. "
-                f"Choose the {name} by number, as in columns = {{ {name} = {place + 1} }}."
-            )
-        if unused and not columns.is_usual(table.header[place], name):
-            table.warnings.append(
-                f"Column {table.name(place)} is taken as the {name}, and {', '.join(map(table.name, unused[:10]))} "
-                f'not used. If that is wrong, or to confirm it, set columns = {{ {name} = "..." }}.'
-            )
-    errors = [place for place in unused if re.search(r"\b(cv|se|sd|var\w*)\b", table.header[place], re.IGNORECASE)]
-    if kind == "indices" and errors and spec.cv is None and not table.fields.keys() & set(columns.ERRORS):
-        table.warnings.append(
-            f"Column {table.name(errors[0])} is not used as the error. If it is one, name it under columns."
+
+
+def _warn_of_choice(table: Table, name: str, others: list[int]) -> None:
+    table.warnings.append(
+        f"Column {table.name(table.fields[name][0])} is taken as the {name}, and {_listing(table, others)} "
+        f'not used. If that is wrong, or to confirm it, set columns = {{ {name} = "..." }}.'
+    )
+
+
+def _check_year(table: Table, unused: list[int]) -> None:
+    """A column of calendar years must not lose to one headed "season" or "time" that holds something else."""
+    heading = table.header[table.fields["year"][0]]
+    if "year" in table.spec.columns or (columns.is_usual(heading, "year") and min(table.years) >= 1000):
+        return
+    if dated := [place for place in unused if all(1500 <= x <= 2100 and x % 1 == 0 for x in _numbers(table, place))]:
+        _warn_of_choice(table, "year", dated)
+
+
+def _agree(table: Table, first: int, second: int) -> bool:
+    """Whether two columns are within 2% wherever both have a number, so that the choice hardly matters."""
+    pairs = ([numbers.read(cells[place], table.decimal) for place in (first, second)] for _, cells in table.rows)
+    return all(b is None or (a is not None and abs(a - b) <= 0.02 * a) for a, b in pairs)
+
+
+def _check_choice(table: Table, name: str, unused: list[int]) -> None:
+    """Could a column that was passed over be the value?"""
+    (place,) = table.fields[name]
+    heading, values = table.header[place], _numbers(table, place)
+    if place + 1 in unused and not table.header[place + 1]:
+        raise InputError(
+            f"column {table.name(place)} is followed by numbers with no heading, as under a merged one. "
+            f"Choose the {name} by number, as in columns = {{ {name} = {place + 1} }}."
         )
+    others = [p for p in unused if not columns.is_error(table.header[p]) and not _agree(table, place, p)]
+    rivals = [p for p in others if columns.could_be(table.header[p], name)]
+    if name in ("index", "estimate") and len(values) > 2:
+        labels = all(value % 1 == 0 and value < 100 for value in values) and len(set(values)) <= len(values) / 2
+        suspects = rivals or others if len(set(values)) == 1 else rivals if labels else []
+        if varying := [p for p in suspects if len(set(_numbers(table, p))) > len(set(values))]:
+            raise InputError(
+                f"column {table.name(place)} holds only {', '.join(f'{x:g}' for x in sorted(set(values))[:10])}, "
+                f"like a label, while {_listing(table, varying)} could be the {name}. "
+                f"Choose one, as in columns = {{ {name} = {table.name(varying[0])} }}."
+            )
+    if doubtful := rivals if columns.is_usual(heading, name) and heading != "n" else others:
+        _warn_of_choice(table, name, doubtful)
+
+
+def _check_values(table: Table, name: str, place: int) -> None:
+    """Do the values themselves contradict the reading?"""
+    values = _numbers(table, place)
+    if name == "index" and len(values) > 2 and len(set(values)) == 1:
+        table.warnings.append(f"The index, column {table.name(place)}, is {values[0]:g} in every row. Check it.")
+    rest = max((value for value in values if value not in _CODES), default=0)
+    for row, cells in table.rows:
+        if (value := numbers.read(cells[place], table.decimal)) in _CODES and value and 0 < 5 * rest < value:
+            table.warnings.append(
+                f"Row {row}, column {table.name(place)}: {text_of(cells[place])} is taken as a number. "
+                "If it is a code for a missing value, write NA."
+            )
+            break
+
+
+def _check_errors(table: Table, name: str, unused: list[int]) -> None:
+    """Could a column that was passed over be the error, or the one in use be the error of something else?"""
+    forms = [form for form in ("variance", *columns.ERRORS) if form in table.fields]
+    if any(form in table.spec.columns for form in forms):
+        return
+    passed = [place for place in unused if columns.is_error(table.header[place])]
+    if forms in (["lower"], ["upper"]):
+        passed, forms = passed + table.fields[forms[0]], []
+    remedy = 'name it, as in columns = { se = "..." } or { cv = "..." }.'
+    if not forms:
+        if passed:
+            table.warnings.append(f"Column {_listing(table, passed)} is not used as the error. If it is one, {remedy}")
+        return
+    value, error = table.fields[name][0], table.fields[forms[0]][0]
+    taken = f"Column {table.name(error)} is taken as the error of {table.name(value)}"
+    if own := [place for place in passed if columns.is_error_of(table.header[place], table.header[value])]:
+        table.warnings.append(f"{taken}, and {_listing(table, own)} not used. To choose the error, {remedy}")
+    elif error - 1 in unused and error > value:
+        before = table.header[error - 1]
+        is_log = forms[0] == "se" and {"log", "ln"} & set(columns.words(before))
+        if is_log or (name in table.spec.columns and columns.could_be(before, name)):
+            table.warnings.append(f"{taken}, but it follows {before!r} and may be its error. To confirm it, {remedy}")

@@ -5,13 +5,13 @@ import io
 import math
 import numbers
 import re
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from rorqual.core import limits
-from rorqual.core.errors import InputError, choices
+from rorqual.core.errors import InputError
+from rorqual.files import workbooks
 from rorqual.files.table_spec import TableSpec
 from rorqual.files.text import decode
 
@@ -20,7 +20,6 @@ Cell = str | float
 Rows = list[tuple[int, list[Cell]]]
 """Rows, each with its number in the file."""
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Grid:
     rows: Rows
     description: str
     delimiter: str | None = None
-    sheet: str | None = None
+    sheet: workbooks.Sheet | None = None
 
 
 def text_of(cell: Cell) -> str:
@@ -73,7 +72,7 @@ def from_frame(frame: Any) -> Iterator[Grid]:
 
 def from_bytes(content: bytes, spec: TableSpec) -> Iterator[Grid]:
     """Each sheet of a workbook, or each way of splitting text."""
-    if content.startswith((_ZIP, _OLD_EXCEL)):
+    if content.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
         return _from_workbook(content, spec)
     if spec.sheet is not None:
         raise InputError(f"sheet = {spec.sheet!r} is given, but this is not a workbook. Remove that key.")
@@ -113,41 +112,7 @@ def _open_quote(text: str, delimiter: str) -> int | None:
 
 
 def _from_workbook(content: bytes, spec: TableSpec) -> Iterator[Grid]:
-    import python_calamine
-
-    try:
-        if content.startswith(_ZIP):
-            _check_archive(content)
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = book.sheet_names
-        if isinstance(spec.sheet, int) and spec.sheet <= len(names):
-            names = [names[spec.sheet - 1]]
-        elif spec.sheet is not None:
-            names = [name for name in names if name.casefold().strip() == str(spec.sheet).casefold().strip()]
-        if not names:
-            raise InputError(f"has no sheet {spec.sheet!r}. {choices(spec.sheet, book.sheet_names)}")
-        for name in names:
-            values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            yield Grid(_rows(enumerate(values, 1), spec.skip_rows), f"sheet {name!r} of a workbook", sheet=name)
-    except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"is not a workbook that can be read ({error}). Save it again as xlsx, ods or CSV.") from None
-
-
-def _check_archive(content: bytes) -> None:
-    """Refuse a workbook that is small on disk but vast in memory, as one with a stray far cell is."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
-            raise InputError(
-                f"unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6} MB. Save only what is needed."
-            )
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                rows = columns = 0
-                for cell in re.finditer(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>', archive.read(name)):
-                    column = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(cell[1])))
-                    rows, columns = max(rows, int(cell[2])), max(columns, column)
-                if rows * columns > limits.TABLE_CELLS:
-                    raise InputError(
-                        f"has a sheet of {rows:,} rows by {columns:,} columns, past the limit of "
-                        f"{limits.TABLE_CELLS:,} cells. Delete the stray cells far from the table."
-                    )
+    for sheet in workbooks.sheets(content, spec.sheet):
+        yield Grid(
+            _rows(enumerate(sheet.values, 1), spec.skip_rows), f"sheet {sheet.name!r} of a workbook", sheet=sheet
+        )

@@ -22,6 +22,7 @@ class Headed(NamedTuple):
     fields: dict[str, list[int]]
     rows: Rows
     notes: list[str]
+    warnings: tuple[str, ...] = ()
 
 
 class _NoHeader(InputError):
@@ -106,13 +107,11 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
         label = text_of(cells[0])
         if REMARK.match(label) or TOTAL.match(label) or not any(map(numbers.is_number, cells[:width])):
             continue
-        # After a comma, a cell with no heading may be the rest of a number such as 1,234.
-        spills = any(cell != "" for cell in cells[width if delimiter == "," else len(header) :])
-        if spills or (delimiter == " " and len(cells) < width):
+        if _spills(cells, found, width) or (delimiter == " " and len(cells) < width):
             remedy = "Write NA in empty cells, and put" if delimiter == " " else "Give every column a heading, and put"
+            filled = max(place for place, cell in enumerate(cells) if cell != "") + 1
             raise InputError(
-                f"row {number} has {len(cells)} cells where the first row has {width}: "
-                f"{brief([*map(text_of, cells)])}. "
+                f"row {number} has {filled} cells where the header has {width}: {brief([*map(text_of, cells)])}. "
                 f"{remedy} quotation marks around any value that has {DELIMITERS[delimiter or ',']} in it."
             )
         pair = ",".join(map(text_of, cells[used : used + 2]))
@@ -121,30 +120,80 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
                 f"row {number}, column {header[used]!r}: {pair} could be one number or two cells. Put quotation "
                 "marks around a number that has commas, or give every row all its cells."
             )
+    warnings: tuple[str, ...] = ()
+    if cut := [number for number, cells in rows if any(map(numbers.is_number, cells[len(header) :]))]:
+        warnings = (f"In row(s) {cut[:10]}, numbers beyond the last heading are not used.",)
+    if any(cell != "" for _, cells in rows for cell in cells[width:]):
+        notes = [*notes, "What lies beside the table is passed over."]
     blanks: list[Cell] = [""] * len(header)
-    return found._replace(rows=[(number, (cells + blanks)[: len(header)]) for number, cells in rows], notes=notes)
+    rows = [(number, (cells + blanks)[: len(header)]) for number, cells in rows]
+    return found._replace(rows=rows, notes=notes, warnings=warnings)
+
+
+def _spills(cells: list[Cell], found: Headed, width: int) -> bool:
+    """Whether the cells past the last heading may come of a value split in two, rather than be notes."""
+    texts, delimiter = [*map(text_of, cells)], found.grid.delimiter
+    if not any(texts[width:]):
+        return False
+    used = [place for places in found.fields.values() for place in places]
+    runs_on = bool(re.fullmatch(r"[\d.%]+", texts[width])) or numbers.is_number(texts[width])
+    if len(texts) > len(found.header) and any(texts[len(found.header) :]):
+        return delimiter == " " or runs_on or max(used) < width - 1
+    # After a comma, a cell with no heading may be the rest of a number such as 1,234.
+    split = any(re.fullmatch(r"[1-9]\d{0,2},\d{3}(\.\d+)?", ",".join(texts[place : place + 2])) for place in used)
+    return delimiter == "," and (runs_on or (split and texts[width] != ""))
+
+
+def _is_split(grid: Grid) -> bool:
+    """Whether some row has two numbers or years in cells of their own, as it has if the delimiter is right."""
+    return any(
+        sum(bool(numbers.is_number(cell) or numbers.year(cell, "end")) for cell in cells) > 1
+        for _, cells in grid.rows[:_SEARCHED]
+    )
+
+
+def _one_sheet(found: list[Headed]) -> Headed:
+    """The only sheet that holds the table. A hidden one gives way to any that can be seen."""
+    sheets = [(each, each.grid.sheet) for each in found if each.grid.sheet]
+    hidden = [sheet.name for _, sheet in sheets if sheet.hidden]
+    (chosen, sheet), *others = [pair for pair in sheets if not pair[1].hidden] or sheets
+    if others:
+        raise InputError(
+            f"the {'hidden ' * sheet.hidden}sheets {[sheet.name, *(other.name for _, other in others)]} all hold "
+            f'such a table. Choose one with sheet = "{sheet.name}".'
+        )
+    if sheet.hidden:
+        doubt = f"The sheet that is read, {sheet.name!r}, is hidden. Unhide it, or choose another with sheet."
+    elif hidden:
+        doubt = f'The hidden sheet(s) {hidden} are passed over. To confirm that, set sheet = "{sheet.name}".'
+    else:
+        return chosen
+    return chosen._replace(warnings=(*chosen.warnings, doubt))
 
 
 def find(grids: Iterable[Grid], kind: str, spec: TableSpec) -> Headed:
     """The only sheet that holds the table, or the first way of splitting the text that shows it."""
     found: list[Headed] = []
-    absent: list[_NoHeader] = []
+    absent: list[tuple[bool, _NoHeader]] = []
     fault: InputError | None = None
     for grid in grids:
         if found and not grid.sheet and (found[0].grid.delimiter, grid.delimiter) != ("\t", " "):
             continue
+        if grid.delimiter == " " and any(split for split, _ in absent) and not _is_split(grid):
+            continue  # the spaces are those inside headings
         try:
             found.append(_search(grid, kind, spec))
         except _NoHeader as error:
-            absent.append(error)
+            absent.append((_is_split(grid), error))
         except InputError as error:
-            if grid.delimiter != "\t" and not (found and grid.delimiter):  # tabs may be mixed with spaces
+            hidden = grid.sheet and grid.sheet.hidden
+            if not hidden and grid.delimiter != "\t" and not (found and grid.delimiter):  # tabs may mix with spaces
                 raise fault or error from None
-            fault = error
+            fault = InputError(f"{grid.description}, which is hidden: {error}") if hidden else error
     if not found:
-        raise fault or InputError(str(max(absent, key=lambda error: error.nearness)))
-    if len(sheets := [each.grid.sheet for each in found if each.grid.sheet]) > 1:
-        raise InputError(f'the sheets {sheets} all hold such a table. Choose one with sheet = "{sheets[0]}".')
+        raise fault or InputError(str(max(absent, key=lambda each: (each[0], each[1].nearness))[1]))
+    if found[0].grid.sheet:
+        return _one_sheet(found)
     if len(found[-1].header) > len(found[0].header):
         raise InputError('has both tabs and spaces between its numbers. Set delimiter = "\\t" or delimiter = " ".')
     return found[0]

@@ -17,6 +17,15 @@ def missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in MISSING
 
 
+def is_fault(cell: Cell) -> bool:
+    """Whether a cell is a spreadsheet's error, such as #REF! or #DIV/0!, in any language."""
+    return (
+        isinstance(cell, str)
+        and bool(re.fullmatch(r"#[¡¿]?[^\W\d][\w/ ]{1,12}[!?]|#{3,}", cell))
+        and not any(map(str.islower, cell))
+    )
+
+
 def _tidy(text: str) -> str:
     """Without a spreadsheet's wrapping for text, and with plain digits and signs."""
     text = re.sub(r"^(?:'|=\"(?=.*\"$))|\"$", "", text).replace("−", "-")

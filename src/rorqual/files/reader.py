@@ -4,26 +4,42 @@ import hashlib
 import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
 from rorqual.core import limits
-from rorqual.core.errors import InputError, located
-from rorqual.files import columns, doubts, grids, uncertainty
+from rorqual.core.errors import InputError, brief, located
+from rorqual.files import columns, doubts, grids, numbers, uncertainty
 from rorqual.files.grids import text_of
 from rorqual.files.table import Table, find
 from rorqual.files.table_spec import TableSpec
 from rorqual.files.text import GUESSED, read_bytes
 
 Record = dict[str, Any]
+_CATCHES = ("catches", "catch_range")
 _ONLY_FOR = {
-    "gaps": ("catches", "catch_range"),
+    "gaps": (*_CATCHES, "mortality"),
+    "spans": _CATCHES,
     "cv": ("abundance", "indices"),
     "level": ("abundance", "indices"),
     "series": ("indices",),
 }
+_IDLE = {
+    "sheet": "this is not a workbook",
+    "encoding": "this is not a text file",
+    "delimiter": "this is not a text file",
+    "skip_rows": "this is a DataFrame",
+    "season": "no year is a season such as 1967/68",
+    "gaps": "no year is missing",
+    "spans": "no span of years has a catch",
+    "duplicates": "no year is given twice",
+    "cv_unit": "it applies only to plain numbers in a column of CVs",
+    "level": "no error is taken from an interval",
+    **{f"columns.{form}": "no error is taken from it" for form in (*columns.ERRORS, "variance")},
+}
+"""The keys that may find nothing to act on, and why."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +73,16 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
         if not records:
             raise InputError(f"has no {required[1]} in any row.")
         records = _without_repeats(table, records, kind)
-        if kind in _ONLY_FOR["gaps"]:
+        if kind == "mortality" and spec.gaps:
+            records = _with_years_without_deaths(table, records)
+        if kind in _CATCHES:
             records = _without_gaps(table, records, required[1:])
         elif len(records) > limits.SURVEYS:
             raise InputError(f"has {len(records):,} estimates, past the limit of {limits.SURVEYS:,}.")
+    stated = {*spec.model_dump(exclude_defaults=True), *(f"columns.{name}" for name in spec.columns)}
+    for key, reason in _IDLE.items():
+        if key in stated - table.applied:
+            table.warnings.append(f"The key {key} has no effect: {reason}.")
     table.notes.append(f"It has {len(records)} row(s), from {records[0]['year']} to {records[-1]['year']}.")
     tidy = {name: [record[name] for record in records] for name in records[0] if name != "row"}
     digest = content and hashlib.sha256(content).hexdigest()
@@ -68,8 +90,8 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
 
 
 def locate(name: str, folder: Path) -> Path:
-    """A file's path. One written with Windows' backslashes is found on any system."""
-    return folder / name.replace("\\", "/")
+    """A file's path. One written with Windows' backslashes is found on any system, and left alone on Windows."""
+    return folder / (name if isinstance(folder, PureWindowsPath) else name.replace("\\", "/"))
 
 
 def _values(table: Table, field: str) -> list[float | None]:
@@ -78,15 +100,21 @@ def _values(table: Table, field: str) -> list[float | None]:
     totals: list[float | None] = []
     for (row, cells), parts in zip(table.rows, zip(*map(table.column, places), strict=True), strict=True):
         known = [part for part in parts if part is not None]
-        if known and len(known) < len(parts) and spec.gaps != "zero":
+        if len(known) < len(parts) and spec.gaps == "zero":
+            table.applied.add("gaps")
+        elif known and len(known) < len(parts):
             place = places[parts.index(None)]
             raise table.error(row, place, cells[place], 'is missing from a sum. Fill it in, or set gaps = "zero".')
-        totals.append(sum(known) * (spec.scale or 1) if known else None)
+        years = table.spans.get(row, 1) if spec.spans == "share" else 1
+        totals.append(sum(known) * (spec.scale or 1) / years if known else None)
     return totals
 
 
 def _names(table: Table, place: int) -> list[str]:
     """A column of names. Those that differ only in case, or in a final stop, are one name."""
+    for row, cells in table.rows:
+        if numbers.is_fault(cells[place]):
+            raise table.error(row, place, cells[place], "is not a name. Correct it.")
     typed, first = [text_of(cells[place])[:200] for _, cells in table.rows], dict[str, str]()
     names = [first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in typed]
     if merged := sorted(set(typed) - set(names)):
@@ -110,21 +138,28 @@ def _records(table: Table, kind: str, errors_needed: bool) -> list[Record]:
     if group and group in table.fields and not spec.series:
         fields[group] = _names(table, table.fields[group][0])
     elif group:
+        if group in table.fields and len({text_of(c[table.fields[group][0]]).casefold() for _, c in table.rows}) > 1:
+            table.warnings.append(
+                f"The key series joins the several series of column {table.name(table.fields[group][0])} into one. "
+                "Remove it to keep them apart, or choose one with the key where."
+            )
         fields[group] = [spec.series or table.header[table.fields[names[0]][0]] or "index"] * len(table.rows)
     if kind in ("abundance", "indices"):
         fields["log_sd"] = uncertainty.log_sds(table, unscaled)
     if "poisson_multiplier" in table.fields:
         fields["poisson_multiplier"] = _values(table, "poisson_multiplier")
     if kind == "mortality":
-        fields["variance"] = _variances(table, unscaled)
+        fields["variance"] = uncertainty.variances(table, unscaled)
 
     records = [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
     empty = [record for record in records if all(record[name] is None for name in names)]
     records = [record for record in records if any(record[name] is not None for name in names)]
-    if empty and records and kind in _ONLY_FOR["gaps"]:
+    if empty and records and kind in _CATCHES:
         _mind_the_ends(table, records, empty, names)
+    elif records and kind == "mortality" and spec.gaps == "zero":
+        records += [record | {"mortality": 0.0} for record in empty]
     elif empty:
-        table.notes.append(f"{len(empty)} row(s) with no {names[0]} are passed over.")
+        _account_for_empty_rows(table, empty, kind)
     with_errors = {record.get("series") for record in records if record.get("log_sd") is not None}
     for record in records:
         place = f"row {record['row']}"
@@ -140,9 +175,45 @@ def _records(table: Table, kind: str, errors_needed: bool) -> list[Record]:
         if needs_error and record[names[0]] and record["log_sd"] is None:
             raise InputError(
                 f"{place}: the {names[0]} of {record['year']} has no uncertainty. Give a cv, se, log_sd or interval "
-                '(name an unusual column with columns = { cv = "..." }), or one CV for all with the key cv.'
+                '(name an unusual column with columns = { cv = "..." }), or one CV for all with the key cv. '
+                f"The columns are {brief(table.header, 200)}."
             )
     return records
+
+
+def _account_for_empty_rows(table: Table, empty: list[Record], kind: str) -> None:
+    """Warn of rows with no value, unless they only stand for the years without a survey in a list of all years."""
+    name, rows = columns.LAYOUTS[kind].required[1], dict(table.rows)
+    years = [record["year"] for record in empty]
+    used = [place for field in (name, *columns.ERRORS) for place in table.fields.get(field, [])]
+    marks = {text_of(rows[record["row"]][place]).upper() for record in empty for place in used}
+    has_catches = any(columns.is_usual(heading, "catch") for heading in table.header)
+    every_year = len(set(table.years)) > max(table.years) - min(table.years)
+    padding = marks <= {"", "NA"} if has_catches else marks == {"NA"} and every_year and len(empty) > 2
+    (table.notes if padding and kind != "mortality" else table.warnings).append(
+        f"{len(empty)} row(s) with no {name} in column {table.name(table.fields[name][0])} are left out: "
+        f"row(s) {[record['row'] for record in empty][:10]}, of {years[:10]}."
+    )
+
+
+def _with_years_without_deaths(table: Table, records: list[Record]) -> list[Record]:
+    """The records, with a zero for each source in each of the table's years that it lacks."""
+    if table.spec.gaps != "zero":
+        raise InputError('gaps = "interpolate" applies only to catches. Set gaps = "zero", or remove the key.')
+    given = {(record["year"], record["source"]) for record in records}
+    years, sources = range(records[0]["year"], records[-1]["year"] + 1), sorted({source for _, source in given})
+    if len(years) * len(sources) > limits.TABLE_ROWS:
+        raise InputError(f"is past the limit of {limits.TABLE_ROWS:,} rows, once its gaps are filled.")
+    zeros = [
+        {"year": year, "mortality": 0.0, "source": source, "variance": None}
+        for year in years
+        for source in sources
+        if (year, source) not in given
+    ]
+    if zeros:
+        table.applied.add("gaps")
+        table.notes.append(f"{len(zeros)} missing year(s) of a source count as no deaths (gaps = 'zero').")
+    return sorted(records + zeros, key=lambda record: (record["year"], record["source"]))
 
 
 def _mind_the_ends(table: Table, records: list[Record], empty: list[Record], names: tuple[str, ...]) -> None:
@@ -157,6 +228,8 @@ def _mind_the_ends(table: Table, records: list[Record], empty: list[Record], nam
             f"{len(years)} year(s) at the ends of the table have no catch and are left out: {years[:10]}."
         )
     given = {record["year"] for record in records}
+    if any(record["year"] in given and record not in outside for record in empty):
+        table.applied.add("duplicates")
     if (doubled := next((record for record in empty if record["year"] in given), None)) and not (
         (table.spec.duplicates and table.spec.gaps == "zero") or doubled in outside
     ):
@@ -164,18 +237,6 @@ def _mind_the_ends(table: Table, records: list[Record], empty: list[Record], nam
             f"row {doubled['row']}: {doubled['year']} is given twice, once with no catch. Delete that row, "
             'or set duplicates = "sum" with gaps = "zero".'
         )
-
-
-def _variances(table: Table, estimates: list[float | None]) -> list[float | None]:
-    scale = (table.spec.scale or 1) ** 2
-    if "variance" in table.fields:
-        return [value and value * scale for value in table.column(table.fields["variance"][0])]
-    if "se" in table.fields:
-        return [value and value**2 * scale for value in table.column(table.fields["se"][0])]
-    if "cv" in table.fields:
-        pairs = zip(uncertainty.cvs(table), estimates, strict=True)
-        return [None if cv is None else (cv * (estimate or 0)) ** 2 * scale for cv, estimate in pairs]
-    return [None] * len(estimates)
 
 
 def _without_repeats(table: Table, records: list[Record], kind: str) -> list[Record]:
@@ -200,6 +261,7 @@ def _without_repeats(table: Table, records: list[Record], kind: str) -> list[Rec
             group = [group[0] | {name: sum(record[name] for record in group) for name in names}]
         kept += group[:1] if choice == "first" else group[-1:] if choice == "last" else group
     if repeated := sum(len(group) > 1 for group in groups.values()):
+        table.applied.add("duplicates")
         table.notes.append(f"{repeated} year(s) appear more than once (duplicates = {choice!r}).")
     return kept
 
@@ -219,6 +281,7 @@ def _without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) -
             f"{before['year'] + 1}, a gap inside the catch years ({absent.sum()} in all). Add the missing years, "
             'or say what a gap means with gaps = "zero" or gaps = "interpolate".'
         )
+    table.applied.add("gaps")
     table.notes.append(f"{absent.sum()} missing year(s) are filled in (gaps = {table.spec.gaps!r}).")
     filled = {name: np.interp(every, years, [record[name] for record in records]) for name in names}
     if table.spec.gaps == "zero":

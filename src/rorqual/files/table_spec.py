@@ -41,6 +41,7 @@ class TableSpec(Spec):
     where: dict[str, OneOrList[Wanted]] = {}  # noqa: RUF012
     season: Literal["start", "end"] = "end"
     gaps: Literal["zero", "interpolate"] | None = None
+    spans: Literal["share", "each"] | None = None
     duplicates: Literal["sum", "first", "last", "keep"] | None = None
     scale: Positive | None = None
     cv: Cv | None = None
