@@ -160,3 +160,36 @@ def test_the_command_reads_a_covariance_matrix(here, capsys, text):
 def test_the_cla_refuses_what_it_cannot_use(keys, words):
     with pytest.raises(rorqual.InputError, match=words):
         cla(**keys)
+
+
+def test_fishery_mortality_is_part_of_the_whole():
+    with pytest.raises(rorqual.InputError, match="50 exceeds the mortality, 5,"):
+        rorqual.pbr(nmin=1000, mortality=5, fishery_mortality=50)
+    table = pd.DataFrame({"year": [2020, 2021, 2022], "deaths": [4, 5, 5]})
+    assert not rorqual.pbr(nmin=1000, mortality_table=table, fishery_mortality=4.7).warnings
+    with pytest.raises(rorqual.InputError, match="exceeds the mortality"):
+        rorqual.pbr(nmin=1000, mortality_table=table, fishery_mortality=5)
+    assert warned(rorqual.pbr(nmin=1000, fishery_mortality=50), "strategic")
+
+
+@pytest.mark.parametrize(
+    ("idle", "others"),
+    [
+        ({"quantile": 0.1}, {}),
+        ({"average": "geometric"}, {}),
+        ({"group": "pinniped"}, {"rmax": 0.05}),
+        ({"mortality_cv": 0.9}, {"recovery_factor": 0.3}),
+        ({"mortality_cv": 0.9}, {"status": "endangered"}),
+    ],
+)
+def test_a_pbr_argument_without_effect_is_warned_of(idle, others):
+    found, without = rorqual.pbr(nmin=1000, **idle, **others), rorqual.pbr(nmin=1000, **others)
+    assert found.rows == without.rows and not without.warnings
+    assert warned(found, f"{next(iter(idle))} has no effect")
+
+
+def test_a_cla_argument_without_effect_is_warned_of():
+    assert warned(cla(phase_out_rate=0.5), "phase_out_rate has no effect")
+    assert not warned(cla(year=2012, phase_out_after=20), "no effect")
+    replaced = cla(surveys={"file": SURVEYS, "cv": 0.2}, covariance=[[0.09, 0], [0, 0.03]])
+    assert warned(replaced, "surveys.cv has no effect")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
+from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import cv_of, log_sd
 from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, YearsOrNone, between, listed
@@ -49,22 +50,54 @@ class PbrInputs(PbrSettings):
 def average_mortality(deaths: Sequence[Deaths]) -> tuple[float, float | None, list[str]]:
     """The mean yearly mortality over the last five years, its variance if that is known, and any warnings.
 
-    Each source is averaged over the years in which it was monitored, and the sources are then added.
+    Each source is averaged over the years in which it was monitored, and the sources are then added. A source
+    with one year and no variance counts as exact, so that it cannot erase what is known of the others.
     """
-    first = max(each.year for each in deaths) - 4
-    mean, variances, warnings = 0.0, [], []
+    last = max(each.year for each in deaths)
+    first, warnings = last - 4, []
     if early := sorted({each.year for each in deaths if each.year < first}):
-        warnings.append(f"Mortality is averaged over {first} to {first + 4}; years up to {early[-1]} are left out.")
-    for source in dict.fromkeys(each.source for each in deaths if each.year >= first):
+        warnings.append(f"Mortality is averaged over {first} to {last}; years up to {early[-1]} are left out.")
+    period = range(max(first, min(each.year for each in deaths)), last + 1)
+    mean, variances, exact, absent = 0.0, [], [], []
+    for source in dict.fromkeys(each.source for each in deaths):
         own = [each for each in deaths if each.source == source and each.year >= first]
+        if lacking := [str(year) for year in period if year not in {each.year for each in own}]:
+            absent.append(f"{source!r} in {', '.join(lacking)}")
+        if not own:
+            continue
         estimates = [each.estimate for each in own]
         mean += float(np.mean(estimates))
         if any(each.variance is not None for each in own):
             stated = [each.variance for each in own if each.variance]
             variances.append(sum(stated) / len(stated) ** 2 if stated else 0.0)
-        else:
-            variances.append(float(np.var(estimates, ddof=1)) / len(own) if len(own) > 1 else np.nan)
-    return mean, None if np.isnan(sum(variances)) else sum(variances), warnings
+        elif len(own) > 1:
+            variances.append(float(np.var(estimates, ddof=1)) / len(own))
+            continue
+        exact += [f"{source!r} in {each.year}" for each in own if each.estimate and each.variance is None]
+    if absent:
+        warnings.append(
+            f"The mortality table has nothing for {'; '.join(absent[:10])}. Those years count as not monitored, and "
+            'are left out of the mean. If they had no deaths, set gaps = "zero" (--set mortality.gaps=zero).'
+        )
+    if exact and variances:
+        warnings.append(
+            f"The mortality table has no variance for {'; '.join(exact[:10])}. Those deaths count as exact, "
+            "so the CV of mortality may be too low. Give a variance, or 0 for a count."
+        )
+    return mean, sum(variances) if variances else None, warnings
+
+
+def _idle_arguments(given: PbrInputs) -> list[str]:
+    """A warning for each argument that the others leave with nothing to do."""
+    fixed_factor = given.recovery_factor is not None or given.status in ("endangered", "optimum")
+    reasons = {
+        "quantile": given.nmin is not None and "nmin is given, not worked out from a survey",
+        "average": len(listed(given.abundance)) < 2 and "there are not several surveys",
+        "group": given.rmax is not None and "it only chooses the default of rmax, which is given",
+        "mortality_cv": fixed_factor and "it only lowers a default recovery factor of 0.5",
+    }
+    stated = given.model_dump(exclude_defaults=True)
+    return [f"{name} has no effect: {reason}." for name, reason in reasons.items() if reason and name in stated]
 
 
 def default_recovery_factor(status: str, mortality_cv: float | None) -> float:
@@ -105,6 +138,15 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         error = None if variance is None else variance**0.5
         if mortality_cv is None and error is not None and mortality > 0:
             mortality_cv = error / mortality
+    found.warnings += _idle_arguments(given)
+    if mortality is not None and (part := given.fishery_mortality):
+        # The mean of a table may have been rounded before it was typed in as the part.
+        whole = max(mortality, float(reported(mortality).replace(",", ""))) if deaths else mortality
+        if part > whole * (1 + 1e-12):
+            raise InputError(
+                f"fishery_mortality = {part:g} exceeds the mortality, {mortality:g}, of which it is a part. "
+                "Give all human-caused deaths as the mortality."
+            )
     minimum = given.nmin
     if minimum is None:
         estimate, sd = average_surveys(np.array(listed(given.abundance)), log_sd(listed(given.cv)), given.average)
@@ -131,6 +173,8 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         over = mortality is not None and mortality > limit * (1 + 1e-12)
         reason = "strategic: mortality exceeds PBR" if over else f"strategic: the stock is {given.status}"
         add("strategic", over or listed_stock, reason if over or listed_stock else "not strategic")
+    elif fishery is not None and fishery > limit * (1 + 1e-12):
+        found.warnings.append("Fishery mortality alone exceeds PBR, so the stock is strategic. Give mortality too.")
     counted = mortality if fishery is None else fishery
     if counted is not None:
         met = counted <= limit / 10 * (1 + 1e-12)

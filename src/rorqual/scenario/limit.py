@@ -1,5 +1,6 @@
 """The one-off limits: from arguments and tables to rows. Heavy imports wait until they are needed."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -67,4 +68,7 @@ def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) 
         except (ValueError, TypeError):
             raise InputError("covariance must be a file, or a square matrix of finite numbers.") from None
     found = advise(given, tables.catches(read[0]), series, matrix)
+    if matrix is not None and isinstance(surveys, Mapping):
+        idle = [key for key in ("cv", "cv_unit", "level") if surveys.get(key) is not None]
+        found.warnings += [f"surveys.{key} has no effect: the covariance matrix gives the errors." for key in idle]
     return _summary(found, given.model_dump(exclude_none=True), read)
