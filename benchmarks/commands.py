@@ -27,7 +27,7 @@ import gc, os
 from rorqual.cli.startup import without_dask
 gc.disable()
 with without_dask():
-    import jinja2, matplotlib.figure, netCDF4, numba, pydantic, scipy.optimize, typer, xarray
+    import h5netcdf, h5py, jinja2, matplotlib.figure, numba, pydantic, scipy.optimize, typer, xarray
 os._exit(0)
 """
 COMPILING = """

@@ -3,25 +3,31 @@
 The rows are variables along the dimension `row`. Attributes cannot hold tables, None or very large whole
 numbers, so those are JSON. A change to the layout needs a new format number, and a step in `load` that
 brings older files up to it.
+
+Python opens the file, and the HDF5 library sees only its bytes. So any path that Python can name will do, a full
+disk is an ordinary error, and no lock is asked of a shared drive.
 """
 
+import io
 import json
 import math
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import netCDF4
+import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
-from rorqual.core.errors import InputError, RorqualError, located
+from rorqual.core.errors import InputError, located
 from rorqual.core.findings import COLUMNS, NUMBERS
 from rorqual.core.version import VERSION
 from rorqual.files.results import Results
 
 FORMAT = 1
 _NUMERIC = (*NUMBERS, "year")
+_TEXT = h5py.string_dtype()
 
 
 def write(results: Results, path: Path) -> None:
@@ -47,25 +53,32 @@ def write(results: Results, path: Path) -> None:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": str(results.provenance["seed"]),
     } | {name: json.dumps(value) for name, value in held.items()}
-    try:  # not Dataset.to_netcdf, which starts importing Dask's scheduler wherever that is installed
-        with netCDF4.Dataset(path, "w") as file:
-            file.setncatts(dataset.attrs)
-            for dimension, size in dataset.sizes.items():
-                file.createDimension(str(dimension), size)
-            for key, variable in dataset.variables.items():
-                _add(file, str(key), variable)
-    except RuntimeError as error:  # how the netCDF library reports a full disk
-        raise RorqualError(f"{path.name} could not be written ({error}). Check that the disk has room.") from error
+    image = io.BytesIO()
+    # Not Dataset.to_netcdf, which starts importing Dask's scheduler wherever that is installed.
+    with h5netcdf.File(image, "w") as file:
+        _describe(file, dataset.attrs)
+        file.dimensions = dict(dataset.sizes)
+        for key, variable in dataset.variables.items():
+            _add(file, str(key), variable)
+    path.write_bytes(image.getbuffer())
 
 
-def _add(file: netCDF4.Dataset, name: str, variable: Any) -> None:
+def _describe(target: Any, attributes: dict[Any, Any]) -> None:
+    """Set attributes. Plain text is stored as netCDF's characters, which every reader knows."""
+    for name, value in attributes.items():
+        plain = isinstance(value, str) and value.isascii() and value != ""
+        target.attrs[name] = np.bytes_(value) if plain else value
+
+
+def _add(file: Any, name: str, variable: Any) -> None:
     values, options = variable.to_numpy(), dict[str, Any]()
-    kind: Any = {"f": "f8", "i": "i4"}.get(values.dtype.kind, str)  # R has no 64-bit integers
+    kind = {"f": "f8", "i": "i4"}.get(values.dtype.kind, _TEXT)  # R has no 64-bit integers
     if kind == "f8" and variable.dims != (name,):
-        options = {"fill_value": np.nan, "zlib": 1000 < values.size < 5_000_000, "complevel": 1}
-    stored = file.createVariable(name, kind, tuple(map(str, variable.dims)), **options)
-    stored.setncatts(variable.attrs)
-    stored[...] = values.astype(object) if kind is str else values
+        options["fillvalue"] = np.nan
+        if 1000 < values.size < 5_000_000:
+            options |= {"compression": "gzip", "compression_opts": 1, "shuffle": True, "chunks": values.shape}
+    stored = file.create_variable(name, variable.dims, kind, data=values.astype(kind, copy=False), **options)
+    _describe(stored, variable.attrs)
 
 
 def load(path: Path) -> Results:
@@ -73,8 +86,11 @@ def load(path: Path) -> Results:
     path = path / "results.nc" if path.is_dir() else path
     with located(str(path)):
         try:
-            dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-        except (OSError, ValueError, RuntimeError) as error:
+            with path.open("rb") as file:
+                dataset = xr.load_dataset(
+                    file, engine="h5netcdf", phony_dims="sort", decode_times=False, decode_timedelta=False
+                )
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
             cause = "no such file" if not path.exists() else f"is not a netCDF file that can be read ({error})"
             raise InputError(f"{cause}. Give the results.nc that a run wrote.") from None
         attrs, dataset.attrs = dataset.attrs, {}
