@@ -3,22 +3,31 @@
 import csv
 import errno
 import json
+import os
 import re
+import shutil
+import stat
+import subprocess
 from pathlib import Path
 
-import netCDF4
+import h5netcdf
+import h5py
+import numpy as np
 import pytest
 from helpers import COMPETITION, SURPLUS, catch, cli, run
 from pytest import approx
 
 import rorqual
+from rorqual.core import progress
+from rorqual.files import folder as folders
+from rorqual.files.checkpoints import Checkpoints
 
 HOSTILE = ["<script>alert(1)</script>", "$x^$", "[bold]a[/x]", "=1+1", "../x", "_hidden"]
 SMALL = {"model": SURPLUS, "procedure": [catch(5)], "simulation": {"years": 3, "replicates": 2}}
 
 
 def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_the_three_forms_hold_the_same_rows(here, capsys):
@@ -65,8 +74,8 @@ def test_a_stored_file_of_format_1_opens_whole_and_repeats(tmp_path):
 
 def test_a_newer_or_foreign_file_is_refused(here):
     rorqual.run(SMALL, out="o", report=False)
-    with netCDF4.Dataset("o/results.nc", "a") as file:
-        file.format = 2
+    with h5netcdf.File("o/results.nc", "a") as file:
+        file.attrs["format"] = np.int32(2)
     with pytest.raises(rorqual.InputError, match=r"format 2.*Upgrade"):
         rorqual.load_results("o")
     with pytest.raises(rorqual.InputError, match="not a netCDF file"):
@@ -91,13 +100,13 @@ def test_a_rerun_drops_stale_figures_and_keeps_the_users_files(here):
 
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")], ids=repr)
-@pytest.mark.parametrize("step", ["write_text", "rename"])
+@pytest.mark.parametrize("step", ["write_text", "write_bytes"])
 def test_a_failed_write_leaves_earlier_results_whole(here, monkeypatch, fault, step):
     rorqual.run(SMALL, out="o", report=False)
     before, usual = contents(here), getattr(Path, step)
 
     def failing(path, *arguments, **options):
-        if path.name in ("summary.csv", "folder"):
+        if path.name in ("summary.csv", "results.nc"):
             raise fault
         return usual(path, *arguments, **options)
 
@@ -105,6 +114,167 @@ def test_a_failed_write_leaves_earlier_results_whole(here, monkeypatch, fault, s
     with pytest.raises((KeyboardInterrupt, rorqual.RorqualError)):
         rorqual.run(SMALL, overrides={"model.K": 7}, out="o", report=False)
     assert contents(here) == before
+
+
+def refuse_renames(monkeypatch, when, fault=None):
+    """Stand in for Windows, which does not rename a folder while a program holds a file in it."""
+    usual = Path.replace
+
+    def replace(source, target):
+        if when(source, target):
+            raise fault or PermissionError(errno.EACCES, "Access is denied", str(source))
+        return usual(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr(folders, "PAUSES", (0, 0))
+
+
+def is_last_rename(source, target):
+    return target.name == "o" and not source.name.endswith("earlier")
+
+
+@pytest.mark.parametrize("when", [lambda source, target: source.name == "o", is_last_rename], ids=["out", "in"])
+def test_results_that_cannot_replace_a_folder_are_kept_beside_it(here, monkeypatch, when):
+    rorqual.run(SMALL, out="o", report=False)
+    (here / "o/notes.txt").write_text("mine")
+    before = contents(here / "o")
+    refuse_renames(monkeypatch, when)
+    for name, K in (("o-new", 700), ("o-new-2", 800)):
+        with pytest.raises(rorqual.RorqualError, match=f"are in .*{name}, because o .*Access is denied.*Excel"):
+            rorqual.run(SMALL, overrides={"model.K": K}, out="o", report=False)
+        assert rorqual.load_results(name).value("K") == K and "notes.txt" not in contents(here / name)
+    assert contents(here / "o") == before
+    assert sorted(path.name for path in here.iterdir()) == ["o", "o-new", "o-new-2"]
+
+
+def test_results_that_cannot_be_renamed_at_all_stay_where_they_were_written(here, monkeypatch):
+    refuse_renames(monkeypatch, lambda source, target: True)
+    with pytest.raises(rorqual.RorqualError) as failure:
+        rorqual.run(SMALL, out="o", report=False)
+    assert rorqual.load_results(re.search("are in (.*), because", str(failure.value))[1]).value("K") == 10000
+
+
+def test_a_folder_that_is_held_for_a_moment_is_still_replaced(here, monkeypatch):
+    refusals = [True, True]
+    refuse_renames(monkeypatch, lambda source, target: refusals and refusals.pop())
+    rorqual.run(SMALL, out="o", report=False)
+    assert not refusals and [path.name for path in here.iterdir()] == ["o"]
+
+
+def test_ctrl_c_between_the_renames_puts_earlier_results_back(here, monkeypatch):
+    rorqual.run(SMALL, out="o", report=False)
+    before = contents(here)
+    refuse_renames(monkeypatch, is_last_rename, KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        rorqual.run(SMALL, overrides={"model.K": 7}, out="o", report=False)
+    assert contents(here) == before
+
+
+def test_a_folder_that_someone_makes_during_the_run_costs_neither_their_files_nor_the_results(here):
+    def intrude(message, lasting):
+        (here / "o").mkdir(exist_ok=True)
+        (here / "o/a.txt").write_text("mine")
+
+    with progress.listening(intrude), pytest.raises(rorqual.InputError, match=r"o-new, .*not written by rorqual"):
+        rorqual.run(SMALL, out="o", report=False)
+    assert contents(here / "o") == {"a.txt": b"mine"} and rorqual.load_results("o-new").value("K") == 10000
+
+
+def test_read_only_files_and_folders_among_the_results_stop_no_later_run(here):
+    found = rorqual.run(SMALL, out="o", report=False)
+    (here / "o/final").mkdir()
+    (here / "o/final/a.txt").write_text("mine")
+    for name, mode in (("final/a.txt", 0o444), ("final", 0o555), ("summary.csv", 0o444)):
+        (here / "o" / name).chmod(mode)
+    for _ in range(3):
+        rorqual.save_results(found, "o", report=False)
+    assert [path.name for path in here.iterdir()] == ["o"] and contents(here)["o/final/a.txt"] == b"mine"
+    assert not (here / "o/final/a.txt").stat().st_mode & stat.S_IWUSR
+
+
+def test_earlier_results_that_cannot_be_deleted_are_named_and_stop_no_later_run(here, monkeypatch):
+    found, said, usual = rorqual.run(SMALL, out="o", report=False), [], folders.remove
+    monkeypatch.setattr(folders, "remove", lambda path: "earlier" in path.name or usual(path))
+    with progress.listening(lambda message, lasting: lasting and said.append(message)):
+        for _ in range(2):
+            rorqual.save_results(found, "o", report=False)
+    left = list(here.glob(".o.*"))
+    assert len(left) == 2 and all(path.name in " ".join(said) for path in left)
+
+
+def test_a_folder_that_holds_only_what_the_system_left_counts_as_empty(here):
+    (here / "o").mkdir()
+    (here / "o/.DS_Store").touch()
+    assert rorqual.run(SMALL, out="o", report=False).rows == rorqual.load_results("o").rows
+
+
+def test_no_folder_is_made_private_and_no_path_is_long(here, monkeypatch):
+    modes, usual = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: modes.append(mode) or usual(path, mode))
+    monkeypatch.setattr(Checkpoints, "clear", lambda self: None)
+    rorqual.run(SMALL | {"sweep": {"model.K": [500, 900]}}, out="o", report=False)
+    assert set(modes) == {0o777}  # on Windows, 0o700 shuts out everyone but the owner
+    assert len(list(here.rglob("*.npz"))) == 2
+    assert max(map(len, contents(here))) <= len("o") + folders.PATH_ROOM
+
+
+def test_a_run_saves_reloads_and_repeats_under_accented_names(here, capsys):
+    home = here / "Tromsø 鯨"
+    home.mkdir()
+    (home / "fångst.csv").write_text("year,catch\n2000,50\n")
+    scenario = 'title = "Vågehval"\ndata.catches = "fångst.csv"\nsimulation = { years = 3, replicates = 2 }\n'
+    scenario += 'model = { kind = "pella-tomlinson", K = 900, r = 0.1 }\nsweep = { "model.r" = [0.1, 0.2] }\n'
+    (home / "blåhval.toml").write_text(scenario, encoding="utf-8")
+    first = cli(capsys, "run", home / "blåhval.toml", "--json")
+    assert "Vågehval" in (home / "blåhval-results/report.html").read_text(encoding="utf-8")
+    assert rorqual.load_results(home / "blåhval-results").rows == first.rows
+    assert cli(capsys, "run", home / "blåhval-results/results.nc", "--json", "--no-report").rows == first.rows
+
+
+def test_the_file_is_laid_out_as_format_1(tmp_path):
+    def layout(path):
+        with path.open("rb") as opened, h5netcdf.File(opened) as file:
+            sizes = {name: dimension.size for name, dimension in file.dimensions.items()}
+            variables = {
+                name: (each.dimensions, each.dtype, {key: str(value) for key, value in each.attrs.items()})
+                for name, each in file.variables.items()
+            }
+        with path.open("rb") as opened, h5py.File(opened) as file:
+            return sizes, variables, {name: file.attrs.get_id(name).dtype.kind for name in file.attrs}
+
+    stored = Path(__file__).parent / "fixtures/format-1.nc"
+    rorqual.save_results(rorqual.load_results(stored), tmp_path / "o", report=False)
+    (sizes, variables, attributes), before = layout(tmp_path / "o/results.nc"), layout(stored)
+    assert sizes == before[0] and attributes == before[2]
+    assert {name: variables[name] for name in before[1]} == before[1]
+
+
+@pytest.mark.parametrize("title", ["", "Tromsø"])
+def test_long_attributes_and_any_title_are_stored(here, title):
+    found = rorqual.run(SMALL | {"title": title})
+    found.warnings.append("long " * 100_000)
+    rorqual.save_results(found, "o", report=False)
+    assert rorqual.load_results("o").warnings == found.warnings
+    with h5netcdf.File("o/results.nc") as file:
+        assert file.attrs["title"] == title
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_r_reads_the_rows_arrays_and_attributes(here):
+    found = rorqual.run(SMALL, out="o", report=False)
+    script = """
+        if (!requireNamespace("ncdf4", quietly = TRUE)) quit(status = 77)
+        file <- ncdf4::nc_open("o/results.nc")
+        get <- function(name) ncdf4::ncvar_get(file, name)
+        cat(get("row_value")[get("row_quantity") == "msy"], sum(get("catch_path"), na.rm = TRUE), max(get("year")),
+            ncdf4::ncatt_get(file, 0, "software")$value, ncdf4::ncatt_get(file, 0, "format")$value)
+    """
+    (here / "read.R").write_text(script)
+    done = subprocess.run(["Rscript", "read.R"], capture_output=True, text=True, timeout=60)
+    if done.returncode == 77:
+        pytest.skip("R has no ncdf4")
+    msy, *rest = done.stdout.split()
+    assert float(msy) == approx(found.value("msy")) and rest == ["30", "3", "rorqual", "1"]
 
 
 def test_names_stay_text_everywhere(here, capsys):
@@ -118,7 +288,7 @@ def test_names_stay_text_everywhere(here, capsys):
     page = (here / "s-results/report.html").read_text(encoding="utf-8")
     assert done.code == 0 and all(name in done.out for name in HOSTILE)
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert ",'=1+1," in (table := (here / "s-results/summary.csv").read_text()) and ",=1+1" not in table
+    assert ",'=1+1," in (table := (here / "s-results/summary.csv").read_text("utf-8")) and ",=1+1" not in table
     assert sorted(path.name for path in here.iterdir()) == ["s-results", "s.toml"]
 
 

@@ -46,6 +46,7 @@ def run(
     Raises:
         InputError: The scenario or a table is wrong.
         RuleError: A rule raised, or returned something that is not a limit.
+        RorqualError: `out` could not be replaced. The message says where the results were kept instead.
     """
     from rorqual.files import folder
     from rorqual.files.checkpoints import Checkpoints
@@ -62,7 +63,7 @@ def run(
         loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=checkpoints
     )
     if out is not None and checkpoints:
-        save_results(results, out, report=report)
+        _write(results, Path(out), report)
         checkpoints.clear()
     return results
 
@@ -70,15 +71,23 @@ def run(
 def save_results(results: Results, out: Place, *, report: bool = True) -> None:
     """Write `results.nc`, `summary.csv` and, unless `report` is false, `report.html` and the figures.
 
-    The folder is replaced whole or not at all, and one that rorqual did not write is refused.
+    The folder is replaced whole or not at all, and one that rorqual did not write is refused. If it cannot be
+    replaced, as when Excel holds one of its files, the results are kept beside it and the error says where.
     """
+    from rorqual.files import folder
+
+    if not isinstance(results, Results):
+        raise InputError(f"results = {brief(results)}: must be what run returns. For a Summary, use its to_json.")
+    folder.check(Path(out))
+    _write(results, Path(out), report)
+
+
+def _write(results: Results, out: Path, report: bool) -> None:
     from rorqual.core import progress
     from rorqual.files import folder, netcdf
     from rorqual.files.results import as_csv
 
-    if not isinstance(results, Results):
-        raise InputError(f"results = {brief(results)}: must be what run returns. For a Summary, use its to_json.")
-    with folder.replacing(Path(out)) as fresh:
+    with folder.replacing(out) as fresh:
         progress.say("Writing the results")
         netcdf.write(results, fresh / "results.nc")
         (fresh / "summary.csv").write_text(as_csv(results.rows), encoding="utf-8", errors="replace")

@@ -1,8 +1,8 @@
 """Finished trials on disk, so that an interrupted run can resume."""
 
+import hashlib
 import json
-import os
-import shutil
+import secrets
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from rorqual.core.errors import RorqualError
 from rorqual.core.findings import Findings, Row
+from rorqual.files.folder import move, remove
 
 
 class Checkpoints:
@@ -18,6 +19,10 @@ class Checkpoints:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+
+    def _file(self, key: str) -> Path:
+        """A short name, since Windows limits the length of a path."""
+        return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.npz"
 
     def save(self, key: str, parts: list[Findings]) -> None:
         """Store findings, whole or not at all."""
@@ -34,14 +39,14 @@ class Checkpoints:
             for at, part in enumerate(parts)
             for name, (_, values) in part.arrays.items()
         }
-        partial = self.folder / f"{key}.{os.getpid()}.partial"
+        partial = self.folder / f"{secrets.token_hex(4)}.partial"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             with partial.open("wb") as file:
                 np.savez(file, index=np.frombuffer(json.dumps(index).encode(), dtype=np.uint8), **arrays)
-            partial.replace(self.folder / f"{key}.npz")
+            move(partial, self._file(key))
         except OSError as error:
-            partial.unlink(missing_ok=True)
+            remove(partial)
             raise RorqualError(
                 f"A finished trial could not be saved in {self.folder} ({error.strerror}). Make room and run again."
             ) from error
@@ -49,7 +54,7 @@ class Checkpoints:
     def load(self, key: str) -> list[Findings] | None:
         """The stored findings; None if there are none, or they are damaged."""
         try:
-            with (self.folder / f"{key}.npz").open("rb") as file, np.load(file) as stored:
+            with self._file(key).open("rb") as file, np.load(file) as stored:
                 return [
                     Findings(
                         [Row(**row) for row in part["rows"]],
@@ -63,4 +68,4 @@ class Checkpoints:
 
     def clear(self) -> None:
         """Remove them all, once the results are safely written."""
-        shutil.rmtree(self.folder, ignore_errors=True)
+        remove(self.folder)

@@ -1,6 +1,7 @@
 """From a file to its bytes and its text, however an editor saved it."""
 
 import codecs
+import os
 from pathlib import Path
 
 from rorqual.core import limits
@@ -25,7 +26,10 @@ def read_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         raise InputError(f"no such file (looked for {path.absolute()}). Correct the name or the folder.") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}). Give the path of a file.") from None
+        remedy = "Give the path of a file"
+        if isinstance(error, PermissionError) and not os.path.isdir(path):  # noqa: PTH112 (never raises)
+            remedy = "If it is open in another program, such as Excel, close it there"
+        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}). {remedy}.") from None
     if len(content) > limits.FILE_BYTES:
         raise InputError(f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB. Save only what is needed.")
     return content
