@@ -7,9 +7,10 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
-from helpers import cli, launch
+from helpers import SURPLUS, catch, cli, launch
 
 import rorqual
 from rorqual.core import progress
@@ -32,7 +33,7 @@ def on_one_thread():
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The address of a real scheduler, and its two worker processes."""
+    """The address of a real scheduler, its two worker processes, and its own."""
     with ExitStack() as stack:
 
         def start(*arguments):
@@ -45,7 +46,7 @@ def cluster(tmp_path):
             return process
 
         file = tmp_path / "scheduler.json"
-        start("scheduler", "--port", "0", "--scheduler-file", file)
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", file)
         wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
@@ -53,11 +54,11 @@ def cluster(tmp_path):
 
         with Client(address) as client:
             client.wait_for_workers(2, timeout=120)
-        yield address, workers
+        yield address, workers, scheduler
 
 
 def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on_one_thread):
-    address, workers = cluster
+    address, workers, _ = cluster
 
     def kill_midway(message, lasting):
         if "trial 3 of" in message:
@@ -68,6 +69,29 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on
             found = rorqual.run(rorqual.example("bayesian"), overrides=KEYS, scheduler=address)
         assert found.rows == on_one_thread.rows and found.dataset.identical(on_one_thread.dataset)
     assert workers[0].poll() is not None
+
+
+@pytest.mark.parametrize(("lost", "words"), [("workers", r"No worker joined .* resume"), ("all", "cluster failed")])
+def test_a_run_ends_when_its_cluster_has_gone_and_keeps_its_finished_trials(here, cluster, monkeypatch, lost, words):
+    address, workers, scheduler = cluster
+    monkeypatch.setattr("rorqual.scenario.workers.WORKER_WAIT_SECONDS", 2)
+    study = {"model": SURPLUS, "procedure": [catch(5)], "simulation": {"years": 3, "replicates": 2}}
+    study["sweep"] = {"model.K": list(range(500, 540))}
+
+    def kill_midway(message, lasting):
+        if "trial 3 of" in message:
+            for process in workers if lost == "workers" else (scheduler, *workers):
+                process.kill()
+
+    with progress.listening(kill_midway), pytest.raises(rorqual.RorqualError, match=words):
+        rorqual.run(study, out="o", report=False, scheduler=address)
+    assert len(list(here.glob(".o.rorqual-trials/*.npz"))) >= 2
+
+
+def test_the_manuals_dask_commands_keep_their_dashboards_on_loopback():
+    page = (Path(__file__).parents[1] / "docs/cluster.md").read_text(encoding="utf-8")
+    commands = [line for line in page.splitlines() if line.startswith("dask ")]
+    assert commands and all("--dashboard-address 127.0.0.1:" in line for line in commands)
 
 
 def test_local_workers_calibrate_and_take_a_users_rule():
@@ -124,6 +148,7 @@ def test_saved_trials_are_reused_only_if_nothing_has_changed(here, monkeypatch, 
     assert again.rows == fresh.rows and again.dataset.identical(fresh.dataset)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
 def test_ctrl_c_stops_a_long_block_at_once(here):
     slow = ("--set", "simulation.seed=2", "--set", "simulation.years=2000", "--out", "o")
     process = launch(

@@ -1,11 +1,12 @@
 """Where tasks run: on this machine's threads, or on a Dask cluster. Results come back in order either way."""
 
 import logging
+import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -17,15 +18,25 @@ from rorqual.core.version import VERSION, source_fingerprint
 T = TypeVar("T")
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600
+"""How long a run waits for a scheduler that has no worker, at the start or later."""
+POLL_SECONDS = 1.0
+
+
+def _result(future: Future[T], meanwhile: Callable[[], object] = lambda: None) -> T:
+    """Wait in short spells, since on Windows Ctrl-C cannot break into a long one."""
+    while not wait([future], POLL_SECONDS).done:
+        meanwhile()
+    return future.result()
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`submit` takes a function and its arguments, and returns something with `result` and `cancel`."""
+    """`submit` takes a function and its arguments, and returns a future. `result` waits for one."""
 
     submit: Callable[..., Any]
     count: Callable[[], int]
     remote: bool
+    result: Callable[[Any], Any] = _result
 
     def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], here: bool = False) -> Iterator[T]:
         """Results in the order of the tasks, with only a few tasks for each worker under way at once.
@@ -40,9 +51,9 @@ class Workers:
             for task in tasks:
                 pending.append(self.submit(function, *task))
                 if len(pending) >= 4 * self.count():
-                    yield pending.popleft().result()
+                    yield self.result(pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield self.result(pending.popleft())
         finally:
             for future in pending:
                 future.cancel()
@@ -79,6 +90,50 @@ class _Call:
         return _checked(*self.parts)
 
 
+class _Watch:
+    """Keeps count of a scheduler's workers, which come and go, and gives up once it has had none for too long."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.address = client, address
+        self.threads, self.asked = 0, -float("inf")
+        self.empty_since: float | None = None
+
+    def count(self) -> int:
+        """The workers' threads, or 1 while there are none."""
+        if time.monotonic() - self.asked >= POLL_SECONDS:
+            self._ask()
+        return max(1, self.threads)
+
+    def _ask(self) -> None:
+        if self.client.status != "running":
+            raise ConnectionError(f"the scheduler {self.address} has gone")
+        self.threads = sum(self.client.nthreads(callback_timeout=WORKER_WAIT_SECONDS).values())
+        self.asked = time.monotonic()
+        if self.threads:
+            self.empty_since = None
+        elif self.empty_since is None:
+            self.empty_since = self.asked
+            progress.announce(f"The scheduler has no worker. Waiting up to {WORKER_WAIT_SECONDS} s for one to join.")
+        elif self.asked - self.empty_since > WORKER_WAIT_SECONDS:
+            raise RorqualError(
+                f"No worker joined {self.address} in {WORKER_WAIT_SECONDS} s. Start one with `dask worker`, and run "
+                "the same command again to resume."
+            )
+
+    def result(self, task: Any) -> Any:
+        """A task's result. Another thread fetches it, because Dask's own time-out would cut a long download short."""
+        fetched: Future[Any] = Future()
+
+        def fetch() -> None:
+            try:
+                fetched.set_result(task.result())
+            except BaseException as error:
+                fetched.set_exception(error)
+
+        threading.Thread(target=fetch, daemon=True).start()
+        return _result(fetched, self.count)
+
+
 @contextmanager
 def _cluster(address: str, size: int) -> Iterator[Workers]:
     try:
@@ -105,26 +160,15 @@ def _cluster(address: str, size: int) -> Iterator[Workers]:
                 f"scheduler = {address!r} cannot be reached ({error}). Give the address that `dask scheduler` prints, "
                 "such as tcp://HOST:8786, or local."
             ) from None
-        if not client.nthreads():
-            progress.say("Waiting for a worker to join the scheduler")
-            try:
-                client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-            except TimeoutError:
-                raise RorqualError(
-                    f"No worker joined {address} in {WORKER_WAIT_SECONDS} s. Start one with `dask worker`."
-                ) from None
-        seen = [0.0, 1.0]
-
-        def count() -> int:  # workers come and go, so ask again now and then
-            if time.monotonic() - seen[0] > 5:
-                seen[:] = time.monotonic(), max(1, sum(client.nthreads().values()))
-            return int(seen[1])
+        watch = _Watch(client, address)
 
         def submit(function: Callable[..., Any], *arguments: Any) -> Any:
             return client.submit(_Call(source_fingerprint(), function, *arguments), key=f"rorqual-{uuid.uuid4().hex}")
 
         try:
-            yield Workers(submit, count, remote=True)
+            while watch.count() > watch.threads:  # blocks are sized for the workers, so wait for the first
+                time.sleep(POLL_SECONDS)
+            yield Workers(submit, watch.count, remote=True, result=watch.result)
         except (distributed.KilledWorker, CancelledError, OSError) as error:
             raise RorqualError(
                 f"The cluster failed ({type(error).__name__}: {error}). Run the same command again to resume."
