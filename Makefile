@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RECENT := import sys; sys.version_info >= (3, 11) or sys.exit("rorqual needs Python 3.11 or later, not %d.%d. \
+Name one, as in: make demo PYTHON=python3.13" % sys.version_info[:2])
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks environment
 
 demo: .venv/installed
 	$(BIN)/rorqual run src/rorqual/examples/compare-rules.toml --out demo
@@ -17,13 +19,17 @@ lint: .venv/installed-test
 benchmarks: .venv/installed-test
 	$(BIN)/python -m benchmarks
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+# A .venv that an older Python made is made again, and none is made with an older Python.
+environment:
+	@$(BIN)/python -c '$(RECENT)' 2>/dev/null || { $(PYTHON) -c '$(RECENT)' && $(PYTHON) -m venv --clear .venv; }
+	@test -e $(BIN)/pip || $(BIN)/python -m ensurepip --default-pip
 
-.venv/installed: pyproject.toml | $(BIN)/python
+.venv/pyvenv.cfg: environment ;
+
+.venv/installed: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-test: pyproject.toml | $(BIN)/python
+.venv/installed-test: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@ .venv/installed

@@ -12,12 +12,13 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 from rorqual.core import progress
 from rorqual.core.version import PACKAGE
@@ -48,17 +49,33 @@ def cache_folder(path: Path) -> Path:
     return Path(os.path.expanduser(base)) / "rorqual" / digest  # noqa: PTH111 (does not raise without a home)
 
 
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache that can only save time. If it is damaged, or cannot be written, the kernel is compiled again."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # saving reads the index too
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It runs without the interpreter lock, so threads share work."""
-    options = {"nogil": True, "error_model": "numpy"}
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write a cache: compile in each process instead
-        return cast(F, numba.njit(**options)(function))
+        with suppress(RuntimeError):  # nowhere to write a cache: compile in each process instead
+            compiled._cache = _Cache(function)
     finally:
         numba.config.CACHE_DIR = usual
+    return cast(F, compiled)
 
 
 def _internal(function: F, inline: bool) -> F:
