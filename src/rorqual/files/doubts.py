@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 from rorqual.core.errors import InputError, brief
 from rorqual.files import columns, numbers
@@ -23,6 +24,7 @@ def check(table: Table, kind: str) -> None:
     used = {place for places in table.fields.values() for place in places}
     unused = [place for place in range(len(table.header)) if place not in used and _numbers(table, place)]
     _check_year(table, unused)
+    _check_labels(table, kind, used)
     for name in names:
         if name not in table.spec.columns:
             _check_choice(table, name, unused)
@@ -46,7 +48,10 @@ def _listing(table: Table, places: Iterable[int]) -> str:
 
 def _check_units(table: Table, names: tuple[str, ...]) -> None:
     sized = [place for name in (*names, "se") for place in table.fields.get(name, [])]
-    for text in [table.header[place] for place in sized] + table.remarks if table.spec.scale is None else ():
+    stated = [place for place, heading in enumerate(table.header) if columns.words(heading) in (["unit"], ["units"])]
+    texts = [table.header[place] for place in sized] + table.remarks
+    texts += [cell for _, cells in table.rows for place in stated if isinstance(cell := cells[place], str)]
+    for text in texts if table.spec.scale is None else ():
         if _UNITS.search(text):
             raise InputError(
                 f"{brief(text)} seems to give a unit other than single animals. Set scale to what the values "
@@ -63,11 +68,34 @@ def _warn_of_choice(table: Table, name: str, others: list[int]) -> None:
 
 def _check_year(table: Table, unused: list[int]) -> None:
     """A column of calendar years must not lose to one headed "season" or "time" that holds something else."""
-    heading = table.header[table.fields["year"][0]]
+    heading, ordered = table.header[table.fields["year"][0]], sorted(table.years)
+    if (
+        ordered[0] >= 0
+        and ordered[-1] < 100
+        and any(b - a > 50 for a, b in pairwise(ordered))
+        and table.years[0] > table.years[-1]
+    ):
+        table.warnings.append(f"The years run from {ordered[0]} to {ordered[-1]}. Write calendar years in full.")
     if "year" in table.spec.columns or (columns.is_usual(heading, "year") and min(table.years) >= 1000):
         return
     if dated := [place for place in unused if all(1500 <= x <= 2100 and x % 1 == 0 for x in _numbers(table, place))]:
         _warn_of_choice(table, "year", dated)
+
+
+def _check_labels(table: Table, kind: str, used: set[int]) -> None:
+    """Rows of several species, or counts at several sites, are not one series."""
+    if table.spec.duplicates == "sum" or "series" in table.fields:
+        return
+    parting = {"species", "stock"} | ({"site", "colony"} if kind in ("abundance", "indices") else set())
+    chosen = {name.casefold() for name in table.spec.where}
+    for place, heading in enumerate(table.header):
+        if place not in used and heading.casefold() in parting - chosen:
+            labels = sorted({text_of(cells[place]).casefold() for _, cells in table.rows} - {""})
+            if len(labels) > 1:
+                table.warnings.append(
+                    f"Column {table.name(place)} holds {brief(labels)}, and all are read as one. "
+                    "Choose the rows, or list them all, with the key where."
+                )
 
 
 def _agree(table: Table, first: int, second: int) -> bool:
@@ -120,7 +148,14 @@ def _check_errors(table: Table, name: str, unused: list[int]) -> None:
     forms = [form for form in ("variance", *columns.ERRORS) if form in table.fields]
     if any(form in table.spec.columns for form in forms):
         return
-    passed = [place for place in unused if columns.is_error(table.header[place])]
+    used = {place for places in table.fields.values() for place in places}
+    passed = [
+        place
+        for place, heading in enumerate(table.header)
+        if place not in used
+        and columns.is_error(heading)
+        and any(re.search(r"\d", text_of(r[place])) for _, r in table.rows)
+    ]
     if forms in (["lower"], ["upper"]):
         passed, forms = passed + table.fields[forms[0]], []
     remedy = 'name it, as in columns = { se = "..." } or { cv = "..." }.'
@@ -132,8 +167,8 @@ def _check_errors(table: Table, name: str, unused: list[int]) -> None:
     taken = f"Column {table.name(error)} is taken as the error of {table.name(value)}"
     if own := [place for place in passed if columns.is_error_of(table.header[place], table.header[value])]:
         table.warnings.append(f"{taken}, and {_listing(table, own)} not used. To choose the error, {remedy}")
-    elif error - 1 in unused and error > value:
+    elif error - 1 in unused:
         before = table.header[error - 1]
         is_log = forms[0] == "se" and {"log", "ln"} & set(columns.words(before))
-        if is_log or (name in table.spec.columns and columns.could_be(before, name)):
+        if is_log or error < value or (name in table.spec.columns and columns.could_be(before, name)):
             table.warnings.append(f"{taken}, but it follows {before!r} and may be its error. To confirm it, {remedy}")

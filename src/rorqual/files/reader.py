@@ -26,6 +26,7 @@ _ONLY_FOR = {
     "level": ("abundance", "indices"),
     "series": ("indices",),
 }
+_SOURCES = ' If the rows are different sources of deaths, name their column with columns = { source = "..." }.'
 _IDLE = {
     "sheet": "this is not a workbook",
     "encoding": "this is not a text file",
@@ -256,6 +257,11 @@ def _without_repeats(table: Table, records: list[Record], kind: str) -> list[Rec
                 f"rows {group[0]['row']} and {group[1]['row']}, column {table.name(table.fields['year'][0])}: "
                 f"{year} is "
                 f"given twice. Correct it, choose rows with the key where, or set duplicates to one of {options}."
+                + (
+                    _SOURCES
+                    if kind == "mortality" and not any(r["source"] != group[0]["source"] for r in records)
+                    else ""
+                )
             )
         if choice == "sum":
             group = [group[0] | {name: sum(record[name] for record in group) for name in names}]

@@ -151,6 +151,8 @@ def _sort_out(table: Table, rows: Rows, kind: str) -> None:
             numbers.missing(cells[place]) and _is_sum(table.rows, cells, valued) and not dated(rows[at + 1 :])
         ):
             totals.append((number, cells))
+        elif text_of(cells[place]).casefold() == table.header[place].casefold() != "":
+            table.warnings.append(f"Row {number} is a second header. The rows below it are read under the first.")
         elif numbers.is_fault(cells[place]) and any(cells[p] != "" for p in valued):
             raise table.error(number, place, cells[place], "is not a year. Correct or delete the row.")
         elif not re.match(r"\W*\d", text_of(cells[place])) and (not has_digit or header.REMARK.match(label)):
