@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.core.quantities import describe
 from rorqual.files.results import Results
 from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.simulation_figures import MOST_POPULATIONS, reach
 from rorqual.report.tables import trial_labels
-from rorqual.report.words import Row, grouped
+from rorqual.report.words import Row, grouped, tuned_quantity
 
 MOST_TRIALS = 40
-_NAMES = {
-    "final_depletion": "Final depletion",
-    "extinction_probability": "Probability of extinction",
-    "total_catch": "Total catch",
-}
+_DRAWN = ("final_depletion", "extinction_probability", "total_catch")
 
 
 def _varied(rows: list[Row]) -> list[tuple[str, str]]:
@@ -27,7 +24,7 @@ def _varied(rows: list[Row]) -> list[tuple[str, str]]:
         for row in rows
         if row["value"] or row["quantity"] == "final_depletion"
     }
-    return [(quantity, name) for name in populations for quantity in _NAMES if (quantity, name) in some][:6]
+    return [(quantity, name) for name in populations for quantity in _DRAWN if (quantity, name) in some][:6]
 
 
 def _sweep(rows: list[Row], key: str) -> Chart:
@@ -53,7 +50,7 @@ def _sweep(rows: list[Row], key: str) -> Chart:
                 label=label(procedure),
                 **point(place) | line(place) | ({"marker": ""} if len(x) > 25 else {}),
             )
-        name_axes(panel, label(key), _NAMES[quantity], name)
+        name_axes(panel, label(key), describe(quantity).axis, name)
     legend(figure)
     return Chart("sweep", figure, f"The results against {key}, with 90% intervals, all on the same random numbers.")
 
@@ -89,7 +86,7 @@ def _trials(rows: list[Row], labels: dict[str, str]) -> Chart:
             )
         panel.locator_params(axis="x", nbins=4)
         panel.set_xlim(left=0)
-        name_axes(panel, _NAMES[quantity], "", name, zero=False)
+        name_axes(panel, describe(quantity).axis, "", name, zero=False)
     axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
     axes[0].set_ylim(len(trials) - 0.5, -0.5)
     legend(figure)
@@ -113,8 +110,8 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
             )
             panel.axvline(row["value"], color=GREY, linestyle=":", label="tuned value")
     axes[0].axhline(spec["target"], color="black", linestyle="--", linewidth=1, label="objective")
-    whose = f" of {tuned[0]['population']}" if "population" in tuned[0] else ""
-    for panel, y_name in zip(axes, (spec["quantity"].replace("_", " ") + whose, "median total catch"), strict=False):
+    y_names = (tuned_quantity(results, tuned[0]), f"median {describe('total_catch').name}")
+    for panel, y_name in zip(axes, y_names, strict=False):
         name_axes(panel, label(spec["key"]), label(y_name[0].upper() + y_name[1:]), zero=panel.get_ylim()[0] > 0)
     legend(figure)
     caption = f"The tuned quantity against {spec['key']}, with its Monte Carlo error and the objective"

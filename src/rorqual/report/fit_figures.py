@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from rorqual.core.quantities import describe
 from rorqual.report.drawing import GREY, WIDTH, Chart, colour, label, legend, name_axes, panels, point
 
 
@@ -83,7 +84,7 @@ def _posteriors(case: Any) -> Chart:
                     panel.stairs(np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style)
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
-        name_axes(panel, name.replace("_", " "), "Density")
+        name_axes(panel, label(describe(name).axis, 30), "Density")
     legend(figure)
     return Chart(
         "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.core.quantities import describe
 from rorqual.report.drawing import GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
 
 MOST_POPULATIONS = 12
@@ -33,7 +34,7 @@ def _yields(populations: list[Any], case: Any) -> Chart:
             panel.plot(
                 x[(peak := case.stochastic_mean_catch.values.argmax())], case.stochastic_mean_catch[peak], **point(1)
             )
-        x_name = "Exploitation rate (yearly fraction)" if by_rate else "Depletion"
+        x_name = "Exploitation rate (yearly fraction)" if by_rate else describe("depletion").axis
         panel.locator_params(axis="x", nbins=5)
         name_axes(panel, x_name, "Sustainable yearly catch", "" if single else part.population.item())
     if not single or "stochastic_mean_catch" in case:
@@ -98,7 +99,7 @@ def recovery(case: Any, name: str = "recovery") -> Chart:
         panel.axvspan(watched[0], watched[-1], color=GREY, alpha=0.12, linewidth=0, label="monitored")
         panel.plot(part.recovery_year, part.recovery_true, color=colour(0), label="true")
         panel.plot(part.recovery_year, part.recovery_fitted, label="single-species fit", **line(1))
-        name_axes(panel, "Year", "Abundance", part.population.item())
+        name_axes(panel, "Year", describe("abundance").axis, part.population.item())
     legend(figure)
     return Chart(
         name, figure, "Depletion by constant catches, recovery, and the single-species model fitted to exact counts."

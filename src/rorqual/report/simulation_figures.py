@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.core.quantities import describe
 from rorqual.files.results import Results
 from rorqual.report.drawing import GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
-from rorqual.report.words import Row, depletion_base, grouped
+from rorqual.report.trials import depletion_base, depletion_bases, every_trial
+from rorqual.report.words import Row, grouped
 
 MOST_PROCEDURES = 8
 MOST_POPULATIONS = 4
@@ -28,7 +30,7 @@ def _paths(trial: Any, population: str, number: int, base: str, note: str) -> Ch
                     "single replicates"
                 )
     for place, panel in enumerate(axes):
-        y_name = "Yearly removals" if place % 2 else "Depletion"
+        y_name = "Yearly removals" if place % 2 else describe("depletion").axis
         name_axes(
             panel, "Year" if place >= len(axes) - 2 else "", y_name, "" if place % 2 else names[place // 2], zero=False
         )
@@ -47,7 +49,7 @@ def draw_series(axes: Any, numbers: Any) -> None:
         name = label(numbers.population.values[place], 30)
         panel.plot(numbers.year, numbers[place], label=name, **line(place))
         panel.set_ylim(top=1.08 * float(numbers[place].max()) or 1)
-        name_axes(panel, "Year", f"Abundance of {name}")
+        name_axes(panel, "Year", f"{describe('abundance').axis} of {name}")
     twin.grid(False)
     twin.spines["right"].set_visible(True)
 
@@ -58,7 +60,7 @@ def draw_phase(axes: Any, numbers: Any) -> None:
     axes.plot(*numbers.values[:, 0], linestyle="", label="start", **point(2) | {"markersize": 7})
     axes.plot(*numbers.values[:, -1], linestyle="", label="end", **point(3) | {"markersize": 7})
     axes.locator_params(axis="x", nbins=3)
-    x_name, y_name = (f"Abundance of {label(name, 30)}" for name in numbers.population.values)
+    x_name, y_name = (f"{describe('abundance').axis} of {label(name, 30)}" for name in numbers.population.values)
     name_axes(axes, x_name, y_name, zero=False)
 
 
@@ -105,9 +107,9 @@ def _trade_off(rows: list[Row], base: str) -> Chart:
                 errors = {"xerr": reach(catches), "yerr": reach(ends)}
                 shown = errors if trials <= 12 else {}
                 panel.errorbar(x, y, linestyle="", linewidth=0.8, label=label(procedure), **shown, **point(place))
-        x_name = "Total catch" if source == population else f"Total catch of {label(source)}"
+        x_name = describe("total_catch").axis + ("" if source == population else f" of {label(source)}")
         panel.locator_params(axis="x", nbins=5)
-        name_axes(panel, x_name, "Final depletion", population)
+        name_axes(panel, x_name, describe("final_depletion").axis, population)
     legend(figure)
     caption = f"Catch against risk: the total catch, and where the population ends as a fraction of {base}. Medians"
     caption += " with 90% intervals" if trials <= 12 else ""
@@ -119,7 +121,7 @@ def _trade_off(rows: list[Row], base: str) -> Chart:
 
 def charts(results: Results) -> Iterator[Chart]:
     """The figures of the simulation, with paths for one trial: the one nearest any tuned value, or the first."""
-    dataset, base = results.dataset, depletion_base(results)
+    dataset = results.dataset
     rows = [row for row in results.select(analysis="simulation") if "procedure" in row]
     if not rows:
         return
@@ -131,6 +133,7 @@ def charts(results: Results) -> Iterator[Chart]:
         values = [json.loads(dataset.trial_keys.values[at])[tuned["quantity"]] for at in simulated]
         chosen = simulated[np.abs(np.array(values) - tuned["value"]).argmin()]
     trial = dataset.isel(trial=chosen)
+    (base,) = depletion_bases(results, [every_trial(results)[chosen]])
     for dimension in ("year", "procedure", "population"):
         trial = trial.dropna(dimension, how="all", subset=["depletion"])
     note = f" This is the trial ({trial.trial.item()}); the others are in results.nc." if len(simulated) > 1 else ""
@@ -141,4 +144,4 @@ def charts(results: Results) -> Iterator[Chart]:
     if trial.sizes["population"] == 2:
         yield _two_populations(trial, note)
     if len(simulated) > 1 or trial.sizes["procedure"] > 1:
-        yield _trade_off(rows, base)
+        yield _trade_off(rows, depletion_base(results))

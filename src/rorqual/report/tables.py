@@ -5,37 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rorqual.core.findings import figure
+from rorqual.core.quantities import PROBABILITY, describe
 from rorqual.files.results import Results
-from rorqual.report.words import Row, depletion_base, grouped, trial_label
+from rorqual.report.trials import depletion_base, extinction_level
+from rorqual.report.words import Row, grouped, trial_label
 
-MEANINGS = {
-    "K": "unexploited size, without competitors",
-    "K_star": "unexploited size among the competitors",
-    "r": "growth rate of a small population, a yearly fraction",
-    "lambda_max": "1 + r",
-    "z": "shape of density dependence",
-    "resilience": "A, the most by which fecundity rises",
-    "msy": "maximum sustainable yield, each year",
-    "msyl": "depletion at MSY",
-    "msyr": "exploitation rate at MSY, a yearly fraction",
-    "msyr_star": "yearly rate that holds every population at the target",
-    "collapse_rate": "yearly rate from which it cannot recover",
-    "equilibrium_rate": "yearly rate that holds the starting depletion",
-    "deterministic_resilience": "A without variation",
-    "deterministic_z": "z without variation",
-    "critical_r_oscillation": "r above which K oscillates",
-    "critical_r_repelling": "r above which K repels",
-    "critical_z_oscillation": "z above which K oscillates",
-    "critical_z_repelling": "z above which K repels",
-    "min_abundance": "lowest point of the path",
-    "recent_abundance": "abundance from which K is solved",
-    "additional_sd": "a, the root of the additional variance",
-    "extinction_time": "years to extinction, among the replicates that die out",
-    "unmet_catch": "removals asked for but not there",
-    "history_catch": "constant yearly catch before management",
-    "q": "index over abundance",
-    "log_sd": "estimated error of the index",
-}
 _SHORT = {
     "K",
     "K_star",
@@ -50,15 +24,15 @@ _SHORT = {
     "depletion",
     "min_abundance",
 }
-_STATISTICS = {
-    "final_depletion": "final depletion",
-    "lowest_depletion": "lowest depletion",
-    "total_catch": "total catch",
-    "continuing_catch": "continuing catch",
-    "aav": "AAV",
-    "recovery_probability": "P(recovery)",
-    "extinction_probability": "P(extinction)",
-}
+_STATISTICS = (
+    "final_depletion",
+    "lowest_depletion",
+    "total_catch",
+    "continuing_catch",
+    "aav",
+    "recovery_probability",
+    "extinction_probability",
+)
 
 
 class Table(NamedTuple):
@@ -77,7 +51,7 @@ def without_empty(title: str, header: Sequence[str], rows: list[list[str]], capt
 
 
 def _spread(row: Row, digits: int) -> str:
-    if row["quantity"].endswith("_probability") or "low" not in row:
+    if describe(row["quantity"]).unit == PROBABILITY or "low" not in row:
         return f"± {figure(row['se'], 2)}" if row.get("se", 0) > 1e-9 else ""
     low, high = (figure(round(row[end], 9 if digits > 3 else 4), digits) for end in ("low", "high"))
     return f"{low} to {high}" if low != high else ""
@@ -100,7 +74,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
             + (f" ({row['basis']})" if "basis" in row else ""),
             figure(row["value"], 4),
             _spread(row, 4),
-            row.get("note") or MEANINGS.get(row["quantity"], ""),
+            row.get("note") or describe(row["quantity"]).meaning,
         ]
         for row in rows
     ]
@@ -128,11 +102,16 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     ]
     caption = (
         "Medians over replicates, with 90% intervals; probabilities with their standard errors. "
-        "Depletion is a fraction "
-        f"of {depletion_base(results)}. Continuing catch is the mean of the last ten years, counting no more than is "
-        "sustainable. AAV is the average yearly change in catch, as a fraction of the catch."
+        f"Depletion is a fraction of {depletion_base(results)}. "
+        + " ".join(f"{describe(name).title} is the {describe(name).meaning}." for name in ("continuing_catch", "aav"))
     )
-    header = ("trial", "procedure", "population", *(_STATISTICS[quantity] for quantity in quantities))
+    risks = [row for row in rows if row["quantity"] == "extinction_probability"]
+    levels = {extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in risks}
+    names = {quantity: describe(quantity).name for quantity in quantities}
+    if levels - {None}:
+        level = levels.pop() if len(levels) == 1 else "the extinction level"
+        names["extinction_probability"] = f"probability of falling below {level}"
+    header = ("trial", "procedure", "population", *names.values())
     return without_empty("Comparison of procedures", header, cells, caption)
 
 
@@ -154,8 +133,14 @@ def short(results: Results) -> list[Table]:
 
 def full(results: Results) -> list[Table]:
     """The tables for the report."""
-    bayes = results.scenario.get("fit", {}).get("method") == "bayes"
-    fit = "Posterior medians and central intervals." if bayes else "Maximum-likelihood estimates and profile intervals."
+    posteriors, fits = (len(results.select(name, analysis="fit")) for name in ("effective_sample_size", "K"))
+    fit = (
+        "Posterior medians and central intervals."
+        if posteriors
+        else "Maximum-likelihood estimates and profile intervals."
+    )
+    if 0 < posteriors < fits:
+        fit += " Trials without an effective sample size have maximum-likelihood estimates and profile intervals."
     reference = "At the fitted values. " if "fit" in results.scenario else ""
     if any("basis" in row for row in results.select(analysis="reference")):
         reference += (
@@ -166,7 +151,7 @@ def full(results: Results) -> list[Table]:
     others = [row for row in results.select(analysis="simulation") if row["quantity"] in extra]
     return [
         *_listing(results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."),
-        *_comparison(results, list(_STATISTICS)),
+        *_comparison(results, _STATISTICS),
         *_listing(results, "Fit", results.select(analysis="fit"), fit),
         *_listing(results, "Reference points", results.select(analysis="reference"), reference),
         *_listing(

@@ -1,16 +1,26 @@
 """The answer in plain words."""
 
-import json
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from rorqual.core.findings import figure, percent
+from rorqual.core.quantities import describe
 from rorqual.files.results import Results
+from rorqual.report import trials
+from rorqual.simulation.spec import SimulationSpec
 
 Row = dict[str, Any]
 _MOST = 8
+_CHANCE = {
+    "die_off": "the die-offs",
+    "sigma": "the variation in growth",
+    "sigma_fecundity": "the variation in births",
+    "sigma_survival": "the variation in survival",
+    "demographic": "demographic chance",
+}
+"""What an MSY leaves out, unless it was calibrated under variation."""
 
 
 def grouped(rows: Iterable[Row], *labels: str) -> dict[tuple[str, ...], dict[str, Row]]:
@@ -39,18 +49,6 @@ def first_case(results: Results, analysis: str) -> list[Row]:
     return [row for row in rows if row.get("trial") == rows[0].get("trial")]
 
 
-def depletion_base(results: Results) -> str:
-    """What depletion is a fraction of."""
-    quantities = {row["quantity"] for row in results.select(analysis="reference")}
-    base = "K*" if "K_star" in quantities else "K" if "msy" in quantities else "the starting number"
-    key = "relative_to_unexploited"
-    usual = results._written.get("simulation", {}).get(key, False)
-    relative = {json.loads(keys).get(f"simulation.{key}", usual) for keys in results.dataset.trial_keys.values}
-    if len(relative) > 1:
-        return f"{base} (or of the number without removals, in trials with {key})"
-    return "the number without removals" if True in relative else base
-
-
 def _range(row: Row, style: Any = figure) -> str:
     """A value with its interval, if that is wider than the digits shown."""
     if "low" not in row or style(row["low"]) == style(row["high"]):
@@ -60,6 +58,16 @@ def _range(row: Row, style: Any = figure) -> str:
 
 def _share(fraction: float) -> str:
     return "under 0.1%" if 0 < fraction < 0.001 else percent(fraction)
+
+
+def _size(depletion: float) -> str:
+    """Unlike a probability, a depletion may be rounded to 100%."""
+    return "100%" if percent(depletion).startswith("over") else _share(depletion)
+
+
+def _first_few(sentences: list[str], count: int) -> list[str]:
+    """The first sentences of `count`, and a word on the rest."""
+    return sentences[:_MOST] + [f"The other {count - _MOST:,} are in the tables."] * (count > _MOST)
 
 
 def _fit(results: Results) -> list[str]:
@@ -78,18 +86,23 @@ def _fit(results: Results) -> list[str]:
 
 
 def _reference(results: Results) -> list[str]:
-    groups, sentences = grouped(first_case(results, "reference"), "population", "basis"), []
-    fitted = {row["quantity"]: row for row in first_case(results, "fit")}
+    first, model = first_case(results, "reference"), results.scenario["model"]  # both are the first trial's
+    groups, sentences = grouped(first, "population", "basis"), []
+    fitted = {row["quantity"]: row for row in first_case(results, "fit") if row.get("trial") == first[0].get("trial")}
     for (name, basis), rows in groups.items():
         if "msy" in rows and not basis:
+            counted = model.get("msyl_component", model.get("component"))
+            base = "K" if counted == model.get("component") else f"its unexploited number of {counted} animals"
+            left_out = [] if "deterministic_z" in rows else [text for key, text in _CHANCE.items() if model.get(key)]
             sentences.append(
                 f"The most that {name or 'the population'} can sustain (MSY) is "
                 f"{_range(fitted.get('msy', rows['msy']))} a "
                 f"year, which is a yearly rate of {percent(rows['msyr']['value'])} when it stands at "
-                f"{percent(rows['msyl']['value'])} of K."
+                f"{percent(rows['msyl']['value'])} of {base}."
+                + (f" That leaves out {' and '.join(left_out)}." if left_out else "")
             )
         elif "K_star" in rows:
-            target = results.scenario["model"]["target"]
+            target = model["target"]
             sentences.append(
                 f"Among its competitors, {name} settles at {figure(rows['K_star']['value'])} (K*), against "
                 f"{figure(rows['K']['value'])} alone. A yearly rate of {percent(rows['msyr_star']['value'])} "
@@ -101,15 +114,15 @@ def _reference(results: Results) -> list[str]:
             sentences.append(
                 f"Alone, {name} could sustain {figure(rows['msy']['value'])} a year; see the warnings on coexistence."
             )
-    return sentences[:_MOST]
+    return _first_few(sentences, len(sentences))
 
 
 def _recovery(results: Results) -> list[str]:
     return [
         f"A single-species fit to the recovery of {name or 'the population'} gives "
         + " and ".join(
-            f"{_range(rows[f'{key}_ratio'])} times the true {label}"
-            for key, label in (("K", "unexploited size"), ("msyr", "sustainable rate"))
+            f"{_range(rows[f'{key}_ratio'])} times the true {describe(key).name}"
+            for key in ("K", "msyr")
             if f"{key}_ratio" in rows
         )
         + "."
@@ -117,41 +130,87 @@ def _recovery(results: Results) -> list[str]:
     ][:_MOST]
 
 
+def _extinction(results: Results, row: Row) -> str:
+    """What a probability of extinction counts in its own trial, and how often that happens."""
+    level = trials.extinction_level(results, row.get("trial", {}), row.get("population", ""))
+    return f"{f'falls below {level}' if level else 'dies out'} in {_share(row['value'])} of replicates"
+
+
+def _goal(results: Results, row: Row) -> str:
+    """The recovery goal of a row's own trial."""
+    trial = row.get("trial", {})
+    level = trials.level(results, trial, "simulation.recovery_level", row.get("population", ""))
+    year = trials.setting(results, trial, "simulation.recovery_year")
+    text = "the recovery goal"
+    text += f" of {percent(level)} of {trials.capacities(results, [trial])[0]}" if level else ""
+    return text + ("" if year is None else f" in year {year}")
+
+
+def _trial_name(row: Row) -> str:
+    """A row's trial for a sentence. Long ones keep both ends, as they often differ only in the last key."""
+    label = trial_label(row)
+    return f"({label if len(label) <= 120 else label[:60] + '…' + label[-59:]})"
+
+
+def _one_trial(results: Results, found: dict[str, Row]) -> str:
+    """Where a population ends under one procedure."""
+    end = found["final_depletion"]
+    trial = end.get("trial", {})
+    years = trials.setting(results, trial, "simulation.years") or SimulationSpec.model_fields["years"].default
+    (base,) = trials.depletion_bases(results, [trial])
+    text = f"ends at {_range(end, _size)} of {base} after {years:g} year{'s' * (years > 1)}"
+    text += f" in trial {_trial_name(end)}" if results.dataset.sizes["trial"] > 1 else ""
+    catch = found["total_catch"]["value"]
+    text += f", with removals averaging {figure(catch / years)} a year" if catch else ""
+    if short := found["shortfall_probability"]["value"]:
+        text += f"; in {_share(short)} of replicates it is too small to supply what was asked for"
+    text += "."
+    if recovery := found.get("recovery_probability"):
+        text += f" It meets {_goal(results, recovery)} in {_share(recovery['value'])} of replicates."
+    risk = found["extinction_probability"]
+    return text + (f" It {_extinction(results, risk)}." if risk["value"] else "")
+
+
+def _many_trials(results: Results, each: list[dict[str, Row]]) -> str:
+    """The range of a population's ends under one procedure, and its risks, each beside its own trial."""
+    each = sorted(each, key=lambda found: found["final_depletion"]["value"])
+    ends = [found["final_depletion"] for found in each]
+    bases = trials.depletion_bases(results, [end["trial"] for end in ends])
+    least, most = (f"{_size(ends[at]['value'])} of {bases[at]}" for at in (0, -1))
+    risks = [found["extinction_probability"] for found in each]
+    worst = max(risks, key=lambda row: row["value"])
+    if least == most and len(set(bases)) == 1:
+        text, named = f"ends at a median of {least} in all {len(each)} trials.", None
+    else:
+        ties = sum(end["value"] == ends[0]["value"] for end in ends[1:])
+        least = least.removesuffix(f" of {bases[-1]}")
+        text = f"ends at a median of {least} to {most} over the {len(each)} trials; it is lowest in "
+        text, named = text + _trial_name(ends[0]), risks[0]
+        text += f", where it {_extinction(results, named)}" if worst["value"] else ""
+        text += f", and as low in {ties} more." if ties else "."
+    if worst["value"] and worst is not named:
+        text += f" The risk is highest in {_trial_name(worst)}, where it {_extinction(results, worst)}."
+    return text
+
+
 def _simulation(results: Results) -> list[str]:
     rows = [row for row in results.select(analysis="simulation") if "procedure" in row]
-    if not rows:
-        return []
-    years, base, sentences = results.scenario["simulation"]["years"], depletion_base(results), []
-    trials = grouped(rows, "procedure", "population", "trial")
-    series: dict[tuple[str, ...], dict[str, dict[str, Row]]] = {}
-    for (procedure, name, trial), found in trials.items():
-        series.setdefault((procedure, name), {})[trial] = found
-    for (procedure, name), each in list(series.items())[:_MOST]:
-        start = f"Under “{procedure}”, {name or 'the population'} ends"
-        risks = [found["extinction_probability"]["value"] for found in each.values()]
-        if len(each) > 1:
-            ends = {trial: found["final_depletion"]["value"] for trial, found in each.items()}
-            worst = min(ends, key=ends.__getitem__)
-            risk = f" The probability of extinction reaches {_share(max(risks))}." if max(risks) else ""
-            least, most = _share(ends[worst]), _share(max(ends.values()))
-            text = f"{least} to {most} of {base} over the {len(each)} trials; it is lowest in ({worst[:120]})"
-            text = text if least != most else f"{least} of {base} in all {len(each)} trials"
-            sentences.append(f"{start} at a median of {text}.{risk}")
-            continue
-        (found,) = each.values()
-        text = f"{start} at {_range(found['final_depletion'], _share)} of {base} after {years} year{'s' * (years > 1)}"
-        catch = found["total_catch"]["value"]
-        text += f", with removals averaging {figure(catch / years)} a year" if catch else ""
-        if short := found["shortfall_probability"]["value"]:
-            text += f"; in {_share(short)} of replicates it is too small to supply what was asked for"
-        text += "."
-        if "recovery_probability" in found:
-            text += f" It meets the recovery goal in {_share(found['recovery_probability']['value'])} of replicates."
-        sentences.append(text + (f" It dies out in {_share(risks[0])} of replicates." if risks[0] else ""))
-    if results.scenario.get("fit", {}).get("method") == "mle":
+    series: dict[tuple[str, str], list[dict[str, Row]]] = {}
+    for (procedure, name, _), found in grouped(rows, "procedure", "population", "trial").items():
+        series.setdefault((procedure, name), []).append(found)
+    sentences = [
+        f"Under “{procedure}”, {name or 'the population'} "
+        + (_many_trials(results, each) if len(each) > 1 else _one_trial(results, each[0]))
+        for (procedure, name), each in list(series.items())[:_MOST]
+    ]
+    sentences = _first_few(sentences, len(series))
+    posteriors, fits = (len(results.select(name, analysis="fit")) for name in ("effective_sample_size", "K"))
+    if rows and fits > posteriors:
+        every = not posteriors
         sentences.append(
-            "These projections start from the single best fit, so their intervals leave out what is not known about "
-            'the stock. A fit with method = "bayes" includes that.'
+            f"{'These projections' if every else 'The trials fitted by maximum likelihood'} start from the single best "
+            'fit, so their intervals leave out what is not known about the stock. A fit with method = "bayes" '
+            "includes that."
         )
     return sentences
 
@@ -164,33 +223,84 @@ def _too_close(results: Results, tuned: Row, place: int) -> list[float]:
     return sorted({*map(float, close), *(x for x in swept if tuned["low"] <= x <= tuned["high"])})
 
 
+def tuned_quantity(results: Results, tuned: Row) -> str:
+    """What was tuned to the target, in words."""
+    spec, population = results.scenario["tune"], tuned.get("population", "")
+    part = {"low": "lower limit of the ", "high": "upper limit of the "}.get(spec.get("statistic", ""), "")
+    return part + describe(spec["quantity"]).name + (f" of {population}" if population else "")
+
+
+def _holds_until(results: Results, tuned: Row, place: int, upwards: bool, over: bool) -> float | None:
+    """Going on from the tuned value, the last value tried before the quantity clearly crosses back, if it does."""
+    curve, last = results.dataset.isel(tuning=place), tuned["value"]
+    misses = (curve.tune_quantity.values - results.scenario["tune"]["target"]) * (1 if over else -1)
+    points = list(zip(curve.tune_value.values, misses, curve.tune_se.values, strict=True))
+    for value, miss, error in points if upwards else reversed(points):
+        if value > tuned["value"] if upwards else value < tuned["value"]:
+            if miss < -2 * error:
+                return float(last)
+            last = value if miss >= 0 else last
+    return None
+
+
+def _advice(results: Results, tuned: Row, place: int) -> str:
+    """On which side of the tuned value the quantity is on the good side of its target."""
+    spec = results.scenario["tune"]
+    better = describe(spec["quantity"]).better
+    over = better != "lower"
+    upwards = tuned["note"].endswith("rises with it") == over
+    bound = tuned["high" if upwards else "low"] if "low" in tuned else tuned["value"]
+    where = f"{'above' if upwards else 'below'} {figure(bound, 4)}"
+    if (end := _holds_until(results, tuned, place, upwards, over)) is not None:
+        if end <= bound if upwards else end >= bound:
+            return "It crosses back close by, so no range of values is sure to keep it on one side."
+        where += (
+            f" but not {'above' if upwards else 'below'} {figure(end, 4)}, the last value tried before it crosses back"
+        )
+    if better is None:
+        return f"It is higher than that with {spec['key']} {where}."
+    return f"To keep it at {'least' if over else 'most'} {spec['target']:g}, keep {spec['key']} {where}."
+
+
 def _tuning(results: Results) -> list[str]:
-    sentences, spec = [], results.scenario.get("tune", {})
-    for place, row in enumerate(results.select(analysis="tune")[:_MOST]):
-        part = {"low": "lower limit of the ", "high": "upper limit of the "}.get(spec.get("statistic", ""), "")
-        what = part + spec["quantity"].replace("_", " ") + (f" of {row['population']}" if "population" in row else "")
-        rises, risk = ("rises" in row["note"], any(word in spec["quantity"] for word in ("extinction_p", "shortfall")))
-        side, bound = ("below" if rises == risk else "above", row.get("low" if rises == risk else "high", row["value"]))
-        text = f"In trial ({trial_label(row)}), the" if "trial" in row else "Recommendation: the"
+    sentences, spec, rows = [], results.scenario.get("tune", {}), results.select(analysis="tune")
+    for place, row in enumerate(rows[:_MOST]):
+        trial, what = row.get("trial", {}), tuned_quantity(results, row)
+        level = trials.extinction_level(results, trial, row.get("population", ""))
+        if level and spec["quantity"].startswith("extinction_") and "extinction_level" not in spec["key"]:
+            what += f" (counted as falling below {level})"
+        if "procedure" in row and results.dataset.sizes.get("procedure", 1) > 1:
+            what += f" under “{row['procedure']}”"
+        text = f"In trial {_trial_name(row)}," if trial else "Recommendation:"
+        if best_fit := trials.is_best_fit(results, trial):
+            text += " if the single best fit is the truth,"
         text += (
-            f" {what} meets the objective of {spec['target']:g} at {spec['key']} = "
-            f"{_range(row, lambda x: figure(x, 4))}. "
-            f"To keep it at {'most' if risk else 'least'} {spec['target']:g}, "
-            f"keep {spec['key']} {side} {figure(bound, 4)}."
+            f" the {what} meets the objective of {spec['target']:g} at {spec['key']} = "
+            f"{_range(row, lambda x: figure(x, 4))}. {_advice(results, row, place)}"
         )
         if "low" in row:
-            close = ", ".join(map(shown, _too_close(results, row, place)))
+            close = [shown(value) for value in _too_close(results, row, place)]
             text += " Inside that interval the replicates cannot tell a value from the objective"
-            text += f": {close} is too close to call without more of them." if close else "."
+            verb = "are" if len(close) > 1 else "is"
+            text += f": {', '.join(close)} {verb} too close to call without more of them." if close else "."
+        if best_fit:
+            text += (
+                " This leaves out the uncertainty of the fit, so the real stock may miss the objective by far. "
+                'Use fit.method = "bayes" before you act on it.'
+            )
         sentences.append(text)
-    return sentences
+    return _first_few(sentences, len(rows))
 
 
 def answer(results: Results) -> list[str]:
     """The main findings, as paragraphs."""
-    described = _fit(results) + _reference(results) + _recovery(results)
-    if described and results.dataset.sizes["case"] > 1:
-        described[0] = f"In the first trial ({results.dataset.trial.values[0]}): {described[0]}"
+    described: list[str] = []
+    for analysis, write in (("fit", _fit), ("reference", _reference), ("recovery", _recovery)):
+        own = write(results)
+        if own and results.dataset.sizes["case"] > 1:
+            name = _trial_name(first_case(results, analysis)[0])
+            own = [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in own]
+        described += own
     sentences = _tuning(results) + described + _simulation(results)
     return sentences or [
         "The reference points are in the table below. Add a [simulation] section to project the model."

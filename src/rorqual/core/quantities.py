@@ -1,0 +1,139 @@
+"""Each quantity of the results: its name for readers, its unit, its meaning and which way is good.
+
+Sentences, table headings and axes are written from these, so that they cannot disagree.
+"""
+
+import re
+from typing import Literal, NamedTuple
+
+ANIMALS = "animals"
+"""Or whatever else K is measured in."""
+YEARLY = "animals a year"
+RATE = "yearly fraction"
+FRACTION = "fraction"
+PROBABILITY = "probability"
+YEARS = "years"
+
+
+class Quantity(NamedTuple):
+    """`name` fits after "the". `better` is None where neither way is good in itself."""
+
+    name: str
+    unit: str = ""
+    meaning: str = ""
+    better: Literal["higher", "lower"] | None = None
+
+    @property
+    def title(self) -> str:
+        """The name, to start a line."""
+        return self.name[0].upper() + self.name[1:] if self.meaning else self.name
+
+    @property
+    def axis(self) -> str:
+        """The name with its unit, where that could be mistaken."""
+        return f"{self.title} ({self.unit})" if self.unit in (RATE, YEARS) else self.title
+
+
+_REFERENCE = {
+    "K": Quantity("unexploited size", ANIMALS, "unexploited size, without competitors"),
+    "K_star": Quantity("unexploited size among competitors", ANIMALS, "unexploited size among the competitors"),
+    "r": Quantity("maximum growth rate", RATE, "growth rate of a small population, a yearly fraction"),
+    "lambda_max": Quantity("maximum growth factor", "", "1 + r"),
+    "z": Quantity("shape z", "", "shape of density dependence"),
+    "resilience": Quantity("resilience", "", "A, the most by which fecundity rises"),
+    "msy": Quantity("MSY", YEARLY, "maximum sustainable yield, each year", "higher"),
+    "msyl": Quantity("MSY level", FRACTION, "depletion at MSY"),
+    "msyr": Quantity("sustainable rate", RATE, "exploitation rate at MSY, a yearly fraction", "higher"),
+    "msyr_star": Quantity(
+        "sustainable rate among competitors", RATE, "yearly rate that holds every population at the target", "higher"
+    ),
+    "collapse_rate": Quantity("collapse rate", RATE, "yearly rate from which it cannot recover", "higher"),
+    "equilibrium_rate": Quantity("equilibrium rate", RATE, "yearly rate that holds the starting depletion"),
+    "eigenvalue": Quantity("dominant eigenvalue", "", "yearly factor on a small disturbance"),
+    "deterministic_resilience": Quantity("resilience without variation", "", "A without variation"),
+    "deterministic_z": Quantity("shape z without variation", "", "z without variation"),
+    "critical_r_oscillation": Quantity("critical r for oscillation", RATE, "r above which K oscillates"),
+    "critical_r_repelling": Quantity("critical r for instability", RATE, "r above which K repels"),
+    "critical_z_oscillation": Quantity("critical z for oscillation", "", "z above which K oscillates"),
+    "critical_z_repelling": Quantity("critical z for instability", "", "z above which K repels"),
+    "abundance": Quantity("abundance", ANIMALS, "size of the population", "higher"),
+    "depletion": Quantity("depletion", FRACTION, "size as a fraction of the unexploited size", "higher"),
+}
+_FIT = {
+    "min_abundance": Quantity("lowest abundance", ANIMALS, "lowest point of the path", "higher"),
+    "recent_abundance": Quantity("recent abundance", ANIMALS, "abundance from which K is solved", "higher"),
+    "start_abundance": Quantity("starting abundance", ANIMALS, "abundance in the first year of the fit"),
+    "start_depletion": Quantity("starting depletion", FRACTION, "depletion in the first year of the fit"),
+    "additional_sd": Quantity("additional error", "", "a, the root of the additional variance"),
+    "catch_multiplier": Quantity("catch multiplier", "", "true removals over recorded ones"),
+    "range_multiplier": Quantity("range multiplier", "", "factor on the catches of the catch range"),
+    "range_position": Quantity("place in the catch range", FRACTION, "0 at the low catches, and 1 at the high ones"),
+    "q": Quantity("catchability", "", "index over abundance"),
+    "log_sd": Quantity("error of the index", "", "estimated standard deviation of the index's logarithm"),
+    "log_likelihood": Quantity("log-likelihood", "", "logarithm of the likelihood at the best fit", "higher"),
+    "probability_above_msyl": Quantity(
+        "probability of being above MSYL", PROBABILITY, "posterior probability of being above MSYL", "higher"
+    ),
+    "effective_sample_size": Quantity(
+        "effective sample size", "", "independent draws that the posterior sample is worth", "higher"
+    ),
+}
+_ESTIMATED = ("K", "r", "msyr")
+_RECOVERY = {
+    "catch": Quantity("depleting catch", YEARLY, "constant yearly catch that depletes the population"),
+    **{
+        f"true_{key}": Quantity(f"true {_REFERENCE[key].name}", _REFERENCE[key].unit, f"{key} of the true model")
+        for key in _ESTIMATED
+    },
+    **{
+        f"{key}_ratio": Quantity(f"ratio of estimated to true {_REFERENCE[key].name}", "", f"estimated over true {key}")
+        for key in _ESTIMATED
+    },
+}
+_SIMULATION = {
+    "final_depletion": Quantity("final depletion", FRACTION, "depletion after the last year", "higher"),
+    "lowest_depletion": Quantity("lowest depletion", FRACTION, "lowest depletion of any year", "higher"),
+    "final_abundance": Quantity("final abundance", ANIMALS, "abundance after the last year", "higher"),
+    "total_catch": Quantity("total catch", ANIMALS, "sum of the removals taken", "higher"),
+    "continuing_catch": Quantity(
+        "continuing catch", YEARLY, "mean catch of the last ten years, counting no more than is sustainable", "higher"
+    ),
+    "aav": Quantity("AAV", FRACTION, "average yearly change in catch, as a fraction of the catch", "lower"),
+    "recovery_probability": Quantity(
+        "probability of recovery", PROBABILITY, "share of replicates that meet the recovery goal", "higher"
+    ),
+    "extinction_probability": Quantity(
+        "probability of extinction", PROBABILITY, "share of replicates that fall below the extinction level", "lower"
+    ),
+    "extinction_time": Quantity(
+        "time to extinction", YEARS, "years to fall below the extinction level, among replicates that do", "higher"
+    ),
+    "shortfall_probability": Quantity(
+        "probability of a shortfall", PROBABILITY, "share of replicates that cannot supply the removals", "lower"
+    ),
+    "unmet_catch": Quantity("unmet catch", ANIMALS, "removals asked for but not there", "lower"),
+    "history_catch": Quantity("historical catch", YEARLY, "constant yearly catch before management"),
+}
+_LIMIT = {
+    "cv": Quantity("CV", FRACTION, "coefficient of variation of the abundance estimate", "lower"),
+    "nmin": Quantity("minimum population estimate", ANIMALS, "Nmin, a lower percentile of the estimate"),
+    "rmax": Quantity("maximum productivity rate", RATE, "Rmax, the growth rate that PBR assumes"),
+    "recovery_factor": Quantity("recovery factor", "", "Fr, by which PBR is scaled for the stock's status"),
+    "pbr": Quantity("PBR", YEARLY, "Potential Biological Removal"),
+    "insignificance_threshold": Quantity("insignificance threshold", YEARLY, "a tenth of PBR"),
+    "mortality": Quantity("mortality", YEARLY, "mean yearly deaths and serious injuries caused by people", "lower"),
+    "critical_nmin": Quantity("critical Nmin", ANIMALS, "the Nmin at which PBR equals the mortality"),
+    "strategic": Quantity("strategic status", "", "1 if the stock is strategic, and otherwise 0", "lower"),
+    "insignificant": Quantity("insignificance", "", "1 if mortality is at most a tenth of PBR, or else 0", "higher"),
+    "nominal_limit": Quantity("nominal catch limit", YEARLY, "the CLA's limit before any phase-out"),
+    "catch_limit": Quantity("catch limit", ANIMALS, "the CLA's limit for one year"),
+}
+QUANTITIES = _REFERENCE | _FIT | _RECOVERY | _SIMULATION | _LIMIT
+
+
+def describe(quantity: str) -> Quantity:
+    """A quantity's declaration. A scenario's dotted key keeps its spelling, which is what the reader must type."""
+    if period := re.fullmatch(r"catch_multiplier_(-?\d+)_(-?\d+)", quantity):
+        plain = QUANTITIES["catch_multiplier"]
+        return plain._replace(name=f"{plain.name}, {period[1]} to {period[2]}")
+    return QUANTITIES.get(quantity.replace("mnpl", "msyl"), Quantity(quantity))

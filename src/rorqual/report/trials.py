@@ -1,0 +1,74 @@
+"""What holds in one trial, so that a number is described by the settings under which it was found."""
+
+import json
+from typing import Any
+
+from rorqual.core.findings import figure
+from rorqual.files.results import Results
+
+Keys = dict[str, Any]
+"""The keys that make a trial, as in a row's `trial`."""
+
+
+def _inside(table: Any, steps: list[str]) -> Any:
+    for step in steps:
+        table = table.get(step) if isinstance(table, dict) else None
+    return table
+
+
+def setting(results: Results, trial: Keys, key: str) -> Any:
+    """A dotted key as the trial or the scenario states it; None if it is left to its default."""
+    value = _inside(results._written, key.split("."))
+    for other, given in trial.items():
+        if f"{key}.".startswith(f"{other}."):
+            value = _inside(given, key.split(".")[other.count(".") + 1 :])
+        elif other.startswith(f"{key}."):
+            value = (value if isinstance(value, dict) else {}) | {other.removeprefix(f"{key}."): given}
+    return value
+
+
+def level(results: Results, trial: Keys, key: str, population: str) -> float | None:
+    """A key that is one number for all populations, or a table by name."""
+    value = setting(results, trial, key)
+    stated: float | None = value.get(population) if isinstance(value, dict) else value
+    return stated
+
+
+def every_trial(results: Results) -> list[Keys]:
+    """The keys of each trial."""
+    return [json.loads(keys) for keys in results.dataset.trial_keys.values]
+
+
+def extinction_level(results: Results, trial: Keys, population: str) -> str | None:
+    """The number below which a population counts as extinct; None where that is the last animal."""
+    stated = level(results, trial, "simulation.extinction_level", population)
+    return None if stated in (None, 1) else figure(stated or 0, 6)
+
+
+def is_best_fit(results: Results, trial: Keys) -> bool:
+    """Whether the trial rests on one fit, and not on a posterior."""
+    fitted = {row["quantity"] for row in results.select(analysis="fit", trial=trial)}
+    return bool(fitted) and "effective_sample_size" not in fitted
+
+
+def capacities(results: Results, trials: list[Keys]) -> list[str]:
+    """What each trial's model has for an unexploited size."""
+    quantities: dict[str, set[str]] = {}
+    for row in results.select(analysis="reference"):
+        quantities.setdefault(json.dumps(row.get("trial", {})), set()).add(row["quantity"])
+    own = [quantities.get(json.dumps(trial)) or quantities.get("{}", set()) for trial in trials]
+    return ["K*" if "K_star" in each else "K" if "msy" in each else "the starting number" for each in own]
+
+
+def depletion_bases(results: Results, trials: list[Keys]) -> list[str]:
+    """What depletion is a fraction of, in each trial."""
+    return [
+        "the number without removals" if setting(results, trial, "simulation.relative_to_unexploited") else capacity
+        for trial, capacity in zip(trials, capacities(results, trials), strict=True)
+    ]
+
+
+def depletion_base(results: Results) -> str:
+    """What depletion is a fraction of, over the whole study."""
+    first, *others = dict.fromkeys(depletion_bases(results, every_trial(results)))
+    return f"{first} (or, in some trials, of {' or '.join(others)})" if others else first
