@@ -55,11 +55,25 @@ class Reference:
         settled = self._settle(removal, by_rate)
         if settled is None:
             return Findings(warnings=["No equilibrium was found under these removals."])
-        return self._equilibrium(self.model.observe(Batch(settled[0][:, None]))[0][:, 0], settled[1])
+        state, eigenvalue = settled
+        abundance, capacity = self.model.observe(Batch(state[:, None]))[0][:, 0], self.model.capacity[:, 0]
+        lost = (abundance < 1e-9 * capacity) & (capacity > 0)  # the solver only comes close to zero
+        found = self._equilibrium(np.where(lost, 0, abundance), eigenvalue)
+        if not stability.repels(eigenvalue):
+            found.warnings += [
+                f"Under these removals {self.model.names[p] or 'the population'} cannot persist: even without "
+                "chance it declines to an equilibrium of zero, though that may take longer than the years simulated."
+                for p in np.flatnonzero(lost)
+            ]
+        return found
 
     def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
         """`model` (this one, or its fitted draws) with K and MSYR multiplied by yearly factors from year 0."""
         raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")
+
+    def neighbours(self, distance: float) -> list["Reference"]:
+        """For each independent error of a calibration, this model moved `distance` standard errors that way."""
+        return []
 
     def truth(self, population: int) -> Truth:
         """What a single-species fit to this population ought to find."""

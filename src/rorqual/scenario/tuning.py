@@ -1,7 +1,8 @@
 """`[tune]`: the value of a key at which a quantity meets a target.
 
 Every value is tried on the same random numbers. A grid finds the crossing and the slope there, and a
-bracketed search refines it. The tuned value's error is the quantity's Monte Carlo error over that slope.
+bracketed search refines it. Humps and dips between the grid's points are searched as well. The
+tuned value's error is the quantity's Monte Carlo error over that slope.
 """
 
 import math
@@ -19,6 +20,8 @@ from rorqual.scenario.keys import procedures_with
 from rorqual.scenario.runner import Runner
 
 GRID = 11
+HALVINGS = 10
+"""How often the grid's step is halved round a hump or dip."""
 _Z = 1.959963984540054
 _LABELS = ("analysis", "population", "procedure", "basis")
 
@@ -102,28 +105,28 @@ class Tuner:
         spec, found = self.spec, Findings()
         points = np.linspace(spec.bounds[0], spec.bounds[1], GRID)
         grid = list(dict.fromkeys(float(round(x) if self.whole else f"{x:.12g}") for x in points))
-        misses = self.misses(grid)
-        # A value that meets the target exactly counts with the side that is otherwise missing, so that a
-        # target such as a probability of 1 finds the edge of its plateau.
-        self.exact_is_over = min(misses) < 0
-        crossings = [i for i in range(len(grid) - 1) if self._over(grid[i]) != self._over(grid[i + 1])]
+        coarse = self._crossings(grid)
+        finer = self._search_humps(grid, everywhere=not coarse)
+        start = grid[coarse[0] if coarse else 0]  # a crossing that the plain grid shows is preferred to a narrow one
+        if len(self._crossings(finer)) > len(coarse):
+            grid = finer
+        crossings, misses = self._crossings(grid), self.misses(grid)
         if not crossings:
-            ends = " and ".join(f"{figure(misses[i] + spec.target, 4)} at {grid[i]:g}" for i in (0, -1))
-            raise OutOfBounds(
-                f"tune.target = {spec.target:g} is outside the bounds of {spec.key}: {spec.quantity} is {ends}, "
-                "and does not cross the target between them. Widen tune.bounds, or change the target."
-            )
-        if len(crossings) > 1:
+            raise self._out_of_bounds(finer)
+        at = next(at for at in crossings if grid[at] >= start)
+        others = [self._narrowed(grid[i], grid[i + 1]) for i in crossings[:6] if i != at]
+        if others:
+            places = ", ".join(figure((low + high) / 2, 3) for low, high in others)
             found.warnings.append(
-                f"{spec.quantity} crosses its target {len(crossings)} times between the bounds; the lowest {spec.key} "
-                "is reported. Narrow tune.bounds, or use more replicates if that is noise."
+                f"{spec.quantity} crosses its target {len(crossings)} times between the bounds; the "
+                f"{'lowest' if at == crossings[0] else 'clearest'} {spec.key} is reported, and it also crosses near "
+                f"{places}. Narrow tune.bounds, or use more replicates if that is noise."
             )
-        at = crossings[0]
         low, high = grid[at], grid[at + 1]
         noise = max(self._error(low), self._error(high))
         value = self._refine(low, high, noise * (high - low) / abs(misses[at + 1] - misses[at]))
         (miss,), error, reached = self.misses([value]), self._error(value), self.known[value][0]
-        interval = self._interval(value, error, grid) if error and not self.whole else {}
+        interval = self._interval(value, error, grid, high - low) if error and not self.whole else {}
         span = abs(misses[at + 1] - misses[at])
         if abs(miss) > max(2 * error, 1e-4 * span):
             found.warnings.append(
@@ -140,14 +143,68 @@ class Tuner:
         found.rows.append(
             Row("tune", spec.key, value, reached.population, reached.basis, reached.procedure, note=note, **interval)
         )
+        grid = sorted({*grid, *(end for ends in others for end in ends)})
         curve = {
             "value": grid,
-            "quantity": np.array(misses) + spec.target,
+            "quantity": np.array(self.misses(grid)) + spec.target,
             "se": [self._error(x) for x in grid],
             "total_catch": [self.known[x][1] for x in grid],
         }
         found.arrays |= {f"tune_{name}": (("tune_point",), np.array(values)) for name, values in curve.items()}
         return int(value) if self.whole else value, found
+
+    def _crossings(self, grid: list[float]) -> list[int]:
+        """The places after which the quantity changes sides."""
+        # A value that meets the target exactly counts with the side that is otherwise missing, so that a
+        # target such as a probability of 1 finds the edge of its plateau.
+        self.exact_is_over = min(self.misses(grid)) < 0
+        return [i for i in range(len(grid) - 1) if self._over(grid[i]) != self._over(grid[i + 1])]
+
+    def _turns(self, grid: list[float], ends: bool) -> list[int]:
+        """The places where the quantity nears the target and turns away without crossing it, nearest first."""
+        gaps, turns = np.abs(self.misses(grid)), []
+        for at in range(len(grid)) if ends else range(1, len(grid) - 1):
+            beside = [i for i in (at - 1, at + 1) if 0 <= i < len(grid)]
+            one_side = all(self._over(grid[i]) == self._over(grid[at]) for i in beside)
+            clear = gaps[beside].max() - gaps[at] > (0 if ends else 2 * self._error(grid[at]))
+            if one_side and clear and gaps[at] <= gaps[beside].min():
+                turns.append(at)
+        return sorted(turns, key=lambda at: gaps[at])
+
+    def _search_humps(self, grid: list[float], everywhere: bool) -> list[float]:
+        """The grid with more points round its two nearest turns, until they show a new crossing.
+
+        With `everywhere`, each step is halved once, and the first step every time: wide bounds squeeze all that
+        happens at small rates and catches into that one.
+        """
+        known = len(self._crossings(grid))
+        for halving in range(HALVINGS):
+            steps = {step for at in self._turns(grid, ends=everywhere)[:2] for step in (at - 1, at)}
+            if everywhere:
+                steps |= {0} if halving else set(range(len(grid)))
+            middles = [(grid[i] + grid[i + 1]) / 2 for i in steps if 0 <= i < len(grid) - 1]
+            grid = sorted({*grid, *(float(round(x)) if self.whole else x for x in middles)})
+            if len(self._crossings(grid)) > known:
+                break
+        return grid
+
+    def _narrowed(self, low: float, high: float) -> tuple[float, float]:
+        """A tighter bracket round a crossing that is not the one reported."""
+        for _ in range(5):
+            middle = (low + high) // 2 if self.whole else (low + high) / 2
+            low, high = (middle, high) if self._over(middle) == self._over(low) else (low, middle)
+        return low, high
+
+    def _out_of_bounds(self, grid: list[float]) -> OutOfBounds:
+        spec, misses = self.spec, self.misses(grid)
+        at, gaps = int(np.abs(misses).argmin()), np.abs(misses)
+        first, last, nearest = (f"{figure(misses[i] + spec.target, 4)} at {grid[i]:g}" for i in (0, -1, at))
+        turns = min(gaps[0], gaps[-1]) - gaps[at] > max(2 * self._error(grid[at]), 1e-9 * gaps[at])
+        return OutOfBounds(
+            f"tune.target = {spec.target:g} is outside the bounds of {spec.key}: {spec.quantity} is {first} and "
+            f"{last}, and does not cross the target at any of the {len(grid)} values tried. "
+            + (f"The nearest is {nearest}. Change the target." if turns else "Widen tune.bounds, or change the target.")
+        )
 
     def _over(self, value: float) -> bool:
         (miss,) = self.misses([value])
@@ -163,10 +220,10 @@ class Tuner:
             low, high = (middle, high) if self._over(middle) == self._over(low) else (low, middle)
         return min((low, high), key=lambda x: abs(self.misses([x])[0]))
 
-    def _interval(self, value: float, error: float, grid: list[float]) -> dict[str, Any]:
+    def _interval(self, value: float, error: float, grid: list[float], step: float) -> dict[str, Any]:
         """The 95% interval, from the slope over a stretch on which the quantity changes by several errors."""
         guess = np.abs(np.interp(value, grid, np.gradient(self.misses(grid), grid)))
-        reach = min(3 * error / guess, grid[1] - grid[0]) if guess else grid[1] - grid[0]
+        reach = min(3 * error / guess, step) if guess else step
         while True:
             ends = [max(grid[0], value - reach), min(grid[-1], value + reach)]
             before, after = self.misses(ends)
