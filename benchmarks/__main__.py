@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import beside_peers, commands, coverage, kernels, scale
+from benchmarks import beside_peers, commands, coverage, errors, kernels, scale
 from benchmarks.measure import Skipped
 
 BENCHMARKS = {
@@ -19,6 +19,7 @@ BENCHMARKS = {
         beside_peers.catch_limits,
         beside_peers.posterior,
         coverage.coverage,
+        errors.errors,
         scale.cluster,
         scale.memory,
         scale.growth,

@@ -52,7 +52,7 @@ class AgeStructured(Model):
     by_year: Floats
     """One row, or one for each year's births where parameters change: see `age_kernel`."""
     yields: Floats
-    """Depletions in rising order, and the equilibrium catch at each."""
+    """Depletions in rising order, and the catch that can be kept up at each."""
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         # Row by row, so that rounding does not vary with the batch.

@@ -1,5 +1,6 @@
 """Reference points of the age-structured model, deterministic or calibrated under variation."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -13,8 +14,10 @@ from rorqual.models.age_structured import AgeStructured
 from rorqual.models.base import DEFAULT_Z, Model
 from rorqual.reference import stability
 from rorqual.reference.base import CURVE_POINTS, Reference, Truth, no_equilibrium, yield_curves
-from rorqual.reference.calibration import Calibration, Peak
+from rorqual.reference.calibration import Calibration, Peak, independent_errors
 from rorqual.reference.per_recruit import Compensation, PerRecruit, root
+
+_NO_YIELD = np.array([[0.0, 1.0], [0.0, 0.0]])
 
 
 class AgeStructuredReference(Reference):
@@ -42,10 +45,24 @@ class AgeStructuredReference(Reference):
         self.peak = self._plain_peak(self.plain)
         self.errors: Peak | None = None
         if spec.varies and spec.calibration.method == "stochastic":
-            self.peak, self.errors = self.calibration().solve(self.plain, self.peak.msyr)
-        self.shape = Compensation(self.peak.A, self.peak.z)
-        self.start_rate = self.fished.rate_for(spec.depletion or 1, self.shape, spec.component)
+            self.peak, self.covariance = self.calibration().solve(self.plain, self.peak.msyr)
+            self.errors = Peak(*map(float, np.sqrt(np.diag(self.covariance))))
+        self._solved = {1.0: Compensation(self.peak.A, self.peak.z)}  # by the factor on MSYR
+        self._take(self.peak)
+
+    def _take(self, peak: Peak) -> None:
+        """Build the model at a solution."""
+        self.peak, self.shape = peak, Compensation(peak.A, peak.z)
+        self.start_rate = self.fished.rate_for(self.spec.depletion or 1, self.shape, self.spec.component)
         self.model = self._build()
+
+    def neighbours(self, distance: float) -> list[Reference]:
+        moved: list[Reference] = []
+        for error in independent_errors(self.peak, self.covariance) if self.errors else ():
+            other = copy.copy(self)
+            other._take(Peak(*map(float, np.array(self.peak) * np.exp(distance * error))))
+            moved.append(other)
+        return moved
 
     def calibration(self) -> Calibration:
         """The long stochastic projections. They hold many random numbers, so they are not kept."""
@@ -63,15 +80,49 @@ class AgeStructuredReference(Reference):
         msyl, depletion = (float(defined.depletion(msyr, shape, on)) for on in (self.on, spec.component))
         return Peak(*shape, msyr, msyl, float(defined.catch(msyr, depletion * spec.K, spec.component)), depletion)
 
-    def _curve(self, equilibria: PerRecruit, points: int) -> Floats:
+    def _curve(self, equilibria: PerRecruit, points: int, shape: Compensation | None = None) -> Floats:
         """Depletion, catch and rate, from the collapse rate to none, spaced about evenly in depletion."""
-        shape, spec = self.shape, self.spec
+        shape, spec = shape or self.shape, self.spec
         collapse = equilibria.collapse_rate(shape.A)
         rate = collapse * (1 - np.linspace(0, 1, points) ** min(shape.z, 4))
         depletion = equilibria.depletion(rate, shape, spec.component)
         if collapse < 1:
             depletion[0] = 0
         return np.array([depletion, equilibria.catch(rate, depletion * spec.K, spec.component), rate])
+
+    def _spared(self) -> float:
+        """Die-offs multiply every age alike, so in the long run they act as this geometric mean."""
+        die_off = self.spec.die_off
+        return float(math.exp(die_off.compensation) * (1 - die_off.mortality) ** die_off.probability) if die_off else 1
+
+    def _curve_with_die_offs(self, plain: PerRecruit) -> Floats:
+        """Depletion and catch when the die-offs' long-run toll is taken every year.
+
+        Births answer to numbers as before, so this is the same kind of model with a lower A and K.
+        """
+        if (spared := self._spared()) >= 1:
+            return self._curve(plain, 1001)[:2]
+        A, z = self.shape
+        struck = PerRecruit(plain.life._replace(survival=plain.life.survival * spared), plain.density, self.ceiling)
+        left = plain.f0 * (1 + A) / struck.f0 - 1
+        if left <= 0 or struck.headroom <= 1:
+            return _NO_YIELD
+        before, after = (each.unfished[self.spec.component] / each.unfished[plain.density] for each in (plain, struck))
+        room = (struck.f0 * left / (plain.f0 * A)) ** (1 / z) * after / before
+        return np.asarray(room * self._curve(struck, 1001, Compensation(left, z))[:2])
+
+    def _sustainable(self) -> Floats:
+        """The yield curve that caps the continuing catch. A stochastic calibration stretches it to peak at its MSY."""
+        if not self.errors and self._spared() >= 1:
+            return self._curve(self.fished, 1001)[:2]
+        if self._collapse_rate() == 0:
+            return _NO_YIELD
+        depletion, catch = self._curve_with_die_offs(self.fished)
+        levels, yields = self._curve_with_die_offs(self.defined)
+        if self.errors and yields.max() > 0:
+            depletion = depletion * self.peak.depletion / levels[yields.argmax()]
+            catch = catch * self.peak.msy / yields.max()
+        return np.array([depletion, np.maximum.accumulate(catch)])
 
     def _build(self) -> AgeStructured:
         spec, life = self.spec, self.fished.life
@@ -91,7 +142,7 @@ class AgeStructuredReference(Reference):
             by_age=life.table(None),
             by_age_varied=life.table(spec),
             by_year=self.by_year(self.shape),
-            yields=self._curve(self.fished, 1001)[:2],
+            yields=self._sustainable(),
         )
 
     def points(self) -> Findings:
@@ -122,11 +173,10 @@ class AgeStructuredReference(Reference):
         return found
 
     def _collapse_rate(self) -> float:
-        """Die-offs multiply every age alike, so in the long run they act as their geometric mean."""
-        fished, die_off = self.fished, self.spec.die_off
-        if not die_off:
+        """The rate from which the population cannot recover, with any die-offs."""
+        fished, spared = self.fished, self._spared()
+        if not self.spec.die_off:
             return fished.collapse_rate(self.peak.A)
-        spared = math.exp(die_off.compensation) * (1 - die_off.mortality) ** die_off.probability
         life = fished.life._replace(survival=fished.life.survival * max(spared, 0.5))
         struck = PerRecruit(life, fished.density, math.inf)
         boost = min(1 + self.peak.A, fished.headroom) * fished.f0 / struck.f0
@@ -197,6 +247,12 @@ class AgeStructuredReference(Reference):
         return replace(model, by_year=np.vstack(rows[1:]))
 
     def _shape_at(self, factor: float) -> Compensation:
+        """A and z at another MSYR. All calibrations meet the same random numbers, so a neighbour's move alike."""
+        if factor not in self._solved:
+            self._solved[factor] = self._solve_at(factor)
+        return Compensation(*np.array(self._solved[factor]) * (np.array(self.shape) / self._solved[1.0]))
+
+    def _solve_at(self, factor: float) -> Compensation:
         with located("change.msyr"):
             if self.defined.peak(self.plain) >= self.defined.collapse_rate(self.plain.A):
                 raise InputError("MSYR is set by a ceiling here, so A cannot change it. Lower the productivity.")

@@ -35,6 +35,19 @@ class Peak(NamedTuple):
     depletion: float
 
 
+def independent_errors(peak: Peak, covariance: Floats) -> list[Floats]:
+    """The errors that reach a simulation, as uncorrelated relative changes in `peak` of one standard error each.
+
+    They are the columns of a Cholesky factor: the error of A, then what that leaves of z's, and so on.
+    """
+    left, errors = covariance / np.outer(peak, peak), []
+    for at in map(Peak._fields.index, ("A", "z", "depletion", "msy")):
+        if left[at, at] > 1e-8:
+            errors.append(left[at] / np.sqrt(left[at, at]))
+            left = left - np.outer(errors[-1], errors[-1])
+    return errors
+
+
 Measure = Callable[[Ints], Floats]
 """From chosen replicates, to the distance from the peak followed by the fields of `Peak`."""
 
@@ -56,8 +69,8 @@ class Calibration:
         self.by_catch = self.spec.calibration.definition == "constant-catch"
         self.rough = self.spec.demographic or self.by_catch
 
-    def solve(self, shape: Compensation, msyr: float) -> tuple[Peak, Peak]:
-        """The solution and its errors, from the deterministic values as a first guess."""
+    def solve(self, shape: Compensation, msyr: float) -> tuple[Peak, Floats]:
+        """The solution and the covariance of its errors, from the deterministic values as a first guess."""
         spec = self.spec
         guess = np.array([shape.A, shape.z, msyr])
         if die_off := spec.die_off:  # die-offs act much like an extra exploitation rate
@@ -76,10 +89,12 @@ class Calibration:
             return self._under_catch(trial) if self.by_catch else self._under_rate(trial, values[2])
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            values, errors = self._newton(measure, equations, targets)
-        return Peak(*map(float, values[1:])), Peak(*map(float, errors[1:]))
+            values, spread = self._newton(measure, equations, targets)
+        return Peak(*map(float, values[1:])), np.cov(spread[1:], bias=True)
 
-    def _newton(self, measure: Callable[[Floats], Measure], equations: list[int], targets: Floats) -> Floats:
+    def _newton(
+        self, measure: Callable[[Floats], Measure], equations: list[int], targets: Floats
+    ) -> tuple[Floats, Floats]:
         """Broyden's method with a limited step, until the misses are small beside their Monte Carlo errors."""
         count = self.runs.count
         pairs = generator(self.seed, "resampling").integers(count // 2, size=(_RESAMPLES, count // 2))
@@ -105,7 +120,7 @@ class Calibration:
                 if (np.abs(miss) <= tolerance * (1 if attempt < 20 else 3)).all():
                     final = slopes(x, values)
                     spread -= final @ np.linalg.lstsq(final[equations], spread[equations])[0]
-                    return np.array([values, spread.std(axis=1)])
+                    return values, spread
             if jacobian is None:
                 jacobian = slopes(x, values)[equations]
             if not np.isfinite(jacobian).all():

@@ -4,13 +4,13 @@ import hashlib
 import json
 from collections import Counter, deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
 from rorqual.core import progress
 from rorqual.core.data import Data
-from rorqual.core.errors import located
+from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings
 from rorqual.core.streams import GROUP
 from rorqual.core.version import source_fingerprint, versions
@@ -22,6 +22,7 @@ from rorqual.scenario.case import Case, case_key, population_labels, prepare
 from rorqual.scenario.collect import stack
 from rorqual.scenario.design import Trial
 from rorqual.scenario.workers import Workers
+from rorqual.simulation import errors
 from rorqual.simulation.loop import Plan
 from rorqual.simulation.scores import Block, simulate
 from rorqual.simulation.summary import summarise
@@ -41,13 +42,21 @@ class Outcome(NamedTuple):
     simulation: Findings
 
 
+class _Run(NamedTuple):
+    """A plan, and its blocks as (first replicate, count)."""
+
+    plan: Plan
+    blocks: list[tuple[int, int]]
+
+
 @dataclass
 class _Job:
     """A trial whose blocks are under way."""
 
     trial: Trial
     outcome: Outcome
-    procedures: list[tuple[Plan, Findings, list[tuple[int, int]]]]
+    procedures: list[tuple[Findings, list[_Run]]]
+    """Each one's equilibria; and its own run, followed by a short one for each error of a calibration."""
 
 
 def split(plan: Plan, workers: int, trials: int) -> list[tuple[int, int]]:
@@ -124,11 +133,33 @@ class Runner:
             strategies = {name: rules for name, rules in strategies.items() if only in (None, name)}
             with located(trial.place):
                 found, made = plans.make(trial.scenario, strategies, case, self.data(trial))
-            yield _Job(
-                trial,
-                Outcome(case.findings, found),
-                [(*pair, split(pair[0], self.workers.count(), len(trials))) for pair in made],
+                neighbours = self._neighbours(trial, case, list(strategies), found) if made else []
+            procedures = []
+            for (plan, equilibria), *others in zip(made, *neighbours, strict=True):
+                own = [plan, *(other for other, _ in others)]
+                runs = [_Run(each, split(each, self.workers.count(), len(trials))) for each in own]
+                procedures.append((equilibria, runs))
+            yield _Job(trial, Outcome(case.findings, found), procedures)
+
+    def _neighbours(
+        self, trial: Trial, case: Case, names: list[str], found: Findings
+    ) -> list[list[tuple[Plan, Findings]]]:
+        """The trial's plans again, with fewer replicates, under each error of its calibration."""
+        made, spec = [], trial.scenario.simulation
+        assert spec is not None
+        fewer = spec.model_copy(update={"replicates": errors.repeated(spec.replicates), "paths": 0})
+        scenario = trial.scenario.model_copy(update={"simulation": fewer})
+        try:
+            for reference in case.reference.neighbours(errors.DISTANCE):
+                strategies = scenario.strategies(self.functions)
+                chosen = {name: strategies[name] for name in names}
+                made.append(plans.make(scenario, chosen, replace(case, reference=reference), self.data(trial))[1])
+        except InputError as error:
+            found.warnings.append(
+                "The stated errors leave out some of the calibration's, because the trial cannot be run with A and z "
+                f"{errors.DISTANCE:g} standard errors away ({error}) Raise model.calibration.replicates."
             )
+        return made
 
     def _compute(self, trials: list[Trial], only: str | None, done: int) -> Iterator[Outcome]:
         """Feed the workers blocks from as many trials ahead as keeps them busy, and gather them in order."""
@@ -138,16 +169,20 @@ class Runner:
             for job in self._jobs(trials, only):
                 jobs.append(job)
                 yield None, 0, 0  # marks the trial, which may have no blocks
-                yield from ((plan, *block) for plan, _, blocks in job.procedures for block in blocks)
+                yield from ((run.plan, *block) for _, runs in job.procedures for run in runs for block in run.blocks)
 
         results = self.workers.map(_simulate, tasks(), here=bool(self.functions))
         for number, _ in enumerate(results, done + 1):
             job, parts = jobs.popleft(), {}
             where = f"trial {number:,} of {done + len(trials):,}, " if done + len(trials) > 1 else ""
             found = job.outcome.simulation
-            for plan, equilibria, blocks in job.procedures:
+            for equilibria, runs in job.procedures:
+                plan = runs[0].plan
+                own, *others = (
+                    _announced(islice(results, len(run.blocks)), run.blocks, f"{where}{plan.name}") for run in runs
+                )
                 with located(job.trial.place):
-                    part = summarise(plan, _announced(islice(results, len(blocks)), blocks, f"{where}{plan.name}"))
+                    part = summarise(plan, own, others)
                 part.add(equilibria)
                 found.add(Findings(part.rows, [f"{plan.name}: {text}" for text in part.warnings]), procedure=plan.name)
                 parts[plan.name] = part

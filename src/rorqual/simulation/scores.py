@@ -101,7 +101,8 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     )
     if bearable is not None:
         bearable = bearable * (plan.room * plan.pace)[:-1][-CONTINUING_YEARS:, None, None]
-        scores[CONTINUING] = sum(np.minimum(loop.taken[-CONTINUING_YEARS:], bearable)) / len(late)
+        counted = np.minimum(loop.taken[-CONTINUING_YEARS:], bearable)
+        scores[CONTINUING] = np.minimum(sum(counted) / len(late), counted.max(axis=0))  # or rounding could pass MSY
     if not np.isfinite(scores).all():
         raise RorqualError(
             f"Replicate {first + np.argwhere(~np.isfinite(scores))[0, 2]} of {plan.name!r} overflowed: its numbers "
