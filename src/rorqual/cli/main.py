@@ -1,5 +1,6 @@
 """The `rorqual` command. Each subcommand is a thin shell over the Python API."""
 
+import copy
 import gc
 import os
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 import rorqual
 from rorqual.cli.startup import without_dask
@@ -27,6 +29,28 @@ TableKeys = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Say how to read a table, as in catches.gaps=zero."),
 ]
+
+
+class _Command(TyperCommand):
+    """A subcommand that refuses two values for an option that takes one, where the parser would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        parser = self.make_parser(ctx)
+        single = [option for option in self.params if isinstance(option, TyperOption) and not option.multiple]
+        for option in map(copy.copy, single):
+            option.multiple = True
+            option.add_to_parser(parser, ctx)
+        given = parser.parse_args(args=list(args))[0]
+        for option in single:
+            values = given.get(option.name or "")
+            if isinstance(values, list) and len(set(values)) > 1:
+                stated = (
+                    option.opts + option.secondary_opts
+                    if option.is_flag
+                    else [f"{option.opts[0]} {value}" for value in values]
+                )
+                raise InputError(f"{' and '.join(stated)}: this option takes one value; keep one of them.")
+        return super().parse_args(ctx, args)
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -50,15 +74,17 @@ def _root(
 
 def _settings(pairs: list[str] | None) -> dict[str, Any]:
     """`key=value` pairs. A value is read as TOML where it can be, and as text otherwise; an empty one is None."""
-    settings = {}
+    settings: dict[str, Any] = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not equals or not key:
             raise InputError(f"--set {pair}: must be key=value, as in --set survey.cv=0.4.")
         try:
-            settings[key] = tomllib.loads(f"value = {text}")["value"] if text else None
+            value = tomllib.loads(f"value = {text}")["value"] if text else None
         except tomllib.TOMLDecodeError:
-            settings[key] = float(text) if re.fullmatch(r"-?(\.\d+|\d+\.)", text) else text
+            value = float(text) if re.fullmatch(r"-?(\.\d+|\d+\.)", text) else text
+        if settings.setdefault(key, value) != value:
+            raise InputError(f"--set {key} is given twice, with different values; keep one of them.")
     return settings
 
 
@@ -73,7 +99,7 @@ def _tables(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str,
     return with_keys(tables, settings)
 
 
-@app.command()
+@app.command(cls=_Command)
 def run(
     scenario: Annotated[Path, typer.Argument(help="A scenario file, or a results.nc to repeat.", show_default=False)],
     out: Annotated[
@@ -105,7 +131,7 @@ def run(
         display.results(results, out / "report.html" if report else out)
 
 
-@app.command()
+@app.command(cls=_Command)
 def new(example: Annotated[str | None, typer.Argument(help="The example to copy.", show_default=False)] = None) -> None:
     """List the bundled scenarios, or copy one with its data into this folder."""
     from rorqual.cli import display
@@ -118,7 +144,7 @@ def new(example: Annotated[str | None, typer.Argument(help="The example to copy.
         print(f"Wrote {', '.join(map(str, files))}.\nRun it with: rorqual run {files[0]}")
 
 
-@app.command()
+@app.command(cls=_Command)
 def pbr(
     abundance: Annotated[list[float] | None, _option("A survey's estimate. Repeat it to average surveys.", "N")] = None,
     cv: Annotated[list[float] | None, _option("Each estimate's CV, as a fraction.", "CV")] = None,
@@ -166,7 +192,7 @@ def pbr(
     display.limit(summary, as_json)
 
 
-@app.command()
+@app.command(cls=_Command)
 def cla(
     catches: Annotated[Path, _option("A table of year and catch.", "FILE")],
     surveys: Annotated[Path, _option("A table of year, estimate and its error.", "FILE")],
@@ -203,7 +229,7 @@ def cla(
     display.limit(summary, as_json)
 
 
-@app.command()
+@app.command(cls=_Command)
 def reproduce(
     study: Annotated[
         str | None, typer.Argument(help="The study. Without one, they are listed.", show_default=False)
