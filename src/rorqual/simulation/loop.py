@@ -98,9 +98,8 @@ class Loop:
             for p, rule in plan.rules.items():
                 if (p in self.surveys and self._survey(p, year)) or year >= due[p]:
                     due[p] = year + self._decide(p, rule, year)
-                log = self.surveys.get(p)
-                arrives = log.years[log.done] + plan.survey.lag if log and log.done < len(log.years) else years
-                stop = min(stop, due[p], int(arrives))
+                arrives = self.surveys[p].next_arrival(plan.survey.lag) if p in self.surveys else None
+                stop = min(stop, due[p], years if arrives is None else arrives)
             if not begun.all():
                 begun |= self.abundance[year] > levels * self.base(slice(year, year + 1))[0]
                 stop = year + 1
@@ -116,8 +115,8 @@ class Loop:
     def _survey(self, p: int, year: int) -> bool:
         """Make the surveys whose results arrive by `year`. Returns whether there were any."""
         log, spec = self.surveys[p], self.plan.survey
-        fresh = range(log.done, log.available(year, spec.lag))
-        for place in (place for place in fresh if log.simulated[place]):
+        fresh = log.arrive(year, spec.lag)
+        for place in fresh:
             when = log.years[place]
             if when >= 0 or not len(self.past):
                 truth = self.surveyed[max(when, 0), p]
@@ -127,21 +126,21 @@ class Loop:
                 log.values[:, place] = iwc_survey(spec, truth, self.unexploited[p], self.streams, f"survey {p}")
             else:
                 log.values[:, place] = lognormal_survey(spec, truth, self.streams, f"survey {p}")
-        log.done = fresh.stop
-        return bool(fresh)
+        return len(fresh) > 0
 
     def _decide(self, p: int, rule: Rule, year: int) -> int:
         """Ask a rule for its limits. Returns the number of years that they cover."""
         start, count = self.plan.start, self.limits.shape[2]
         log = self.surveys.get(p) or SurveyLog(range(0), None, 0, count)
-        estimates, log_sds, zero_scales = log.values[:, : log.done]
+        usable = log.usable()
+        estimates, log_sds, zero_scales = log.values[:, usable]
         record = Record(
             year=start.year + year,
             years_left=len(self.limits) - year,
             population=self.model.names[p],
             first_replicate=self.first,
             catches=self.reported[p][: len(start.catches) + year] if p in self.reported else np.empty((0, count)),
-            survey_years=log.years[: log.done] + start.year,
+            survey_years=log.years[usable] + start.year,
             estimates=estimates,
             log_sds=log_sds,
             zero_scales=zero_scales,

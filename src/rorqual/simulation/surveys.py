@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Series
 from rorqual.core.jit import kernel
 from rorqual.core.lognormal import log_sd
@@ -68,14 +68,30 @@ class SurveyLog:
         self.years, self.simulated = years[order], order >= len(known)
         self.values = np.zeros((3, len(years), count))
         """Estimates, log SDs and the scales of zeros."""
-        self.done = 0
+        self._planned, self._made = np.flatnonzero(self.simulated), 0
         if real is not None:
             scales = np.zeros(len(known)) if real.zero_scale is None else real.zero_scale
             self.values[:, ~self.simulated] = np.array([real.values, real.log_sd, scales])[:, :, None]
 
-    def available(self, year: int, lag: int) -> int:
-        """How many can be used for the limit of `year`. The lag holds back only simulated ones."""
-        count = self.done
-        while count < len(self.years) and (self.years[count] + lag <= year or not self.simulated[count]):
-            count += 1
-        return count
+    def _waiting(self) -> Ints:
+        return self._planned[self._made :]
+
+    def next_arrival(self, lag: int) -> int | None:
+        """The year in which the next simulated survey can be used, if one is left."""
+        waiting = self._waiting()
+        return int(self.years[waiting[0]]) + lag if len(waiting) else None
+
+    def arrive(self, year: int, lag: int) -> Ints:
+        """The places of the simulated surveys that become usable by `year`. The caller fills in their values."""
+        waiting = self._waiting()
+        fresh = waiting[: np.searchsorted(self.years[waiting], year - lag, side="right")]
+        self._made += len(fresh)
+        return fresh
+
+    def usable(self) -> slice | Ints:
+        """The places of every real survey, and of the simulated ones that have arrived."""
+        waiting = self._waiting()
+        count = len(self.years) - len(waiting)
+        if not len(waiting) or waiting[0] == count:
+            return slice(count)
+        return np.delete(np.arange(len(self.years)), waiting)
