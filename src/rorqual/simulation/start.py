@@ -10,7 +10,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import figure
-from rorqual.models.base import Batch, Component, Model
+from rorqual.models.base import Batch, Component, Model, Span
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,22 @@ def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
 def catches_to_reach(model: Model, goals: dict[int, float], years: int, pause: int, key: str) -> Floats:
     """The constant catch from each population in `goals` that leaves it at that abundance after the history.
 
-    Competitors are solved for in turn until all are met together.
+    Competitors are solved for in turn until all are met together. A catch counts only if it can be taken in full
+    every year.
     """
     amounts = np.zeros(len(model.names))
 
-    def misses(amounts: Floats) -> Floats:
+    def history(amounts: Floats) -> Span:
         request = constant_history(amounts, years, pause)[:, :, None]
-        ends = model.project(model.unexploited.copy(), request, np.zeros(len(amounts), dtype=bool)).abundance[-1, :, 0]
+        return model.project(model.unexploited.copy(), request, np.zeros(len(amounts), dtype=bool))
+
+    def shortfall(amount: float, p: int) -> int:
+        """1 if some of the catch cannot be taken, and otherwise -1."""
+        amounts[p] = amount
+        return 1 if history(amounts).unmet[:, p].max() > 1e-9 * amount else -1
+
+    def misses(amounts: Floats) -> Floats:
+        ends = history(amounts).abundance[-1, :, 0]
         return np.array([ends[p] / goals[p] - 1 if goals.get(p) else 0.0 for p in range(len(amounts))])
 
     def miss(amount: float, p: int) -> float:
@@ -67,10 +76,14 @@ def catches_to_reach(model: Model, goals: dict[int, float], years: int, pause: i
         previous = amounts.copy()
         for p in goals:
             most = 100 * float(model.unexploited[model.owner == p].sum())
-            if miss(most, p) < 0 and miss(0.0, p) > 1e-12:
-                amounts[p] = optimize.brentq(miss, 0, most, args=(p,), xtol=1e-300, maxiter=2000)
-            else:
+            if miss(0.0, p) <= 1e-12:
                 amounts[p] = 0.0
+            elif miss(most, p) >= 0:
+                amounts[p] = most
+            else:
+                amounts[p] = optimize.brentq(miss, 0, most, args=(p,), xtol=1e-300, maxiter=2000)
+            if shortfall(asked := amounts[p], p) > 0:  # the largest catch that can be taken comes nearest
+                amounts[p] = optimize.bisect(shortfall, 0, asked, args=(p,), xtol=1e-12 * asked)
         if np.abs(misses(amounts)).max() < 1e-10 or (amounts == previous).all():
             break
     worst = int(np.abs(misses(amounts)).argmax())
