@@ -61,7 +61,7 @@ def between(low: float, high: float, *, ends: str = "[]", fraction: str = "") ->
             rule += f" and {'at most' if ends[1] == ']' else 'below'} {high:,.10g}"
         if not fraction:
             raise ValueError(f"must be {rule}")
-        hint = f"; for {value:g}% write {value / 100:g}" if high < value <= 100 else ""
+        hint = f"; for {value:g}% write {value / 100:g}" if high <= value <= 100 and value > 1 else ""
         raise ValueError(f"must be {fraction}, {rule}{hint}")
 
     return AfterValidator(check)
@@ -77,7 +77,7 @@ Rate = Annotated[Number, between(0, 1, fraction="a yearly fraction")]
 OpenRate = Annotated[Number, between(0, 1, ends="()", fraction="a yearly fraction")]
 Fraction = Annotated[Number, between(0, 1, fraction="a fraction")]
 OpenFraction = Annotated[Number, between(0, 1, ends="()", fraction="a fraction")]
-Depletion = Annotated[Number, between(0, 1, ends="(]", fraction="a fraction of K")]
+Depletion = Annotated[Number, between(0, 2, ends="()", fraction="a fraction of K")]
 Cv = Annotated[Number, between(0, 5, fraction="a fraction")]
 Shape = Annotated[Number, between(0.01, 500)]
 Sigma = Annotated[Number, between(0, 2)]

@@ -1,7 +1,7 @@
 """The tables of a run: each read once, kept for the results, and turned into the data that a fit takes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,21 @@ class Tables:
         self.frames: dict[str, Any] = {}
         self._stored = {key: Tidy(**table) for key, table in (stored or {}).items()}
         self.used: dict[str, Tidy] = {}
+        self._named: set[str] = set()
+
+    def read_afresh(self, value: Any) -> None:
+        """Take any file that `value` names from its folder, even if a table of that name is stored."""
+        self._named |= set(_texts(value))
+        self._stored = {key: table for key, table in self._stored.items() if _file(key) not in self._named}
+
+    def unstored_warnings(self) -> list[str]:
+        """For a repeat: a warning for each file that had to be read although nobody named it."""
+        files = dict.fromkeys(_file(key) for key in self.used if key not in self._stored)
+        return [
+            f"{file} was read again from its file, not from the stored results, because its keys were changed."
+            for file in files
+            if file not in self._named
+        ]
 
     def plain(self, value: Any) -> Any:
         """Python values as a scenario file would hold them. A DataFrame is set aside under a name."""
@@ -69,6 +84,19 @@ class Tables:
             if len(names := [each.name for each in series]) > len(set(names)):
                 raise InputError(f'two series share a name, among {names}. Name each table\'s with series = "...".')
         return Data(**parts, indices=series)
+
+
+def _file(key: str) -> str:
+    """The file in the key of a table."""
+    return str(json.loads(key.partition(" ")[2])["file"])
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
 
 
 def catches(table: Tidy, column: str = "catch") -> Catches:

@@ -187,6 +187,20 @@ class AgeStructuredSpec(Variation, ModelSpec):
         """Whether anything is left to chance."""
         return self.varied or self.demographic
 
+    @property
+    def knows_maturity(self) -> bool:
+        return True
+
+    def idle_keys(self, projected: bool) -> dict[str, str]:
+        idle = self.idle_variation()
+        if not self.varies or self.calibration.method == "deterministic":
+            reason = "the calibration is deterministic" if self.varies else "nothing in the model varies"
+            sizes = [key for key in ("replicates", "years") if key in self.calibration.model_fields_set]
+            idle |= {f"calibration.{key}": reason for key in sizes}
+        if isinstance(self.survival, list) and self.calf_survival not in (None, self.survival[0]):
+            idle["survival[0]"] = "calf_survival replaces it"
+        return idle
+
     def life(self) -> Life:
         """The schedules by age."""
         survival = self._by_age("survival")

@@ -9,7 +9,7 @@ from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import located
 from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, Positive, by_form
-from rorqual.models.base import ModelSpec
+from rorqual.models.base import ModelSpec, above_capacity
 from rorqual.models.pella_tomlinson import Growth, Productivity
 
 
@@ -57,6 +57,19 @@ class CompetitionSpec(ModelSpec):
     @property
     def states_depletion(self) -> bool:
         return any(population.depletion is not None for population in self.populations)
+
+    def start_warnings(self) -> list[str]:
+        starts = {f"model.populations.{each.name}.depletion": each.depletion for each in self.populations}
+        return [warning for start in starts.items() for warning in above_capacity(*start)]
+
+    def idle_keys(self, projected: bool) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        for each in () if projected else self.populations:
+            idle |= {f"populations.{each.name}.{key}": reason for key, reason in each.projection_keys().items()}
+        linked = (self._correlations() != np.eye(len(self.populations))).any()
+        if linked and sum(each.sigma > 0 for each in self.populations) < 2:
+            idle["correlation"] = "fewer than two populations have a sigma"
+        return idle
 
     def alone(self) -> Productivity:
         """r, z, MSYR and MSYL of each population by itself, as arrays."""

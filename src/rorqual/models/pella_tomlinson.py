@@ -78,6 +78,10 @@ class Growth(Spec):
         """z or MSYL, whichever was given, as an argument for `productivity`."""
         return {"msyl": self.msyl} if self.msyl else {"z": self.z or DEFAULT_Z}
 
+    def projection_keys(self) -> dict[str, str]:
+        """The stated keys that are idle unless the model is projected, each with that reason."""
+        return {key: "there is no [simulation] section" for key in ("depletion", "sigma") if getattr(self, key)}
+
     def solve(self, before: float) -> Productivity:
         """r, z, MSYR and MSYL."""
         if self.r is None and self.msyr is None:
@@ -100,6 +104,9 @@ class PellaTomlinsonSpec(Growth, ModelSpec):
     def before(self) -> float:
         """The share of the removals that is taken before reproduction."""
         return SHARE_BEFORE[self.timing]
+
+    def idle_keys(self, projected: bool) -> dict[str, str]:
+        return {} if projected else self.projection_keys()
 
     def build(self) -> Surplus:
         if self.K is None:

@@ -102,6 +102,13 @@ class PredatorPreySpec(ModelSpec):
     def states_start(self) -> bool:
         return True
 
+    @property
+    def has_recovery_level(self) -> bool:
+        return False
+
+    def removal_keys(self, population: int) -> list[str]:
+        return ["predator.selectivity"] if population == 1 and self.predator.selectivity else []
+
     def build(self) -> "PredatorPrey":
         def rows(side: Prey | Predator) -> list[Any]:
             return [side.survival, side.fecundity, side.selectivity or np.ones(len(side.start))]

@@ -48,6 +48,7 @@ class Rule:
     constant: float | None = None
     """The limit, if it never changes. Such a rule needs no surveys."""
     needs_catches: bool = False
+    reads_catches: bool = False
     start_above: float | None = None
     """The loop withholds removals until the depletion has passed this level."""
     thread_safe: bool = True
@@ -82,6 +83,10 @@ class ProcedureSpec(Spec):
         if self.population is None:
             return setting.fished
         return [population_index("population", self.population, setting.names)]
+
+    def idle_keys(self, setting: Setting) -> dict[str, str]:
+        """The stated keys that have no effect, each with the reason."""
+        return {}
 
     def rules(self, setting: Setting) -> dict[int, Rule]:
         """A rule for each population from which it removes."""

@@ -55,7 +55,13 @@ class Cla(ClaSettings, ProcedureSpec):
     """`kind = "cla"`: a new limit after each block, or sooner when a survey arrives."""
 
     def rules(self, setting: Setting) -> dict[int, Rule]:
-        return dict.fromkeys(self.targets(setting), Rule(self._decide, needs_catches=True, costly=True))
+        return dict.fromkeys(
+            self.targets(setting), Rule(self._decide, needs_catches=True, reads_catches=True, costly=True)
+        )
+
+    def idle_keys(self, setting: Setting) -> dict[str, str]:
+        stated = "phase_out_after" in self.model_fields_set
+        return {"phase_out_after": "phase_out_rate is 0"} if stated and not self.phase_out_rate else {}
 
     def _decide(self, record: Record) -> Floats:
         if not len(record.survey_years):

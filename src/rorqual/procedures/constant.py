@@ -18,6 +18,11 @@ def _every_year(limit: float, record: Record) -> Floats:
 class _Constant(ProcedureSpec):
     start_above: PerPopulation[Annotated[Number, between(0, 2, fraction="a depletion")]] | None = None
 
+    def idle_keys(self, setting: Setting) -> dict[str, str]:
+        named = self.start_above if isinstance(self.start_above, dict) else {}
+        removed = [setting.names[p] for p in self.rules(setting)]
+        return {f"start_above.{name}": f"the procedure removes no {name}" for name in named if name not in removed}
+
     def _rules(self, key: str, setting: Setting) -> dict[int, Rule]:
         value, targets = getattr(self, key), self.targets(setting)
         if self.population is not None and not isinstance(value, float):

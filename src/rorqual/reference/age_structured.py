@@ -159,7 +159,7 @@ class AgeStructuredReference(Reference):
             found.rows += self._rows(deterministic_resilience=self.plain.A, deterministic_z=self.plain.z)
         found.rows += self._rows(collapse_rate=self._collapse_rate())
         found.warnings += self._die_off_warnings()
-        if spec.depletion is not None:
+        if spec.depletion is not None and spec.depletion <= 1:  # no rate holds it above K
             found.rows += self._rows(equilibrium_rate=self.start_rate)
         self._add_stability(found, self._at_rate(0.0, True)[1])
         if self.defined is self.fished and stability.repels(at_msy := self._at_rate(peak.msyr, True)[1]):

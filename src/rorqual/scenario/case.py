@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from rorqual.assessment import fitting
 from rorqual.assessment.fitting import Fit
+from rorqual.assessment.problem import Problem
 from rorqual.core import progress
 from rorqual.core.data import Data
 from rorqual.core.errors import located
@@ -15,6 +16,8 @@ from rorqual.models.pella_tomlinson import PellaTomlinsonSpec
 from rorqual.reference.base import Reference
 from rorqual.reference.catalogue import resolve
 from rorqual.scenario.design import Trial
+from rorqual.scenario.spec import Scenario
+from rorqual.simulation.calendar import FIRST_DATED_YEAR, REACH, Calendar
 from rorqual.simulation.recovery import experiment
 
 
@@ -27,15 +30,26 @@ class Case:
     findings: Findings
 
 
-def _recent_years(trial: Trial) -> int:
+def _early_survey(scenario: Scenario) -> int:
+    """The first survey's year as written, if that may lie in the fitted past; otherwise 0."""
+    year = scenario.survey.first_year
+    return year if scenario.fit and not 0 <= year < FIRST_DATED_YEAR - REACH else 0
+
+
+def _recent_years(scenario: Scenario, data: Data) -> int:
     """How far back before year 0 a survey may need the fitted abundance."""
-    return max(0, -trial.scenario.survey.first_year) if trial.scenario.fit else 0
+    year = _early_survey(scenario)
+    if year > 0:
+        assert isinstance(scenario.model, PellaTomlinsonSpec) and scenario.fit and scenario.simulation
+        calendar = Calendar(Problem(scenario.model, scenario.fit, data).end, scenario.simulation.years)
+        year = calendar.survey(scenario.survey).first_year
+    return max(0, -year)
 
 
 def case_key(trial: Trial) -> str:
     """All on which the case depends."""
     sections = trial.scenario.model_dump_json(include={"model", "data", "fit", "recovery"})
-    return f"{sections} {trial.scenario.seed} {_recent_years(trial)}"
+    return f"{sections} {trial.scenario.seed} {_early_survey(trial.scenario)}"
 
 
 def population_labels(names: tuple[str, ...]) -> list[str]:
@@ -48,9 +62,10 @@ def prepare(trial: Trial, data: Data, curves: bool) -> Case:
     scenario, found, fit = trial.scenario, Findings(), None
     model = scenario.model
     with located(trial.place):
+        found.warnings += model.start_warnings()
         if scenario.fit:
             assert isinstance(model, PellaTomlinsonSpec)
-            fit = fitting.fit(model, scenario.fit, data, scenario.seed, _recent_years(trial))
+            fit = fitting.fit(model, scenario.fit, data, scenario.seed, _recent_years(scenario, data))
             model = fit.best
         progress.say("Finding reference points")
         reference = resolve(model, scenario.seed)

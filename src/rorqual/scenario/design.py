@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -12,7 +12,8 @@ from pydantic import Field, StrictStr, model_validator
 from rorqual.core import limits
 from rorqual.core.errors import InputError, choices, located
 from rorqual.core.spec import Name, Number, Spec
-from rorqual.scenario.keys import flatten, with_keys
+from rorqual.scenario import clashes
+from rorqual.scenario.keys import Path, flatten, paths_set, with_keys
 from rorqual.scenario.spec import Scenario
 
 
@@ -122,8 +123,34 @@ class Study:
         """The trial that sets these keys."""
         label = self.label(keys)
         with located(_place(label)):
-            values = {key: value for key, value in keys.items() if key != "name" or not self.design.trial}
-            return Trial(keys, label, Scenario.check(with_keys(self.sections, values)))
+            clashes.check(self.sections, self._values(keys))
+            return Trial(keys, label, Scenario.check(with_keys(self.sections, self._values(keys))))
+
+    def _values(self, keys: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in keys.items() if key != "name" or not self.design.trial}
+
+    def overwritten(self, trials: Sequence[Trial], overrides: Mapping[str, set[Path]]) -> list[str]:
+        """Warnings of keys that hold only in part: a named trial's, or the `overrides`, given by what they set.
+
+        An override that holds nowhere is refused.
+        """
+        found = []
+        for trial in trials if self.design.trial else ():
+            named = next(flatten(each) for each in self.design.trial if each["name"] == trial.keys["name"])
+            for key, by in clashes.check(self.sections, self._values(trial.keys)).items():
+                if key in named and (others := [other for other in by if other not in named]):
+                    found.append(f"In trial ({named['name']}): part of {key} is overwritten by {', '.join(others)}.")
+        later = [paths_set(self.sections, self._values(trial.keys)) for trial in trials] if overrides else []
+        for key, leaves in overrides.items():
+            losses = [clashes.overwritten(leaves, paths) for paths in later]
+            by = list(dict.fromkeys(other for others, _ in losses for other in others))
+            cause = f"[sweep], [[trial]] or [tune] sets {', '.join(by)}"
+            if all(wholly for _, wholly in losses):
+                raise InputError(f"setting {key} has no effect, because {cause} in every trial; keep one of them.")
+            if by:
+                count = sum(bool(others) for others, _ in losses)
+                found.append(f"Setting {key} does not hold throughout: {cause} in {count} of {len(trials)} trials.")
+        return list(dict.fromkeys(found))
 
 
 def _shown(value: Any) -> str:

@@ -15,7 +15,7 @@ from rorqual.files.checkpoints import Checkpoints
 from rorqual.files.dataset import to_dataset
 from rorqual.files.results import Results
 from rorqual.files.table_spec import DataSpec
-from rorqual.scenario import workers
+from rorqual.scenario import idle, workers
 from rorqual.scenario.collect import combine, stack
 from rorqual.scenario.design import Study, Trial, TuneSpec
 from rorqual.scenario.runner import LIBRARIES, Runner
@@ -104,12 +104,15 @@ def execute(
         written = _with_functions(source.written, functions)
         study = Study.parse(written)
         trials, tuning = _checked_trials(study, source, functions), Findings()
+        overwritten = study.overwritten(trials, source.overrides)
     with workers.start(threads, scheduler) as team, located(source.file):
         tune = study.design.tune
         runner = Runner(source.tables, team, functions, curves, checkpoints if tune or len(trials) > 1 else None)
         if tune:
             trials, tuning = _tune(tune, study, replace(runner, curves=False))
-        found = combine(trials, runner.run(trials))
+        outcomes = runner.run(trials)
+        found = combine(trials, outcomes)
+    found.warnings[:0] = source.warnings + overwritten + idle.warnings(study.design, trials, outcomes, functions)
     found.add(tuning)
 
     tables = list(source.tables.used.values())
@@ -121,6 +124,8 @@ def execute(
         "data": [table.account() for table in tables],
     }
     warnings = list(dict.fromkeys([warning for table in tables for warning in table.warnings] + found.warnings))
+    if source.earlier:
+        warnings += source.tables.unstored_warnings()
     if source.earlier and (before := source.earlier["versions"]) != provenance["versions"]:
         warnings.append(f"The stored results were made with other versions ({before}), so the numbers may differ.")
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))

@@ -8,21 +8,36 @@ from typing import Any
 from rorqual.core.errors import InputError, brief, choices
 from rorqual.procedures.catalogue import PROCEDURES
 
+Path = tuple[str, ...]
+"""Where a value is in a scenario, with the items of lists numbered and `mnpl` spelt `msyl`."""
+
 
 def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
     """Undo TOML's reading of an unquoted dotted key as nested tables. A quoted one keeps its table whole."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
+        more = {key: value}
         if isinstance(value, Mapping) and "." not in key:
-            flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}
-        else:
-            flat[key] = value
+            more = {f"{key}.{inner}": item for inner, item in flatten(value).items()}
+        for twice in (each for each in more if each in flat):
+            raise InputError(f"{twice} is written twice, with and without quotes; keep one of them.")
+        flat |= more
     return flat
 
 
 def with_keys(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a scenario with some keys set. The value None removes a key."""
+    return _apply(sections, values)[0]
+
+
+def paths_set(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, list[Path]]:
+    """Where each key puts its value, when they are set in turn."""
+    return _apply(sections, values)[1]
+
+
+def _apply(sections: Mapping[str, Any], values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[Path]]]:
     changed = copy.deepcopy(dict(sections))
+    paths: dict[str, list[Path]] = {}
     if isinstance(changed.get("procedure"), Mapping):
         changed["procedure"] = [changed["procedure"]]
     for key, value in values.items():
@@ -31,13 +46,15 @@ def with_keys(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
             raise InputError(f"{key!r} is not a key. Write one such as survey.cv.")
         if steps[0] == "sweep" and len(steps) > 1:
             swept = changed["sweep"] = flatten(changed.get("sweep") or {})
-            _set(swept, [key.removeprefix("sweep.").strip("\"'")], value, key)
+            paths[key] = _set(swept, [key.removeprefix("sweep.").strip("\"'")], value, key, ("sweep",))
         elif steps[0] == "procedure" and len(steps) > 1:
+            paths[key] = []
             for table, rest in procedures_with(changed, key):
-                _set(table, rest, value, key)
+                at = next(at for at, each in enumerate(changed["procedure"]) if each is table)
+                paths[key] += _set(table, rest, value, key, ("procedure", str(at)))
         else:
-            _set(changed, steps, value, key)
-    return changed
+            paths[key] = _set(changed, steps, value, key, ())
+    return changed, paths
 
 
 def _name(item: Any) -> str | None:
@@ -71,7 +88,8 @@ def procedures_with(sections: Mapping[str, Any], key: str) -> list[tuple[dict[st
     return having or picked
 
 
-def _set(node: Any, steps: list[str], value: Any, key: str) -> None:
+def _set(node: Any, steps: list[str], value: Any, key: str, above: Path) -> list[Path]:
+    """Set a value inside `node`, which is at `above`. Returns where it went."""
     places: list[tuple[Any, list[str]]]
     if isinstance(node, list):
         places = list(_picked(node, steps))
@@ -83,7 +101,10 @@ def _set(node: Any, steps: list[str], value: Any, key: str) -> None:
         places = [(next((name for name in spellings if name in node), steps[0]), steps[1:])]
     else:
         raise InputError(f"{key}: {brief(node)} is one value, with no {steps[0]!r} inside it. Shorten the key.")
+    paths = []
     for place, rest in places:
+        path = (*above, str(place).replace("mnpl", "msyl"))
+        paths += [] if rest else [path]
         if not rest and value is None and isinstance(node, dict):
             node.pop(place, None)
         elif not rest:
@@ -91,4 +112,5 @@ def _set(node: Any, steps: list[str], value: Any, key: str) -> None:
         else:
             if isinstance(node, dict) and isinstance(node.setdefault(place, {}), str) and key.startswith("data."):
                 node[place] = {"file": node[place]}
-            _set(node[place], rest, value, key)
+            paths += _set(node[place], rest, value, key, path)
+    return paths

@@ -13,6 +13,7 @@ from rorqual.procedures.base import Rule
 from rorqual.scenario.case import Case
 from rorqual.scenario.spec import Scenario
 from rorqual.simulation import scores, start
+from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.loop import Plan
 from rorqual.simulation.spec import ChangeSpec, SimulationSpec
 from rorqual.simulation.start import Start
@@ -75,18 +76,21 @@ def make(
 ) -> tuple[Findings, list[tuple[Plan, Findings]]]:
     """What holds for the trial as a whole, then each procedure's plan with its equilibria."""
     found, spec, plans = Findings(), scenario.simulation, []
-    if not scenario.fit and (data.indices or (scenario.data and not spec)):
-        unused = "data.indices" if spec else "[data]"
-        found.warnings.append(f"Nothing uses {unused}, because there is no [fit] section.")
     if spec is None:
         return found, []
     origin = _start(scenario, spec, case, data, found)
     model = case.fit.model if case.fit else case.reference.model
-    room, productivity = (scenario.change or ChangeSpec()).over(spec.years)
+    calendar = Calendar(origin.year, spec.years)
+    calendar.check_length()
+    survey = calendar.survey(scenario.survey)
+    if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
+        calendar.check_arrival(survey)
+    room, productivity = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
+    found.warnings += calendar.warnings
     if scenario.change:
         model = case.reference.changed(model, room, productivity)
     for name, rules in strategies.items():
-        plan = Plan(model, origin, name, rules, spec, scenario.survey, scenario.removals, room, productivity)
+        plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, room, productivity)
         for check in (scores.recovery_step, scores.recovery_levels, scores.extinction_levels):
             check(plan)
         for p in (p for p, rule in rules.items() if rule.needs_catches and not origin.catches[:, p].any()):

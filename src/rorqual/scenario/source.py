@@ -1,7 +1,7 @@
 """A scenario from wherever it is: a TOML file, a Python mapping, or earlier results."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from rorqual.core.errors import InputError, brief, located
 from rorqual.files.results import Results
 from rorqual.files.tables import Tables
-from rorqual.scenario.keys import flatten, with_keys
+from rorqual.scenario import clashes, keys
 from rorqual.scenario.toml_file import read_toml
 
 
@@ -22,6 +22,20 @@ class Source:
     file: str = ""
     earlier: Mapping[str, Any] | None = None
     """The provenance of the results that are being repeated."""
+    overrides: Mapping[str, set[keys.Path]] = field(default_factory=dict)
+    """The keys that were set on top of the scenario, each with the values that it set."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def _idle_removals(written: dict[str, Any], values: dict[str, Any]) -> list[str]:
+    """A warning for each key that is to be removed, but is neither stated nor swept."""
+    found, swept = [], keys.flatten(written["sweep"]) if isinstance(written.get("sweep"), dict) else {}
+    for key, value in values.items():
+        after = keys.with_keys(written, {key: value})
+        if value is None and key not in swept and clashes.contents(after) >= clashes.contents(written):
+            found.append(f"Removing {key} has no effect, because the scenario does not state it.")
+        written = after
+    return found
 
 
 def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides: Mapping[str, Any]) -> Source:
@@ -44,6 +58,10 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides:
     with located(file):
         values = {key: tables.plain(value) for key, value in overrides.items()}
         written = tables.plain(written)
-        if isinstance(written.get("sweep"), dict):  # a key that is set is no longer swept
-            written["sweep"] = {key: each for key, each in flatten(written["sweep"]).items() if key not in values}
-        return Source(with_keys(written, values), tables, file, earlier)
+        tables.read_afresh(values)
+        clashes.check(written, values)
+        warnings = _idle_removals(written, values)
+        if isinstance(written.get("sweep"), dict):
+            written["sweep"] = clashes.still_swept(written, values)
+        set_values = clashes.values_set(written, values)
+        return Source(keys.with_keys(written, values), tables, file, earlier, set_values, warnings)

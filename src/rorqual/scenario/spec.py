@@ -90,9 +90,13 @@ class Scenario(Spec):
             raise InputError(f"data.population is missing; say which of {list(self.model.names)} the data describe.")
         return self.model.fished[0]
 
+    def setting(self, functions: dict[str, Any]) -> Setting:
+        """What procedures are told of the scenario."""
+        return Setting(self.model.names, self.model.fished, self.model.group, functions)
+
     def strategies(self, functions: dict[str, Any]) -> dict[str, dict[int, Rule]]:
         """Each procedure's rules by population. Sections that share a name act together, on different ones."""
-        setting = Setting(self.model.names, self.model.fished, self.model.group, functions)
+        setting = self.setting(functions)
         found: dict[str, dict[int, Rule]] = {}
         for place, procedure in enumerate(self.procedure):
             with located(f"procedure[{place}]"):

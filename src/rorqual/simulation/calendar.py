@@ -1,0 +1,87 @@
+"""Years that may be written as calendar years, or as counts from the first managed year."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from rorqual.core.errors import InputError
+from rorqual.simulation.spec import ChangeSpec, Course, SurveySpec
+
+FIRST_DATED_YEAR = 1000
+"""Data that end before this have numbered years, which cannot be told from counts."""
+REACH = 500
+"""How far outside the simulated years a number still looks like a calendar year."""
+
+
+@dataclass
+class Calendar:
+    """The years of one simulation. `first` is the first managed one, which is 0 without data."""
+
+    first: int
+    years: int
+    warnings: list[str] = field(default_factory=list)
+
+    def _looks_dated(self, year: int) -> bool:
+        return self.first >= FIRST_DATED_YEAR and self.first - REACH <= year <= self.first + self.years + REACH
+
+    def count(self, key: str, year: int) -> int:
+        """A year as counted from the first managed one. A number that could be either is a count."""
+        if not self._looks_dated(year):
+            return year
+        if year > self.years:
+            return year - self.first
+        self.warnings.append(
+            f"{key} = {year} could be a calendar year, but is counted from {self.first}, because the run is that "
+            f"long. For the calendar year write {year - self.first}."
+        )
+        return year
+
+    def check_length(self) -> None:
+        """Warn if the number of years looks like the year in which to stop."""
+        if self.first >= FIRST_DATED_YEAR and self.first < self.years <= self.first + REACH:
+            self.warnings.append(
+                f"simulation.years = {self.years} is a number of years, so the run ends in {self.first + self.years}. "
+                f"To end in {self.years}, write {self.years - self.first}."
+            )
+
+    def survey(self, spec: SurveySpec) -> SurveySpec:
+        """`[survey]` with its first year as a count."""
+        return spec.model_copy(update={"first_year": self.count("survey.first_year", spec.first_year)})
+
+    def check_arrival(self, survey: SurveySpec) -> None:
+        """Warn if no simulated survey arrives in time to set a limit. Its first year must be a count."""
+        if (arrives := survey.first_year + survey.lag) >= self.years:
+            self.warnings.append(
+                f"No simulated survey is used: by survey.first_year and survey.lag the first arrives in year "
+                f"{self.first + arrives}, but the last limit is set in year {self.first + self.years - 1}. "
+                f"Lower one of them, or raise simulation.years.{self._how_counted()}"
+            )
+
+    def change(self, spec: ChangeSpec) -> ChangeSpec:
+        """`[change]` with its years as counts."""
+        return spec.model_copy(update={key: self._course(f"change.{key}", course) for key, course in spec if course})
+
+    def _course(self, key: str, stated: Course) -> Course:
+        years = [self.count(f"{key}.years", year) for year in stated.years]
+        if min(years) < 0:
+            raise InputError(
+                f"{key}.years = {stated.years}: a change acts only in the managed years, which begin in {self.first}. "
+                "List none before that."
+            )
+        if any(a >= b for a, b in pairwise(years)):
+            raise InputError(
+                f"{key}.years = {stated.years} must rise, but counted from {self.first} they are {years}. "
+                "Write them all as calendar years."
+            )
+        course = stated.model_copy(update={"years": years})
+        if years[-1] > self.years or (years[-1] == self.years and course.shape == "step"):
+            self.warnings.append(
+                f"{key}.years lists {stated.years[-1]}, but the run ends in year {self.first + self.years}, when the "
+                f"factor is {course.over(self.years)[-1]:.3g}. List earlier years, or raise simulation.years."
+                + self._how_counted()
+            )
+        return course
+
+    def _how_counted(self) -> str:
+        if self.first >= FIRST_DATED_YEAR:
+            return ""
+        return " Without dated [data], these keys count from 0 at the first managed year."
