@@ -210,3 +210,11 @@ def test_a_key_is_idle_only_if_no_trial_uses_it_or_its_own_trial_does_not():
     trials = [{"name": "base"}, {"name": "a", "removals.reported": 0.5}, {"name": "b", "simulation.seed": 2}]
     found = run(SURPLUS, catch(5), years=3, trial=trials)
     assert warned(found, "In trial (a): removals.reported has no effect") and warned(found, "'base' and 'b' give")
+
+
+def test_different_settings_that_act_alike_are_not_idle():
+    trials = [{"name": "a", "removals.bias": 2}, {"name": "b", "procedure.catch": 10}]
+    found = run(SURPLUS, catch(5), years=3, trial=trials, sweep={"model.K": [50]})
+    assert found.value("total_catch", trial="a") == found.value("total_catch", trial="b")
+    assert not warned(rorqual.run(rorqual.example("wade"), overrides={"simulation.replicates": 4}), "no effect")
+    assert not warned(found, "no effect")

@@ -124,17 +124,25 @@ def _unmoved_sweeps(design: Design, trials: Sequence[Trial], results: Sequence[s
     }
 
 
+def _is_variant(one: Trial, other: Trial) -> bool:
+    """Whether two trials differ in one key, or by keys that only one sets. Other pairs may be alike with reason."""
+    differing = {key for key in one.keys | other.keys if one.keys.get(key) != other.keys.get(key)} - {"name"}
+    nested = len(differing) == 1 or not differing & one.keys.keys() or not differing & other.keys.keys()
+    return nested and one.scenario.model_dump() != other.scenario.model_dump()
+
+
 def _twins(trials: Sequence[Trial], results: Sequence[str]) -> dict[str, str]:
-    """Each named trial whose results are all those of an earlier one with other settings, and that one."""
-    by_name: dict[str, list[tuple[Scenario, str]]] = {}
+    """Each named trial whose results are all those of an earlier one of which it is a variant, and that one."""
+    by_name: dict[str, list[tuple[Trial, str]]] = {}
     for trial, result in zip(trials, results, strict=True):
-        by_name.setdefault(trial.keys["name"], []).append((trial.scenario, result))
-    firsts: dict[tuple[str, ...], str] = {}
+        by_name.setdefault(trial.keys["name"], []).append((trial, result))
+    alike: dict[tuple[str, ...], list[Trial]] = {}
     twins = {}
     for name, runs in by_name.items():
-        first = firsts.setdefault(tuple(result for _, result in runs), name)
-        if runs[0][0].model_dump() != by_name[first][0][0].model_dump():
-            twins[name] = first
+        trial, earlier = runs[0][0], alike.setdefault(tuple(result for _, result in runs), [])
+        if first := next((other for other in earlier if _is_variant(trial, other)), None):
+            twins[name] = first.keys["name"]
+        earlier.append(trial)
     return twins
 
 
