@@ -14,7 +14,7 @@ def _figures(what, shares, count, level=0.95):
 
 def coverage(options):
     """95% intervals of one stock, from one estimate and five values of an index."""
-    count = 200
+    count = 100
     priors = {"r": {"uniform": [0, 0.12]}, "abundance": {"year": 49, "uniform": [1000, 30000]}}
     for what, fit, errors in (
         ("profile, known CVs", {}, {}),

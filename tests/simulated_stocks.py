@@ -10,9 +10,9 @@ except ImportError:  # the benchmarks import the tests as a package
 
 import rorqual
 
-CATCHES = np.repeat([330.0, 40.0], 25)
+CATCHES = np.repeat([420.0, 20.0], 25)
 YEARS = np.array([26, 32, 38, 44, 49])
-TRUTH = {"K": 9000.0, "r": 0.05}
+TRUTH = {"K": 8800.0, "r": 0.05}
 
 
 def true_path(K, r):

@@ -78,5 +78,6 @@ def test_a_fit_key_without_effect_is_warned_of(keys, words):
     assert warned(fault("start-year-drops-catches", **keys), words)
 
 
-def test_a_vague_msy_is_warned_of():
-    assert warned(fault("best-fit-recommendation", tune=None), "hardly determine MSY")
+def test_advice_from_a_single_vague_fit_is_warned_of():
+    found = fault("best-fit-recommendation", tune=None)
+    assert warned(found, "hardly determine MSY") and warned(found, "start from the single best fit")

@@ -65,8 +65,9 @@ class Sample(NamedTuple):
         return float((count * shape + 5) / (count + 10))
 
     def heavy_tailed(self) -> bool:
-        """Whether the tail is heavy, and reaches well beyond the weight of an effective draw."""
-        return self.weights().max() * self.size() > 10 and self.tail_index() > HEAVY_TAIL
+        """Whether the tail is heavy, and its largest weight is that of ten effective draws or a twentieth of all."""
+        largest = self.weights().max()
+        return (largest * self.size() > 10 or largest > 0.05) and self.tail_index() > HEAVY_TAIL
 
 
 def joined(samples: list[Sample]) -> Sample:

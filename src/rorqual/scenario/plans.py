@@ -42,6 +42,7 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
         raise InputError(f"data: {first} to {year} is past the limit of {limits.YEARS:,} years.")
     catches = np.outer(data.recorded(first, year), np.arange(len(model.names)) == p)
     if fit:
+        found.warnings += fit.caveats
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.warnings += data.padding_warnings(year) if len(catches) else []
     if not scenario.model.states_start and len(catches):
