@@ -7,11 +7,11 @@ import numpy as np
 
 import rorqual
 from benchmarks.measure import Figure, best, peak_megabytes, plan_of
-from rorqual.core import threads
-from rorqual.models import age_kernel
-from rorqual.models.age_spec import AgeStructuredSpec
-from rorqual.models.environment import mean_keeper_series
-from rorqual.reference.catalogue import resolve
+from rorqual.kernels import threads
+from rorqual.models.age_structured import kernel as age_kernel
+from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.variation import mean_keeper_series
+from rorqual.models.catalogue import resolve
 from rorqual.scenario.source import read_toml
 from rorqual.simulation.scores import simulate
 from tests import twins

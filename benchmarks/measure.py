@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import rorqual
 from rorqual.core.data import Data
-from rorqual.scenario import plans, source
-from rorqual.scenario.case import prepare
+from rorqual.running import plans
+from rorqual.running.case import prepare
+from rorqual.scenario import source
 from rorqual.scenario.design import Study
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import rorqual
 from benchmarks.measure import Figure, best, peak_megabytes, plan_of
-from rorqual.scenario import workers
+from rorqual.running import workers
 from rorqual.simulation.scores import simulate
 
 LARGE = """

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import rorqual
-from rorqual.files import tables
-from rorqual.procedures.cla_advice import ClaInputs, advise
-from rorqual.procedures.cla_limit import IN_LOOP
-from rorqual.scenario.limit import read_table
+from rorqual.procedures.cla.advice import ClaInputs, advise
+from rorqual.procedures.cla.quantile import IN_LOOP
+from rorqual.procedures.pbr.command import read_table
+from rorqual.tables import store as tables
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -10,7 +10,8 @@ import pytest
 from helpers import catch
 
 import rorqual
-from rorqual.core import jit, progress
+from rorqual.core import progress
+from rorqual.kernels import jit
 from rorqual.scenario.toml_file import read_toml
 
 

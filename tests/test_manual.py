@@ -10,8 +10,8 @@ from helpers import cli
 
 import rorqual
 from rorqual.core.spec import Spec
-from rorqual.files.table_spec import DataSpec
-from rorqual.scenario import execute  # noqa: F401 (defines every Spec)
+from rorqual.running import execute  # noqa: F401 (defines every Spec)
+from rorqual.tables.keys import DataSpec
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}

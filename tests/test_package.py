@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import rorqual
-from rorqual.core import jit
 from rorqual.core.version import PACKAGE
+from rorqual.kernels import jit
 
 LAYERS = {
     "core": 0,

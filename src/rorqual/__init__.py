@@ -11,8 +11,8 @@ from rorqual.core.version import VERSION
 
 if TYPE_CHECKING:
     from rorqual.api import cla, example, load_results, pbr, read_table, reproduce, run, save_results
-    from rorqual.files.results import Results, Summary
     from rorqual.procedures.custom import Observations
+    from rorqual.results.summary import Results, Summary
 
 __version__ = VERSION
 __all__ = [
@@ -32,7 +32,7 @@ __all__ = [
     "run",
     "save_results",
 ]
-_HOMES = {"Observations": "procedures.custom", "Results": "files.results", "Summary": "files.results"}
+_HOMES = {"Observations": "procedures.custom", "Results": "results.summary", "Summary": "results.summary"}
 
 
 def __getattr__(name: str) -> Any:

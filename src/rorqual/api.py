@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from rorqual.core.errors import InputError, brief, choices
-from rorqual.files.results import Results, Summary
+from rorqual.results.summary import Results, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,10 +48,10 @@ def run(
         RuleError: A rule raised, or returned something that is not a limit.
         RorqualError: `out` could not be replaced. The message says where the results were kept instead.
     """
-    from rorqual.files import folder
-    from rorqual.files.checkpoints import Checkpoints
+    from rorqual.results import folder
+    from rorqual.results.checkpoints import Checkpoints
+    from rorqual.running.execute import execute
     from rorqual.scenario import source
-    from rorqual.scenario.execute import execute
 
     for name, given in (("overrides", overrides), ("rules", rules)):
         if given is not None and not isinstance(given, Mapping):
@@ -74,7 +74,7 @@ def save_results(results: Results, out: Place, *, report: bool = True) -> None:
     The folder is replaced whole or not at all, and one that rorqual did not write is refused. If it cannot be
     replaced, as when Excel holds one of its files, the results are kept beside it and the error says where.
     """
-    from rorqual.files import folder
+    from rorqual.results import folder
 
     if not isinstance(results, Results):
         raise InputError(f"results = {brief(results)}: must be what run returns. For a Summary, use its to_json.")
@@ -84,8 +84,8 @@ def save_results(results: Results, out: Place, *, report: bool = True) -> None:
 
 def _write(results: Results, out: Path, report: bool) -> None:
     from rorqual.core import progress
-    from rorqual.files import folder, netcdf
-    from rorqual.files.results import as_csv
+    from rorqual.results import folder, netcdf
+    from rorqual.results.summary import as_csv
 
     with folder.replacing(out) as fresh:
         progress.say("Writing the results")
@@ -99,7 +99,7 @@ def _write(results: Results, out: Path, report: bool) -> None:
 
 def load_results(path: Place) -> Results:
     """Read a `results.nc`, or the folder that holds one."""
-    from rorqual.files import netcdf
+    from rorqual.results import netcdf
 
     return netcdf.load(Path(path))
 
@@ -117,8 +117,8 @@ def read_table(
     """A table exactly as a run would read it. `attrs["notes"]` and `attrs["warnings"]` say how that went."""
     import pandas as pd
 
-    from rorqual.files.columns import LAYOUTS
-    from rorqual.scenario import limit
+    from rorqual.procedures.pbr import command as limit
+    from rorqual.tables.columns import LAYOUTS
 
     if kind not in LAYOUTS:
         raise InputError(f"kind = {kind!r} is unknown. {choices(kind, LAYOUTS)}")
@@ -146,7 +146,7 @@ def pbr(
     year and source, adds the stock's status. The `options` are `group`, `status`, `quantile`, `average`,
     `mortality_cv`, `fishery_mortality`, `share` and `survey_age`, as for `rorqual pbr`.
     """
-    from rorqual.scenario import limit
+    from rorqual.procedures.pbr import command as limit
 
     named = {"abundance": abundance, "cv": cv, "nmin": nmin, "rmax": rmax, "recovery_factor": recovery_factor}
     return limit.pbr(named | {"mortality": mortality} | options, mortality_table)
@@ -168,7 +168,7 @@ def cla(
     positive estimates, in order of year. The `options` are `tuning`, `protection_level`, `block_years`,
     `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
     """
-    from rorqual.scenario import limit
+    from rorqual.procedures.pbr import command as limit
 
     return limit.cla({"year": year, "quantile": quantile, "slope": slope} | options, catches, surveys, covariance)
 

@@ -1,1 +1,1 @@
-"""Fits of the Pella-Tomlinson model to catches and surveys."""
+"""Likelihoods, priors, optimisers, samplers and diagnostics, for any model."""

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from rorqual.assessment import diagnostics, sampler
+from rorqual.assessment import diagnostics, importance
+from rorqual.assessment.keys import RANGES, Prior
 from rorqual.assessment.outcome import LEVEL, Estimate, history, row
 from rorqual.assessment.problem import Paths, Problem, Values
-from rorqual.assessment.sampler import Sample
-from rorqual.assessment.spec import RANGES, Prior
+from rorqual.assessment.importance import Sample
 from rorqual.core import progress
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, figure, percent
 from rorqual.core.spec import listed
-from rorqual.core.streams import generator
+from rorqual.kernels.streams import generator
 
 _PRIOR_DRAWS = 4096
 _TAILS = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]
@@ -156,16 +156,16 @@ def _from_prior(posterior: _Posterior, random: np.random.Generator) -> tuple[Sam
 def _run(posterior: _Posterior, start: Sample, random: np.random.Generator) -> _Run:
     """Adapt a proposal from `start`, and draw until the effective sample size reaches `fit.draws`."""
     wanted = posterior.problem.spec.draws
-    proposal = sampler.adapt(lambda scores: posterior.measures(scores)["likelihood"], start, random)
+    proposal = importance.adapt(lambda scores: posterior.measures(scores)["likelihood"], start, random)
     samples, parts, drawn, size = [], [], 0, 0.0
-    most = min(max(40 * wanted, 200_000), sampler.MOST_DRAWS)
+    most = min(max(40 * wanted, 200_000), importance.MOST_DRAWS)
     while size < wanted and drawn < most:
         progress.say(f"Sampling the posterior ({size:,.0f} of {wanted:,} effective draws)")
         needed = 1.02 * drawn * (wanted / max(size, 1) - 1) if drawn else wanted
         scores, ratio = proposal.draw(int(np.clip(needed, 256, min(200_000, max(most - drawn, 256)))), random)
         parts.append(posterior.measures(scores))
         samples.append(Sample(scores, parts[-1]["likelihood"], ratio))
-        sample = sampler.joined(samples)
+        sample = importance.joined(samples)
         drawn, size = len(sample.ratio), sample.size()
     if size == 0:
         raise InputError("fit: the priors admit almost no path, and the sampler found none. Widen the priors.")

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rorqual.assessment import bayes, mle
+from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.problem import Problem
-from rorqual.assessment.spec import FitSpec
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.findings import Findings, figure, percent
 from rorqual.core.spec import listed
-from rorqual.models.pella_tomlinson import PellaTomlinsonSpec, Productivity
-from rorqual.models.surplus import Surplus
+from rorqual.models.pella_tomlinson.dynamics import Surplus
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, Productivity
 
 _SINGLE_FIT = (
     "The projections start from the single best fit. Their intervals, their probabilities and any advice drawn from "

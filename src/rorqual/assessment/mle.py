@@ -13,7 +13,7 @@ from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row, figure
-from rorqual.core.streams import generator
+from rorqual.kernels.streams import generator
 
 
 class Maximum(NamedTuple):

@@ -10,14 +10,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rorqual.assessment import backwards
-from rorqual.assessment.spec import FitSpec, Priors
+from rorqual.assessment.keys import FitSpec, Priors
 from rorqual.core import limits
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.data import Data, Series
 from rorqual.core.errors import InputError
 from rorqual.core.spec import listed
-from rorqual.models.pella_tomlinson import PellaTomlinsonSpec, Productivity, productivity
+from rorqual.models.pella_tomlinson import back_calculation as backwards
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, Productivity, productivity
 
 Values = dict[str, Floats]
 """Parameters or derived quantities by name, one value for each draw."""

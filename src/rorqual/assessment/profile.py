@@ -11,7 +11,7 @@ import numpy as np
 from rorqual.assessment.problem import Values
 from rorqual.assessment.search import Space
 from rorqual.core.arrays import Floats
-from rorqual.core.streams import generator
+from rorqual.kernels.streams import generator
 
 DROP = 1.920729410347062
 """Half the 95% point of chi-square with one degree of freedom."""

@@ -10,8 +10,8 @@ from scipy import optimize
 from rorqual.assessment.problem import Paths, Problem, Values
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
-from rorqual.models.base import DEFAULT_Z
-from rorqual.models.pella_tomlinson import productivity
+from rorqual.models.interface import DEFAULT_Z
+from rorqual.models.pella_tomlinson.keys import productivity
 
 IMPOSSIBLE = 1e12
 """The cost of a path that cannot happen."""

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from rorqual.core import progress
 from rorqual.core.findings import figure
-from rorqual.files.results import Results, Summary
+from rorqual.results.summary import Results, Summary
 
 _MOST_ROWS = 24
 _MOST_WARNINGS = 10

@@ -90,7 +90,7 @@ def _settings(pairs: list[str] | None) -> dict[str, Any]:
 
 def _tables(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str, Any]:
     """Each file with the keys that `--set` gives it."""
-    from rorqual.scenario.keys import with_keys
+    from rorqual.scenario.dotted_keys import with_keys
 
     tables = {name: {"file": str(file)} for name, file in files.items() if file}
     settings = _settings(pairs)

@@ -1,1 +1,1 @@
-"""What every layer shares: errors, checked keys, result rows, random numbers and compilation."""
+"""What every layer shares: errors, checked keys, rows and limits."""

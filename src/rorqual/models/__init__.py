@@ -1,1 +1,1 @@
-"""Population dynamics, and no input or output."""
+"""The interface of a model, and one folder for each model."""

@@ -1,10 +1,10 @@
 """The kinds of procedure. A new one needs a line here."""
 
-from rorqual.procedures.base import ProcedureSpec
-from rorqual.procedures.cla import Cla
+from rorqual.procedures.cla.rule import Cla
 from rorqual.procedures.constant import ConstantCatch, ConstantRate
 from rorqual.procedures.custom import Custom
-from rorqual.procedures.pbr import Pbr
+from rorqual.procedures.interface import ProcedureSpec
+from rorqual.procedures.pbr.rule import Pbr
 
 PROCEDURES: dict[str, type[ProcedureSpec]] = {
     "constant-catch": ConstantCatch,

@@ -8,7 +8,7 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
 from rorqual.core.spec import NonNegative, Number, PerPopulation, Rate, between, per_population
-from rorqual.procedures.base import ProcedureSpec, Record, Rule, Setting
+from rorqual.procedures.interface import ProcedureSpec, Record, Rule, Setting
 
 
 def _every_year(limit: float, record: Record) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError, RuleError, brief
 from rorqual.core.lognormal import cv_of
-from rorqual.procedures.base import ProcedureSpec, Record, Rule, Setting
+from rorqual.procedures.interface import ProcedureSpec, Record, Rule, Setting
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.quantities import describe
-from rorqual.files.results import Results
 from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.simulation_figures import MOST_POPULATIONS, reach
 from rorqual.report.tables import trial_labels
 from rorqual.report.words import Row, grouped, tuned_quantity
+from rorqual.results.summary import Results
 
 MOST_TRIALS = 40
 _DRAWN = ("final_depletion", "extinction_probability", "total_catch")

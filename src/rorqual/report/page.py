@@ -11,9 +11,9 @@ import jinja2
 
 from rorqual.core import progress
 from rorqual.core.version import VERSION
-from rorqual.files.results import Results
 from rorqual.report import design_figures, drawing, fit_figures, reference_figures, simulation_figures, tables, words
 from rorqual.report.drawing import Chart
+from rorqual.results.summary import Results
 
 MOST_ROWS = 2000
 MOST_WARNINGS = 200

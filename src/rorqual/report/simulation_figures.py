@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.quantities import describe
-from rorqual.files.results import Results
 from rorqual.report.drawing import GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.trials import depletion_base, depletion_bases, every_trial
 from rorqual.report.words import Row, grouped
+from rorqual.results.summary import Results
 
 MOST_PROCEDURES = 8
 MOST_POPULATIONS = 4

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from rorqual.core.findings import figure
 from rorqual.core.quantities import PROBABILITY, describe
-from rorqual.files.results import Results
 from rorqual.report.trials import depletion_base, extinction_level
 from rorqual.report.words import Row, grouped, trial_label
+from rorqual.results.summary import Results
 
 _SHORT = {
     "K",

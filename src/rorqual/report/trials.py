@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from rorqual.core.findings import figure
-from rorqual.files.results import Results
+from rorqual.results.summary import Results
 
 Keys = dict[str, Any]
 """The keys that make a trial, as in a row's `trial`."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from rorqual.core.findings import figure, percent
 from rorqual.core.quantities import describe
-from rorqual.files.results import Results
 from rorqual.report import trials
-from rorqual.simulation.spec import SimulationSpec
+from rorqual.results.summary import Results
+from rorqual.simulation.keys import SimulationSpec
 
 Row = dict[str, Any]
 _MOST = 8

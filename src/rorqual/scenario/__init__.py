@@ -1,1 +1,1 @@
-"""From a checked scenario to a run: trials, sweeps, tuning and workers."""
+"""From a file to checked trials."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from rorqual.core.errors import InputError
-from rorqual.scenario.keys import Path, flatten, paths_set, with_keys
+from rorqual.scenario.dotted_keys import Path, flatten, paths_set, with_keys
 
 
 def _leaves(path: Path, value: Any) -> Iterator[Path]:

@@ -13,8 +13,8 @@ from rorqual.core import limits
 from rorqual.core.errors import InputError, choices, located
 from rorqual.core.spec import Name, Number, Spec
 from rorqual.scenario import clashes
-from rorqual.scenario.keys import Path, flatten, paths_set, with_keys
-from rorqual.scenario.spec import Scenario
+from rorqual.scenario.dotted_keys import Path, flatten, paths_set, with_keys
+from rorqual.scenario.sections import Scenario
 
 
 class TuneSpec(Spec):

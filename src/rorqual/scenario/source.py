@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from rorqual.core.errors import InputError, brief, located
-from rorqual.files.results import Results
-from rorqual.files.tables import Tables
-from rorqual.scenario import clashes, keys
+from rorqual.results.summary import Results
+from rorqual.scenario import clashes
+from rorqual.scenario import dotted_keys as keys
 from rorqual.scenario.toml_file import read_toml
+from rorqual.tables.store import Tables
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides:
     if isinstance(scenario, str | PathLike):
         file = str(Path(scenario))
         if Path(scenario).suffix.lower() == ".nc":
-            from rorqual.files import netcdf
+            from rorqual.results import netcdf
 
             scenario = netcdf.load(Path(scenario))
     if isinstance(scenario, Results):

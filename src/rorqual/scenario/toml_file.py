@@ -9,7 +9,7 @@ from typing import Any
 
 from rorqual.core import progress
 from rorqual.core.errors import InputError, brief, located
-from rorqual.files.text import GUESSED, decode, read_bytes
+from rorqual.tables.text import GUESSED, decode, read_bytes
 
 _TABLE_FILE = r'[^"\n]*\.(?:csv|tsv|txt|dat|xls[xmb]?|ods)'
 _SAVE_AS_UTF8 = "Save the scenario as UTF-8 (in Notepad: Save As, Encoding)"

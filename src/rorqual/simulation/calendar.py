@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from rorqual.core.errors import InputError
-from rorqual.simulation.spec import ChangeSpec, Course, SurveySpec
+from rorqual.simulation.keys import ChangeSpec, Course, SurveySpec
 
 FIRST_DATED_YEAR = 1000
 """Data that end before this have numbered years, which cannot be told from counts."""

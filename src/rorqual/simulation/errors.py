@@ -9,7 +9,7 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.findings import Row
 from rorqual.core.quantities import PROBABILITY, describe
-from rorqual.core.streams import Streams
+from rorqual.kernels.streams import Streams
 from rorqual.simulation.loop import Plan
 
 Z = 1.6448536269514722

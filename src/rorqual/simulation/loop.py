@@ -7,13 +7,13 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import RuleError
-from rorqual.core.lane_math import aligned
-from rorqual.core.lanes import WIDTH
 from rorqual.core.lognormal import log_sd, mean_one
-from rorqual.core.streams import Streams
-from rorqual.models.base import Batch, Model, Span
-from rorqual.procedures.base import Record, Rule
-from rorqual.simulation.spec import RemovalsSpec, SimulationSpec, SurveySpec
+from rorqual.kernels.lane_math import aligned
+from rorqual.kernels.lanes import WIDTH
+from rorqual.kernels.streams import Streams
+from rorqual.models.interface import Batch, Model, Span
+from rorqual.procedures.interface import Record, Rule
+from rorqual.simulation.keys import RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.simulation.start import Start
 from rorqual.simulation.surveys import SurveyLog, iwc_survey, lognormal_survey
 

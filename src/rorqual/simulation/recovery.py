@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from rorqual.assessment import mle
+from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.search import Space
-from rorqual.assessment.spec import FitSpec
 from rorqual.core import progress
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Catches, Data, Series
@@ -26,10 +26,10 @@ from rorqual.core.spec import (
     between,
     per_population,
 )
-from rorqual.core.streams import Streams
-from rorqual.models.base import DEFAULT_Z, ModelSpec
-from rorqual.models.pella_tomlinson import PellaTomlinsonSpec
-from rorqual.reference.base import Reference
+from rorqual.kernels.streams import Streams
+from rorqual.models.interface import DEFAULT_Z, ModelSpec
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
+from rorqual.models.reference import Reference
 from rorqual.simulation.start import catches_to_reach, constant_history
 from rorqual.simulation.summary import distribution
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError, RorqualError
-from rorqual.core.jit import kernel
-from rorqual.core.lanes import WIDTH, fill, load, magnitude, smaller, store, where
 from rorqual.core.spec import per_population
+from rorqual.kernels.jit import kernel
+from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
 from rorqual.simulation.loop import Loop, Plan
 
 (LOWEST, TOTAL, CHANGES, EARLIER, UNMET, FIRST_SHORT, FIRST_EXTINCT, FINAL, ABUNDANCE, RECOVERED, CONTINUING) = range(

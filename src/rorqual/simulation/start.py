@@ -10,7 +10,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import figure
-from rorqual.models.base import Batch, Component, Model, Span
+from rorqual.models.interface import Batch, Component, Model, Span
 
 
 @dataclass(frozen=True)

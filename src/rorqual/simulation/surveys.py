@@ -6,10 +6,10 @@ import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Series
-from rorqual.core.jit import kernel
 from rorqual.core.lognormal import log_sd
-from rorqual.core.streams import Streams
-from rorqual.simulation.spec import SurveySpec
+from rorqual.kernels.jit import kernel
+from rorqual.kernels.streams import Streams
+from rorqual.simulation.keys import SurveySpec
 
 _EXACT_ABOVE = 70
 """The expected number of sightings from which the IWC's model drops Poisson chance."""

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from rorqual.files.results import Results
 from rorqual.report.drawing import Chart
+from rorqual.results.summary import Results
+from rorqual.running.execute import execute
 from rorqual.scenario import examples, source
-from rorqual.scenario.execute import execute
 
 
 @dataclass(frozen=True)

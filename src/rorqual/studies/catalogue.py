@@ -21,10 +21,10 @@ STUDIES = {
 
 def reproduce(name: str, out: Path | None) -> "Reproduction":
     """Recompute a study, and with `out` write its tables and figures there."""
-    from rorqual.files import folder
-    from rorqual.files.results import as_csv
     from rorqual.report.checks import check_tables, verdict
     from rorqual.report.page import write_page
+    from rorqual.results import folder
+    from rorqual.results.summary import as_csv
 
     if name not in STUDIES:
         raise InputError(f"there is no study {name!r}. {choices(name, STUDIES)}")

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.files.results import Results
-from rorqual.models.competition import CompetitionSpec
-from rorqual.reference.competition import CompetitionReference
+from rorqual.models.competition.equilibria import CompetitionReference
+from rorqual.models.competition.keys import CompetitionSpec
 from rorqual.report import reference_figures
 from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
+from rorqual.results.summary import Results
 from rorqual.studies.base import Check, Reproduction, printed, run
 
 NAMES = ("P1", "P2")

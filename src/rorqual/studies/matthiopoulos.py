@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rorqual.files.results import Results
-from rorqual.models.predator_prey import PredatorPreySpec
+from rorqual.models.predator_prey.dynamics import PredatorPreySpec
 from rorqual.report import design_figures, words
 from rorqual.report.drawing import Chart, legend, panels
 from rorqual.report.simulation_figures import draw_phase, draw_series
+from rorqual.results.summary import Results
 from rorqual.studies.base import Check, Reproduction, run
 
 MEAN_VALUES = {  # (rate, years): the sandeels by class, the female seals, and the last year's energy

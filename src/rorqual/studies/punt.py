@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from rorqual.models.environment import mean_keeper
+from rorqual.models.age_structured.variation import mean_keeper
 from rorqual.report.drawing import Chart, bands, colour, legend, line, name_axes, panels
 from rorqual.studies.base import Check, Reproduction, run
 

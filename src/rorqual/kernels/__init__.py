@@ -1,0 +1,1 @@
+"""Compilation, lanes, threads and random streams."""

@@ -1,0 +1,114 @@
+"""exp, log, sine, powers and uniform draws on lanes, and room for them.
+
+numba would call the C library once for each number."""
+
+import math
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from rorqual.core.arrays import Floats
+from rorqual.kernels.jit import inline, kernel
+from rorqual.kernels.lanes import DOUBLES, INTEGERS, WIDTH, Lanes, fill, fma, llvm, primitive, where
+
+_LN2_HIGH = float.fromhex("0x1.62e42fp-1")  # few enough bits that a product with an exponent is exact
+_LN2_LOW = float.fromhex("0x1.df473de6af279p-26")
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
+
+
+def _bits(number: float) -> int:
+    return int.from_bytes(struct.pack("<d", number), "little")
+
+
+def _real(number: float) -> Any:
+    return ir.Constant(DOUBLES, [number] * WIDTH)
+
+
+def _integer(number: int) -> Any:
+    return ir.Constant(INTEGERS, [number - 2**64 if number >= 2**63 else number] * WIDTH)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    """Estrin's scheme, whose short chains of dependent steps let the processor overlap them."""
+    terms = [_real(c) for c in coefficients]
+    while len(terms) > 1:
+        paired = [llvm(builder, "fmuladd", terms[i + 1], x, terms[i]) for i in range(0, len(terms) - 1, 2)]
+        terms = paired + terms[2 * len(paired) :]
+        x = builder.fmul(x, x)
+    return terms[0]
+
+
+@primitive()
+def exp(builder: Any, x: Any) -> Any:
+    """e^x to a few units in the last place. It is 0 below -708, and stays at e^709 above that."""
+    tiny = builder.fcmp_ordered("<", x, _real(-708.0))
+    x = builder.select(builder.fcmp_ordered(">", x, _real(709.0)), _real(709.0), x)
+    shifted = llvm(builder, "fmuladd", x, _real(1 / math.log(2)), _real(_ROUNDER))
+    twos = builder.fsub(shifted, _real(_ROUNDER))
+    rest = llvm(builder, "fmuladd", twos, _real(-_LN2_LOW), llvm(builder, "fmuladd", twos, _real(-_LN2_HIGH), x))
+    series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(13)])
+    scale = builder.shl(builder.add(builder.bitcast(shifted, INTEGERS), _integer(1023)), _integer(52))
+    return builder.select(tiny, _real(0.0), builder.fmul(series, builder.bitcast(scale, DOUBLES)))
+
+
+@primitive()
+def log(builder: Any, x: Any) -> Any:
+    """ln x for x > 0, to a few units in the last place. It is about -709 at 0."""
+    root_half = _bits(math.sqrt(0.5))
+    moved = builder.add(builder.bitcast(x, INTEGERS), _integer(_bits(1.0) - root_half))
+    exponent = builder.add(builder.lshr(moved, _integer(52)), _integer(_bits(_ROUNDER)))
+    twos = builder.fsub(builder.bitcast(exponent, DOUBLES), _real(_ROUNDER + 1023))
+    near_one = builder.bitcast(builder.add(builder.and_(moved, _integer(2**52 - 1)), _integer(root_half)), DOUBLES)
+    s = builder.fdiv(builder.fsub(near_one, _real(1.0)), builder.fadd(near_one, _real(1.0)))
+    series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * n + 1) for n in range(10)])
+    return llvm(builder, "fmuladd", s, series, builder.fmul(twos, _real(math.log(2))))
+
+
+@primitive()
+def sine(builder: Any, x: Any) -> Any:
+    """sin x for |x| <= pi/2, to a few units in the last place."""
+    series = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
+    return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
+
+
+@primitive()
+def uniform(builder: Any, key: Any, counter: Any) -> Any:
+    """Uniform draw number `counter` in (0, 1) from a random `key`, by the SplitMix64 mixing function.
+
+    A kernel that needs many draws for each replicate and year gets one key from `Streams` and expands it.
+    """
+    step = builder.mul(builder.fptosi(counter, INTEGERS), _integer(0x9E3779B97F4A7C15))
+    bits = builder.add(builder.bitcast(key, INTEGERS), step)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits = builder.mul(builder.xor(bits, builder.lshr(bits, _integer(shift))), _integer(factor))
+    one_to_two = builder.bitcast(builder.or_(builder.lshr(bits, _integer(12)), _integer(_bits(1.0))), DOUBLES)
+    return builder.fsub(one_to_two, _real(1 - 2.0**-53))
+
+
+def aligned(rows: int) -> Floats:
+    """An empty array of shape (rows, WIDTH) that starts on a cache line. Off one, a kernel is up to 60% slower."""
+    room = np.empty(rows * WIDTH + 8)
+    skip = np.int64(room.ctypes.data % 64) // -8 % 8
+    return room[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+
+
+scratch = kernel(aligned)
+"""`aligned`, for kernels. From Python the plain one is better: NumPy gives large arrays huge pages."""
+
+
+@inline
+def power(x: Lanes, exponent: Lanes) -> Lanes:
+    """x^exponent for x >= 0 and exponent > 0. It is exactly 1 at x = 1."""
+    return where(x > 0.0, exp(exponent * log(x)), 0.0)
+
+
+@inline
+def chebyshev(coefficients: Floats, x: Lanes) -> Lanes:
+    """A Chebyshev series at x in [-1, 1], by Clenshaw's recurrence."""
+    last, before, twice = fill(0.0), fill(0.0), x + x
+    for n in range(len(coefficients) - 1, 0, -1):
+        last, before = fma(twice, last, coefficients[n] - before), last
+    return fma(x, last, coefficients[0] - before)

@@ -1,0 +1,1 @@
+"""The age-structured model (Punt 2009)."""

@@ -1,0 +1,246 @@
+"""The keys of the age-structured model."""
+
+import math
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, TypeAdapter, model_validator
+
+from rorqual.core import limits
+from rorqual.core.arrays import Floats
+from rorqual.core.errors import brief, choices
+from rorqual.core.spec import (
+    LIST,
+    ONE,
+    TABLE,
+    TEXT,
+    Depletion,
+    Flag,
+    Fraction,
+    Name,
+    NonNegative,
+    Number,
+    OneOrList,
+    OpenFraction,
+    OpenRate,
+    Positive,
+    Replicates,
+    Shape,
+    Spec,
+    Whole,
+    Years,
+    between,
+    by_form,
+)
+from rorqual.models.age_structured.dynamics import Life
+from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
+from rorqual.models.age_structured.variation import Variation
+from rorqual.models.interface import Component, ModelSpec
+
+Age = Annotated[Whole, between(1, limits.AGES)]
+Survival = Annotated[Number, between(0, 1, ends="()", fraction="a yearly fraction")]
+ByAge = Annotated[list[Fraction], Field(min_length=2, max_length=limits.AGES + 1)]
+
+
+class Ogive(Spec):
+    """A logistic curve in age, which is 0 below `min_age` and 1 from `full_age`."""
+
+    a50: NonNegative
+    a95: Positive
+    min_age: Annotated[Whole, between(0, limits.AGES)] = 1
+    full_age: Age | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.a95 <= self.a50:
+            raise ValueError(f"a95 = {self.a95:g} must be above a50 = {self.a50:g}")
+        return self
+
+    @property
+    def settled_age(self) -> int:
+        """The age from which the curve is above 0.999."""
+        age = math.ceil(self.a50 + (self.a95 - self.a50) * math.log(999) / math.log(19))
+        return max(self.min_age, min(age, self.full_age or age))
+
+    def at(self, ages: Floats) -> Floats:
+        """The curve at each age."""
+        curve = 0.5 + 0.5 * np.tanh(0.5 * math.log(19) * (ages - self.a50) / (self.a95 - self.a50))
+        return np.where(ages < self.min_age, 0.0, np.where(ages >= (self.full_age or np.inf), 1.0, curve))
+
+
+Schedule = Annotated[Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE], by_form(ONE, LIST, TABLE)]
+Selectivity = Annotated[
+    Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE] | Annotated[Component, TEXT],
+    by_form(ONE, LIST, TABLE, TEXT),
+]
+
+_SCHEDULE: TypeAdapter[Any] = TypeAdapter(Schedule, config={"defer_build": True})
+
+
+class CalibrationSpec(Spec):
+    """How A, z and the MSY quantities are found where the model has chance in it."""
+
+    method: Literal["stochastic", "deterministic"] = "stochastic"
+    replicates: Annotated[Replicates, between(10, math.inf)] = 1000
+    years: Annotated[Years, between(10, math.inf)] = 1000
+    definition: Literal["constant-rate", "constant-catch"] = "constant-rate"
+    risk: OpenFraction | None = None
+    level: OpenFraction | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.replicates * self.years > limits.CALIBRATION_CELLS:
+            raise ValueError(
+                f"replicates × years = {self.replicates * self.years:,} is past the limit of "
+                f"{limits.CALIBRATION_CELLS:,}; lower one of them"
+            )
+        by_catch = self.definition == "constant-catch"
+        if (self.risk is not None, self.level is not None) != (by_catch, by_catch):
+            raise ValueError(
+                'definition = "constant-catch", risk and level go together: MSY is then the largest constant '
+                "catch whose probability of taking the depletion below level is at most risk"
+            )
+        if by_catch and self.method == "deterministic":
+            raise ValueError('definition = "constant-catch" needs method = "stochastic"')
+        return self
+
+
+class AgeStructuredSpec(Variation, ModelSpec):
+    """`kind = "age-structured"`."""
+
+    alternatives = (("msyr", "resilience", "lambda_max"), ("z", "msyl"))
+
+    name: Name | None = None
+    species: str | None = None
+    K: Positive
+    depletion: Depletion | None = None
+    survival: OneOrList[Survival]
+    calf_survival: Survival | None = None
+    first_parturition: Schedule
+    plus_age: Age
+    selectivity: Selectivity = "mature"
+    recruitment: Literal["yearly", "permanent"] = "yearly"
+    component: Component = "mature"
+    density_component: Component | None = None
+    msyl_component: Component | None = None
+    msyr_selectivity: Selectivity | None = None
+    msyr: OpenRate | None = None
+    resilience: Annotated[Number, between(0, 1000, ends="(]")] | None = None
+    lambda_max: Annotated[Number, between(1, 3, ends="(]")] | None = None
+    z: Shape | None = None
+    msyl: OpenFraction | None = None
+    calving_interval: Annotated[Number, between(1, 100)] | None = None
+    demographic: Flag = False
+    calibration: CalibrationSpec = CalibrationSpec()
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(keys.get("calibration"), str):
+            keys["calibration"] = {"method": keys["calibration"]}
+        for key in ("survival", "first_parturition", "selectivity"):
+            if isinstance(keys.get(key), list) and 1 < len(keys[key]) <= limits.AGES + 1:
+                keys.setdefault("plus_age", len(keys[key]) - 1)
+        preset: dict[str, Any] = {"plus_age": 20}
+        if "species" in keys:
+            name = "-".join(str(keys["species"]).lower().replace("_", " ").split())
+            name = OTHER_NAMES.get(name, name)
+            if name not in SPECIES:
+                raise ValueError(f"species = {brief(keys['species'])} has no preset. {choices(name, SPECIES)}")
+            preset, keys["species"] = SPECIES[name].keys(), name
+            if "msyr" in keys or "resilience" in keys:
+                del preset["lambda_max"]
+            if isinstance(keys.get("survival"), list):
+                del preset["calf_survival"]
+        for key in ("first_parturition", "selectivity", "msyr_selectivity"):
+            with suppress(ValueError):  # a wrong schedule is reported when its own key is checked
+                schedule = _SCHEDULE.validate_python(keys.get(key))
+                age = schedule.settled_age if isinstance(schedule, Ogive) else schedule
+                if isinstance(age, int):
+                    preset["plus_age"] = min(max(preset["plus_age"], age), limits.AGES)
+        return preset | keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.msyr is None and self.resilience is None and self.lambda_max is None:
+            raise ValueError("productivity is missing; add one of msyr, resilience and lambda_max")
+        if self.demographic and not 2 <= self.K <= 1e8:
+            raise ValueError(f"demographic = true counts whole animals, so K = {self.K:g} must be from 2 to 1e8")
+        if self.calibration.definition == "constant-catch" and not self.varies:
+            raise ValueError('calibration.definition = "constant-catch" needs variation, such as sigma_survival')
+        life = self.life()
+        self.msy_life()
+        if self.die_off and self.die_off.compensation >= (least := -math.log(life.survival.max())):
+            raise ValueError(f"die_off.compensation must be below the lowest natural mortality, {least:.4g}")
+        if life.maturity[0] > 0:
+            raise ValueError("first_parturition must be 0 at age 0: newborns cannot give birth")
+        if life.recruiting is not None and (np.diff(self._by_age("selectivity")) < 0).any():
+            raise ValueError('selectivity must not fall with age when recruitment = "permanent"')
+        return self
+
+    @property
+    def group(self) -> str | None:
+        return SPECIES[self.species].group if self.species else None
+
+    @property
+    def varies(self) -> bool:
+        """Whether anything is left to chance."""
+        return self.varied or self.demographic
+
+    @property
+    def knows_maturity(self) -> bool:
+        return True
+
+    def idle_keys(self, projected: bool) -> dict[str, str]:
+        idle = self.idle_variation()
+        if not self.varies or self.calibration.method == "deterministic":
+            reason = "the calibration is deterministic" if self.varies else "nothing in the model varies"
+            sizes = [key for key in ("replicates", "years") if key in self.calibration.model_fields_set]
+            idle |= {f"calibration.{key}": reason for key in sizes}
+        if isinstance(self.survival, list) and self.calf_survival not in (None, self.survival[0]):
+            idle["survival[0]"] = "calf_survival replaces it"
+        return idle
+
+    def life(self) -> Life:
+        """The schedules by age."""
+        survival = self._by_age("survival")
+        if self.calf_survival is not None:
+            survival[0] = self.calf_survival
+        selectivity = self._by_age("selectivity")
+        if self.recruitment == "yearly":
+            return Life(survival, self._by_age("first_parturition"), selectivity, None)
+        waiting = 1 - np.append(0.0, selectivity[:-1])
+        recruiting = np.divide(np.diff(selectivity, prepend=0), waiting, out=np.ones_like(waiting), where=waiting > 0)
+        return Life(survival, self._by_age("first_parturition"), np.ones_like(survival), recruiting)
+
+    def msy_life(self) -> Life:
+        """The schedules under which MSYR is defined."""
+        if self.msyr_selectivity is None:
+            return self.life()
+        return self.life()._replace(selectivity=self._by_age("msyr_selectivity"), recruiting=None)
+
+    def _by_age(self, key: str) -> Floats:
+        value = getattr(self, key)
+        ages = np.arange(self.plus_age + 1.0)
+        if value == "mature":
+            return self._by_age("first_parturition")
+        if isinstance(value, Ogive):
+            values = value.at(ages)
+            if values[-1] < 0.99:
+                raise ValueError(
+                    f"{key} is only {values[-1]:.3g} at plus_age = {self.plus_age}, and the plus group would keep "
+                    f"that for life; raise plus_age to {value.settled_age}, or give the ogive a full_age"
+                )
+        elif isinstance(value, list):
+            if len(value) != len(ages):
+                raise ValueError(
+                    f"{key} lists {len(value)} ages, but ages 0 to plus_age = {self.plus_age} need {len(ages)}"
+                )
+            values = np.array(value, dtype=float)
+        elif key == "survival":
+            values = np.full(len(ages), value)
+        else:
+            values = (ages >= (1 if value == "1+" else value)).astype(float)
+        if not values.any():
+            raise ValueError(f"{key} covers no age up to plus_age = {self.plus_age}; lower it or raise plus_age")
+        return values

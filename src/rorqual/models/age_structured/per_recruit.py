@@ -1,0 +1,191 @@
+"""Deterministic equilibria of the age-structured model.
+
+With B(E) the breeders per newborn at exploitation rate E, and φ = B(0)/B(E), the component X that drives
+density dependence settles at the depletion D given by
+
+    D^z = 1 − (φ − 1)/A.
+
+Everything here is solved in that form, which stays exact at low depletion and high z.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.errors import InputError
+from rorqual.models.age_structured.dynamics import Life
+from rorqual.models.interface import Component
+from rorqual.models.pella_tomlinson.keys import SHAPES
+
+_TINY = 1e-30
+
+
+class Compensation(NamedTuple):
+    """The two parameters of density dependence."""
+
+    A: float
+    z: float
+
+
+def root(function: Callable[[float], float], low: float, high: float) -> float:
+    """A bracketed root, to full precision."""
+    return float(optimize.brentq(function, low, high, xtol=1e-16, rtol=1e-14, maxiter=500))
+
+
+class PerRecruit:
+    """Equilibria under one selectivity. `ceiling` is the highest fecundity."""
+
+    def __init__(self, life: Life, density: Component, ceiling: float) -> None:
+        self.life, self.density = life, density
+        self._weights = {name: life.weights(name) for name in ("mature", "1+", "selected")}
+        self.unfished = self.totals(0.0)
+        if not self.unfished["mature"] > 1e-100:
+            raise InputError("No newborn survives to first_parturition; raise survival.")
+        self.f0 = float(1 / self.unfished["mature"])
+        self.headroom = ceiling / self.f0
+        """The most by which fecundity can be multiplied."""
+
+    def numbers(self, rate: Numeric) -> Numeric:
+        """The state per newborn. `rate` may be an array, or complex."""
+        S, v = self.life.survival.tolist(), self.life.selectivity.tolist()
+        joins = [1.0] * len(S) if self.life.recruiting is None else self.life.recruiting.tolist()
+        exposed, waiting = [joins[0] + 0 * rate], [1 - joins[0] + 0 * rate]
+        for age in range(1, len(S)):
+            arriving = waiting[-1] * S[age - 1]
+            exposed.append(exposed[-1] * S[age - 1] * (1 - v[age - 1] * rate) + arriving * joins[age])
+            waiting.append(arriving * (1 - joins[age]))
+        exposed[-1] = exposed[-1] / (1 - S[-1] * (1 - v[-1] * rate))
+        waiting[-1] = waiting[-1] / (1 - S[-1])
+        return np.array(exposed if self.life.recruiting is None else exposed + waiting)
+
+    def totals(self, rate: Numeric) -> dict[str, Numeric]:
+        """The mature, 1+ and selected numbers per newborn."""
+        numbers = self.numbers(rate)
+        return {name: weights @ numbers for name, weights in self._weights.items()}
+
+    def depletion(self, rate: Numeric, shape: Compensation, component: str) -> Numeric:
+        """A component's equilibrium size over its unfished size, at rates up to the collapse rate."""
+        kept = self._kept(rate)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            crowding = np.maximum(1 - (1 / kept["mature"] - 1) / shape.A, 0)
+            return np.where(crowding > 0, crowding ** (1 / shape.z) * kept[component] / kept[self.density], 0.0)
+
+    def state(self, rate: float, size: float, component: str) -> Floats:
+        """The equilibrium age structure at `rate`, scaled so that `component` numbers `size`."""
+        return np.asarray(self.numbers(rate) * size / self.totals(rate)[component])
+
+    def catch(self, rate: Numeric, size: Numeric, component: str) -> Numeric:
+        """The equilibrium catch at `rate` when `component` numbers `size`."""
+        totals = self.totals(rate)
+        return rate * size * totals["selected"] / np.maximum(totals[component], 1e-300)
+
+    def collapse_rate(self, A: float) -> float:
+        """The rate that even the highest fecundity cannot offset; 1 if there is none."""
+        top = min(1 + A, self.headroom)
+        if self._kept(1.0)["mature"] * top >= 1:
+            return 1.0
+        return root(lambda rate: self._kept(rate)["mature"] * top - 1, 0, 1)
+
+    def rate_for(self, depletion: float, shape: Compensation, component: str) -> float:
+        """The rate that holds a component at a depletion."""
+
+        def excess(rate: float) -> float:
+            kept = self._kept(rate)
+            crowding = shape.z * math.log(depletion * kept[self.density] / kept[component])
+            boost = min(1 - shape.A * math.expm1(min(crowding, 50)), self.headroom)
+            return float(boost * kept["mature"] - 1)
+
+        collapse = self.collapse_rate(shape.A)
+        if depletion >= 1:
+            return 0.0
+        if excess(collapse) < 0:
+            return root(excess, 0, collapse)
+        if collapse < 1:
+            return collapse
+        least = self.depletion(1.0, shape, component)
+        raise InputError(
+            f"depletion = {depletion:g} cannot be held: removing every selected animal each year leaves "
+            f"{least:.4g}. It must be from {least:.4g} to 1, or selectivity must cover younger ages."
+        )
+
+    def growth_limit(self, A: float) -> float:
+        """lambda_max: the dominant eigenvalue of the projection matrix at the highest fecundity."""
+        top = min(1 + A, self.headroom)
+        return root(lambda growth: self._discounted(growth) * top - 1, 1, top + 1)
+
+    def resilience_for(self, lambda_max: float) -> float:
+        """A, from lambda_max."""
+        boost = 1 / self._discounted(lambda_max)
+        if boost > self.headroom:
+            raise InputError(
+                f"lambda_max = {lambda_max:g} needs {boost * self.f0:.3g} births a year for each mature animal, "
+                f"above the ceiling of {self.headroom * self.f0:.3g}. It must be from 1 to "
+                f"{self.growth_limit(math.inf):.4f}."
+            )
+        return boost - 1
+
+    def peak(self, shape: Compensation) -> float:
+        """MSYR, from A and z."""
+
+        def slope(rate: float) -> float:
+            phi, phi_slope, gain = self._slopes(rate)
+            return gain * shape.z * (shape.A + 1 - phi) - phi_slope
+
+        collapse = self.collapse_rate(shape.A)
+        return collapse if slope(collapse) >= 0 else root(slope, 0, collapse)
+
+    def shape_with_peak(self, msyr: float, z: float) -> Compensation:
+        """A, from MSYR and z."""
+        phi, phi_slope, gain = self._slopes(msyr)
+        if phi >= self.headroom or gain <= 0:
+            most = self.collapse_rate(1e6)
+            if gain <= 0:
+                most = min(most, root(lambda rate: self._slopes(rate)[2], 0, msyr))
+            raise InputError(
+                f"msyr = {msyr:g} cannot be reached with this life history and ceiling on fecundity: "
+                f"it must be from 0 to {most:.4g}."
+            )
+        return Compensation(phi - 1 + phi_slope / (gain * z), z)
+
+    def solve(self, A: float | None, msyr: float | None, z: float, msyl: float | None, on: str) -> Compensation:
+        """A and z, from A or MSYR, and from z or (if it is given) MSYL on the component `on`."""
+
+        def at(z: float) -> tuple[Compensation, float]:
+            if msyr is not None:
+                shape = self.shape_with_peak(msyr, z)
+                return shape, float(self.depletion(msyr, shape, on))
+            assert A is not None
+            shape = Compensation(A, z)
+            return shape, float(self.depletion(self.peak(shape), shape, on))
+
+        if msyl is None:
+            return at(z)[0]
+        low, high = (at(z)[1] for z in SHAPES)
+        if not low < msyl < high:
+            raise InputError(
+                f"msyl = {msyl:g} cannot be reached with this life history and productivity: "
+                f"it must be from {low:.4f} to {high:.4f}."
+            )
+        return at(math.exp(root(lambda x: at(math.exp(x))[1] - msyl, *np.log(SHAPES))))[0]
+
+    def _kept(self, rate: Numeric) -> dict[str, Numeric]:
+        totals = self.totals(rate)
+        return {name: totals[name] / self.unfished[name] for name in ("mature", "1+")}
+
+    def _slopes(self, rate: float) -> tuple[float, float, float]:
+        """φ, E dφ/dE, and the elasticity to E of the catch per animal of X, all by a complex step."""
+        totals = self.totals(complex(rate, _TINY))
+        elasticity = {name: rate * total.imag / _TINY / total.real for name, total in totals.items()}
+        phi = self.unfished["mature"] / totals["mature"].real
+        return phi, -phi * elasticity["mature"], 1 + elasticity["selected"] - elasticity[self.density]
+
+    def _discounted(self, growth: float) -> float:
+        """Lifetime births at fecundity f0, discounted at a yearly growth factor: the Euler-Lotka sum."""
+        survival = self.life.survival / growth
+        alive = np.cumprod(np.append(1.0, survival[:-1]))
+        alive[-1] /= 1 - survival[-1]
+        return float(self.f0 * self.life.maturity @ alive)

@@ -1,0 +1,136 @@
+"""Good and bad years for the age-structured model (Punt 2009, equations 2, 5, 6 and 7).
+
+A rate with mean m and logit-normal variation is drawn as
+
+    m / (m + (1 − m) g(m) e^ε),        ε ~ N(0, σ²),
+
+where g(m) is whatever keeps the mean at m. That is Punt's 1 / (1 + e^(μ + ε)) with e^μ = g(m)(1 − m)/m.
+g is smooth on [0, 1], so a short polynomial replaces a solution of equation 5 in every replicate and year.
+"""
+
+import math
+from functools import lru_cache
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, hermite_e
+
+from rorqual.core.arrays import Floats
+from rorqual.core.spec import Correlation, Fraction, NonNegative, Number, Rate, Sigma, Spec, between
+from rorqual.kernels.streams import Streams
+
+ABSENT = np.empty((0, 0))
+
+
+class DieOff(Spec):
+    """Each year, with this probability, a share `mortality` of every age class dies."""
+
+    probability: Rate
+    mortality: Fraction
+    compensation: NonNegative = 0.0
+    """Taken off the instantaneous natural mortality in every year, as the IWC's trials do."""
+
+
+class Shocks(NamedTuple):
+    """One number for each year and replicate, or no years at all where a process is absent."""
+
+    births: Floats = ABSENT
+    """e^ε."""
+    survival: Floats = ABSENT
+    """e^η."""
+    spared: Floats = ABSENT
+    """The share that survives any die-off."""
+    keys: Floats | None = None
+    """Random keys for demographic chance."""
+
+
+class Variation(Spec):
+    """The keys that set how fecundity and survival vary."""
+
+    sigma_fecundity: Sigma = 0.0
+    sigma_survival: Sigma = 0.0
+    autocorrelation: Annotated[Number, between(-1, 1, ends="()")] = 0.0
+    correlation: Correlation = 0.0
+    die_off: DieOff | None = None
+
+    @property
+    def varied(self) -> bool:
+        """Whether years differ."""
+        dies = self.die_off is not None and self.die_off.probability * self.die_off.mortality > 0
+        return bool(self.sigma_fecundity or self.sigma_survival or dies)
+
+    def idle_variation(self) -> dict[str, str]:
+        """The stated keys that have no variation to act on, each with the reason."""
+        idle = {}
+        if self.autocorrelation and not (self.sigma_fecundity or self.sigma_survival):
+            idle["autocorrelation"] = "sigma_fecundity and sigma_survival are both 0"
+        if self.correlation and not (self.sigma_fecundity and self.sigma_survival):
+            idle["correlation"] = "it needs both sigma_fecundity and sigma_survival"
+        if self.die_off and bool(self.die_off.probability) != bool(self.die_off.mortality):
+            stated, zero = ("probability", "mortality") if self.die_off.probability else ("mortality", "probability")
+            idle[f"die_off.{stated}"] = f"die_off.{zero} is 0"
+        return idle
+
+    def shocks(self, streams: Streams, years: int, memory: dict[str, Floats], demographic: bool) -> Shocks:
+        """The next years. `memory` carries the last errors from one call to the next."""
+        births = survival = spared = ABSENT
+        if self.sigma_survival:
+            survival = self._errors("survival", streams, years, memory)
+        if self.sigma_fecundity:
+            births = self._errors("fecundity", streams, years, memory)
+            if self.sigma_survival and self.correlation:
+                births = self.correlation * survival + math.sqrt(1 - self.correlation**2) * births
+        if self.die_off:
+            struck = streams.uniform("die-off", years) < self.die_off.probability
+            spared = np.where(struck, 1 - self.die_off.mortality, 1.0)
+        for errors, sigma in ((births, self.sigma_fecundity), (survival, self.sigma_survival)):
+            np.exp(np.multiply(errors, sigma, out=errors), out=errors)
+        return Shocks(births, survival, spared, streams.uniform("demography", years) if demographic else None)
+
+    def _errors(self, process: str, streams: Streams, years: int, memory: dict[str, Floats]) -> Floats:
+        """A stationary first-order autoregression with variance 1."""
+        errors = streams.normal(process, years)
+        if self.autocorrelation:
+            for year in errors:
+                if process in memory:
+                    year *= math.sqrt(1 - self.autocorrelation**2)
+                    year += self.autocorrelation * memory[process]
+                memory[process] = year.copy()
+        return errors
+
+
+@lru_cache
+def _normal_nodes() -> tuple[Floats, Floats]:
+    nodes, weights = hermite_e.hermegauss(150)
+    return nodes, weights / weights.sum()
+
+
+def mean_keeper(mean: Floats, sigma: float) -> Floats:
+    """g(m), by Newton's method on ln g."""
+    g = np.ones_like(mean)
+    if sigma == 0:
+        return g
+    nodes, weights = _normal_nodes()
+    for _ in range(50):
+        odds = ((1 - mean) * g / mean)[:, None] * np.exp(sigma * nodes)
+        rate, rest = 1 / (1 + odds) @ weights, odds / (1 + odds) @ weights
+        step = np.log(rate / rest * (1 - mean) / mean) * rate * rest / (odds / (1 + odds) ** 2 @ weights)
+        g = g * np.exp(step)
+        if np.abs(step).max() < 1e-13:
+            break
+    return g
+
+
+@lru_cache
+def mean_keeper_series(sigma: float) -> Floats:
+    """g as a Chebyshev series in 2m − 1, cut where the terms left out total less than 1e-7 of g.
+
+    It is empty without variation.
+    """
+    if sigma == 0:
+        return np.empty(0)
+    degree = 32 if sigma <= 0.6 else 512
+    points = chebyshev.chebpts1(degree + 1)
+    series = chebyshev.chebfit(points, mean_keeper((points + 1) / 2, sigma), degree)
+    left_out = np.cumsum(np.abs(series[::-1]))[::-1]
+    return np.array(series[left_out > 1e-7 * math.exp(-(sigma**2) / 2)], dtype=float)

@@ -1,0 +1,1 @@
+"""Competing populations (de la Mare)."""

@@ -1,0 +1,216 @@
+"""Reference points for competing populations, on de la Mare's four bases."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from rorqual.core.arrays import Flags, Floats
+from rorqual.core.findings import Findings, figure
+from rorqual.models import stability
+from rorqual.models.competition.community import Community, State
+from rorqual.models.competition.joint_yield import free_curves, joint_peak
+from rorqual.models.competition.keys import CompetitionSpec
+from rorqual.models.interface import Model
+from rorqual.models.pella_tomlinson.dynamics import Surplus
+from rorqual.models.pella_tomlinson.equilibria import with_trend
+from rorqual.models.pella_tomlinson.keys import productivity
+from rorqual.models.reference import CURVE_POINTS, Reference, Truth, yield_curves
+
+
+class CompetitionReference(Reference):
+    """K* is the unexploited equilibrium at which all coexist. Without one, depletion falls back on K."""
+
+    model: Surplus
+
+    def __init__(self, spec: CompetitionSpec, seed: int) -> None:
+        self.spec, self.alone = spec, spec.alone()
+        K, alpha = np.array([population.K for population in spec.populations]), np.array(spec.alpha)
+        self.model = Surplus(
+            names=spec.names,
+            capacity=K[:, None],
+            recovery_level=np.full((len(K), 1), spec.target),
+            unexploited=K[:, None],
+            start=K[:, None],
+            owner=np.arange(len(K)),
+            parameters=np.array([K, self.alone.r, self.alone.z])[:, :, None].copy(),
+            alpha=alpha,
+            noise=spec.noise(),
+        )
+        self.community = Community(self.model, K, self.alone.r, self.alone.z, alpha)
+        self.states = self.community.states(np.zeros(len(K)))
+        candidates = self.states if len(self.states) == 1 else [state for state in self.states if state.stable]
+        together = [state for state in candidates if state.abundance.all()]
+        self.joint = together[0] if len(together) == 1 else None
+        self.base = K if self.joint is None else self.joint.abundance
+        depletion = np.array([population.depletion or 1 for population in spec.populations])
+        self.model = replace(
+            self.model,
+            capacity=self.base[:, None],
+            unexploited=self.base[:, None],
+            start=(self.base * depletion)[:, None],
+        )
+
+    def points(self) -> Findings:
+        K, alone, found = self.community.K, self.alone, Findings()
+        for p in range(len(K)):
+            found.rows += self._rows(p, K=K[p], r=alone.r[p], z=alone.z[p])
+        self._add_peaks(found, "alone", alone.msyl * K, alone.msyr, K)
+        grid = np.linspace(0, 1, CURVE_POINTS)
+        rates = {"alone": alone.r[:, None] * (1 - grid ** alone.z[:, None])}
+        found.warnings += self._describe(self.states, "Without removals")
+        if self.joint is None:
+            found.warnings.append(
+                "There is no single K* at which all the populations coexist. So MSYR*, the collapse rates and the "
+                "held, free and joint bases are left out, and depletion is a fraction of each population's own K."
+            )
+            found.add(self._state_rows(self.states), analysis="equilibrium")
+        else:
+            rates |= self._add_shared(found, self.joint)
+        sizes = np.array([K if basis == "alone" else self.base for basis in rates]).T[:, :, None]
+        rate = np.stack(list(rates.values()), axis=1)
+        found.add(yield_curves(list(rates), np.broadcast_to(grid, rate.shape), rate * grid * sizes, rate))
+        if len(K) == 2:
+            self._add_plane(found)
+        return found
+
+    def _add_shared(self, found: Findings, joint: State) -> dict[str, Floats]:
+        """Add all that depends on K*. Returns the rates along the held and free curves."""
+        community, K_star, target = self.community, joint.abundance, self.spec.target
+        holding = community.growth(target * K_star)
+        for p in range(len(K_star)):
+            found.rows += self._rows(p, K_star=K_star[p], msyr_star=holding[p])
+            self._add_collapse(found, p)
+        self._add_stability(found, joint.eigenvalue)
+        self._check(found, target * K_star, holding, "The state that MSYR* holds")
+
+        spare = community.r - community.alpha @ (target * K_star)
+        held = productivity(0.0, r=spare, z=community.z)
+        self._add_peaks(found, "held", community.K * held.msyl * (spare / community.r) ** (1 / community.z), held.msyr)
+        crowding = (np.linspace(0, 1, CURVE_POINTS) * (K_star / community.K)[:, None]) ** community.z[:, None]
+
+        free_rates, peaks = free_curves(community, K_star)
+        free = np.diagonal(community.growth(peaks))
+        self._add_peaks(found, "free", np.diagonal(peaks), free)
+        for p, name in enumerate(self.model.names):
+            self._check(found, peaks[p], np.eye(len(free))[p] * free, f"The peak of the free yield curve of {name}")
+            if np.isnan(free_rates[p]).any():
+                found.warnings.append(
+                    f"The free yield curve of {name} has gaps where its competitors have no equilibrium; "
+                    "its MSY is the peak of the rest."
+                )
+
+        best = joint_peak(community, K_star)
+        if best is None:
+            found.warnings.append("The search for the greatest summed yield did not converge, so it is left out.")
+        else:
+            rates = np.maximum(community.growth(best), 0)
+            self._add_peaks(found, "joint", best, rates)
+            self._check(found, best, rates, "The state of greatest summed yield")
+            if not best.all():
+                found.warnings.append(f"The greatest summed yield is reached by eliminating {self._absent(best)}.")
+        return {"held": spare[:, None] - community.r[:, None] * crowding, "free": free_rates}
+
+    def _add_peaks(self, found: Findings, basis: str, N: Floats, rates: Floats, base: Floats | None = None) -> None:
+        levels = N / (self.base if base is None else base)
+        for p in range(len(N)):
+            found.rows += self._rows(p, basis, msy=N[p] * rates[p], msyl=levels[p], msyr=rates[p])
+
+    def _add_collapse(self, found: Findings, p: int) -> None:
+        """The rate above which a population cannot recover from rarity among unexploited competitors."""
+        community, name = self.community, self.model.names[p]
+        without = community.states(np.eye(len(community.r))[p] * community.r[p] * 1.001)
+        usable = without if len(without) == 1 else [state for state in without if state.stable]
+        rates = [community.growth(state.abundance)[p] for state in usable]
+        if rates:
+            found.rows += self._rows(p, collapse_rate=max(min(rates), 0))
+        if len(rates) != 1:
+            outcome = "is the lowest over them" if rates else "is left out"
+            found.warnings.append(
+                f"Without {name}, its competitors have {len(rates)} stable states, so its collapse rate {outcome}."
+            )
+
+    def _check(self, found: Findings, N: Floats, rates: Floats, what: str) -> None:
+        eigenvalue = self.community.state(N, rates).eigenvalue
+        if stability.repels(eigenvalue):
+            found.warnings.append(
+                f"{what} is unstable (dominant eigenvalue {stability.reported(eigenvalue):.4g}): "
+                "constant rates will not keep the community there."
+            )
+
+    def _add_plane(self, found: Findings) -> None:
+        """The isoclines and the yield surface of two populations."""
+        community = self.community
+        axes = community.K[:, None] * np.linspace(0, 1, CURVE_POINTS)
+        plane = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        rates = community.growth(plane)
+        catch = np.where((rates >= -1e-12).all(axis=-1, keepdims=True), plane * rates, np.nan)
+        found.arrays |= {
+            "plane_abundance": (("population", "point"), axes),
+            "isocline": (("population", "point"), community.response(axes.T, 0.0).T),
+            "yield_surface": (("population", "point", "second_point"), catch.transpose(2, 0, 1)),
+        }
+
+    def _absent(self, N: Floats) -> str:
+        return ", ".join(name for name, number in zip(self.model.names, N, strict=True) if number == 0)
+
+    def _describe(self, states: list[State], when: str) -> list[str]:
+        """Warnings for anything but one stable state with everyone in it."""
+
+        def outcome(state: State) -> str:
+            numbers = ", ".join(figure(number, 4) for number in state.abundance)
+            return f"{self._absent(state.abundance) or 'nobody'} is excluded ({numbers})"
+
+        stable = [state for state in states if state.stable]
+        if len(stable) > 1:
+            return [
+                f"{when} the community has {len(stable)} stable states, and its start decides which it reaches: "
+                + "; or ".join(outcome(state) for state in stable[:10])
+                + ("; and more." if len(stable) > 10 else ".")
+            ]
+        if not stable:
+            return [f"{when} the community has no stable equilibrium: its numbers will keep changing."]
+        if not stable[0].abundance.all():
+            return [f"{when} the populations cannot coexist: {outcome(stable[0])}."]
+        return []
+
+    def _state_rows(self, states: list[State]) -> Findings:
+        found = Findings()
+        for number, state in enumerate(states, 1):
+            found.rows += self._equilibrium(*state, f"state {number}" if len(states) > 1 else None).rows
+        return found
+
+    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
+        if not (by_rate | (removal == 0)).all():
+            return self._under_catches(removal, by_rate)
+        states = self.community.states(removal)
+        found = self._state_rows(states)
+        found.warnings += self._describe(states, "Under these rates")
+        return found
+
+    def _under_catches(self, removal: Floats, by_rate: Flags) -> Findings:
+        """Follow K* as the removals rise to their stated size."""
+        community, N = self.community, self.base
+
+        def rates(N: Floats, share: float) -> Floats:
+            return np.asarray(share * removal / np.where(by_rate, 1, N))
+
+        def excess(x: Floats, share: float) -> Floats:
+            N = np.exp(np.clip(x, -100, 100))
+            return np.asarray(community.growth(np.minimum(N, 2 * community.K)) - rates(N, share))
+
+        for share in np.linspace(0.1, 1, 10):
+            solved = optimize.root(excess, np.log(N), args=(share,), tol=1e-13)
+            if not np.abs(solved.fun).max() < 1e-10:
+                return Findings(
+                    warnings=["No equilibrium keeps every population under these catches: kept up, one is lost."]
+                )
+            N = np.exp(solved.x)
+        return self._equilibrium(*community.state(N, rates(N, 1), by_rate))
+
+    def changed(self, model: Surplus, capacity: Floats, productivity: Floats) -> Model:
+        return with_trend(model, capacity, productivity)
+
+    def truth(self, population: int) -> Truth:
+        holding = self.community.growth(self.spec.target * self.base)[population] if self.joint else None
+        return Truth(self.base[population], self.alone.r[population], holding)

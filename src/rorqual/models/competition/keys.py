@@ -1,0 +1,93 @@
+"""The keys of de la Mare's competition model. Its dynamics are in `surplus`, with removals after reproduction."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rorqual.core import limits
+from rorqual.core.arrays import Floats
+from rorqual.core.errors import located
+from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, Positive, by_form
+from rorqual.models.interface import ModelSpec, above_capacity
+from rorqual.models.pella_tomlinson.keys import Growth, Productivity
+
+
+class Competitor(Growth):
+    """One population. K, r, z, MSYR and MSYL are what it would have alone; depletion is a fraction of K*."""
+
+    name: Name
+    K: Positive
+
+
+class CompetitionSpec(ModelSpec):
+    """`kind = "competition"`."""
+
+    populations: Annotated[list[Competitor], Field(min_length=1, max_length=limits.POPULATIONS)]
+    alpha: list[list[NonNegative]]
+    target: OpenFraction = 0.6
+    correlation: Annotated[
+        Annotated[Correlation, ONE] | Annotated[list[list[Correlation]], LIST], by_form(ONE, LIST)
+    ] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count = len(self.populations)
+        if len(set(self.names)) < count:
+            raise ValueError(f"populations need different names, but they are {list(self.names)}")
+        for key, matrix in (("alpha", self.alpha), ("correlation", self.correlation)):
+            if isinstance(matrix, list) and [len(row) for row in matrix] != [count] * count:
+                raise ValueError(
+                    f"{key} must be a {count} × {count} matrix, one row and column for each population, "
+                    f"but its rows have {[len(row) for row in matrix]} entries"
+                )
+        if np.diagonal(self.alpha).any():
+            raise ValueError("alpha must have zeros on its diagonal: K and z set a population's effect on itself")
+        links = self._correlations()
+        if not (np.allclose(links, links.T) and (np.diagonal(links) == 1).all()):
+            raise ValueError("correlation must be symmetric, with ones on its diagonal")
+        if np.linalg.eigvalsh(links)[0] < -1e-10:
+            raise ValueError("correlation is impossible (not positive semi-definite); move its values towards 0")
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(population.name for population in self.populations)
+
+    @property
+    def states_depletion(self) -> bool:
+        return any(population.depletion is not None for population in self.populations)
+
+    def start_warnings(self) -> list[str]:
+        starts = {f"model.populations.{each.name}.depletion": each.depletion for each in self.populations}
+        return [warning for start in starts.items() for warning in above_capacity(*start)]
+
+    def idle_keys(self, projected: bool) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        for each in () if projected else self.populations:
+            idle |= {f"populations.{each.name}.{key}": reason for key, reason in each.projection_keys().items()}
+        linked = (self._correlations() != np.eye(len(self.populations))).any()
+        if linked and sum(each.sigma > 0 for each in self.populations) < 2:
+            idle["correlation"] = "fewer than two populations have a sigma"
+        return idle
+
+    def alone(self) -> Productivity:
+        """r, z, MSYR and MSYL of each population by itself, as arrays."""
+        solved = []
+        for place, population in enumerate(self.populations):
+            with located(f"populations[{place}]"):
+                solved.append(population.solve(before=0.0))
+        return Productivity(*np.array(solved).T)
+
+    def noise(self) -> Floats | None:
+        """A square root of the covariance of the log errors in growth, if there are any."""
+        sigma = np.array([population.sigma for population in self.populations])
+        if not sigma.any():
+            return None
+        values, vectors = np.linalg.eigh(self._correlations())
+        return np.asarray(sigma[:, None] * ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T))
+
+    def _correlations(self) -> Floats:
+        if isinstance(self.correlation, list):
+            return np.array(self.correlation)
+        return np.where(np.eye(len(self.populations)), 1.0, self.correlation)

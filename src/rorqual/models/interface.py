@@ -1,0 +1,157 @@
+"""What every model offers, so that the loop, the scores and the report need not know its kind."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.spec import Spec
+from rorqual.kernels.streams import Streams
+
+Component = Literal["1+", "mature"]
+DEFAULT_Z = 2.39
+"""The shape that puts MSYL at 0.6 K in the Pella-Tomlinson model: the IWC's convention."""
+
+
+class Span(NamedTuple):
+    """What a run of years leaves behind, each as (year, population, replicate).
+
+    `abundance` and `surveyed` are those after each step. The removal asked for is `taken` + `unmet`.
+    """
+
+    abundance: Floats
+    surveyed: Floats
+    taken: Floats
+    unmet: Floats
+
+
+@dataclass
+class Batch:
+    """Replicates that advance together. Without `streams` every chance event takes its mean."""
+
+    state: Floats
+    """As (class, replicate). It is changed in place."""
+    streams: Streams | None = None
+    component: Component = "1+"
+    """What a survey sees."""
+    year: int = 0
+    memory: dict[str, Floats] = field(default_factory=dict)
+    """Anything else that a model carries from year to year."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model(ABC):
+    """A population model with its parameters resolved.
+
+    The last axis of each array runs over parameter draws; its length is 1 where the parameters are known.
+    """
+
+    names: tuple[str, ...]
+    """The populations. A single one may have an empty name."""
+    capacity: Floats
+    """(population, draw): what depletion is a fraction of."""
+    recovery_level: Floats | None
+    """(population, draw): the depletion at MSY, if the model has one."""
+    unexploited: Floats
+    """(class, draw): the state before any removals."""
+    start: Floats
+    """(class, draw): the state at the stated depletion."""
+    owner: Ints
+    """(class,): the population to which each class belongs."""
+    whole: Flags | None = None
+    """(class,): the classes that are counted in whole animals when there is chance."""
+
+    @abstractmethod
+    def observe(self, batch: Batch) -> tuple[Floats, Floats]:
+        """The abundance that depletion refers to, and the one a survey sees, as (population, replicate)."""
+
+    @abstractmethod
+    def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
+        """Step `batch.state` through the years of `request` (year, population, replicate), filling `span`.
+
+        A request is a yearly fraction for the populations in `by_rate`, and a number of animals for the rest.
+        """
+
+    def select(self, draws: Ints) -> Self:
+        """The model with one parameter draw for each replicate."""
+        return self
+
+    def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats | None:
+        """The equilibrium catch at each depletion (year, population, replicate), if the model has one.
+
+        `others` has the depletions at which each population's competitors stand.
+        """
+        return None
+
+    def project(self, state: Floats, request: Floats, by_rate: Flags, component: Component = "1+") -> Span:
+        """Advance `state` in place without chance."""
+        request = np.ascontiguousarray(request, dtype=float)
+        span = Span(*np.empty((4, *request.shape)))
+        self.advance(Batch(state, component=component), request, by_rate, span)
+        return span
+
+
+def above_capacity(key: str, depletion: float | None) -> list[str]:
+    """A warning of a start above K, which may be a small percentage."""
+    if depletion is None or depletion <= 1:
+        return []
+    return [f"{key} = {depletion:g} starts the population above K. For {depletion:g}% of K write {depletion / 100:g}."]
+
+
+class ModelSpec(Spec):
+    """The `[model]` section of one kind of model."""
+
+    kind: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the populations."""
+        return (getattr(self, "name", None) or "",)
+
+    @property
+    def fished(self) -> tuple[int, ...]:
+        """The populations that a procedure removes unless it names one."""
+        return tuple(range(len(self.names)))
+
+    @property
+    def states_depletion(self) -> bool:
+        """Whether the keys give a starting depletion."""
+        return getattr(self, "depletion", None) is not None
+
+    @property
+    def states_start(self) -> bool:
+        """Whether the keys fix the starting state, rather than leave it to the catches in `[data]`."""
+        return self.states_depletion
+
+    @property
+    def group(self) -> str | None:
+        """The taxonomic group, where the keys imply one. PBR takes its default Rmax from it."""
+        return None
+
+    @property
+    def knows_maturity(self) -> bool:
+        """Whether a survey can count the mature animals alone."""
+        return False
+
+    @property
+    def has_recovery_level(self) -> bool:
+        """Whether the model has a level of its own at which a population counts as recovered."""
+        return True
+
+    def start_warnings(self) -> list[str]:
+        """Doubts about the stated start."""
+        return above_capacity("model.depletion", getattr(self, "depletion", None))
+
+    def idle_keys(self, projected: bool) -> dict[str, str]:
+        """The stated keys that have no effect, each with the reason. `projected`: there is a fit or a simulation."""
+        return {}
+
+    def removal_keys(self, population: int) -> list[str]:
+        """The stated keys that matter only if something is removed from a population."""
+        return []
+
+    def build(self) -> Model:
+        """The model, where that needs no equilibrium to be solved; if it does, its `Reference` builds it."""
+        raise NotImplementedError

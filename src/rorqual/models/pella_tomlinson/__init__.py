@@ -1,0 +1,1 @@
+"""The Pella-Tomlinson model (Polacheck 1982)."""

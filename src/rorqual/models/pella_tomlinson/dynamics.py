@@ -1,0 +1,138 @@
+"""Surplus-production dynamics for one population or several competing ones.
+
+G  = 1 + r (1 − (N/K)^z) − Σ_j alpha_ij N_j         from the numbers at the start of the year
+N' = (N − pC) G − (1 − p) C                         p: the share of the removals C taken before reproduction
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rorqual.core.arrays import Flags, Floats, Ints, Numeric
+from rorqual.core.lognormal import mean_one
+from rorqual.kernels.jit import inline, kernel
+from rorqual.kernels.lane_math import power, scratch
+from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, put, smaller, store, where
+from rorqual.models.interface import Batch, Model, Span
+
+
+@inline
+def net_growth(N: Lanes, K: Lanes, r: Lanes, z: Lanes) -> Lanes:
+    """The yearly growth rate of an isolated population."""
+    return r * (1.0 - power(N / K, z))
+
+
+@inline
+def balance(N: Lanes, growth: Lanes, asked: Lanes, before: float) -> Lanes:
+    """Next year's number, which is negative if more is asked for than there is. `growth` is G."""
+    growth = larger(growth, 0.0)
+    return fma(-fma(before, growth, 1.0 - before), asked, N * growth)
+
+
+@inline
+def _remove(N: Lanes, growth: Lanes, asked: Lanes, before: float) -> tuple[Lanes, Lanes]:
+    """Next year's number and the removals taken, which are at most what there is."""
+    growth = larger(growth, 0.0)
+    most = N if before == 1.0 else N * growth / fma(before, growth, 1.0 - before)
+    return where(asked < most, larger(balance(N, growth, asked, before), 0.0), 0.0), smaller(asked, most)
+
+
+def equilibrium_rate(growth: Numeric, before: float) -> Numeric:
+    """The share of N whose removal cancels the growth rate R: R / (1 + pR)."""
+    return growth / (1 + before * growth)
+
+
+def growth_for_rate(rate: Numeric, before: float) -> Numeric:
+    """The inverse of `equilibrium_rate`."""
+    return rate / (1 - before * rate)
+
+
+@kernel
+def _advance(
+    state: Floats,
+    parameters: Floats,
+    alpha: Floats,
+    before: float,
+    trend: Floats,
+    noise: Floats,
+    request: Floats,
+    by_rate: Flags,
+    abundance: Floats,
+    taken: Floats,
+    unmet: Floats,
+) -> None:
+    years, populations, count = request.shape
+    now = scratch(populations)
+    for i in range(0, count, WIDTH):
+        draw = min(i, parameters.shape[2] - 1)
+        for year in range(years):
+            room, pace = trend[year, 0], trend[year, 1]
+            for p in range(populations):
+                put(now, p, load(state, (p, i)))
+            for p in range(populations):
+                N = get(now, p)
+                crowding = fill(0.0)
+                for other in range(populations):
+                    crowding = fma(alpha[p, other], get(now, other), crowding)
+                K, r = load(parameters, (0, p, draw)), load(parameters, (1, p, draw))
+                alone = net_growth(N, K * room, r, load(parameters, (2, p, draw)))
+                growth = 1.0 + pace * (alone - crowding / room)
+                if len(noise):
+                    growth = growth * load(noise, (year, p, i))
+                asked = load(request, (year, p, i))
+                if by_rate[p]:
+                    asked = asked * N
+                N, removed = _remove(N, growth, asked, before)
+                store(state, (p, i), N)
+                store(abundance, (year, p, i), N)
+                store(taken, (year, p, i), removed)
+                store(unmet, (year, p, i), asked - removed)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Surplus(Model):
+    """One or more Pella-Tomlinson populations."""
+
+    parameters: Floats
+    """K, r and z, each as (population, draw)."""
+    alpha: Floats
+    before: float = 0.0
+    noise: Floats | None = None
+    """(population, population): turns independent normal draws into each year's log errors in G."""
+    trend: Floats | None = None
+    """(year, 2): factors on K (with 1/alpha) and on r (with alpha). Both leave K*/K as it was."""
+
+    def observe(self, batch: Batch) -> tuple[Floats, Floats]:
+        return batch.state, batch.state
+
+    def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
+        years = len(request)
+        trend = np.ones((years, 2)) if self.trend is None else self.trend[batch.year : batch.year + years]
+        noise = self._factors(batch, years)
+        outputs = (span.abundance, span.taken, span.unmet)
+        _advance(batch.state, self.parameters, self.alpha, self.before, trend, noise, request, by_rate, *outputs)
+        span.surveyed[:] = span.abundance
+
+    def _factors(self, batch: Batch, years: int) -> Floats:
+        if self.noise is None or batch.streams is None:
+            return np.empty((0, 0, 0))
+        errors = np.zeros((years, *batch.state.shape))
+        for p, weights in enumerate(self.noise.T):  # not a matrix product, whose rounding varies with the batch
+            errors += weights[:, None] * batch.streams.normal(f"growth {p}", years, 1)
+        sd = np.linalg.norm(self.noise, axis=1, keepdims=True)
+        return mean_one(errors / np.where(sd > 0, sd, 1), sd)
+
+    def select(self, draws: Ints) -> Self:
+        if self.parameters.shape[2] == 1:
+            return self
+        level = None if self.recovery_level is None else self.recovery_level[:, draws]
+        parameters = np.ascontiguousarray(self.parameters[:, :, draws])
+        return replace(self, parameters=parameters, capacity=self.capacity[:, draws], recovery_level=level)
+
+    def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
+        K, r, z = self.parameters
+        N = depletion * self.capacity
+        crowding = sum(effects[:, None] * (others * self.capacity)[:, [p]] for p, effects in enumerate(self.alpha.T))
+        growth = r * (1 - (N / K) ** z) - crowding
+        return np.asarray(N * equilibrium_rate(np.maximum(growth, 0), self.before))

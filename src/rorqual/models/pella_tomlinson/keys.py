@@ -1,0 +1,130 @@
+"""The Pella-Tomlinson model's keys, and the relation among r, z, MSYR and MSYL under each timing.
+
+With h = MSYL^z, R = r (1 − h) and a share p of the removals taken before reproduction, yield peaks where
+
+    z h = (1 − h)(1 + pR)          and there          MSYR = R / (1 + pR).
+
+For p = 0, 1/2 and 1 this is Polacheck's (1982) equation 12, equation 13 and Appendix 1.
+"""
+
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+
+from rorqual.core.arrays import Numeric
+from rorqual.core.errors import InputError
+from rorqual.core.spec import Depletion, Name, Number, OpenFraction, OpenRate, Positive, Shape, Sigma, Spec, between
+from rorqual.models.interface import DEFAULT_Z, ModelSpec
+from rorqual.models.pella_tomlinson.dynamics import Surplus, equilibrium_rate, growth_for_rate
+
+SHARE_BEFORE = {"after": 0.0, "split": 0.5, "before": 1.0}
+SHAPES = (1e-3, 1e3)
+"""The range in which z is sought."""
+GrowthRate = Annotated[Number, between(0, 2, ends="(]", fraction="a yearly fraction")]
+
+
+class Productivity(NamedTuple):
+    """The shape of a yield curve, as numbers or as arrays over draws."""
+
+    r: Numeric
+    z: Numeric
+    msyr: Numeric
+    msyl: Numeric
+
+
+def productivity(
+    before: float, *, r: Numeric = None, msyr: Numeric = None, z: Numeric = None, msyl: Numeric = None
+) -> Productivity:
+    """Solve for all four from r or MSYR, and z or MSYL. z is NaN where no z gives that MSYL."""
+
+    def boost(h: Numeric) -> Numeric:  # 1 + pR
+        return 1 + before * (growth_for_rate(msyr, before) if r is None else r * (1 - h))
+
+    if z is None:
+        z = _shape(lambda z: z * msyl**z - (1 - msyl**z) * boost(msyl**z))
+    if r is None:
+        h = boost(0) / (z + boost(0))
+        r = growth_for_rate(msyr, before) / (1 - h)
+    else:  # the lower root of pr h² − (1 + z + 2pr) h + 1 + pr = 0, in a form that holds at p = 0
+        middle = 1 + z + 2 * before * r
+        h = 2 * (1 + before * r) / (middle + np.sqrt(middle**2 - 4 * before * r * (1 + before * r)))
+    return Productivity(r, z, equilibrium_rate(r * (1 - h), before), h ** (1 / z))
+
+
+def _shape(slope: Numeric) -> Numeric:
+    """Bisect for the z at which `slope`, positive at small z, changes sign. It takes arrays at no extra cost."""
+    low, high = SHAPES
+    possible = (slope(low) > 0) & (slope(high) < 0)
+    z, step = np.sqrt(low * high), np.log(high / low) / 4
+    for _ in range(54):
+        z = z * np.exp(step * np.sign(slope(z)))
+        step /= 2
+    return np.where(possible, z, np.nan)[()]
+
+
+class Growth(Spec):
+    """The keys that set how one population grows."""
+
+    alternatives = (("r", "msyr"), ("z", "msyl"))
+
+    r: GrowthRate | None = None
+    msyr: OpenRate | None = None
+    z: Shape | None = None
+    msyl: OpenFraction | None = None
+    depletion: Depletion | None = None
+    sigma: Sigma = 0.0
+
+    def shape_keys(self) -> dict[str, float]:
+        """z or MSYL, whichever was given, as an argument for `productivity`."""
+        return {"msyl": self.msyl} if self.msyl else {"z": self.z or DEFAULT_Z}
+
+    def projection_keys(self) -> dict[str, str]:
+        """The stated keys that are idle unless the model is projected, each with that reason."""
+        return {key: "there is no [simulation] section" for key in ("depletion", "sigma") if getattr(self, key)}
+
+    def solve(self, before: float) -> Productivity:
+        """r, z, MSYR and MSYL."""
+        if self.r is None and self.msyr is None:
+            raise InputError("r (or msyr) is missing; add it, or add a [fit] section to estimate it.")
+        solved = productivity(before, r=self.r, msyr=self.msyr, **self.shape_keys())
+        if np.isnan(solved.z):
+            low, high = (productivity(before, r=self.r, msyr=self.msyr, z=z).msyl for z in SHAPES)
+            raise InputError(f"msyl = {self.msyl:g} cannot be reached: it must be from {low:.4f} to {high:.4f}.")
+        return Productivity(*map(float, solved))
+
+
+class PellaTomlinsonSpec(Growth, ModelSpec):
+    """`kind = "pella-tomlinson"`."""
+
+    name: Name | None = None
+    K: Positive | None = None
+    timing: Literal["after", "split", "before"] = "after"
+
+    @property
+    def before(self) -> float:
+        """The share of the removals that is taken before reproduction."""
+        return SHARE_BEFORE[self.timing]
+
+    def idle_keys(self, projected: bool) -> dict[str, str]:
+        return {} if projected else self.projection_keys()
+
+    def build(self) -> Surplus:
+        if self.K is None:
+            raise InputError("K is missing; add it, or add a [fit] section to estimate it.")
+        return self.with_values(self.K, self.solve(self.before), self.K * (self.depletion or 1))
+
+    def with_values(self, K: Numeric, shape: Productivity, start: Numeric) -> Surplus:
+        """The model at given parameters: numbers, or arrays over draws."""
+        table = np.array(np.broadcast_arrays(K, shape.r, shape.z, shape.msyl, start), dtype=float).reshape(5, 1, -1)
+        return Surplus(
+            names=self.names,
+            capacity=table[0],
+            recovery_level=table[3],
+            unexploited=table[0],
+            start=table[4],
+            owner=np.zeros(1, dtype=np.int64),
+            parameters=table[:3],
+            alpha=np.zeros((1, 1)),
+            before=self.before,
+            noise=np.array([[self.sigma]]) if self.sigma else None,
+        )

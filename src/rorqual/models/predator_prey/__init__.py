@@ -1,0 +1,1 @@
+"""A predator, its prey and a fishery (Matthiopoulos)."""

@@ -1,0 +1,1 @@
+"""The IWC's Catch Limit Algorithm."""

@@ -1,0 +1,103 @@
+"""The CLA's catch limit for one real stock."""
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.arrays import Floats
+from rorqual.core.data import Catches, Series, zero_padding
+from rorqual.core.errors import InputError
+from rorqual.core.findings import Findings, Row
+from rorqual.core.spec import Year
+from rorqual.procedures.cla.quantile import EXACT, Accuracy, nominal_limits
+from rorqual.procedures.cla.rule import UNRESOLVED, ClaSettings
+
+
+class ClaInputs(ClaSettings):
+    """The arguments of `rorqual cla`, apart from its tables."""
+
+    year: Year
+
+
+def _information(surveys: Series, used: Floats, covariance: Floats | None) -> Floats:
+    """The inverse covariance of the logs of the estimates in use, with zeros for any estimate of zero."""
+    positive = surveys.values > 0
+    if covariance is None:
+        assert surveys.log_sd is not None
+        if (exact := used * positive * (surveys.log_sd < 1e-3)).any():
+            raise InputError(
+                f"surveys: the CV of {surveys.years[exact.argmax()]} is below 0.001. The CLA needs each "
+                "estimate's error; give its cv, se, log_sd or interval."
+            )
+        full = np.diag(surveys.log_sd**2)
+    else:
+        size = int(positive.sum())
+        if covariance.shape != (size, size):
+            raise InputError(
+                f"covariance: the matrix is {covariance.shape[0]} × {covariance.shape[1]}, but there are {size} "
+                "positive estimates. Give one row and one column for each, in order of year."
+            )
+        if not np.allclose(covariance, covariance.T, rtol=1e-5, atol=1e-12) or np.linalg.eigvalsh(covariance)[0] < 1e-8:
+            raise InputError("covariance: the matrix must be symmetric and positive definite; check its entries.")
+        full = np.zeros((len(positive), len(positive)))
+        full[np.ix_(positive, positive)] = (covariance + covariance.T) / 2
+    chosen = np.ix_(positive & (used > 0), positive & (used > 0))
+    information = np.zeros_like(full)
+    information[chosen] = np.linalg.inv(full[chosen])
+    return information[np.ix_(used > 0, used > 0)]
+
+
+def advise(
+    given: ClaInputs, catches: Catches, surveys: Series, covariance: Floats | None, accuracy: Accuracy = EXACT
+) -> Findings:
+    """The nominal limit, and the limit for each year of the block."""
+    year, found = given.year, Findings()
+    if year - catches.first_year > limits.YEARS:
+        raise InputError(f"year = {year} is more than {limits.YEARS:,} years after the first catch; check it.")
+    history, used = catches.between(catches.first_year, year), surveys.years < year
+    if not history.any():
+        raise InputError(
+            f"catches: there is no catch before {year}, and without one the CLA's prior is undefined. Check the "
+            "year; for a stock never hunted, enter a catch of one animal, as the IWC's program does."
+        )
+    years, estimates = surveys.years[used], surveys.values[used]
+    if not estimates.any():
+        raise InputError(f"surveys: there is no positive estimate before {year}. The CLA needs one; check the year.")
+    scales = np.zeros(len(years)) if surveys.zero_scale is None else surveys.zero_scale[used]
+    if (unknown := (estimates == 0) & (scales == 0)).any():
+        raise InputError(
+            f"surveys: the estimate of {years[unknown.argmax()]} is 0, so it needs a poisson_multiplier column: "
+            "the estimate that a single sighting would have given."
+        )
+    found.warnings += zero_padding(catches.last_year, year)
+    if catches.last_year >= year or not used.all():
+        found.warnings.append(f"Catches and surveys of {year} or later are left out: the limit is set before them.")
+
+    information = _information(surveys, used.astype(float), covariance)
+    (nominal,), (unresolved,) = nominal_limits(
+        history[None],
+        np.maximum(years - catches.first_year, 0),
+        estimates[None],
+        information.sum(axis=1)[None],
+        scales[None],
+        accuracy=accuracy,
+        correlated=None if covariance is None else information,
+        **given.control_law(),
+    )
+    if unresolved > 1e-4:
+        found.warnings.append(UNRESOLVED)
+    shares = given.phase_out(year, years[-1])
+    if shares[-1] < 1:
+        found.warnings.append(
+            f"The latest survey is from {years[-1]}, so the limit is phased out. A new survey restores it."
+        )
+    for key in ("phase_out_after", "phase_out_rate"):
+        usual = given.model_copy(update={key: ClaSettings.model_fields[key].default})
+        if (
+            getattr(usual, key) != getattr(given, key)
+            and (usual.phase_out(year, years[-1]) == 1).all()
+            and shares[-1] == 1
+        ):
+            found.warnings.append(f"{key} has no effect: no year of this block is phased out.")
+    found.rows.append(Row("limit", "nominal_limit", nominal))
+    found.rows += [Row("limit", "catch_limit", nominal * share, year=year + k) for k, share in enumerate(shares)]
+    return found

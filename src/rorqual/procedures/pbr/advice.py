@@ -1,0 +1,189 @@
+"""PBR for one stock, with the defaults, reporting digits and status tests of the 2023 US guidelines."""
+
+from collections.abc import Sequence
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from rorqual.core.errors import InputError
+from rorqual.core.findings import Findings, Row
+from rorqual.core.lognormal import cv_of, log_sd
+from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, YearsOrNone, between, listed
+from rorqual.procedures.pbr.rule import DEFAULT_RMAX, PbrSettings, average_surveys, nmin, pbr
+
+
+class Deaths(NamedTuple):
+    """One source's estimate for one year. The variance is None where it is not known."""
+
+    source: str
+    year: int
+    estimate: float
+    variance: float | None
+
+
+class PbrInputs(PbrSettings):
+    """The arguments of `rorqual pbr`."""
+
+    alternatives = (("abundance", "nmin"), ("cv", "nmin"))
+
+    abundance: OneOrList[Positive] | None = None
+    cv: OneOrList[Cv] | None = None
+    nmin: NonNegative | None = None
+    status: Literal["unknown", "depleted", "threatened", "endangered", "optimum"] = "unknown"
+    mortality: NonNegative | None = None
+    mortality_cv: Cv | None = None
+    fishery_mortality: NonNegative | None = None
+    share: Annotated[Number, between(0, 1, ends="(]", fraction="a fraction")] = 1.0
+    survey_age: YearsOrNone | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.nmin is None and not self.abundance:
+            raise ValueError("give abundance with its cv, or nmin")
+        if len(listed(self.cv)) != len(listed(self.abundance)):
+            raise ValueError("give one cv for each abundance; for a direct count give nmin instead")
+        return self
+
+
+def average_mortality(deaths: Sequence[Deaths]) -> tuple[float, float | None, list[str]]:
+    """The mean yearly mortality over the last five years, its variance if that is known, and any warnings.
+
+    Each source is averaged over the years in which it was monitored, and the sources are then added. A source
+    with one year and no variance counts as exact, so that it cannot erase what is known of the others.
+    """
+    last = max(each.year for each in deaths)
+    first, warnings = last - 4, []
+    if early := sorted({each.year for each in deaths if each.year < first}):
+        warnings.append(f"Mortality is averaged over {first} to {last}; years up to {early[-1]} are left out.")
+    period = range(max(first, min(each.year for each in deaths)), last + 1)
+    mean, variances, exact, absent = 0.0, [], [], []
+    for source in dict.fromkeys(each.source for each in deaths):
+        own = [each for each in deaths if each.source == source and each.year >= first]
+        if lacking := [str(year) for year in period if year not in {each.year for each in own}]:
+            absent.append(f"{source!r} in {', '.join(lacking)}")
+        if not own:
+            continue
+        estimates = [each.estimate for each in own]
+        mean += float(np.mean(estimates))
+        if any(each.variance is not None for each in own):
+            stated = [each.variance for each in own if each.variance]
+            variances.append(sum(stated) / len(stated) ** 2 if stated else 0.0)
+        elif len(own) > 1:
+            variances.append(float(np.var(estimates, ddof=1)) / len(own))
+            continue
+        exact += [f"{source!r} in {each.year}" for each in own if each.estimate and each.variance is None]
+    if absent:
+        warnings.append(
+            f"The mortality table has nothing for {'; '.join(absent[:10])}. Those years count as not monitored, and "
+            'are left out of the mean. If they had no deaths, set gaps = "zero" (--set mortality.gaps=zero).'
+        )
+    if exact and variances:
+        warnings.append(
+            f"The mortality table has no variance for {'; '.join(exact[:10])}. Those deaths count as exact, "
+            "so the CV of mortality may be too low. Give a variance, or 0 for a count."
+        )
+    return mean, sum(variances) if variances else None, warnings
+
+
+def _idle_arguments(given: PbrInputs) -> list[str]:
+    """A warning for each argument that the others leave with nothing to do."""
+    fixed_factor = given.recovery_factor is not None or given.status in ("endangered", "optimum")
+    reasons = {
+        "quantile": given.nmin is not None and "nmin is given, not worked out from a survey",
+        "average": len(listed(given.abundance)) < 2 and "there are not several surveys",
+        "group": given.rmax is not None and "it only chooses the default of rmax, which is given",
+        "mortality_cv": fixed_factor and "it only lowers a default recovery factor of 0.5",
+    }
+    stated = given.model_dump(exclude_defaults=True)
+    return [f"{name} has no effect: {reason}." for name, reason in reasons.items() if reason and name in stated]
+
+
+def default_recovery_factor(status: str, mortality_cv: float | None) -> float:
+    """The guidelines' default. They leave a CV of exactly 0.6 open; it gets the more cautious 0.45."""
+    if status in ("endangered", "optimum"):
+        return 0.1 if status == "endangered" else 1.0
+    cv = mortality_cv or 0
+    return 0.5 if cv <= 0.3 else 0.48 if cv < 0.6 else 0.45 if cv <= 0.8 else 0.4
+
+
+def reported(value: float, extra: int = 0, decimals: int | None = None) -> str:
+    """PBR or mortality as a report prints it: whole above 10, one decimal above 1, else two. Halves round up."""
+    if decimals is None:
+        decimals = (0 if value > 10 else 1 if value > 1 else 2) + extra
+    return f"{Decimal(f'{value:.12g}').quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP):,}"
+
+
+def _extra_digits(pairs: list[tuple[float, float]]) -> int:
+    """The digits to add so that no two different numbers print alike."""
+    unequal = [(a, b) for a, b in pairs if abs(a - b) > 1e-9 * b]
+
+    def distinct(extra: int) -> bool:
+        return all(len({Decimal(reported(x, extra).replace(",", "")) for x in pair}) == 2 for pair in unequal)
+
+    return next((extra for extra in range(9) if distinct(extra)), 9)
+
+
+def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
+    """The rows of the `limit` analysis. Values are unrounded, and each `note` has the digits to report."""
+    found = Findings()
+
+    def add(quantity: str, value: float, note: str | None = None, **fields: Any) -> None:
+        found.rows.append(Row("limit", quantity, value, note=note, **fields))
+
+    mortality, mortality_cv, error = given.mortality, given.mortality_cv, None
+    if deaths:
+        mortality, variance, found.warnings = average_mortality(deaths)
+        error = None if variance is None else variance**0.5
+        if mortality_cv is None and error is not None and mortality > 0:
+            mortality_cv = error / mortality
+    found.warnings += _idle_arguments(given)
+    if mortality is not None and (part := given.fishery_mortality):
+        # The mean of a table may have been rounded before it was typed in as the part.
+        whole = max(mortality, float(reported(mortality).replace(",", ""))) if deaths else mortality
+        if part > whole * (1 + 1e-12):
+            raise InputError(
+                f"fishery_mortality = {part:g} exceeds the mortality, {mortality:g}, of which it is a part. "
+                "Give all human-caused deaths as the mortality."
+            )
+    minimum = given.nmin
+    if minimum is None:
+        estimate, sd = average_surveys(np.array(listed(given.abundance)), log_sd(listed(given.cv)), given.average)
+        add("abundance", float(estimate))
+        add("cv", float(cv_of(sd)))
+        minimum = float(nmin(estimate, sd, given.quantile))
+    minimum *= given.share
+    rmax = given.rmax or DEFAULT_RMAX[given.group or "cetacean"]
+    factor = given.recovery_factor or default_recovery_factor(given.status, mortality_cv)
+    limit, fishery = pbr(minimum, rmax, factor), given.fishery_mortality
+
+    tests = [(mortality, limit), (mortality, limit / 10), (fishery, limit / 10)]
+    extra = _extra_digits([(deaths, bar) for deaths, bar in tests if deaths is not None])
+    add("nmin", minimum, reported(minimum, decimals=0))
+    add("rmax", rmax, None if given.rmax else f"the default for a {given.group or 'cetacean'}")
+    add("recovery_factor", factor, None if given.recovery_factor else f"the default for status {given.status}")
+    add("pbr", limit, reported(limit, extra))
+    add("insignificance_threshold", limit / 10, reported(limit / 10, extra))
+    listed_stock = given.status in ("depleted", "threatened", "endangered")
+    if mortality is not None:
+        add("mortality", mortality, reported(mortality, extra), se=error)
+        add("critical_nmin", 2 * mortality / (rmax * factor), "the Nmin at which PBR equals the mortality")
+    if mortality is not None or listed_stock:
+        over = mortality is not None and mortality > limit * (1 + 1e-12)
+        reason = "strategic: mortality exceeds PBR" if over else f"strategic: the stock is {given.status}"
+        add("strategic", over or listed_stock, reason if over or listed_stock else "not strategic")
+    elif fishery is not None and fishery > limit * (1 + 1e-12):
+        found.warnings.append("Fishery mortality alone exceeds PBR, so the stock is strategic. Give mortality too.")
+    counted = mortality if fishery is None else fishery
+    if counted is not None:
+        met = counted <= limit / 10 * (1 + 1e-12)
+        whose = "total mortality" if fishery is None else "fishery mortality"
+        add("insignificant", met, f"{whose} is {'at most' if met else 'above'} 10% of PBR")
+    if given.survey_age is not None and given.survey_age >= (5 if factor < 1 else 9):
+        found.warnings.append(
+            f"The survey is {given.survey_age} years old. The guidelines ask for Nmin to be adjusted from year 9, or "
+            "from year 5 if the recovery factor is below 1 for reasons other than survey frequency. This PBR is not "
+            "adjusted: project the abundance and give that as nmin, or report PBR as undetermined."
+        )
+    return found

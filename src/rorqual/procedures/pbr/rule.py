@@ -1,0 +1,87 @@
+"""Potential Biological Removal, by the US guidelines (NMFS Procedure 02-204-01, 2023).
+
+PBR = Nmin · Rmax/2 · Fr,        Nmin = N / exp(0.842 · sqrt(ln(1 + CV²)))
+"""
+
+from functools import partial
+from statistics import NormalDist
+from typing import Annotated, Literal
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.lognormal import cv_of, log_sd
+from rorqual.core.spec import Number, OpenFraction, OpenRate, Spec, Whole, between
+from rorqual.procedures.interface import NO_SURVEY, ProcedureSpec, Record, Rule, Setting
+
+DEFAULT_RMAX = {"cetacean": 0.04, "manatee": 0.04, "pinniped": 0.12, "sea-otter": 0.12}
+
+
+class PbrSettings(Spec):
+    """The keys that the one-off calculation and the procedure share."""
+
+    rmax: OpenRate | None = None
+    recovery_factor: Annotated[Number, between(0.1, 1)] | None = None
+    quantile: OpenFraction = 0.2
+    group: Literal["cetacean", "manatee", "pinniped", "sea-otter"] | None = None
+    average: Literal["inverse-variance", "geometric"] = "inverse-variance"
+
+
+def nmin(estimate: Numeric, sd: Numeric, quantile: float) -> Numeric:
+    """A quantile of the lognormal whose median is the estimate.
+
+    The 20th percentile uses the guidelines' 0.842: the exact 0.841621 does not give the published values.
+    """
+    return estimate * np.exp((-0.842 if quantile == 0.2 else NormalDist().inv_cdf(quantile)) * sd)
+
+
+def pbr(minimum: Numeric, rmax: float, recovery_factor: float) -> Numeric:
+    """The limit, in animals a year."""
+    return minimum * rmax / 2 * recovery_factor
+
+
+def average_surveys(estimates: Floats, sds: Floats, method: str) -> tuple[Numeric, Numeric]:
+    """One estimate and its log SD from several, which lie along the first axis.
+
+    Any estimate without error outweighs all that have one. A geometric mean is unweighted.
+    """
+    if len(estimates) == 1:
+        return estimates[0], sds[0]
+    if method == "geometric":
+        with np.errstate(divide="ignore"):
+            return np.exp(sum(np.log(estimates)) / len(estimates)), np.sqrt(sum(sds**2)) / len(sds)
+    variances = (cv_of(sds) * estimates) ** 2
+    least = variances.min(axis=0)
+    weights = np.divide(least, variances, out=np.ones_like(variances), where=variances > 0)
+    total = sum(weights)
+    mean = sum(weights * estimates) / total
+    return mean, log_sd(np.sqrt(least / total) / np.where(mean > 0, mean, 1))
+
+
+class Pbr(PbrSettings, ProcedureSpec):
+    """`kind = "pbr"`: the limit follows the latest surveys, and is held between them."""
+
+    surveys: Annotated[Whole, between(1, limits.SURVEYS)] = 1
+    """How many of the latest surveys are averaged."""
+
+    def rules(self, setting: Setting) -> dict[int, Rule]:
+        rmax = self.rmax or DEFAULT_RMAX[self.group or setting.group or "cetacean"]
+        return dict.fromkeys(self.targets(setting), Rule(partial(self._decide, rmax)))
+
+    def idle_keys(self, setting: Setting) -> dict[str, str]:
+        idle = {}
+        if self.group and self.rmax and self.rmax != DEFAULT_RMAX[self.group]:
+            idle["group"] = "it only gives the default of rmax, which is stated"
+        if "average" in self.model_fields_set and self.surveys == 1:
+            idle["average"] = "surveys is 1, so only the latest survey is used"
+        return idle
+
+    def _decide(self, rmax: float, record: Record) -> Floats:
+        years = min(record.years_left, 25)
+        if not len(record.survey_years):
+            record.warnings.add(NO_SURVEY)
+            return np.zeros((1, 1))
+        estimate, sd = average_surveys(record.estimates[-self.surveys :], record.log_sds[-self.surveys :], self.average)
+        limit = pbr(nmin(estimate, sd, self.quantile), rmax, self.recovery_factor or 0.5)
+        return np.broadcast_to(limit, (years, len(limit)))

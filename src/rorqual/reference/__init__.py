@@ -1,1 +1,0 @@
-"""Equilibria, yield, stability and calibration."""

@@ -1,0 +1,121 @@
+"""`results.nc`: its format, and reading it back.
+
+The rows are variables along the dimension `row`. Attributes cannot hold tables, None or very large whole
+numbers, so those are JSON. A change to the layout needs a new format number, and a step in `load` that
+brings older files up to it.
+
+Python opens the file, and the HDF5 library sees only its bytes. So any path that Python can name will do, a full
+disk is an ordinary error, and no lock is asked of a shared drive.
+"""
+
+import io
+import json
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from rorqual.core.errors import InputError, located
+from rorqual.core.findings import COLUMNS, NUMBERS
+from rorqual.core.version import VERSION
+from rorqual.results.summary import Results
+
+FORMAT = 1
+_NUMERIC = (*NUMBERS, "year")
+_TEXT = h5py.string_dtype()
+
+
+def write(results: Results, path: Path) -> None:
+    """Write the results."""
+    dataset = results.dataset.copy()
+    for name in COLUMNS:
+        values = [row.get(name) for row in results.rows]
+        if name not in _NUMERIC:
+            values = [json.dumps(value) if isinstance(value, dict) else value or "" for value in values]
+        dataset[f"row_{name}"] = ("row", np.array(values, dtype=float if name in _NUMERIC else object))
+    held = {
+        "scenario": results.scenario,
+        "scenario_as_written": results._written,
+        "data": results._tables,
+        "warnings": results.warnings,
+        "provenance": results.provenance,
+        "versions": results.provenance["versions"],
+    }
+    dataset.attrs = {
+        "format": np.int32(FORMAT),
+        "software": "rorqual",
+        "title": results.scenario.get("title", ""),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": str(results.provenance["seed"]),
+    } | {name: json.dumps(value) for name, value in held.items()}
+    image = io.BytesIO()
+    # Not Dataset.to_netcdf, which starts importing Dask's scheduler wherever that is installed.
+    with h5netcdf.File(image, "w") as file:
+        _describe(file, dataset.attrs)
+        file.dimensions = dict(dataset.sizes)
+        for key, variable in dataset.variables.items():
+            _add(file, str(key), variable)
+    path.write_bytes(image.getbuffer())
+
+
+def _describe(target: Any, attributes: dict[Any, Any]) -> None:
+    """Set attributes. Plain text is stored as netCDF's characters, which every reader knows."""
+    for name, value in attributes.items():
+        plain = isinstance(value, str) and value.isascii() and value != ""
+        target.attrs[name] = np.bytes_(value) if plain else value
+
+
+def _add(file: Any, name: str, variable: Any) -> None:
+    values, options = variable.to_numpy(), dict[str, Any]()
+    kind = {"f": "f8", "i": "i4"}.get(values.dtype.kind, _TEXT)  # R has no 64-bit integers
+    if kind == "f8" and variable.dims != (name,):
+        options["fillvalue"] = np.nan
+        if 1000 < values.size < 5_000_000:
+            options |= {"compression": "gzip", "compression_opts": 1, "shuffle": True, "chunks": values.shape}
+    stored = file.create_variable(name, variable.dims, kind, data=values.astype(kind, copy=False), **options)
+    _describe(stored, variable.attrs)
+
+
+def load(path: Path) -> Results:
+    """Read results from the file, or from the folder that holds it."""
+    path = path / "results.nc" if path.is_dir() else path
+    with located(str(path)):
+        try:
+            with path.open("rb") as file:
+                dataset = xr.load_dataset(
+                    file, engine="h5netcdf", phony_dims="sort", decode_times=False, decode_timedelta=False
+                )
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            cause = "no such file" if not path.exists() else f"is not a netCDF file that can be read ({error})"
+            raise InputError(f"{cause}. Give the results.nc that a run wrote.") from None
+        attrs, dataset.attrs = dataset.attrs, {}
+        if attrs.get("software") != "rorqual" or not isinstance(attrs.get("format"), int | np.integer):
+            raise InputError("was not written by rorqual. Give the results.nc that a run wrote.")
+        if attrs["format"] > FORMAT:
+            raise InputError(
+                f"has format {attrs['format']}, which is newer than the format {FORMAT} that rorqual {VERSION} reads. "
+                "Upgrade rorqual."
+            )
+        try:
+            columns = {name: dataset[f"row_{name}"].to_numpy().tolist() for name in COLUMNS}
+            return Results(
+                rows=[_row(dict(zip(COLUMNS, values, strict=True))) for values in zip(*columns.values(), strict=True)],
+                warnings=json.loads(attrs["warnings"]),
+                provenance=json.loads(attrs["provenance"]),
+                dataset=dataset.drop_dims("row"),
+                scenario=json.loads(attrs["scenario"]),
+                _written=json.loads(attrs["scenario_as_written"]),
+                _tables=json.loads(attrs["data"]),
+            )
+        except (KeyError, ValueError) as error:
+            raise InputError(f"is incomplete or has been edited ({error!r}). Run its scenario again.") from None
+
+
+def _row(cells: dict[str, Any]) -> dict[str, Any]:
+    row = {name: cell for name, cell in cells.items() if not (math.isnan(cell) if name in _NUMERIC else cell == "")}
+    return row | {name: convert(row[name]) for name, convert in (("trial", json.loads), ("year", int)) if name in row}

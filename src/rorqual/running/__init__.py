@@ -1,0 +1,1 @@
+"""From trials to results: cases, tuning, workers and resuming."""

@@ -1,0 +1,80 @@
+"""What a trial needs before it is simulated: the fit, the reference points and the recovery experiment.
+
+Trials that differ only in how they are simulated share one case.
+"""
+
+from dataclasses import dataclass
+
+from rorqual.assessment import fitting
+from rorqual.assessment.fitting import Fit
+from rorqual.assessment.problem import Problem
+from rorqual.core import progress
+from rorqual.core.data import Data
+from rorqual.core.errors import located
+from rorqual.core.findings import Findings
+from rorqual.models.catalogue import resolve
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
+from rorqual.models.reference import Reference
+from rorqual.scenario.design import Trial
+from rorqual.scenario.sections import Scenario
+from rorqual.simulation.calendar import FIRST_DATED_YEAR, REACH, Calendar
+from rorqual.simulation.recovery import experiment
+
+
+@dataclass(frozen=True)
+class Case:
+    """A resolved model, with its findings."""
+
+    reference: Reference
+    fit: Fit | None
+    findings: Findings
+
+
+def _early_survey(scenario: Scenario) -> int:
+    """The first survey's year as written, if that may lie in the fitted past; otherwise 0."""
+    year = scenario.survey.first_year
+    return year if scenario.fit and not 0 <= year < FIRST_DATED_YEAR - REACH else 0
+
+
+def _recent_years(scenario: Scenario, data: Data) -> int:
+    """How far back before year 0 a survey may need the fitted abundance."""
+    year = _early_survey(scenario)
+    if year > 0:
+        assert isinstance(scenario.model, PellaTomlinsonSpec) and scenario.fit and scenario.simulation
+        calendar = Calendar(Problem(scenario.model, scenario.fit, data).end, scenario.simulation.years)
+        year = calendar.survey(scenario.survey).first_year
+    return max(0, -year)
+
+
+def case_key(trial: Trial) -> str:
+    """All on which the case depends."""
+    sections = trial.scenario.model_dump_json(include={"model", "data", "fit", "recovery"})
+    return f"{sections} {trial.scenario.seed} {_early_survey(trial.scenario)}"
+
+
+def population_labels(names: tuple[str, ...]) -> list[str]:
+    """The names along the dimension `population`."""
+    return [name or "population" for name in names]
+
+
+def prepare(trial: Trial, data: Data, curves: bool) -> Case:
+    """Fit the model if that is asked for, and find its reference points at the estimates."""
+    scenario, found, fit = trial.scenario, Findings(), None
+    model = scenario.model
+    with located(trial.place):
+        found.warnings += model.start_warnings()
+        if scenario.fit:
+            assert isinstance(model, PellaTomlinsonSpec)
+            fit = fitting.fit(model, scenario.fit, data, scenario.seed, _recent_years(scenario, data))
+            model = fit.best
+        progress.say("Finding reference points")
+        reference = resolve(model, scenario.seed)
+        found.add(reference.points())
+        if curves:
+            found.add(reference.curves())
+        if fit:
+            found.add(fit.findings)
+        if scenario.recovery:
+            found.add(experiment(scenario.recovery, model, reference, scenario.seed))
+    found.label("population", population_labels(model.names))
+    return Case(reference, fit, found)

@@ -1,0 +1,141 @@
+"""A whole run, from a scenario's source to its results."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.errors import InputError, brief, located
+from rorqual.core.findings import Findings
+from rorqual.core.version import source_fingerprint, versions
+from rorqual.results.checkpoints import Checkpoints
+from rorqual.results.dataset import to_dataset
+from rorqual.results.summary import Results
+from rorqual.running import idle, workers
+from rorqual.running.collect import combine, stack
+from rorqual.running.runner import LIBRARIES, Runner
+from rorqual.running.tuning import OutOfBounds, Tuner
+from rorqual.scenario.design import Study, Trial, TuneSpec
+from rorqual.scenario.source import Source
+from rorqual.tables.keys import DataSpec
+
+
+def _with_functions(written: dict[str, Any], functions: Mapping[str, Any]) -> dict[str, Any]:
+    """The scenario with a procedure for each of the user's functions that it does not already declare."""
+    procedures = written.get("procedure", [])
+    for name, function in functions.items():
+        if not callable(function):
+            raise InputError(f"rules[{name!r}] = {brief(function)}: must be a function from Observations to a limit.")
+        declared = isinstance(procedures, list) and any(
+            isinstance(each, dict) and each.get("kind") == "custom" and each.get("name", "custom") == name
+            for each in procedures
+        )
+        if isinstance(procedures, list) and not declared:
+            procedures = [*procedures, {"kind": "custom", "name": name}]
+    return written | {"procedure": procedures} if procedures else written
+
+
+def _checked_trials(study: Study, source: Source, functions: dict[str, Any]) -> list[Trial]:
+    """Every trial, with its tables read, before any work starts. An unswept tuned key is at its lower bound."""
+    tune, trials, cells = study.design.tune, [], 0
+    for keys in study.design.settings():
+        trial = study.trial(keys | {tune.key: tune.bounds[0]} if tune and tune.key not in keys else keys)
+        with located(trial.place):
+            trial.scenario.strategies(functions)
+            source.tables.data(trial.scenario.data or DataSpec())
+        cells += trial.scenario.stored_cells
+        if cells > limits.STORED_CELLS:
+            raise InputError(
+                f"simulation: the paths and bands would be past the limit of {limits.STORED_CELLS:,} numbers. "
+                "Lower simulation.paths or simulation.years, or split the study."
+            )
+        trials.append(trial)
+    return trials
+
+
+def _tune(spec: TuneSpec, study: Study, runner: Runner) -> tuple[list[Trial], Findings]:
+    """The trials to report, and the tuning's findings.
+
+    Each combination of the other keys is tuned by itself. A trial that sets the tuned key runs as written,
+    and any other runs at its tuned value.
+    """
+    trials, found, curves = [], Findings(), {}
+    tuned: dict[str, float | OutOfBounds] = {}
+    for keys in study.design.settings():
+        others = {key: value for key, value in keys.items() if key != spec.key}
+        name = json.dumps(others)
+        label = study.label(others)
+        if name not in tuned:
+            try:
+                tuned[name], own = Tuner(spec, study, others, runner).solve()
+                prefix = f"In trial ({label}): " if label else ""
+                found.add(Findings(own.rows, [prefix + text for text in own.warnings]), trial=others or None)
+                curves[label or "base"] = own
+            except OutOfBounds as error:
+                tuned[name] = error
+                found.warnings.append(f"In trial ({label}): {error}" if label else str(error))
+        value = tuned[name]
+        if spec.key in keys:
+            trials.append(study.trial(keys))
+        elif not isinstance(value, OutOfBounds):
+            trials.append(study.trial(keys | {spec.key: value}))
+    if not trials:
+        raise InputError(found.warnings[0])
+    if curves:
+        found.add(stack(list(curves.values()), "tuning", list(curves)))
+    return trials, found
+
+
+def execute(
+    source: Source,
+    *,
+    functions: Mapping[str, Callable[[Any], float]] | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    curves: bool = False,
+    checkpoints: Checkpoints | None = None,
+) -> Results:
+    """Run every analysis that the scenario has a section for."""
+    functions = dict(functions or {})
+    with located(source.file):
+        written = _with_functions(source.written, functions)
+        study = Study.parse(written)
+        trials, tuning = _checked_trials(study, source, functions), Findings()
+        overwritten = study.overwritten(trials, source.overrides)
+    with workers.start(threads, scheduler) as team, located(source.file):
+        tune = study.design.tune
+        runner = Runner(source.tables, team, functions, curves, checkpoints if tune or len(trials) > 1 else None)
+        if tune:
+            trials, tuning = _tune(tune, study, replace(runner, curves=False))
+        outcomes = runner.run(trials)
+        found = combine(trials, outcomes)
+    found.warnings[:0] = source.warnings + overwritten + idle.warnings(study.design, trials, outcomes, functions)
+    found.add(tuning)
+
+    tables = list(source.tables.used.values())
+    provenance = {
+        "versions": versions(*LIBRARIES),
+        "code": source_fingerprint(),
+        "scenario_file": source.file.replace("\\", "/").rpartition("/")[2] or None,
+        "seed": trials[0].scenario.seed,
+        "data": [table.account() for table in tables],
+    }
+    warnings = list(dict.fromkeys([warning for table in tables for warning in table.warnings] + found.warnings))
+    if source.earlier:
+        warnings += source.tables.unstored_warnings()
+    if source.earlier and (before := source.earlier["versions"]) != provenance["versions"]:
+        warnings.append(f"The stored results were made with other versions ({before}), so the numbers may differ.")
+    found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
+    resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
+    return Results(
+        rows=[row.public() for row in found.rows],
+        warnings=warnings,
+        provenance=provenance,
+        dataset=to_dataset(found),
+        scenario=resolved,
+        _written=written,
+        _tables=source.tables.storable(),
+    )

@@ -1,0 +1,179 @@
+"""Warnings of settings that do not reach the results.
+
+A key is idle when the rest of the scenario leaves it nothing to act on. Models and procedures know their own idle
+keys. Any that nobody foresaw show as trials that differ in their keys but not in their results.
+"""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rorqual.core.findings import Findings
+from rorqual.core.spec import Spec
+from rorqual.procedures.interface import Rule
+from rorqual.scenario.design import Design, Trial
+from rorqual.scenario.sections import Scenario
+
+Reasons = dict[str, str]
+"""For each idle key, the end of the sentence "It has no effect, because ..."."""
+
+
+def _stated(section: str, spec: Spec, reason: str, keys: Iterable[str] | None = None) -> Reasons:
+    """One reason for each key that a section states, or for those among `keys`."""
+    among = type(spec).model_fields if keys is None else keys
+    return {f"{section}.{key}": reason for key in among if key in spec.model_fields_set}
+
+
+def _survey(scenario: Scenario, rules: list[Rule]) -> Reasons:
+    survey, idle = scenario.survey, {}
+    if all(rule.constant is not None for rule in rules):
+        if scenario.data and scenario.data.abundance and not scenario.fit:
+            idle["data.abundance"] = "there is no [fit] section, and no procedure uses surveys"
+        return idle | _stated("survey", survey, "no procedure uses surveys")
+    if survey.component == "mature" and not scenario.model.knows_maturity:
+        idle["survey.component"] = "this model does not tell mature animals from others"
+    if not survey.cv:
+        idle |= _stated("survey", survey, "survey.cv is 0", ["bias_of"])
+    return idle
+
+
+def _removals(scenario: Scenario, rules: list[Rule]) -> Reasons:
+    removals = scenario.removals
+    idle: Reasons = {}
+    if all(rule.constant == 0 for rule in rules):
+        return _stated("removals", removals, "no procedure removes anything")
+    if not removals.cv:
+        idle |= _stated("removals", removals, "removals.cv is 0", ["distribution"])
+    data, simulation = scenario.data, scenario.simulation
+    if not any(rule.reads_catches for rule in rules):
+        reason = "no procedure reads the catches (for removals above the limit, set removals.bias)"
+        idle |= _stated("removals", removals, reason, ["reported", "history_reported"])
+    elif not (data and (data.catches or data.catch_range)) and not (simulation and simulation.history_years):
+        idle |= _stated("removals", removals, "there is no catch history", ["history_reported"])
+    return idle
+
+
+def _simulation(scenario: Scenario) -> Reasons:
+    spec, model = scenario.simulation, scenario.model
+    idle: Reasons = {}
+    assert spec is not None
+    if spec.history_catch is None and not model.states_start:
+        reason = "neither a depletion in [model] nor simulation.history_catch gives the history any catch"
+        idle |= _stated("simulation", spec, reason, ["history_years", "history_pause"])
+    if spec.recovery_level is None and not model.has_recovery_level:
+        reason = "this model has no MSYL, and simulation.recovery_level is not set"
+        idle |= _stated("simulation", spec, reason, ["recovery_year"])
+    return idle
+
+
+def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
+    """The keys that one trial states but cannot use."""
+    projected = bool(scenario.simulation or scenario.fit)
+    idle = {f"model.{key}": reason for key, reason in scenario.model.idle_keys(projected).items()}
+    if scenario.recovery and not scenario.recovery.cv:
+        idle |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
+    if scenario.data and scenario.simulation and not scenario.fit and scenario.data.indices:
+        idle["data.indices"] = "there is no [fit] section"
+    if not scenario.simulation:
+        return idle | ({"[data]": "there is no [fit] section"} if scenario.data and not scenario.fit else {})
+    for procedure in scenario.procedure:
+        own = procedure.idle_keys(scenario.setting(functions))
+        idle |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
+    strategies = scenario.strategies(functions).values()
+    if not (scenario.data or scenario.recovery or scenario.simulation.history_years):
+        for p in (p for p in range(len(scenario.model.names)) if not any(p in each for each in strategies)):
+            reason = f"no procedure removes {scenario.model.names[p]}"
+            idle |= {f"model.{key}": reason for key in scenario.model.removal_keys(p)}
+    if scenario.data and scenario.data.model_fields_set == {"population"}:
+        idle["data.population"] = "[data] names no table"
+    rules = [rule for each in strategies for rule in each.values()]
+    return idle | _survey(scenario, rules) | _removals(scenario, rules) | _simulation(scenario)
+
+
+def _is_among(key: str, others: Iterable[str]) -> bool:
+    """Whether another key has the same section and last step, however it names what lies between."""
+    steps = key.split(".")
+    return any((other.split(".")[0], other.split(".")[-1]) == (steps[0], steps[-1]) for other in others)
+
+
+def _sentences(idle: Reasons, prefix: str = "") -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for key, reason in idle.items():
+        by_reason.setdefault(reason, []).append(key)
+    return [
+        f"{prefix}{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect, because {reason}."
+        for reason, keys in by_reason.items()
+    ]
+
+
+def _alike(trials: Sequence[Trial], results: Sequence[str], key: str, tuned: str | None) -> list[list[Trial]]:
+    """The trials in groups that differ in nothing but `key`, and that have the same results."""
+    groups: dict[tuple[str, str], list[Trial]] = {}
+    for trial, result in zip(trials, results, strict=True):
+        others = {name: value for name, value in trial.keys.items() if name not in (key, tuned)}
+        groups.setdefault((json.dumps(others), result), []).append(trial)
+    return list(groups.values())
+
+
+def _unmoved_sweeps(design: Design, trials: Sequence[Trial], results: Sequence[str]) -> Reasons:
+    tuned = design.tune.key if design.tune and design.tune.key not in design.sweep else None
+    return {
+        key: "each of its values in [sweep] gives the same results"
+        for key, values in design.sweep.items()
+        if len(values) > 1 and all(len(group) == len(values) for group in _alike(trials, results, key, tuned))
+    }
+
+
+def _is_variant(one: Trial, other: Trial) -> bool:
+    """Whether two trials differ in one key, or by keys that only one sets. Other pairs may be alike with reason."""
+    differing = {key for key in one.keys | other.keys if one.keys.get(key) != other.keys.get(key)} - {"name"}
+    nested = len(differing) == 1 or not differing & one.keys.keys() or not differing & other.keys.keys()
+    return nested and one.scenario.model_dump() != other.scenario.model_dump()
+
+
+def _twins(trials: Sequence[Trial], results: Sequence[str]) -> dict[str, str]:
+    """Each named trial whose results are all those of an earlier one of which it is a variant, and that one."""
+    by_name: dict[str, list[tuple[Trial, str]]] = {}
+    for trial, result in zip(trials, results, strict=True):
+        by_name.setdefault(trial.keys["name"], []).append((trial, result))
+    alike: dict[tuple[str, ...], list[Trial]] = {}
+    twins = {}
+    for name, runs in by_name.items():
+        trial, earlier = runs[0][0], alike.setdefault(tuple(result for _, result in runs), [])
+        if first := next((other for other in earlier if _is_variant(trial, other)), None):
+            twins[name] = first.keys["name"]
+        earlier.append(trial)
+    return twins
+
+
+def warnings(
+    design: Design,
+    trials: Sequence[Trial],
+    outcomes: Sequence[tuple[Findings, Findings]],
+    functions: Mapping[str, Any],
+) -> list[str]:
+    """A warning for each key that is idle in every trial, or in the named trial that sets it.
+
+    A key that only some trials of a sweep leave idle, such as a correlation where an SD is 0, is in order.
+    """
+    each = [idle_keys(trial.scenario, dict(functions)) for trial in trials]
+    results = [repr(case.rows + simulation.rows) for case, simulation in outcomes]
+    always = {key: reason for key, reason in each[0].items() if all(key in idle for idle in each)}
+    unmoved = {key: why for key, why in _unmoved_sweeps(design, trials, results).items() if not _is_among(key, always)}
+    found = _sentences(always | unmoved)
+    if not design.trial:
+        return found
+    explained = set()
+    for trial, idle in zip(trials, each, strict=True):
+        own_keys = trial.keys.keys() - design.sweep.keys()
+        if own := {key: reason for key, reason in idle.items() if _is_among(key, own_keys)}:
+            explained.add(trial.keys["name"])
+            found += _sentences(
+                {key: own[key] for key in own if key not in always}, f"In trial ({trial.keys['name']}): "
+            )
+    found += [
+        f"The trials {first!r} and {name!r} give the same results, so the keys in which they differ have no effect."
+        for name, first in _twins(trials, results).items()
+        if not explained & {name, first}
+    ]
+    return list(dict.fromkeys(found))

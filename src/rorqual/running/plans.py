@@ -1,0 +1,105 @@
+"""From a trial and its case to one simulation plan for each procedure."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.data import Data
+from rorqual.core.errors import InputError
+from rorqual.core.findings import Findings, Row
+from rorqual.core.spec import per_population
+from rorqual.procedures.interface import Rule
+from rorqual.running.case import Case
+from rorqual.scenario.sections import Scenario
+from rorqual.simulation import scores, start
+from rorqual.simulation.calendar import Calendar
+from rorqual.simulation.keys import ChangeSpec, SimulationSpec
+from rorqual.simulation.loop import Plan
+from rorqual.simulation.start import Start
+
+
+def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
+    model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
+    if spec.history_catch is None:
+        goals = start.starting_abundance(model, scenario.model.fished)
+        amounts = start.catches_to_reach(model, goals, years, pause, "simulation.history_years")
+    else:
+        stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
+        amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
+    found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
+    catches = start.constant_history(amounts, years, pause)
+    return start.through(model, catches, scenario.survey.component, -years - pause, "simulation.history_catch")
+
+
+def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
+    """Start from the fit; or from the stated start; or else from K, through the catches."""
+    model, fit, p = case.reference.model, case.fit, scenario.data_population()
+    surveys = {p: data.abundance} if data.abundance else {}
+    year = fit.year if fit else (data.last_year or 0) + 1
+    first = year if data.first_catch_year is None else data.first_catch_year
+    if year - first > limits.YEARS:
+        raise InputError(f"data: {first} to {year} is past the limit of {limits.YEARS:,} years.")
+    catches = np.outer(data.recorded(first, year), np.arange(len(model.names)) == p)
+    if fit:
+        found.warnings += fit.caveats
+        return Start(fit.model.start, fit.past, catches, year, surveys)
+    found.warnings += data.padding_warnings(year) if len(catches) else []
+    if not scenario.model.states_start and len(catches):
+        return replace(start.through(model, catches, scenario.survey.component, first, "data.catches"), surveys=surveys)
+    found.warnings.append(
+        f"Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
+        "the record that procedures see."
+    )
+    return Start(model.start, np.empty((0, len(model.names), 1)), catches, year, surveys)
+
+
+def _start(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, found: Findings) -> Start:
+    if spec.history_years:
+        return _from_history(scenario, spec, case, found)
+    if case.fit or data.last_year is not None:
+        return _from_data(scenario, case, data, found)
+    model = case.reference.model
+    return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(model.names))))
+
+
+def _equilibria(case: Case, plan: Plan) -> Findings:
+    """Where a constant procedure's mean removals would hold the model."""
+    amounts = [plan.rules[p].constant if p in plan.rules else 0.0 for p in range(len(plan.model.names))]
+    if None in amounts or not any(amounts) or not plan.removals.bias:
+        return Findings()
+    by_rate = np.array([p not in plan.rules or plan.rules[p].by_rate for p in range(len(amounts))])
+    return case.reference.equilibria(np.array(amounts, dtype=float) * plan.removals.bias, by_rate)
+
+
+def make(
+    scenario: Scenario, strategies: dict[str, dict[int, Rule]], case: Case, data: Data
+) -> tuple[Findings, list[tuple[Plan, Findings]]]:
+    """What holds for the trial as a whole, then each procedure's plan with its equilibria."""
+    found, spec, plans = Findings(), scenario.simulation, []
+    if spec is None:
+        return found, []
+    origin = _start(scenario, spec, case, data, found)
+    model = case.fit.model if case.fit else case.reference.model
+    calendar = Calendar(origin.year, spec.years)
+    calendar.check_length()
+    survey = calendar.survey(scenario.survey)
+    if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
+        calendar.check_arrival(survey)
+    room, productivity = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
+    found.warnings += calendar.warnings
+    if scenario.change:
+        model = case.reference.changed(model, room, productivity)
+    for name, rules in strategies.items():
+        plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, room, productivity)
+        for check in (scores.recovery_step, scores.recovery_levels, scores.extinction_levels):
+            check(plan)
+        for p in (p for p, rule in rules.items() if rule.needs_catches and not origin.catches[:, p].any()):
+            raise InputError(
+                f"the procedure {name!r} needs a catch "
+                f"history{f' for {model.names[p]}' if model.names[p] else ''}, and "
+                "there is none. Add data.catches, or simulation.history_years with a starting depletion below 1 "
+                "(0.99 will do) or with simulation.history_catch."
+            )
+        plans.append((plan, Findings() if scenario.change else _equilibria(case, plan)))
+    return found, plans

@@ -1,0 +1,109 @@
+"""One trial's scenario: every section, checked alone and against the others."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, SerializeAsAny, StrictStr, model_validator
+
+from rorqual.assessment.keys import FitSpec
+from rorqual.core import limits
+from rorqual.core.errors import InputError, located
+from rorqual.core.spec import Spec, by_kind, population_index
+from rorqual.models.catalogue import MODELS
+from rorqual.models.interface import ModelSpec
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
+from rorqual.procedures.catalogue import PROCEDURES
+from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
+from rorqual.simulation.keys import ChangeSpec, RemovalsSpec, SimulationSpec, SurveySpec
+from rorqual.simulation.recovery import RecoverySpec
+from rorqual.tables.keys import DataSpec
+
+NO_REMOVALS = {"kind": "constant-catch", "name": "no removals", "catch": 0}
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+class Scenario(Spec):
+    """The sections of a scenario, apart from those that make trials of it."""
+
+    title: Annotated[StrictStr, Field(max_length=1000), AfterValidator(_one_line)] = ""
+    model: Annotated[SerializeAsAny[ModelSpec], by_kind({kind: entry[0] for kind, entry in MODELS.items()})]
+    data: DataSpec | None = None
+    fit: FitSpec | None = None
+    recovery: RecoverySpec | None = None
+    simulation: SimulationSpec | None = None
+    survey: SurveySpec = SurveySpec()
+    removals: RemovalsSpec = RemovalsSpec()
+    change: ChangeSpec | None = None
+    procedure: Annotated[
+        list[Annotated[SerializeAsAny[ProcedureSpec], by_kind(PROCEDURES)]], Field(max_length=limits.PROCEDURES)
+    ] = []  # noqa: RUF012 (pydantic copies defaults)
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if keys.get("procedure") or keys.keys() & {"simulation", "survey", "removals", "change"}:
+            keys.setdefault("simulation", {})
+            keys["procedure"] = keys.get("procedure") or [NO_REMOVALS]
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        simulation = self.simulation or SimulationSpec()
+        if self.fit and not isinstance(self.model, PellaTomlinsonSpec):
+            raise ValueError(f'[fit] needs model.kind = "pella-tomlinson", not "{self.model.kind}"; remove one of them')
+        if simulation.history_years and (self.data or self.fit):
+            raise ValueError("simulation.history_years and [data] or [fit] both give the past; keep one of them")
+        if simulation.history_catch is not None and self.model.states_depletion:
+            raise ValueError("simulation.history_catch and a depletion in [model] both set the start; keep one of them")
+        if simulation.start_cv and self.fit and self.fit.method == "bayes":
+            raise ValueError(
+                "simulation.start_cv would add to the posterior's own uncertainty about the start; remove it"
+            )
+        populations = len(self.model.names)
+        if populations * simulation.replicates > limits.POPULATION_REPLICATES:
+            raise ValueError(
+                f"simulation.replicates = {simulation.replicates:,} for {populations} populations is past the limit of "
+                f"{limits.POPULATION_REPLICATES:,} populations × replicates; "
+                f"use at most {limits.POPULATION_REPLICATES // populations:,}"
+            )
+        return self
+
+    @property
+    def seed(self) -> int:
+        """The one seed of the fit, the calibration and the simulation."""
+        return (self.simulation or SimulationSpec()).seed
+
+    @property
+    def stored_cells(self) -> int:
+        """About how many numbers its bands and paths add to the results."""
+        if self.simulation is None:
+            return 0
+        series = len({procedure.name for procedure in self.procedure}) * len(self.model.names)
+        return series * (self.simulation.years + 1) * (15 + 6 * self.simulation.kept_paths)
+
+    def data_population(self) -> int:
+        """The population that `[data]` describes."""
+        if self.data and self.data.population is not None:
+            return population_index("data.population", self.data.population, self.model.names)
+        if len(self.model.fished) > 1:
+            raise InputError(f"data.population is missing; say which of {list(self.model.names)} the data describe.")
+        return self.model.fished[0]
+
+    def setting(self, functions: dict[str, Any]) -> Setting:
+        """What procedures are told of the scenario."""
+        return Setting(self.model.names, self.model.fished, self.model.group, functions)
+
+    def strategies(self, functions: dict[str, Any]) -> dict[str, dict[int, Rule]]:
+        """Each procedure's rules by population. Sections that share a name act together, on different ones."""
+        setting = self.setting(functions)
+        found: dict[str, dict[int, Rule]] = {}
+        for place, procedure in enumerate(self.procedure):
+            with located(f"procedure[{place}]"):
+                rules, earlier = procedure.rules(setting), found.setdefault(procedure.name, {})
+                if rules.keys() & earlier.keys():
+                    raise InputError(
+                        f"name = {procedure.name!r} is used twice for one population. Give each its own name."
+                    )
+                earlier |= rules
+        return found

@@ -1,0 +1,126 @@
+"""The keys of `[simulation]`, `[survey]`, `[removals]` and `[change]`."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rorqual.core.arrays import Floats
+from rorqual.core.spec import (
+    ONE,
+    TEXT,
+    Cv,
+    Flag,
+    NonNegative,
+    Number,
+    PerPopulation,
+    Replicates,
+    Spec,
+    Whole,
+    Year,
+    Years,
+    YearsOrNone,
+    between,
+    by_form,
+)
+from rorqual.models.interface import Component
+
+Factor = Annotated[Number, between(0.001, 1000)]
+Count = Annotated[Whole, between(0, math.inf)]
+
+
+class SimulationSpec(Spec):
+    """`[simulation]`."""
+
+    years: Years = 100
+    replicates: Replicates = 1000
+    seed: Count = 1
+    start_cv: Cv = 0.0
+    history_years: Years | None = None
+    history_catch: PerPopulation[NonNegative] | None = None
+    history_pause: YearsOrNone = 0
+    recovery_level: PerPopulation[Annotated[Number, between(0, 2, ends="(]", fraction="a depletion")]] | None = None
+    recovery_year: Year | None = None
+    extinction_level: PerPopulation[NonNegative] = 1.0
+    relative_to_unexploited: Flag = False
+    paths: Annotated[Annotated[Count, ONE] | Annotated[Literal["all"], TEXT], by_form(ONE, TEXT)] = 10
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.history_years is None and (self.history_catch is not None or self.history_pause):
+            raise ValueError("history_catch and history_pause need history_years; add it")
+        return self
+
+    @property
+    def kept_paths(self) -> int:
+        """How many replicates are stored year by year."""
+        return self.replicates if self.paths == "all" else min(self.paths, self.replicates)
+
+
+class SurveySpec(Spec):
+    """`[survey]`."""
+
+    interval: Years = 4
+    cv: Cv = 0.2
+    reported_cv: Cv | None = None
+    bias: Factor = 1.0
+    bias_of: Literal["mean", "median"] | None = None
+    component: Component = "1+"
+    first_year: Year = -1
+    lag: Annotated[Whole, between(0, 100)] = 1
+    model: Literal["lognormal", "iwc"] = "lognormal"
+    extra_variance: Annotated[Number, between(0, 100)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.model == "iwc" and (self.reported_cv is not None or self.bias_of or self.cv < 0.01):
+            raise ValueError('model = "iwc" sets its own errors: it needs cv >= 0.01, and no reported_cv or bias_of')
+        if self.model != "iwc" and self.extra_variance is not None:
+            raise ValueError('extra_variance belongs to model = "iwc"; otherwise set reported_cv below cv')
+        return self
+
+
+class RemovalsSpec(Spec):
+    """`[removals]`: how true and reported removals differ from the limit."""
+
+    cv: Cv = 0.0
+    bias: Annotated[Number, between(0, 1000)] = 1.0
+    distribution: Literal["lognormal", "normal"] = "lognormal"
+    reported: Factor = 1.0
+    history_reported: Factor = 1.0
+
+
+class Course(Spec):
+    """Factors in some managed years, joined by straight lines or by steps, and level beyond them."""
+
+    years: Annotated[list[YearsOrNone], Field(min_length=1)]
+    factors: list[Factor]
+    shape: Literal["linear", "step"] = "linear"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.years) != len(self.factors) or any(a >= b for a, b in pairwise(self.years)):
+            raise ValueError("years must rise, and factors must have one value for each")
+        return self
+
+    def over(self, years: int) -> Floats:
+        """The factor in each year from 0 to `years`. Unless year 0 is listed, it has the factor 1."""
+        skip = int(self.years[0] == 0)
+        knots, factors = [0, *self.years][skip:], np.array([1.0, *self.factors][skip:])
+        if self.shape == "step":
+            return np.asarray(factors[np.searchsorted(knots, np.arange(years + 1), side="right") - 1])
+        return np.asarray(np.interp(np.arange(years + 1), knots, factors))
+
+
+class ChangeSpec(Spec):
+    """`[change]`: K or MSYR that changes over the managed years."""
+
+    K: Course | None = None
+    msyr: Course | None = None
+
+    def over(self, years: int) -> tuple[Floats, Floats]:
+        """The factors on K and on MSYR."""
+        K, msyr = (course.over(years) if course else np.ones(years + 1) for course in (self.K, self.msyr))
+        return K, msyr

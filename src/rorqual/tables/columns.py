@@ -1,0 +1,197 @@
+"""Which column holds what."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rorqual.core.errors import InputError, choices
+from rorqual.core.spec import listed
+from rorqual.tables.keys import TableSpec
+
+
+class Layout(NamedTuple):
+    """The fields of one kind of table."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+ERRORS = ("log_sd", "cv", "se", "lower", "upper")
+LAYOUTS = {
+    "catches": Layout(("year", "catch")),
+    "catch_range": Layout(("year", "low", "high")),
+    "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier")),
+    "indices": Layout(("year", "index"), ("series", *ERRORS)),
+    "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se")),
+}
+SUMMED = ("catch", "low", "high")
+_CATCH = "catch catches kill kills killed bycatch removal removals harvest take takes landings totalcatch"
+NAMES = {
+    "year": ("year years yr", "time season ano annee jahr ar"),
+    "catch": (_CATCH, "c mortality deaths yield"),
+    "low": ("low catchlow lowcatch", "min minimum lower"),
+    "high": ("high catchhigh highcatch", "max maximum upper"),
+    "estimate": (
+        "estimate n nhat abundance abund nobs nest nbest abundanceestimate estimatedabundance",
+        "population est populationsize",
+    ),
+    "index": ("index cpue relativeabundance indices", "i estimate n nhat abundance count"),
+    "series": ("series", "fleet survey"),
+    "log_sd": ("logsd sdlog logse selog lnsd sdln lnse seln",),
+    "cv": ("cv cvs coefficientofvariation rse relativese",),
+    "se": ("se stderr stderror standarderror", "sd"),
+    "lower": ("lower lcl lci low lwr lo cilow cilower lowci lowerci lowerlimit lowerbound",),
+    "upper": ("upper ucl uci high upr hi cihigh ciupper highci upperci upperlimit upperbound",),
+    "poisson_multiplier": ("poissonmultiplier", "multiplier"),
+    "mortality": ("mortality deaths estimate msi " + _CATCH,),
+    "source": ("source fishery",),
+    "variance": ("variance var",),
+}
+"""Each field's usual names, as `simple` leaves them: those that are preferred, then those that will do."""
+_WITHIN = {
+    "catch": {"catch", "catches", "bycatch", "kills", "removals"},
+    "year": {"year"},
+    "estimate": {"abundance", "population", "pop"},
+    "index": {"cpue"},
+    "mortality": {"mortality", "deaths", "bycatch"},
+    "cv": {"cv"},
+    "se": {"se"},
+}
+"""Words that mark a field inside a longer name."""
+_OF_THE_ESTIMATE = {"of", "the", "n", "nhat", "abundance", "estimate", "est", "population", "index", "cpue", "percent"}
+"""The only other words that the name of an error may have: "g0 CV" and "CV squared" are something else."""
+_QUALIFIERS = {"low", "high", "min", "max", "lower", "upper", "cv", "se", "sd", "limit", "rate", "per", "effort", "log",
+               "ln", "cumulative", "cum", "male", "female", "males", "females", "quota"}  # fmt: skip
+"""Words that make a name such as "catch limit" mean something else."""
+
+
+_NOT_THE_YEAR = {"by", "a", "first", "last", "start", "end", "birth", "class", "day", *_CATCH.split()}
+_ERROR_WORDS = {"cv", "se", "sd", "sem", "var", "variance", "std", "stdev", "stderr", "err", "error", "sigma", "ci",
+                "lcl", "ucl", "lci", "uci", "lwr", "upr", "lower", "upper", "deviation", "uncertainty"}  # fmt: skip
+_SIZES = "abundance population pop estimate estimated est nhat corrected adjusted total"
+_LOSSES = _CATCH + " mortality deaths dead landed struck lost total"
+_RIVALS = {
+    "catch": _LOSSES,
+    "mortality": _LOSSES + " estimate estimated injury injuries injured si msi",
+    "estimate": _SIZES,
+    "index": _SIZES + " index cpue obs observed value count standardized standardised density",
+}
+"""Words by which a column that is passed over could have been the value."""
+
+
+def words(name: str) -> list[str]:
+    """The words of a heading in lower case, whether spaces, marks or capitals part them, as in PupsSE."""
+    return _words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z])(?=\d)", " ", name))
+
+
+def is_error(name: str) -> bool:
+    """Whether a heading speaks of an error or an interval."""
+    return bool(_ERROR_WORDS & set(words(name))) or any(is_usual(name, form) for form in ("log_sd", "cv", "se"))
+
+
+def is_error_of(name: str, value: str) -> bool:
+    """Whether an error's heading ties it to a value's, as Pups_se to Pups_N, or calls it the whole error."""
+    rest = set(words(name)) - _ERROR_WORDS - {"of", "the"}
+    return bool(rest) and rest <= {*words(value), "total", "overall", "combined"}
+
+
+def could_be(name: str, field: str) -> bool:
+    """Whether a heading could mean a field. One with a year in it is taken for an earlier edition."""
+    said = set(words(name))
+    if said & _QUALIFIERS or is_error(name) or name == "n" or re.search(r"(19|20)\d\d", name):
+        return False
+    return is_usual(name, field) or bool(said & set(_RIVALS.get(field, "").split()))
+
+
+def _words(name: str) -> list[str]:
+    plain = unicodedata.normalize("NFKD", name).replace("N\u0302", "Nhat").encode("ascii", "ignore")
+    return re.findall(r"[^\W_]+", plain.decode().casefold())
+
+
+def simple(name: str, field: str) -> str:
+    """A name without its case, punctuation, or a unit in brackets."""
+    brackets = " ".join(re.findall(r"[(\[].*?[)\]]", name))
+    bare = name if _QUALIFIERS & set(_words(brackets)) else re.sub(r"[(\[].*?[)\]]", "", name)
+    text = "".join(_words(bare))
+    if text == "se" and "%" in name:  # a standard error in per cent is a CV
+        text = "cv"
+    if field in ("lower", "upper"):
+        return re.sub(r"\d+", "", text)
+    return re.sub("percent|pct|perc", "", text) if field == "cv" else text
+
+
+def place_of(header: Sequence[str], column: int | str) -> int | None:
+    """Where a column that the user named, or numbered from 1, lies."""
+    if isinstance(column, int):
+        return column - 1 if column <= len(header) else None
+    for fold in (str.strip, lambda name: " ".join(name.casefold().split())):
+        found = [place for place, name in enumerate(header) if fold(name) == fold(column)]
+        if len(found) > 1:
+            raise InputError(f"{len(found)} columns are called {column!r}. Give the one that you mean by its number.")
+        if found:
+            return found[0]
+    return None
+
+
+def is_usual(name: str, field: str) -> bool:
+    """Whether a column has one of a field's usual names, rather than a longer one that contains it."""
+    return simple(name, field) in " ".join(NAMES[field]).split()
+
+
+def _candidates(header: Sequence[str], field: str) -> list[int]:
+    def within(name: str) -> bool:
+        words = set(_words(name))
+        others = words - {field}
+        if (field == "year" and others & _NOT_THE_YEAR) or (field not in ERRORS and is_error(name)):
+            return False
+        fits = others <= _OF_THE_ESTIMATE and (field != "se" or ("%" not in name and "percent" not in words))
+        return bool(words & _WITHIN.get(field, set())) and (fits if field in ERRORS else not others & _QUALIFIERS)
+
+    tiers = [
+        [place for place, name in enumerate(header) if simple(name, field) in tier.split()] for tier in NAMES[field]
+    ]
+    tiers.append([place for place, name in enumerate(header) if within(name)])
+    # A small n is the sample size, unless nothing else could be the abundance.
+    sure = [[place for place in tier if header[place] != "n"] for tier in tiers]
+    return next((tier for tier in sure + tiers if tier), [])
+
+
+def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[int]]:
+    """The candidate columns of each field, by the `columns` key or else by the usual names."""
+    layout = LAYOUTS[kind]
+    fields = layout.required + layout.optional
+    for field, columns in spec.columns.items():
+        if field not in fields:
+            raise InputError(f"columns.{field} is not a field of this table. {choices(field, fields)}")
+        if len(listed(columns)) != 1 and (field not in SUMMED or not columns):
+            raise InputError(f"columns.{field} must be one column; only catches can be summed over several.")
+    named = {field: [place_of(header, column) for column in listed(columns)] for field, columns in spec.columns.items()}
+    found = {
+        field: [p for p in places if p is not None] if None not in places else [] for field, places in named.items()
+    }
+    errors_stated = spec.cv is not None or any(field in (*ERRORS, "variance") for field in named)
+    passed_over = set(found) | ({"log_sd", "cv", "se", "variance"} if errors_stated else set())
+    for field in fields if spec.header else ():
+        if field not in passed_over:
+            taken = {place for places in found.values() for place in places}
+            found[field] = [place for place in _candidates(header, field) if place not in taken]
+    found = {field: places for field, places in found.items() if places}
+    if not errors_stated and "se" in fields and not found.keys() & {*ERRORS, "variance"}:
+        found |= _own_errors(header, found.get(layout.required[1], []))
+    return found
+
+
+def _own_errors(header: Sequence[str], values: list[int]) -> dict[str, list[int]]:
+    """The columns such as Pups_se that bear the name of the value, and nothing else but cv or se."""
+    found: dict[str, list[int]] = {}
+    for place, name in enumerate(header if len(values) == 1 else ()):
+        said, own = set(words(name)), set(words(header[values[0]]))
+        if said & own and said - own in ({"cv"}, {"se"}) and "%" not in name and place not in values:
+            found.setdefault((said - own).pop(), []).append(place)
+    return found
+
+
+def needed(kind: str, spec: TableSpec) -> list[str]:
+    """The fields that must be found."""
+    return list(dict.fromkeys([*LAYOUTS[kind].required, *spec.columns]))

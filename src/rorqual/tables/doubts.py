@@ -1,0 +1,174 @@
+"""Signs that a table which can be read would be read wrongly."""
+
+import re
+from collections.abc import Iterable
+from itertools import pairwise
+
+from rorqual.core.errors import InputError, brief
+from rorqual.tables import columns, numbers
+from rorqual.tables.body import Table
+from rorqual.tables.grids import text_of
+
+_UNITS = re.compile(
+    r"thousand|million|hundred|tausend|milliers|(?<![\d,.])(?:1[,. ]?)?000s?\b|[x×] ?10|10\^|\b1e\d"
+    r"|[(\[](?:k|kt|m|miles|log\w*|ln)[)\]]",
+    re.IGNORECASE,
+)
+_CODES = (999, 9999, 99999, 999999)
+
+
+def check(table: Table, kind: str) -> None:
+    """Refuse a table whose units or columns are in doubt, or add a warning where the doubt is slight."""
+    names = columns.LAYOUTS[kind].required[1:]
+    _check_units(table, names)
+    used = {place for places in table.fields.values() for place in places}
+    unused = [place for place in range(len(table.header)) if place not in used and _numbers(table, place)]
+    _check_year(table, unused)
+    _check_labels(table, kind, used)
+    for name in names:
+        if name not in table.spec.columns:
+            _check_choice(table, name, unused)
+        for place in table.fields[name]:
+            _check_values(table, name, place)
+    if kind in ("abundance", "indices", "mortality") and table.spec.cv is None:
+        _check_errors(table, names[0], unused)
+    last = max((place for place, heading in enumerate(table.header) if heading), default=len(table.header))
+    if stray := [place for place in unused if place > last]:
+        table.warnings.append(f"The numbers in column {_listing(table, stray)} have no heading, and are not used.")
+
+
+def _numbers(table: Table, place: int) -> list[float]:
+    values = (numbers.read(cells[place], table.decimal) for _, cells in table.rows)
+    return [value for value in values if value is not None]
+
+
+def _listing(table: Table, places: Iterable[int]) -> str:
+    return ", ".join([table.name(place) for place in places][:10])
+
+
+def _check_units(table: Table, names: tuple[str, ...]) -> None:
+    sized = [place for name in (*names, "se") for place in table.fields.get(name, [])]
+    stated = [place for place, heading in enumerate(table.header) if columns.words(heading) in (["unit"], ["units"])]
+    texts = [table.header[place] for place in sized] + table.remarks
+    texts += [cell for _, cells in table.rows for place in stated if isinstance(cell := cells[place], str)]
+    for text in texts if table.spec.scale is None else ():
+        if _UNITS.search(text):
+            raise InputError(
+                f"{brief(text)} seems to give a unit other than single animals. Set scale to what the values "
+                "and their standard errors must be multiplied by: 1000, say, or 1 to keep them."
+            )
+
+
+def _warn_of_choice(table: Table, name: str, others: list[int]) -> None:
+    table.warnings.append(
+        f"Column {table.name(table.fields[name][0])} is taken as the {name}, and {_listing(table, others)} "
+        f'not used. If that is wrong, or to confirm it, set columns = {{ {name} = "..." }}.'
+    )
+
+
+def _check_year(table: Table, unused: list[int]) -> None:
+    """A column of calendar years must not lose to one headed "season" or "time" that holds something else."""
+    heading, ordered = table.header[table.fields["year"][0]], sorted(table.years)
+    if (
+        ordered[0] >= 0
+        and ordered[-1] < 100
+        and any(b - a > 50 for a, b in pairwise(ordered))
+        and table.years[0] > table.years[-1]
+    ):
+        table.warnings.append(f"The years run from {ordered[0]} to {ordered[-1]}. Write calendar years in full.")
+    if "year" in table.spec.columns or (columns.is_usual(heading, "year") and min(table.years) >= 1000):
+        return
+    if dated := [place for place in unused if all(1500 <= x <= 2100 and x % 1 == 0 for x in _numbers(table, place))]:
+        _warn_of_choice(table, "year", dated)
+
+
+def _check_labels(table: Table, kind: str, used: set[int]) -> None:
+    """Rows of several species, or counts at several sites, are not one series."""
+    if table.spec.duplicates == "sum" or "series" in table.fields:
+        return
+    parting = {"species", "stock"} | ({"site", "colony"} if kind in ("abundance", "indices") else set())
+    chosen = {name.casefold() for name in table.spec.where}
+    for place, heading in enumerate(table.header):
+        if place not in used and heading.casefold() in parting - chosen:
+            labels = sorted({text_of(cells[place]).casefold() for _, cells in table.rows} - {""})
+            if len(labels) > 1:
+                table.warnings.append(
+                    f"Column {table.name(place)} holds {brief(labels)}, and all are read as one. "
+                    "Choose the rows, or list them all, with the key where."
+                )
+
+
+def _agree(table: Table, first: int, second: int) -> bool:
+    """Whether two columns are within 2% wherever both have a number, so that the choice hardly matters."""
+    pairs = ([numbers.read(cells[place], table.decimal) for place in (first, second)] for _, cells in table.rows)
+    return all(b is None or (a is not None and abs(a - b) <= 0.02 * a) for a, b in pairs)
+
+
+def _check_choice(table: Table, name: str, unused: list[int]) -> None:
+    """Could a column that was passed over be the value?"""
+    (place,) = table.fields[name]
+    heading, values = table.header[place], _numbers(table, place)
+    if place + 1 in unused and not table.header[place + 1]:
+        raise InputError(
+            f"column {table.name(place)} is followed by numbers with no heading, as under a merged one. "
+            f"Choose the {name} by number, as in columns = {{ {name} = {place + 1} }}."
+        )
+    others = [p for p in unused if not columns.is_error(table.header[p]) and not _agree(table, place, p)]
+    rivals = [p for p in others if columns.could_be(table.header[p], name)]
+    if name in ("index", "estimate") and len(values) > 2:
+        labels = all(value % 1 == 0 and value < 100 for value in values) and len(set(values)) <= len(values) / 2
+        suspects = rivals or others if len(set(values)) == 1 else rivals if labels else []
+        if varying := [p for p in suspects if len(set(_numbers(table, p))) > len(set(values))]:
+            raise InputError(
+                f"column {table.name(place)} holds only {', '.join(f'{x:g}' for x in sorted(set(values))[:10])}, "
+                f"like a label, while {_listing(table, varying)} could be the {name}. "
+                f"Choose one, as in columns = {{ {name} = {table.name(varying[0])} }}."
+            )
+    if doubtful := rivals if columns.is_usual(heading, name) and heading != "n" else others:
+        _warn_of_choice(table, name, doubtful)
+
+
+def _check_values(table: Table, name: str, place: int) -> None:
+    """Do the values themselves contradict the reading?"""
+    values = _numbers(table, place)
+    if name == "index" and len(values) > 2 and len(set(values)) == 1:
+        table.warnings.append(f"The index, column {table.name(place)}, is {values[0]:g} in every row. Check it.")
+    rest = max((value for value in values if value not in _CODES), default=0)
+    for row, cells in table.rows:
+        if (value := numbers.read(cells[place], table.decimal)) in _CODES and value and 0 < 5 * rest < value:
+            table.warnings.append(
+                f"Row {row}, column {table.name(place)}: {text_of(cells[place])} is taken as a number. "
+                "If it is a code for a missing value, write NA."
+            )
+            break
+
+
+def _check_errors(table: Table, name: str, unused: list[int]) -> None:
+    """Could a column that was passed over be the error, or the one in use be the error of something else?"""
+    forms = [form for form in ("variance", *columns.ERRORS) if form in table.fields]
+    if any(form in table.spec.columns for form in forms):
+        return
+    used = {place for places in table.fields.values() for place in places}
+    passed = [
+        place
+        for place, heading in enumerate(table.header)
+        if place not in used
+        and columns.is_error(heading)
+        and any(re.search(r"\d", text_of(r[place])) for _, r in table.rows)
+    ]
+    if forms in (["lower"], ["upper"]):
+        passed, forms = passed + table.fields[forms[0]], []
+    remedy = 'name it, as in columns = { se = "..." } or { cv = "..." }.'
+    if not forms:
+        if passed:
+            table.warnings.append(f"Column {_listing(table, passed)} is not used as the error. If it is one, {remedy}")
+        return
+    value, error = table.fields[name][0], table.fields[forms[0]][0]
+    taken = f"Column {table.name(error)} is taken as the error of {table.name(value)}"
+    if own := [place for place in passed if columns.is_error_of(table.header[place], table.header[value])]:
+        table.warnings.append(f"{taken}, and {_listing(table, own)} not used. To choose the error, {remedy}")
+    elif error - 1 in unused:
+        before = table.header[error - 1]
+        is_log = forms[0] == "se" and {"log", "ln"} & set(columns.words(before))
+        if is_log or error < value or (name in table.spec.columns and columns.could_be(before, name)):
+            table.warnings.append(f"{taken}, but it follows {before!r} and may be its error. To confirm it, {remedy}")

@@ -1,0 +1,52 @@
+"""Reads a covariance matrix, with the same decoding and numbers as any other table."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.arrays import Floats
+from rorqual.core.errors import InputError, located
+from rorqual.tables import grids, numbers
+from rorqual.tables.body import Table, settle_decimal
+from rorqual.tables.grids import Cell
+from rorqual.tables.keys import TableSpec
+from rorqual.tables.text import read_bytes
+
+
+def _years(cells: list[Cell]) -> list[int] | None:
+    """The cells as calendar years, if they all are. R writes a heading 1990 as X1990."""
+    years = [numbers.year(cell.removeprefix("X") if isinstance(cell, str) else cell, "end") for cell in cells]
+    return [year[0] for year in years if year] if all(year and year[0] > 100 for year in years) else None
+
+
+def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
+    """A square matrix, and the years that label it if there are any. It may have headings and row labels."""
+    spec = TableSpec(file=str(path))
+    with located(spec.file):
+        for grid in grids.from_bytes(read_bytes(path), spec):
+            rows = [
+                (row, cells[: max(p + 1 for p, cell in enumerate(cells) if cell != "")]) for row, cells in grid.rows
+            ]
+            while len(rows) > 2 and len(rows[0][1]) == 1 < len(rows[-1][1]) - 1:  # a title
+                rows.pop(0)
+            top = rows[0][1] if rows else []
+            headed = bool(top) and bool(_years(top[-1:]) or all(numbers.read(top[-1], mark) is None for mark in ".,"))
+            body, size = rows[headed:], len(rows) - headed
+            if not 0 < size <= limits.SURVEYS or {len(cells) for _, cells in body} not in ({size}, {size + 1}):
+                continue
+            labels = _years([cells[0] for _, cells in body]) if len(body[0][1]) > size else None
+            if len(body[0][1]) > size and not headed and not labels:
+                continue
+            table = Table(
+                spec, [""] * size, {"matrix": list(range(size))}, [(row, cells[-size:]) for row, cells in body]
+            )
+            settle_decimal(table, grid.delimiter)
+            matrix = np.array(
+                [[numbers.read(cell, table.decimal) for cell in cells] for _, cells in table.rows], dtype=float
+            )
+            for at, place in np.argwhere(np.isnan(matrix))[:1]:
+                row, cells = table.rows[at]
+                raise table.error(row, place, cells[place], "is not a number. Correct it.")
+            return matrix, labels or (_years(top[-size:]) if headed else None)
+        raise InputError("does not hold a square matrix. Give one row and one column for each positive estimate.")

@@ -1,0 +1,71 @@
+"""Numbers and years as people type them. What could mean two things is never guessed."""
+
+import math
+import re
+import unicodedata
+
+from rorqual.core import limits
+from rorqual.core.spec import LARGEST
+from rorqual.tables.grids import Cell
+
+MISSING = {"", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "null", "none", "-", "--", "–", "—", ".", "..", "?", "nd"}
+_SPACERS = "[ '’_]"
+
+
+def missing(cell: Cell) -> bool:
+    """Whether a cell says that there is no value."""
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
+def is_fault(cell: Cell) -> bool:
+    """Whether a cell is a spreadsheet's error, such as #REF! or #DIV/0!, in any language."""
+    return (
+        isinstance(cell, str)
+        and bool(re.fullmatch(r"#[¡¿]?[^\W\d][\w/ ]{1,12}[!?]|#{3,}", cell))
+        and not any(map(str.islower, cell))
+    )
+
+
+def _tidy(text: str) -> str:
+    """Without a spreadsheet's wrapping for text, and with plain digits and signs."""
+    text = re.sub(r"^(?:'|=\"(?=.*\"$))|\"$", "", text).replace("−", "-")
+    return re.sub("[\uff01-\uff5e]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
+
+
+def read(cell: Cell, decimal: str) -> float | None:
+    """The number in a cell, given the decimal mark; None if it is not one. A per cent sign is ignored."""
+    if isinstance(cell, str):
+        text, point, other = (
+            _tidy(cell).removesuffix("%").strip(),
+            re.escape(decimal),
+            "," if decimal == "." else r"\.",
+        )
+        grouped = (
+            rf"[1-9]\d{{0,2}}(?:(?:{other}\d{{3}})+|(?:{_SPACERS}\d{{3}})+)|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
+        )
+        if not re.fullmatch(rf"[+-]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eEdD][+-]?\d+)?", text):
+            return None
+        cell = float(re.sub(f"{other}|{_SPACERS}", "", text).replace(",", ".").lower().replace("d", "e"))
+    return cell if math.isfinite(cell) and abs(cell) <= LARGEST else None
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(read(cell, mark) is not None for mark in ".,")
+
+
+def marks(cell: Cell) -> set[str] | None:
+    """The decimal marks under which a cell is a number; None if the mark makes no difference."""
+    values = {mark: read(cell, mark) for mark in ".,"}
+    return None if values["."] == values[","] else {mark for mark, value in values.items() if value is not None}
+
+
+def year(cell: Cell, season: str) -> tuple[int, bool] | None:
+    """The year in a cell, and whether it was a season such as 1967/68; None if it is neither."""
+    text = f"{cell:.10g}" if isinstance(cell, float) else _tidy(cell)
+    if span := re.fullmatch(r"(\d{4}) ?[/_–-] ?(\d{1,2}|\d{4})", text):
+        first = int(span[1])
+        return (first + (season == "end"), True) if str(first + 1).endswith(span[2]) else None
+    plain = re.fullmatch(r"([12][,. '’]\d{3}|[+-]?\d{1,5})(?:[.,]0+)?", text)  # 1,967 as a spreadsheet may show it
+    number = int(re.sub(r"[,. '’]", "", plain[1])) if plain else None
+    return (number, False) if number is not None and abs(number) <= limits.YEARS else None

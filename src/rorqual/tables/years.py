@@ -1,0 +1,43 @@
+"""The year column: plain years, seasons, spans of years, and codes that only look like years."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+from rorqual.tables.grids import Cell, text_of
+
+_CODES = {-9999, -999, 999, 9999}
+_CALENDAR = range(1000, 2101)
+_FAR = 100
+
+
+def span(cell: Cell) -> range | None:
+    """The years of a cell such as 1998-2010, 1998–02 or 1998 to 2010."""
+    ends = re.fullmatch(r"(\d{4}) ?(?:[–—-]|to) ?(\d\d|\d{4})", text_of(cell))
+    if not ends:
+        return None
+    first, last = int(ends[1]), int(ends[2])
+    if len(ends[2]) == 2:
+        last = first + (last - first) % 100
+        if last // 100 > first // 100 and last - first > 30:  # 2005-03 is a month
+            return None
+    return range(first, last + 1) if first < last <= first + 500 else None
+
+
+def overlap(spans: Sequence[range]) -> bool:
+    """Whether one span begins in the year in which another ends, as the seasons 1967-68 and 1968-69 do."""
+    return bool({each[0] for each in spans} & {each[-1] for each in spans})
+
+
+def strays(years: Sequence[int]) -> set[int]:
+    """Codes such as -999, and slips such as 201: what is no calendar year and lies over a century from the rest."""
+    ordered = sorted(set(years))
+    groups = [ordered[:1]]
+    for before, year in pairwise(ordered):
+        if year - before > _FAR:
+            groups.append([])
+        groups[-1].append(year)
+    apart = [group for group in groups if not any(year in _CALENDAR for year in group)]
+    if len(apart) == len(groups):  # the years are counted from some start
+        apart = [group for group in apart if set(group) <= _CODES]
+    return {year for group in apart for year in group}
