@@ -11,7 +11,6 @@ from rorqual.kernels import threads
 from rorqual.models.age_structured import kernel as age_kernel
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.variation import mean_keeper_series
-from rorqual.models.catalogue import resolve
 from rorqual.scenario.source import read_toml
 from rorqual.simulation.scores import simulate
 from tests import twins
@@ -20,7 +19,7 @@ from tests import twins
 def calibration(options):
     """Punt's model at 1000 replicates of 1000 years."""
     spec = AgeStructuredSpec.check(read_toml(rorqual.example("punt"))["model"])
-    reference = resolve(spec)
+    reference = spec.resolve(1)
     runs, shape, rate = reference.calibration().runs, reference.shape, spec.msyr
     start, by_year = reference.fished.state(rate, 0.6 * spec.K, "mature"), reference.by_year(shape)
     errors = 0.2 * np.random.default_rng(1).standard_normal((2, 1000, 1000))
@@ -44,7 +43,7 @@ def calibration(options):
 
     def whole():
         mean_keeper_series.cache_clear()
-        resolve(spec)
+        spec.resolve(1)
 
     twin, one, two, both, calibrating = best(numpy, projections, on_two, twice, whole, repeats=19)
     yield Figure("calibration kernel, each replicate and year", one * 100, "ns")

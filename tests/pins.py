@@ -57,8 +57,7 @@ def scenario_keys():
     found = keys_of(known["Scenario"]) | keys_of(known["Design"])
     for section, catalogue in (("model", known["MODELS"]), ("procedure", known["PROCEDURES"])):
         for kind in catalogue:
-            entry = catalogue[kind]
-            found |= keys_of(entry[0] if isinstance(entry, tuple) else entry, f"{section}({kind}).")
+            found |= keys_of(catalogue[kind], f"{section}({kind}).")
     return found
 
 

@@ -14,31 +14,48 @@ import rorqual
 from rorqual.core.version import PACKAGE
 from rorqual.kernels import jit
 
-LAYERS = {
-    "core": 0,
-    "models": 1,
-    "reference": 2,
-    "assessment": 2,
-    "procedures": 2,
-    "simulation": 3,
-    "files": 4,
-    "scenario": 5,
-    "report": 6,
-    "studies": 7,
-    "api": 8,
-    "cli": 9,
-}
+LAYERS = (
+    "core",
+    "kernels",
+    "tables results",
+    "models",
+    "assessment",
+    "procedures",
+    "simulation",
+    "scenario",
+    "running",
+    "report",
+    "studies",
+    "api",
+    "cli explorer",
+)
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
+MODEL_FOLDERS = {path.parent.name for path in PACKAGE.glob("models/*/keys.py")}
 
 
 def imports(path):
-    nodes = [node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.ImportFrom)]
-    return {node.module.split(".")[1] for node in nodes if node.module.startswith("rorqual.")}
+    """The modules of the package that a file imports, each as its steps after `rorqual`."""
+    names = []
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+    return [name.split(".")[1:] for name in names if name.startswith("rorqual.") and name.split(".")[1] in HEIGHT]
 
 
 def test_each_layer_imports_only_from_those_below():
-    for path in PACKAGE.glob("*/*.py"):
-        layer = path.parent.name
-        assert all(other == layer or LAYERS[other] < LAYERS[layer] for other in imports(path)), path
+    for path in PACKAGE.glob("*/**/*.py"):
+        layer = path.relative_to(PACKAGE).parts[0]
+        assert all(steps[0] == layer or HEIGHT[steps[0]] < HEIGHT[layer] for steps in imports(path)), path
+
+
+@pytest.mark.parametrize("layer", ["assessment", "scenario", "running", "report", "results", "tables"])
+def test_no_particular_model_is_imported(layer):
+    assert len(MODEL_FOLDERS) == 4
+    for path in (PACKAGE / layer).rglob("*.py"):
+        assert not [steps for steps in imports(path) if steps[0] == "models" and steps[1] in MODEL_FOLDERS], path
 
 
 def test_the_loop_and_the_report_ask_no_model_its_kind():
@@ -71,10 +88,12 @@ def test_commands_import_only_what_they_need(here, arguments, unwanted):
 def test_a_changed_helper_in_another_file_changes_a_kernels_cache(tmp_path, monkeypatch):
     def folders(name, extra):
         copy = Path(shutil.copytree(PACKAGE, tmp_path / name))
-        with (copy / "core/lanes.py").open("a") as file:
+        with (copy / "kernels/lanes.py").open("a") as file:
             file.write(extra)
         monkeypatch.setattr(jit, "PACKAGE", copy)
-        return [jit.cache_folder(copy / path) for path in ("assessment/backwards.py", "core/errors.py")]
+        return [
+            jit.cache_folder(copy / path) for path in ("models/pella_tomlinson/back_calculation.py", "core/errors.py")
+        ]
 
     before, after = folders("a", ""), folders("b", "# changed\n")
     assert before[0] != after[0] and before[1] == after[1]

@@ -12,7 +12,6 @@ from rorqual.kernels.streams import Streams
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.species import SPECIES
 from rorqual.models.age_structured.variation import Variation, mean_keeper_series
-from rorqual.models.catalogue import resolve
 from rorqual.scenario.source import read_toml
 
 PLAIN = PUNT | {"sigma_fecundity": 0, "sigma_survival": 0}
@@ -41,7 +40,7 @@ def test_replays_of_the_iwc_program(shared):
             "msyr": trial["msyr"],
             "depletion": None,
         }
-        model = resolve(AgeStructuredSpec.check(model)).model
+        model = AgeStructuredSpec.check(model).resolve(1).model
         catches = np.append(np.ones(30), np.repeat(replay["catch_per_5yr_block"], 5))
         span = model.project(model.unexploited.copy(), catches[:, None, None], np.zeros(1, dtype=bool))
         np.testing.assert_allclose(span.abundance[29::5].ravel(), replay["mature_at_years_0_5_to_100"], atol=1e-4 * K)
@@ -57,7 +56,7 @@ def test_msyr_on_other_components_matches_the_iwc_program():
 @pytest.mark.parametrize("survival", [0.93, list(np.linspace(0.85, 0.96, 21))])
 def test_kernel_matches_its_twin(survival):
     keys = PUNT | FIXED | {"survival": survival, "sigma_fecundity": 0.4, "depletion": 0.5}
-    found, reference = run(keys, rate(0.01), replicates=19), resolve(AgeStructuredSpec.check(keys))
+    found, reference = run(keys, rate(0.01), replicates=19), AgeStructuredSpec.check(keys).resolve(1)
     streams = Streams(1, 0, 19)
     errors = 0.4 * streams.normal("fecundity", 100), 0.2 * streams.normal("survival", 100)
     start, tables = np.tile(reference.model.start, 19), (twins.logit_centre(0.4), twins.logit_centre(0.2))

@@ -7,7 +7,6 @@ from pytest import approx
 
 import rorqual
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.catalogue import resolve
 
 SHORT = {"replicates": 400, "years": 300}
 FAST = PUNT | {"msyr": 0.04, "calibration": SHORT}
@@ -24,7 +23,7 @@ DIE_OFFS = {"die_off": {"probability": 0.03, "mortality": 0.15}}
     ],
 )
 def test_the_fast_path_agrees_with_the_general_kernel(model):
-    reference = resolve(AgeStructuredSpec.check(model | {"calibration": SHORT | {"method": "deterministic"}}))
+    reference = AgeStructuredSpec.check(model | {"calibration": SHORT | {"method": "deterministic"}}).resolve(1)
     runs, arguments = (
         reference.calibration().runs,
         (reference.by_year(reference.shape), [(reference.model.start[:, 0], 0.02)], True),
@@ -55,7 +54,7 @@ def test_fresh_projections_peak_at_msyr_with_mean_abundance_at_msyl(keys):
 
 
 def test_the_reported_error_is_the_spread_between_seeds():
-    solves = [resolve(AgeStructuredSpec.check(FAST), seed) for seed in range(20)]
+    solves = [AgeStructuredSpec.check(FAST).resolve(seed) for seed in range(20)]
     for name in ("A", "z"):
         spread = np.std([getattr(solve.peak, name) for solve in solves], ddof=1)
         assert 0.6 < np.mean([getattr(solve.errors, name) for solve in solves]) / spread < 1.6

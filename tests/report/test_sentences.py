@@ -26,7 +26,9 @@ def tuning(key, bounds, quantity, target):
 
 
 def test_every_quantity_is_declared():
-    pinned = [json.loads(path.read_text("utf-8")) for path in Path(__file__).parent.glob("fixtures/release-*/*.json")]
+    pinned = [
+        json.loads(path.read_text("utf-8")) for path in Path(__file__).parents[1].glob("fixtures/release-*/*.json")
+    ]
     rows = [row for each in pinned if "rows" in each for row in each["rows"]]
     rows += rorqual.pbr(abundance=1000, cv=0.2, mortality=5).rows
     quantities = {row["quantity"] for row in rows if row["analysis"] != "tune"}

@@ -89,7 +89,7 @@ def test_a_run_ends_when_its_cluster_has_gone_and_keeps_its_finished_trials(here
 
 
 def test_the_manuals_dask_commands_keep_their_dashboards_on_loopback():
-    page = (Path(__file__).parents[1] / "docs/cluster.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/cluster.md").read_text(encoding="utf-8")
     commands = [line for line in page.splitlines() if line.startswith("dask ")]
     assert commands and all("--dashboard-address 127.0.0.1:" in line for line in commands)
 

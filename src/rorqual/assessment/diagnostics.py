@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from rorqual.assessment.outcome import row
-from rorqual.assessment.problem import Paths, Problem
+from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.findings import Findings, figure
+from rorqual.models.fitting import Paths
 
 
 def runs_probability(signs: Floats) -> float:
@@ -60,8 +61,9 @@ def _pattern(name: str, years: Ints, scores: Floats) -> list[str]:
 def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
     """Each observation against one path: the arrays, q and s, and any warnings."""
     found, columns, squares, freedom = Findings(), [], 0.0, -parameters
-    for series in problem.data.series:
-        errors, sd, log_q = (values[..., 0] for values in problem.residuals(series, paths))
+    for survey in problem.surveys:
+        series = survey.series
+        errors, sd, log_q = (values[..., 0] for values in survey.residuals(paths))
         if not series.absolute:
             found.rows.append(row(problem, "q", math.exp(log_q), basis=series.name))
         if series.log_sd is None:

@@ -5,14 +5,12 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import special
 
+from rorqual.assessment.priors import Prior
 from rorqual.core import limits
-from rorqual.core.arrays import Floats
-from rorqual.core.spec import Flag, NonNegative, Number, OneOrList, Positive, Spec, Whole, Year, between, listed
+from rorqual.core.arrays import Flags, Ints
+from rorqual.core.spec import Flag, NonNegative, OneOrList, Positive, Spec, Whole, Year, between, listed
 
-Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
-FAMILIES = ("uniform", "log_uniform", "normal", "lognormal", "beta")
 RANGES = {
     "r": (0.0, 2.0),
     "msyr": (0.0, 1.0),
@@ -27,73 +25,9 @@ RANGES = {
 """The values that each parameter can take. A draw outside them is impossible."""
 
 
-class Prior(Spec):
-    """One distribution: its limits, its mean and SD (of the logarithm for `lognormal`), or its two shapes."""
-
-    alternatives = (FAMILIES,)
-
-    uniform: Pair | None = None
-    log_uniform: Pair | None = None
-    normal: Pair | None = None
-    lognormal: Pair | None = None
-    beta: Annotated[list[Number], Field(min_length=2, max_length=4)] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not any(getattr(self, family) for family in FAMILIES):
-            raise ValueError(f"a prior needs one of {', '.join(FAMILIES)}, as in {{ uniform = [0, 0.1] }}")
-        if self.beta and (len(self.beta) == 3 or min(self.beta[:2]) <= 0):
-            raise ValueError(f"beta = {self.beta} must be [a, b] or [a, b, low, high], with a and b above 0")
-        if (spread := self.normal or self.lognormal) and spread[1] <= 0:
-            raise ValueError(f"the standard deviation in {spread} must be above 0")
-        if self.lognormal and abs(self.lognormal[0]) > 35:
-            raise ValueError(f"lognormal = {self.lognormal} must give the mean and SD of the natural logarithm")
-        if self.limits and not self.limits[0] < self.limits[1]:
-            raise ValueError(f"the limits {self.limits} must be in rising order")
-        if self.log_uniform and self.log_uniform[0] <= 0:
-            raise ValueError(f"log_uniform = {self.log_uniform} must start above 0")
-        return self
-
-    @property
-    def limits(self) -> list[float] | None:
-        """The edges of a bounded prior."""
-        return (self.beta[2:] or [0.0, 1.0]) if self.beta else self.uniform or self.log_uniform
-
-    def log_density(self, value: Floats) -> Floats:
-        """The log of the density; minus infinity outside the prior."""
-        with np.errstate(all="ignore"):
-            if self.limits is None:
-                mean, sd = self.normal or self.lognormal or (0.0, 1.0)
-                x = value if self.normal else np.log(value)
-                found = -(((x - mean) / sd) ** 2) / 2 - math.log(sd * math.sqrt(2 * math.pi))
-                return np.nan_to_num(found if self.normal else found - x, nan=-np.inf, neginf=-np.inf)
-            low, high = self.limits
-            a, b = self.beta[:2] if self.beta else (1.0, 1.0)
-            share = (value - low) / (high - low)
-            found = special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share) - special.betaln(a, b)
-            found = -np.log(value * math.log(high / low)) if self.log_uniform else found - math.log(high - low)
-            return np.where((low <= value) & (value <= high), found, -np.inf)
-
-    def on_log_scale(self) -> str:
-        """For a lognormal that may have been written in natural units, the values that were probably meant."""
-        if not self.lognormal or self.lognormal[0] <= 0:
-            return ""
-        centre, spread = self.lognormal
-        return (
-            f"lognormal = [{centre:g}, {spread:g}] gives the mean and SD of the logarithm, so its median is "
-            f"{math.exp(centre):.3g}. For a median of {centre:g}, "
-            f"write lognormal = [{math.log(centre):.4g}, {spread:g}]"
-        )
-
-    def at(self, score: Floats) -> Floats:
-        """The value whose quantile is that of a standard normal score."""
-        if self.limits is None:
-            mean, sd = self.normal or self.lognormal or (0.0, 1.0)
-            return mean + sd * score if self.normal else np.exp(np.clip(mean + sd * score, -100, 100))
-        (low, high), share = self.limits, special.ndtr(score)
-        if self.beta:
-            share = special.betaincinv(*self.beta[:2], share)
-        return np.asarray(low * (high / low) ** share if self.log_uniform else low + (high - low) * share)
+def legal_range(parameter: str) -> tuple[float, float]:
+    """The values that a parameter can take, by its name in the results."""
+    return RANGES["catch_multiplier" if parameter.startswith("catch_multiplier") else parameter.removeprefix("recent_")]
 
 
 class AbundancePrior(Prior):
@@ -106,6 +40,15 @@ class Multiplier(Prior):
     """A prior on a factor that multiplies the catches, in all years or from years[0] to years[1]."""
 
     years: Annotated[list[Year], Field(min_length=2, max_length=2)] | None = None
+
+    def named(self, key: str) -> str:
+        """The name of its parameter."""
+        return f"{key}_{self.years[0]}_{self.years[1]}" if self.years else key
+
+    def covers(self, years: Ints) -> Flags:
+        """Which years it applies to."""
+        first, last = self.years or (-limits.YEARS, limits.YEARS)
+        return (first <= years) & (years <= last)
 
 
 class Priors(Spec):
@@ -137,6 +80,12 @@ class Priors(Spec):
         if edges != sorted(edges) or any(first > last for first, last in periods) or len(periods) > 20:
             raise ValueError("catch_multiplier takes up to 20 periods, years = [first, last], that do not overlap")
         return self
+
+    def by_parameter(self) -> dict[str, Prior]:
+        """Each stated prior, under the name of its parameter."""
+        stated = {"recent_abundance" if name == "abundance" else name: prior for name, prior in self if prior}
+        multipliers = listed(stated.pop("catch_multiplier", None))
+        return stated | {prior.named("catch_multiplier"): prior for prior in multipliers}
 
     def doubts(self) -> list[str]:
         """A warning for each lognormal whose median is far from anything that its parameter is likely to be."""
@@ -182,3 +131,14 @@ class FitSpec(Spec):
         if self.abundance and priors.abundance:
             raise ValueError("abundance fixes the recent abundance, so it cannot have a prior too; keep one")
         return self
+
+    @property
+    def used_priors(self) -> Priors:
+        """The priors, of which maximum likelihood uses none."""
+        return (self.priors if self.method == "bayes" else None) or Priors()
+
+    @property
+    def estimated(self) -> set[str]:
+        """The parameters that these keys ask for, beyond those that the model leaves out."""
+        asked = {"start_depletion": self.estimate_start, "additional_sd": self.additional_variance}
+        return {name for name, wanted in asked.items() if wanted} | self.used_priors.by_parameter().keys()

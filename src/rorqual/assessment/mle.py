@@ -6,14 +6,15 @@ import numpy as np
 
 from rorqual.assessment import diagnostics, small_samples
 from rorqual.assessment.outcome import LEVEL, Estimate, history, row
-from rorqual.assessment.problem import Problem, Values
+from rorqual.assessment.problem import Problem
 from rorqual.assessment.profile import DROP, Profile, profile
 from rorqual.assessment.search import IMPOSSIBLE, Space
 from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
-from rorqual.core.findings import Findings, Row, figure
+from rorqual.core.findings import Findings, figure
 from rorqual.kernels.streams import generator
+from rorqual.models.fitting import Values
 
 
 class Maximum(NamedTuple):
@@ -57,10 +58,11 @@ def maxima(problem: Problem) -> list[Maximum]:
     """
     first = _maximise(Space(problem))
     paths = first.space.project(first.points[:, :1])
-    lowest = problem.first + int(paths.path[: problem.anchor_year - problem.first + 1].argmin())
-    if "recent_abundance" not in paths.values or lowest in (problem.first, problem.anchor_year):
+    years = problem.years
+    lowest = years.first + int(paths.total[: problem.step(years.recent) + 1].argmin())
+    if "recent_abundance" not in paths.values or lowest in (years.first, years.recent):
         return [first]
-    space = Space(problem.solved_in(lowest))
+    space = Space(problem.anchored_in(lowest))
     second = _maximise(space, space.locate(paths))
     better = second.cost < first.cost - 1e-6 or (second.converged and not first.converged)
     return [second, first] if better else [first, second]
@@ -92,11 +94,11 @@ def estimate(problem: Problem) -> Estimate:
         ends = dict(zip(("low", "high"), intervals.limits[name], strict=True), level=LEVEL) if intervals else {}
         found.rows.append(row(problem, name, value[0], **ends))
     if problem.data.series:
-        found.rows.append(Row("fit", "log_likelihood", -best.cost, problem.model.name))
-    found.add(history(problem, paths.path[:, 0], *(intervals.band if intervals else [paths.path[:, 0]] * 2)))
+        found.rows.append(row(problem, "log_likelihood", -best.cost))
+    found.add(history(problem, paths.total[:, 0], *(intervals.band if intervals else [paths.total[:, 0]] * 2)))
     found.add(diagnostics.residuals(problem, paths, len(best.space.axes)))
-    point = {name: float(values[name][0]) for name in ("K", "r")}
-    return Estimate(found, best.space.problem, paths.values, point | {"z": float(paths.shape.z[0])})
+    settings = {key: float(column[0]) for key, column in paths.settings.items()}
+    return Estimate(found, best.space.problem, paths.values, settings)
 
 
 def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:
@@ -120,8 +122,9 @@ def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:
     limits = intervals.limits
     ranges = "; ".join(f"{name} from {figure(limits[name][0])} to {figure(limits[name][1])}" for name in ("r", "K"))
     if intervals.open_ended or limits["K"][1] > 10 * limits["K"][0]:
-        both = not problem.growth_known and not problem.model.K
-        cause = "cannot tell r from K" if both else "do not determine " + ("r" if problem.model.K else "K")
+        free_scale = problem.model.needs_anchor
+        both = free_scale and problem.model.unknowns()
+        cause = "cannot tell r from K" if both else "do not determine " + ("K" if free_scale else "r")
         edge = (
             " The interval ends at the edge of the search, not where the fit worsens." if intervals.open_ended else ""
         )

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.assessment.problem import Problem, Values
+from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
+from rorqual.models.fitting import Values
 
 LEVEL = 0.95
 
@@ -21,28 +22,23 @@ class Estimate:
     """The form of the problem to which the draws belong."""
     draws: Values
     """Equally weighted parameter draws; one draw for maximum likelihood."""
-    best: dict[str, float]
-    """K, r and z: the estimates, or the posterior medians."""
+    settings: dict[str, float]
+    """The model's keys at the estimates, or at the posterior medians."""
 
 
 def row(problem: Problem, quantity: str, value: float, **fields: Any) -> Row:
     """A row of the fit, with the year to which it refers."""
-    years = {
-        "abundance": problem.status_year,
-        "depletion": problem.status_year,
-        "probability_above_msyl": problem.status_year,
-        "recent_abundance": problem.anchor_year,
-        "start_abundance": problem.first,
-        "start_depletion": problem.first,
-    }
-    return Row("fit", quantity, value, problem.model.name, year=years.get(quantity), **fields)
+    years = problem.years
+    dated = dict.fromkeys(("abundance", "depletion", "probability_above_msyl"), years.status)
+    dated |= {"recent_abundance": years.recent, "start_abundance": years.first, "start_depletion": years.first}
+    return Row("fit", quantity, value, problem.model.spec.names[0] or None, year=dated.get(quantity), **fields)
 
 
 def history(problem: Problem, middle: Floats, low: Floats, high: Floats) -> Findings:
     """The fitted path with its band, and the removals on record."""
-    found = Findings()
-    found.label("fit_year", np.arange(problem.first, problem.end + 1))
-    catch = np.append(problem.data.recorded(problem.first, problem.end), np.nan)
+    found, years = Findings(), problem.years
+    found.label("fit_year", np.arange(years.first, years.end + 1))
+    catch = np.append(problem.data.recorded(years.first, years.end), np.nan)
     for name, values in {"abundance": middle, "abundance_low": low, "abundance_high": high, "catch": catch}.items():
         found.arrays[f"fit_{name}"] = (("fit_year",), values)
     return found

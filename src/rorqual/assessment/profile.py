@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment.problem import Values
 from rorqual.assessment.search import Space
 from rorqual.core.arrays import Floats
 from rorqual.kernels.streams import generator
+from rorqual.models.fitting import Values
 
 DROP = 1.920729410347062
 """Half the 95% point of chi-square with one degree of freedom."""
@@ -78,7 +78,7 @@ def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: 
             if name in ("r", "recent_abundance"):
                 open_ended |= any(axis.name == name for axis, _ in space.on_bounds(end))
         for first in range(0, cloud.shape[1], 512):
-            paths = space.project(cloud[:, first : first + 512]).path
+            paths = space.project(cloud[:, first : first + 512]).total
             bands += [paths.min(axis=1), paths.max(axis=1)]
 
     limits = {name: np.array([min(found[name, 1])[0], -min(found[name, -1])[0]]) for name in names}

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from rorqual.assessment.problem import Paths, Problem, Values
+from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
-from rorqual.models.interface import DEFAULT_Z
-from rorqual.models.pella_tomlinson.keys import productivity
+from rorqual.models.fitting import Paths, Values
 
 IMPOSSIBLE = 1e12
 """The cost of a path that cannot happen."""
@@ -38,6 +37,23 @@ class Axis:
         return np.asarray(np.clip(np.log((value + self.offset) / low) / np.log(high / low), 0, 1))
 
 
+def _abundance_axis(problem: Problem) -> Axis:
+    """A range wide enough for any abundance that the data could mean."""
+    data, years = problem.data, problem.years
+    removals = data.recorded(years.first, years.end)
+    if data.abundance:
+        low, high = data.abundance.values.min() / 100, data.abundance.values.max() * 100
+    elif removals.any():
+        low, high = removals.max() / 1000, removals.sum() * 1000
+    else:
+        raise InputError(
+            "fit: the data cannot inform the scale, because indices are relative and there are no catches. "
+            "Add data.abundance or data.catches, or fix model.K."
+        )
+    at_low_point = problem.anchor_year != years.recent
+    return Axis("recent_abundance", 1e-4 * low if at_low_point else low, high)
+
+
 class Space:
     """The free parameters. Points are columns.
 
@@ -46,24 +62,11 @@ class Space:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, model, spec, data = problem, problem.model, problem.spec, problem.data
-        self.axes: list[Axis] = []
-        if not problem.growth_known:
-            z = productivity(0.0, r=0.1, msyl=model.msyl).z if model.msyl else model.z or DEFAULT_Z
-            self.axes.append(Axis("r", 1e-4, min(1.5, 2 / z), 0.01))  # beyond rz = 2 the model has no stable K
-        if not model.K and not spec.abundance:
-            removals = data.recorded(problem.first, problem.end)
-            if data.abundance:
-                ends = data.abundance.values.min() / 100, data.abundance.values.max() * 100
-            elif removals.any():
-                ends = removals.max() / 1000, removals.sum() * 1000
-            else:
-                raise InputError(
-                    "fit: the data cannot inform the scale, because indices are relative and there are no catches. "
-                    "Add data.abundance or data.catches, or fix model.K."
-                )
-            lower = 1 if problem.solve_year == problem.anchor_year else 1e-4
-            self.axes.append(Axis("recent_abundance", lower * ends[0], ends[1]))
+        self.problem, spec, data = problem, problem.spec, problem.data
+        self.axes = [Axis(each.name, each.low, each.high, each.offset) for each in problem.model.unknowns()]
+        self._growth = self.axes[0] if self.axes and not problem.model.needs_anchor else None
+        if problem.model.needs_anchor and not spec.abundance:
+            self.axes.append(_abundance_axis(problem))
         if spec.estimate_start:
             self.axes.append(Axis("start_depletion", 0.001, 1.0, 0.05))
         if spec.additional_variance:
@@ -77,21 +80,21 @@ class Space:
     def project(self, points: Floats) -> Paths:
         """The paths at some points."""
         values = {axis.name: axis.at(u) for axis, u in zip(self.axes, points, strict=True)}
-        if self.problem.model.K and "r" in values:
-            least = self._least_r(values)
-            values["r"] = least + (self.axes[0].high - least) * np.expm1(25 * points[0]) / math.expm1(25)
+        if growth := self._growth:
+            least = self._least_growth(growth, values)
+            values[growth.name] = least + (growth.high - least) * np.expm1(25 * points[0]) / math.expm1(25)
         return self.problem.project(values)
 
     def locate(self, paths: Paths) -> Floats:
-        """The points that give these paths, which may come from a space that is solved in another year."""
-        values = paths.values | {"recent_abundance": paths.path[self.problem.solve_year - self.problem.first]}
+        """The points that give these paths, which may come from a space that is anchored in another year."""
+        values = paths.values | {"recent_abundance": paths.total[self.problem.step(self.problem.anchor_year)]}
         return np.array([axis.place(values[axis.name]) for axis in self.axes])
 
-    def _least_r(self, values: Values) -> Floats:
-        low, high = (np.full(len(values["r"]), end) for end in (self.axes[0].low, self.axes[0].high))
+    def _least_growth(self, growth: Axis, values: Values) -> Floats:
+        low, high = (np.full(len(values[growth.name]), end) for end in (growth.low, growth.high))
         for _ in range(50):
             middle = (low + high) / 2
-            survives = self.problem.project(values | {"r": middle}).possible
+            survives = self.problem.project(values | {growth.name: middle}).possible
             low, high = np.where(survives, low, middle), np.where(survives, middle, high)
         return high
 
@@ -100,7 +103,7 @@ class Space:
         paths = self.project(points)
         found = self.problem.quantities(paths)
         floor = self.problem.spec.min_abundance
-        margin = np.log(np.maximum(found["min_abundance"] / floor, 1e-9)) if floor else np.ones(len(paths.K))
+        margin = np.log(np.maximum(found["min_abundance"] / floor, 1e-9)) if floor else np.ones(len(paths.possible))
         return found | {"cost": np.minimum(-self.problem.log_likelihood(paths), IMPOSSIBLE), "margin": margin}
 
     def cost(self, points: Floats) -> Floats:

@@ -27,8 +27,8 @@ def _leverages(space: Space, point: Floats) -> list[float]:
     inward = np.diag(np.where(point < 0.5, _STEP, -_STEP))
     paths = space.project(point[:, None] + np.hstack([np.zeros((size, 1)), inward]))
     slopes = []
-    for series in problem.data.series:
-        residuals = problem.residuals(series, paths)
+    for survey in problem.surveys:
+        residuals = survey.residuals(paths)
         slopes.append((residuals.errors[:, 1:] - residuals.errors[:, :1]) / residuals.sd[:, :1])
     of_the_path = paths.possible[1:] & [axis.name != "additional_sd" for axis in space.axes]
     jacobian = np.vstack(slopes)[:, of_the_path]

@@ -1,28 +1,34 @@
-"""The kinds of model. A new one needs a line here; plain `Reference` serves until it has its own."""
+"""The kinds of model. A new one needs a line in `MODELS`."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 
-from rorqual.core.errors import located
-from rorqual.models.age_structured.equilibria import AgeStructuredReference
-from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.competition.equilibria import CompetitionReference
-from rorqual.models.competition.keys import CompetitionSpec
-from rorqual.models.interface import ModelSpec
-from rorqual.models.pella_tomlinson.equilibria import PellaTomlinsonReference
-from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
-from rorqual.models.predator_prey.dynamics import PredatorPreySpec
-from rorqual.models.reference import Reference
-
-MODELS: dict[str, tuple[type[ModelSpec], Callable[[Any, int], Reference]]] = {
-    "pella-tomlinson": (PellaTomlinsonSpec, PellaTomlinsonReference),
-    "age-structured": (AgeStructuredSpec, AgeStructuredReference),
-    "competition": (CompetitionSpec, CompetitionReference),
-    "predator-prey": (PredatorPreySpec, Reference),
-}
+from rorqual.models.keys import ModelSpec
 
 
-def resolve(spec: ModelSpec, seed: int = 1) -> Reference:
-    """Resolve a `[model]` section. The seed matters only to a stochastic calibration."""
-    with located("model"):
-        return MODELS[spec.kind][1](spec, seed)
+class _Catalogue(Mapping[str, type[ModelSpec]]):
+    """Each kind's section of keys. A model's code is imported only when a scenario asks for it."""
+
+    def __init__(self, places: dict[str, str]) -> None:
+        self._places = places
+
+    def __getitem__(self, kind: str) -> type[ModelSpec]:
+        module, _, name = self._places[kind].rpartition(".")
+        spec: type[ModelSpec] = getattr(import_module(f"rorqual.models.{module}"), name)
+        return spec
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+MODELS = _Catalogue(
+    {
+        "pella-tomlinson": "pella_tomlinson.keys.PellaTomlinsonSpec",
+        "age-structured": "age_structured.keys.AgeStructuredSpec",
+        "competition": "competition.keys.CompetitionSpec",
+        "predator-prey": "predator_prey.keys.PredatorPreySpec",
+    }
+)

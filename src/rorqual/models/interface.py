@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
-from rorqual.core.spec import Spec
 from rorqual.kernels.streams import Streams
 
 Component = Literal["1+", "mature"]
@@ -91,67 +90,3 @@ class Model(ABC):
         span = Span(*np.empty((4, *request.shape)))
         self.advance(Batch(state, component=component), request, by_rate, span)
         return span
-
-
-def above_capacity(key: str, depletion: float | None) -> list[str]:
-    """A warning of a start above K, which may be a small percentage."""
-    if depletion is None or depletion <= 1:
-        return []
-    return [f"{key} = {depletion:g} starts the population above K. For {depletion:g}% of K write {depletion / 100:g}."]
-
-
-class ModelSpec(Spec):
-    """The `[model]` section of one kind of model."""
-
-    kind: str
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The names of the populations."""
-        return (getattr(self, "name", None) or "",)
-
-    @property
-    def fished(self) -> tuple[int, ...]:
-        """The populations that a procedure removes unless it names one."""
-        return tuple(range(len(self.names)))
-
-    @property
-    def states_depletion(self) -> bool:
-        """Whether the keys give a starting depletion."""
-        return getattr(self, "depletion", None) is not None
-
-    @property
-    def states_start(self) -> bool:
-        """Whether the keys fix the starting state, rather than leave it to the catches in `[data]`."""
-        return self.states_depletion
-
-    @property
-    def group(self) -> str | None:
-        """The taxonomic group, where the keys imply one. PBR takes its default Rmax from it."""
-        return None
-
-    @property
-    def knows_maturity(self) -> bool:
-        """Whether a survey can count the mature animals alone."""
-        return False
-
-    @property
-    def has_recovery_level(self) -> bool:
-        """Whether the model has a level of its own at which a population counts as recovered."""
-        return True
-
-    def start_warnings(self) -> list[str]:
-        """Doubts about the stated start."""
-        return above_capacity("model.depletion", getattr(self, "depletion", None))
-
-    def idle_keys(self, projected: bool) -> dict[str, str]:
-        """The stated keys that have no effect, each with the reason. `projected`: there is a fit or a simulation."""
-        return {}
-
-    def removal_keys(self, population: int) -> list[str]:
-        """The stated keys that matter only if something is removed from a population."""
-        return []
-
-    def build(self) -> Model:
-        """The model, where that needs no equilibrium to be solved; if it does, its `Reference` builds it."""
-        raise NotImplementedError

@@ -10,7 +10,7 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row, figure
 from rorqual.models import stability
-from rorqual.models.interface import Batch, Model, ModelSpec
+from rorqual.models.interface import Batch, Model
 
 CURVE_POINTS = 101
 
@@ -25,12 +25,12 @@ class Truth:
 
 
 class Reference:
-    """Resolves a `[model]` section into a model, and describes its equilibria."""
+    """A model with its equilibria. This one finds K and the stability numerically, from the model's steps."""
 
     model: Model
 
-    def __init__(self, spec: ModelSpec, seed: int) -> None:
-        self.model = spec.build()
+    def __init__(self, model: Model) -> None:
+        self.model = model
 
     def points(self) -> Findings:
         """The reference points."""

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 
 from rorqual.assessment import fitting
 from rorqual.assessment.fitting import Fit
-from rorqual.assessment.problem import Problem
+from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
 from rorqual.core.data import Data
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
-from rorqual.models.catalogue import resolve
-from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 from rorqual.models.reference import Reference
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
@@ -40,8 +38,8 @@ def _recent_years(scenario: Scenario, data: Data) -> int:
     """How far back before year 0 a survey may need the fitted abundance."""
     year = _early_survey(scenario)
     if year > 0:
-        assert isinstance(scenario.model, PellaTomlinsonSpec) and scenario.fit and scenario.simulation
-        calendar = Calendar(Problem(scenario.model, scenario.fit, data).end, scenario.simulation.years)
+        assert scenario.fit and scenario.simulation
+        calendar = Calendar(Timeline.of(scenario.fit, data).end, scenario.simulation.years)
         year = calendar.survey(scenario.survey).first_year
     return max(0, -year)
 
@@ -64,11 +62,11 @@ def prepare(trial: Trial, data: Data, curves: bool) -> Case:
     with located(trial.place):
         found.warnings += model.start_warnings()
         if scenario.fit:
-            assert isinstance(model, PellaTomlinsonSpec)
-            fit = fitting.fit(model, scenario.fit, data, scenario.seed, _recent_years(scenario, data))
+            fit = fitting.fit(model.fittable(), scenario.fit, data, scenario.seed, _recent_years(scenario, data))
             model = fit.best
         progress.say("Finding reference points")
-        reference = resolve(model, scenario.seed)
+        with located("model"):
+            reference = model.resolve(scenario.seed)
         found.add(reference.points())
         if curves:
             found.add(reference.curves())

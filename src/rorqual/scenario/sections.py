@@ -9,8 +9,7 @@ from rorqual.core import limits
 from rorqual.core.errors import InputError, located
 from rorqual.core.spec import Spec, by_kind, population_index
 from rorqual.models.catalogue import MODELS
-from rorqual.models.interface import ModelSpec
-from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
+from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
 from rorqual.simulation.keys import ChangeSpec, RemovalsSpec, SimulationSpec, SurveySpec
@@ -28,7 +27,7 @@ class Scenario(Spec):
     """The sections of a scenario, apart from those that make trials of it."""
 
     title: Annotated[StrictStr, Field(max_length=1000), AfterValidator(_one_line)] = ""
-    model: Annotated[SerializeAsAny[ModelSpec], by_kind({kind: entry[0] for kind, entry in MODELS.items()})]
+    model: Annotated[SerializeAsAny[ModelSpec], by_kind(MODELS)]
     data: DataSpec | None = None
     fit: FitSpec | None = None
     recovery: RecoverySpec | None = None
@@ -50,8 +49,8 @@ class Scenario(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         simulation = self.simulation or SimulationSpec()
-        if self.fit and not isinstance(self.model, PellaTomlinsonSpec):
-            raise ValueError(f'[fit] needs model.kind = "pella-tomlinson", not "{self.model.kind}"; remove one of them')
+        if self.fit:
+            self.model.fittable()
         if simulation.history_years and (self.data or self.fit):
             raise ValueError("simulation.history_years and [data] or [fit] both give the past; keep one of them")
         if simulation.history_catch is not None and self.model.states_depletion:

@@ -27,7 +27,8 @@ from rorqual.core.spec import (
     per_population,
 )
 from rorqual.kernels.streams import Streams
-from rorqual.models.interface import DEFAULT_Z, ModelSpec
+from rorqual.models.interface import DEFAULT_Z
+from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 from rorqual.models.reference import Reference
 from rorqual.simulation.start import catches_to_reach, constant_history
@@ -53,7 +54,7 @@ def _problem(spec: RecoverySpec, catches: Floats, years: Ints, seen: Floats) -> 
     """The single-species fit. Every year has the same error, so it is least squares on the logarithms."""
     series = Series("abundance", years, seen, np.full(len(years), log_sd(spec.cv or 0.1)))
     model = PellaTomlinsonSpec(kind="pella-tomlinson", z=spec.z)
-    return Problem(model, FitSpec(), Data(Catches(0, catches), abundance=series))
+    return Problem.of(model.fittable(), FitSpec(), Data(Catches(0, catches), abundance=series))
 
 
 def _with_error(
@@ -63,7 +64,7 @@ def _with_error(
     estimates, doubtful = np.empty((len(_ESTIMATES), draws.shape[1])), 0
     for i, errors in enumerate(draws.T):
         progress.say(f"Recovery experiment (fit {i + 1:,} of {spec.replicates:,})")
-        space = Space(_problem(spec, catches, years, truth * errors).solved_in(exact.space.problem.solve_year))
+        space = Space(_problem(spec, catches, years, truth * errors).anchored_in(exact.space.problem.anchor_year))
         point, converged = space.polish(space.locate(exact.space.project(exact.points[:, :1]))[:, 0])
         found = space.measures(point[:, None])
         estimates[:, i] = [found[quantity][0] for quantity in _ESTIMATES]
@@ -89,7 +90,7 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
         name, true = model.names[p], reference.truth(p)
         exact = mle.maxima(_problem(spec, catches[:, p], years, truth[p, years]))[0]
         space, point, converged = exact.space, exact.points[:, 0], exact.converged
-        fitted[p] = space.project(point[:, None]).path[: truth.shape[1], 0]
+        fitted[p] = space.project(point[:, None]).total[: truth.shape[1], 0]
         estimates = np.array([space.measures(point[:, None])[quantity] for quantity in _ESTIMATES])
         doubtful = int(not converged or bool(space.on_bounds(point)))
         if spec.cv:

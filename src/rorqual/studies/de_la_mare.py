@@ -65,7 +65,7 @@ def _table_checks(found: Results) -> Iterator[Check]:
 
 
 def _isoclines(found: Results) -> Chart:
-    community = CompetitionReference(CompetitionSpec.check(found.scenario["model"]), 0).community
+    community = CompetitionReference(CompetitionSpec.check(found.scenario["model"])).community
     grid = community.K * np.linspace(0, 1.05, 800)[:, None]
     stars = [found.value("msyr_star", population=name) for name in NAMES]
     figure, (axes,) = panels(1, height=4.2)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rorqual.models.predator_prey.dynamics import PredatorPreySpec
+from rorqual.models.predator_prey.keys import PredatorPreySpec
 from rorqual.report import design_figures, words
 from rorqual.report.drawing import Chart, legend, panels
 from rorqual.report.simulation_figures import draw_phase, draw_series

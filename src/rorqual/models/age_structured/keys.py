@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
@@ -36,8 +36,11 @@ from rorqual.core.spec import (
 from rorqual.models.age_structured.dynamics import Life
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
-from rorqual.models.interface import Component, ModelSpec
+from rorqual.models.interface import Component
+from rorqual.models.keys import ModelSpec
 
+if TYPE_CHECKING:
+    from rorqual.models.reference import Reference
 Age = Annotated[Whole, between(1, limits.AGES)]
 Survival = Annotated[Number, between(0, 1, ends="()", fraction="a yearly fraction")]
 ByAge = Annotated[list[Fraction], Field(min_length=2, max_length=limits.AGES + 1)]
@@ -200,6 +203,11 @@ class AgeStructuredSpec(Variation, ModelSpec):
         if isinstance(self.survival, list) and self.calf_survival not in (None, self.survival[0]):
             idle["survival[0]"] = "calf_survival replaces it"
         return idle
+
+    def resolve(self, seed: int) -> "Reference":
+        from rorqual.models.age_structured.equilibria import AgeStructuredReference
+
+        return AgeStructuredReference(self, seed)
 
     def life(self) -> Life:
         """The schedules by age."""

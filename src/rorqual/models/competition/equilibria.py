@@ -23,7 +23,7 @@ class CompetitionReference(Reference):
 
     model: Surplus
 
-    def __init__(self, spec: CompetitionSpec, seed: int) -> None:
+    def __init__(self, spec: CompetitionSpec) -> None:
         self.spec, self.alone = spec, spec.alone()
         K, alpha = np.array([population.K for population in spec.populations]), np.array(spec.alpha)
         self.model = Surplus(

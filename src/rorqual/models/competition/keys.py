@@ -1,6 +1,6 @@
 """The keys of de la Mare's competition model. Its dynamics are in `surplus`, with removals after reproduction."""
 
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,8 +9,11 @@ from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import located
 from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, Positive, by_form
-from rorqual.models.interface import ModelSpec, above_capacity
+from rorqual.models.keys import ModelSpec, above_capacity
 from rorqual.models.pella_tomlinson.keys import Growth, Productivity
+
+if TYPE_CHECKING:
+    from rorqual.models.reference import Reference
 
 
 class Competitor(Growth):
@@ -70,6 +73,11 @@ class CompetitionSpec(ModelSpec):
         if linked and sum(each.sigma > 0 for each in self.populations) < 2:
             idle["correlation"] = "fewer than two populations have a sigma"
         return idle
+
+    def resolve(self, seed: int) -> "Reference":
+        from rorqual.models.competition.equilibria import CompetitionReference
+
+        return CompetitionReference(self)
 
     def alone(self) -> Productivity:
         """r, z, MSYR and MSYL of each population by itself, as arrays."""

@@ -19,7 +19,7 @@ class PellaTomlinsonReference(Reference):
 
     model: Surplus
 
-    def __init__(self, spec: PellaTomlinsonSpec, seed: int) -> None:
+    def __init__(self, spec: PellaTomlinsonSpec) -> None:
         self.model = spec.build()
         self.K, self.before = float(self.model.capacity[0, 0]), spec.before
         self.r, self.z, self.msyr, self.msyl = spec.solve(spec.before)

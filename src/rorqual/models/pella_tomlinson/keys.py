@@ -7,16 +7,20 @@ With h = MSYL^z, R = r (1 − h) and a share p of the removals taken before repr
 For p = 0, 1/2 and 1 this is Polacheck's (1982) equation 12, equation 13 and Appendix 1.
 """
 
-from typing import Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from rorqual.core.arrays import Numeric
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Depletion, Name, Number, OpenFraction, OpenRate, Positive, Shape, Sigma, Spec, between
-from rorqual.models.interface import DEFAULT_Z, ModelSpec
+from rorqual.models.interface import DEFAULT_Z
+from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.dynamics import Surplus, equilibrium_rate, growth_for_rate
 
+if TYPE_CHECKING:
+    from rorqual.models.fitting import Fittable
+    from rorqual.models.reference import Reference
 SHARE_BEFORE = {"after": 0.0, "split": 0.5, "before": 1.0}
 SHAPES = (1e-3, 1e3)
 """The range in which z is sought."""
@@ -108,7 +112,18 @@ class PellaTomlinsonSpec(Growth, ModelSpec):
     def idle_keys(self, projected: bool) -> dict[str, str]:
         return {} if projected else self.projection_keys()
 
+    def resolve(self, seed: int) -> "Reference":
+        from rorqual.models.pella_tomlinson.equilibria import PellaTomlinsonReference
+
+        return PellaTomlinsonReference(self)
+
+    def fittable(self) -> "Fittable":
+        from rorqual.models.pella_tomlinson.fitting import FittablePellaTomlinson
+
+        return FittablePellaTomlinson(self)
+
     def build(self) -> Surplus:
+        """The model at the stated values."""
         if self.K is None:
             raise InputError("K is missing; add it, or add a [fit] section to estimate it.")
         return self.with_values(self.K, self.solve(self.before), self.K * (self.depletion or 1))

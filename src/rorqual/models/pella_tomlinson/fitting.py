@@ -1,0 +1,93 @@
+"""The Pella-Tomlinson model as a fit sees it. K is solved from an abundance unless it is stated."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from rorqual.core.errors import InputError
+from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values
+from rorqual.models.interface import DEFAULT_Z
+from rorqual.models.pella_tomlinson import back_calculation
+from rorqual.models.pella_tomlinson.dynamics import Surplus
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, Productivity, productivity
+
+
+@dataclass(frozen=True)
+class FittablePellaTomlinson(Fittable):
+    """Its parameters are r or msyr, msyl and start_depletion."""
+
+    spec: PellaTomlinsonSpec
+
+    @property
+    def needs_anchor(self) -> bool:
+        return self.spec.K is None
+
+    @property
+    def starts_unexploited(self) -> bool:
+        return (self.spec.depletion or 1) == 1
+
+    @property
+    def _growth_known(self) -> bool:
+        return self.spec.r is not None or self.spec.msyr is not None
+
+    def unknowns(self) -> list[Unknown]:
+        if self._growth_known:
+            return []
+        z = productivity(0.0, r=0.1, msyl=self.spec.msyl).z if self.spec.msyl else self.spec.z or DEFAULT_Z
+        highest = min(1.5, 2 / z)  # beyond rz = 2 the model has no stable K
+        return [Unknown("r", 1e-4, highest, 0.01, default_prior=(0.0, 0.12), alternatives=("msyr",))]
+
+    def check(self, estimated: Collection[str]) -> list[str]:
+        spec = self.spec
+        clashes = {
+            "model.r (or msyr) and a prior on it": self._growth_known and ("r" in estimated or "msyr" in estimated),
+            "model.z (or msyl) and fit.priors.msyl": (spec.z or spec.msyl) and "msyl" in estimated,
+            "model.depletion and an estimated start": spec.depletion and "start_depletion" in estimated,
+        }
+        for pair, clash in clashes.items():
+            if clash:
+                raise InputError(f"{pair} both set the same thing; keep one of them.")
+        if "msyl" not in estimated:  # refuses an MSYL that cannot be reached
+            (spec if self._growth_known else spec.model_copy(update={"r": 0.01})).solve(spec.before)
+        return ["The fit leaves out model.sigma, which applies only to the projections."] if spec.sigma else []
+
+    def _productivity(self, values: Values, count: int) -> Productivity:
+        growth = {key: values.get(key, getattr(self.spec, key)) for key in ("r", "msyr")}
+        shape = {"msyl": values["msyl"]} if "msyl" in values else self.spec.shape_keys()
+        with np.errstate(all="ignore"):
+            solved = productivity(self.spec.before, **growth, **shape)
+        return Productivity(*(np.broadcast_to(each, count) for each in solved))
+
+    def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
+        spec, count = self.spec, history.weights.shape[1]
+        shape = self._productivity(values, count)
+        parameters = np.empty((4, count))
+        parameters[0] = spec.K if anchor is None else anchor.abundance
+        parameters[1:3] = shape.r, shape.z
+        parameters[3] = values.get("start_depletion", spec.depletion or 1.0)
+        valid = ((parameters > 0) & (parameters < np.inf)).all(axis=0) & (history.weights >= 0).all(axis=0)
+        parameters[:, ~valid] = 1.0
+
+        step = None if anchor is None else anchor.step
+        K, path = back_calculation.paths(parameters, history.weights, history.series, spec.before, step)
+        met = valid if step is None else valid & (np.abs(path[step] / parameters[0] - 1) < 1e-3)
+        points = {"K": K, "r": shape.r, "msyr": shape.msyr, "msy": shape.msyr * shape.msyl * K}
+        return Paths(
+            values=values,
+            abundance=path[:, None],
+            capacity=K[None],
+            points={name: column[None] for name, column in points.items()},
+            msyl=shape.msyl[None],
+            settings={"K": K, "r": shape.r, "z": shape.z},
+            possible=met & (path[-1] > 0),
+            unresolved=np.asarray(valid & ~met),
+        )
+
+    def at(self, settings: dict[str, float]) -> PellaTomlinsonSpec:
+        return self.spec.model_copy(update={"msyr": None, "msyl": None, "depletion": None} | settings)
+
+    def over_draws(self, parts: list[Paths]) -> Surplus:
+        K, r, z = (np.concatenate([part.settings[key] for part in parts]) for key in ("K", "r", "z"))
+        last = np.concatenate([part.abundance[-1, 0] for part in parts])
+        return self.spec.with_values(K, productivity(self.spec.before, r=r, z=z), last)
