@@ -83,6 +83,7 @@ class Runner:
     curves: bool
     checkpoints: Checkpoints | None = None
     _last: dict[str, Case] = field(default_factory=dict)
+    _computed: set[str] = field(default_factory=set)
 
     def data(self, trial: Trial) -> Data:
         """A trial's tables."""
@@ -94,13 +95,14 @@ class Runner:
         store = None if self.functions else self.checkpoints
         keys = self._keys(trials, only) if store else []
         saved = {at: Outcome(*parts) for at, key in enumerate(keys) if store and (parts := store.load(key))}
-        if saved:
+        if any(keys[at] not in self._computed for at in saved):  # tuning returns to trials of this same run
             progress.announce(f"Resuming: {len(saved):,} of {len(trials):,} trials were already done.")
         wanted = [at for at in range(len(trials)) if at not in saved]
         for at, outcome in zip(wanted, self._compute([trials[at] for at in wanted], only, len(saved)), strict=True):
             saved[at] = outcome
             if store:
                 store.save(keys[at], list(outcome))
+                self._computed.add(keys[at])
         return [saved[at] for at in range(len(trials))]
 
     def _keys(self, trials: list[Trial], only: str | None) -> list[str]:
