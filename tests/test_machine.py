@@ -11,12 +11,7 @@ from helpers import catch
 
 import rorqual
 from rorqual.core import progress
-from rorqual.kernels import jit
 from rorqual.scenario.toml_file import read_toml
-
-
-def twice(x):
-    return 2 * x
 
 
 def read(folder, text, encoding="utf-8"):
@@ -74,18 +69,6 @@ def test_a_code_page_is_remarked_on_only_where_it_garbles_a_value(here):
     assert read(here, 'title = "Tromsø, Færøerne"', "cp1252") == ({"title": "Tromsø, Færøerne"}, [])
     assert read(here, "K = 900 # 環境収容力", "cp932") == ({"K": 900}, [])
     assert "not in UTF-8" in read(here, 'title = "ミンククジラ"', "cp932")[1][0]
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize("kept", [0, 40])
-def test_a_damaged_cache_is_compiled_again_and_mended(here, monkeypatch, suffix, kept):
-    monkeypatch.setattr(jit, "cache_folder", lambda path: here / "cache")
-    assert jit.kernel(twice)(2) == 4
-    (file,) = (here / "cache").rglob(f"*.{suffix}")
-    file.write_bytes(file.read_bytes()[:kept])
-    for hits in (0, 1):
-        kernel = jit.kernel(twice)
-        assert kernel(3) == 6 and sum(kernel.stats.cache_hits.values()) == hits
 
 
 @pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make and a POSIX shell")

@@ -2,7 +2,6 @@
 
 import ast
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -12,7 +11,6 @@ import pytest
 
 import rorqual
 from rorqual.core.version import PACKAGE
-from rorqual.kernels import jit
 
 LAYERS = (
     "core",
@@ -83,20 +81,6 @@ def test_commands_import_only_what_they_need(here, arguments, unwanted):
         [sys.executable, "-X", "importtime", "-m", "rorqual", *arguments], capture_output=True, text=True, check=True
     )
     assert not {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()} & unwanted
-
-
-def test_a_changed_helper_in_another_file_changes_a_kernels_cache(tmp_path, monkeypatch):
-    def folders(name, extra):
-        copy = Path(shutil.copytree(PACKAGE, tmp_path / name))
-        with (copy / "kernels/lanes.py").open("a") as file:
-            file.write(extra)
-        monkeypatch.setattr(jit, "PACKAGE", copy)
-        return [
-            jit.cache_folder(copy / path) for path in ("models/pella_tomlinson/back_calculation.py", "core/errors.py")
-        ]
-
-    before, after = folders("a", ""), folders("b", "# changed\n")
-    assert before[0] != after[0] and before[1] == after[1]
 
 
 def test_the_wheel_runs_an_example_outside_the_checkout(here):

@@ -1,16 +1,14 @@
 """Compilation with numba, cached on disk.
 
 numba checks only a kernel's own file before it reuses cached code, and so misses a changed helper in
-another file. Each kernel is therefore cached in a folder named by a hash of its file and of every file of
-the package that this imports, directly or not.
+another file. Each kernel is therefore cached in a folder named by a hash of its file and of every file that
+this imports, directly or not.
 
 No kernel uses fast-math: the order of operations is fixed, so a replicate's result does not depend on which
 others share its batch.
 """
 
-import hashlib
 import os
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -21,32 +19,16 @@ import numba
 from numba.core import caching, event
 
 from rorqual.core import progress
-from rorqual.core.version import PACKAGE
+from rorqual.kernels.dependencies import fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
-_IMPORT = re.compile(rb"^from rorqual\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
-
-
-@cache
-def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A file's text, and the files of the package that it imports."""
-    text = path.read_bytes()
-    imported = []
-    for module, names in _IMPORT.findall(text):
-        place = PACKAGE.joinpath(*module.decode().split("."))
-        imported += [place, *(place / name.strip() for name in names.decode().split(",") if name.strip())]
-    return text, [file for place in imported if (file := place.with_suffix(".py")).is_file()]
 
 
 @cache
 def cache_folder(path: Path) -> Path:
     """Where the kernels of one source file are cached."""
-    files = [path]
-    for file in files:
-        files += [other for other in dict.fromkeys(_source(file)[1]) if other not in files]
-    digest = hashlib.sha256(b"".join(_source(file)[0] for file in files)).hexdigest()[:16]
     base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(os.path.expanduser(base)) / "rorqual" / digest  # noqa: PTH111 (does not raise without a home)
+    return Path(os.path.expanduser(base)) / "rorqual" / fingerprint(path)  # noqa: PTH111 (does not raise without a home)
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
@@ -69,9 +51,10 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls. It runs without the interpreter lock, so threads share work."""
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
     try:
-        with suppress(RuntimeError):  # nowhere to write a cache: compile in each process instead
+        # With no source to read, or nowhere to write, each process compiles the kernel for itself.
+        with suppress(OSError, SyntaxError, RuntimeError):
+            numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
             compiled._cache = _Cache(function)
     finally:
         numba.config.CACHE_DIR = usual
