@@ -9,8 +9,7 @@ import pandas as pd
 import rorqual
 from rorqual.procedures.cla.advice import ClaInputs, advise
 from rorqual.procedures.cla.quantile import IN_LOOP
-from rorqual.procedures.pbr.command import read_table
-from rorqual.tables import store as tables
+from rorqual.tables import store
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -39,7 +38,7 @@ def cla(case):
 def cla_in_loop(case):
     """The same at the accuracy that the simulation loop uses."""
     given = _cla_arguments(case)
-    catches = tables.catches(read_table("catches", given.pop("catches")))
-    surveys = tables.abundance(read_table("abundance", given.pop("surveys")))
+    catches = store.catches(store.read_table("catches", given.pop("catches")))
+    surveys = store.abundance(store.read_table("abundance", given.pop("surveys")))
     covariance = given.pop("covariance")
     return advise(ClaInputs(**given), catches, surveys, covariance, IN_LOOP).rows[0].value

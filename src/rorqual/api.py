@@ -117,12 +117,12 @@ def read_table(
     """A table exactly as a run would read it. `attrs["notes"]` and `attrs["warnings"]` say how that went."""
     import pandas as pd
 
-    from rorqual.procedures.pbr import command as limit
+    from rorqual.tables import store
     from rorqual.tables.columns import LAYOUTS
 
     if kind not in LAYOUTS:
         raise InputError(f"kind = {kind!r} is unknown. {choices(kind, LAYOUTS)}")
-    table = limit.read_table(kind, source)
+    table = store.read_table(kind, source)
     numeric = {name: float for name in table.columns if name not in ("year", "series", "source")}
     frame = pd.DataFrame(table.columns).astype(numeric)
     frame.attrs = {"notes": table.notes, "warnings": table.warnings}
@@ -146,10 +146,10 @@ def pbr(
     year and source, adds the stock's status. The `options` are `group`, `status`, `quantile`, `average`,
     `mortality_cv`, `fishery_mortality`, `share` and `survey_age`, as for `rorqual pbr`.
     """
-    from rorqual.procedures.pbr import command as limit
+    from rorqual.procedures.pbr import command
 
     named = {"abundance": abundance, "cv": cv, "nmin": nmin, "rmax": rmax, "recovery_factor": recovery_factor}
-    return limit.pbr(named | {"mortality": mortality} | options, mortality_table)
+    return command.pbr(named | {"mortality": mortality} | options, mortality_table)
 
 
 def cla(
@@ -168,9 +168,9 @@ def cla(
     positive estimates, in order of year. The `options` are `tuning`, `protection_level`, `block_years`,
     `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
     """
-    from rorqual.procedures.pbr import command as limit
+    from rorqual.procedures.cla import command
 
-    return limit.cla({"year": year, "quantile": quantile, "slope": slope} | options, catches, surveys, covariance)
+    return command.cla({"year": year, "quantile": quantile, "slope": slope} | options, catches, surveys, covariance)
 
 
 def reproduce(study: str, *, out: Place | None = None) -> "pd.DataFrame":

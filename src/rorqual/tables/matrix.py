@@ -1,11 +1,13 @@
 """Reads a covariance matrix, with the same decoding and numbers as any other table."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
+from rorqual.core.data import Series
 from rorqual.core.errors import InputError, located
 from rorqual.tables import grids, numbers
 from rorqual.tables.body import Table, settle_decimal
@@ -50,3 +52,20 @@ def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
                 raise table.error(row, place, cells[place], "is not a number. Correct it.")
             return matrix, labels or (_years(top[-size:]) if headed else None)
         raise InputError("does not hold a square matrix. Give one row and one column for each positive estimate.")
+
+
+def read_covariance(source: Any, series: Series) -> Floats:
+    """A matrix from a file or an array. One labelled by year is put in the order of the positive estimates."""
+    if not isinstance(source, str | Path):
+        try:
+            return np.atleast_2d(np.asarray_chkfinite(source, dtype=float))
+        except (ValueError, TypeError):
+            raise InputError("covariance must be a file, or a square matrix of finite numbers.") from None
+    matrix, years = read_matrix(Path(source))
+    wanted = series.years[series.values > 0].tolist()
+    if not years or years == wanted:
+        return matrix
+    if sorted(years) != wanted:
+        raise InputError(f"{source}: its years {years} are not those of the positive estimates, {wanted}.")
+    order = np.argsort(years, kind="stable")
+    return matrix[np.ix_(order, order)]

@@ -86,6 +86,14 @@ class Tables:
         return Data(**parts, indices=series)
 
 
+def read_table(kind: str, source: Any, errors_needed: bool = True) -> Tidy:
+    """One table outside any scenario: from a path, a DataFrame, or a mapping of table keys."""
+    tables = Tables(Path())
+    keys = tables.plain(source)
+    spec = TableSpec.check(keys if isinstance(keys, dict) else {"file": keys})
+    return tables.get(kind, spec, errors_needed)
+
+
 def _file(key: str) -> str:
     """The file in the key of a table."""
     return str(json.loads(key.partition(" ")[2])["file"])

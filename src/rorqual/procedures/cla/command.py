@@ -1,0 +1,24 @@
+"""`rorqual cla`: from arguments and tables to rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rorqual.procedures.cla.advice import ClaInputs, advise
+from rorqual.procedures.one_off import plain_arguments, summarise
+from rorqual.results.summary import Summary
+from rorqual.tables import store
+from rorqual.tables.matrix import read_covariance
+
+
+def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) -> Summary:
+    """The IWC's catch limit."""
+    given = ClaInputs.check(plain_arguments(arguments))
+    catch_table = store.read_table("catches", catches)
+    survey_table = store.read_table("abundance", surveys, errors_needed=covariance is None)
+    estimates = store.abundance(survey_table)
+    matrix = None if covariance is None else read_covariance(covariance, estimates)
+    found = advise(given, store.catches(catch_table), estimates, matrix)
+    if matrix is not None and isinstance(surveys, Mapping):
+        idle = [key for key in ("cv", "cv_unit", "level") if surveys.get(key) is not None]
+        found.warnings += [f"surveys.{key} has no effect: the covariance matrix gives the errors." for key in idle]
+    return summarise(found, given, [catch_table, survey_table])

@@ -1,0 +1,36 @@
+"""What the one-off commands share: arguments in, and a summary out."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from rorqual.core.findings import Findings
+from rorqual.core.spec import Spec
+from rorqual.core.version import versions
+from rorqual.results.summary import Summary
+
+if TYPE_CHECKING:
+    from rorqual.tables.reader import Tidy
+
+
+def plain_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments as a scenario file would hold them: arrays and tuples become lists."""
+    plain = {}
+    for key, value in arguments.items():
+        if hasattr(value, "tolist"):
+            plain[key] = value.tolist()
+        else:
+            plain[key] = list(value) if isinstance(value, tuple) else value
+    return plain
+
+
+def summarise(found: Findings, given: Spec, tables: Sequence["Tidy"]) -> Summary:
+    """The rows and warnings, with the inputs and an account of each table."""
+    return Summary(
+        rows=[row.public() for row in found.rows],
+        warnings=[warning for table in tables for warning in table.warnings] + found.warnings,
+        provenance={
+            "versions": versions("numpy"),
+            "inputs": given.model_dump(exclude_none=True),
+            "data": [table.account() for table in tables],
+        },
+    )
