@@ -18,6 +18,7 @@ class Layout(NamedTuple):
 
 
 ERRORS = ("log_sd", "cv", "se", "lower", "upper")
+CATCH_KINDS = ("catches", "catch_range")
 LAYOUTS = {
     "catches": Layout(("year", "catch")),
     "catch_range": Layout(("year", "low", "high")),

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from rorqual.core.errors import InputError, brief
 from rorqual.tables import columns, numbers
-from rorqual.tables.body import Table
 from rorqual.tables.grids import text_of
+from rorqual.tables.table import Table
 
 _UNITS = re.compile(
     r"thousand|million|hundred|tausend|milliers|(?<![\d,.])(?:1[,. ]?)?000s?\b|[x×] ?10|10\^|\b1e\d"

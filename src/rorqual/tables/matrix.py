@@ -10,9 +10,10 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError, located
 from rorqual.tables import grids, numbers
-from rorqual.tables.body import Table, settle_decimal
+from rorqual.tables.decimal_mark import settle_decimal
 from rorqual.tables.grids import Cell
 from rorqual.tables.keys import TableSpec
+from rorqual.tables.table import Table
 from rorqual.tables.text import read_bytes
 
 

@@ -7,8 +7,8 @@ from statistics import NormalDist, median
 
 from rorqual.core.errors import InputError
 from rorqual.core.lognormal import log_sd
-from rorqual.tables.body import Table
 from rorqual.tables.grids import text_of
+from rorqual.tables.table import Table
 
 _LARGEST_FRACTION = 3.0
 

@@ -1,0 +1,43 @@
+"""Years that a table gives twice, and the key `duplicates`."""
+
+from collections import defaultdict
+
+from rorqual.core.errors import InputError
+from rorqual.tables import columns
+from rorqual.tables.table import Record, Table
+
+_SOURCES = ' If the rows are different sources of deaths, name their column with columns = { source = "..." }.'
+
+
+def without_duplicates(table: Table, records: list[Record], kind: str) -> list[Record]:
+    """The records in order of year, with the `duplicates` key applied."""
+    names, choice = columns.LAYOUTS[kind].required[1:], table.spec.duplicates
+    legal = {"abundance": "keep", "indices": "keep", "mortality": None}.get(kind, "sum"), "first", "last"
+    options = ", ".join(f'"{option}"' for option in legal if option)
+    if choice and choice not in legal:
+        raise InputError(f'duplicates = "{choice}" does not apply to this table. Choose from: {options}.')
+    groups: dict[tuple[int, str], list[Record]] = defaultdict(list)
+    for record in records:
+        groups[record["year"], record.get("series") or record.get("source") or ""].append(record)
+    kept = []
+    for (year, _), group in sorted(groups.items()):
+        if len(group) > 1 and not choice:
+            first, second = group[:2]
+            one_source = kind == "mortality" and all(record["source"] == first["source"] for record in records)
+            raise InputError(
+                f"rows {first['row']} and {second['row']}, column {table.name(table.fields['year'][0])}: {year} is "
+                f"given twice. Correct it, choose rows with the key where, or set duplicates to one of {options}."
+                + (_SOURCES if one_source else "")
+            )
+        if choice == "sum":
+            kept.append(group[0] | {name: sum(record[name] for record in group) for name in names})
+        elif choice == "first":
+            kept.append(group[0])
+        elif choice == "last":
+            kept.append(group[-1])
+        else:
+            kept += group
+    if repeated := sum(len(group) > 1 for group in groups.values()):
+        table.applied.add("duplicates")
+        table.notes.append(f"{repeated} year(s) appear more than once (duplicates = {choice!r}).")
+    return kept

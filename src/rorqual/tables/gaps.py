@@ -1,0 +1,74 @@
+"""Years that have no catch or no deaths in a table, and the key `gaps`."""
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.errors import InputError
+from rorqual.tables.table import Record, Table
+
+
+def without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) -> list[Record]:
+    """The catches of every year from the first to the last."""
+    years = np.array([record["year"] for record in records])
+    if years[-1] - years[0] >= limits.YEARS:
+        raise InputError(f"runs from {years[0]} to {years[-1]}, past the limit of {limits.YEARS:,} years.")
+    every = np.arange(years[0], years[-1] + 1)
+    absent = ~np.isin(every, years)
+    if not absent.any():
+        return records
+    if not table.spec.gaps:
+        before = records[int(np.flatnonzero(np.diff(years) > 1)[0])]
+        raise InputError(
+            f"after row {before['row']}, column {table.name(table.fields[names[0]][0])}: there is no catch for "
+            f"{before['year'] + 1}, a gap inside the catch years ({absent.sum()} in all). Add the missing years, "
+            'or say what a gap means with gaps = "zero" or gaps = "interpolate".'
+        )
+    table.applied.add("gaps")
+    table.notes.append(f"{absent.sum()} missing year(s) are filled in (gaps = {table.spec.gaps!r}).")
+    filled = {name: np.interp(every, years, [record[name] for record in records]) for name in names}
+    if table.spec.gaps == "zero":
+        filled = {name: np.where(absent, 0.0, values) for name, values in filled.items()}
+    return [{"year": int(year)} | {name: float(filled[name][at]) for name in names} for at, year in enumerate(every)]
+
+
+def account_for_empty_catches(table: Table, records: list[Record], empty: list[Record], names: tuple[str, ...]) -> None:
+    """Rows without a catch are gaps. Those before the first catch or after the last get a warning instead."""
+    first, last = min(record["year"] for record in records), max(record["year"] for record in records)
+    outside = [record for record in empty if not first <= record["year"] <= last]
+    if table.spec.gaps == "zero":
+        records += [record | dict.fromkeys(names, 0.0) for record in outside]
+    elif outside:
+        years = [record["year"] for record in outside]
+        table.warnings.append(
+            f"{len(years)} year(s) at the ends of the table have no catch and are left out: {years[:10]}."
+        )
+    given = {record["year"] for record in records}
+    if any(record["year"] in given and record not in outside for record in empty):
+        table.applied.add("duplicates")
+    if (doubled := next((record for record in empty if record["year"] in given), None)) and not (
+        (table.spec.duplicates and table.spec.gaps == "zero") or doubled in outside
+    ):
+        raise InputError(
+            f"row {doubled['row']}: {doubled['year']} is given twice, once with no catch. Delete that row, "
+            'or set duplicates = "sum" with gaps = "zero".'
+        )
+
+
+def with_years_without_deaths(table: Table, records: list[Record]) -> list[Record]:
+    """The records, with a zero for each source in each of the table's years that it lacks."""
+    if table.spec.gaps != "zero":
+        raise InputError('gaps = "interpolate" applies only to catches. Set gaps = "zero", or remove the key.')
+    given = {(record["year"], record["source"]) for record in records}
+    years, sources = range(records[0]["year"], records[-1]["year"] + 1), sorted({source for _, source in given})
+    if len(years) * len(sources) > limits.TABLE_ROWS:
+        raise InputError(f"is past the limit of {limits.TABLE_ROWS:,} rows, once its gaps are filled.")
+    zeros = [
+        {"year": year, "mortality": 0.0, "source": source, "variance": None}
+        for year in years
+        for source in sources
+        if (year, source) not in given
+    ]
+    if zeros:
+        table.applied.add("gaps")
+        table.notes.append(f"{len(zeros)} missing year(s) of a source count as no deaths (gaps = 'zero').")
+    return sorted(records + zeros, key=lambda record: (record["year"], record["source"]))

@@ -1,0 +1,34 @@
+"""Cells of a workbook that do not hold what the screen shows."""
+
+from rorqual.tables import numbers
+from rorqual.tables.grids import Rows
+from rorqual.tables.table import Table
+from rorqual.tables.workbooks import Sheet
+
+
+def unmerge(table: Table, rows: Rows, sheet: Sheet, kind: str) -> dict[int, int]:
+    """Copy each merged cell down its rows. A value cannot be copied: those rows are returned, with its column."""
+    value_columns, numbered, shared = table.value_columns(kind), dict(rows), {}
+    for first, last, place in sheet.merged:
+        if first in numbered and place < len(table.header) and numbered[first][place] != "":
+            for number in range(first + 1, min(last, rows[-1][0]) + 1):
+                if number in numbered:
+                    numbered[number][place] = numbered[first][place]
+                    if place in value_columns:
+                        shared[number] = place
+    return shared
+
+
+def check_sheet(table: Table, sheet: Sheet, shared: dict[int, int]) -> None:
+    """Say what the rows in use do not show on the screen."""
+    for number, cells in table.rows:
+        if (place := shared.get(number)) is not None and not numbers.missing(cells[place]):
+            raise table.error(number, place, cells[place], "is merged over several rows. Give each row its own value.")
+    if hidden := sorted({number for number, _ in table.rows} & sheet.hidden_rows):
+        table.warnings.append(f"Row(s) {hidden[:10]} are hidden, but are read. To leave rows out, use the key where.")
+    used = [place for places in table.fields.values() for place in places if any(r[place] != "" for _, r in table.rows)]
+    if not sheet.shows_errors and (blank := [n for n, cells in table.rows if any(cells[p] == "" for p in used)]):
+        table.warnings.append(
+            f"Row(s) {blank[:10]} have empty cells. In this format an error such as #REF! also reads as empty; "
+            "save the workbook as xlsx to have that checked."
+        )

@@ -1,0 +1,136 @@
+"""From a table's cells to one checked record for each row."""
+
+import unicodedata
+from typing import Any
+
+from rorqual.core.errors import InputError, brief
+from rorqual.tables import columns, numbers, uncertainty
+from rorqual.tables.gaps import account_for_empty_catches
+from rorqual.tables.grids import text_of
+from rorqual.tables.table import Record, Table
+from rorqual.tables.text import GUESSED
+
+_GROUPED_BY = {"indices": "series", "mortality": "source"}
+"""The field that tells apart the rows of one year, for each kind of table that has one."""
+
+
+def records_of(table: Table, kind: str, errors_needed: bool) -> list[Record]:
+    """One record for each row that has its values."""
+    spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
+    fields = _fields(table, kind)
+    records = [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
+    empty = [record for record in records if all(record[name] is None for name in names)]
+    records = [record for record in records if any(record[name] is not None for name in names)]
+    if empty and records and kind in columns.CATCH_KINDS:
+        account_for_empty_catches(table, records, empty, names)
+    elif records and kind == "mortality" and spec.gaps == "zero":
+        records += [record | {"mortality": 0.0} for record in empty]
+    elif empty:
+        _account_for_empty_rows(table, empty, kind)
+    named = kind in _GROUPED_BY and any(fields[_GROUPED_BY[kind]])
+    _check_complete(table, records, kind, errors_needed, named)
+    return records
+
+
+def _fields(table: Table, kind: str) -> dict[str, list[Any]]:
+    """Each field's value in every row."""
+    spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
+    fields: dict[str, list[Any]] = {"row": [row for row, _ in table.rows], "year": table.years}
+    fields |= {name: _values(table, name) for name in names}
+    if spec.scale:
+        table.notes.append(f"The values are multiplied by {spec.scale:g}.")
+    unscaled = [value and value / (spec.scale or 1) for value in fields[names[0]]]
+    if group := _GROUPED_BY.get(kind):
+        fields[group] = _group_names(table, group, names[0])
+    if kind in ("abundance", "indices"):
+        fields["log_sd"] = uncertainty.log_sds(table, unscaled)
+    if "poisson_multiplier" in table.fields:
+        fields["poisson_multiplier"] = _values(table, "poisson_multiplier")
+    if kind == "mortality":
+        fields["variance"] = uncertainty.variances(table, unscaled)
+    return fields
+
+
+def _group_names(table: Table, group: str, value_field: str) -> list[str]:
+    """Each row's series or source: from the key series, else from its column, else from the values' heading."""
+    if group in table.fields:
+        place = table.fields[group][0]
+        if not table.spec.series:
+            return _names(table, place)
+        if len({text_of(cells[place]).casefold() for _, cells in table.rows}) > 1:
+            table.warnings.append(
+                f"The key series joins the several series of column {table.name(place)} into one. "
+                "Remove it to keep them apart, or choose one with the key where."
+            )
+    heading = table.header[table.fields[value_field][0]]
+    return [table.spec.series or heading or "index"] * len(table.rows)
+
+
+def _check_complete(table: Table, records: list[Record], kind: str, errors_needed: bool, named: bool) -> None:
+    """Refuse a record that lacks one end of its range, its error, or a name where other rows are `named`."""
+    value_field, group = columns.LAYOUTS[kind].required[1], _GROUPED_BY.get(kind)
+    with_errors = {record.get("series") for record in records if record.get("log_sd") is not None}
+    for record in records:
+        place = f"row {record['row']}"
+        if kind == "catch_range" and (None in (record["low"], record["high"]) or record["low"] > record["high"]):
+            raise InputError(
+                f"{place}: low = {record['low']} and high = {record['high']} must both be given, in that order."
+            )
+        if group and not record[group] and named:
+            raise InputError(
+                f"{place}, column {table.name(table.fields[group][0])}: the {group} is missing. Fill it in."
+            )
+        needs_error = errors_needed if kind == "abundance" else record.get("series") in with_errors
+        if needs_error and record[value_field] and record["log_sd"] is None:
+            raise InputError(
+                f"{place}: the {value_field} of {record['year']} has no uncertainty. Give a cv, se, log_sd or interval "
+                '(name an unusual column with columns = { cv = "..." }), or one CV for all with the key cv. '
+                f"The columns are {brief(table.header, 200)}."
+            )
+
+
+def _values(table: Table, field: str) -> list[float | None]:
+    """A field's numbers, summed over its columns."""
+    places, spec = table.fields[field], table.spec
+    totals: list[float | None] = []
+    for (row, cells), parts in zip(table.rows, zip(*map(table.column, places), strict=True), strict=True):
+        known = [part for part in parts if part is not None]
+        if len(known) < len(parts) and spec.gaps == "zero":
+            table.applied.add("gaps")
+        elif known and len(known) < len(parts):
+            place = places[parts.index(None)]
+            raise table.error(row, place, cells[place], 'is missing from a sum. Fill it in, or set gaps = "zero".')
+        years = table.spans.get(row, 1) if spec.spans == "share" else 1
+        totals.append(sum(known) * (spec.scale or 1) / years if known else None)
+    return totals
+
+
+def _names(table: Table, place: int) -> list[str]:
+    """A column of names. Those that differ only in case, or in a final stop, are one name."""
+    for row, cells in table.rows:
+        if numbers.is_fault(cells[place]):
+            raise table.error(row, place, cells[place], "is not a name. Correct it.")
+    typed, first = [text_of(cells[place])[:200] for _, cells in table.rows], dict[str, str]()
+    names = [first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in typed]
+    if merged := sorted(set(typed) - set(names)):
+        table.notes.append(f"The spellings {merged[:10]} count as the same names as earlier ones.")
+    if GUESSED in table.notes[0] and not "".join(names).isascii():
+        table.warnings.append(
+            "It is not UTF-8, so it is read as Windows-1252. If names look wrong, set its encoding key."
+        )
+    return names
+
+
+def _account_for_empty_rows(table: Table, empty: list[Record], kind: str) -> None:
+    """Warn of rows with no value, unless they only stand for the years without a survey in a list of all years."""
+    name, rows = columns.LAYOUTS[kind].required[1], dict(table.rows)
+    years = [record["year"] for record in empty]
+    used = [place for field in (name, *columns.ERRORS) for place in table.fields.get(field, [])]
+    marks = {text_of(rows[record["row"]][place]).upper() for record in empty for place in used}
+    has_catches = any(columns.is_usual(heading, "catch") for heading in table.header)
+    every_year = len(set(table.years)) > max(table.years) - min(table.years)
+    padding = marks <= {"", "NA"} if has_catches else marks == {"NA"} and every_year and len(empty) > 2
+    (table.notes if padding and kind != "mortality" else table.warnings).append(
+        f"{len(empty)} row(s) with no {name} in column {table.name(table.fields[name][0])} are left out: "
+        f"row(s) {[record['row'] for record in empty][:10]}, of {years[:10]}."
+    )

@@ -1,0 +1,63 @@
+"""A table while it is being read: its rows, its columns, and what there is to say about them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from rorqual.core.errors import InputError, brief
+from rorqual.tables import columns, numbers
+from rorqual.tables.grids import Cell, Rows, text_of
+from rorqual.tables.keys import TableSpec
+from rorqual.tables.workbooks import UNCALCULATED
+
+Record = dict[str, Any]
+"""One row's values by field, with its `row` number and `year`."""
+
+
+@dataclass
+class Table:
+    """The rows of data, with each field's columns. `notes` says how it was read."""
+
+    spec: TableSpec
+    header: list[str]
+    fields: dict[str, list[int]]
+    rows: Rows = field(default_factory=list)
+    years: list[int] = field(default_factory=list)
+    decimal: str = "."
+    remarks: list[str] = field(default_factory=list)
+    """The text of the titles and of the other rows that are not data."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    spans: dict[int, int] = field(default_factory=dict)
+    """The number of years in each row that has several. Such a row is listed once for each."""
+    applied: set[str] = field(default_factory=set)
+    """The table keys that have found something to act on."""
+
+    def error(self, row: int, place: int, cell: Cell, problem: str) -> InputError:
+        """An error that names a cell."""
+        if cell == UNCALCULATED:
+            problem = "is a formula with no stored value. Open the workbook in a spreadsheet program, and save it."
+            return InputError(f"row {row}, column {self.name(place)}: the cell {problem}")
+        return InputError(f"row {row}, column {self.name(place)}: {brief(text_of(cell))} {problem}")
+
+    def name(self, place: int) -> str:
+        """A column, as messages name it."""
+        return repr(self.header[place]) if self.header[place] else str(place + 1)
+
+    def value_columns(self, kind: str) -> list[int]:
+        """The columns that hold the values."""
+        return [place for name in columns.LAYOUTS[kind].required[1:] for place in self.fields[name]]
+
+    def column(self, place: int, percent: bool = False) -> list[float | None]:
+        """A column's numbers, with None where one is missing."""
+        values = []
+        for row, cells in self.rows:
+            cell = cells[place]
+            value = None if numbers.missing(cell) else numbers.read(cell, self.decimal)
+            if (value is None and not numbers.missing(cell)) or (text_of(cell).endswith("%") and not percent):
+                raise self.error(
+                    row, place, cell, f"is not a number (the decimal mark is {self.decimal!r}). Correct it."
+                )
+            if value is not None and value < 0:
+                raise self.error(row, place, cell, "is negative. Give a number of 0 or more, or NA if it is missing.")
+            values.append(value)
+        return values
