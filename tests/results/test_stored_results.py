@@ -19,8 +19,9 @@ from pytest import approx
 
 import rorqual
 from rorqual.core import progress
-from rorqual.results import folder as folders
+from rorqual.results import filesystem
 from rorqual.results.checkpoints import Checkpoints
+from rorqual.results.folder import ADDED_PATH_LENGTH
 
 HOSTILE = ["<script>alert(1)</script>", "$x^$", "[bold]a[/x]", "=1+1", "../x", "_hidden"]
 SMALL = {"model": SURPLUS, "procedure": [catch(5)], "simulation": {"years": 3, "replicates": 2}}
@@ -126,7 +127,7 @@ def refuse_renames(monkeypatch, when, fault=None):
         return usual(source, target)
 
     monkeypatch.setattr(Path, "replace", replace)
-    monkeypatch.setattr(folders, "PAUSES", (0, 0))
+    monkeypatch.setattr(filesystem, "PAUSES", (0, 0))
 
 
 def is_last_rename(source, target):
@@ -193,8 +194,8 @@ def test_read_only_files_and_folders_among_the_results_stop_no_later_run(here):
 
 
 def test_earlier_results_that_cannot_be_deleted_are_named_and_stop_no_later_run(here, monkeypatch):
-    found, said, usual = rorqual.run(SMALL, out="o", report=False), [], folders.remove
-    monkeypatch.setattr(folders, "remove", lambda path: "earlier" in path.name or usual(path))
+    found, said, usual = rorqual.run(SMALL, out="o", report=False), [], filesystem.remove
+    monkeypatch.setattr("rorqual.results.folder.remove", lambda path: "earlier" in path.name or usual(path))
     with progress.listening(lambda message, lasting: lasting and said.append(message)):
         for _ in range(2):
             rorqual.save_results(found, "o", report=False)
@@ -215,7 +216,7 @@ def test_no_folder_is_made_private_and_no_path_is_long(here, monkeypatch):
     rorqual.run(SMALL | {"sweep": {"model.K": [500, 900]}}, out="o", report=False)
     assert set(modes) == {0o777}  # on Windows, 0o700 shuts out everyone but the owner
     assert len(list(here.rglob("*.npz"))) == 2
-    assert max(map(len, contents(here))) <= len("o") + folders.PATH_ROOM
+    assert max(map(len, contents(here))) <= len("o") + ADDED_PATH_LENGTH
 
 
 def test_a_run_saves_reloads_and_repeats_under_accented_names(here, capsys):

@@ -1,18 +1,15 @@
 """The `rorqual` command. Each subcommand is a thin shell over the Python API."""
 
-import copy
 import gc
 import os
-import re
 import sys
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperOption
 
 import rorqual
+from rorqual.cli.options import StrictCommand, parse_settings, tables_with_keys
 from rorqual.cli.startup import without_dask
 from rorqual.core.errors import InputError, RorqualError
 
@@ -29,28 +26,6 @@ TableKeys = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Say how to read a table, as in catches.gaps=zero."),
 ]
-
-
-class _Command(TyperCommand):
-    """A subcommand that refuses two values for an option that takes one, where the parser would keep the last."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        parser = self.make_parser(ctx)
-        single = [option for option in self.params if isinstance(option, TyperOption) and not option.multiple]
-        for option in map(copy.copy, single):
-            option.multiple = True
-            option.add_to_parser(parser, ctx)
-        given = parser.parse_args(args=list(args))[0]
-        for option in single:
-            values = given.get(option.name or "")
-            if isinstance(values, list) and len(set(values)) > 1:
-                stated = (
-                    option.opts + option.secondary_opts
-                    if option.is_flag
-                    else [f"{option.opts[0]} {value}" for value in values]
-                )
-                raise InputError(f"{' and '.join(stated)}: this option takes one value; keep one of them.")
-        return super().parse_args(ctx, args)
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -72,34 +47,7 @@ def _root(
     """Holds the options that come before a subcommand."""
 
 
-def _settings(pairs: list[str] | None) -> dict[str, Any]:
-    """`key=value` pairs. A value is read as TOML where it can be, and as text otherwise; an empty one is None."""
-    settings: dict[str, Any] = {}
-    for pair in pairs or ():
-        key, equals, text = (part.strip() for part in pair.partition("="))
-        if not equals or not key:
-            raise InputError(f"--set {pair}: must be key=value, as in --set survey.cv=0.4.")
-        try:
-            value = tomllib.loads(f"value = {text}")["value"] if text else None
-        except tomllib.TOMLDecodeError:
-            value = float(text) if re.fullmatch(r"-?(\.\d+|\d+\.)", text) else text
-        if settings.setdefault(key, value) != value:
-            raise InputError(f"--set {key} is given twice, with different values; keep one of them.")
-    return settings
-
-
-def _tables(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str, Any]:
-    """Each file with the keys that `--set` gives it."""
-    from rorqual.scenario.dotted_keys import with_keys
-
-    tables = {name: {"file": str(file)} for name, file in files.items() if file}
-    settings = _settings(pairs)
-    for key in (key for key in settings if key.partition(".")[0] not in tables):
-        raise InputError(f"--set {key}: must start with the name of a table that is given: {' or '.join(files)}.")
-    return with_keys(tables, settings)
-
-
-@app.command(cls=_Command)
+@app.command(cls=StrictCommand)
 def run(
     scenario: Annotated[Path, typer.Argument(help="A scenario file, or a results.nc to repeat.", show_default=False)],
     out: Annotated[
@@ -123,7 +71,7 @@ def run(
         out = scenario.parent / ("repeat" if scenario.suffix.lower() == ".nc" else f"{scenario.stem}-results")
     with display.showing_progress(), without_dask(scheduler is None):
         results = rorqual.run(
-            scenario, overrides=_settings(settings), out=out, report=report, threads=threads, scheduler=scheduler
+            scenario, overrides=parse_settings(settings), out=out, report=report, threads=threads, scheduler=scheduler
         )
     if as_json:
         print(results.to_json())
@@ -131,7 +79,7 @@ def run(
         display.results(results, out / "report.html" if report else out)
 
 
-@app.command(cls=_Command)
+@app.command(cls=StrictCommand)
 def new(example: Annotated[str | None, typer.Argument(help="The example to copy.", show_default=False)] = None) -> None:
     """List the bundled scenarios, or copy one with its data into this folder."""
     from rorqual.cli import display
@@ -144,7 +92,7 @@ def new(example: Annotated[str | None, typer.Argument(help="The example to copy.
         print(f"Wrote {', '.join(map(str, files))}.\nRun it with: rorqual run {files[0]}")
 
 
-@app.command(cls=_Command)
+@app.command(cls=StrictCommand)
 def pbr(
     abundance: Annotated[list[float] | None, _option("A survey's estimate. Repeat it to average surveys.", "N")] = None,
     cv: Annotated[list[float] | None, _option("Each estimate's CV, as a fraction.", "CV")] = None,
@@ -171,7 +119,7 @@ def pbr(
     """Potential Biological Removal: the US limit on bycatch."""
     from rorqual.cli import display
 
-    tables = _tables({"mortality": mortality_table}, settings) if settings else {"mortality": mortality_table}
+    tables = tables_with_keys({"mortality": mortality_table}, settings) if settings else {"mortality": mortality_table}
     summary = rorqual.pbr(
         abundance=abundance or None,
         cv=cv or None,
@@ -192,7 +140,7 @@ def pbr(
     display.limit(summary, as_json)
 
 
-@app.command(cls=_Command)
+@app.command(cls=StrictCommand)
 def cla(
     catches: Annotated[Path, _option("A table of year and catch.", "FILE")],
     surveys: Annotated[Path, _option("A table of year, estimate and its error.", "FILE")],
@@ -215,7 +163,7 @@ def cla(
 
     with display.showing_progress():
         summary = rorqual.cla(
-            **_tables({"catches": catches, "surveys": surveys}, settings),
+            **tables_with_keys({"catches": catches, "surveys": surveys}, settings),
             year=year,
             quantile=quantile,
             slope=slope,
@@ -229,7 +177,7 @@ def cla(
     display.limit(summary, as_json)
 
 
-@app.command(cls=_Command)
+@app.command(cls=StrictCommand)
 def reproduce(
     study: Annotated[
         str | None, typer.Argument(help="The study. Without one, they are listed.", show_default=False)

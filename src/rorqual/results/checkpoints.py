@@ -11,7 +11,7 @@ import numpy as np
 
 from rorqual.core.errors import RorqualError
 from rorqual.core.findings import Findings, Row
-from rorqual.results.folder import move, remove
+from rorqual.results.filesystem import move, remove
 
 
 class Checkpoints:

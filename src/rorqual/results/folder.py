@@ -4,8 +4,6 @@ import json
 import os
 import secrets
 import shutil
-import stat
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -13,14 +11,13 @@ from pathlib import Path
 
 from rorqual.core import progress
 from rorqual.core.errors import InputError, RorqualError
+from rorqual.results.filesystem import move, remove
 
 MANIFEST = ".rorqual.json"
 """Lists the files that rorqual wrote, which marks the folder as its own."""
-PATH_ROOM = 45
+ADDED_PATH_LENGTH = 45
 """The most characters that any file of a run adds to the output folder's path."""
 WINDOWS_PATH = 259
-PAUSES = (0.1, 0.3, 0.6, 1.0)
-"""Seconds between attempts at a rename. On Windows, virus scanners and sync programs hold new files for a moment."""
 _LEFT_BY_SYSTEMS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -33,38 +30,6 @@ def beside(folder: Path, purpose: str) -> Path:
 def _unused(folder: Path) -> Path:
     """A neighbour of this run's own. A folder from `tempfile` would be closed to colleagues on a shared drive."""
     return beside(folder, secrets.token_hex(4))
-
-
-def move(source: Path, target: Path) -> None:
-    """Rename a file or a folder, waiting a little if another program holds it."""
-    for pause in PAUSES:
-        with suppress(PermissionError):
-            source.replace(target)
-            return
-        time.sleep(pause)
-    source.replace(target)
-
-
-def remove(path: Path) -> None:
-    """Delete a file or a folder as far as the system allows, read-only or not. Links are not followed."""
-    with suppress(OSError):
-        status = path.lstat()
-        if stat.S_ISDIR(status.st_mode) and not _is_link(path):
-            with suppress(OSError):
-                path.chmod(status.st_mode | stat.S_IRWXU)
-            for inner in list(path.iterdir()):
-                remove(inner)
-            path.rmdir()
-        else:
-            if os.name == "nt" and not _is_link(path):  # elsewhere only the folder's permissions count
-                path.chmod(stat.S_IWRITE)
-            path.unlink()
-
-
-def _is_link(path: Path) -> bool:
-    """Whether this is a symbolic link or, on Windows, a junction."""
-    junction = 0xA0000003
-    return path.is_symlink() or getattr(path.lstat(), "st_reparse_tag", 0) == junction
 
 
 def _own_files(folder: Path) -> set[str] | None:
@@ -106,11 +71,11 @@ def _try_writing(given: Path, folder: Path) -> None:
     probe = parent / _unused(folder).name
     try:
         probe.mkdir()
-        (probe / ("x" * min(200, len(str(folder)) + PATH_ROOM - len(str(probe)) - 1))).touch()
+        (probe / ("x" * min(200, len(str(folder)) + ADDED_PATH_LENGTH - len(str(probe)) - 1))).touch()
     except OSError as error:
         cause = f"{parent} is not a writable folder ({error.strerror})"
-        if os.name == "nt" and len(str(folder)) + PATH_ROOM > WINDOWS_PATH:
-            cause = f"its full path is longer than the {WINDOWS_PATH - PATH_ROOM} characters for which Windows has room"
+        if os.name == "nt" and len(str(folder)) + ADDED_PATH_LENGTH > WINDOWS_PATH:
+            cause = f"its full path is longer than the {WINDOWS_PATH - ADDED_PATH_LENGTH} characters for which Windows has room"
         raise InputError(f"{given} cannot be written, because {cause}. Choose another with --out.") from None
     finally:
         remove(probe)
