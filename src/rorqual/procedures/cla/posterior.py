@@ -13,8 +13,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev as series
 from numpy.polynomial import legendre
+from numpy.polynomial.chebyshev import chebfit, chebpts1
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, routine
@@ -37,11 +37,11 @@ from rorqual.kernels.lanes import (
 
 GROWTH = 1.4184
 LOG_BIAS_LIMIT = math.log(1.6667)
-WEIGHT = 1 / 16
+LIKELIHOOD_WEIGHT = 1 / 16
 DENSITY, CUMULATIVE, HEIGHT, RISE = range(4)
 """The tables: the density in x, its integral, (D − protection level) · P, and that height's slope in x."""
 _NEAR_ZERO = 0.003
-_GAUSS = np.array(legendre.leggauss(16))
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(16)
 
 
 class Evidence(NamedTuple):
@@ -65,9 +65,9 @@ def normal_tail_series() -> Floats:
     """ln(Φ(−y) e^(y²/2) / t) as a Chebyshev series in 2t − 1, where t = 3/(3 + y). It is good to 1e-9."""
     from scipy import special
 
-    points = series.chebpts1(15)
+    points = chebpts1(15)
     t = (points + 1) / 2
-    return np.array(series.chebfit(points, np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t), 14), dtype=float)
+    return np.array(chebfit(points, np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t), 14), dtype=float)
 
 
 @inline
@@ -78,7 +78,7 @@ def _log_normal_cdf(y: Lanes, tail: Floats) -> Lanes:
 
 
 @inline
-def _years(D: Lanes, slope: Lanes, g: Lanes, s: Lanes, catches: Floats, first: int, last: int) -> tuple[Lanes, Lanes]:
+def _project(D: Lanes, slope: Lanes, g: Lanes, s: Lanes, catches: Floats, first: int, last: int) -> tuple[Lanes, Lanes]:
     """Advance the depletion, and its derivative in s = 1/K, through some years."""
     top, once, thrice, minus = 1.0 + g, -g, -3.0 * g, -s
     for year in range(first, last):
@@ -99,9 +99,9 @@ def _log_bias_integral(m: Lanes, h: float, c: Lanes) -> Lanes:
     top, total = peak - 0.5 * h * (peak - m) * (peak - m) - pull, fill(0.0)
     left = smaller(smaller(20.0 / larger(1.0 - h * (peak - m) - pull, 1e-9), 6.5 / math.sqrt(h)), 25.0)
     for width in (-left, smaller(LOG_BIAS_LIMIT - peak, 6.5 / sqrt(h + pull))):
-        for node in range(_GAUSS.shape[1]):
-            t = peak + width * (0.5 + 0.5 * _GAUSS[0, node])
-            total += magnitude(width) * _GAUSS[1, node] * exp(t - 0.5 * h * (t - m) * (t - m) - c * exp(t) - top)
+        for node in range(len(_GAUSS_NODES)):
+            t = peak + width * (0.5 + 0.5 * _GAUSS_NODES[node])
+            total += magnitude(width) * _GAUSS_WEIGHTS[node] * exp(t - 0.5 * h * (t - m) * (t - m) - c * exp(t) - top)
     return top + log(total)
 
 
@@ -114,7 +114,7 @@ def _node(data: Evidence, g: Lanes, least: Lanes, x: Lanes, errors: Floats) -> t
     first, second, sightings = fill(0.0), fill(0.0), fill(0.0)
     total, done = 0.0, 0
     for i in range(len(data.steps)):
-        D, slope = _years(D, slope, g, s, data.catches, done, data.steps[i])
+        D, slope = _project(D, slope, g, s, data.catches, done, data.steps[i])
         done = data.steps[i]
         error = data.log_estimates[i] + log_s - log(D)
         first = fma(data.information[i], error, first)
@@ -126,13 +126,13 @@ def _node(data: Evidence, g: Lanes, least: Lanes, x: Lanes, errors: Floats) -> t
                 second += (1.0 if i == j else 2.0) * data.correlated[i, j] * error * get(errors, j)
         else:
             second = fma(data.information[i] * error, error, second)
-    D, slope = _years(D, slope, g, s, data.catches, done, len(data.catches))
-    m, h = first * (1.0 / total), total * WEIGHT
+    D, slope = _project(D, slope, g, s, data.catches, done, len(data.catches))
+    m, h = first * (1.0 / total), total * LIKELIHOOD_WEIGHT
     if any_of(sightings > 0.0):
-        over_bias = _log_bias_integral(m, h, larger(WEIGHT * sightings / s, 1e-300))
+        over_bias = _log_bias_integral(m, h, larger(LIKELIHOOD_WEIGHT * sightings / s, 1e-300))
     else:
         over_bias = m + _log_normal_cdf(math.sqrt(h) * (LOG_BIAS_LIMIT - 1.0 / h - m), data.tail)
-    return over_bias - 0.5 * WEIGHT * (second - first * m), D, -slope * s * stretch / (1.0 + stretch), s
+    return over_bias - 0.5 * LIKELIHOOD_WEIGHT * (second - first * m), D, -slope * s * stretch / (1.0 + stretch), s
 
 
 @routine
@@ -144,11 +144,11 @@ def _least_viable(g: Lanes, catches: Floats) -> tuple[Lanes, Lanes]:
     alive, dead, ends = fill(0.5 / total), fill(1.0 / most), fill(1.0)
     for _ in range(70):
         middle = 0.5 * (alive + dead)
-        D = _years(fill(1.0), fill(0.0), g, middle, catches, 0, len(catches))[0]
+        D = _project(fill(1.0), fill(0.0), g, middle, catches, 0, len(catches))[0]
         alive, dead, ends = (where(D > 0.0, middle, alive), where(D > 0.0, dead, middle), where(D > 0.0, D, ends))
         if not any_of(ends > _NEAR_ZERO):
             break
-    slope = _years(fill(1.0), fill(0.0), g, alive, catches, 0, len(catches))[1]
+    slope = _project(fill(1.0), fill(0.0), g, alive, catches, 0, len(catches))[1]
     return alive, larger(smaller(log(_NEAR_ZERO / (-slope * alive)), -3.0), -37.0)
 
 

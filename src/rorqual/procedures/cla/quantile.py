@@ -15,8 +15,8 @@ from rorqual.procedures.cla.posterior import (
     CUMULATIVE,
     DENSITY,
     HEIGHT,
+    LIKELIHOOD_WEIGHT,
     RISE,
-    WEIGHT,
     Evidence,
     normal_tail_series,
     tabulate,
@@ -105,12 +105,15 @@ def _limits(
     correlated: Floats,
     sighting_rates: Floats,
     tail: Floats,
-    nodes: Floats,
+    mu_nodes: Floats,
+    mu_weights: Floats,
     quantile: float,
     protection: float,
     accuracy: Accuracy,
-    out: Floats,
+    limits: Floats,
+    unresolved_shares: Floats,
 ) -> None:
+    """Fill in each replicate's limit for a slope of 1, and the share of its posterior that is unresolved."""
     most = accuracy.groups * 2 ** (_REFINEMENTS - 1)
     tables, counts = (scratch(most * 4 * _MOST_NODES).reshape(most, 4, _MOST_NODES, WIDTH), np.empty(most, np.int64))
     errors, weights, lost = scratch(len(steps)), np.empty(most * WIDTH), np.empty(most * WIDTH)
@@ -122,13 +125,13 @@ def _limits(
         data = Evidence(
             catches[i, first:], shifted, log_estimates[i], information[i], correlated, sighting_rates[i], tail
         )
-        spacing = accuracy.spacing * min(1.0, 4.0 / math.sqrt(information[i].sum() * WEIGHT))
+        spacing = accuracy.spacing * min(1.0, 4.0 / math.sqrt(information[i].sum() * LIKELIHOOD_WEIGHT))
         start, groups, guess = 0, accuracy.groups, 0.0
         for level in range(_REFINEMENTS):
             start, groups = accuracy.groups * WIDTH * (2**level - 1), accuracy.groups * 2**level
             size = groups * WIDTH
             for group in range(groups):
-                mu = load(nodes, (0, start + group * WIDTH))
+                mu = load(mu_nodes, (start + group * WIDTH,))
                 counts[group], scale, unresolved = tabulate(
                     data, mu, protection, spacing, accuracy.depth, errors, tables[group]
                 )
@@ -136,21 +139,21 @@ def _limits(
                 store(lost, (group * WIDTH,), unresolved)
             top, total, squares, guess = weights[:size].max(), 0.0, 0.0, 0.0
             for k in range(size):
-                weights[k] = nodes[1, start + k] * math.exp(weights[k] - top)
+                weights[k] = mu_weights[start + k] * math.exp(weights[k] - top)
                 table, count = tables[k // WIDTH], counts[k // WIDTH]
                 mass = weights[k] * table[CUMULATIVE, count - 1, k % WIDTH]
                 total, squares = total + mass, squares + mass * mass
-                guess += mass * nodes[0, start + k] * abs(table[HEIGHT, count // 2, k % WIDTH])
-            guess, out[1, i] = guess / total, 0.0
+                guess += mass * mu_nodes[start + k] * abs(table[HEIGHT, count // 2, k % WIDTH])
+            guess, unresolved_shares[i] = guess / total, 0.0
             for k in range(size):
                 weights[k] /= total
-                out[1, i] += weights[k] * lost[k]
+                unresolved_shares[i] += weights[k] * lost[k]
             if total * total > 5.0 * squares:  # enough values of μ share the weight
                 break
         size = groups * WIDTH
-        out[0, i] = _quantile(tables, counts, nodes[0, start : start + size], weights, quantile, guess)
+        limits[i] = _quantile(tables, counts, mu_nodes[start : start + size], weights, quantile, guess)
         if not guess > 0.0:
-            out[0, i] = math.nan
+            limits[i] = math.nan
 
 
 def nominal_limits(
@@ -172,7 +175,8 @@ def nominal_limits(
     catches before each survey, and `information` is 1/σ², or with `correlated` the row sums of that matrix.
     """
     positive = estimates > 0
-    out = np.empty((2, len(catches)))
+    limits, unresolved_shares = np.empty((2, len(catches)))
+    mu_nodes, mu_weights = _mu_nodes(accuracy.groups)
     _limits(
         np.ascontiguousarray(catches, dtype=float),
         np.ascontiguousarray(steps, dtype=np.int64),
@@ -181,10 +185,12 @@ def nominal_limits(
         np.empty((0, 0)) if correlated is None else np.ascontiguousarray(correlated),
         np.ascontiguousarray(np.where(positive, 0.0, 1 / np.where(positive, 1.0, zero_scales))),
         normal_tail_series(),
-        _mu_nodes(accuracy.groups),
+        mu_nodes,
+        mu_weights,
         quantile,
         protection,
         accuracy,
-        out,
+        limits,
+        unresolved_shares,
     )
-    return slope * out[0], out[1]
+    return slope * limits, unresolved_shares

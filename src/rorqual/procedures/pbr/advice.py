@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,16 +11,8 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import cv_of, log_sd
 from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, YearsOrNone, between, listed
+from rorqual.procedures.pbr.mortality import Deaths, average_mortality
 from rorqual.procedures.pbr.rule import DEFAULT_RMAX, PbrSettings, average_surveys, nmin, pbr
-
-
-class Deaths(NamedTuple):
-    """One source's estimate for one year. The variance is None where it is not known."""
-
-    source: str
-    year: int
-    estimate: float
-    variance: float | None
 
 
 class PbrInputs(PbrSettings):
@@ -47,46 +39,6 @@ class PbrInputs(PbrSettings):
         return self
 
 
-def average_mortality(deaths: Sequence[Deaths]) -> tuple[float, float | None, list[str]]:
-    """The mean yearly mortality over the last five years, its variance if that is known, and any warnings.
-
-    Each source is averaged over the years in which it was monitored, and the sources are then added. A source
-    with one year and no variance counts as exact, so that it cannot erase what is known of the others.
-    """
-    last = max(each.year for each in deaths)
-    first, warnings = last - 4, []
-    if early := sorted({each.year for each in deaths if each.year < first}):
-        warnings.append(f"Mortality is averaged over {first} to {last}; years up to {early[-1]} are left out.")
-    period = range(max(first, min(each.year for each in deaths)), last + 1)
-    mean, variances, exact, absent = 0.0, [], [], []
-    for source in dict.fromkeys(each.source for each in deaths):
-        own = [each for each in deaths if each.source == source and each.year >= first]
-        if lacking := [str(year) for year in period if year not in {each.year for each in own}]:
-            absent.append(f"{source!r} in {', '.join(lacking)}")
-        if not own:
-            continue
-        estimates = [each.estimate for each in own]
-        mean += float(np.mean(estimates))
-        if any(each.variance is not None for each in own):
-            stated = [each.variance for each in own if each.variance]
-            variances.append(sum(stated) / len(stated) ** 2 if stated else 0.0)
-        elif len(own) > 1:
-            variances.append(float(np.var(estimates, ddof=1)) / len(own))
-            continue
-        exact += [f"{source!r} in {each.year}" for each in own if each.estimate and each.variance is None]
-    if absent:
-        warnings.append(
-            f"The mortality table has nothing for {'; '.join(absent[:10])}. Those years count as not monitored, and "
-            'are left out of the mean. If they had no deaths, set gaps = "zero" (--set mortality.gaps=zero).'
-        )
-    if exact and variances:
-        warnings.append(
-            f"The mortality table has no variance for {'; '.join(exact[:10])}. Those deaths count as exact, "
-            "so the CV of mortality may be too low. Give a variance, or 0 for a count."
-        )
-    return mean, sum(variances) if variances else None, warnings
-
-
 def _idle_arguments(given: PbrInputs) -> list[str]:
     """A warning for each argument that the others leave with nothing to do."""
     fixed_factor = given.recovery_factor is not None or given.status in ("endangered", "optimum")
@@ -105,7 +57,11 @@ def default_recovery_factor(status: str, mortality_cv: float | None) -> float:
     if status in ("endangered", "optimum"):
         return 0.1 if status == "endangered" else 1.0
     cv = mortality_cv or 0
-    return 0.5 if cv <= 0.3 else 0.48 if cv < 0.6 else 0.45 if cv <= 0.8 else 0.4
+    if cv <= 0.3:
+        return 0.5
+    if cv < 0.6:
+        return 0.48
+    return 0.45 if cv <= 0.8 else 0.4
 
 
 def reported(value: float, extra: int = 0, decimals: int | None = None) -> str:

@@ -4,7 +4,8 @@ from typing import Any
 
 from rorqual.core.errors import InputError
 from rorqual.procedures.one_off import plain_arguments, summarise
-from rorqual.procedures.pbr.advice import Deaths, PbrInputs, advise
+from rorqual.procedures.pbr.advice import PbrInputs, advise
+from rorqual.procedures.pbr.mortality import Deaths
 from rorqual.results.summary import Summary
 
 
