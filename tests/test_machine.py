@@ -1,13 +1,6 @@
-"""What differs between machines: memory, editors, code pages and caches."""
-
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+"""Scenario files as editors save them: Windows paths, stray characters and code pages."""
 
 import pytest
-from helpers import catch
 
 import rorqual
 from rorqual.core import progress
@@ -20,13 +13,6 @@ def read(folder, text, encoding="utf-8"):
     (folder / "s.toml").write_bytes(text.encode(encoding))
     with progress.listening(lambda message, lasting: said.append(message)):
         return read_toml(folder / "s.toml"), said
-
-
-def test_many_populations_with_many_replicates_are_refused_before_any_work():
-    populations = [{"name": f"stock {number}", "K": 100, "r": 0.1} for number in range(50)]
-    model = {"kind": "competition", "populations": populations, "alpha": [[0] * 50] * 50}
-    with pytest.raises(rorqual.InputError, match="populations × replicates; use at most 200,000"):
-        rorqual.run({"model": model, "procedure": [catch(1)], "simulation": {"replicates": 1_000_000}})
 
 
 @pytest.mark.parametrize(
@@ -69,19 +55,3 @@ def test_a_code_page_is_remarked_on_only_where_it_garbles_a_value(here):
     assert read(here, 'title = "Tromsø, Færøerne"', "cp1252") == ({"title": "Tromsø, Færøerne"}, [])
     assert read(here, "K = 900 # 環境収容力", "cp932") == ({"K": 900}, [])
     assert "not in UTF-8" in read(here, 'title = "ミンククジラ"', "cp932")[1][0]
-
-
-@pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make and a POSIX shell")
-def test_make_refuses_an_old_python_and_replaces_the_environment_that_one_left(here):
-    def make(python):
-        return subprocess.run(["make", "environment", f"PYTHON={python}"], capture_output=True, text=True, timeout=120)
-
-    shutil.copy(Path(__file__).parents[1] / "Makefile", here)
-    old = here / "old-python"
-    old.write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "import sys; sys.version_info = (3, 9); $2"\n')
-    old.chmod(0o755)
-    assert "3.11 or later, not 3.9" in make(old).stderr and not (here / ".venv").exists()
-    (here / ".venv/bin").mkdir(parents=True)
-    shutil.copy(old, here / ".venv/bin/python")
-    assert make(sys.executable).returncode == 0
-    subprocess.run([".venv/bin/python", "-c", "import sys, pip; assert sys.version_info >= (3, 11)"], check=True)

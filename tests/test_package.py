@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -98,3 +99,19 @@ def test_the_wheel_runs_an_example_outside_the_checkout(here):
     )
     subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(here / "site")}, check=True)
     assert (here / "o/report.html").exists()
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make and a POSIX shell")
+def test_make_refuses_an_old_python_and_replaces_the_environment_that_one_left(here):
+    def make(python):
+        return subprocess.run(["make", "environment", f"PYTHON={python}"], capture_output=True, text=True, timeout=120)
+
+    shutil.copy(Path(__file__).parents[1] / "Makefile", here)
+    old = here / "old-python"
+    old.write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "import sys; sys.version_info = (3, 9); $2"\n')
+    old.chmod(0o755)
+    assert "3.11 or later, not 3.9" in make(old).stderr and not (here / ".venv").exists()
+    (here / ".venv/bin").mkdir(parents=True)
+    shutil.copy(old, here / ".venv/bin/python")
+    assert make(sys.executable).returncode == 0
+    subprocess.run([".venv/bin/python", "-c", "import sys, pip; assert sys.version_info >= (3, 11)"], check=True)

@@ -10,8 +10,6 @@ from pathlib import Path, PureWindowsPath
 import openpyxl
 import pandas as pd
 import pytest
-import xlwt
-from odf import opendocument, table, text
 from pytest import approx
 
 import rorqual
@@ -134,6 +132,9 @@ def test_hidden_rows_and_merged_values(tmp_path):
 
 
 def test_merged_cells_and_formulas_in_ods(tmp_path):
+    pytest.importorskip("odf")
+    from odf import opendocument, table, text
+
     def cell(value, **keys):
         made = table.TableCell(valuetype="string", **keys)
         made.addElement(text.P(text=value))
@@ -157,7 +158,7 @@ def test_merged_cells_and_formulas_in_ods(tmp_path):
 
 
 def test_an_error_in_an_old_workbook_is_not_silently_zero(tmp_path):
-    book = xlwt.Workbook()
+    book = pytest.importorskip("xlwt").Workbook()
     sheet = book.add_sheet("S")
     for row, cells in enumerate([("year", "catch"), (2000, 5), (2001,), (2002, 7)]):
         for place, value in enumerate(cells):

@@ -5,7 +5,6 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -148,13 +147,15 @@ def test_workbooks_and_their_sheets(tmp_path, suffix):
     file, sheets = (tmp_path / f"book.{suffix}", {"Notes": [["About"]], "A": [["year", "catch"], [1967, 1.234]]})
     sheets["B"] = [["Title", None], [None, None], ["Year", "Catch"], [1967, 7]]
     if suffix == "xls":
-        book = xlwt.Workbook()
+        book = pytest.importorskip("xlwt").Workbook()
         for name, rows in sheets.items():
             sheet = book.add_sheet(name)
             for (i, j), cell in (((i, j), cell) for i, row in enumerate(rows) for j, cell in enumerate(row)):
                 sheet.write(i, j, cell)
         book.save(file)
     else:
+        if suffix == "ods":
+            pytest.importorskip("odf")
         with pd.ExcelWriter(file) as book:
             for name, rows in sheets.items():
                 pd.DataFrame(rows).to_excel(book, sheet_name=name, header=False, index=False)
