@@ -74,8 +74,9 @@ def _try_writing(given: Path, folder: Path) -> None:
         (probe / ("x" * min(200, len(str(folder)) + ADDED_PATH_LENGTH - len(str(probe)) - 1))).touch()
     except OSError as error:
         cause = f"{parent} is not a writable folder ({error.strerror})"
-        if os.name == "nt" and len(str(folder)) + ADDED_PATH_LENGTH > WINDOWS_PATH:
-            cause = f"its full path is longer than the {WINDOWS_PATH - ADDED_PATH_LENGTH} characters for which Windows has room"
+        longest = WINDOWS_PATH - ADDED_PATH_LENGTH
+        if os.name == "nt" and len(str(folder)) > longest:
+            cause = f"its full path is longer than the {longest} characters for which Windows has room"
         raise InputError(f"{given} cannot be written, because {cause}. Choose another with --out.") from None
     finally:
         remove(probe)
