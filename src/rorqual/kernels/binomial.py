@@ -58,11 +58,11 @@ def _large(n: float, p: float, u: float, w: float) -> float:
     q = 1.0 - p
     variance = n * p * q
     sd = math.sqrt(variance)
-    third = w * (14.0 * p * q - 2.0 - w * w * (1.0 + 2.0 * p * q)) / (72.0 * sd)
-    guess = n * p + sd * w + (q - p) * (w * w - 1.0) / 6.0 + third + 0.5
+    third_term = w * (14.0 * p * q - 2.0 - w * w * (1.0 + 2.0 * p * q)) / (72.0 * sd)
+    guess = n * p + sd * w + (q - p) * (w * w - 1.0) / 6.0 + third_term + 0.5
     count = float(math.floor(guess))
-    doubt = (0.05 + 0.02 * w**4) / variance + 1e-8 * sd
-    if abs(w) < 4.5 and doubt < guess - count < 1.0 - doubt:
+    error_bound = (0.05 + 0.02 * w**4) / variance + 1e-8 * sd
+    if abs(w) < 4.5 and error_bound < guess - count < 1.0 - error_bound:
         return count
     if u > 0.5:  # sum the smaller tail, where rounding matters least
         return n - _summed(n, q, 1.0 - u, n - count)

@@ -1,4 +1,4 @@
-"""exp, log, sine, powers and uniform draws on lanes, and room for them.
+"""exp, log, sine, powers and uniform draws on lanes, and aligned arrays for them.
 
 numba would call the C library once for each number."""
 
@@ -90,9 +90,9 @@ def uniform(builder: Any, key: Any, counter: Any) -> Any:
 
 def aligned(rows: int) -> Floats:
     """An empty array of shape (rows, WIDTH) that starts on a cache line. Off one, a kernel is up to 60% slower."""
-    room = np.empty(rows * WIDTH + 8)
-    skip = np.int64(room.ctypes.data % 64) // -8 % 8
-    return room[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+    padded = np.empty(rows * WIDTH + 8)
+    skip = np.int64(padded.ctypes.data % 64) // -8 % 8
+    return padded[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
 scratch = kernel(aligned)

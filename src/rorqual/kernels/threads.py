@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
 
-_team: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar("team", default=None)
+_pool: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar("pool", default=None)
 
 
 def all_cores() -> int:
@@ -19,11 +19,11 @@ def all_cores() -> int:
 def using(threads: int) -> Iterator[ThreadPoolExecutor]:
     """Let `share` use this many threads for the length of a `with` block."""
     pool = ThreadPoolExecutor(threads)
-    token = _team.set((threads, pool))
+    token = _pool.set((threads, pool))
     try:
         yield pool
     finally:
-        _team.reset(token)
+        _pool.reset(token)
         pool.shutdown(wait=False, cancel_futures=True)
 
 
@@ -32,20 +32,20 @@ def share(work: Callable[[slice], None], count: int, least: int = 1) -> None:
 
     Threads take the next slice as they finish, and the slices shrink, so a slow thread holds nobody up.
     """
-    team = _team.get()
-    if team is None or min(team[0], count // least) <= 1:
+    threads, pool = _pool.get() or (1, None)
+    if pool is None or min(threads, count // least) <= 1:
         work(slice(0, count))
         return
     edges = [0]
     while edges[-1] < count:
-        edges.append(min(count, edges[-1] + max(least, (count - edges[-1]) // (team[0] + 1))))
+        edges.append(min(count, edges[-1] + max(least, (count - edges[-1]) // (threads + 1))))
     pieces = iter([slice(*ends) for ends in pairwise(edges)])
 
     def drain() -> None:
         for piece in pieces:
             work(piece)
 
-    others = [team[1].submit(drain) for _ in range(min(team[0], len(edges) - 1) - 1)]
+    others = [pool.submit(drain) for _ in range(min(threads, len(edges) - 1) - 1)]
     drain()
     for other in others:
         if not other.cancel():

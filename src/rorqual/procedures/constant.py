@@ -30,7 +30,7 @@ class _Constant(ProcedureSpec):
         limits = per_population(key, value, setting.names, targets)
         levels = per_population("start_above", self.start_above, setting.names)
         return {
-            p: Rule(partial(_every_year, limit), key == "rate", limit, start_above=levels.get(p))
+            p: Rule(partial(_every_year, limit), by_rate=key == "rate", constant=limit, start_above=levels.get(p))
             for p, limit in limits.items()
         }
 

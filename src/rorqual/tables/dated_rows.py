@@ -34,9 +34,8 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
             _add_span(table, number, cells, spans[number], value_columns)
         elif year:
             table.rows.append((number, cells))
-            calendar_year, is_season = year
-            table.years.append(calendar_year)
-            if is_season:
+            table.years.append(year.number)
+            if year.is_season:
                 seasons.append((number, cells))
         elif any(header.TOTAL.match(text_of(cell)) for cell in (label, cells[place])) or (
             numbers.missing(cells[place]) and is_sum(table.rows, cells, value_columns) and not dated(rows[at + 1 :])

@@ -117,7 +117,9 @@ def _check_choice(table: Table, name: str, unused: list[int]) -> None:
     rivals = [p for p in others if columns.could_be(table.header[p], name)]
     if name in ("index", "estimate") and len(values) > 2:
         labels = all(value % 1 == 0 and value < 100 for value in values) and len(set(values)) <= len(values) / 2
-        suspects = rivals or others if len(set(values)) == 1 else rivals if labels else []
+        suspects = rivals if labels else []
+        if len(set(values)) == 1:
+            suspects = rivals or others
         if varying := [p for p in suspects if len(set(_numbers(table, p))) > len(set(values))]:
             raise InputError(
                 f"column {table.name(place)} holds only {', '.join(f'{x:g}' for x in sorted(set(values))[:10])}, "

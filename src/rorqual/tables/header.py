@@ -87,12 +87,11 @@ def _has_row_names(found: Headed) -> bool:
     labels, year = [text_of(cells[0]) for _, cells in found.rows], found.fields["year"][0] + 1
     if not all(len(cells) == len(found.header) + 1 and cells[-1] != "" for _, cells in found.rows):
         return False
-    dated = all((numbers.year(cells[year], "end") or [0])[0] >= 1000 for _, cells in found.rows)
-    return (
-        all(re.fullmatch(r"\d{1,3}", label) for label in labels)
-        if dated and len(labels) < 1000
-        else _counts_rows(found.rows)
-    )
+    years = (numbers.year(cells[year], "end") for _, cells in found.rows)
+    dated = all(each and each.number >= 1000 for each in years)
+    if dated and len(labels) < 1000:
+        return all(re.fullmatch(r"\d{1,3}", label) for label in labels)
+    return _counts_rows(found.rows)
 
 
 def _fit_rows(found: Headed, titled: bool) -> Headed:

@@ -20,7 +20,7 @@ from rorqual.tables.text import read_bytes
 def _years(cells: list[Cell]) -> list[int] | None:
     """The cells as calendar years, if they all are. R writes a heading 1990 as X1990."""
     years = [numbers.year(cell.removeprefix("X") if isinstance(cell, str) else cell, "end") for cell in cells]
-    return [year[0] for year in years if year] if all(year and year[0] > 100 for year in years) else None
+    return [year.number for year in years if year] if all(year and year.number > 100 for year in years) else None
 
 
 def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
@@ -48,7 +48,8 @@ def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
             matrix = np.array(
                 [[numbers.read(cell, table.decimal) for cell in cells] for _, cells in table.rows], dtype=float
             )
-            for at, place in np.argwhere(np.isnan(matrix))[:1]:
+            if np.isnan(matrix).any():
+                at, place = np.argwhere(np.isnan(matrix))[0]
                 row, cells = table.rows[at]
                 raise table.error(row, place, cells[place], "is not a number. Correct it.")
             return matrix, labels or (_years(top[-size:]) if headed else None)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from typing import NamedTuple
 
 from rorqual.core import limits
 from rorqual.core.spec import LARGEST
@@ -10,6 +11,13 @@ from rorqual.tables.grids import Cell
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "null", "none", "-", "--", "–", "—", ".", "..", "?", "nd"}
 _SPACERS = "[ '’_]"
+
+
+class Year(NamedTuple):
+    """What a cell of the year column stands for."""
+
+    number: int
+    is_season: bool
 
 
 def missing(cell: Cell) -> bool:
@@ -35,17 +43,15 @@ def _tidy(text: str) -> str:
 def read(cell: Cell, decimal: str) -> float | None:
     """The number in a cell, given the decimal mark; None if it is not one. A per cent sign is ignored."""
     if isinstance(cell, str):
-        text, point, other = (
-            _tidy(cell).removesuffix("%").strip(),
-            re.escape(decimal),
-            "," if decimal == "." else r"\.",
-        )
-        grouped = (
-            rf"[1-9]\d{{0,2}}(?:(?:{other}\d{{3}})+|(?:{_SPACERS}\d{{3}})+)|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
-        )
-        if not re.fullmatch(rf"[+-]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eEdD][+-]?\d+)?", text):
+        text = _tidy(cell).removesuffix("%").strip()
+        point = re.escape(decimal)
+        thousands = "," if decimal == "." else r"\."
+        in_threes = rf"[1-9]\d{{0,2}}(?:(?:{thousands}\d{{3}})+|(?:{_SPACERS}\d{{3}})+)"  # 1,234,567
+        in_lakhs = rf"[1-9]\d?(?:{thousands}\d\d)+{thousands}\d{{3}}"  # 12,34,567
+        digits = rf"(?:{in_threes}|{in_lakhs}|\d+)(?:{point}\d*)?|{point}\d+"
+        if not re.fullmatch(rf"[+-]?(?:{digits})(?:[eEdD][+-]?\d+)?", text):
             return None
-        cell = float(re.sub(f"{other}|{_SPACERS}", "", text).replace(",", ".").lower().replace("d", "e"))
+        cell = float(re.sub(f"{thousands}|{_SPACERS}", "", text).replace(",", ".").lower().replace("d", "e"))
     return cell if math.isfinite(cell) and abs(cell) <= LARGEST else None
 
 
@@ -60,12 +66,12 @@ def marks(cell: Cell) -> set[str] | None:
     return None if values["."] == values[","] else {mark for mark, value in values.items() if value is not None}
 
 
-def year(cell: Cell, season: str) -> tuple[int, bool] | None:
+def year(cell: Cell, season: str) -> Year | None:
     """The year in a cell, and whether it was a season such as 1967/68; None if it is neither."""
     text = f"{cell:.10g}" if isinstance(cell, float) else _tidy(cell)
     if span := re.fullmatch(r"(\d{4}) ?[/_–-] ?(\d{1,2}|\d{4})", text):
         first = int(span[1])
-        return (first + (season == "end"), True) if str(first + 1).endswith(span[2]) else None
+        return Year(first + (season == "end"), True) if str(first + 1).endswith(span[2]) else None
     plain = re.fullmatch(r"([12][,. '’]\d{3}|[+-]?\d{1,5})(?:[.,]0+)?", text)  # 1,967 as a spreadsheet may show it
     number = int(re.sub(r"[,. '’]", "", plain[1])) if plain else None
-    return (number, False) if number is not None and abs(number) <= limits.YEARS else None
+    return Year(number, False) if number is not None and abs(number) <= limits.YEARS else None

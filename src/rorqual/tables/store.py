@@ -117,12 +117,12 @@ def abundance(table: Tidy) -> Series:
     columns = {name: np.nan_to_num(np.array(values, dtype=float)) for name, values in table.columns.items()}
     years = np.array(table.columns["year"])
     return Series(
-        "the abundance estimates",
-        years,
-        columns["estimate"],
-        columns["log_sd"],
-        True,
-        columns.get("poisson_multiplier"),
+        name="the abundance estimates",
+        years=years,
+        values=columns["estimate"],
+        log_sd=columns["log_sd"],
+        absolute=True,
+        zero_scale=columns.get("poisson_multiplier"),
     )
 
 
@@ -133,7 +133,6 @@ def indices(table: Tidy) -> list[Series]:
         years, values, sds = (
             np.array(table.columns[key], dtype=float)[names == name] for key in ("year", "index", "log_sd")
         )
-        found.append(
-            Series(name or "index", years.astype(np.int64), values, None if np.isnan(sds).all() else sds, False)
-        )
+        log_sd = None if np.isnan(sds).all() else sds
+        found.append(Series(name or "index", years.astype(np.int64), values, log_sd, absolute=False))
     return found

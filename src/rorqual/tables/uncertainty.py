@@ -24,7 +24,8 @@ def cvs(table: Table) -> list[float | None]:
     if bare and unit is None:
         largest, at = max(bare)
         unit = "percent" if re.search(r"%|perc|pct|per cent", table.header[place], re.IGNORECASE) else "fraction"
-        if largest < 1 if unit == "percent" else largest > _LARGEST_FRACTION:
+        in_doubt = largest < 1 if unit == "percent" else largest > _LARGEST_FRACTION
+        if in_doubt:
             row, cells = table.rows[at]
             raise table.error(
                 row, place, cells[place], 'could be a fraction or a percentage. Set cv_unit = "percent" or "fraction".'
@@ -71,9 +72,12 @@ def _from_form(table: Table, form: str, estimates: list[float | None]) -> list[f
         return _from_interval(table, estimates)
     if form == "log_sd":
         return table.column(place)
-    errors = zip(cvs(table) if form == "cv" else table.column(place), estimates, strict=True)
-    ratios = [error if form == "cv" or error is None else error / size if size else None for error, size in errors]
-    return [None if ratio is None else float(log_sd(ratio)) for ratio in ratios]
+    if form == "cv":
+        ratios = cvs(table)
+    else:
+        pairs = zip(table.column(place), estimates, strict=True)
+        ratios = [se / estimate if se is not None and estimate else None for se, estimate in pairs]
+    return [None if cv is None else float(log_sd(cv)) for cv in ratios]
 
 
 def _disagree(first: list[float | None], second: list[float | None]) -> bool:
@@ -94,7 +98,8 @@ def _compare(table: Table, forms: list[str], estimates: list[float | None]) -> N
             continue
         if not _disagree(used, other):
             continue
-        names = " and ".join(table.name(table.fields[each][0]) for each in (form, "upper")[: 1 + (form == "lower")])
+        compared = ("lower", "upper") if form == "lower" else (form,)
+        names = " and ".join(table.name(table.fields[each][0]) for each in compared)
         if forms[0] == "se" and "se" not in table.spec.columns and not _disagree(table.column(place), other):
             raise InputError(
                 f"column {table.name(place)} agrees with {names} only if it is the standard error of the logarithm. "
@@ -113,7 +118,8 @@ def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
         return [float(log_sd(table.spec.cv))] * len(estimates)
     found: list[float | None] = [None] * len(estimates)
     forms: list[str] = [form for form in ("log_sd", "cv", "se") if form in table.fields]
-    forms += ["lower"] * ("lower" in table.fields and "upper" in table.fields)
+    if "lower" in table.fields and "upper" in table.fields:
+        forms.append("lower")  # stands for the interval
     for form in forms:
         if not any(sd is None and each for sd, each in zip(found, estimates, strict=True)):
             break

@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from rorqual.core import limits
@@ -16,6 +16,14 @@ UNCALCULATED = "#NO VALUE!"
 """Stands for a formula whose result was not saved."""
 
 
+class Merged(NamedTuple):
+    """A merged cell."""
+
+    first_row: int
+    last_row: int
+    first_column: int
+
+
 @dataclass
 class Sheet:
     """One sheet. Rows are numbered from 1 and columns from 0."""
@@ -23,8 +31,7 @@ class Sheet:
     name: str
     hidden: bool
     values: list[list[Any]]
-    merged: list[tuple[int, int, int]] = field(default_factory=list)
-    """The first row, last row and first column of each merged cell."""
+    merged: list[Merged] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     shows_errors: bool = False
     """False for the binary formats, in which a cell with an error cannot be told from an empty one."""
@@ -52,7 +59,7 @@ def sheets(content: bytes, wanted: int | str | None) -> Iterator[Sheet]:
         for name in _chosen(book.sheet_names, wanted):
             cells = book.get_sheet_by_name(name)
             sheet = Sheet(name, name in hidden, cells.to_python(skip_empty_area=False))
-            sheet.merged = [(top + 1, end + 1, left) for (top, left), (end, _) in cells.merged_cell_ranges or ()]
+            sheet.merged = [Merged(top + 1, end + 1, left) for (top, left), (end, _) in cells.merged_cell_ranges or ()]
             if archive and "xl/workbook.xml" in archive.namelist():
                 _complete_xlsx(sheet, archive)
             elif archive and "content.xml" in archive.namelist():
@@ -121,7 +128,7 @@ def _complete_ods(sheet: Sheet, archive: zipfile.ZipFile) -> None:
             elif "formula" in keys and "value-type" not in keys and not len(cell):
                 sheet.put(number, place, UNCALCULATED)
             if (height := int(keys.get("number-rows-spanned", 1))) > 1:
-                sheet.merged.append((number, number + height - 1, place))
+                sheet.merged.append(Merged(number, number + height - 1, place))
             place += int(keys.get("number-columns-repeated", 1))
         number += int(about.get("number-rows-repeated", 1))
     sheet.shows_errors = True

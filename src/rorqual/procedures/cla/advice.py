@@ -90,14 +90,12 @@ def advise(
         found.warnings.append(
             f"The latest survey is from {years[-1]}, so the limit is phased out. A new survey restores it."
         )
-    for key in ("phase_out_after", "phase_out_rate"):
-        usual = given.model_copy(update={key: ClaSettings.model_fields[key].default})
-        if (
-            getattr(usual, key) != getattr(given, key)
-            and (usual.phase_out(year, years[-1]) == 1).all()
-            and shares[-1] == 1
-        ):
-            found.warnings.append(f"{key} has no effect: no year of this block is phased out.")
+    if shares[-1] == 1:
+        for key in ("phase_out_after", "phase_out_rate"):
+            default = ClaSettings.model_fields[key].default
+            default_shares = given.model_copy(update={key: default}).phase_out(year, years[-1])
+            if getattr(given, key) != default and (default_shares == 1).all():
+                found.warnings.append(f"{key} has no effect: no year of this block is phased out.")
     found.rows.append(Row("limit", "nominal_limit", nominal))
     found.rows += [Row("limit", "catch_limit", nominal * share, year=year + k) for k, share in enumerate(shares)]
     return found

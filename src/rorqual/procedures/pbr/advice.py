@@ -14,6 +14,9 @@ from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, Year
 from rorqual.procedures.pbr.mortality import Deaths, average_mortality
 from rorqual.procedures.pbr.rule import DEFAULT_RMAX, PbrSettings, average_surveys, nmin, pbr
 
+_ROUNDING = 1 + 1e-12
+"""Keeps a mortality that equals its limit from exceeding it by rounding alone."""
+
 
 class PbrInputs(PbrSettings):
     """The arguments of `rorqual pbr`."""
@@ -81,6 +84,28 @@ def _extra_digits(pairs: list[tuple[float, float]]) -> int:
     return next((extra for extra in range(9) if distinct(extra)), 9)
 
 
+def _check_fishery_mortality(part: float | None, mortality: float | None, averaged: bool) -> None:
+    """Deaths in fisheries cannot exceed all human-caused deaths."""
+    if mortality is not None and part:
+        # The mean of a table may have been rounded before it was typed in as the part.
+        whole = max(mortality, float(reported(mortality).replace(",", ""))) if averaged else mortality
+        if part > whole * _ROUNDING:
+            raise InputError(
+                f"fishery_mortality = {part:g} exceeds the mortality, {mortality:g}, of which it is a part. "
+                "Give all human-caused deaths as the mortality."
+            )
+
+
+def _old_survey_warnings(age: int | None, recovery_factor: float) -> list[str]:
+    if age is None or age < (5 if recovery_factor < 1 else 9):
+        return []
+    return [
+        f"The survey is {age} years old. The guidelines ask for Nmin to be adjusted from year 9, or "
+        "from year 5 if the recovery factor is below 1 for reasons other than survey frequency. This PBR is not "
+        "adjusted: project the abundance and give that as nmin, or report PBR as undetermined."
+    ]
+
+
 def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
     """The rows of the `limit` analysis. Values are unrounded, and each `note` has the digits to report."""
     found = Findings()
@@ -95,14 +120,7 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         if mortality_cv is None and error is not None and mortality > 0:
             mortality_cv = error / mortality
     found.warnings += _idle_arguments(given)
-    if mortality is not None and (part := given.fishery_mortality):
-        # The mean of a table may have been rounded before it was typed in as the part.
-        whole = max(mortality, float(reported(mortality).replace(",", ""))) if deaths else mortality
-        if part > whole * (1 + 1e-12):
-            raise InputError(
-                f"fishery_mortality = {part:g} exceeds the mortality, {mortality:g}, of which it is a part. "
-                "Give all human-caused deaths as the mortality."
-            )
+    _check_fishery_mortality(given.fishery_mortality, mortality, averaged=bool(deaths))
     minimum = given.nmin
     if minimum is None:
         estimate, sd = average_surveys(np.array(listed(given.abundance)), log_sd(listed(given.cv)), given.average)
@@ -126,20 +144,15 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         add("mortality", mortality, reported(mortality, extra), se=error)
         add("critical_nmin", 2 * mortality / (rmax * factor), "the Nmin at which PBR equals the mortality")
     if mortality is not None or listed_stock:
-        over = mortality is not None and mortality > limit * (1 + 1e-12)
+        over = mortality is not None and mortality > limit * _ROUNDING
         reason = "strategic: mortality exceeds PBR" if over else f"strategic: the stock is {given.status}"
         add("strategic", over or listed_stock, reason if over or listed_stock else "not strategic")
-    elif fishery is not None and fishery > limit * (1 + 1e-12):
+    elif fishery is not None and fishery > limit * _ROUNDING:
         found.warnings.append("Fishery mortality alone exceeds PBR, so the stock is strategic. Give mortality too.")
     counted = mortality if fishery is None else fishery
     if counted is not None:
-        met = counted <= limit / 10 * (1 + 1e-12)
+        met = counted <= limit / 10 * _ROUNDING
         whose = "total mortality" if fishery is None else "fishery mortality"
         add("insignificant", met, f"{whose} is {'at most' if met else 'above'} 10% of PBR")
-    if given.survey_age is not None and given.survey_age >= (5 if factor < 1 else 9):
-        found.warnings.append(
-            f"The survey is {given.survey_age} years old. The guidelines ask for Nmin to be adjusted from year 9, or "
-            "from year 5 if the recovery factor is below 1 for reasons other than survey frequency. This PBR is not "
-            "adjusted: project the abundance and give that as nmin, or report PBR as undetermined."
-        )
+    found.warnings += _old_survey_warnings(given.survey_age, factor)
     return found
