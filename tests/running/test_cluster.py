@@ -136,7 +136,7 @@ def test_saved_trials_are_reused_only_if_nothing_has_changed(here, monkeypatch, 
     elif change == "data":
         (here / "c.csv").write_text("year,catch\n2000,60\n")
     elif change == "code":
-        monkeypatch.setattr("rorqual.running.runner.source_fingerprint", lambda: "other")
+        monkeypatch.setattr("rorqual.running.trials.source_fingerprint", lambda: "other")
     elif change == "damage":
         for file in here.glob(".o.rorqual-trials/*"):
             file.write_bytes(file.read_bytes()[:500])

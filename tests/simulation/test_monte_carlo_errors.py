@@ -6,7 +6,7 @@ import pytest
 from helpers import catch, rate, run
 from pytest import approx
 
-from rorqual.simulation.errors import Sample
+from rorqual.simulation.monte_carlo import Sample
 
 MINKE = {"kind": "age-structured", "species": "minke", "K": 10000, "depletion": 0.6}
 STRUCK = MINKE | {"lambda_max": 1.06, "die_off": {"probability": 0.05, "mortality": 0.4}}

@@ -16,7 +16,7 @@ from rorqual.models.reference import Reference
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation.calendar import FIRST_DATED_YEAR, REACH, Calendar
-from rorqual.simulation.recovery import experiment
+from rorqual.simulation.recovery_experiment import experiment
 
 
 @dataclass(frozen=True)

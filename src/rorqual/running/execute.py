@@ -16,7 +16,7 @@ from rorqual.results.dataset import to_dataset
 from rorqual.results.summary import Results
 from rorqual.running import idle, workers
 from rorqual.running.collect import combine, stack
-from rorqual.running.runner import LIBRARIES, Runner
+from rorqual.running.trials import LIBRARIES, Runner
 from rorqual.running.tuning import OutOfBounds, Tuner
 from rorqual.scenario.design import Study, Trial, TuneSpec
 from rorqual.scenario.source import Source

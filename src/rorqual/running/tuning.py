@@ -15,7 +15,7 @@ from scipy import optimize
 from rorqual.core import progress
 from rorqual.core.errors import InputError, choices
 from rorqual.core.findings import Findings, Row, figure
-from rorqual.running.runner import Runner
+from rorqual.running.trials import Runner
 from rorqual.scenario.design import Study, Trial, TuneSpec
 from rorqual.scenario.dotted_keys import procedures_with
 

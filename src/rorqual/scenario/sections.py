@@ -13,7 +13,7 @@ from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
 from rorqual.simulation.keys import ChangeSpec, RemovalsSpec, SimulationSpec, SurveySpec
-from rorqual.simulation.recovery import RecoverySpec
+from rorqual.simulation.recovery_experiment import RecoverySpec
 from rorqual.tables.keys import DataSpec
 
 NO_REMOVALS = {"kind": "constant-catch", "name": "no removals", "catch": 0}

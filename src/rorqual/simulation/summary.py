@@ -8,8 +8,8 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row, figure, percent
 from rorqual.simulation import scores as S
-from rorqual.simulation.errors import INDEPENDENT, Sample, Z, with_calibration_error
 from rorqual.simulation.loop import Plan
+from rorqual.simulation.monte_carlo import INDEPENDENT, Sample, Z, with_calibration_error
 from rorqual.simulation.scores import Block
 
 LEVEL = 0.9

@@ -20,7 +20,7 @@ from rorqual.running.case import Case, case_key, population_labels, prepare
 from rorqual.running.collect import stack
 from rorqual.running.workers import Workers
 from rorqual.scenario.design import Trial
-from rorqual.simulation import errors
+from rorqual.simulation import monte_carlo
 from rorqual.simulation.loop import Plan
 from rorqual.simulation.scores import Block, simulate
 from rorqual.simulation.summary import summarise
@@ -149,17 +149,17 @@ class Runner:
         """The trial's plans again, with fewer replicates, under each error of its calibration."""
         made, spec = [], trial.scenario.simulation
         assert spec is not None
-        fewer = spec.model_copy(update={"replicates": errors.repeated(spec.replicates), "paths": 0})
+        fewer = spec.model_copy(update={"replicates": monte_carlo.repeated(spec.replicates), "paths": 0})
         scenario = trial.scenario.model_copy(update={"simulation": fewer})
         try:
-            for reference in case.reference.neighbours(errors.DISTANCE):
+            for reference in case.reference.neighbours(monte_carlo.DISTANCE):
                 strategies = scenario.strategies(self.functions)
                 chosen = {name: strategies[name] for name in names}
                 made.append(plans.make(scenario, chosen, replace(case, reference=reference), self.data(trial))[1])
         except InputError as error:
             found.warnings.append(
                 "The stated errors leave out some of the calibration's, because the trial cannot be run with A and z "
-                f"{errors.DISTANCE:g} standard errors away ({error}) Raise model.calibration.replicates."
+                f"{monte_carlo.DISTANCE:g} standard errors away ({error}) Raise model.calibration.replicates."
             )
         return made
 
