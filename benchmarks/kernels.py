@@ -11,7 +11,7 @@ from rorqual.kernels import threads
 from rorqual.models.age_structured import kernel as age_kernel
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.variation import mean_keeper_series
-from rorqual.scenario.source import read_toml
+from rorqual.scenario.toml_file import read_toml
 from rorqual.simulation.scores import simulate
 from tests import twins
 

@@ -9,7 +9,7 @@ import pytest
 
 import rorqual
 from rorqual.cli.main import main
-from rorqual.scenario.source import read_toml
+from rorqual.scenario.toml_file import read_toml
 
 SURPLUS = {"kind": "pella-tomlinson", "K": 10000, "r": 0.04, "z": 2.39}
 AGED = {"kind": "age-structured", "species": "humpback", "K": 10000}

@@ -12,7 +12,7 @@ from rorqual.kernels.streams import Streams
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.species import SPECIES
 from rorqual.models.age_structured.variation import Variation, mean_keeper_series
-from rorqual.scenario.source import read_toml
+from rorqual.scenario.toml_file import read_toml
 
 PLAIN = PUNT | {"sigma_fecundity": 0, "sigma_survival": 0}
 FIXED = {"calibration": "deterministic"}

@@ -213,3 +213,12 @@ def test_a_key_that_is_set_is_no_longer_swept():
         {"model": SURPLUS, "sweep": {"model.r": [0.02, 0.03], "model.z": [1, 2]}}, overrides={"model.r": 0.1}
     )
     assert [row["value"] for row in found.select("r")] == [0.1, 0.1]
+
+
+def test_a_garbled_name_is_among_the_warnings_of_the_results(tmp_path):
+    text = 'title = "ミンククジラ"\n[model]\nkind = "pella-tomlinson"\nK = 1000\nr = 0.04\n'
+    (tmp_path / "whales.toml").write_bytes(text.encode("cp932"))
+    (warning,) = rorqual.run(tmp_path / "whales.toml").warnings
+    assert warning.startswith("whales.toml is not in UTF-8")
+    (tmp_path / "whales.toml").write_bytes(text.encode("utf-8"))
+    assert rorqual.run(tmp_path / "whales.toml").warnings == []

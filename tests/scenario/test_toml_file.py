@@ -3,16 +3,13 @@
 import pytest
 
 import rorqual
-from rorqual.core import progress
-from rorqual.scenario.toml_file import read_toml
+from rorqual.scenario.toml_file import read_with_warnings
 
 
 def read(folder, text, encoding="utf-8"):
-    """A scenario's keys, and what was said while it was read."""
-    said = []
+    """A scenario's keys, and the warnings of reading it."""
     (folder / "s.toml").write_bytes(text.encode(encoding))
-    with progress.listening(lambda message, lasting: said.append(message)):
-        return read_toml(folder / "s.toml"), said
+    return read_with_warnings(folder / "s.toml")
 
 
 @pytest.mark.parametrize(

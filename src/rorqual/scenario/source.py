@@ -10,7 +10,7 @@ from rorqual.core.errors import InputError, brief, located
 from rorqual.results.summary import Results
 from rorqual.scenario import clashes
 from rorqual.scenario import dotted_keys as keys
-from rorqual.scenario.toml_file import read_toml
+from rorqual.scenario.toml_file import read_with_warnings
 from rorqual.tables.store import Tables
 
 
@@ -42,6 +42,7 @@ def _idle_removals(written: dict[str, Any], values: dict[str, Any]) -> list[str]
 def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides: Mapping[str, Any]) -> Source:
     """Read a scenario and set some of its keys."""
     file, earlier = "", None
+    warnings: list[str] = []
     if isinstance(scenario, str | PathLike):
         file = str(Path(scenario))
         if Path(scenario).suffix.lower() == ".nc":
@@ -53,7 +54,8 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides:
     elif isinstance(scenario, Mapping):
         written, tables = dict(scenario), Tables(Path())
     elif file:
-        written, tables = read_toml(Path(file)), Tables(Path(file).parent)
+        written, warnings = read_with_warnings(Path(file))
+        tables = Tables(Path(file).parent)
     else:
         raise InputError(f"scenario = {brief(scenario)}: must be a path, a mapping of sections, or Results.")
     with located(file):
@@ -61,7 +63,7 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides:
         written = tables.plain(written)
         tables.read_afresh(values)
         clashes.check(written, values)
-        warnings = _idle_removals(written, values)
+        warnings += _idle_removals(written, values)
         if isinstance(written.get("sweep"), dict):
             written["sweep"] = clashes.still_swept(written, values)
         set_values = clashes.values_set(written, values)

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rorqual.core import progress
 from rorqual.core.errors import InputError, brief, located
 from rorqual.tables.text import GUESSED, decode, read_bytes
 
@@ -17,6 +16,12 @@ _SAVE_AS_UTF8 = "Save the scenario as UTF-8 (in Notepad: Save As, Encoding)"
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A scenario file's keys."""
+    keys, _ = read_with_warnings(path)
+    return keys
+
+
+def read_with_warnings(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """A scenario file's keys, and a warning if their letters may have been misread."""
     with located(str(path)):
         text, encoding = decode(read_bytes(path))
         guessed = encoding.startswith(GUESSED)
@@ -28,9 +33,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             raise InputError("is nested too deeply to be a scenario.") from None
         except ValueError as error:
             raise InputError(_explain(error, text, guessed)) from None
-        if guessed:
-            _check_letters(keys, path)
-        return keys
+        return keys, _check_letters(keys, path) if guessed else []
 
 
 def _slashes(match: re.Match[str]) -> str:
@@ -73,7 +76,7 @@ def _texts(value: Any) -> Iterator[str]:
             yield from _texts(part)
 
 
-def _check_letters(keys: dict[str, Any], path: Path) -> None:
+def _check_letters(keys: dict[str, Any], path: Path) -> list[str]:
     """A file that is not UTF-8 was read as Western European. Say so where that seems to have garbled it."""
     unusual = [text for text in _texts(keys) if not text.isascii()]
     for text in unusual:
@@ -83,4 +86,5 @@ def _check_letters(keys: dict[str, Any], path: Path) -> None:
             )
     # Western words have accented letters one or two at a time, among plain ones.
     if garbled := [text for text in unusual if re.search("[^\0-\x7fÀ-ÿ’–°±]|[^\0-\x7f]{3}", text)]:
-        progress.announce(f"Warning: {path} is not in UTF-8, so {brief(garbled[0])} may be misread. {_SAVE_AS_UTF8}.")
+        return [f"{path.name} is not in UTF-8, so {brief(garbled[0])} may be misread. {_SAVE_AS_UTF8}."]
+    return []
