@@ -15,7 +15,7 @@ from rorqual.scenario.sections import Scenario
 from rorqual.simulation import scores, start
 from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.keys import ChangeSpec, SimulationSpec
-from rorqual.simulation.loop import Plan
+from rorqual.simulation.plan import Plan
 from rorqual.simulation.start import Start
 
 
@@ -72,6 +72,21 @@ def _equilibria(case: Case, plan: Plan) -> Findings:
     return case.reference.equilibria(np.array(amounts, dtype=float) * plan.removals.bias, by_rate)
 
 
+def _check(plan: Plan) -> None:
+    """Refuse now what would otherwise fail only once replicates had been run."""
+    scores.recovery_step(plan)
+    scores.recovery_levels(plan)
+    scores.extinction_levels(plan)
+    for p, rule in plan.rules.items():
+        if rule.needs_catches and not plan.start.catches[:, p].any():
+            whose = f" for {plan.model.names[p]}" if plan.model.names[p] else ""
+            raise InputError(
+                f"the procedure {plan.name!r} needs a catch history{whose}, and "
+                "there is none. Add data.catches, or simulation.history_years with a starting depletion below 1 "
+                "(0.99 will do) or with simulation.history_catch."
+            )
+
+
 def make(
     scenario: Scenario, strategies: dict[str, dict[int, Rule]], case: Case, data: Data
 ) -> tuple[Findings, list[tuple[Plan, Findings]]]:
@@ -86,20 +101,12 @@ def make(
     survey = calendar.survey(scenario.survey)
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
-    room, productivity = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
+    k_factor, msyr_factor = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
     found.warnings += calendar.warnings
     if scenario.change:
-        model = case.reference.changed(model, room, productivity)
+        model = case.reference.changed(model, k_factor, msyr_factor)
     for name, rules in strategies.items():
-        plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, room, productivity)
-        for check in (scores.recovery_step, scores.recovery_levels, scores.extinction_levels):
-            check(plan)
-        for p in (p for p, rule in rules.items() if rule.needs_catches and not origin.catches[:, p].any()):
-            raise InputError(
-                f"the procedure {name!r} needs a catch "
-                f"history{f' for {model.names[p]}' if model.names[p] else ''}, and "
-                "there is none. Add data.catches, or simulation.history_years with a starting depletion below 1 "
-                "(0.99 will do) or with simulation.history_catch."
-            )
+        plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor)
+        _check(plan)
         plans.append((plan, Findings() if scenario.change else _equilibria(case, plan)))
     return found, plans

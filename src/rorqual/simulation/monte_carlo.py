@@ -9,8 +9,7 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.findings import Row
 from rorqual.core.quantities import PROBABILITY, describe
-from rorqual.kernels.streams import Streams
-from rorqual.simulation.loop import Plan
+from rorqual.simulation.plan import Plan
 
 Z = 1.6448536269514722
 """The normal deviate of a 90% interval."""
@@ -29,10 +28,10 @@ class Sample:
     @classmethod
     def of(cls, plan: Plan) -> Self:
         """The draws that the loop picks."""
-        spec, size = plan.simulation, plan.start.state.shape[1]
-        if size == 1:
+        spec, start = plan.simulation, plan.start
+        if start.draws == 1:
             return cls()
-        return cls((Streams(spec.seed, 0, spec.replicates).uniform("posterior draw") * size).astype(np.int64), size)
+        return cls(start.pick_draws(spec.seed, 0, spec.replicates), start.draws)
 
     def among(self, chosen: Flags) -> Self:
         """The sample of some replicates. They are taken to come from only the draws that they show."""
@@ -41,7 +40,7 @@ class Sample:
         share = len(np.unique(self.draws[chosen])) / len(np.unique(self.draws))
         return replace(self, draws=self.draws[chosen], size=self.size * share)
 
-    def worth(self, values: Floats | Flags) -> float:
+    def effective_size(self, values: Floats | Flags) -> float:
         """How many independent replicates would give the mean of `values` as precisely.
 
         That is n / (1 + ρ (n − 1) / size), where ρ is the share of the variance that lies between draws. It is
@@ -51,7 +50,9 @@ class Sample:
         if self.draws is None:
             return n
         _, groups, counts = np.unique(self.draws, return_inverse=True, return_counts=True)
-        numbers, repeats, between = np.asarray(values, dtype=float), n - len(counts), 1.0
+        numbers = np.asarray(values, dtype=float)
+        repeats = n - len(counts)
+        between = 1.0
         if repeats >= _FEWEST_REPEATS and numbers.var() > 0:
             means = np.bincount(groups, numbers) / counts
             within = np.sum((numbers - means[groups]) ** 2) / repeats

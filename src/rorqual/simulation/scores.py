@@ -1,6 +1,8 @@
 """Each replicate's performance statistics, and the paths that are kept of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,24 +11,51 @@ from rorqual.core.errors import InputError, RorqualError
 from rorqual.core.spec import per_population
 from rorqual.kernels.jit import kernel
 from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
-from rorqual.simulation.loop import Loop, Plan
+from rorqual.simulation.loop import Loop
+from rorqual.simulation.plan import Plan
 
-(LOWEST, TOTAL, CHANGES, EARLIER, UNMET, FIRST_SHORT, FIRST_EXTINCT, FINAL, ABUNDANCE, RECOVERED, CONTINUING) = range(
-    11
-)
-"""The rows of `Block.scores`. CHANGES and EARLIER are the two sums of AAV; the two FIRST years are NEVER if none."""
 NEVER = 1e9
+"""The year of an event that did not happen."""
 BAND_CELLS = 2_500_000
 """Yearly bands use the first replicates, up to this many numbers in each array. Statistics use all of them."""
 CONTINUING_YEARS = 10
+
+
+class Scores(NamedTuple):
+    """Each replicate's statistics, as arrays of (population, replicate)."""
+
+    final_abundance: Floats
+    final_depletion: Floats
+    lowest_depletion: Floats
+    total_catch: Floats
+    continuing_catch: Floats
+    unmet_catch: Floats
+    catch_changes: Floats
+    """The sum of the absolute changes from year to year: the numerator of AAV."""
+    earlier_catch: Floats
+    """The total without the last year: the denominator of AAV."""
+    shortfall_year: Floats
+    """The first year in which not all could be taken, or NEVER."""
+    extinction_year: Floats
+    """The first year below the extinction level, or NEVER."""
+    recovered: Floats
+    """1 or 0."""
+
+    @staticmethod
+    def joined(parts: Iterable["Scores"]) -> "Scores":
+        """The replicates of several blocks, in order."""
+        return Scores(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+
+    def of_population(self, p: int, replicates: int | None = None) -> "Scores":
+        """One population's, as arrays of (replicate): all of them, or the first few."""
+        return Scores(*(values[p, :replicates] for values in self))
 
 
 @dataclass(frozen=True)
 class Block:
     """What is kept of one block of replicates, which are on the last axis of each array."""
 
-    scores: Floats
-    """(score, population, replicate)."""
+    scores: Scores
     banded: dict[str, Floats]
     """(year, population, replicate), for the replicates that count towards the bands."""
     paths: dict[str, Floats]
@@ -37,23 +66,35 @@ class Block:
 
 
 @kernel
-def _score(abundance: Floats, depletion: Floats, taken: Floats, unmet: Floats, levels: Floats, out: Floats) -> None:
+def _score_years(
+    abundance: Floats, depletion: Floats, taken: Floats, unmet: Floats, extinct_below: Floats, out: Scores
+) -> None:
+    """Fill in the scores that need every year, in one pass."""
     years, populations, count = taken.shape
     for p in range(populations):
         for i in range(0, count, WIDTH):
             lowest, previous = load(depletion, (0, p, i)), load(taken, (0, p, i))
-            total = changes = earlier = missing = fill(0.0)
-            short, extinct = fill(NEVER), where(load(abundance, (0, p, i)) < levels[p], 0.0, NEVER)
+            total = changes = earlier = total_unmet = fill(0.0)
+            shortfall_year = fill(NEVER)
+            extinction_year = where(load(abundance, (0, p, i)) < extinct_below[p], 0.0, NEVER)
             for year in range(years):
-                catch, lack = load(taken, (year, p, i)), load(unmet, (year, p, i))
+                catch, shortfall = load(taken, (year, p, i)), load(unmet, (year, p, i))
                 earlier = total
-                total, missing = total + catch, missing + lack
-                changes, previous = changes + magnitude(catch - previous), catch
+                total = total + catch
+                total_unmet = total_unmet + shortfall
+                changes = changes + magnitude(catch - previous)
+                previous = catch
                 lowest = smaller(lowest, load(depletion, (year + 1, p, i)))
-                short = where(lack > 1e-9 * catch, smaller(short, year), short)
-                extinct = where(load(abundance, (year + 1, p, i)) < levels[p], smaller(extinct, year + 1), extinct)
-            for row, value in enumerate((lowest, total, changes, earlier, missing, short, extinct)):
-                store(out, (row, p, i), value)
+                shortfall_year = where(shortfall > 1e-9 * catch, smaller(shortfall_year, year), shortfall_year)
+                extinct = load(abundance, (year + 1, p, i)) < extinct_below[p]
+                extinction_year = where(extinct, smaller(extinction_year, year + 1), extinction_year)
+            store(out.lowest_depletion, (p, i), lowest)
+            store(out.total_catch, (p, i), total)
+            store(out.catch_changes, (p, i), changes)
+            store(out.earlier_catch, (p, i), earlier)
+            store(out.unmet_catch, (p, i), total_unmet)
+            store(out.shortfall_year, (p, i), shortfall_year)
+            store(out.extinction_year, (p, i), extinction_year)
 
 
 def recovery_step(plan: Plan) -> int:
@@ -80,45 +121,93 @@ def extinction_levels(plan: Plan) -> Floats:
     return np.array([stated.get(p, 1.0) for p in range(len(plan.model.names))])
 
 
-def simulate(plan: Plan, first: int, count: int) -> Block:
-    """Run and score one block of replicates."""
-    spec, loop = plan.simulation, Loop(plan, first, count).run()
-    model, depletion, of_capacity = loop.model, loop.depletion, loop.depletion
-    if spec.relative_to_unexploited:
-        base = Loop(replace(plan, rules={}), first, count).run().abundance
-        depletion = loop.abundance / np.where(base > 0, base, np.inf)
-
-    scores = np.zeros((CONTINUING + 1, *depletion.shape[1:]))
-    _score(loop.abundance, depletion, loop.taken, loop.unmet, extinction_levels(plan), scores)
-    scores[FINAL], scores[ABUNDANCE] = depletion[-1], loop.abundance[-1]
-    step, levels = recovery_step(plan), recovery_levels(plan)
+def _recovered(loop: Loop) -> Floats:
+    """Whether each population is at or above its recovery level, which is always a fraction of K."""
+    model, stated = loop.model, recovery_levels(loop.plan)
+    depletion = loop.truth.depletion[recovery_step(loop.plan)]
+    recovered = np.empty_like(depletion)
     for p in range(len(model.names)):
-        level = levels.get(p, np.inf if model.recovery_level is None else model.recovery_level[p])
-        scores[RECOVERED, p] = of_capacity[step, p] >= level * (1 - 1e-9)
-    late = of_capacity[:-1][-CONTINUING_YEARS:]
-    bearable = (
-        None if model.recovery_level is None else model.sustainable_yield(np.minimum(late, model.recovery_level), late)
-    )
-    if bearable is not None:
-        bearable = bearable * (plan.room * plan.pace)[:-1][-CONTINUING_YEARS:, None, None]
-        counted = np.minimum(loop.taken[-CONTINUING_YEARS:], bearable)
-        scores[CONTINUING] = np.minimum(sum(counted) / len(late), counted.max(axis=0))  # or rounding could pass MSY
-    if not np.isfinite(scores).all():
+        level = stated.get(p, np.inf if model.recovery_level is None else model.recovery_level[p])
+        recovered[p] = depletion[p] >= level * (1 - 1e-9)
+    return recovered
+
+
+def _continuing_catch(loop: Loop) -> Floats | None:
+    """The mean over the last years of the catch, or of the sustainable yield if that is less. Above MSYL it is MSY.
+
+    None if the model has no such yield.
+    """
+    plan, model = loop.plan, loop.model
+    if model.recovery_level is None:
+        return None
+    last_years = slice(max(0, plan.simulation.years - CONTINUING_YEARS), plan.simulation.years)
+    depletion = loop.truth.depletion[last_years]
+    sustainable = model.sustainable_yield(np.minimum(depletion, model.recovery_level), depletion)
+    if sustainable is None:
+        return None
+    msy_factor = plan.k_factor[last_years] * plan.msyr_factor[last_years]
+    counted = np.minimum(loop.truth.taken[last_years], sustainable * msy_factor[:, None, None])
+    mean = sum(counted) / len(counted)
+    return np.asarray(np.minimum(mean, counted.max(axis=0)))  # or rounding could pass MSY
+
+
+def _scores(loop: Loop, depletion: Floats, continuing_catch: Floats | None) -> Scores:
+    truth = loop.truth
+    table = np.zeros((len(Scores._fields), *depletion.shape[1:]))
+    scores = Scores(*table)
+    _score_years(truth.abundance, depletion, truth.taken, truth.unmet, extinction_levels(loop.plan), scores)
+    scores.final_depletion[:] = depletion[-1]
+    scores.final_abundance[:] = truth.abundance[-1]
+    scores.recovered[:] = _recovered(loop)
+    if continuing_catch is not None:
+        scores.continuing_catch[:] = continuing_catch
+    if not np.isfinite(table).all():
+        _, _, i = np.argwhere(~np.isfinite(table))[0]
         raise RorqualError(
-            f"Replicate {first + np.argwhere(~np.isfinite(scores))[0, 2]} of {plan.name!r} overflowed: its numbers "
+            f"Replicate {loop.first + i} of {loop.plan.name!r} overflowed: its numbers "
             "are not finite. Check the model for growth without limit."
         )
+    return scores
 
-    banded = {"abundance": loop.abundance, "depletion": depletion, "catch": loop.taken}
-    kept = slice(max(0, spec.kept_paths - first))
-    paths = {name: values[..., kept].copy() for name, values in (banded | {"limit": loop.limits}).items()}
-    paths["asked"] = paths["catch"] + loop.unmet[..., kept]
-    survey_years = np.unique([year for log in loop.surveys.values() for year in log.years[log.simulated]]).astype(int)
+
+def _stored_paths(loop: Loop, depletion: Floats) -> tuple[dict[str, Floats], Ints]:
+    """The paths of the replicates that are stored, and the years of their simulated surveys."""
+    truth, logs = loop.truth, loop.monitoring.surveys
+    kept = slice(max(0, loop.plan.simulation.kept_paths - loop.first))
+    yearly = {"abundance": truth.abundance, "depletion": depletion, "catch": truth.taken, "limit": truth.limits}
+    paths = {name: values[..., kept].copy() for name, values in yearly.items()}
+    paths["asked"] = paths["catch"] + truth.unmet[..., kept]
+    survey_years = np.unique([year for log in logs.values() for year in log.years[log.simulated]]).astype(int)
     paths["estimate"] = np.full((len(survey_years), *paths["catch"].shape[1:]), np.nan)
-    for p, log in loop.surveys.items():
-        paths["estimate"][np.isin(survey_years, log.years[log.simulated]), p] = log.values[0, log.simulated][:, kept]
-    if plan.model.capacity.shape[1] == 1 and not spec.relative_to_unexploited:  # its bands follow from depletion's
-        del banded["abundance"]
-    room = max(0, max(200, BAND_CELLS // depletion[..., 0].size) - first)
-    banded = {name: values if room >= count else values[..., :room].copy() for name, values in banded.items()}
-    return Block(scores, banded, paths, survey_years, loop.warnings, bearable is not None)
+    for p, log in logs.items():
+        surveyed = np.isin(survey_years, log.years[log.simulated])
+        paths["estimate"][surveyed, p] = log.estimates[log.simulated, kept]
+    return paths, survey_years
+
+
+def _banded_paths(loop: Loop, depletion: Floats) -> dict[str, Floats]:
+    """The paths of the replicates that count towards the yearly bands."""
+    plan = loop.plan
+    banded = {"abundance": loop.truth.abundance, "depletion": depletion, "catch": loop.truth.taken}
+    if plan.model.capacity.shape[1] == 1 and not plan.simulation.relative_to_unexploited:
+        del banded["abundance"]  # with one K, its bands follow from depletion's
+    years, populations, count = depletion.shape
+    in_all_blocks = max(200, BAND_CELLS // (years * populations))
+    wanted = max(0, in_all_blocks - loop.first)
+    if wanted >= count:
+        return banded
+    return {name: values[..., :wanted].copy() for name, values in banded.items()}
+
+
+def simulate(plan: Plan, first: int, count: int) -> Block:
+    """Run and score one block of replicates."""
+    loop = Loop(plan, first, count).run()
+    depletion = loop.truth.depletion
+    if plan.simulation.relative_to_unexploited:
+        unexploited = Loop(replace(plan, rules={}), first, count).run().truth.abundance
+        depletion = loop.truth.abundance / np.where(unexploited > 0, unexploited, np.inf)
+    continuing_catch = _continuing_catch(loop)
+    scores = _scores(loop, depletion, continuing_catch)
+    paths, survey_years = _stored_paths(loop, depletion)
+    banded = _banded_paths(loop, depletion)
+    return Block(scores, banded, paths, survey_years, loop.monitoring.warnings, has_yield=continuing_catch is not None)

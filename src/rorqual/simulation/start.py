@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize
 
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import figure
+from rorqual.kernels.streams import Streams
 from rorqual.models.interface import Batch, Component, Model, Span
 
 
@@ -26,6 +27,18 @@ class Start:
     year: int = 0
     surveys: dict[int, Series] = field(default_factory=dict)
     """Real estimates, by population."""
+
+    @property
+    def draws(self) -> int:
+        """The number of parameter draws, which is 1 if the model is known."""
+        return int(self.state.shape[1])
+
+    def pick_draws(self, seed: int, first: int, count: int) -> Ints:
+        """The draw of each replicate from `first` to `first + count`. Every draw is equally likely."""
+        if self.draws == 1:
+            return np.zeros(count, dtype=np.int64)
+        uniform = Streams(seed, first, count).uniform("posterior draw")
+        return (uniform * self.draws).astype(np.int64)
 
 
 def through(model: Model, catches: Floats, component: Component, first_year: int, source: str) -> Start:

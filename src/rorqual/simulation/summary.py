@@ -5,12 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Flags, Floats
 from rorqual.core.findings import Findings, Row, figure, percent
-from rorqual.simulation import scores as S
-from rorqual.simulation.loop import Plan
 from rorqual.simulation.monte_carlo import INDEPENDENT, Sample, Z, with_calibration_error
-from rorqual.simulation.scores import Block
+from rorqual.simulation.plan import Plan
+from rorqual.simulation.scores import NEVER, Block, Scores, extinction_levels, recovery_levels
 
 LEVEL = 0.9
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -25,9 +24,9 @@ def _quantiles(ordered: Floats, shares: Floats) -> Floats:
 
 def distribution(analysis: str, quantity: str, values: Floats, population: str, sample: Sample = INDEPENDENT) -> Row:
     """The median and 90% interval, each with a Monte Carlo error from the neighbouring order statistics."""
-    shares, ordered = QUANTILES[[2, 0, 4]], np.sort(values)
+    shares, ordered = np.array([0.5, 0.05, 0.95]), np.sort(values)
     middle, low, high = _quantiles(ordered, shares)
-    sizes = np.array([sample.worth(values <= point) for point in (middle, low, high)])
+    sizes = np.array([sample.effective_size(values <= point) for point in (middle, low, high)])
     reach = 2 * np.sqrt(shares * (1 - shares) / sizes)
     se, low_se, high_se = (_quantiles(ordered, shares + reach) - _quantiles(ordered, shares - reach)) / 4
     return Row(
@@ -35,60 +34,117 @@ def distribution(analysis: str, quantity: str, values: Floats, population: str, 
     )
 
 
-def _probability(quantity: str, events: Floats, population: str, sample: Sample) -> Row:
+def _probability(quantity: str, events: Floats | Flags, population: str, sample: Sample) -> Row:
     """A share of the replicates, with its standard error and Wilson's 90% interval."""
-    n, p = sample.worth(events), float(np.mean(events))
+    n, p = sample.effective_size(events), float(np.mean(events))
     centre, reach = p + Z**2 / (2 * n), Z * math.sqrt(p * (1 - p) / n + Z**2 / (4 * n * n))
     low, high = ((centre + side * reach) / (1 + Z**2 / n) for side in (-1, 1))
     low, high = (0.0 if p == 0 else low), (1.0 if p == 1 else high)
     return Row("simulation", quantity, p, population, se=math.sqrt(p * (1 - p) / n), low=low, high=high, level=LEVEL)
 
 
-def _population(plan: Plan, p: int, scores: Floats, has_yield: bool, sample: Sample = INDEPENDENT) -> Findings:
-    name, count, found = plan.model.names[p], scores.shape[1], Findings()
-    who, extinct, short = (name or "the population", scores[S.FIRST_EXTINCT] < S.NEVER, scores[S.FIRST_SHORT] < S.NEVER)
+def _aav(scores: Scores, population: str, sample: Sample) -> Row | None:
+    """Average annual variation, Σ|C(t) − C(t−1)| / ΣC(t−1) over all replicates, with the error of a ratio.
+
+    None if the catch changes but only the last year has any.
+    """
+    changes, earlier = scores.catch_changes.sum(), scores.earlier_catch.sum()
+    if changes == 0:
+        return Row("simulation", "aav", 0.0, population, se=0.0)
+    if earlier <= 0:
+        return None
+    aav = changes / earlier
+    residuals = scores.catch_changes - aav * scores.earlier_catch
+    se = np.std(residuals) * len(residuals) / math.sqrt(sample.effective_size(residuals)) / earlier
+    return Row("simulation", "aav", aav, population, se=se)
+
+
+def _shortfall_warning(plan: Plan, who: str, scores: Scores) -> str:
+    short, unmet = scores.shortfall_year < NEVER, scores.unmet_catch.sum()
+    share = unmet / (unmet + scores.total_catch.sum())
+    return (
+        f"Shortfall: the removals asked of {who} could not all be taken in {short.sum():,} of {len(short):,} "
+        f"replicates, first in year {plan.start.year + int(scores.shortfall_year.min())}; {percent(share, 2)} of "
+        "the total went unmet. total_catch counts only what was taken. Lower the removals."
+    )
+
+
+def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sample = INDEPENDENT) -> Findings:
+    """The rows and warnings of one population, from its own scores."""
+    name, found = plan.model.names[p], Findings()
+    who = name or "the population"
     spreads = {
-        "final_depletion": scores[S.FINAL],
-        "lowest_depletion": scores[S.LOWEST],
-        "final_abundance": scores[S.ABUNDANCE],
-        "total_catch": scores[S.TOTAL],
-    } | ({"continuing_catch": scores[S.CONTINUING]} if has_yield else {})
+        "final_depletion": scores.final_depletion,
+        "lowest_depletion": scores.lowest_depletion,
+        "final_abundance": scores.final_abundance,
+        "total_catch": scores.total_catch,
+    }
+    if has_yield:
+        spreads["continuing_catch"] = scores.continuing_catch
     found.rows += [distribution("simulation", quantity, values, name, sample) for quantity, values in spreads.items()]
-    changes, earlier = scores[S.CHANGES].sum(), scores[S.EARLIER].sum()
-    if earlier > 0 or changes == 0:
-        aav = changes / earlier if changes else 0.0
-        residuals = scores[S.CHANGES] - aav * scores[S.EARLIER]
-        se = np.std(residuals) * count / math.sqrt(sample.worth(residuals)) / earlier if changes else 0.0
-        found.rows.append(Row("simulation", "aav", aav, name, se=se))
+    if aav := _aav(scores, name, sample):
+        found.rows.append(aav)
     else:
         found.warnings.append(f"AAV is left out for {who}, because only the last year has a catch.")
-    if plan.model.recovery_level is not None or p in S.recovery_levels(plan):
-        found.rows.append(_probability("recovery_probability", scores[S.RECOVERED], name, sample))
+    if plan.model.recovery_level is not None or p in recovery_levels(plan):
+        found.rows.append(_probability("recovery_probability", scores.recovered, name, sample))
+
+    extinct = scores.extinction_year < NEVER
     found.rows.append(_probability("extinction_probability", extinct, name, sample))
     if extinct.any():
-        times = scores[S.FIRST_EXTINCT][extinct]
+        times = scores.extinction_year[extinct]
         found.rows.append(distribution("simulation", "extinction_time", times, name, sample.among(extinct)))
+
+    short = scores.shortfall_year < NEVER
     found.rows.append(_probability("shortfall_probability", short, name, sample))
     if short.any():
-        share = scores[S.UNMET].sum() / (scores[S.UNMET].sum() + scores[S.TOTAL].sum())
-        found.rows.append(distribution("simulation", "unmet_catch", scores[S.UNMET], name, sample))
-        found.warnings.append(
-            f"Shortfall: the removals asked of {who} could not all be taken in {short.sum():,} of {count:,} "
-            f"replicates, first in year {plan.start.year + int(scores[S.FIRST_SHORT].min())}; {percent(share, 2)} of "
-            "the total went unmet. total_catch counts only what was taken. Lower the removals."
-        )
+        found.rows.append(distribution("simulation", "unmet_catch", scores.unmet_catch, name, sample))
+        found.warnings.append(_shortfall_warning(plan, who, scores))
+
     if not plan.model.capacity[p].all():
         found.warnings.append(f"There are no {who} at the start, so their depletion is given as 0.")
-    elif (scores[S.FIRST_EXTINCT] == 0).any():
+    elif (scores.extinction_year == 0).any():
         found.warnings.append(
-            f"At the start, {who} is already below the extinction level of {figure(S.extinction_levels(plan)[p])}. "
+            f"At the start, {who} is already below the extinction level of {figure(extinction_levels(plan)[p])}. "
             "If K is not in animals, set simulation.extinction_level."
         )
     return found
 
 
-def _scores(blocks: Iterable[Block]) -> Floats:
-    return np.concatenate([block.scores for block in blocks], axis=-1)
+def _every_year(values: Floats, years: int) -> Floats:
+    """`values` for years 0 to `years`. Nothing is removed after the last step, so removals end in NaN."""
+    missing = years + 1 - len(values)
+    return np.concatenate([values, np.full((missing, *values.shape[1:]), np.nan)])
+
+
+def _bands(plan: Plan, blocks: list[Block]) -> Findings:
+    """The quantiles of abundance, depletion and catch in each year."""
+    found, years, bands = Findings(), plan.simulation.years, {}
+    for name in blocks[0].banded:
+        values = np.concatenate([block.banded[name] for block in blocks], axis=-1)
+        values.sort()
+        bands[name] = _every_year(_quantiles(values, QUANTILES), years)
+    if "abundance" not in bands:
+        bands["abundance"] = bands["depletion"] * plan.k_factor[:, None, None] * plan.model.capacity[:, :1]
+    for name, values in bands.items():
+        found.arrays[name] = (("population", "quantile", "year"), values.transpose(1, 2, 0))
+    found.label("quantile", QUANTILES)
+    found.label("year", plan.start.year + np.arange(years + 1))
+    return found
+
+
+def _paths(plan: Plan, blocks: list[Block]) -> Findings:
+    """The stored replicates, year by year."""
+    found = Findings()
+    for name in blocks[0].paths:
+        values = np.concatenate([block.paths[name] for block in blocks], axis=-1)
+        if name != "estimate":
+            values = _every_year(values, plan.simulation.years)
+            found.arrays[f"{name}_path"] = (("population", "replicate", "year"), values.transpose(1, 2, 0))
+        elif len(values):
+            found.arrays["estimate_path"] = (("population", "replicate", "survey_year"), values.transpose(1, 2, 0))
+            found.label("survey_year", plan.start.year + blocks[0].survey_years)
+    return found
 
 
 def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable[Block]] = ()) -> Findings:
@@ -96,40 +152,20 @@ def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable
 
     `neighbours` has the first replicates again under each error of a calibration.
     """
-    parts, found, spec = list(blocks), Findings(), plan.simulation
-    scores, has_yield = _scores(parts), parts[0].has_yield
-    sample, moved = Sample.of(plan), [_scores(each) for each in neighbours]
+    parts, found = list(blocks), Findings()
+    scores = Scores.joined(block.scores for block in parts)
+    moved = [Scores.joined(block.scores for block in each) for each in neighbours]
+    has_yield, sample = parts[0].has_yield, Sample.of(plan)
     for p in range(len(plan.model.names)):
-        own = _population(plan, p, scores[:, p], has_yield, sample)
+        own = _population(plan, p, scores.of_population(p), has_yield, sample)
         if moved:
-            same = scores[..., : moved[0].shape[-1]]
-            before, *after = (_population(plan, p, each[:, p], has_yield).rows for each in (same, *moved))
+            repeated = moved[0].total_catch.shape[-1]
+            before = _population(plan, p, scores.of_population(p, repeated), has_yield).rows
+            after = [_population(plan, p, each.of_population(p), has_yield).rows for each in moved]
             own.rows = with_calibration_error(own.rows, before, after)
         found.add(own)
-    found.warnings += sorted(set().union(*(block.warnings for block in parts)))
-
-    def every_year(values: Floats) -> Floats:  # nothing is removed after the last step
-        return np.concatenate([values, np.full((spec.years + 1 - len(values), *values.shape[1:]), np.nan)])
-
-    bands = {}
-    for name in parts[0].banded:
-        values = np.concatenate([block.banded[name] for block in parts], axis=-1)
-        values.sort()
-        bands[name] = every_year(_quantiles(values, QUANTILES))
-    bands.setdefault("abundance", bands["depletion"] * plan.room[:, None, None] * plan.model.capacity[:, :1])
-    for name, values in bands.items():
-        found.arrays[name] = (("population", "quantile", "year"), values.transpose(1, 2, 0))
-    found.label("quantile", QUANTILES)
-    found.label("year", plan.start.year + np.arange(spec.years + 1))
-    if spec.kept_paths:
-        for name in parts[0].paths:
-            values = np.concatenate([block.paths[name] for block in parts], axis=-1)
-            if name != "estimate":
-                found.arrays[f"{name}_path"] = (
-                    ("population", "replicate", "year"),
-                    every_year(values).transpose(1, 2, 0),
-                )
-            elif len(values):
-                found.arrays["estimate_path"] = (("population", "replicate", "survey_year"), values.transpose(1, 2, 0))
-                found.label("survey_year", plan.start.year + parts[0].survey_years)
+    found.warnings += sorted({warning for block in parts for warning in block.warnings})
+    found.add(_bands(plan, parts))
+    if plan.simulation.kept_paths:
+        found.add(_paths(plan, parts))
     return found

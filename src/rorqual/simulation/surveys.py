@@ -1,6 +1,7 @@
 """Surveys: from true numbers to estimates, and the log of them that a procedure reads."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,31 +16,40 @@ _EXACT_ABOVE = 70
 """The expected number of sightings from which the IWC's model drops Poisson chance."""
 
 
-def lognormal_survey(spec: SurveySpec, truth: Floats, streams: Streams, process: str) -> Floats:
-    """The estimate, the reported log SD and (always 0) the scale of a zero, for each replicate."""
+class Survey(NamedTuple):
+    """What one survey reports in each replicate."""
+
+    estimate: Floats
+    log_sd: Floats | float
+    zero_scale: Floats | float = 0.0
+    """The estimate that one sighting would give, which tells a rule how much an estimate of 0 says."""
+
+
+def lognormal_survey(spec: SurveySpec, truth: Floats, streams: Streams, process: str) -> Survey:
+    """Estimate = bias × truth × exp(σ ε − σ²/2), with σ² = ln(1 + cv²). A bias of the median has no σ²/2."""
     sd = log_sd(spec.cv)
     shift = 0.0 if spec.bias_of == "median" else sd**2 / 2
-    survey = np.zeros((3, len(truth)))
-    survey[0] = spec.bias * truth * np.exp(sd * streams.normal(process) - shift)
-    survey[1] = sd if spec.reported_cv is None else log_sd(spec.reported_cv)
-    return survey
+    estimate = spec.bias * truth * np.exp(sd * streams.normal(process) - shift)
+    return Survey(estimate, sd if spec.reported_cv is None else log_sd(spec.reported_cv))
 
 
-def iwc_survey(spec: SurveySpec, truth: Floats, unexploited: Floats, streams: Streams, process: str) -> Floats:
-    """As `lognormal_survey`, by the model of the IWC's single-stock trials.
+def iwc_survey(spec: SurveySpec, truth: Floats, unexploited: Floats, streams: Streams, process: str) -> Survey:
+    """A survey by the model of the IWC's single-stock trials.
 
     Sightings are Poisson, so the CV rises as numbers fall; `cv` is the one reported at 0.6 K. Extra variance
     goes unreported, the reported variance is itself estimated, and the lognormal error is not bias-corrected.
     """
-    theta, extra = (spec.cv**2 / (0.02 + 0.012 / 0.6), 1.0 if spec.extra_variance is None else spec.extra_variance)
+    theta = spec.cv**2 / (0.02 + 0.012 / 0.6)
+    extra = 1.0 if spec.extra_variance is None else spec.extra_variance
     alpha, beta = 0.02 * theta + 0.1 * extra, 0.012 * theta + 0.013 * extra
     freedom = max(5, round(2.9 / (alpha + beta) - 1))
     expected = np.divide(truth, beta * unexploited, out=np.zeros_like(truth), where=unexploited > 0)
     sightings = _sightings(expected, streams.uniform(f"{process} sightings"))
-    each = spec.bias * beta * unexploited * np.exp(math.sqrt(math.log1p(alpha)) * streams.normal(process))
+    error = np.exp(math.sqrt(math.log1p(alpha)) * streams.normal(process))
+    per_sighting = spec.bias * beta * unexploited * error
     variance = np.log1p(theta * (0.02 + 0.012 / (beta * np.maximum(sightings, 1))))
     variance *= streams.chi_square(f"{process} variance", freedom) / freedom
-    return np.array([each * sightings, np.sqrt(variance), each])
+    return Survey(per_sighting * sightings, np.sqrt(variance), per_sighting)
 
 
 @kernel
@@ -59,19 +69,27 @@ def _sightings(expected: Floats, uniform: Floats) -> Floats:
 
 
 class SurveyLog:
-    """One population's surveys, real and simulated, in order of year. Year 0 is the first managed one."""
+    """One population's surveys, real and simulated, in order of year. Values are (survey, replicate).
+
+    Year 0 is the first managed one. A real survey takes the place of one that is planned for its year.
+    """
 
     def __init__(self, planned: range, real: Series | None, year_zero: int, count: int) -> None:
         known = np.zeros(0, dtype=np.int64) if real is None else real.years - year_zero
         years = np.append(known, np.setdiff1d(np.array(planned, dtype=np.int64), known))
         order = np.argsort(years, kind="stable")
         self.years, self.simulated = years[order], order >= len(known)
-        self.values = np.zeros((3, len(years), count))
-        """Estimates, log SDs and the scales of zeros."""
+        self.estimates, self.log_sds, self.zero_scales = np.zeros((3, len(years), count))
         self._planned, self._made = np.flatnonzero(self.simulated), 0
         if real is not None:
-            scales = np.zeros(len(known)) if real.zero_scale is None else real.zero_scale
-            self.values[:, ~self.simulated] = np.array([real.values, real.log_sd, scales])[:, :, None]
+            scales = 0.0 if real.zero_scale is None else real.zero_scale[:, None]
+            self.enter(np.flatnonzero(~self.simulated), Survey(real.values[:, None], real.log_sd[:, None], scales))
+
+    def enter(self, place: int | Ints, survey: Survey) -> None:
+        """Write down a survey's results."""
+        self.estimates[place] = survey.estimate
+        self.log_sds[place] = survey.log_sd
+        self.zero_scales[place] = survey.zero_scale
 
     def _waiting(self) -> Ints:
         return self._planned[self._made :]
@@ -82,7 +100,7 @@ class SurveyLog:
         return int(self.years[waiting[0]]) + lag if len(waiting) else None
 
     def arrive(self, year: int, lag: int) -> Ints:
-        """The places of the simulated surveys that become usable by `year`. The caller fills in their values."""
+        """The places of the simulated surveys that become usable by `year`. The caller enters their results."""
         waiting = self._waiting()
         fresh = waiting[: np.searchsorted(self.years[waiting], year - lag, side="right")]
         self._made += len(fresh)

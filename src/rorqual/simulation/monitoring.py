@@ -1,0 +1,90 @@
+"""Between the true populations and the procedures: the surveys that are made, and the catches that are reported."""
+
+import numpy as np
+
+from rorqual.core.arrays import Floats, Ints
+from rorqual.kernels.streams import Streams
+from rorqual.models.interface import Batch
+from rorqual.procedures.interface import Record
+from rorqual.simulation.plan import Plan
+from rorqual.simulation.surveys import SurveyLog, iwc_survey, lognormal_survey
+from rorqual.simulation.trajectories import Trajectories
+
+
+class Monitoring:
+    """All that procedures can know of a block of replicates. A population under a constant rule is not monitored.
+
+    `past` is what surveys would have seen before year 0, as (year, population, replicate).
+    """
+
+    def __init__(
+        self, plan: Plan, truth: Trajectories, past: Floats, draws: Ints, streams: Streams, first: int
+    ) -> None:
+        self.plan, self.truth, self.past, self.streams = plan, truth, past, streams
+        self.first, self.count = first, len(draws)
+        self.warnings: set[str] = set()
+        """What the procedures have to say."""
+        start, survey, years = plan.start, plan.survey, plan.simulation.years
+        monitored = [p for p, rule in plan.rules.items() if rule.constant is None]
+        planned = range(survey.first_year, years, survey.interval)
+        self.surveys = {p: SurveyLog(planned, start.surveys.get(p), start.year, self.count) for p in monitored}
+
+        self._history_years = len(start.catches)
+        self._reported = {p: np.zeros((self._history_years + years, self.count)) for p in monitored}
+        for p, reported in self._reported.items():
+            reported[: self._history_years] = start.catches[:, p, None] * plan.removals.history_reported
+        if monitored and survey.model == "iwc":
+            _, surveyed = plan.model.observe(Batch(plan.model.unexploited, component=survey.component))
+            self._unexploited = surveyed[:, draws]
+
+    def make_surveys(self, p: int, year: int) -> bool:
+        """Make the surveys whose results arrive by `year`. Returns whether there were any."""
+        if p not in self.surveys:
+            return False
+        log, spec = self.surveys[p], self.plan.survey
+        fresh = log.arrive(year, spec.lag)
+        for place in fresh:
+            present = self._present(p, log.years[place])
+            if spec.model == "iwc":
+                log.enter(place, iwc_survey(spec, present, self._unexploited[p], self.streams, f"survey {p}"))
+            else:
+                log.enter(place, lognormal_survey(spec, present, self.streams, f"survey {p}"))
+        return len(fresh) > 0
+
+    def _present(self, p: int, year: int) -> Floats:
+        """The true number that a survey could see. Before the history, it is that of the history's first year."""
+        if year >= 0 or not len(self.past):
+            return np.asarray(self.truth.surveyed[max(year, 0), p])
+        return np.asarray(self.past[max(year, -len(self.past)), p])
+
+    def next_arrival(self) -> int:
+        """The year in which the next survey of any population can be used, or else the end of the run."""
+        arrivals = (log.next_arrival(self.plan.survey.lag) for log in self.surveys.values())
+        return min((year for year in arrivals if year is not None), default=self.plan.simulation.years)
+
+    def report_catches(self, year: int, stop: int) -> None:
+        """Put on record the reported share of what was taken from `year` up to `stop`."""
+        for p, reported in self._reported.items():
+            managed = reported[self._history_years :]
+            managed[year:stop] = self.truth.taken[year:stop, p] * self.plan.removals.reported
+
+    def record(self, p: int, year: int) -> Record:
+        """What a population's rule is shown at the start of `year`."""
+        if p in self.surveys:
+            log, catches = self.surveys[p], self._reported[p][: self._history_years + year]
+        else:
+            log, catches = SurveyLog(range(0), None, 0, self.count), np.empty((0, self.count))
+        plan, usable = self.plan, log.usable()
+        return Record(
+            year=plan.start.year + year,
+            years_left=plan.simulation.years - year,
+            population=plan.model.names[p],
+            first_replicate=self.first,
+            catches=catches,
+            survey_years=plan.start.year + log.years[usable],
+            estimates=log.estimates[usable],
+            log_sds=log.log_sds[usable],
+            zero_scales=log.zero_scales[usable],
+            last_limit=self.truth.limits[year - 1, p].copy() if year else None,
+            warnings=self.warnings,
+        )

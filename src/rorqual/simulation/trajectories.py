@@ -1,0 +1,30 @@
+"""The true course of a block of replicates, year by year."""
+
+import math
+
+from rorqual.kernels.lane_math import aligned
+from rorqual.kernels.lanes import WIDTH
+from rorqual.models.interface import Span
+
+
+class Trajectories:
+    """Arrays of (year, population, replicate), which the loop fills in.
+
+    `abundance`, `surveyed` (what a survey can see) and `depletion` are at the start of years 0 to `years`.
+    `limits`, `taken` and `unmet` are during each year. `requested` is working space for the model's next steps.
+    """
+
+    def __init__(self, years: int, populations: int, count: int) -> None:
+        # One allocation, which the allocator reuses for the next block. Several are returned to the system each
+        # time, and mapping them again takes as long as the arithmetic.
+        shape = (7, years + 1, populations, count)
+        cells = math.prod(shape)
+        memory = aligned(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
+        self.abundance, self.surveyed, self.depletion, *yearly = memory
+        self.taken, self.unmet, self.limits, self.requested = (values[:years] for values in yearly)
+        self.limits[:] = 0
+
+    def span(self, year: int, stop: int) -> Span:
+        """Where the model writes its steps from the start of `year` to the start of `stop`."""
+        during, after = slice(year, stop), slice(year + 1, stop + 1)
+        return Span(self.abundance[after], self.surveyed[after], self.taken[during], self.unmet[during])
