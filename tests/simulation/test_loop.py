@@ -60,7 +60,7 @@ def test_every_procedure_runs_on_every_model_and_leaves_the_others_alone(model):
 def test_threads_blocks_and_more_replicates_change_nothing(model, monkeypatch):
     study = scenario(model, PBR, rate(0.02), replicates=300, start_cv=0.1)
     first = rorqual.run(study, threads=1)
-    monkeypatch.setattr("rorqual.running.trials.BLOCK_CELLS", 23 * 13)
+    monkeypatch.setattr("rorqual.running.blocks.BLOCK_CELLS", 23 * 13)
     split = rorqual.run(study, threads=3)
     assert split.rows == first.rows and split.dataset.identical(first.dataset)
     for count in (1, 17):

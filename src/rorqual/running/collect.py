@@ -3,12 +3,68 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rorqual.core.findings import Findings
+from rorqual.core.findings import Findings, Row
 from rorqual.scenario.design import Trial
+
+Axis = dict[Any, int]
+"""The place of each label along a dimension."""
+
+
+class Outcome(NamedTuple):
+    """One trial's findings: those of its case, and those of its simulation."""
+
+    case: Findings
+    simulation: Findings
+
+
+def _values(part: Findings, name: str) -> np.ndarray[Any, Any]:
+    _, values = part.arrays[name]
+    return np.asarray(values)
+
+
+def _axis(parts: Sequence[Findings], name: str, first: Sequence[str]) -> Axis:
+    """Every label that any part has along a dimension: names as they come, after `first`, and numbers in order."""
+    labels = list(first)
+    for part in parts:
+        if name in part.arrays:
+            labels += _values(part, name).tolist()
+    ordered = dict.fromkeys(labels) if isinstance(labels[0], str) else sorted(set(labels))
+    return {label: place for place, label in enumerate(ordered)}
+
+
+def _sizes(parts: Sequence[Findings], axes: dict[str, Axis]) -> dict[str, int]:
+    """The length of each dimension. One without labels is as long as in the longest part."""
+    sizes = {name: len(axis) for name, axis in axes.items()}
+    for part in parts:
+        for dims, values in part.arrays.values():
+            for dim, size in zip(dims, np.shape(values), strict=True):
+                sizes[dim] = max(sizes.get(dim, 0), size)
+    return sizes
+
+
+def _stacked(
+    parts: Sequence[Findings], name: str, dims: Sequence[str], axes: dict[str, Axis], sizes: dict[str, int]
+) -> np.ndarray[Any, Any]:
+    """One array of every part that has it, with each value put where its labels say."""
+    pieces = {at: _values(part, name) for at, part in enumerate(parts) if name in part.arrays}
+    shape = (len(parts), *(sizes[dim] for dim in dims))
+    dtype = np.result_type(*{piece.dtype for piece in pieces.values()})
+    whole = np.full(shape, "", dtype=dtype) if dtype.kind == "U" else np.full(shape, np.nan)
+    everywhere = [list(range(sizes[dim])) for dim in dims]
+    for at, piece in pieces.items():
+        places = [
+            [axes[dim][label] for label in _values(parts[at], dim).tolist()] if dim in axes else list(range(size))
+            for dim, size in zip(dims, piece.shape, strict=True)
+        ]
+        if places == everywhere:  # much the faster
+            whole[at] = piece
+        else:
+            whole[at][np.ix_(*places)] = piece
+    return whole
 
 
 def stack(
@@ -17,34 +73,16 @@ def stack(
     """The arrays of `parts` along a new first dimension. Where they differ in extent, the gaps are NaN or ""."""
     found = Findings()
     found.label(dimension, np.asarray(labels))
-    shapes = {name: dims for part in parts for name, (dims, _) in part.arrays.items()}
-    axes: dict[str, dict[Any, int]] = {}
-    for name in (name for name, dims in shapes.items() if dims == (name,)):
-        seen = dict.fromkeys(
-            x for part in parts if name in part.arrays for x in np.asarray(part.arrays[name][1]).tolist()
-        )
-        seen = dict.fromkeys(populations) | seen if name == "population" else seen
-        ordered = list(seen) if isinstance(next(iter(seen)), str) else sorted(seen)
-        axes[name] = {label: place for place, label in enumerate(ordered)}
-        found.label(name, np.asarray(ordered))
-    sizes = {name: len(axis) for name, axis in axes.items()}
-    for dims, values in (entry for part in parts for entry in part.arrays.values()):
-        sizes |= {name: max(sizes.get(name, 0), size) for name, size in zip(dims, np.shape(values), strict=True)}
-
-    for name, dims in ((name, dims) for name, dims in shapes.items() if name not in axes):
-        pieces = {at: np.asarray(part.arrays[name][1]) for at, part in enumerate(parts) if name in part.arrays}
-        shape, kind = ((len(parts), *(sizes[dim] for dim in dims)), np.result_type(*{p.dtype for p in pieces.values()}))
-        whole = np.full(shape, "", dtype=kind) if kind.kind == "U" else np.full(shape, np.nan)
-        for at, piece in pieces.items():
-            places = [
-                [axes[dim][x] for x in np.asarray(parts[at].arrays[dim][1]).tolist()]
-                if dim in axes
-                else list(range(size))
-                for dim, size in zip(dims, piece.shape, strict=True)
-            ]
-            aligned = all(place == list(range(sizes[dim])) for dim, place in zip(dims, places, strict=True))
-            whole[at][... if aligned else np.ix_(*places)] = piece
-        found.arrays[name] = ((dimension, *dims), whole)
+    dims_of = {name: dims for part in parts for name, (dims, _) in part.arrays.items()}
+    axes = {}
+    for name, dims in dims_of.items():
+        if dims == (name,):  # the labels of a dimension
+            axes[name] = _axis(parts, name, populations if name == "population" else ())
+            found.label(name, np.asarray(list(axes[name])))
+    sizes = _sizes(parts, axes)
+    for name, dims in dims_of.items():
+        if name not in axes:
+            found.arrays[name] = ((dimension, *dims), _stacked(parts, name, dims, axes, sizes))
     return found
 
 
@@ -55,28 +93,51 @@ def _digest(found: Findings) -> bytes:
     return digest.digest()
 
 
-def combine(trials: Sequence[Trial], outcomes: Sequence[tuple[Findings, Findings]]) -> Findings:
-    """One study's findings. A case that every trial shares is reported once, without a trial."""
-    found = Findings()
-    cases: dict[bytes, tuple[int, Findings]] = {}
-    case_of = [cases.setdefault(_digest(case), (len(cases), case))[0] for case, _ in outcomes]
-    shared = len(cases) == 1 and any(simulation.rows for _, simulation in outcomes)
-    found.rows += outcomes[0][0].rows if shared else []
+def _distinct_cases(outcomes: Sequence[Outcome]) -> tuple[list[Findings], list[int]]:
+    """The cases whose findings differ, and which of them each trial has."""
+    cases: list[Findings] = []
+    numbers: dict[bytes, int] = {}
+    case_of_trial = []
+    for outcome in outcomes:
+        digest = _digest(outcome.case)
+        if digest not in numbers:
+            numbers[digest] = len(cases)
+            cases.append(outcome.case)
+        case_of_trial.append(numbers[digest])
+    return cases, case_of_trial
+
+
+def _rows(trials: Sequence[Trial], outcomes: Sequence[Outcome], one_case: bool) -> list[Row]:
+    """Every row, with its trial. A case that every simulated trial shares is reported once, without a trial."""
+    shared = one_case and any(outcome.simulation.rows for outcome in outcomes)
+    rows = list(outcomes[0].case.rows) if shared else []
+    for trial, (case, simulation) in zip(trials, outcomes, strict=True):
+        own = simulation.rows if shared else case.rows + simulation.rows
+        rows += [replace(row, trial=trial.keys or None) for row in own]
+    return rows
+
+
+def _warnings(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[str]:
+    """Each warning once. It names its trials, unless it holds for all."""
     warned: dict[str, list[str]] = {}
     for trial, (case, simulation) in zip(trials, outcomes, strict=True):
-        found.rows += [
-            replace(row, trial=trial.keys or None) for row in ([] if shared else case.rows) + simulation.rows
-        ]
         for warning in dict.fromkeys(case.warnings + simulation.warnings):
             warned.setdefault(warning, []).append(trial.label)
+    warnings = []
     for warning, labels in warned.items():
         where = "; ".join(labels[:3]) + (f"; and {len(labels) - 3} more" if len(labels) > 3 else "")
-        found.warnings.append(warning if len(labels) == len(trials) else f"In trial ({where}): {warning}")
+        warnings.append(warning if len(labels) == len(trials) else f"In trial ({where}): {warning}")
+    return warnings
 
+
+def combine(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> Findings:
+    """One study's findings."""
+    cases, case_of_trial = _distinct_cases(outcomes)
+    found = Findings(_rows(trials, outcomes, one_case=len(cases) == 1), _warnings(trials, outcomes))
     # A case and its trial share the dimension `population`, so both are stacked against one list of names.
-    names = dict.fromkeys(str(name) for _, case in cases.values() for name in case.arrays["population"][1])
+    names = list(dict.fromkeys(str(name) for case in cases for name in _values(case, "population")))
     labels = [trial.label or "base" for trial in trials]
-    found.add(stack([case for _, case in cases.values()], "case", range(len(cases)), list(names)))
-    found.add(stack([simulation for _, simulation in outcomes], "trial", labels, list(names)))
-    found.arrays["trial_case"] = (("trial",), np.array(case_of))
+    found.add(stack(cases, "case", range(len(cases)), names))
+    found.add(stack([outcome.simulation for outcome in outcomes], "trial", labels, names))
+    found.arrays["trial_case"] = (("trial",), np.array(case_of_trial))
     return found

@@ -89,6 +89,29 @@ def _tune(spec: TuneSpec, study: Study, runner: Runner) -> tuple[list[Trial], Fi
     return trials, found
 
 
+def _provenance(source: Source, seed: int) -> dict[str, Any]:
+    """What made the results. The scenario's folder is left out, since results are passed on."""
+    file_name = source.file.replace("\\", "/").rpartition("/")[2]
+    return {
+        "versions": versions(*LIBRARIES),
+        "code": source_fingerprint(),
+        "scenario_file": file_name or None,
+        "seed": seed,
+        "data": [table.account() for table in source.tables.used.values()],
+    }
+
+
+def _all_warnings(source: Source, found: Findings) -> list[str]:
+    """Those of the tables, then those of the run, then those of repeating stored results."""
+    of_tables = [warning for table in source.tables.used.values() for warning in table.warnings]
+    warnings = list(dict.fromkeys(of_tables + found.warnings))
+    if source.earlier:
+        warnings += source.tables.unstored_warnings()
+        if (before := source.earlier["versions"]) != versions(*LIBRARIES):
+            warnings.append(f"The stored results were made with other versions ({before}), so the numbers may differ.")
+    return warnings
+
+
 def execute(
     source: Source,
     *,
@@ -115,19 +138,8 @@ def execute(
     found.warnings[:0] = source.warnings + overwritten + idle.warnings(study.design, trials, outcomes, functions)
     found.add(tuning)
 
-    tables = list(source.tables.used.values())
-    provenance = {
-        "versions": versions(*LIBRARIES),
-        "code": source_fingerprint(),
-        "scenario_file": source.file.replace("\\", "/").rpartition("/")[2] or None,
-        "seed": trials[0].scenario.seed,
-        "data": [table.account() for table in tables],
-    }
-    warnings = list(dict.fromkeys([warning for table in tables for warning in table.warnings] + found.warnings))
-    if source.earlier:
-        warnings += source.tables.unstored_warnings()
-    if source.earlier and (before := source.earlier["versions"]) != provenance["versions"]:
-        warnings.append(f"The stored results were made with other versions ({before}), so the numbers may differ.")
+    provenance = _provenance(source, trials[0].scenario.seed)
+    warnings = _all_warnings(source, found)
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
     resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
     return Results(

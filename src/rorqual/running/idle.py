@@ -8,9 +8,9 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rorqual.core.findings import Findings
 from rorqual.core.spec import Spec
 from rorqual.procedures.interface import Rule
+from rorqual.running.collect import Outcome
 from rorqual.scenario.design import Design, Trial
 from rorqual.scenario.sections import Scenario
 
@@ -149,7 +149,7 @@ def _twins(trials: Sequence[Trial], results: Sequence[str]) -> dict[str, str]:
 def warnings(
     design: Design,
     trials: Sequence[Trial],
-    outcomes: Sequence[tuple[Findings, Findings]],
+    outcomes: Sequence[Outcome],
     functions: Mapping[str, Any],
 ) -> list[str]:
     """A warning for each key that is idle in every trial, or in the named trial that sets it.

@@ -1,6 +1,7 @@
 """From a trial and its case to one simulation plan for each procedure."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rorqual.core.spec import per_population
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
-from rorqual.simulation import scores, start
+from rorqual.simulation import monte_carlo, scores, start
 from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.keys import ChangeSpec, SimulationSpec
 from rorqual.simulation.plan import Plan
@@ -20,6 +21,7 @@ from rorqual.simulation.start import Start
 
 
 def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
+    """Start from K, through a constant catch: the stated one, or that which leaves the stated depletion."""
     model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
     if spec.history_catch is None:
         goals = start.starting_abundance(model, scenario.model.fished)
@@ -110,3 +112,28 @@ def make(
         _check(plan)
         plans.append((plan, Findings() if scenario.change else _equilibria(case, plan)))
     return found, plans
+
+
+def neighbours(
+    scenario: Scenario, names: list[str], functions: dict[str, Any], case: Case, data: Data, found: Findings
+) -> dict[str, list[Plan]]:
+    """The named procedures' plans again, with fewer replicates, under each error of the model's calibration."""
+    plans: dict[str, list[Plan]] = {name: [] for name in names}
+    spec = scenario.simulation
+    if spec is None or not names:
+        return plans
+    fewer = spec.model_copy(update={"replicates": monte_carlo.repeated(spec.replicates), "paths": 0})
+    shorter = scenario.model_copy(update={"simulation": fewer})
+    try:
+        for reference in case.reference.neighbours(monte_carlo.DISTANCE):
+            strategies = shorter.strategies(functions)
+            chosen = {name: strategies[name] for name in names}
+            _, planned = make(shorter, chosen, replace(case, reference=reference), data)
+            for plan, _ in planned:
+                plans[plan.name].append(plan)
+    except InputError as error:
+        found.warnings.append(
+            "The stated errors leave out some of the calibration's, because the trial cannot be run with A and z "
+            f"{monte_carlo.DISTANCE:g} standard errors away ({error}) Raise model.calibration.replicates."
+        )
+    return plans

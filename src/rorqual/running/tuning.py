@@ -7,7 +7,7 @@ tuned value's error is the quantity's Monte Carlo error over that slope.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -30,6 +30,15 @@ class OutOfBounds(InputError):
     """The target is not met between the bounds."""
 
 
+class _Tried(NamedTuple):
+    """What one value of the key gave."""
+
+    row: Row
+    """That of the tuned quantity."""
+    total_catch: float
+    """The median."""
+
+
 @dataclass
 class Tuner:
     """Tunes one trial, which `keys` makes."""
@@ -38,8 +47,7 @@ class Tuner:
     study: Study
     keys: dict[str, Any]
     runner: Runner
-    known: dict[float, tuple[Row, float]] = field(default_factory=dict)
-    """At each value tried: the quantity's row, and the median total catch."""
+    known: dict[float, _Tried] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.whole = self.exact_is_over = False
@@ -61,6 +69,7 @@ class Tuner:
         return self.study.trial(self.keys | {self.spec.key: int(value) if self.whole else float(value)})
 
     def _row(self, rows: list[Row]) -> Row:
+        """The one row that `[tune]` names."""
         spec, quantity = self.spec, self.spec.quantity.replace("mnpl", "msyl")
         found = [row for row in rows if row.quantity == quantity]
         if not found:
@@ -69,7 +78,8 @@ class Tuner:
         if spec.analysis is None and {row.analysis for row in found} == {"fit", "reference"}:
             found = [row for row in found if row.analysis == "fit"]
         for label in _LABELS:
-            wanted, present = (getattr(spec, label), dict.fromkeys(str(getattr(row, label) or "") for row in found))
+            wanted = getattr(spec, label)
+            present = dict.fromkeys(str(getattr(row, label) or "") for row in found)
             if wanted is not None and wanted not in present:
                 raise InputError(f"tune.{label} = {wanted!r} has no {quantity}. {choices(wanted, present)}")
             if wanted is None and len(present) > 1:
@@ -85,35 +95,26 @@ class Tuner:
         progress.say(f"Tuning {self.spec.key} ({len(self.known)} values tried)")
         trials = [self.trial(value) for value in fresh]
         names = [procedure.name for procedure in trials[0].scenario.procedure] if trials else []
-        for value, outcome in zip(
-            fresh, self.runner.run(trials, self.procedure if self.procedure in names else None), strict=True
-        ):
+        only = self.procedure if self.procedure in names else None
+        for value, outcome in zip(fresh, self.runner.run(trials, only), strict=True):
             rows = outcome.case.rows + outcome.simulation.rows
             row = self._row(rows)
             catches = [
                 each.value for each in rows if each.quantity == "total_catch" and each.procedure == row.procedure
             ]
-            self.known[value] = row, sum(catches) if catches else math.nan
-        return [getattr(self.known[value][0], self.spec.statistic) - self.spec.target for value in values]
+            self.known[value] = _Tried(row, sum(catches) if catches else math.nan)
+        return [getattr(self.known[value].row, self.spec.statistic) - self.spec.target for value in values]
 
     def _error(self, value: float) -> float:
-        row = self.known[value][0]
+        """The quantity's Monte Carlo error at a value that has been tried."""
+        row = self.known[value].row
         return {"value": row.se, "low": row.low_se, "high": row.high_se}[self.spec.statistic] or 0.0
 
     def solve(self) -> tuple[float, Findings]:
         """The tuned value; and its row, its warnings and the curve of the quantity."""
         spec, found = self.spec, Findings()
-        points = np.linspace(spec.bounds[0], spec.bounds[1], GRID)
-        grid = list(dict.fromkeys(float(round(x) if self.whole else f"{x:.12g}") for x in points))
-        coarse = self._crossings(grid)
-        finer = self._search_humps(grid, everywhere=not coarse)
-        start = grid[coarse[0] if coarse else 0]  # a crossing that the plain grid shows is preferred to a narrow one
-        if len(self._crossings(finer)) > len(coarse):
-            grid = finer
-        crossings, misses = self._crossings(grid), self.misses(grid)
-        if not crossings:
-            raise self._out_of_bounds(finer)
-        at = next(at for at in crossings if grid[at] >= start)
+        grid, at = self._bracket()
+        crossings = self._crossings(grid)
         others = [self._narrowed(grid[i], grid[i + 1]) for i in crossings[:6] if i != at]
         if others:
             places = ", ".join(figure((low + high) / 2, 3) for low, high in others)
@@ -122,36 +123,64 @@ class Tuner:
                 f"{'lowest' if at == crossings[0] else 'clearest'} {spec.key} is reported, and it also crosses near "
                 f"{places}. Narrow tune.bounds, or use more replicates if that is noise."
             )
+
         low, high = grid[at], grid[at + 1]
+        miss_low, miss_high = self.misses([low, high])
+        span = abs(miss_high - miss_low)
         noise = max(self._error(low), self._error(high))
-        value = self._refine(low, high, noise * (high - low) / abs(misses[at + 1] - misses[at]))
-        (miss,), error, reached = self.misses([value]), self._error(value), self.known[value][0]
+        value = self._refine(low, high, noise * (high - low) / span)
+        found.warnings += self._doubts(value, span)
+
+        error, reached = self._error(value), self.known[value].row
         interval = self._interval(value, error, grid, high - low) if error and not self.whole else {}
-        span = abs(misses[at + 1] - misses[at])
-        if abs(miss) > max(2 * error, 1e-4 * span):
-            found.warnings.append(
+        note = f"{spec.quantity} {'rises' if miss_high > miss_low else 'falls'} with it"
+        found.rows.append(
+            Row("tune", spec.key, value, reached.population, reached.basis, reached.procedure, note=note, **interval)
+        )
+        found.add(self._curve(sorted({*grid, *(end for ends in others for end in ends)})))
+        return int(value) if self.whole else value, found
+
+    def _bracket(self) -> tuple[list[float], int]:
+        """A grid of values, and the place in it after which lies the crossing to report."""
+        points = np.linspace(self.spec.bounds[0], self.spec.bounds[1], GRID)
+        grid = list(dict.fromkeys(float(round(x) if self.whole else f"{x:.12g}") for x in points))
+        coarse = self._crossings(grid)
+        finer = self._search_humps(grid, everywhere=not coarse)
+        start = grid[coarse[0] if coarse else 0]  # a crossing that the plain grid shows is preferred to a narrow one
+        if len(self._crossings(finer)) > len(coarse):
+            grid = finer
+        crossings = self._crossings(grid)
+        if not crossings:
+            raise self._out_of_bounds(finer)
+        return grid, next(at for at in crossings if grid[at] >= start)
+
+    def _doubts(self, value: float, span: float) -> list[str]:
+        """Warnings about the tuned value. `span` is how much the quantity changes across the bracket."""
+        spec, warnings = self.spec, []
+        (miss,) = self.misses([value])
+        if abs(miss) > max(2 * self._error(value), 1e-4 * span):
+            warnings.append(
                 f"{spec.quantity} jumps past its target: the nearest is {figure(miss + spec.target, 4)}, "
                 f"at {spec.key} = {value:.6g}. Check on which side of the target that is."
             )
         if spec.quantity.endswith("_probability") and spec.target in (0, 1):
-            found.warnings.append(
+            warnings.append(
                 f"A probability of {spec.target:g} is decided by the single worst replicate, so the tuned value has no "
                 "interval, and with any chance it moves as replicates are added. A target such as 0.01 is steadier."
             )
-        direction = "rises" if misses[at + 1] > misses[at] else "falls"
-        note = f"{spec.quantity} {direction} with it"
-        found.rows.append(
-            Row("tune", spec.key, value, reached.population, reached.basis, reached.procedure, note=note, **interval)
-        )
-        grid = sorted({*grid, *(end for ends in others for end in ends)})
+        return warnings
+
+    def _curve(self, grid: list[float]) -> Findings:
+        """The quantity against the key, for the report's figure."""
         curve = {
             "value": grid,
-            "quantity": np.array(self.misses(grid)) + spec.target,
+            "quantity": np.array(self.misses(grid)) + self.spec.target,
             "se": [self._error(x) for x in grid],
-            "total_catch": [self.known[x][1] for x in grid],
+            "total_catch": [self.known[x].total_catch for x in grid],
         }
+        found = Findings()
         found.arrays |= {f"tune_{name}": (("tune_point",), np.array(values)) for name, values in curve.items()}
-        return int(value) if self.whole else value, found
+        return found
 
     def _crossings(self, grid: list[float]) -> list[int]:
         """The places after which the quantity changes sides."""
@@ -191,9 +220,13 @@ class Tuner:
     def _narrowed(self, low: float, high: float) -> tuple[float, float]:
         """A tighter bracket round a crossing that is not the one reported."""
         for _ in range(5):
-            middle = (low + high) // 2 if self.whole else (low + high) / 2
-            low, high = (middle, high) if self._over(middle) == self._over(low) else (low, middle)
+            low, high = self._halved(low, high)
         return low, high
+
+    def _halved(self, low: float, high: float) -> tuple[float, float]:
+        """The half of a bracket that holds the crossing."""
+        middle = (low + high) // 2 if self.whole else (low + high) / 2
+        return (middle, high) if self._over(middle) == self._over(low) else (low, middle)
 
     def _out_of_bounds(self, grid: list[float]) -> OutOfBounds:
         spec, misses = self.spec, self.misses(grid)
@@ -216,8 +249,7 @@ class Tuner:
         if not self.whole and all(self.misses([low, high])):
             return float(optimize.brentq(lambda x: self.misses([x])[0], low, high, xtol=tolerance))
         while high - low > tolerance:
-            middle = (low + high) // 2 if self.whole else (low + high) / 2
-            low, high = (middle, high) if self._over(middle) == self._over(low) else (low, middle)
+            low, high = self._halved(low, high)
         return min((low, high), key=lambda x: abs(self.misses([x])[0]))
 
     def _interval(self, value: float, error: float, grid: list[float], step: float) -> dict[str, Any]:

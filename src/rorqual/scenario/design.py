@@ -64,9 +64,8 @@ class Design(Spec):
             if len({json.dumps(value, default=str) for value in values}) < len(values):
                 raise ValueError(f"sweep.{key} lists a value twice; remove one")
         names = [trial.get("name") for trial in self.trial]
-        if not all(isinstance(name, str) and name.isprintable() and name for name in names) or len(set(names)) < len(
-            names
-        ):
+        all_named = all(isinstance(name, str) and name.isprintable() and name for name in names)
+        if not all_named or len(set(names)) < len(names):
             raise ValueError(f"each [[trial]] needs a name of its own, in quotes, but they are {names}")
         for trial in self.trial:
             for key in flatten(trial).keys() & self.sweep.keys():
@@ -108,8 +107,9 @@ class Study:
     def parse(cls, written: Mapping[str, Any]) -> Self:
         """Check the design. Each trial is checked when it is made."""
         legal = [*Scenario.model_fields, *Design.model_fields]
-        for key in (key for key in written if key not in legal):
-            raise InputError(f"unknown section or key {key!r}. {choices(key, legal)}")
+        for key in written:
+            if key not in legal:
+                raise InputError(f"unknown section or key {key!r}. {choices(key, legal)}")
         design = Design.check({key: value for key, value in written.items() if key in Design.model_fields})
         return cls({key: value for key, value in written.items() if key not in Design.model_fields}, design)
 
@@ -134,12 +134,20 @@ class Study:
 
         An override that holds nowhere is refused.
         """
+        found = self._overwritten_in_trials(trials) + self._overwritten_overrides(trials, overrides)
+        return list(dict.fromkeys(found))
+
+    def _overwritten_in_trials(self, trials: Sequence[Trial]) -> list[str]:
         found = []
         for trial in trials if self.design.trial else ():
             named = next(flatten(each) for each in self.design.trial if each["name"] == trial.keys["name"])
             for key, by in clashes.check(self.sections, self._values(trial.keys)).items():
                 if key in named and (others := [other for other in by if other not in named]):
                     found.append(f"In trial ({named['name']}): part of {key} is overwritten by {', '.join(others)}.")
+        return found
+
+    def _overwritten_overrides(self, trials: Sequence[Trial], overrides: Mapping[str, set[Path]]) -> list[str]:
+        found = []
         later = [paths_set(self.sections, self._values(trial.keys)) for trial in trials] if overrides else []
         for key, leaves in overrides.items():
             losses = [clashes.overwritten(leaves, paths) for paths in later]
@@ -150,7 +158,7 @@ class Study:
             if by:
                 count = sum(bool(others) for others, _ in losses)
                 found.append(f"Setting {key} does not hold throughout: {cause} in {count} of {len(trials)} trials.")
-        return list(dict.fromkeys(found))
+        return found
 
 
 def _shown(value: Any) -> str:

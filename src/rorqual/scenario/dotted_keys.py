@@ -19,8 +19,9 @@ def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
         more = {key: value}
         if isinstance(value, Mapping) and "." not in key:
             more = {f"{key}.{inner}": item for inner, item in flatten(value).items()}
-        for twice in (each for each in more if each in flat):
-            raise InputError(f"{twice} is written twice, with and without quotes; keep one of them.")
+        for dotted in more:
+            if dotted in flat:
+                raise InputError(f"{dotted} is written twice, with and without quotes; keep one of them.")
         flat |= more
     return flat
 
@@ -35,13 +36,18 @@ def paths_set(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
     return _apply(sections, values)[1]
 
 
+def _steps(key: str) -> list[str]:
+    """The parts of a key, in which `procedure[0]` is the same as `procedure.0`."""
+    return re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+
+
 def _apply(sections: Mapping[str, Any], values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[Path]]]:
     changed = copy.deepcopy(dict(sections))
     paths: dict[str, list[Path]] = {}
     if isinstance(changed.get("procedure"), Mapping):
         changed["procedure"] = [changed["procedure"]]
     for key, value in values.items():
-        steps = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+        steps = _steps(key)
         if not all(steps):
             raise InputError(f"{key!r} is not a key. Write one such as survey.cv.")
         if steps[0] == "sweep" and len(steps) > 1:
@@ -71,7 +77,7 @@ def _picked(items: list[Any], steps: list[str]) -> list[tuple[int, list[str]]]:
 
 def procedures_with(sections: Mapping[str, Any], key: str) -> list[tuple[dict[str, Any], list[str]]]:
     """The procedures that a key reaches: those it names, or else each that has it. With each, the key's rest."""
-    steps = re.sub(r"\[(\d+)\]", r".\1", key).split(".")[1:]
+    steps = _steps(key)[1:]
     given = sections.get("procedure")
     tables = [table for table in given if isinstance(table, dict)] if isinstance(given, list) else []
     picked = [(tables[at], rest) for at, rest in _picked(tables, steps) if rest]
@@ -88,29 +94,35 @@ def procedures_with(sections: Mapping[str, Any], key: str) -> list[tuple[dict[st
     return having or picked
 
 
+def _places(node: Any, steps: list[str], key: str) -> list[tuple[Any, list[str]]]:
+    """The entries of a list or table to which the first steps lead, each with the steps that are left."""
+    if isinstance(node, list):
+        if picked := _picked(node, steps):
+            return list(picked)
+        names = [_name(item) or str(at) for at, item in enumerate(node)]
+        raise InputError(f"{key}: the list has no item {steps[0]!r}. {choices(steps[0], names)}")
+    if isinstance(node, dict):
+        spellings = (steps[0].replace("mnpl", "msyl"), steps[0].replace("msyl", "mnpl"))
+        as_written = next((name for name in spellings if name in node), steps[0])
+        return [(as_written, steps[1:])]
+    raise InputError(f"{key}: {brief(node)} is one value, with no {steps[0]!r} inside it. Shorten the key.")
+
+
 def _set(node: Any, steps: list[str], value: Any, key: str, above: Path) -> list[Path]:
     """Set a value inside `node`, which is at `above`. Returns where it went."""
-    places: list[tuple[Any, list[str]]]
-    if isinstance(node, list):
-        places = list(_picked(node, steps))
-        if not places:
-            names = [_name(item) or str(at) for at, item in enumerate(node)]
-            raise InputError(f"{key}: the list has no item {steps[0]!r}. {choices(steps[0], names)}")
-    elif isinstance(node, dict):
-        spellings = (steps[0].replace("mnpl", "msyl"), steps[0].replace("msyl", "mnpl"))
-        places = [(next((name for name in spellings if name in node), steps[0]), steps[1:])]
-    else:
-        raise InputError(f"{key}: {brief(node)} is one value, with no {steps[0]!r} inside it. Shorten the key.")
     paths = []
-    for place, rest in places:
+    for place, rest in _places(node, steps, key):
         path = (*above, str(place).replace("mnpl", "msyl"))
-        paths += [] if rest else [path]
-        if not rest and value is None and isinstance(node, dict):
-            node.pop(place, None)
-        elif not rest:
-            node[place] = copy.deepcopy(value)
-        else:
-            if isinstance(node, dict) and isinstance(node.setdefault(place, {}), str) and key.startswith("data."):
-                node[place] = {"file": node[place]}
+        if rest:
+            if isinstance(node, dict):
+                node.setdefault(place, {})
+                if key.startswith("data.") and isinstance(node[place], str):  # a table's short form
+                    node[place] = {"file": node[place]}
             paths += _set(node[place], rest, value, key, path)
+            continue
+        if value is None and isinstance(node, dict):
+            node.pop(place, None)
+        else:
+            node[place] = copy.deepcopy(value)
+        paths.append(path)
     return paths

@@ -125,7 +125,7 @@ def _recovered(loop: Loop) -> Floats:
     """Whether each population is at or above its recovery level, which is always a fraction of K."""
     model, stated = loop.model, recovery_levels(loop.plan)
     depletion = loop.truth.depletion[recovery_step(loop.plan)]
-    recovered = np.empty_like(depletion)
+    recovered = np.empty(depletion.shape)
     for p in range(len(model.names)):
         level = stated.get(p, np.inf if model.recovery_level is None else model.recovery_level[p])
         recovered[p] = depletion[p] >= level * (1 - 1e-9)

@@ -82,6 +82,7 @@ class SurveyLog:
         self.estimates, self.log_sds, self.zero_scales = np.zeros((3, len(years), count))
         self._planned, self._made = np.flatnonzero(self.simulated), 0
         if real is not None:
+            assert real.log_sd is not None  # only an index may come without errors
             scales = 0.0 if real.zero_scale is None else real.zero_scale[:, None]
             self.enter(np.flatnonzero(~self.simulated), Survey(real.values[:, None], real.log_sd[:, None], scales))
 

@@ -1,0 +1,73 @@
+"""One trial's simulation: the blocks that it needs, and the findings that they add up to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rorqual.core import progress
+from rorqual.core.errors import located
+from rorqual.core.findings import Findings
+from rorqual.running.case import population_labels
+from rorqual.running.collect import Outcome, stack
+from rorqual.scenario.design import Trial
+from rorqual.simulation.plan import Plan
+from rorqual.simulation.scores import Block
+from rorqual.simulation.summary import summarise
+
+
+class Run(NamedTuple):
+    """A plan, and the replicates of each of its blocks."""
+
+    plan: Plan
+    blocks: list[range]
+
+    def receive(self, results: Iterator[Block | None], what: str) -> Iterator[Block]:
+        """Take this run's blocks from `results`, and say how far it has got."""
+        for replicates in self.blocks:
+            progress.say(f"Simulating {what} ({replicates.start:,} of {self.blocks[-1].stop:,} replicates done)")
+            block = next(results)
+            assert block is not None
+            yield block
+
+
+class ProcedureRuns(NamedTuple):
+    """A procedure's own run, a short one under each error of a calibration, and its equilibria."""
+
+    own: Run
+    neighbours: list[Run]
+    equilibria: Findings
+
+
+@dataclass
+class Job:
+    """A trial whose blocks are under way. `outcome` has what was known before any of them."""
+
+    trial: Trial
+    outcome: Outcome
+    procedures: list[ProcedureRuns]
+
+    def tasks(self) -> Iterator[tuple[Plan, range]]:
+        """Every block, in the order in which `finish` takes their results."""
+        for procedure in self.procedures:
+            for run in (procedure.own, *procedure.neighbours):
+                for replicates in run.blocks:
+                    yield run.plan, replicates
+
+    def finish(self, results: Iterator[Block | None], which_trial: str) -> Outcome:
+        """Take this job's blocks from `results`, and summarise each procedure."""
+        found, summaries = self.outcome.simulation, {}
+        for own, neighbours, equilibria in self.procedures:
+            name = own.plan.name
+            what = f"{which_trial}{name}"
+            with located(self.trial.place):
+                summary = summarise(
+                    own.plan, own.receive(results, what), [run.receive(results, what) for run in neighbours]
+                )
+            summary.add(equilibria)
+            warnings = [f"{name}: {text}" for text in summary.warnings]
+            found.add(Findings(summary.rows, warnings), procedure=name)
+            summaries[name] = summary
+        if summaries:
+            found.add(stack(list(summaries.values()), "procedure", list(summaries)))
+            found.label("population", population_labels(self.trial.scenario.model.names))
+        return self.outcome
