@@ -8,7 +8,7 @@ import numpy as np
 import rorqual
 from benchmarks.measure import Figure, best, peak_megabytes, plan_of
 from rorqual.kernels import threads
-from rorqual.models.age_structured import kernel as age_kernel
+from rorqual.models.age_structured import yearly_step
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.variation import mean_keeper_series
 from rorqual.scenario.toml_file import read_toml
@@ -56,7 +56,7 @@ def calibration(options):
         "its peak memory", peak_megabytes("import rorqual; rorqual.run(rorqual.example('punt'))"), "MB", most=500
     )
 
-    fresh = numba.njit(error_model="numpy")(age_kernel.advance.py_func)  # cached code cannot be inspected
+    fresh = numba.njit(error_model="numpy")(yearly_step.advance.py_func)  # cached code cannot be inspected
     empty = np.empty((0, 0))
     fresh(state.copy(), runs.by_age, None, by_year, runs.keeper, empty, empty, empty, None, empty, True, *[empty] * 4)
     code = fresh.inspect_asm(fresh.signatures[0])

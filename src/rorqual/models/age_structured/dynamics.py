@@ -1,4 +1,4 @@
-"""The age-structured model with its parameters resolved. The equations are in `age_kernel`."""
+"""The age-structured model with its parameters resolved. The equations are in `yearly_step`."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
-from rorqual.models.age_structured import kernel as age_kernel
+from rorqual.models.age_structured import yearly_step
 from rorqual.models.age_structured.variation import Shocks, Variation, mean_keeper, mean_keeper_series
 from rorqual.models.interface import Batch, Component, Model, Span
 
@@ -50,7 +50,7 @@ class AgeStructured(Model):
     by_age: Floats
     by_age_varied: Floats
     by_year: Floats
-    """One row, or one for each year's births where parameters change: see `age_kernel`."""
+    """One row, or one for each year's births where parameters change: see `yearly_step`."""
     yields: Floats
     """Depletions in rising order, and the catch that can be kept up at each."""
 
@@ -71,7 +71,7 @@ class AgeStructured(Model):
         by_year = self.by_year[batch.year : batch.year + years] if len(self.by_year) > 1 else self.by_year
         abundance, surveyed, taken, unmet = (array[:, 0] for array in span)
         mature, older = (abundance, surveyed) if self.component == "mature" else (surveyed, abundance)
-        age_kernel.advance(
+        yearly_step.advance(
             batch.state,
             by_age,
             self.life.recruiting,

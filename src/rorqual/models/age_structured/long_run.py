@@ -13,11 +13,11 @@ from rorqual.kernels.lane_math import aligned, scratch
 from rorqual.kernels.lanes import WIDTH, fill, get, load, put, smaller, store
 from rorqual.kernels.streams import GROUP, MirroredStreams
 from rorqual.kernels.threads import share
-from rorqual.models.age_structured.cohorts import Cohorts, Task
 from rorqual.models.age_structured.dynamics import Life
-from rorqual.models.age_structured.kernel import advance
 from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.long_run_by_cohort import Cohorts, Task
 from rorqual.models.age_structured.variation import Shocks, mean_keeper_series
+from rorqual.models.age_structured.yearly_step import advance
 
 _BATCH = 2 * GROUP
 FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * _BATCH

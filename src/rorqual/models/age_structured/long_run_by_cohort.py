@@ -18,9 +18,9 @@ from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, interpolate, larger, load, put, smaller, store
 from rorqual.models.age_structured.dynamics import Life
-from rorqual.models.age_structured.kernel import CAPACITY, CEILING, ODDS, RESILIENCE, SHAPE, fecundity, shifted
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.variation import Shocks
+from rorqual.models.age_structured.yearly_step import CAPACITY, CEILING, ODDS, RESILIENCE, SHAPE, fecundity, shifted
 
 Task = Callable[[int, int], None]
 """Projects the chunks of 16 replicates from one number up to another."""
