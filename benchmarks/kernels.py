@@ -10,7 +10,7 @@ from benchmarks.measure import Figure, best, peak_megabytes, plan_of
 from rorqual.kernels import threads
 from rorqual.models.age_structured import yearly_step
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.variation import mean_keeper_series
+from rorqual.models.age_structured.variation import mean_correction_series
 from rorqual.scenario.toml_file import read_toml
 from rorqual.simulation.scores import simulate
 from tests import twins
@@ -21,7 +21,7 @@ def calibration(options):
     spec = AgeStructuredSpec.check(read_toml(rorqual.example("punt"))["model"])
     reference = spec.resolve(1)
     runs, shape, rate = reference.calibration().runs, reference.shape, spec.msyr
-    start, by_year = reference.fished.state(rate, 0.6 * spec.K, "mature"), reference.by_year(shape)
+    start, dependence = reference.fished.state(rate, 0.6 * spec.K, "mature"), reference.density_dependence(shape)
     errors = 0.2 * np.random.default_rng(1).standard_normal((2, 1000, 1000))
     table, state = twins.logit_centre(0.2, 2001), np.tile(start[:, None], 1000)
 
@@ -30,7 +30,7 @@ def calibration(options):
 
     def projections():
         for _ in range(5):  # the calibration projects two rates at a time
-            runs.project(by_year, [(start, 0.995 * rate), (start, 1.005 * rate)], True)
+            runs.project(dependence, [(start, 0.995 * rate), (start, 1.005 * rate)], True)
 
     def on_two():
         with threads.using(2):
@@ -42,7 +42,7 @@ def calibration(options):
                 future.result()
 
     def whole():
-        mean_keeper_series.cache_clear()
+        mean_correction_series.cache_clear()
         spec.resolve(1)
 
     twin, one, two, both, calibrating = best(numpy, projections, on_two, twice, whole, repeats=19)
@@ -58,7 +58,20 @@ def calibration(options):
 
     fresh = numba.njit(error_model="numpy")(yearly_step.advance.py_func)  # cached code cannot be inspected
     empty = np.empty((0, 0))
-    fresh(state.copy(), runs.by_age, None, by_year, runs.keeper, empty, empty, empty, None, empty, True, *[empty] * 4)
+    fresh(
+        state.copy(),
+        runs.by_age,
+        None,
+        dependence,
+        runs.correction,
+        empty,
+        empty,
+        empty,
+        None,
+        empty,
+        True,
+        *[empty] * 4,
+    )
     code = fresh.inspect_asm(fresh.signatures[0])
     packed = len(
         re.findall(r"\bv?(?:mul|add|sub|div|fn?m(?:add|sub)\d*)pd\b|\bf(?:mul|add|sub|div|ml[as])\b.*\.2d", code)

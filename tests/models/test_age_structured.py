@@ -11,7 +11,7 @@ import rorqual
 from rorqual.kernels.streams import Streams
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.species import SPECIES
-from rorqual.models.age_structured.variation import Variation, mean_keeper_series
+from rorqual.models.age_structured.variation import Variation, mean_correction_series
 from rorqual.scenario.toml_file import read_toml
 
 PLAIN = PUNT | {"sigma_fecundity": 0, "sigma_survival": 0}
@@ -70,7 +70,7 @@ def test_kernel_matches_its_twin(survival):
 @pytest.mark.parametrize("sigma", [0.2, 0.6, 1, 2])
 def test_variation_keeps_the_mean(sigma):
     means, (nodes, weights) = np.linspace(0.001, 0.999, 50)[:, None], np.polynomial.hermite_e.hermegauss(99)
-    g = np.polynomial.chebyshev.chebval(2 * means - 1, mean_keeper_series(sigma))
+    g = np.polynomial.chebyshev.chebval(2 * means - 1, mean_correction_series(sigma))
     drawn = means / (means + (1 - means) * g * np.exp(sigma * nodes))
     np.testing.assert_allclose(drawn @ weights / weights.sum(), means[:, 0], rtol=1e-6)
 
@@ -80,7 +80,7 @@ def test_errors_have_the_stated_correlations():
     variation = Variation.check(keys | {"die_off": {"probability": 0.1, "mortality": 0.3}})
     shocks = variation.shocks(Streams(1, 0, 5000), 20, {}, False)
     births, survival = np.log(shocks.births), np.log(shocks.survival)
-    assert (births[0].std(), births[-1].std(), survival.std(), shocks.spared.mean()) == approx(
+    assert (births[0].std(), births[-1].std(), survival.std(), shocks.die_off_survival.mean()) == approx(
         (0.3, 0.3, 0.2, 0.97), rel=0.03
     )
     pairs = ((births[1:], births[:-1]), (survival[1:], survival[:-1]), (births, survival))

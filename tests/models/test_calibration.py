@@ -26,12 +26,12 @@ def test_the_fast_path_agrees_with_the_general_kernel(model):
     reference = AgeStructuredSpec.check(model | {"calibration": SHORT | {"method": "deterministic"}}).resolve(1)
     runs, arguments = (
         reference.calibration().runs,
-        (reference.by_year(reference.shape), [(reference.model.start[:, 0], 0.02)], True),
+        (reference.density_dependence(reference.shape), [(reference.model.start[:, 0], 0.02)], True),
     )
     assert runs.cohorts
     (fast,), runs.cohorts = runs.project(*arguments), None
     (general,) = runs.project(*arguments)
-    for name in ("mature", "catch", "final_catch", *(["older"] if "species" in model else [])):
+    for name in ("mature", "catch", "final_catch", *(["one_plus"] if "species" in model else [])):
         np.testing.assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-5)
 
 

@@ -80,6 +80,7 @@ class Reference:
         return Truth(float(self.model.capacity[population, 0]))
 
     def _settle(self, removal: Floats, by_rate: Flags) -> tuple[Floats, complex] | None:
+        """The equilibrium state and its eigenvalue, if any: a long projection, polished by a root finder."""
         start = self.model.unexploited
         late = stability.step(self.model, start, removal, by_rate, years=2000)[:, 0]
         late[late < 1e-12 * start[:, 0]] = 0

@@ -26,12 +26,12 @@ def dominant(jacobian: Floats) -> complex:
 
 def eigenvalue_at(model: Model, state: Floats, removal: Floats, by_rate: Flags) -> complex:
     """The dominant eigenvalue, by central differences on the model's own kernel. Empty classes stay empty."""
-    live = np.flatnonzero(state > 0)
-    if not len(live):
+    occupied = np.flatnonzero(state > 0)
+    if not len(occupied):
         return 0j
-    nudges = np.diag(1e-6 * state)[:, live]
-    moved = step(model, state[:, None] + np.hstack([nudges, -nudges]), removal, by_rate)[live]
-    return dominant((moved[:, : len(live)] - moved[:, len(live) :]) / (2e-6 * state[live, None]))
+    disturbances = np.diag(1e-6 * state)[:, occupied]
+    moved = step(model, state[:, None] + np.hstack([disturbances, -disturbances]), removal, by_rate)[occupied]
+    return dominant((moved[:, : len(occupied)] - moved[:, len(occupied) :]) / (2e-6 * state[occupied, None]))
 
 
 def reported(eigenvalue: complex) -> float:
@@ -65,9 +65,9 @@ def warnings_for(eigenvalue: complex, equilibrium: str) -> list[str]:
             f"{equilibrium} is unstable: it repels {size}. Numbers will cycle or move away instead of "
             "settling there, so it is a poor guide. Lower the productivity or z if that is not intended."
         ]
-    turn = abs(cmath.phase(eigenvalue))
+    radians_a_year = abs(cmath.phase(eigenvalue))
     real = abs(eigenvalue.imag) < 1e-9
-    if turn > 1e-9 and (real or abs(eigenvalue) ** (math.pi / turn) > 0.25):
+    if radians_a_year > 1e-9 and (real or abs(eigenvalue) ** (math.pi / radians_a_year) > 0.25):
         return [
             f"{equilibrium} oscillates {size}: numbers overshoot before they settle. "
             "Lower the productivity or z if that is not intended."

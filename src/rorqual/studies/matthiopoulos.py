@@ -37,7 +37,11 @@ def _mean_checks(found: Results) -> Iterator[Check]:
             pups = state[3, 0]
             model.project(state, np.array([[[rate], [0]]]), np.ones(2, dtype=bool))
         condition = state[4, 0] / pups / spec.predator.survival[0]  # E / (half + E), read off the pups' survival
-        computed = (*state[:3, 0], state[3:].sum(), model.halves[0] * condition / (1 - condition))
+        computed = (
+            *state[:3, 0],
+            state[3:].sum(),
+            model.predator.survival_half_saturation * condition / (1 - condition),
+        )
         names = ("sandeels of class 1", "sandeels of class 2", "sandeels of class 3", "female seals", "energy")
         for name, value, ours in zip(names, values, computed, strict=True):
             note = f"{ours:,.2f}, rounded as the check value is" if isinstance(value, int) and value < 50_000 else ""

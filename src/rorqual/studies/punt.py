@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from rorqual.models.age_structured.variation import mean_keeper
+from rorqual.models.age_structured.variation import mean_correction
 from rorqual.report.drawing import Chart, bands, colour, legend, line, name_axes, panels
 from rorqual.studies.base import Check, Reproduction, run
 
@@ -108,7 +108,7 @@ def _fecundity_figure() -> Chart:
     figure, (axes,) = panels(1)
     means, (nodes, weights) = np.linspace(0.002, 0.998, 200), hermite_e.hermegauss(60)
     for place, sigma in enumerate((0.2, 0.4)):
-        odds = (1 - means) / means * mean_keeper(means, sigma)
+        odds = (1 - means) / means * mean_correction(means, sigma)
         deviations = 1 / (1 + odds[:, None] * np.exp(sigma * nodes)) - means[:, None]
         axes.plot(means, np.sqrt(deviations**2 @ weights / weights.sum()), label=f"σ = {sigma}", **line(place))
     name_axes(axes, "Mean fecundity", "Standard deviation of fecundity")

@@ -19,6 +19,7 @@ from rorqual.kernels.streams import generator
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.long_run import LongRun, Outcome
 from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit
+from rorqual.models.age_structured.yearly_step import DensityDependence
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RESAMPLES = 200
@@ -50,64 +51,81 @@ def independent_errors(peak: Peak, covariance: Floats) -> list[Floats]:
 
 Measure = Callable[[Ints], Floats]
 """From chosen replicates, to the distance from the peak followed by the fields of `Peak`."""
+_DISTANCE, _MSYL = 0, 1 + Peak._fields.index("msyl")
+"""Places in what a `Measure` returns."""
+_A, _Z, _MSYR = range(3)
+"""Places among the parameters that may be solved for."""
 
 
 @dataclass
 class Calibration:
-    """Stochastic MSY for one model. `by_year` gives the kernel's parameters for a trial A and z."""
+    """Stochastic MSY for one model. `density_dependence` gives the parameters of fecundity for a trial A and z."""
 
     spec: AgeStructuredSpec
     equilibria: PerRecruit
-    by_year: Callable[[Compensation], Floats]
+    density_dependence: Callable[[Compensation], DensityDependence]
     seed: int
 
     def __post_init__(self) -> None:
         self.runs = LongRun(self.spec, self.equilibria.life, self.seed)
-        self.on = self.spec.msyl_component or self.spec.component
+        self.msyl_component = self.spec.msyl_component or self.spec.component
         unfished = self.equilibria.unfished
         self.sizes = {name: self.spec.K * unfished[name] / unfished[self.spec.component] for name in unfished}
         self.by_catch = self.spec.calibration.definition == "constant-catch"
-        self.rough = self.spec.demographic or self.by_catch
+        # Whole animals and quantiles move in steps, so their slopes need wider differences.
+        self.stepwise = self.spec.demographic or self.by_catch
 
     def solve(self, shape: Compensation, msyr: float) -> tuple[Peak, Floats]:
         """The solution and the covariance of its errors, from the deterministic values as a first guess."""
         spec = self.spec
-        guess = np.array([shape.A, shape.z, msyr])
-        if die_off := spec.die_off:  # die-offs act much like an extra exploitation rate
-            loss = max(0.0, die_off.probability * die_off.mortality - die_off.compensation) / msyr
-            guess *= [1 + 0.7 * loss, 1 + loss * bool(spec.msyl), 1] if spec.msyr else [1, 1, max(1 - 0.7 * loss, 0.1)]
-        unknown = [0] if spec.msyr else [] if self.by_catch else [2]
-        equations = [0] * len(unknown)
+        guess = self._first_guess(shape, msyr)
+        unknown, wanted = [], {}
+        if spec.msyr or not self.by_catch:  # under a constant catch, MSYR follows from A without a search
+            unknown.append(_A if spec.msyr else _MSYR)
+            wanted[_DISTANCE] = 0.0
         if spec.msyl:
-            unknown, equations = [*unknown, 1], [*equations, 4]
-        targets = np.array([0, 0, 0, 0, spec.msyl or 0])[equations]
+            unknown.append(_Z)
+            wanted[_MSYL] = spec.msyl
+        equations, targets = list(wanted), np.array(list(wanted.values()))
 
         def measure(x: Floats) -> Measure:
             values = guess.copy()
             values[unknown] *= np.exp(x)
-            trial = Compensation(values[0], values[1])
-            return self._under_catch(trial) if self.by_catch else self._under_rate(trial, values[2])
+            trial = Compensation(values[_A], values[_Z])
+            return self._under_catch(trial) if self.by_catch else self._under_rate(trial, values[_MSYR])
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            values, spread = self._newton(measure, equations, targets)
+            values, spread = self._broyden(measure, equations, targets)
         return Peak(*map(float, values[1:])), np.cov(spread[1:], bias=True)
 
-    def _newton(
+    def _first_guess(self, shape: Compensation, msyr: float) -> Floats:
+        """A, z and MSYR: the deterministic values, moved for die-offs, which act much like an extra catch."""
+        guess = np.array([shape.A, shape.z, msyr])
+        if die_off := self.spec.die_off:
+            loss = max(0.0, die_off.probability * die_off.mortality - die_off.compensation) / msyr
+            if self.spec.msyr:
+                guess[_A] *= 1 + 0.7 * loss
+                guess[_Z] *= 1 + loss if self.spec.msyl else 1
+            else:
+                guess[_MSYR] *= max(1 - 0.7 * loss, 0.1)
+        return guess
+
+    def _broyden(
         self, measure: Callable[[Floats], Measure], equations: list[int], targets: Floats
     ) -> tuple[Floats, Floats]:
         """Broyden's method with a limited step, until the misses are small beside their Monte Carlo errors."""
         count = self.runs.count
         pairs = generator(self.seed, "resampling").integers(count // 2, size=(_RESAMPLES, count // 2))
-        everyone, resamples = np.arange(count), np.hstack([2 * pairs, 2 * pairs + 1])
-        nudge, share = (0.03, 0.3) if self.rough else (1e-3, 0.01)
+        all_replicates, resamples = np.arange(count), np.hstack([2 * pairs, 2 * pairs + 1])
+        difference_step, share = (0.03, 0.3) if self.stepwise else (1e-3, 0.01)
 
         def slopes(x: Floats, values: Floats) -> Floats:
-            moved = [measure(x + nudge * axis)(everyone) - values for axis in np.eye(len(x))]
-            return np.array(moved).reshape(len(x), len(values)).T / nudge
+            moved = [measure(x + difference_step * axis)(all_replicates) - values for axis in np.eye(len(x))]
+            return np.array(moved).reshape(len(x), len(values)).T / difference_step
 
         x = np.zeros(len(equations))
         current = measure(x)
-        values, jacobian = current(everyone), None
+        values, jacobian = current(all_replicates), None
         tolerance = np.zeros(0)
         for attempt in range(40):
             progress.say(f"Calibrating MSY under variation (step {attempt + 1})")
@@ -131,12 +149,12 @@ class Calibration:
             if np.abs(x).max() > 5 or not move.any():
                 break
             current = measure(x)
-            values = current(everyone)
+            values = current(all_replicates)
             now = values[equations] - targets
             jacobian = jacobian + np.outer(now - miss - jacobian @ move, move) / (move @ move)
-            if self.rough or not np.linalg.norm(now) < 0.7 * np.linalg.norm(miss):
+            if self.stepwise or not np.linalg.norm(now) < 0.7 * np.linalg.norm(miss):
                 jacobian = None
-        reached = f" (the last try gave MSYL = {values[4]:.3g})" if np.isfinite(values[4]) else ""
+        reached = f" (the last try gave MSYL = {values[_MSYL]:.3g})" if np.isfinite(values[_MSYL]) else ""
         raise InputError(
             f"The stochastic calibration found no peak of mean yield at these targets{reached}: the variation "
             'is too large for them. Lower it or msyl, raise the productivity, or set calibration = "deterministic".'
@@ -145,27 +163,29 @@ class Calibration:
     def _start(self, shape: Compensation, rate: float, msyl: float | None = None) -> Floats:
         """The deterministic equilibrium under a rate (or a trace, if that is empty), scaled to any stated MSYL."""
         rate = min(rate, self.equilibria.collapse_rate(shape.A))
-        depletion = msyl or max(float(self.equilibria.depletion(rate, shape, self.on)), 1e-6)
-        return self.equilibria.state(rate, depletion * self.sizes[self.on], self.on)
+        depletion = msyl or max(float(self.equilibria.depletion(rate, shape, self.msyl_component)), 1e-6)
+        return self.equilibria.state(rate, depletion * self.sizes[self.msyl_component], self.msyl_component)
 
     def _levels(self, outcome: Outcome) -> Floats:
         """Each replicate's mean depletion, on the component of MSYL and on that of K."""
-        means = {"mature": outcome.mature, "1+": outcome.older}
-        return np.array([means[name] / self.sizes[name] for name in (self.on, self.spec.component)])
+        means = {"mature": outcome.mature, "1+": outcome.one_plus}
+        return np.array([means[name] / self.sizes[name] for name in (self.msyl_component, self.spec.component)])
 
     def _under_rate(self, shape: Compensation, rate: float) -> Measure:
+        """The distance from the peak is the elasticity of mean catch to the rate, by a central difference."""
         gap = max(self.equilibria.collapse_rate(shape.A) - rate, 0.01 * rate)
-        h = min(rate, gap) * (0.15 if self.rough else 0.005)
+        h = min(rate, gap) * (0.15 if self.stepwise else 0.005)
 
         start = self._start(shape, rate, self.spec.msyl)  # as in the study, for the neighbouring rates too
-        rates = [rate - h, rate + h] + [rate] * self.rough
-        low, high, *middle = self.runs.project(self.by_year(shape), [(start, E) for E in rates], True)
+        rates = [rate - h, rate + h] + [rate] * self.stepwise
+        low, high, *middle = self.runs.project(self.density_dependence(shape), [(start, E) for E in rates], True)
         centre = middle[0] if middle else Outcome(*((np.array(low) + np.array(high)) / 2))
         table = np.array([high.catch - low.catch, centre.catch, *self._levels(centre)])
 
         def measure(chosen: Ints) -> Floats:
             rise, catch, msyl, depletion = (row[chosen].mean(axis=-1) for row in table)
-            return np.array(np.broadcast_arrays(rise / (2 * h) * rate / catch, *shape, rate, msyl, catch, depletion))
+            elasticity = rise / (2 * h) * rate / catch
+            return np.array(np.broadcast_arrays(elasticity, *shape, rate, msyl, catch, depletion))
 
         return measure
 
@@ -173,32 +193,33 @@ class Calibration:
         """Find each replicate's largest safe catch by bisection; MSY is the quantile of those at the risk."""
         spec, rate = self.spec, self.equilibria.peak(shape)
         risk, level = spec.calibration.risk or 0, spec.calibration.level or 0
-        start, by_year = self._start(shape, rate, spec.msyl), self.by_year(shape)
-        stride = rate * float(self.equilibria.life.weights("selected") @ start)
+        start, dependence = self._start(shape, rate, spec.msyl), self.density_dependence(shape)
+        step = rate * float(self.equilibria.life.weights("selected") @ start)
         safe = np.zeros(self.runs.count)
-        stride *= 4 + 100 / self.runs.years
+        step *= 4 + 100 / self.runs.years
         for _ in range(18):
-            stride /= 2
-            (outcome,) = self.runs.project(by_year, [(start, safe + stride)], False)
-            lowest = outcome.lowest_mature if spec.component == "mature" else outcome.lowest_older
-            safe += stride * (lowest >= level * spec.K)
+            step /= 2
+            (outcome,) = self.runs.project(dependence, [(start, safe + step)], False)
+            lowest = outcome.lowest_mature if spec.component == "mature" else outcome.lowest_one_plus
+            safe += step * (lowest >= level * spec.K)
         catch = float(np.quantile(safe, risk, method="lower"))
         if catch == 0:
             raise InputError(
                 f"Even without a catch, {np.mean(safe == 0):.0%} of replicates fall from MSYL below "
                 f"calibration.level = {level:g}. Lower that level, or raise calibration.risk = {risk:g}."
             )
-        kept = safe >= catch
-        full, less = self.runs.project(by_year, [(start, catch), (start, 0.98 * catch)], False)
+        survivors = safe >= catch
+        full, less = self.runs.project(dependence, [(start, catch), (start, 0.98 * catch)], False)
         levels = self._levels(full)
-        slope = (levels - self._levels(less))[:, kept].mean(axis=1) / (0.02 * catch)
-        final = full.final_mature if self.on == "mature" else full.final_older
-        selected = self.sizes[self.on] * full.final_selected[kept].sum() / final[kept].sum()
+        slope = (levels - self._levels(less))[:, survivors].mean(axis=1) / (0.02 * catch)
+        final = full.final_mature if self.msyl_component == "mature" else full.final_one_plus
+        selected = self.sizes[self.msyl_component] * full.final_selected[survivors].sum() / final[survivors].sum()
 
         def measure(chosen: Ints) -> Floats:
             msy = np.quantile(safe[chosen], risk, axis=-1, method="lower")
             msyl, depletion = (
-                (row * kept)[chosen].sum(axis=-1) / np.maximum(kept[chosen].sum(axis=-1), 1) + change * (msy - catch)
+                (row * survivors)[chosen].sum(axis=-1) / np.maximum(survivors[chosen].sum(axis=-1), 1)
+                + change * (msy - catch)
                 for row, change in zip(levels, slope, strict=True)
             )
             msyr = msy / (msyl * selected)
@@ -212,7 +233,7 @@ class Calibration:
         tables: dict[str, list[Floats]] = {"depletion": [], "catch": [], "final_catch": []}
         for number, rate in enumerate(rates, 1):
             progress.say(f"Stochastic yield curve (point {number} of {len(rates)})")
-            (outcome,) = self.runs.project(self.by_year(shape), [(self._start(shape, rate), rate)], True)
+            (outcome,) = self.runs.project(self.density_dependence(shape), [(self._start(shape, rate), rate)], True)
             for name, values in zip(
                 tables, (self._levels(outcome)[1], outcome.catch, outcome.final_catch), strict=True
             ):

@@ -1,6 +1,5 @@
 """The age-structured model with its parameters resolved. The equations are in `yearly_step`."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,35 +7,17 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
 from rorqual.models.age_structured import yearly_step
-from rorqual.models.age_structured.variation import Shocks, Variation, mean_keeper, mean_keeper_series
+from rorqual.models.age_structured.life_history import Life
+from rorqual.models.age_structured.variation import Shocks, Variation, mean_correction_series
+from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence
 from rorqual.models.interface import Batch, Component, Model, Span
 
 
-class Life(NamedTuple):
-    """Schedules for ages 0 to the plus age."""
+class YieldCurve(NamedTuple):
+    """Depletions in rising order, and the yearly catch that can be kept up at each."""
 
-    survival: Floats
-    maturity: Floats
-    selectivity: Floats
-    recruiting: Floats | None
-    """Under permanent recruitment, the chance of being recruited on reaching each age."""
-
-    def weights(self, component: str) -> Floats:
-        """What each class of the state counts towards "mature", "1+" or "selected"."""
-        if component == "selected":
-            return np.append(self.selectivity, [] if self.recruiting is None else 0 * self.selectivity)
-        by_age = self.maturity if component == "mature" else np.sign(np.arange(len(self.maturity)), dtype=float)
-        return by_age if self.recruiting is None else np.tile(by_age, 2)
-
-    def table(self, variation: Variation | None) -> Floats:
-        """The kernel's `by_age`: with a `variation` as it needs them, and without one the plain means."""
-        survival, sigma = self.survival, 0.0
-        if variation is not None:
-            sigma = variation.sigma_survival
-            survival = survival * math.exp(variation.die_off.compensation if variation.die_off else 0)
-        distinct, places = np.unique(survival, return_inverse=True)
-        odds = (1 - distinct) / distinct * mean_keeper(distinct, sigma)
-        return np.array([odds[places], self.maturity, self.selectivity])
+    depletion: Floats
+    catch: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,19 +28,19 @@ class AgeStructured(Model):
     component: Component
     variation: Variation
     demographic: bool
-    by_age: Floats
-    by_age_varied: Floats
-    by_year: Floats
-    """One row, or one for each year's births where parameters change: see `yearly_step`."""
-    yields: Floats
-    """Depletions in rising order, and the catch that can be kept up at each."""
+    by_age: AgeRates
+    """For runs without chance."""
+    by_age_varied: AgeRates
+    """For runs with it: the odds are corrected so that mean survival stays as stated."""
+    dependence: DensityDependence
+    yields: YieldCurve
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         # Row by row, so that rounding does not vary with the batch.
         totals = np.zeros((2, 1, batch.state.shape[1]))
         weights = np.array([self.life.weights(name) for name in (self.component, batch.component)])
-        for each, numbers in zip(weights.T, batch.state, strict=True):
-            totals += each[:, None, None] * numbers
+        for weight, numbers in zip(weights.T, batch.state, strict=True):
+            totals += weight[:, None, None] * numbers
         return totals[0], totals[1]
 
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
@@ -68,20 +49,20 @@ class AgeStructured(Model):
         if batch.streams is not None:
             shocks = self.variation.shocks(batch.streams, years, batch.memory, self.demographic)
             by_age = self.by_age_varied
-        by_year = self.by_year[batch.year : batch.year + years] if len(self.by_year) > 1 else self.by_year
+        dependence = self.dependence.during(slice(batch.year, batch.year + years))
         abundance, surveyed, taken, unmet = (array[:, 0] for array in span)
-        mature, older = (abundance, surveyed) if self.component == "mature" else (surveyed, abundance)
+        mature, one_plus = (abundance, surveyed) if self.component == "mature" else (surveyed, abundance)
         yearly_step.advance(
             batch.state,
             by_age,
             self.life.recruiting,
-            by_year,
-            mean_keeper_series(self.variation.sigma_fecundity if batch.streams else 0.0),
+            dependence,
+            mean_correction_series(self.variation.sigma_fecundity if batch.streams else 0.0),
             *shocks,
             request[:, 0],
             bool(by_rate[0]),
             mature,
-            older,
+            one_plus,
             taken,
             unmet,
         )
@@ -89,4 +70,4 @@ class AgeStructured(Model):
             surveyed[:] = abundance
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
-        return np.asarray(np.interp(depletion, self.yields[0], self.yields[1]))
+        return np.asarray(np.interp(depletion, self.yields.depletion, self.yields.catch))

@@ -33,7 +33,7 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
-from rorqual.models.age_structured.dynamics import Life
+from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
 from rorqual.models.interface import Component
@@ -41,6 +41,7 @@ from rorqual.models.keys import ModelSpec
 
 if TYPE_CHECKING:
     from rorqual.models.reference import Reference
+
 Age = Annotated[Whole, between(1, limits.AGES)]
 Survival = Annotated[Number, between(0, 1, ends="()", fraction="a yearly fraction")]
 ByAge = Annotated[list[Fraction], Field(min_length=2, max_length=limits.AGES + 1)]
@@ -109,6 +110,26 @@ class CalibrationSpec(Spec):
         return self
 
 
+def _species_name(written: Any) -> str:
+    """A species' name in `SPECIES`, however it is spelt."""
+    words = str(written).lower().replace("_", " ").split()
+    name = "-".join(words)
+    name = OTHER_NAMES.get(name, name)
+    if name not in SPECIES:
+        raise ValueError(f"species = {brief(written)} has no preset. {choices(name, SPECIES)}")
+    return name
+
+
+def _species_preset(keys: dict[str, Any]) -> dict[str, Any]:
+    """The species' keys, less those that the stated ones settle another way."""
+    preset = SPECIES[keys["species"]].keys()
+    if "msyr" in keys or "resilience" in keys:
+        del preset["lambda_max"]
+    if isinstance(keys.get("survival"), list):
+        del preset["calf_survival"]
+    return preset
+
+
 class AgeStructuredSpec(Variation, ModelSpec):
     """`kind = "age-structured"`."""
 
@@ -146,15 +167,8 @@ class AgeStructuredSpec(Variation, ModelSpec):
                 keys.setdefault("plus_age", len(keys[key]) - 1)
         preset: dict[str, Any] = {"plus_age": 20}
         if "species" in keys:
-            name = "-".join(str(keys["species"]).lower().replace("_", " ").split())
-            name = OTHER_NAMES.get(name, name)
-            if name not in SPECIES:
-                raise ValueError(f"species = {brief(keys['species'])} has no preset. {choices(name, SPECIES)}")
-            preset, keys["species"] = SPECIES[name].keys(), name
-            if "msyr" in keys or "resilience" in keys:
-                del preset["lambda_max"]
-            if isinstance(keys.get("survival"), list):
-                del preset["calf_survival"]
+            keys["species"] = _species_name(keys["species"])
+            preset = _species_preset(keys)
         for key in ("first_parturition", "selectivity", "msyr_selectivity"):
             with suppress(ValueError):  # a wrong schedule is reported when its own key is checked
                 schedule = _SCHEDULE.validate_python(keys.get(key))
@@ -172,7 +186,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
         if self.calibration.definition == "constant-catch" and not self.varies:
             raise ValueError('calibration.definition = "constant-catch" needs variation, such as sigma_survival')
         life = self.life()
-        self.msy_life()
+        self.msy_life()  # raises if msyr_selectivity is wrong
         if self.die_off and self.die_off.compensation >= (least := -math.log(life.survival.max())):
             raise ValueError(f"die_off.compensation must be below the lowest natural mortality, {least:.4g}")
         if life.maturity[0] > 0:
@@ -217,8 +231,10 @@ class AgeStructuredSpec(Variation, ModelSpec):
         selectivity = self._by_age("selectivity")
         if self.recruitment == "yearly":
             return Life(survival, self._by_age("first_parturition"), selectivity, None)
-        waiting = 1 - np.append(0.0, selectivity[:-1])
-        recruiting = np.divide(np.diff(selectivity, prepend=0), waiting, out=np.ones_like(waiting), where=waiting > 0)
+        unrecruited = 1 - np.append(0.0, selectivity[:-1])
+        recruiting = np.divide(
+            np.diff(selectivity, prepend=0), unrecruited, out=np.ones_like(unrecruited), where=unrecruited > 0
+        )
         return Life(survival, self._by_age("first_parturition"), np.ones_like(survival), recruiting)
 
     def msy_life(self) -> Life:

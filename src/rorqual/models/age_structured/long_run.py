@@ -8,16 +8,16 @@ import numpy as np
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
-from rorqual.kernels.jit import kernel
+from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import aligned, scratch
-from rorqual.kernels.lanes import WIDTH, fill, get, load, put, smaller, store
+from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, load, put, smaller, store
 from rorqual.kernels.streams import GROUP, MirroredStreams
 from rorqual.kernels.threads import share
-from rorqual.models.age_structured.dynamics import Life
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.long_run_by_cohort import Cohorts, Task
-from rorqual.models.age_structured.variation import Shocks, mean_keeper_series
-from rorqual.models.age_structured.yearly_step import advance
+from rorqual.models.age_structured.life_history import Life
+from rorqual.models.age_structured.long_run_by_cohort import Averages, Cohorts, Task
+from rorqual.models.age_structured.variation import Shocks, mean_correction_series
+from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence, advance
 
 _BATCH = 2 * GROUP
 FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * _BATCH
@@ -28,39 +28,56 @@ class Outcome(NamedTuple):
     """For each replicate: means over the second half of the years, and single years."""
 
     mature: Floats
-    older: Floats
+    one_plus: Floats
     catch: Floats
     final_catch: Floats
     lowest_mature: Floats
-    lowest_older: Floats
+    lowest_one_plus: Floats
     final_selected: Floats
     final_mature: Floats
-    final_older: Floats
+    final_one_plus: Floats
+
+
+@inline
+def _late_mean(path: Floats) -> Lanes:
+    """The mean over the second half of the years."""
+    years, total = len(path), fill(0.0)
+    for year in range(years // 2, years):
+        total += get(path, year)
+    return total / (years - years // 2)
+
+
+@inline
+def _lowest(path: Floats) -> Lanes:
+    lowest = get(path, len(path) - 1)
+    for year in range(len(path)):
+        lowest = smaller(lowest, get(path, year))
+    return lowest
 
 
 @kernel
 def _project(
     start: Floats,
-    by_age: Floats,
+    by_age: AgeRates,
     recruiting: Floats | None,
-    by_year: Floats,
-    keeper: Floats,
-    births: Floats,
-    survival: Floats,
-    spared: Floats,
+    dependence: DensityDependence,
+    correction: Floats,
+    birth_deviates: Floats,
+    survival_deviates: Floats,
+    die_off_survivals: Floats,
     keys: Floats | None,
     selected: Floats,
     years: int,
     removal: Floats,
     by_rate: bool,
-    out: Floats,
+    out: Outcome,
     first: int,
     last: int,
 ) -> None:
     """The shocks are (chunk of 16 replicates, year, lane), so that each chunk is read in order."""
     state, request = scratch(len(start)), scratch(years)
     paths = scratch(4 * years).reshape(4, years, WIDTH)
-    mature, older, taken, unmet = paths[0], paths[1], paths[2], paths[3]
+    mature, one_plus, taken, unmet = paths[0], paths[1], paths[2], paths[3]
     for chunk in range(first, last):
         i = chunk * WIDTH
         for row in range(len(start)):
@@ -68,27 +85,24 @@ def _project(
         asked = load(removal, (i,))
         for year in range(years):
             put(request, year, asked)
-        shared = (state, by_age, recruiting, by_year, keeper, births[chunk], survival[chunk], spared[chunk])
+        model = (state, by_age, recruiting, dependence, correction)
+        deviates = (birth_deviates[chunk], survival_deviates[chunk], die_off_survivals[chunk])
         if keys is None:
-            advance(*shared, None, request, by_rate, mature, older, taken, unmet)
+            advance(*(model + deviates), None, request, by_rate, mature, one_plus, taken, unmet)
         else:
-            advance(*shared, keys[chunk], request, by_rate, mature, older, taken, unmet)
-        for row in range(3):
-            total = fill(0.0)
-            for year in range(years // 2, years):
-                total += get(paths, row * years + year)
-            store(out, (row, i), total / (years - years // 2))
-        store(out, (3, i), get(taken, years - 1))
-        for row in range(2):
-            lowest = get(paths, (row + 1) * years - 1)
-            store(out, (7 + row, i), lowest)
-            for year in range(years):
-                lowest = smaller(lowest, get(paths, row * years + year))
-            store(out, (4 + row, i), lowest)
-        total = fill(0.0)
+            advance(*(model + deviates), keys[chunk], request, by_rate, mature, one_plus, taken, unmet)
+        final_selected = fill(0.0)
         for row in range(len(start)):
-            total += selected[row] * get(state, row)
-        store(out, (6, i), total)
+            final_selected += selected[row] * get(state, row)
+        store(out.mature, (i,), _late_mean(mature))
+        store(out.one_plus, (i,), _late_mean(one_plus))
+        store(out.catch, (i,), _late_mean(taken))
+        store(out.final_catch, (i,), get(taken, years - 1))
+        store(out.lowest_mature, (i,), _lowest(mature))
+        store(out.lowest_one_plus, (i,), _lowest(one_plus))
+        store(out.final_selected, (i,), final_selected)
+        store(out.final_mature, (i,), get(mature, years - 1))
+        store(out.final_one_plus, (i,), get(one_plus, years - 1))
 
 
 class LongRun:
@@ -100,8 +114,13 @@ class LongRun:
     def __init__(self, spec: AgeStructuredSpec, life: Life, seed: int) -> None:
         self.life, self.demographic = life, spec.demographic
         self.count, self.years = spec.calibration.replicates, spec.calibration.years
-        self.by_age, self.keeper = life.table(spec), mean_keeper_series(spec.sigma_fecundity)
+        self.by_age, self.correction = life.rates(spec), mean_correction_series(spec.sigma_fecundity)
         self.chunks = -(-self.count // WIDTH)
+        self.shocks = self._draw_shocks(spec, seed)
+        self.cohorts = Cohorts.of(spec, life, self.by_age, self.correction)
+
+    def _draw_shocks(self, spec: AgeStructuredSpec, seed: int) -> Shocks:
+        """Every year's shocks as (chunk, year, lane). A process that is absent has no years."""
         used = (spec.sigma_fecundity, spec.sigma_survival, spec.die_off, spec.demographic)
         arrays = [
             aligned(self.chunks * self.years * bool(use)).reshape(self.chunks, self.years * bool(use), WIDTH)
@@ -120,30 +139,36 @@ class LongRun:
                         array[first // WIDTH : (first + count) // WIDTH] = chunked
 
         share(draw, -(-self.count // _BATCH))
-        self.shocks = Shocks(arrays[0], arrays[1], arrays[2], arrays[3] if spec.demographic else None)
-        self.cohorts = Cohorts.of(spec, life, self.by_age, self.keeper)
+        births, survival, die_off_survival, keys = arrays
+        return Shocks(births, survival, die_off_survival, keys if spec.demographic else None)
 
-    def project(self, by_year: Floats, runs: Sequence[tuple[Floats, float | Floats]], by_rate: bool) -> list[Outcome]:
+    def project(
+        self, dependence: DensityDependence, runs: Sequence[tuple[Floats, float | Floats]], by_rate: bool
+    ) -> list[Outcome]:
         """Project every replicate from each run's state, under that run's constant removal.
 
         Under a rate, only what the calibration reads is filled in.
         """
-        outs = np.zeros((len(runs), len(Outcome._fields), self.count))
-        tasks = [self._task(by_year, *run, by_rate, out) for run, out in zip(runs, outs, strict=True)]
+        outs = [Outcome(*np.zeros((len(Outcome._fields), self.count))) for _ in runs]
+        tasks = [self._task(dependence, *run, by_rate, out) for run, out in zip(runs, outs, strict=True)]
 
         def work(chunks: slice) -> None:
             for task in tasks:
                 task(chunks.start, chunks.stop)
 
         share(work, self.chunks)
-        return [Outcome(*out) for out in outs]
+        return outs
 
-    def _task(self, by_year: Floats, start: Floats, removal: float | Floats, by_rate: bool, out: Floats) -> Task:
-        if by_rate and self.cohorts and (fast := self.cohorts.task(start, by_year, float(removal), self.shocks, out)):
-            return fast
+    def _task(
+        self, dependence: DensityDependence, start: Floats, removal: float | Floats, by_rate: bool, out: Outcome
+    ) -> Task:
+        if by_rate and self.cohorts:
+            averages = Averages(out.mature, out.one_plus, out.catch, out.final_catch)
+            if fast := self.cohorts.task(start, dependence, float(removal), self.shocks, averages):
+                return fast
         if self.demographic:  # round the running total, so that thin classes are not all lost
             start = np.diff(np.round(np.cumsum(start)), prepend=0)
-        model = (start, self.by_age, self.life.recruiting, by_year, self.keeper)
+        model = (start, self.by_age, self.life.recruiting, dependence, self.correction)
         job = (self.life.weights("selected"), self.years, np.full(self.count, removal, dtype=float), by_rate, out)
         inputs: list[Any] = [*model, *self.shocks, *job]
         return partial(_project, *inputs)

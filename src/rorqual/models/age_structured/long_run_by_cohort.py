@@ -9,7 +9,7 @@ the general kernel, which serves every other case.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,10 +17,10 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, interpolate, larger, load, put, smaller, store
-from rorqual.models.age_structured.dynamics import Life
 from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.variation import Shocks
-from rorqual.models.age_structured.yearly_step import CAPACITY, CEILING, ODDS, RESILIENCE, SHAPE, fecundity, shifted
+from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence, fecundity, with_deviate
 
 Task = Callable[[int, int], None]
 """Projects the chunks of 16 replicates from one number up to another."""
@@ -31,12 +31,42 @@ _RESCALE = 32
 """Every so many years the running product is folded into the cohorts, so that it cannot underflow."""
 
 
+class Averages(NamedTuple):
+    """What the fast path fills in for each replicate: the first fields of `long_run.Outcome`."""
+
+    mature: Floats
+    one_plus: Floats
+    catch: Floats
+    final_catch: Floats
+
+
+class _Rows(NamedTuple):
+    """The row of the weights that counts each component. Equal components share one, and the mature have row 0."""
+
+    one_plus: int
+    selected: int
+    density: int
+
+
+class _Constants(NamedTuple):
+    death_odds: float
+    calf_death_odds: float
+    plus_survival: float
+    """The share of the plus group that outlives a median year, and its catch."""
+    plus_survivorship: float
+    """The share of births that reach the plus group in such years."""
+    rate: float
+    intervals_per_animal: float
+    """From an abundance to its place in the table of fecundity."""
+    ceiling: float
+
+
 @kernel
-def _tabulate(by_year: Floats, keeper: Floats, step: float, table: Floats) -> None:
+def _tabulate(dependence: DensityDependence, correction: Floats, step: float, table: Floats) -> None:
     """The straight lines that join the fecundity at densities `step` apart."""
     values = np.arange(len(table) + 1) * step
     for i in range(0, len(values), WIDTH):
-        store(values, (i,), fecundity(by_year, 0, keeper, load(values, (i,))))
+        store(values, (i,), fecundity(dependence, 0, correction, load(values, (i,))))
     for row in range(len(table)):
         table[row, 1] = values[row + 1] - values[row]
         table[row, 0] = values[row] - row * table[row, 1]
@@ -57,68 +87,74 @@ def _project(
     start: Floats,
     weights: Floats,
     counts: Ints,
-    roles: Ints,
-    constants: Floats,
+    rows: _Rows,
+    constants: _Constants,
     table: Floats,
-    births: Floats,
-    survival: Floats,
-    spared: Floats,
+    birth_deviates: Floats,
+    survival_deviates: Floats,
+    die_off_survivals: Floats,
     years: int,
-    out: Floats,
+    out: Averages,
     first: int,
     last: int,
 ) -> None:
     """`start` and each row of `weights` have the plus group first, then the cohorts from old to young.
 
-    Row 0 of `weights` counts the mature. `roles` gives the rows for 1+, for the selected and for density.
+    `counts` has the number of cohorts that each row reaches. `product` is the running product of the years.
     """
-    odds, calf_odds, staying, joining, rate, scale, ceiling = constants
-    ages, older_row, selected_row, density_row = len(start) - 1, roles[0], roles[1], roles[2]
+    odds, calf_odds, plus_survival, plus_survivorship, rate, intervals_per_animal, ceiling = constants
+    ages = len(start) - 1
     cohorts = scratch(ages + _RESCALE + 2)
     cohorts[:] = 0.0
     for chunk in range(first, last):
         for k in range(ages):
             put(cohorts, k, fill(start[k + 1]))
         plus, product = fill(start[0]), fill(1.0)
-        mature_sum = older_sum = catch_sum = final = fill(0.0)
+        mature_sum = one_plus_sum = catch_sum = last_selected = fill(0.0)
         oldest = 0
         for year in range(years):
-            hardship = get(survival, chunk * years + year) if survival.shape[1] else fill(1.0)
-            harsh = fma(odds, hardship, 1.0)
-            product *= (1.0 + odds) / harsh
-            if spared.shape[1]:
-                product *= get(spared, chunk * years + year)
+            place = chunk * years + year
+            survival_deviate = get(survival_deviates, place) if survival_deviates.shape[1] else fill(1.0)
+            inverse_survival = fma(odds, survival_deviate, 1.0)
+            product *= (1.0 + odds) / inverse_survival
+            if die_off_survivals.shape[1]:
+                product *= get(die_off_survivals, place)
             if calf_odds != odds:
                 youngest = oldest + ages - 1
-                put(cohorts, youngest, get(cohorts, youngest) * harsh / fma(calf_odds, hardship, 1.0))
-            plus = fma(staying, plus, joining * get(cohorts, oldest))
+                put(
+                    cohorts, youngest, get(cohorts, youngest) * inverse_survival / fma(calf_odds, survival_deviate, 1.0)
+                )
+            plus = fma(plus_survival, plus, plus_survivorship * get(cohorts, oldest))
             oldest += 1
 
-            mature = older = selected = _weighted(cohorts, oldest, weights, 0, counts[0], plus)
-            if older_row:
-                older = _weighted(cohorts, oldest, weights, older_row, counts[older_row], plus)
-            if selected_row == older_row:
-                selected = older
-            elif selected_row:
-                selected = _weighted(cohorts, oldest, weights, selected_row, counts[selected_row], plus)
-            crowd = (older if density_row else mature) * (product * scale)
-            each = interpolate(table, larger(smaller(crowd, _INTERVALS), 0.0))
-            if births.shape[1]:
-                each = shifted(each, ceiling, get(births, chunk * years + year))
-            put(cohorts, oldest + ages - 1, mature * each)
+            mature = one_plus = selected = _weighted(cohorts, oldest, weights, 0, counts[0], plus)
+            if rows.one_plus:
+                one_plus = _weighted(cohorts, oldest, weights, rows.one_plus, counts[rows.one_plus], plus)
+            if rows.selected == rows.one_plus:
+                selected = one_plus
+            elif rows.selected:
+                selected = _weighted(cohorts, oldest, weights, rows.selected, counts[rows.selected], plus)
+            interval = (one_plus if rows.density else mature) * (product * intervals_per_animal)
+            birth_rate = interpolate(table, larger(smaller(interval, _INTERVALS), 0.0))
+            if birth_deviates.shape[1]:
+                birth_rate = with_deviate(birth_rate, ceiling, get(birth_deviates, place))
+            put(cohorts, oldest + ages - 1, mature * birth_rate)
 
             if year >= years // 2:
-                mature_sum, older_sum = fma(mature, product, mature_sum), fma(older, product, older_sum)
+                mature_sum, one_plus_sum = fma(mature, product, mature_sum), fma(one_plus, product, one_plus_sum)
             if years // 2 <= year + 1 < years:  # next year's catch
-                final = selected * product
-                catch_sum += final
+                last_selected = selected * product
+                catch_sum += last_selected
             if oldest == _RESCALE:
                 for k in range(ages):
                     put(cohorts, k, get(cohorts, oldest + k) * product)
                 plus, product, oldest = plus * product, fill(1.0), 0
         count = years - years // 2
-        for row, value in enumerate((mature_sum / count, older_sum / count, rate * catch_sum / count, rate * final)):
-            store(out, (row, chunk * WIDTH), value)
+        at = (chunk * WIDTH,)
+        store(out.mature, at, mature_sum / count)
+        store(out.one_plus, at, one_plus_sum / count)
+        store(out.catch, at, rate * catch_sum / count)
+        store(out.final_catch, at, rate * last_selected)
 
 
 @dataclass(frozen=True)
@@ -126,42 +162,47 @@ class Cohorts:
     """A model for which the fast path holds. `counted` has the distinct weights by age that are needed."""
 
     life: Life
-    odds: Floats
-    keeper: Floats
+    death_odds: Floats
+    correction: Floats
     counted: Floats
-    roles: Ints
+    rows: _Rows
     years: int
 
     @classmethod
-    def of(cls, spec: AgeStructuredSpec, life: Life, by_age: Floats, keeper: Floats) -> Self | None:
+    def of(cls, spec: AgeStructuredSpec, life: Life, by_age: AgeRates, correction: Floats) -> Self | None:
         """The fast path, if the model allows it."""
-        odds, deadly = by_age[ODDS], spec.die_off and spec.die_off.mortality > 0.99
+        odds, deadly = by_age.death_odds, spec.die_off and spec.die_off.mortality > 0.99
         if spec.demographic or deadly or life.recruiting is not None or life.selectivity[0] or np.ptp(odds[1:]):
             return None
         density = spec.density_component or spec.component
-        needs_older = "1+" in (spec.component, density, spec.msyl_component)
+        needs_one_plus = "1+" in (spec.component, density, spec.msyl_component)
         wanted = [
-            tuple(life.weights(name)) for name in ("mature", "1+" if needs_older else "mature", "selected", density)
+            tuple(life.weights(name)) for name in ("mature", "1+" if needs_one_plus else "mature", "selected", density)
         ]
         distinct = list(dict.fromkeys(wanted))
-        roles = np.array([distinct.index(weights) for weights in wanted[1:]])
-        return cls(life, odds, keeper, np.array(distinct), roles, spec.calibration.years)
+        rows = _Rows(*(distinct.index(weights) for weights in wanted[1:]))
+        return cls(life, odds, correction, np.array(distinct), rows, spec.calibration.years)
 
-    def task(self, start: Floats, by_year: Floats, rate: float, shocks: Shocks, out: Floats) -> Task | None:
-        """A task that fills the first four rows of `out` as the general kernel would; None if it could not."""
-        passing = (1 - self.life.selectivity * rate) / (1 + self.odds[1])
-        alive = np.cumprod(np.append(1.0, passing[:-1]))
-        widest = np.log1p(1 / by_year[0, RESILIENCE]) / by_year[0, SHAPE]  # where births end, as a log depletion
-        if alive[-1] < 1e-100 or widest > np.log(_WIDEST):
+    def task(
+        self, start: Floats, dependence: DensityDependence, rate: float, shocks: Shocks, out: Averages
+    ) -> Task | None:
+        """A task that fills `out` as the general kernel would; None if it could not."""
+        calf_odds, odds = self.death_odds[:2]
+        survival = (1 - self.life.selectivity * rate) / (1 + odds)
+        survivorship = np.cumprod(np.append(1.0, survival[:-1]))
+        births_end = np.log1p(1 / dependence.A[0]) / dependence.z[0]  # as a log depletion
+        if survivorship[-1] < 1e-100 or births_end > np.log(_WIDEST):
             return None
-        step = np.exp(widest) * by_year[0, CAPACITY] / _INTERVALS
+        step = np.exp(births_end) * dependence.K[0] / _INTERVALS
         table = np.empty((_INTERVALS + 1, 2))
-        _tabulate(by_year, self.keeper, step, table)
+        _tabulate(dependence, self.correction, step, table)
 
-        per_birth = np.append(alive[:-1], 1.0)  # the plus group is kept in animals
-        weights = np.zeros((len(self.counted), len(alive) + 1))
+        per_birth = np.append(survivorship[:-1], 1.0)  # the plus group is kept in animals
+        cohorts = (start / per_birth)[::-1].copy()
+        weights = np.zeros((len(self.counted), len(per_birth) + 1))
         weights[:, :-1] = (self.counted * per_birth)[:, ::-1]
-        counts = (len(alive) - (self.counted > 0).argmax(axis=1)) // 2 * 2
-        constants = np.array([*self.odds[1::-1], passing[-1], alive[-1], rate, 1 / step, by_year[0, CEILING]])
-        inputs = ((start / per_birth)[::-1].copy(), weights, counts, self.roles, constants, table, *shocks[:3])
-        return partial(_project, *inputs, self.years, out)
+        youngest_counted = (self.counted > 0).argmax(axis=1)
+        counts = (len(per_birth) - youngest_counted) // 2 * 2
+        constants = _Constants(odds, calf_odds, survival[-1], survivorship[-1], rate, 1 / step, dependence.ceiling)
+        deviates = (shocks.births, shocks.survival, shocks.die_off_survival)
+        return partial(_project, cohorts, weights, counts, self.rows, constants, table, *deviates, self.years, out)

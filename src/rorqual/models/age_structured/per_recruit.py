@@ -17,7 +17,7 @@ from scipy import optimize
 
 from rorqual.core.arrays import Floats, Numeric
 from rorqual.core.errors import InputError
-from rorqual.models.age_structured.dynamics import Life
+from rorqual.models.age_structured.life_history import Life
 from rorqual.models.interface import Component
 from rorqual.models.pella_tomlinson.keys import SHAPES
 
@@ -40,27 +40,27 @@ class PerRecruit:
     """Equilibria under one selectivity. `ceiling` is the highest fecundity."""
 
     def __init__(self, life: Life, density: Component, ceiling: float) -> None:
-        self.life, self.density = life, density
+        self.life, self.density, self.ceiling = life, density, ceiling
         self._weights = {name: life.weights(name) for name in ("mature", "1+", "selected")}
         self.unfished = self.totals(0.0)
         if not self.unfished["mature"] > 1e-100:
             raise InputError("No newborn survives to first_parturition; raise survival.")
         self.f0 = float(1 / self.unfished["mature"])
-        self.headroom = ceiling / self.f0
+        self.max_fecundity_factor = ceiling / self.f0
         """The most by which fecundity can be multiplied."""
 
     def numbers(self, rate: Numeric) -> Numeric:
         """The state per newborn. `rate` may be an array, or complex."""
         S, v = self.life.survival.tolist(), self.life.selectivity.tolist()
-        joins = [1.0] * len(S) if self.life.recruiting is None else self.life.recruiting.tolist()
-        exposed, waiting = [joins[0] + 0 * rate], [1 - joins[0] + 0 * rate]
+        recruiting = [1.0] * len(S) if self.life.recruiting is None else self.life.recruiting.tolist()
+        recruited, unrecruited = [recruiting[0] + 0 * rate], [1 - recruiting[0] + 0 * rate]
         for age in range(1, len(S)):
-            arriving = waiting[-1] * S[age - 1]
-            exposed.append(exposed[-1] * S[age - 1] * (1 - v[age - 1] * rate) + arriving * joins[age])
-            waiting.append(arriving * (1 - joins[age]))
-        exposed[-1] = exposed[-1] / (1 - S[-1] * (1 - v[-1] * rate))
-        waiting[-1] = waiting[-1] / (1 - S[-1])
-        return np.array(exposed if self.life.recruiting is None else exposed + waiting)
+            arriving = unrecruited[-1] * S[age - 1]
+            recruited.append(recruited[-1] * S[age - 1] * (1 - v[age - 1] * rate) + arriving * recruiting[age])
+            unrecruited.append(arriving * (1 - recruiting[age]))
+        recruited[-1] = recruited[-1] / (1 - S[-1] * (1 - v[-1] * rate))
+        unrecruited[-1] = unrecruited[-1] / (1 - S[-1])
+        return np.array(recruited if self.life.recruiting is None else recruited + unrecruited)
 
     def totals(self, rate: Numeric) -> dict[str, Numeric]:
         """The mature, 1+ and selected numbers per newborn."""
@@ -69,10 +69,12 @@ class PerRecruit:
 
     def depletion(self, rate: Numeric, shape: Compensation, component: str) -> Numeric:
         """A component's equilibrium size over its unfished size, at rates up to the collapse rate."""
-        kept = self._kept(rate)
+        relative = self._relative_to_unfished(rate)
         with np.errstate(divide="ignore", invalid="ignore"):
-            crowding = np.maximum(1 - (1 / kept["mature"] - 1) / shape.A, 0)
-            return np.where(crowding > 0, crowding ** (1 / shape.z) * kept[component] / kept[self.density], 0.0)
+            density_term = np.maximum(1 - (1 / relative["mature"] - 1) / shape.A, 0)
+            return np.where(
+                density_term > 0, density_term ** (1 / shape.z) * relative[component] / relative[self.density], 0.0
+            )
 
     def state(self, rate: float, size: float, component: str) -> Floats:
         """The equilibrium age structure at `rate`, scaled so that `component` numbers `size`."""
@@ -85,19 +87,19 @@ class PerRecruit:
 
     def collapse_rate(self, A: float) -> float:
         """The rate that even the highest fecundity cannot offset; 1 if there is none."""
-        top = min(1 + A, self.headroom)
-        if self._kept(1.0)["mature"] * top >= 1:
+        highest = min(1 + A, self.max_fecundity_factor)
+        if self._relative_to_unfished(1.0)["mature"] * highest >= 1:
             return 1.0
-        return root(lambda rate: self._kept(rate)["mature"] * top - 1, 0, 1)
+        return root(lambda rate: self._relative_to_unfished(rate)["mature"] * highest - 1, 0, 1)
 
     def rate_for(self, depletion: float, shape: Compensation, component: str) -> float:
         """The rate that holds a component at a depletion."""
 
         def excess(rate: float) -> float:
-            kept = self._kept(rate)
-            crowding = shape.z * math.log(depletion * kept[self.density] / kept[component])
-            boost = min(1 - shape.A * math.expm1(min(crowding, 50)), self.headroom)
-            return float(boost * kept["mature"] - 1)
+            relative = self._relative_to_unfished(rate)
+            log_density_term = shape.z * math.log(depletion * relative[self.density] / relative[component])
+            fecundity_factor = min(1 - shape.A * math.expm1(min(log_density_term, 50)), self.max_fecundity_factor)
+            return float(fecundity_factor * relative["mature"] - 1)
 
         collapse = self.collapse_rate(shape.A)
         if depletion >= 1:
@@ -114,65 +116,69 @@ class PerRecruit:
 
     def growth_limit(self, A: float) -> float:
         """lambda_max: the dominant eigenvalue of the projection matrix at the highest fecundity."""
-        top = min(1 + A, self.headroom)
-        return root(lambda growth: self._discounted(growth) * top - 1, 1, top + 1)
+        highest = min(1 + A, self.max_fecundity_factor)
+        return root(lambda growth: self._discounted(growth) * highest - 1, 1, highest + 1)
 
     def resilience_for(self, lambda_max: float) -> float:
         """A, from lambda_max."""
-        boost = 1 / self._discounted(lambda_max)
-        if boost > self.headroom:
+        fecundity_factor = 1 / self._discounted(lambda_max)
+        if fecundity_factor > self.max_fecundity_factor:
             raise InputError(
-                f"lambda_max = {lambda_max:g} needs {boost * self.f0:.3g} births a year for each mature animal, "
-                f"above the ceiling of {self.headroom * self.f0:.3g}. It must be from 1 to "
+                f"lambda_max = {lambda_max:g} needs {fecundity_factor * self.f0:.3g} births a year for each mature animal, "
+                f"above the ceiling of {self.max_fecundity_factor * self.f0:.3g}. It must be from 1 to "
                 f"{self.growth_limit(math.inf):.4f}."
             )
-        return boost - 1
+        return fecundity_factor - 1
 
     def peak(self, shape: Compensation) -> float:
         """MSYR, from A and z."""
 
         def slope(rate: float) -> float:
-            phi, phi_slope, gain = self._slopes(rate)
-            return gain * shape.z * (shape.A + 1 - phi) - phi_slope
+            phi, phi_slope, catch_elasticity = self._slopes(rate)
+            return catch_elasticity * shape.z * (shape.A + 1 - phi) - phi_slope
 
         collapse = self.collapse_rate(shape.A)
         return collapse if slope(collapse) >= 0 else root(slope, 0, collapse)
 
     def shape_with_peak(self, msyr: float, z: float) -> Compensation:
         """A, from MSYR and z."""
-        phi, phi_slope, gain = self._slopes(msyr)
-        if phi >= self.headroom or gain <= 0:
+        phi, phi_slope, catch_elasticity = self._slopes(msyr)
+        if phi >= self.max_fecundity_factor or catch_elasticity <= 0:
             most = self.collapse_rate(1e6)
-            if gain <= 0:
+            if catch_elasticity <= 0:
                 most = min(most, root(lambda rate: self._slopes(rate)[2], 0, msyr))
             raise InputError(
                 f"msyr = {msyr:g} cannot be reached with this life history and ceiling on fecundity: "
                 f"it must be from 0 to {most:.4g}."
             )
-        return Compensation(phi - 1 + phi_slope / (gain * z), z)
+        return Compensation(phi - 1 + phi_slope / (catch_elasticity * z), z)
 
     def solve(self, A: float | None, msyr: float | None, z: float, msyl: float | None, on: str) -> Compensation:
         """A and z, from A or MSYR, and from z or (if it is given) MSYL on the component `on`."""
 
-        def at(z: float) -> tuple[Compensation, float]:
+        def shape_at(z: float) -> Compensation:
             if msyr is not None:
-                shape = self.shape_with_peak(msyr, z)
-                return shape, float(self.depletion(msyr, shape, on))
+                return self.shape_with_peak(msyr, z)
             assert A is not None
-            shape = Compensation(A, z)
-            return shape, float(self.depletion(self.peak(shape), shape, on))
+            return Compensation(A, z)
+
+        def msyl_at(z: float) -> float:
+            shape = shape_at(z)
+            return float(self.depletion(self.peak(shape) if msyr is None else msyr, shape, on))
 
         if msyl is None:
-            return at(z)[0]
-        low, high = (at(z)[1] for z in SHAPES)
+            return shape_at(z)
+        low, high = map(msyl_at, SHAPES)
         if not low < msyl < high:
             raise InputError(
                 f"msyl = {msyl:g} cannot be reached with this life history and productivity: "
                 f"it must be from {low:.4f} to {high:.4f}."
             )
-        return at(math.exp(root(lambda x: at(math.exp(x))[1] - msyl, *np.log(SHAPES))))[0]
+        log_z = root(lambda log_z: msyl_at(math.exp(log_z)) - msyl, *np.log(SHAPES))
+        return shape_at(math.exp(log_z))
 
-    def _kept(self, rate: Numeric) -> dict[str, Numeric]:
+    def _relative_to_unfished(self, rate: Numeric) -> dict[str, Numeric]:
+        """The mature and 1+ numbers per newborn, as fractions of those without removals."""
         totals = self.totals(rate)
         return {name: totals[name] / self.unfished[name] for name in ("mature", "1+")}
 

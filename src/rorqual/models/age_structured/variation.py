@@ -35,10 +35,10 @@ class Shocks(NamedTuple):
     """One number for each year and replicate, or no years at all where a process is absent."""
 
     births: Floats = ABSENT
-    """e^ε."""
+    """The deviate e^ε. Above 1 is a bad year."""
     survival: Floats = ABSENT
-    """e^η."""
-    spared: Floats = ABSENT
+    """The deviate e^η, likewise."""
+    die_off_survival: Floats = ABSENT
     """The share that survives any die-off."""
     keys: Floats | None = None
     """Random keys for demographic chance."""
@@ -73,7 +73,7 @@ class Variation(Spec):
 
     def shocks(self, streams: Streams, years: int, memory: dict[str, Floats], demographic: bool) -> Shocks:
         """The next years. `memory` carries the last errors from one call to the next."""
-        births = survival = spared = ABSENT
+        births = survival = die_off_survival = ABSENT
         if self.sigma_survival:
             survival = self._errors("survival", streams, years, memory)
         if self.sigma_fecundity:
@@ -82,10 +82,11 @@ class Variation(Spec):
                 births = self.correlation * survival + math.sqrt(1 - self.correlation**2) * births
         if self.die_off:
             struck = streams.uniform("die-off", years) < self.die_off.probability
-            spared = np.where(struck, 1 - self.die_off.mortality, 1.0)
+            die_off_survival = np.where(struck, 1 - self.die_off.mortality, 1.0)
         for errors, sigma in ((births, self.sigma_fecundity), (survival, self.sigma_survival)):
-            np.exp(np.multiply(errors, sigma, out=errors), out=errors)
-        return Shocks(births, survival, spared, streams.uniform("demography", years) if demographic else None)
+            errors *= sigma
+            np.exp(errors, out=errors)
+        return Shocks(births, survival, die_off_survival, streams.uniform("demography", years) if demographic else None)
 
     def _errors(self, process: str, streams: Streams, years: int, memory: dict[str, Floats]) -> Floats:
         """A stationary first-order autoregression with variance 1."""
@@ -105,16 +106,18 @@ def _normal_nodes() -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
-def mean_keeper(mean: Floats, sigma: float) -> Floats:
-    """g(m), by Newton's method on ln g."""
+def mean_correction(mean: Floats, sigma: float) -> Floats:
+    """g(m), the factor on the odds that keeps a rate's mean at m, by Newton's method on ln g."""
     g = np.ones_like(mean)
     if sigma == 0:
         return g
     nodes, weights = _normal_nodes()
     for _ in range(50):
         odds = ((1 - mean) * g / mean)[:, None] * np.exp(sigma * nodes)
-        rate, rest = 1 / (1 + odds) @ weights, odds / (1 + odds) @ weights
-        step = np.log(rate / rest * (1 - mean) / mean) * rate * rest / (odds / (1 + odds) ** 2 @ weights)
+        rate, complement = 1 / (1 + odds) @ weights, odds / (1 + odds) @ weights
+        logit_miss = np.log(rate / complement * (1 - mean) / mean)
+        slope = odds / (1 + odds) ** 2 @ weights
+        step = logit_miss * rate * complement / slope
         g = g * np.exp(step)
         if np.abs(step).max() < 1e-13:
             break
@@ -122,7 +125,7 @@ def mean_keeper(mean: Floats, sigma: float) -> Floats:
 
 
 @lru_cache
-def mean_keeper_series(sigma: float) -> Floats:
+def mean_correction_series(sigma: float) -> Floats:
     """g as a Chebyshev series in 2m − 1, cut where the terms left out total less than 1e-7 of g.
 
     It is empty without variation.
@@ -131,6 +134,6 @@ def mean_keeper_series(sigma: float) -> Floats:
         return np.empty(0)
     degree = 32 if sigma <= 0.6 else 512
     points = chebyshev.chebpts1(degree + 1)
-    series = chebyshev.chebfit(points, mean_keeper((points + 1) / 2, sigma), degree)
+    series = chebyshev.chebfit(points, mean_correction((points + 1) / 2, sigma), degree)
     left_out = np.cumsum(np.abs(series[::-1]))[::-1]
     return np.array(series[left_out > 1e-7 * math.exp(-(sigma**2) / 2)], dtype=float)

@@ -38,7 +38,10 @@ class Community:
     alpha: Floats
 
     def growth(self, N: Floats) -> Floats:
-        """Each population's growth rate, which is also the exploitation rate that would hold it at N."""
+        """Each population's yearly growth rate, r (1 − (N/K)^z) − Σ alpha N.
+
+        It is also the exploitation rate that would hold the population at N.
+        """
         return np.asarray(self.r * (1 - (N / self.K) ** self.z) - N @ self.alpha.T)
 
     def growth_slopes(self, N: Floats) -> Floats:

@@ -41,8 +41,8 @@ class CompetitionReference(Reference):
         self.states = self.community.states(np.zeros(len(K)))
         candidates = self.states if len(self.states) == 1 else [state for state in self.states if state.stable]
         together = [state for state in candidates if state.abundance.all()]
-        self.joint = together[0] if len(together) == 1 else None
-        self.base = K if self.joint is None else self.joint.abundance
+        self.coexistence = together[0] if len(together) == 1 else None
+        self.base = K if self.coexistence is None else self.coexistence.abundance
         depletion = np.array([population.depletion or 1 for population in spec.populations])
         self.model = replace(
             self.model,
@@ -58,15 +58,15 @@ class CompetitionReference(Reference):
         self._add_peaks(found, "alone", alone.msyl * K, alone.msyr, K)
         grid = np.linspace(0, 1, CURVE_POINTS)
         rates = {"alone": alone.r[:, None] * (1 - grid ** alone.z[:, None])}
-        found.warnings += self._describe(self.states, "Without removals")
-        if self.joint is None:
+        found.warnings += self._coexistence_warnings(self.states, "Without removals")
+        if self.coexistence is None:
             found.warnings.append(
                 "There is no single K* at which all the populations coexist. So MSYR*, the collapse rates and the "
                 "held, free and joint bases are left out, and depletion is a fraction of each population's own K."
             )
             found.add(self._state_rows(self.states), analysis="equilibrium")
         else:
-            rates |= self._add_shared(found, self.joint)
+            rates |= self._add_coexisting(found, self.coexistence)
         sizes = np.array([K if basis == "alone" else self.base for basis in rates]).T[:, :, None]
         rate = np.stack(list(rates.values()), axis=1)
         found.add(yield_curves(list(rates), np.broadcast_to(grid, rate.shape), rate * grid * sizes, rate))
@@ -74,42 +74,60 @@ class CompetitionReference(Reference):
             self._add_plane(found)
         return found
 
-    def _add_shared(self, found: Findings, joint: State) -> dict[str, Floats]:
+    def _add_coexisting(self, found: Findings, coexistence: State) -> dict[str, Floats]:
         """Add all that depends on K*. Returns the rates along the held and free curves."""
-        community, K_star, target = self.community, joint.abundance, self.spec.target
-        holding = community.growth(target * K_star)
+        community, K_star, target = self.community, coexistence.abundance, self.spec.target
+        msyr_star = community.growth(target * K_star)
         for p in range(len(K_star)):
-            found.rows += self._rows(p, K_star=K_star[p], msyr_star=holding[p])
+            found.rows += self._rows(p, K_star=K_star[p], msyr_star=msyr_star[p])
             self._add_collapse(found, p)
-        self._add_stability(found, joint.eigenvalue)
-        self._check(found, target * K_star, holding, "The state that MSYR* holds")
+        self._add_stability(found, coexistence.eigenvalue)
+        self._warn_if_unstable(found, target * K_star, msyr_star, "The state that MSYR* holds")
 
-        spare = community.r - community.alpha @ (target * K_star)
-        held = productivity(0.0, r=spare, z=community.z)
-        self._add_peaks(found, "held", community.K * held.msyl * (spare / community.r) ** (1 / community.z), held.msyr)
-        crowding = (np.linspace(0, 1, CURVE_POINTS) * (K_star / community.K)[:, None]) ** community.z[:, None]
+        held_rates = self._add_held(found, K_star)
+        free_rates = self._add_free(found, K_star)
+        self._add_joint(found, K_star)
+        return {"held": held_rates, "free": free_rates}
 
+    def _add_held(self, found: Findings, K_star: Floats) -> Floats:
+        """MSY with the competitors held at the target, which only lowers r. Returns the rates along each curve."""
+        community, target = self.community, self.spec.target
+        held_r = community.r - community.alpha @ (target * K_star)
+        held = productivity(0.0, r=held_r, z=community.z)
+        at_peak = community.K * held.msyl * (held_r / community.r) ** (1 / community.z)
+        self._add_peaks(found, "held", at_peak, held.msyr)
+        density_term = (np.linspace(0, 1, CURVE_POINTS) * (K_star / community.K)[:, None]) ** community.z[:, None]
+        return np.asarray(held_r[:, None] - community.r[:, None] * density_term)
+
+    def _add_free(self, found: Findings, K_star: Floats) -> Floats:
+        """MSY with the competitors unexploited and free to respond. Returns the rates along each curve."""
+        community = self.community
         free_rates, peaks = free_curves(community, K_star)
         free = np.diagonal(community.growth(peaks))
         self._add_peaks(found, "free", np.diagonal(peaks), free)
         for p, name in enumerate(self.model.names):
-            self._check(found, peaks[p], np.eye(len(free))[p] * free, f"The peak of the free yield curve of {name}")
+            self._warn_if_unstable(
+                found, peaks[p], np.eye(len(free))[p] * free, f"The peak of the free yield curve of {name}"
+            )
             if np.isnan(free_rates[p]).any():
                 found.warnings.append(
                     f"The free yield curve of {name} has gaps where its competitors have no equilibrium; "
                     "its MSY is the peak of the rest."
                 )
+        return free_rates
 
+    def _add_joint(self, found: Findings, K_star: Floats) -> None:
+        """The greatest yield of all the populations together."""
+        community = self.community
         best = joint_peak(community, K_star)
         if best is None:
             found.warnings.append("The search for the greatest summed yield did not converge, so it is left out.")
         else:
             rates = np.maximum(community.growth(best), 0)
             self._add_peaks(found, "joint", best, rates)
-            self._check(found, best, rates, "The state of greatest summed yield")
+            self._warn_if_unstable(found, best, rates, "The state of greatest summed yield")
             if not best.all():
                 found.warnings.append(f"The greatest summed yield is reached by eliminating {self._absent(best)}.")
-        return {"held": spare[:, None] - community.r[:, None] * crowding, "free": free_rates}
 
     def _add_peaks(self, found: Findings, basis: str, N: Floats, rates: Floats, base: Floats | None = None) -> None:
         levels = N / (self.base if base is None else base)
@@ -130,7 +148,7 @@ class CompetitionReference(Reference):
                 f"Without {name}, its competitors have {len(rates)} stable states, so its collapse rate {outcome}."
             )
 
-    def _check(self, found: Findings, N: Floats, rates: Floats, what: str) -> None:
+    def _warn_if_unstable(self, found: Findings, N: Floats, rates: Floats, what: str) -> None:
         eigenvalue = self.community.state(N, rates).eigenvalue
         if stability.repels(eigenvalue):
             found.warnings.append(
@@ -154,7 +172,7 @@ class CompetitionReference(Reference):
     def _absent(self, N: Floats) -> str:
         return ", ".join(name for name, number in zip(self.model.names, N, strict=True) if number == 0)
 
-    def _describe(self, states: list[State], when: str) -> list[str]:
+    def _coexistence_warnings(self, states: list[State], when: str) -> list[str]:
         """Warnings for anything but one stable state with everyone in it."""
 
         def outcome(state: State) -> str:
@@ -185,7 +203,7 @@ class CompetitionReference(Reference):
             return self._under_catches(removal, by_rate)
         states = self.community.states(removal)
         found = self._state_rows(states)
-        found.warnings += self._describe(states, "Under these rates")
+        found.warnings += self._coexistence_warnings(states, "Under these rates")
         return found
 
     def _under_catches(self, removal: Floats, by_rate: Flags) -> Findings:
@@ -212,5 +230,5 @@ class CompetitionReference(Reference):
         return with_trend(model, capacity, productivity)
 
     def truth(self, population: int) -> Truth:
-        holding = self.community.growth(self.spec.target * self.base)[population] if self.joint else None
-        return Truth(self.base[population], self.alone.r[population], holding)
+        msyr_star = self.community.growth(self.spec.target * self.base)[population] if self.coexistence else None
+        return Truth(self.base[population], self.alone.r[population], msyr_star)

@@ -1,4 +1,4 @@
-"""The keys of de la Mare's competition model. Its dynamics are in `surplus`, with removals after reproduction."""
+"""The keys of de la Mare's competition model: Pella-Tomlinson populations, with removals after reproduction."""
 
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -46,10 +46,10 @@ class CompetitionSpec(ModelSpec):
                 )
         if np.diagonal(self.alpha).any():
             raise ValueError("alpha must have zeros on its diagonal: K and z set a population's effect on itself")
-        links = self._correlations()
-        if not (np.allclose(links, links.T) and (np.diagonal(links) == 1).all()):
+        correlations = self._correlations()
+        if not (np.allclose(correlations, correlations.T) and (np.diagonal(correlations) == 1).all()):
             raise ValueError("correlation must be symmetric, with ones on its diagonal")
-        if np.linalg.eigvalsh(links)[0] < -1e-10:
+        if np.linalg.eigvalsh(correlations)[0] < -1e-10:
             raise ValueError("correlation is impossible (not positive semi-definite); move its values towards 0")
         return self
 

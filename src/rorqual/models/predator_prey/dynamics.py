@@ -13,22 +13,45 @@ Removals, of either population, come last.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
-from rorqual.kernels.binomial import binomial
 from rorqual.kernels.jit import inline, kernel, routine
-from rorqual.kernels.lane_math import power, scratch, uniform
+from rorqual.kernels.lane_math import power, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, load, put, smaller, store, where
+from rorqual.models.demography import how_many
 from rorqual.models.interface import Batch, Model, Span
 
-SURVIVAL, FECUNDITY, SELECTIVITY, ENERGY, ATTACK, HANDLING, SHAPE = range(7)
+PREY, PREDATOR = 0, 1
+# The number of each random draw within a year, counted from DRAWS_PER_CLASS × class.
+BIRTHS, SURVIVAL, REMOVAL = 1, 2, 3
+DRAWS_PER_CLASS = 3
 
 
-@inline
-def _part(animals: Lanes, share: Lanes, key: Lanes, draw: int, chance: bool) -> Lanes:
-    return binomial(animals, share, uniform(key, draw)) if chance else animals * share
+class PreyRates(NamedTuple):
+    """The prey's yearly rates and the functional response, with one value for each class."""
+
+    survival: Floats
+    fecundity: Floats
+    selectivity: Floats
+    energy: Floats
+    attack: Floats
+    handling: Floats
+    shape: Floats
+    half_saturation: float
+    """B: the number of prey at which recruitment per head is halved."""
+
+
+class PredatorRates(NamedTuple):
+    """The yearly rates of a well-fed female of each class, and the energies E_s and E_b that halve them."""
+
+    survival: Floats
+    fecundity: Floats
+    selectivity: Floats
+    survival_half_saturation: float
+    fecundity_half_saturation: float
 
 
 @inline
@@ -51,63 +74,65 @@ def _move_up(numbers: Floats, born: Lanes) -> None:
 
 
 @inline
-def _feed(P: Floats, prey: Floats, half: float, predators: Lanes, encounters: Floats) -> Lanes:
+def _feed(P: Floats, prey: PreyRates, predators: Lanes, encounters: Floats) -> Lanes:
     """Take the prey through a year. Returns the energy that each predator gains."""
-    busy, eggs, energy = fill(1.0), fill(0.0), fill(0.0)
+    saturation, eggs, energy = fill(1.0), fill(0.0), fill(0.0)
     for i in range(len(P)):
-        number, shape = get(P, i), prey[SHAPE, i]
-        met = number if shape == 1.0 else number * number if shape == 2.0 else power(number, fill(shape))
-        put(encounters, i, prey[ATTACK, i] * met)
-        busy = fma(prey[HANDLING, i], get(encounters, i), busy)
-        eggs = fma(prey[FECUNDITY, i], number, eggs)
-    recruits = eggs * half / (half + _total(P))
+        number, shape = get(P, i), prey.shape[i]
+        available = number if shape == 1.0 else number * number if shape == 2.0 else power(number, fill(shape))
+        put(encounters, i, prey.attack[i] * available)
+        saturation = fma(prey.handling[i], get(encounters, i), saturation)
+        eggs = fma(prey.fecundity[i], number, eggs)
+    recruits = eggs * prey.half_saturation / (prey.half_saturation + _total(P))
     for i in range(len(P)):
-        survivors = prey[SURVIVAL, i] * get(P, i)
-        eaten = smaller(predators * get(encounters, i) / busy, survivors)
-        energy = fma(prey[ENERGY, i], eaten, energy)
+        survivors = prey.survival[i] * get(P, i)
+        eaten = smaller(predators * get(encounters, i) / saturation, survivors)
+        energy = fma(prey.energy[i], eaten, energy)
         put(P, i, survivors - eaten)
     _move_up(P, recruits)
     return where(predators > 0.0, energy / predators, 0.0)
 
 
 @inline
-def _breed(N: Floats, predator: Floats, halves: Floats, energy: Lanes, key: Lanes, chance: bool) -> None:
+def _breed(N: Floats, predator: PredatorRates, energy: Lanes, key: Lanes | None) -> None:
     """Take the predators through a year."""
-    living = where(energy > 0.0, energy / (halves[SURVIVAL] + energy), 0.0)
-    breeding = where(energy > 0.0, energy / (halves[FECUNDITY] + energy), 0.0)
+    survival_factor = where(energy > 0.0, energy / (predator.survival_half_saturation + energy), 0.0)
+    fecundity_factor = where(energy > 0.0, energy / (predator.fecundity_half_saturation + energy), 0.0)
     born = fill(0.0)
     for j in range(len(N)):
-        if predator[FECUNDITY, j] > 0.0:
-            born += _part(get(N, j), predator[FECUNDITY, j] * breeding, key, 3 * j + 1, chance)
-        put(N, j, _part(get(N, j), predator[SURVIVAL, j] * living, key, 3 * j + 2, chance))
+        females, draw = get(N, j), DRAWS_PER_CLASS * j
+        if predator.fecundity[j] > 0.0:
+            born += how_many(females, predator.fecundity[j] * fecundity_factor, key, draw + BIRTHS)
+        put(N, j, how_many(females, predator.survival[j] * survival_factor, key, draw + SURVIVAL))
     _move_up(N, born)
 
 
 @routine
-def _fish(numbers: Floats, table: Floats, asked: Lanes, by_rate: bool, key: Lanes, chance: bool) -> tuple[Lanes, Lanes]:
+def _remove(
+    numbers: Floats, selectivity: Floats, asked: Lanes, by_rate: bool, key: Lanes | None
+) -> tuple[Lanes, Lanes]:
     """Remove from the selected classes. Returns what was taken, and what was asked for but not there."""
     if not any_of(asked > 0.0):
         return fill(0.0), fill(0.0)
     selected, drawn = fill(0.0), fill(0.0)
     for row in range(len(numbers)):
-        selected = fma(table[SELECTIVITY, row], get(numbers, row), selected)
+        selected = fma(selectivity[row], get(numbers, row), selected)
     if by_rate:
         asked = asked * selected
     taken = smaller(asked, selected)
     rate = where(selected > 0.0, taken / selected, 0.0)
     for row in range(len(numbers)):
-        removed = _part(get(numbers, row), table[SELECTIVITY, row] * rate, key, 3 * row + 3, chance)
+        removed = how_many(get(numbers, row), selectivity[row] * rate, key, DRAWS_PER_CLASS * row + REMOVAL)
         put(numbers, row, get(numbers, row) - removed)
         drawn += removed
-    return (drawn if chance else taken), asked - taken
+    return (taken if key is None else drawn), asked - taken
 
 
 @kernel
 def _advance(
     state: Floats,
-    prey: Floats,
-    predator: Floats,
-    halves: Floats,
+    prey: PreyRates,
+    predator: PredatorRates,
     keys: Floats,
     request: Floats,
     by_rate: Flags,
@@ -115,24 +140,34 @@ def _advance(
     taken: Floats,
     unmet: Floats,
 ) -> None:
+    """Step `state` (class, replicate) through `request` (year, population, replicate). `keys` may have no years."""
     years, _, count = request.shape
-    classes, chance = prey.shape[1], len(keys) > 0
+    classes, chance = len(prey.survival), len(keys) > 0
     numbers, encounters = scratch(len(state)), scratch(classes)
     P, N = numbers[:classes], numbers[classes:]
     for i in range(0, count, WIDTH):
         for row in range(len(state)):
             put(numbers, row, load(state, (row, i)))
         for year in range(years):
-            key = load(keys, (year, i)) if chance else fill(0.0)
-            energy = _feed(P, prey, halves[2], 2.0 * _total(N), encounters)
-            _breed(N, predator, halves, energy, key, chance)
-            for side in range(2):
-                own, table = (N, predator) if side else (P, prey)
-                asked = load(request, (year, side, i))
-                removed, missing = _fish(own, table, asked, by_rate[side], key, chance and side == 1)
-                store(abundance, (year, side, i), _total(own))
-                store(taken, (year, side, i), removed)
-                store(unmet, (year, side, i), missing)
+            energy = _feed(P, prey, 2.0 * _total(N), encounters)
+            at = (year, PREY, i)
+            removed, missing = _remove(P, prey.selectivity, load(request, at), by_rate[PREY], None)
+            store(abundance, at, _total(P))
+            store(taken, at, removed)
+            store(unmet, at, missing)
+
+            at = (year, PREDATOR, i)
+            asked = load(request, at)
+            if chance:
+                key = load(keys, (year, i))
+                _breed(N, predator, energy, key)
+                removed, missing = _remove(N, predator.selectivity, asked, by_rate[PREDATOR], key)
+            else:
+                _breed(N, predator, energy, None)
+                removed, missing = _remove(N, predator.selectivity, asked, by_rate[PREDATOR], None)
+            store(abundance, at, _total(N))
+            store(taken, at, removed)
+            store(unmet, at, missing)
         for row in range(len(state)):
             store(state, (row, i), get(numbers, row))
 
@@ -141,13 +176,12 @@ def _advance(
 class PredatorPrey(Model):
     """The prey's classes, then the predator's."""
 
-    prey: Floats
-    predator: Floats
-    halves: Floats
-    """The half-saturations of the predator's survival and fecundity, and of the prey's recruitment."""
+    prey: PreyRates
+    predator: PredatorRates
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
-        totals = np.array([np.cumsum(batch.state[self.owner == side], axis=0)[-1] for side in (0, 1)])
+        # cumsum adds row by row, so that rounding does not vary with the batch.
+        totals = np.array([np.cumsum(batch.state[self.owner == side], axis=0)[-1] for side in (PREY, PREDATOR)])
         return totals, totals
 
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
@@ -155,5 +189,5 @@ class PredatorPrey(Model):
         if batch.streams is not None and self.whole is not None:
             keys = batch.streams.uniform("demography", len(request))
         outputs = (span.abundance, span.taken, span.unmet)
-        _advance(batch.state, self.prey, self.predator, self.halves, keys, request, by_rate, *outputs)
+        _advance(batch.state, self.prey, self.predator, keys, request, by_rate, *outputs)
         span.surveyed[:] = span.abundance

@@ -1,6 +1,6 @@
 """The keys of the predator-prey model."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from rorqual.core import limits
 from rorqual.core.spec import ONE, TABLE, Flag, Fraction, Name, NonNegative, Number, Positive, Spec, between, by_form
 from rorqual.models.keys import ModelSpec
-from rorqual.models.predator_prey.dynamics import PredatorPrey
+from rorqual.models.predator_prey.dynamics import PREDATOR, PREY, PredatorPrey, PredatorRates, PreyRates
 from rorqual.models.reference import Reference
 
 Counts = Annotated[list[NonNegative], Field(min_length=1, max_length=limits.AGES)]
@@ -79,7 +79,7 @@ class PredatorPreySpec(ModelSpec):
 
     @property
     def fished(self) -> tuple[int, ...]:
-        return (0,)
+        return (PREY,)
 
     @property
     def states_start(self) -> bool:
@@ -90,21 +90,18 @@ class PredatorPreySpec(ModelSpec):
         return False
 
     def removal_keys(self, population: int) -> list[str]:
-        return ["predator.selectivity"] if population == 1 and self.predator.selectivity else []
+        return ["predator.selectivity"] if population == PREDATOR and self.predator.selectivity else []
 
     def resolve(self, seed: int) -> Reference:
         return Reference(self.build())
 
     def build(self) -> PredatorPrey:
         """The model at the stated values."""
-
-        def rows(side: Prey | Predator) -> list[Any]:
-            return [side.survival, side.fecundity, side.selectivity or np.ones(len(side.start))]
-
         prey, predator, feeding, half = self.prey, self.predator, self.feeding, self.predator.half_saturation
-        halves = [half.survival, half.fecundity] if isinstance(half, HalfSaturations) else [half, half]
+        if not isinstance(half, HalfSaturations):
+            half = HalfSaturations(survival=half, fecundity=half)
         start = np.array(prey.start + predator.start)[:, None]
-        owner = np.repeat([0, 1], [len(prey.start), len(predator.start)])
+        owner = np.repeat([PREY, PREDATOR], [len(prey.start), len(predator.start)])
         return PredatorPrey(
             names=self.names,
             capacity=np.array([[sum(prey.start)], [sum(predator.start)]]),
@@ -112,8 +109,22 @@ class PredatorPreySpec(ModelSpec):
             unexploited=start,
             start=start,
             owner=owner,
-            whole=owner == 1 if self.demographic else None,
-            prey=np.array([*rows(prey), prey.energy, feeding.attack, feeding.handling, feeding.shape]),
-            predator=np.array(rows(predator)),
-            halves=np.array([*halves, prey.half_saturation]),
+            whole=owner == PREDATOR if self.demographic else None,
+            prey=PreyRates(
+                survival=np.array(prey.survival),
+                fecundity=np.array(prey.fecundity),
+                selectivity=np.array(prey.selectivity or [1.0] * len(prey.start)),
+                energy=np.array(prey.energy),
+                attack=np.array(feeding.attack),
+                handling=np.array(feeding.handling),
+                shape=np.array(feeding.shape),
+                half_saturation=prey.half_saturation,
+            ),
+            predator=PredatorRates(
+                survival=np.array(predator.survival),
+                fecundity=np.array(predator.fecundity),
+                selectivity=np.array(predator.selectivity or [1.0] * len(predator.start)),
+                survival_half_saturation=half.survival,
+                fecundity_half_saturation=half.fecundity,
+            ),
         )
