@@ -9,6 +9,7 @@ import pytest
 
 import rorqual
 from rorqual.cli.main import main
+from rorqual.core.version import PACKAGE
 from rorqual.scenario.toml_file import read_toml
 
 SURPLUS = {"kind": "pella-tomlinson", "K": 10000, "r": 0.04, "z": 2.39}
@@ -16,7 +17,8 @@ AGED = {"kind": "age-structured", "species": "humpback", "K": 10000}
 PUNT = read_toml(rorqual.example("punt"))["model"]
 COMPETITION = read_toml(rorqual.example("de-la-mare"))["model"]
 SEALS = read_toml(rorqual.example("matthiopoulos"))["model"]
-MODELS = {model["kind"]: model for model in (SURPLUS, AGED, COMPETITION, SEALS)}
+SAMPLES = [read_toml(path)["model"] for path in sorted(PACKAGE.glob("models/*/sample.toml"))]
+MODELS = {model["kind"]: model for model in (SURPLUS, AGED, COMPETITION, SEALS, *SAMPLES)}
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 depletable = pytest.mark.parametrize("model", list(MODELS.values())[:3], ids=list(MODELS)[:3])
 

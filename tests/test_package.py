@@ -8,10 +8,12 @@ import sys
 import zipfile
 from pathlib import Path
 
+import helpers
 import pytest
 
 import rorqual
 from rorqual.core.version import PACKAGE
+from rorqual.models.catalogue import MODELS
 
 LAYERS = (
     "core",
@@ -50,9 +52,13 @@ def test_each_layer_imports_only_from_those_below():
         assert all(steps[0] == layer or HEIGHT[steps[0]] < HEIGHT[layer] for steps in imports(path)), path
 
 
+def test_each_model_has_a_folder_a_line_in_the_catalogue_and_a_sample():
+    assert {spec.__module__.split(".")[2] for spec in MODELS.values()} == MODEL_FOLDERS
+    assert set(helpers.MODELS) == set(MODELS), "put a sample.toml in the new model's folder"
+
+
 @pytest.mark.parametrize("layer", ["assessment", "scenario", "running", "report", "results", "tables"])
 def test_no_particular_model_is_imported(layer):
-    assert len(MODEL_FOLDERS) == 4
     for path in (PACKAGE / layer).rglob("*.py"):
         assert not [steps for steps in imports(path) if steps[0] == "models" and steps[1] in MODEL_FOLDERS], path
 

@@ -124,8 +124,8 @@ class PerRecruit:
         fecundity_factor = 1 / self._discounted(lambda_max)
         if fecundity_factor > self.max_fecundity_factor:
             raise InputError(
-                f"lambda_max = {lambda_max:g} needs {fecundity_factor * self.f0:.3g} births a year for each mature animal, "
-                f"above the ceiling of {self.max_fecundity_factor * self.f0:.3g}. It must be from 1 to "
+                f"lambda_max = {lambda_max:g} needs {fecundity_factor * self.f0:.3g} births a year "
+                f"for each mature animal, above the ceiling of {self.ceiling:.3g}. It must be from 1 to "
                 f"{self.growth_limit(math.inf):.4f}."
             )
         return fecundity_factor - 1

@@ -1,0 +1,31 @@
+"""The manual's new model runs as it is printed, given only its line in the catalogue."""
+
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+from helpers import catch, paths, rate
+from pytest import approx
+
+import rorqual
+from rorqual.models.catalogue import MODELS
+
+
+def test_the_manuals_model_runs_under_the_rules_with_a_report(here, monkeypatch):
+    page = (Path(__file__).resolve().parents[2] / "docs/developing.md").read_text(encoding="utf-8")
+    module = ModuleType("rorqual.models.ricker.keys")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], vars(module))
+    monkeypatch.setitem(MODELS._places, "ricker", "ricker.keys.RickerSpec")
+
+    scenario = {
+        "model": {"kind": "ricker", "K": 10000, "r": 0.5, "depletion": 0.6},
+        "procedure": [rate(0.1), catch(50), {"kind": "pbr"}, {"kind": "cla"}],
+        "simulation": {"years": 40, "replicates": 2, "history_years": 20, "paths": "all"},
+    }
+    found = rorqual.run(scenario, out="out")
+    assert paths(found)[0, 0, -1] == approx(10000 * (1 + np.log(0.9) / 0.5))
+    assert (found.dataset.catch_path.sum(["population", "replicate", "year"]) > 0).all()
+    assert (here / "out/report.html").exists()
