@@ -38,6 +38,10 @@ class Series:
     absolute: bool = True
     zero_scale: Floats | None = None
     """For an estimate of zero, the estimate that one sighting would have given."""
+    covariance: Floats | None = None
+    """Of the logs of the values, if they are correlated. `log_sd` is then the root of its diagonal."""
+    bias_of: str = "median"
+    """Whether the "median" or the "mean" of an observation is the true number."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +53,13 @@ class Data:
     high: Catches | None = None
     abundance: Series | None = None
     indices: list[Series] = field(default_factory=list)
+    estimates: list[Series] = field(default_factory=list)
+    """`abundance` by series, where its table names them."""
 
     @property
     def series(self) -> list[Series]:
         """The absolute estimates, then the indices."""
-        return ([self.abundance] if self.abundance else []) + self.indices
+        return (self.estimates or ([self.abundance] if self.abundance else [])) + self.indices
 
     @property
     def first_catch_year(self) -> int | None:

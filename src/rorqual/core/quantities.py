@@ -65,6 +65,14 @@ _FIT = {
     "start_abundance": Quantity("starting abundance", ANIMALS, "abundance in the first year of the fit"),
     "start_depletion": Quantity("starting depletion", FRACTION, "depletion in the first year of the fit"),
     "additional_sd": Quantity("additional error", "", "a, the root of the additional variance"),
+    "additional_cv": Quantity("additional CV", "", "CV that is added in quadrature to those stated"),
+    "observation_variance": Quantity("variance of the index", "", "variance of the logarithm of an index without CVs"),
+    "process_sd": Quantity("process error", "", "standard deviation of the yearly error in the log of abundance"),
+    "process_variance": Quantity("process variance", "", "variance of the yearly error in the log of abundance"),
+    "aic": Quantity("AIC", "", "Akaike's information criterion, for comparing fits to the same data", "lower"),
+    "log_marginal_likelihood": Quantity(
+        "log evidence", "", "logarithm of the likelihood's mean over the prior", "higher"
+    ),
     "catch_multiplier": Quantity("catch multiplier", "", "true removals over recorded ones"),
     "range_multiplier": Quantity("range multiplier", "", "factor on the catches of the catch range"),
     "range_position": Quantity("place in the catch range", FRACTION, "0 at the low catches, and 1 at the high ones"),
@@ -133,7 +141,10 @@ QUANTITIES = _REFERENCE | _FIT | _RECOVERY | _SIMULATION | _LIMIT
 
 def describe(quantity: str) -> Quantity:
     """A quantity's declaration. A scenario's dotted key keeps its spelling, which is what the reader must type."""
-    if period := re.fullmatch(r"catch_multiplier_(-?\d+)_(-?\d+)", quantity):
-        plain = QUANTITIES["catch_multiplier"]
-        return plain._replace(name=f"{plain.name}, {period[1]} to {period[2]}")
+    if period := re.fullmatch(r"(\w+_multiplier)_(-?\d+)_(-?\d+)", quantity):
+        plain = describe(period[1])
+        return plain._replace(name=f"{plain.name}, {period[2]} to {period[3]}")
+    if part := re.fullmatch(r"(.+?)\[(.+)\]", quantity):
+        plain = describe(part[1])
+        return plain._replace(name=f"{plain.name} of {part[2]}")
     return QUANTITIES.get(quantity.replace("mnpl", "msyl"), Quantity(quantity))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rorqual.core.arrays import Flags, Floats
+from rorqual.core.errors import InputError
 from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
 
@@ -41,6 +42,35 @@ class Anchor(NamedTuple):
     abundance: Floats
 
 
+class Guide(NamedTuple):
+    """The data's log-likelihood of x = ln N, pull · x − precision · x²/2, as (year, draw) from any anchor on."""
+
+    precision: Floats
+    pull: Floats
+
+
+class Noise(NamedTuple):
+    """The process error to draw. Without a guide it comes from its prior."""
+
+    sd: Floats
+    keys: Floats
+    """(key, draw): the random numbers from which the errors follow."""
+    first_year: bool
+    guide: Guide | None
+
+
+class Process(NamedTuple):
+    """The process error that was drawn."""
+
+    sd: Floats
+    errors: Floats
+    """(year, draw): the log of each year's abundance over the one expected from the year before."""
+    response: Floats
+    """(year, draw): the derivative of the abundance in K, at these errors."""
+    log_ratio: Floats
+    """The log of the errors' prior density over the one that they were drawn from."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Paths:
     """Parameter draws with all that follows from them. Where `possible` is false the rest means nothing."""
@@ -59,6 +89,7 @@ class Paths:
     possible: Flags
     unresolved: Flags
     """Impossible only because the K that is needed falls between two floating-point numbers."""
+    process: Process | None = None
 
     @property
     def total(self) -> Floats:
@@ -92,6 +123,13 @@ class Fittable(ABC):
     @abstractmethod
     def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
         """The paths without chance. Whatever `values` lacks comes from the keys."""
+
+    def paths_with_error(self, values: Values, history: History, anchor: Anchor | None, noise: Noise) -> Paths:
+        """The paths of the state-space form of the model, if it has one."""
+        raise InputError(
+            f'fit: only the Pella-Tomlinson model is fitted with process error, not kind = "{self.spec.kind}". '
+            "Remove process_sd or its prior, and allow for the scatter with additional variance."
+        )
 
     @abstractmethod
     def at(self, settings: dict[str, float]) -> ModelSpec:

@@ -1,42 +1,81 @@
 """Paths of the Pella-Tomlinson model through a catch history, and the K that ends at a given abundance."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.kernels.jit import kernel, routine
+from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, magnitude, put, sqrt, store, where
 from rorqual.kernels.threads import share
+from rorqual.models.fitting import History
 from rorqual.models.pella_tomlinson.dynamics import balance, net_growth
 
 
+class Draws(NamedTuple):
+    """The parameters, one value for each draw. The scale is K, or the abundance from which K is solved."""
+
+    scale: Floats
+    r: Floats
+    z: Floats
+    start: Floats
+    """The depletion in the first year."""
+
+
+class Stock(NamedTuple):
+    """The same without the scale, for the draws in the lanes."""
+
+    r: Lanes
+    z: Lanes
+    start: Lanes
+    before: float
+    """The share of the removals that is taken before reproduction."""
+
+
+@inline
+def load_removals(history: History, i: int, removals: Floats) -> None:
+    """Fill in the yearly removals of the draws from number `i`."""
+    for year in range(len(removals)):
+        total = fill(0.0)
+        for part in range(len(history.series)):
+            total = fma(history.series[part, year], load(history.weights, (part, i)), total)
+        put(removals, year, total)
+
+
 @routine
-def _run(
-    K: Lanes, r: Lanes, z: Lanes, start: Lanes, before: float, removals: Floats, years: int, path: Floats
-) -> Lanes:
-    """The path and its end. A crashed path goes on below zero, which tells the solver how far off it is."""
-    N = start * K
+def run(K: Lanes, stock: Stock, removals: Floats, factors: Floats | None, years: int, path: Floats) -> Lanes:
+    """The path and its end, with each year's number multiplied by any `factors`.
+
+    A crashed path goes on below zero, which tells the solver how far off it is.
+    """
+    N = stock.start * K
+    if factors is not None:
+        N *= get(factors, 0)
     put(path, 0, N)
     for year in range(years):
-        N = larger(balance(N, 1.0 + net_growth(N, K, r, z), get(removals, year), before), -1e200)
+        N = larger(balance(N, 1.0 + net_growth(N, K, stock.r, stock.z), get(removals, year), stock.before), -1e200)
+        if factors is not None:
+            N *= get(factors, year + 1)
         put(path, year + 1, larger(N, 0.0))
     return N
 
 
 @routine
-def _solve(
-    target: Lanes, r: Lanes, z: Lanes, start: Lanes, before: float, removals: Floats, years: int, path: Floats
-) -> Lanes:
-    """The end of the path is nearly concave in K, so secants through points below the root close in on it.
+def solve(target: Lanes, stock: Stock, removals: Floats, factors: Floats | None, years: int, path: Floats) -> Lanes:
+    """The K whose path ends at `target`.
 
+    The end of the path is nearly concave in K, so secants through points below the root close in on it.
     Bisection takes over wherever one leaves the bracket or gains too little. Each lane stops by itself.
     """
     total = fill(0.0)
     for year in range(years):
         total += get(removals, year)
-    earlier, low, high = 0.25 * target, 0.5 * target, 2.0 * (target + total) / start
-    further = _run(earlier, r, z, start, before, removals, years, path) - target
-    below = _run(low, r, z, start, before, removals, years, path) - target
+    earlier, low, high = 0.25 * target, 0.5 * target, 2.0 * (target + total) / stock.start
+    if factors is not None:  # good years can carry a path above its K, and bad ones hold it far below
+        earlier, low, high = 0.05 * target, 0.1 * target, 50.0 * high
+    further = run(earlier, stock, removals, factors, years, path) - target
+    below = run(low, stock, removals, factors, years, path) - target
     best, miss, above = low, magnitude(below), fill(0.0)
     going = trusted = miss > 0.0
     for _ in range(250):
@@ -49,7 +88,7 @@ def _solve(
             break
         trusted = trusted & (secant > low) & (secant < high)
         K = where(trusted, secant, where(high > 2.0 * low, sqrt(low * high), 0.5 * (low + high)))
-        error = _run(K, r, z, start, before, removals, years, path) - target
+        error = run(K, stock, removals, factors, years, path) - target
         trusted = ~trusted | (magnitude(error) < -0.5 * below)
         better = going & (magnitude(error) < miss)
         best, miss = where(better, K, best), where(better, magnitude(error), miss)
@@ -63,44 +102,26 @@ def _solve(
 
 @kernel
 def _paths(
-    parameters: Floats,
-    weights: Floats,
-    series: Floats,
-    before: float,
-    step: int,
-    K_out: Floats,
-    out: Floats,
-    first: int,
-    last: int,
+    draws: Draws, history: History, before: float, step: int, K_out: Floats, out: Floats, first: int, last: int
 ) -> None:
-    years = series.shape[1]
+    years = history.series.shape[1]
     removals, path = scratch(years), scratch(years + 1)
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
-        for year in range(years):
-            total = fill(0.0)
-            for part in range(len(series)):
-                total = fma(series[part, year], load(weights, (part, i)), total)
-            put(removals, year, total)
-        K, r = load(parameters, (0, i)), load(parameters, (1, i))
-        z, start = load(parameters, (2, i)), load(parameters, (3, i))
+        load_removals(history, i, removals)
+        stock = Stock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
+        K = load(draws.scale, (i,))
         if step >= 0:
-            K = _solve(K, r, z, start, before, removals, step, path)
-        _run(K, r, z, start, before, removals, years, path)
+            K = solve(K, stock, removals, None, step, path)
+        run(K, stock, removals, None, years, path)
         store(K_out, (i,), K)
         for year in range(years + 1):
             store(out, (year, i), get(path, year))
 
 
-def paths(
-    parameters: Floats, weights: Floats, series: Floats, before: float, step: int | None
-) -> tuple[Floats, Floats]:
-    """K and the path (year, draw) of each draw.
-
-    `parameters` has rows for the scale, r, z and the starting depletion. The scale is the abundance after
-    `step` years, or K itself where `step` is None. Removals are `weights` (part, draw) times `series` (part, year).
-    """
-    count = parameters.shape[1]
-    K, out = np.empty(count), np.empty((series.shape[1] + 1, count))
-    inputs = (parameters, weights, series, before, -1 if step is None else step, K, out)
+def paths(draws: Draws, history: History, before: float, step: int | None) -> tuple[Floats, Floats]:
+    """K and the path (year, draw) of each draw. The scale is the abundance after `step` years, or else K itself."""
+    count = len(draws.scale)
+    K, out = np.empty(count), np.empty((history.series.shape[1] + 1, count))
+    inputs = (draws, history, before, -1 if step is None else step, K, out)
     share(lambda chunks: _paths(*inputs, chunks.start, chunks.stop), -(-count // WIDTH), least=4)
     return K, out

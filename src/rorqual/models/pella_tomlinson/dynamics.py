@@ -56,6 +56,7 @@ def _advance(
     before: float,
     trend: Floats,
     noise: Floats,
+    process: Floats,
     request: Floats,
     by_rate: Flags,
     abundance: Floats,
@@ -67,7 +68,7 @@ def _advance(
     for i in range(0, count, WIDTH):
         draw = min(i, parameters.shape[2] - 1)
         for year in range(years):
-            room, pace = trend[year, 0], trend[year, 1]
+            k_factor, msyr_factor = trend[year, 0], trend[year, 1]
             for p in range(populations):
                 put(now, p, load(state, (p, i)))
             for p in range(populations):
@@ -76,14 +77,16 @@ def _advance(
                 for other in range(populations):
                     crowding = fma(alpha[p, other], get(now, other), crowding)
                 K, r = load(parameters, (0, p, draw)), load(parameters, (1, p, draw))
-                alone = net_growth(N, K * room, r, load(parameters, (2, p, draw)))
-                growth = 1.0 + pace * (alone - crowding / room)
+                alone = net_growth(N, K * k_factor, r, load(parameters, (2, p, draw)))
+                growth = 1.0 + msyr_factor * (alone - crowding / k_factor)
                 if len(noise):
                     growth = growth * load(noise, (year, p, i))
                 asked = load(request, (year, p, i))
                 if by_rate[p]:
                     asked = asked * N
                 N, removed = _remove(N, growth, asked, before)
+                if len(process):
+                    N *= load(process, (year, i))
                 store(state, (p, i), N)
                 store(abundance, (year, p, i), N)
                 store(taken, (year, p, i), removed)
@@ -100,6 +103,8 @@ class Surplus(Model):
     before: float = 0.0
     noise: Floats | None = None
     """(population, population): turns independent normal draws into each year's log errors in G."""
+    process_sd: Floats | None = None
+    """(draw,): σ of a state-space fit, whose error comes after the removals and has median 1."""
     trend: Floats | None = None
     """(year, 2): factors on K (with 1/alpha) and on r (with alpha). Both leave K*/K as it was."""
 
@@ -109,9 +114,13 @@ class Surplus(Model):
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
         years = len(request)
         trend = np.ones((years, 2)) if self.trend is None else self.trend[batch.year : batch.year + years]
-        noise = self._factors(batch, years)
+        noise, process = self._factors(batch, years), np.empty((0, 0))
+        if self.process_sd is not None and batch.streams is not None:
+            process = np.exp(self.process_sd * batch.streams.normal("process", years))
         outputs = (span.abundance, span.taken, span.unmet)
-        _advance(batch.state, self.parameters, self.alpha, self.before, trend, noise, request, by_rate, *outputs)
+        _advance(
+            batch.state, self.parameters, self.alpha, self.before, trend, noise, process, request, by_rate, *outputs
+        )
         span.surveyed[:] = span.abundance
 
     def _factors(self, batch: Batch, years: int) -> Floats:
@@ -128,7 +137,9 @@ class Surplus(Model):
             return self
         level = None if self.recovery_level is None else self.recovery_level[:, draws]
         parameters = np.ascontiguousarray(self.parameters[:, :, draws])
-        return replace(self, parameters=parameters, capacity=self.capacity[:, draws], recovery_level=level)
+        sd = None if self.process_sd is None else self.process_sd[draws]
+        capacity = self.capacity[:, draws]
+        return replace(self, parameters=parameters, capacity=capacity, recovery_level=level, process_sd=sd)
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
         K, r, z = self.parameters

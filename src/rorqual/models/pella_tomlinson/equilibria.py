@@ -70,9 +70,9 @@ class PellaTomlinsonReference(Reference):
         return found
 
     def changed(self, model: Surplus, capacity: Floats, productivity: Floats) -> Model:
-        return with_trend(model, capacity, self._pace(productivity))
+        return with_trend(model, capacity, self._r_factors(productivity))
 
-    def _pace(self, factors: Floats) -> Floats:
+    def _r_factors(self, factors: Floats) -> Floats:
         """The factors on r that multiply MSYR by `factors`, z held."""
         if (most := self.msyr * factors.max()) >= 1:
             raise InputError(f"change.msyr takes MSYR to {most:.3g}; lower its factors to keep MSYR below 1.")
@@ -82,6 +82,6 @@ class PellaTomlinsonReference(Reference):
         return Truth(self.K, self.r, self.msyr)
 
 
-def with_trend(model: Surplus, capacity: Floats, pace: Floats) -> Surplus:
+def with_trend(model: Surplus, capacity: Floats, r_factors: Floats) -> Surplus:
     """The model with yearly factors on K and on r."""
-    return replace(model, trend=np.column_stack([capacity, pace]))
+    return replace(model, trend=np.column_stack([capacity, r_factors]))

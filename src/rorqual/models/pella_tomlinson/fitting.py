@@ -1,21 +1,21 @@
 """The Pella-Tomlinson model as a fit sees it. K is solved from an abundance unless it is stated."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rorqual.core.errors import InputError
-from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values
+from rorqual.models.fitting import Anchor, Fittable, History, Noise, Paths, Unknown, Values
 from rorqual.models.interface import DEFAULT_Z
-from rorqual.models.pella_tomlinson import back_calculation
+from rorqual.models.pella_tomlinson import back_calculation, state_space
 from rorqual.models.pella_tomlinson.dynamics import Surplus
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, Productivity, productivity
 
 
 @dataclass(frozen=True)
 class FittablePellaTomlinson(Fittable):
-    """Its parameters are r or msyr, msyl and start_depletion."""
+    """Its parameters are K, r or msyr, msyl and start_depletion."""
 
     spec: PellaTomlinsonSpec
 
@@ -42,6 +42,8 @@ class FittablePellaTomlinson(Fittable):
         spec = self.spec
         clashes = {
             "model.r (or msyr) and a prior on it": self._growth_known and ("r" in estimated or "msyr" in estimated),
+            "model.K and fit.priors.K": spec.K and "K" in estimated,
+            "fit.priors.K and fit.priors.abundance": "K" in estimated and "recent_abundance" in estimated,
             "model.z (or msyl) and fit.priors.msyl": (spec.z or spec.msyl) and "msyl" in estimated,
             "model.depletion and an estimated start": spec.depletion and "start_depletion" in estimated,
         }
@@ -60,18 +62,32 @@ class FittablePellaTomlinson(Fittable):
         return Productivity(*(np.broadcast_to(each, count) for each in solved))
 
     def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
+        return self._paths(values, history, anchor, None)
+
+    def paths_with_error(self, values: Values, history: History, anchor: Anchor | None, noise: Noise) -> Paths:
+        if self.spec.sigma:
+            raise InputError(
+                "model.sigma and the fit's process error both set the chance in the projections; keep one of them."
+            )
+        return self._paths(values, history, anchor, noise)
+
+    def _paths(self, values: Values, history: History, anchor: Anchor | None, noise: Noise | None) -> Paths:
         spec, count = self.spec, history.weights.shape[1]
         shape = self._productivity(values, count)
         parameters = np.empty((4, count))
-        parameters[0] = spec.K if anchor is None else anchor.abundance
+        parameters[0] = values.get("K", spec.K) if anchor is None else anchor.abundance
         parameters[1:3] = shape.r, shape.z
         parameters[3] = values.get("start_depletion", spec.depletion or 1.0)
         valid = ((parameters > 0) & (parameters < np.inf)).all(axis=0) & (history.weights >= 0).all(axis=0)
         parameters[:, ~valid] = 1.0
 
         step = None if anchor is None else anchor.step
-        K, path = back_calculation.paths(parameters, history.weights, history.series, spec.before, step)
-        met = valid if step is None else valid & (np.abs(path[step] / parameters[0] - 1) < 1e-3)
+        draws, process = back_calculation.Draws(*parameters), None
+        if noise is None:
+            K, path = back_calculation.paths(draws, history, spec.before, step)
+        else:
+            K, path, process = state_space.paths(draws, history, spec.before, step, noise)
+        met = valid if step is None else valid & (np.abs(path[step] / draws.scale - 1) < 1e-3)
         points = {"K": K, "r": shape.r, "msyr": shape.msyr, "msy": shape.msyr * shape.msyl * K}
         return Paths(
             values=values,
@@ -82,6 +98,7 @@ class FittablePellaTomlinson(Fittable):
             settings={"K": K, "r": shape.r, "z": shape.z},
             possible=met & (path[-1] > 0),
             unresolved=np.asarray(valid & ~met),
+            process=process,
         )
 
     def at(self, settings: dict[str, float]) -> PellaTomlinsonSpec:
@@ -90,4 +107,6 @@ class FittablePellaTomlinson(Fittable):
     def over_draws(self, parts: list[Paths]) -> Surplus:
         K, r, z = (np.concatenate([part.settings[key] for part in parts]) for key in ("K", "r", "z"))
         last = np.concatenate([part.abundance[-1, 0] for part in parts])
-        return self.spec.with_values(K, productivity(self.spec.before, r=r, z=z), last)
+        model = self.spec.with_values(K, productivity(self.spec.before, r=r, z=z), last)
+        sds = [part.process.sd for part in parts if part.process]
+        return replace(model, process_sd=np.concatenate(sds)) if sds else model
