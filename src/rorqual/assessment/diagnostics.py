@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy import special
 
-from rorqual.assessment.outcome import row
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.findings import Findings, figure
@@ -59,22 +58,19 @@ def _pattern(name: str, years: Ints, scores: Floats) -> list[str]:
 
 
 def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
-    """Each observation against one path: the arrays, q and s, and any warnings."""
+    """Each observation against one path: the arrays, and any warnings."""
     found, columns, squares, freedom = Findings(), [], 0.0, -parameters
     for survey in problem.surveys:
         series = survey.series
-        errors, sd, log_q = (values[..., 0] for values in survey.residuals(paths))
-        if not series.absolute:
-            found.rows.append(row(problem, "q", math.exp(log_q), basis=series.name))
-        if series.log_sd is None:
-            found.rows.append(row(problem, "log_sd", sd[0], basis=series.name))
-        else:
-            squares += float(((errors / sd) ** 2).sum())
+        errors, sd, log_q, scores = (values[..., 0] for values in survey.residuals(paths)[:4])
+        if series.log_sd is not None:
+            squares += float((scores**2).sum())
             freedom += len(errors) - (not series.absolute)
-        found.warnings += _pattern(series.name, series.years, errors / sd)
+        if not paths.process:  # a path with process error follows the data, so its residuals say little
+            found.warnings += _pattern(series.name, series.years, scores)
         names = np.full(len(errors), series.name)
         columns.append((names, series.years, series.values, series.values / math.exp(log_q), sd, errors / sd))
-    if freedom > 0 and special.chdtrc(freedom, squares) < 0.01:
+    if freedom > 0 and not paths.process and special.chdtrc(freedom, squares) < 0.01:
         found.warnings.append(
             f"Misfit: the surveys scatter {figure(math.sqrt(squares / freedom), 2)} times as much as their CVs allow, "
             "so the intervals are too narrow. Set fit.additional_variance = true."

@@ -19,7 +19,8 @@ from rorqual.models.keys import ModelSpec
 _BATCH = 2048
 _SINGLE_FIT = (
     "The projections start from the single best fit. Their intervals, their probabilities and any advice drawn from "
-    'them leave out what is not known about the stock, and so understate the risk. Use method = "bayes" to include it.'
+    "them leave out what is not known about the stock, and so understate the risk. To include it, set "
+    'fit.uncertainty = "bootstrap" or method = "bayes".'
 )
 
 
@@ -44,22 +45,27 @@ def _left_out(problem: Problem) -> list[str]:
     spec, data, years, priors, warnings = problem.spec, problem.data, problem.years, problem.spec.used_priors, []
     if spec.method == "mle" and spec.priors:
         warnings.append('method = "mle" does not use fit.priors. Remove them, or use method = "bayes".')
-    if spec.method == "mle" and "draws" in spec.model_fields_set:
-        warnings.append('method = "mle" does not use fit.draws. Remove it, or use method = "bayes".')
+    if spec.method == "mle" and spec.uncertainty == "none" and "draws" in spec.model_fields_set:
+        warnings.append(
+            'method = "mle" does not use fit.draws without a bootstrap. Remove it, or use method = "bayes".'
+        )
+    if spec.method == "bayes" and spec.uncertainty == "bootstrap":
+        warnings.append("fit.uncertainty has no effect, because a Bayesian fit's projections carry its posterior.")
+    if spec.first_year_error and not spec.has_process_error:
+        warnings.append("fit.first_year_error has no effect, because there is no fit.process_sd, nor a prior on it.")
     if spec.method == "mle" and data.low:
         warnings.append(
             'Maximum likelihood takes data.catch_range at its midpoint. Use method = "bayes" to allow for its width.'
         )
-    adds = spec.additional_sd or priors.additional_sd or spec.additional_variance
+    adds = spec.additional_sd or priors.additional_sd or priors.additional_cv or spec.additional_variance
     if adds and all(series.log_sd is None for series in data.series):
         warnings.append("The additional variance has no effect, because no series has CVs to add it to. Remove it.")
-    for prior in listed(priors.catch_multiplier):
-        if prior.years and data.catches:
-            first, last = max(prior.years[0], years.first), prior.years[1]
-            if not data.catches.between(first, last + 1).any():
+    for key, table in (("catch_multiplier", data.catches), ("range_multiplier", data.high)):
+        for prior in listed(getattr(priors, key)):
+            if prior.years and table and not table.between(max(prior.years[0], years.first), prior.years[1] + 1).any():
                 warnings.append(
-                    f"fit.priors.catch_multiplier has no effect in years = {prior.years}, because the fit has no "
-                    "catches then. Give calendar years."
+                    f"fit.priors.{key} has no effect in years = {prior.years}, because the fit has no such catches "
+                    "then. Give calendar years."
                 )
     earliest = years.first if data.first_catch_year is None else min(data.first_catch_year, years.first)
     dropped = data.recorded(earliest, years.first).sum()
@@ -74,9 +80,9 @@ def _left_out(problem: Problem) -> list[str]:
 
 def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int) -> Fit:
     """Fit the model, keeping the abundance of the last `recent` years of each draw."""
-    problem = Problem.of(model, spec, data)
     unused = model.check(spec.estimated)
-    estimate = bayes.estimate(problem, seed) if spec.method == "bayes" else mle.estimate(problem)
+    problem = Problem.of(model, spec, data)
+    estimate = (bayes if spec.method == "bayes" else mle).estimate(problem, seed)
     found = estimate.findings
     found.warnings += data.padding_warnings(problem.years.end) + unused + _left_out(problem)
     ends = _last_years(estimate, recent)
@@ -86,7 +92,7 @@ def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int) -> F
         model=model.over_draws(ends),
         year=problem.years.end,
         past=np.concatenate([part.abundance[:-1] for part in ends], axis=-1),
-        caveats=[_SINGLE_FIT] if spec.method == "mle" and estimate.draws else [],
+        caveats=[_SINGLE_FIT] if spec.method == "mle" and spec.uncertainty == "none" and estimate.draws else [],
     )
 
 
@@ -95,5 +101,6 @@ def _last_years(estimate: Estimate, years: int) -> list[Paths]:
     count, parts = max((len(column) for column in estimate.draws.values()), default=1), []
     for first in range(0, count, _BATCH):
         paths = estimate.problem.project({name: each[first : first + _BATCH] for name, each in estimate.draws.items()})
-        parts.append(replace(paths, abundance=paths.abundance[-years - 1 :].copy()))
+        process = paths.process and paths.process._replace(errors=np.empty(0), response=np.empty(0))
+        parts.append(replace(paths, abundance=paths.abundance[-years - 1 :].copy(), process=process))
     return parts

@@ -7,7 +7,7 @@ is the prior itself, so no weight can be much larger than the likelihood.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,12 @@ class Sample(NamedTuple):
         """The effective sample size."""
         squares = float((self.weights(degree) ** 2).sum())
         return 1 / squares if squares else 0.0
+
+    def log_evidence(self) -> tuple[float, float]:
+        """The log of the likelihood's mean over the prior, which is the mean weight, and its Monte Carlo error."""
+        count = len(self.ratio)
+        error = math.sqrt(max(1 / self.size() - 1 / count, 0))
+        return float(special.logsumexp(self.likelihood + self.ratio)) - math.log(count), error
 
     def tail_index(self) -> float:
         """The Pareto shape k of the largest weights (Vehtari et al. 2024), by Zhang and Stephens' (2009) method.
@@ -82,11 +88,13 @@ class Mixture:
     shares: Floats
     centres: Floats
     factors: Floats
+    unadapted: int = 0
+    """How many further scores always come from the prior."""
 
     def components(self, scores: Floats) -> Floats:
         """The log of share times density, as (component, draw)."""
         size = len(scores)
-        whitened = np.einsum("cij,cjn->cin", np.linalg.inv(self.factors), scores - self.centres[:, :, None])
+        whitened = np.linalg.inv(self.factors) @ (scores - self.centres[:, :, None])
         constant = (
             math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2) - size / 2 * math.log(_FREEDOM * math.pi)
         )
@@ -101,12 +109,20 @@ class Mixture:
             random.chisquare(_FREEDOM, count) / _FREEDOM
         )
         scores = np.where(random.random(count) < _PRIOR_SHARE, normal, self.centres[which].T + spread)
-        prior = -(scores**2).sum(axis=0) / 2 - size / 2 * math.log(2 * math.pi)
-        fitted = special.logsumexp(self.components(scores), axis=0)
-        return scores, prior - np.logaddexp(math.log(_PRIOR_SHARE) + prior, math.log1p(-_PRIOR_SHARE) + fitted)
+        return np.vstack([scores, random.standard_normal((self.unadapted, count))]), self.ratio(scores)
+
+    def ratio(self, scores: Floats) -> Floats:
+        """The log of prior over proposal."""
+        size = self.centres.shape[1]
+        prior = -(scores[:size] ** 2).sum(axis=0) / 2 - size / 2 * math.log(2 * math.pi)
+        fitted = np.logaddexp.reduce(self.components(scores[:size]), axis=0)
+        return np.asarray(prior - np.logaddexp(math.log(_PRIOR_SHARE) + prior, math.log1p(-_PRIOR_SHARE) + fitted))
 
 
-def _fit(scores: Floats, weights: Floats, random: np.random.Generator) -> Mixture:
+NOTHING_TO_ADAPT = Mixture(np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0)))
+
+
+def fitted(scores: Floats, weights: Floats, random: np.random.Generator) -> Mixture:
     """A mixture for weighted scores, by expectation-maximisation. Each covariance leans on the overall one."""
     scores, weights = scores[:, weights > 1e-9], weights[weights > 1e-9]
     weights, size = weights / weights.sum(), len(scores)
@@ -122,24 +138,29 @@ def _fit(scores: Floats, weights: Floats, random: np.random.Generator) -> Mixtur
         shares = owned.sum(axis=1)
         centres = np.einsum("cn,in->ci", owned, scores) / shares[:, None]
         offsets = scores - centres[:, :, None]
-        scatter = np.einsum("cin,cjn->cij", offsets * owned[:, None], offsets) * effective
+        scatter = (offsets * owned[:, None]) @ offsets.transpose(0, 2, 1) * effective
         covariances = (scatter + size * overall) / (shares[:, None, None] * effective + size)
         mixture = Mixture(shares / shares.sum(), centres, np.linalg.cholesky(covariances))
     return mixture
 
 
-def adapt(likelihood: Callable[[Floats], Floats], sample: Sample, random: np.random.Generator) -> Mixture:
-    """A proposal close to the posterior, from a `sample` of the prior in which some draw is possible."""
-    settled = 0
+def adapt(likelihood: Callable[[Floats], Floats], sample: Sample, size: int, random: np.random.Generator) -> Mixture:
+    """A proposal close to the posterior, from a `sample` of the prior in which some draw is possible.
+
+    Only the first `size` scores are adapted.
+    """
+    settled, unadapted = 0, len(sample.scores) - size
+    if not size:
+        return replace(NOTHING_TO_ADAPT, unadapted=unadapted)
     for _ in range(60):
         progress.say("Adapting the sampler")
         wanted = max(0.1 * sample.size(1e-300), min(30, 0.5 * sample.size(1e-300)))
         degree = next((d for d in 0.7 ** np.arange(80) if sample.size(d) >= wanted), 1e-300)
-        mixture = _fit(sample.scores, sample.weights(degree), random)
+        mixture = replace(fitted(sample.scores[:size], sample.weights(degree), random), unadapted=unadapted)
         settled += degree == 1
         if settled == 3:
             break
-        scores, ratio = mixture.draw(_ROUND * (1 + len(sample.scores) // 5), random)
+        scores, ratio = mixture.draw(_ROUND * (1 + size // 5), random)
         fresh = Sample(scores, likelihood(scores), ratio)
         sample = fresh if fresh.size() else sample
     return mixture

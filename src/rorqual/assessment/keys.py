@@ -1,33 +1,64 @@
-"""The keys of the `[fit]` section, and the priors among them."""
+"""The keys of the `[fit]` section, and the names of the parameters that its priors stand for.
+
+A parameter of one period is named as `catch_multiplier_1900_1950`, and one of a series as `q[aerial]`.
+"""
 
 import math
+import re
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.assessment.priors import Prior
 from rorqual.core import limits
 from rorqual.core.arrays import Flags, Ints
-from rorqual.core.spec import Flag, NonNegative, OneOrList, Positive, Spec, Whole, Year, between, listed
+from rorqual.core.spec import Flag, Name, NonNegative, OneOrList, Positive, Sigma, Spec, Whole, Year, between, listed
 
 RANGES = {
+    "K": (0.0, math.inf),
     "r": (0.0, 2.0),
     "msyr": (0.0, 1.0),
     "abundance": (0.0, math.inf),
     "msyl": (0.0, 1.0),
     "additional_sd": (0.0, 5.0),
+    "additional_cv": (0.0, math.inf),
+    "observation_variance": (0.0, 25.0),
+    "q": (0.0, math.inf),
+    "process_sd": (0.0, 2.0),
+    "process_variance": (0.0, 4.0),
     "start_depletion": (0.0, 1.0),
     "catch_multiplier": (0.0, math.inf),
     "range_multiplier": (0.0, math.inf),
     "range_position": (0.0, 1.0),
 }
 """The values that each parameter can take. A draw outside them is impossible."""
+_LOGNORMAL_DOUBTED_ABOVE = dict.fromkeys(("r", "additional_sd", "process_sd", "process_variance"), 0.0) | {
+    "observation_variance": 0.0,
+    "catch_multiplier": 0.9,
+    "range_multiplier": 0.9,
+}
+BOOTSTRAP_DRAWS = 1000
+
+
+def of_part(quantity: str, part: str | None) -> str:
+    """The name of a quantity of one series or population."""
+    return f"{quantity}[{part}]" if part else quantity
+
+
+def split_name(parameter: str) -> tuple[str, str | None]:
+    """The inverse of `of_part`."""
+    quantity, bracket, part = parameter.partition("[")
+    return quantity, part[:-1] if bracket else None
+
+
+def key_of(parameter: str) -> str:
+    """The key in `fit.priors` that a parameter comes under."""
+    return re.sub(r"(?<=multiplier)_-?\d+_-?\d+$", "", split_name(parameter)[0]).removeprefix("recent_")
 
 
 def legal_range(parameter: str) -> tuple[float, float]:
-    """The values that a parameter can take, by its name in the results."""
-    return RANGES["catch_multiplier" if parameter.startswith("catch_multiplier") else parameter.removeprefix("recent_")]
+    """The values that a parameter can take."""
+    return RANGES.get(key_of(parameter), (-math.inf, math.inf))
 
 
 class AbundancePrior(Prior):
@@ -51,51 +82,78 @@ class Multiplier(Prior):
         return (first <= years) & (years <= last)
 
 
+class SeriesPrior(Prior):
+    """A prior for one series, or without a name for those that have none of their own."""
+
+    series: Name | None = None
+
+    def named(self, key: str) -> str:
+        """The name of its parameter."""
+        return of_part(key, self.series)
+
+
 class Priors(Spec):
     """`fit.priors`."""
 
-    alternatives = (("r", "msyr"),)
+    alternatives = (("r", "msyr"), ("process_sd", "process_variance"))
 
+    K: Prior | None = None
     r: Prior | None = None
     msyr: Prior | None = None
     abundance: AbundancePrior | None = None
     msyl: Prior | None = None
-    additional_sd: Prior | None = None
     start_depletion: Prior | None = None
+    process_sd: Prior | None = None
+    process_variance: Prior | None = None
+    additional_sd: OneOrList[SeriesPrior] | None = None
+    additional_cv: OneOrList[SeriesPrior] | None = None
+    observation_variance: OneOrList[SeriesPrior] | None = None
+    q: OneOrList[SeriesPrior] | None = None
     catch_multiplier: OneOrList[Multiplier] | None = None
-    range_multiplier: Prior | None = None
+    range_multiplier: OneOrList[Multiplier] | None = None
     range_position: Prior | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name, (low, high) in RANGES.items():
-            for prior in listed(getattr(self, name)):
-                ends = prior.limits or [float(prior.at(np.zeros(1))[0])] * 2
+        for key, (low, high) in RANGES.items():
+            priors = listed(getattr(self, key))
+            for prior in priors:
+                ends = prior.limits or [float(prior.at(0.0))] * 2
                 if ends[0] < low or ends[1] > high:
                     what = f"limits {ends}" if prior.limits else f"median {ends[0]:g}"
-                    remedy = prior.on_log_scale() or "rates are fractions"
-                    raise ValueError(f"the {what} of {name} must lie from {low:g} to {high:g}; {remedy}")
-        periods = sorted(prior.years or [-limits.YEARS, limits.YEARS] for prior in listed(self.catch_multiplier))
-        edges = [edge for first, last in periods for edge in (first, last + 1)]
-        if edges != sorted(edges) or any(first > last for first, last in periods) or len(periods) > 20:
-            raise ValueError("catch_multiplier takes up to 20 periods, years = [first, last], that do not overlap")
+                    vague = "a prior this vague is improper in effect" if "variance" in key or "_sd" in key else ""
+                    remedy = prior.on_log_scale() or vague or "rates are fractions"
+                    raise ValueError(f"the {what} of {key} must lie from {low:g} to {high:g}; {remedy}")
+            if key.endswith("_multiplier"):
+                _check_periods(key, priors)
+            elif len({getattr(prior, "series", None) for prior in priors}) < len(priors):
+                raise ValueError(f'{key} has two priors for the same series; name each with series = "..."')
         return self
 
     def by_parameter(self) -> dict[str, Prior]:
         """Each stated prior, under the name of its parameter."""
-        stated = {"recent_abundance" if name == "abundance" else name: prior for name, prior in self if prior}
-        multipliers = listed(stated.pop("catch_multiplier", None))
-        return stated | {prior.named("catch_multiplier"): prior for prior in multipliers}
+        found = {}
+        for key, stated in self:
+            for prior in listed(stated):
+                name = prior.named(key) if isinstance(prior, Multiplier | SeriesPrior) else key
+                found["recent_abundance" if key == "abundance" else name] = prior
+        return found
 
     def doubts(self) -> list[str]:
         """A warning for each lognormal whose median is far from anything that its parameter is likely to be."""
-        unlikely = {"r": 0.0, "additional_sd": 0.0, "catch_multiplier": 0.9, "range_multiplier": 0.9}
         return [
-            f"fit.priors.{name}: {prior.on_log_scale()}."
-            for name, above in unlikely.items()
-            for prior in listed(getattr(self, name))
+            f"fit.priors.{key}: {prior.on_log_scale()}."
+            for key, above in _LOGNORMAL_DOUBTED_ABOVE.items()
+            for prior in listed(getattr(self, key))
             if prior.lognormal and prior.lognormal[0] > above
         ]
+
+
+def _check_periods(key: str, priors: list[Multiplier]) -> None:
+    periods = sorted(prior.years or [-limits.YEARS, limits.YEARS] for prior in priors)
+    edges = [edge for first, last in periods for edge in (first, last + 1)]
+    if edges != sorted(edges) or any(first > last for first, last in periods) or len(periods) > 20:
+        raise ValueError(f"{key} takes up to 20 periods, years = [first, last], that do not overlap")
 
 
 class KnownAbundance(Spec):
@@ -114,28 +172,49 @@ class FitSpec(Spec):
     estimate_start: Flag = False
     additional_variance: Flag = False
     additional_sd: NonNegative | None = None
+    process_sd: Sigma | None = None
+    first_year_error: Flag = False
     min_abundance: NonNegative = 0.0
     abundance: KnownAbundance | None = None
     draws: Annotated[Whole, between(10, limits.DRAWS)] = 10_000
+    uncertainty: Literal["none", "bootstrap"] = "none"
+    retrospective: Annotated[Whole, between(0, 20)] = 0
     priors: Priors | None = None
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        return {"method": "bayes" if keys.get("priors") else "mle"} | keys
+        implied: dict[str, Any] = {"method": "bayes" if keys.get("priors") or keys.get("process_sd") else "mle"}
+        if keys.get("uncertainty") == "bootstrap" and (implied | keys)["method"] == "mle":
+            implied["draws"] = BOOTSTRAP_DRAWS
+        return implied | keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         priors = self.priors or Priors()
-        if self.additional_sd is not None and (self.additional_variance or priors.additional_sd):
+        if self.additional_sd is not None and (self.additional_variance or "additional_sd" in priors.by_parameter()):
             raise ValueError("additional_sd fixes the additional variance, so it cannot be estimated too; keep one")
         if self.abundance and priors.abundance:
             raise ValueError("abundance fixes the recent abundance, so it cannot have a prior too; keep one")
+        if self.process_sd is not None and (priors.process_sd or priors.process_variance):
+            raise ValueError("process_sd fixes the process error, so it cannot have a prior too; keep one")
+        if self.process_sd and self.method == "mle":
+            raise ValueError('process_sd needs method = "bayes": maximum likelihood fits no process error')
+        if self.has_process_error and self.abundance:
+            raise ValueError(
+                "abundance is exact, which a path with process error cannot meet; give it a narrow prior instead, "
+                "as in priors.abundance = { year = ..., normal = [value, sd] }"
+            )
         return self
 
     @property
     def used_priors(self) -> Priors:
         """The priors, of which maximum likelihood uses none."""
         return (self.priors if self.method == "bayes" else None) or Priors()
+
+    @property
+    def has_process_error(self) -> bool:
+        """Whether the fitted dynamics have chance in them."""
+        return bool(self.process_sd or self.used_priors.process_sd or self.used_priors.process_variance)
 
     @property
     def estimated(self) -> set[str]:

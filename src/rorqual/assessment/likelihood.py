@@ -1,31 +1,43 @@
 """The observation model: how far each series lies from a path, and how likely that is.
 
-Errors are lognormal with variance s² = ln(1 + cv²) + a², without bias correction. An observation in year y is
-compared with N at the start of y. Each index has its own q, and one without CVs its own s.
+    ln y ~ N(ln qN, s²)          s² = ln(1 + cv² + additional_cv²) + additional_sd²
+
+An observation in year y is compared with N at the start of y. With `bias_of = "mean"` the expected logarithm is
+lower by s²/2. A covariance matrix takes the place of ln(1 + cv²). An index has its own q, and one without CVs its
+own s; where these are not among the parameters they take their best values, or are integrated out.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment.keys import FitSpec
-from rorqual.core.arrays import Floats
+from rorqual.assessment.keys import FitSpec, of_part
+from rorqual.core.arrays import Floats, Numeric
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
-from rorqual.models.fitting import Paths
+from rorqual.models.fitting import Paths, Values
+
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 class Residuals(NamedTuple):
     """One series against each path, as (observation, draw) or (draw,)."""
 
     errors: Floats
-    """ln(observed / predicted)."""
+    """ln(observed / expected)."""
     sd: Floats
     log_q: Floats
+    scores: Floats
+    """The errors as independent standard normal scores: each given the earlier ones, if they are correlated."""
+    log_scale: Floats
+    """Half the log-determinant of their covariance."""
+    level_precision: Floats
+    """One over the variance of ln q, given the path."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Survey:
     """One series, as a fit compares it with paths that start in `first_year`."""
 
@@ -34,9 +46,11 @@ class Survey:
     first_year: int
     weight: float = 1.0
     """The factor on its log-likelihood."""
+    simulated: Floats | None = None
+    """(observation, draw): log values that stand in for the observed ones."""
 
     def __post_init__(self) -> None:
-        series = self.series
+        series, priors = self.series, self.spec.used_priors
         if (series.values <= 0).any():
             raise InputError(
                 f"data: {series.name} is 0 in {series.years[series.values.argmin()]}, which a lognormal "
@@ -47,33 +61,116 @@ class Survey:
                 f"data: {series.name} has a CV of 0 in {series.years[series.log_sd.argmin()]}. Give it a CV, "
                 "set fit.additional_sd, or state an exact number as fit.abundance = { year = ..., value = ... }."
             )
-        if series.log_sd is None and len(series.years) < 5:
+        if series.log_sd is None and len(series.years) < 5 and not priors.observation_variance:
             raise InputError(
                 f"data: the index {series.name} has {len(series.years)} values and no CVs, too few to estimate "
                 "its error. Add a cv column or the table's cv key, or give at least 5 values."
             )
 
+    @property
+    def log_values(self) -> Floats:
+        """(observation, 1), or one column for each draw where they are simulated."""
+        return np.log(self.series.values)[:, None] if self.simulated is None else self.simulated
+
+    def own(self, key: str) -> str:
+        """The name of this series' own parameter."""
+        return of_part(key, self.series.name)
+
+    def fits_q(self, values: Values) -> bool:
+        """Whether q follows from the path, being neither 1 nor a parameter."""
+        return not self.series.absolute and self.own("q") not in values
+
+    def fits_sd(self, values: Values) -> bool:
+        """Whether s follows from the path, being neither stated nor a parameter."""
+        return self.series.log_sd is None and self.own("observation_variance") not in values
+
+    def variance(self, values: Values) -> Floats:
+        """s², as (observation, draw) or (observation, 1). It is 1 where it has yet to be estimated."""
+        stated = self.series.log_sd
+        if stated is None:
+            return np.ones((len(self.series.years), 1)) * values.get(self.own("observation_variance"), 1.0)
+        variance, extra = stated[:, None] ** 2, self._additional(values)
+        if "additional_cv" in extra:
+            variance = np.log(np.exp(variance) + extra["additional_cv"] ** 2)
+        return np.asarray(variance + extra.get("additional_sd", 0.0) ** 2)
+
+    def _additional(self, values: Values) -> dict[str, Numeric]:
+        """The series' own additional error, or else the one that the series share."""
+        keys = ("additional_sd", "additional_cv")
+        own = {key: values[self.own(key)] for key in keys if self.own(key) in values}
+        fixed = {"additional_sd": self.spec.additional_sd} if self.spec.additional_sd else {}
+        return own or fixed | {key: values[key] for key in keys if key in values}
+
+    def log_abundance(self, values: Values) -> Floats:
+        """The ln N that each observation points to, given any q among the parameters."""
+        logs = self.log_values - np.log(values.get(self.own("q"), 1.0))
+        shifted = self.series.bias_of == "mean" and not self.fits_sd(values)
+        return np.asarray(logs + self.variance(values) / 2 if shifted else logs)
+
+    def predicted(self, paths: Paths) -> Floats:
+        """(observation, draw): the number that each observation is of; 1 for an impossible path."""
+        return np.where(paths.possible, paths.total[self.series.years - self.first_year], 1.0)
+
+    def factor(self, variance: Floats) -> Floats:
+        """(draw, observation, observation): the Cholesky factor of the covariance, with `variance` on its diagonal."""
+        stated = self.series.covariance
+        assert stated is not None
+        added = np.eye(len(stated)) * (variance.T - np.diagonal(stated))[:, None]
+        return np.asarray(np.linalg.cholesky(stated + added), dtype=float)
+
     def residuals(self, paths: Paths) -> Residuals:
-        """Its errors, with q and any missing s at their best values."""
-        series = self.series
-        predicted = np.where(paths.possible, paths.total[series.years - self.first_year], 1.0)
-        errors = np.log(series.values[:, None] / predicted)
-        variance = np.ones_like(errors)
-        if series.log_sd is not None:
-            additional = paths.values.get("additional_sd", self.spec.additional_sd or 0.0)
-            variance *= series.log_sd[:, None] ** 2 + additional**2
-        log_q = np.zeros(errors.shape[1])
-        if not series.absolute:
-            log_q = (errors / variance).sum(axis=0) / (1 / variance).sum(axis=0)
-            errors = errors - log_q
-        if series.log_sd is None:
-            variance *= np.maximum((errors**2).mean(axis=0), 1e-24)
-        return Residuals(errors, np.sqrt(variance), log_q)
+        """Its errors, with any q and s that are not parameters at their best values."""
+        values = paths.values
+        errors, variance = self.log_abundance(values) - np.log(self.predicted(paths)), self.variance(values)
+        sd = np.sqrt(variance)
+        if self.series.covariance is None:
+            scores, level, log_scale = errors / sd, 1 / sd, np.log(sd).sum(axis=0)
+        else:
+            factor = self.factor(variance)
+            scores, level = _solved(factor, errors), _solved(factor, np.ones_like(variance))
+            log_scale = np.log(np.einsum("dii->di", factor)).sum(axis=1)
+        precision = (level**2).sum(axis=0)
+        log_q = np.log(values.get(self.own("q"), np.ones(errors.shape[1])))
+        if self.fits_q(values):
+            log_q = (scores * level).sum(axis=0) / precision
+            errors, scores = errors - log_q, scores - level * log_q
+        if self.fits_sd(values):
+            s = np.sqrt(np.maximum((errors**2).mean(axis=0), 1e-24))
+            sd, scores, log_scale, precision = sd * s, scores / s, len(errors) * np.log(s), precision / s**2
+            log_q = log_q + s**2 / 2 if self.series.bias_of == "mean" and self.fits_q(values) else log_q
+        return Residuals(errors, np.broadcast_to(sd, errors.shape), log_q, scores, log_scale, precision)
 
     def log_likelihood(self, paths: Paths) -> Floats:
-        """A Bayesian fit integrates over ln q and ln s, with flat priors, where maximum likelihood plugs them in."""
-        errors, sd, _ = self.residuals(paths)
-        total = -(np.log(sd * np.sqrt(2 * np.pi)) + (errors / sd) ** 2 / 2).sum(axis=0)
-        if self.spec.method == "bayes" and not self.series.absolute:
-            total -= np.log((sd**-2).sum(axis=0)) / 2
+        """The log density of the logs of the observations.
+
+        A Bayesian fit integrates over ln q and ln s, each with density 1, where maximum likelihood plugs them in.
+        """
+        found, count = self.residuals(paths), len(self.series.years)
+        total = -found.log_scale - (found.scores**2).sum(axis=0) / 2 - count * math.log(_ROOT_TWO_PI)
+        if self.spec.method == "bayes" and self.fits_q(paths.values):
+            total += np.log(_ROOT_TWO_PI / np.sqrt(found.level_precision))
+        if self.spec.method == "bayes" and self.fits_sd(paths.values):
+            half = (count - self.fits_q(paths.values)) / 2
+            total += count / 2 + math.lgamma(half) - math.log(2) - half * math.log(count / 2)
         return np.asarray(self.weight * total)
+
+    def completed(self, paths: Paths, random: np.random.Generator) -> Values:
+        """Posterior draws, given each path, of any q and s² that were integrated out."""
+        found, values, drawn = self.residuals(paths), paths.values, {}
+        count, size = found.errors.shape
+        inflation = np.ones(size)
+        if self.fits_sd(values):
+            inflation = count / random.chisquare(count - self.fits_q(values), size)
+            drawn[self.own("observation_variance")] = found.sd[0] ** 2 * inflation
+        if self.fits_q(values):
+            spread = np.sqrt(inflation / found.level_precision)
+            drawn[self.own("q")] = np.exp(found.log_q + spread * random.standard_normal(size))
+        return drawn
+
+
+def _solved(factor: Floats, right: Floats) -> Floats:
+    """Forward substitution for each draw. `factor` has one matrix for all, or one for each."""
+    rows, found = np.ascontiguousarray(factor.transpose(1, 2, 0)), np.empty_like(right)
+    for at, row in enumerate(rows):
+        found[at] = (right[at] - (row[:at] * found[:at]).sum(axis=0)) / row[at]
+    return found

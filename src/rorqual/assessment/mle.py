@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment import diagnostics, small_samples
+from rorqual.assessment import bootstrap, diagnostics, small_samples
 from rorqual.assessment.outcome import LEVEL, Estimate, history, row
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.profile import DROP, Profile, profile
@@ -12,9 +12,9 @@ from rorqual.assessment.search import IMPOSSIBLE, Space
 from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
-from rorqual.core.findings import Findings, figure
+from rorqual.core.findings import Findings, Row, figure
 from rorqual.kernels.streams import generator
-from rorqual.models.fitting import Values
+from rorqual.models.fitting import Paths, Values
 
 
 class Maximum(NamedTuple):
@@ -80,7 +80,7 @@ def _intervals(maxima: list[Maximum], estimates: Values) -> Profile:
     return found
 
 
-def estimate(problem: Problem) -> Estimate:
+def estimate(problem: Problem, seed: int) -> Estimate:
     """Fit by maximum likelihood."""
     progress.say("Fitting by maximum likelihood")
     best, *others = maxima(problem)
@@ -94,11 +94,28 @@ def estimate(problem: Problem) -> Estimate:
         ends = dict(zip(("low", "high"), intervals.limits[name], strict=True), level=LEVEL) if intervals else {}
         found.rows.append(row(problem, name, value[0], **ends))
     if problem.data.series:
-        found.rows.append(row(problem, "log_likelihood", -best.cost))
+        found.rows += _likelihood_rows(best, paths)
     found.add(history(problem, paths.total[:, 0], *(intervals.band if intervals else [paths.total[:, 0]] * 2)))
     found.add(diagnostics.residuals(problem, paths, len(best.space.axes)))
     settings = {key: float(column[0]) for key, column in paths.settings.items()}
-    return Estimate(found, best.space.problem, paths.values, settings)
+    draws = paths.values
+    if problem.spec.uncertainty == "bootstrap" and best.space.axes:
+        draws, warnings = bootstrap.draws(best.space, best.points[:, 0], seed)
+        found.warnings += warnings
+    return Estimate(found, best.space.problem, draws, settings, paths.values)
+
+
+def _likelihood_rows(best: Maximum, paths: Paths) -> list[Row]:
+    """The log-likelihood, each q and s that follows from the path, and AIC, which counts those too."""
+    problem, fitted = best.space.problem, {}
+    for survey in problem.surveys:
+        residuals = survey.residuals(paths)
+        if survey.fits_q(paths.values):
+            fitted[survey.own("q")] = np.exp(residuals.log_q[0])
+        if survey.fits_sd(paths.values):
+            fitted[survey.own("log_sd")] = residuals.sd[0, 0]
+    aic = 2 * (len(best.space.axes) + len(fitted) + best.cost)
+    return [row(problem, *pair) for pair in ({"log_likelihood": -best.cost} | fitted | {"aic": aic}).items()]
 
 
 def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.assessment.keys import split_name
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
-from rorqual.models.fitting import Values
+from rorqual.models.fitting import Paths, Values
 
 LEVEL = 0.95
 
@@ -21,9 +22,15 @@ class Estimate:
     problem: Problem
     """The form of the problem to which the draws belong."""
     draws: Values
-    """Equally weighted parameter draws; one draw for maximum likelihood."""
+    """Equally weighted parameter draws; one draw for maximum likelihood without a bootstrap."""
     settings: dict[str, float]
     """The model's keys at the estimates, or at the posterior medians."""
+    typical: Values
+    """The best fit, or the draw whose path stays closest to the median one."""
+
+    def paths(self, most: int = 2000) -> Paths:
+        """The paths of the first draws."""
+        return self.problem.project({name: column[:most] for name, column in self.draws.items()})
 
 
 def row(problem: Problem, quantity: str, value: float, **fields: Any) -> Row:
@@ -31,7 +38,8 @@ def row(problem: Problem, quantity: str, value: float, **fields: Any) -> Row:
     years = problem.years
     dated = dict.fromkeys(("abundance", "depletion", "probability_above_msyl"), years.status)
     dated |= {"recent_abundance": years.recent, "start_abundance": years.first, "start_depletion": years.first}
-    return Row("fit", quantity, value, problem.model.spec.names[0] or None, year=dated.get(quantity), **fields)
+    quantity, series = split_name(quantity)
+    return Row("fit", quantity, value, problem.model.spec.names[0] or None, series, year=dated.get(quantity), **fields)
 
 
 def history(problem: Problem, middle: Floats, low: Floats, high: Floats) -> Findings:

@@ -1,4 +1,4 @@
-"""The distributions that a prior may have."""
+"""The distributions that a prior may have. Any of them can be cut to `bounds`."""
 
 import math
 from typing import Annotated, Self
@@ -7,15 +7,25 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from rorqual.core.arrays import Floats
-from rorqual.core.spec import Number, Spec
+from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.spec import Number, Spec, Whole
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
-FAMILIES = ("uniform", "log_uniform", "normal", "lognormal", "beta")
+FAMILIES = (
+    "uniform",
+    "log_uniform",
+    "normal",
+    "lognormal",
+    "beta",
+    "gamma",
+    "inverse_gamma",
+    "exponential",
+    "integers",
+)
 
 
 class Prior(Spec):
-    """One distribution: its limits, its mean and SD (of the logarithm for `lognormal`), or its two shapes."""
+    """One distribution. A gamma has its shape and rate, and an inverse gamma those of its reciprocal."""
 
     alternatives = (FAMILIES,)
 
@@ -24,6 +34,11 @@ class Prior(Spec):
     normal: Pair | None = None
     lognormal: Pair | None = None
     beta: Annotated[list[Number], Field(min_length=2, max_length=4)] | None = None
+    gamma: Pair | None = None
+    inverse_gamma: Pair | None = None
+    exponential: Annotated[list[Number], Field(min_length=1, max_length=1)] | None = None
+    integers: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
+    bounds: Pair | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -35,31 +50,105 @@ class Prior(Spec):
             raise ValueError(f"the standard deviation in {spread} must be above 0")
         if self.lognormal and abs(self.lognormal[0]) > 35:
             raise ValueError(f"lognormal = {self.lognormal} must give the mean and SD of the natural logarithm")
-        if self.limits and not self.limits[0] < self.limits[1]:
-            raise ValueError(f"the limits {self.limits} must be in rising order")
+        if (numbers := self.gamma or self.inverse_gamma or self.exponential) and min(numbers) <= 0:
+            raise ValueError(f"{numbers} gives an improper prior, whose total is not finite; each must be above 0")
+        for ends in (self._own_limits, self.bounds):
+            if ends and not ends[0] < ends[1]:
+                raise ValueError(f"the limits {ends} must be in rising order")
         if self.log_uniform and self.log_uniform[0] <= 0:
-            raise ValueError(f"log_uniform = {self.log_uniform} must start above 0")
+            raise ValueError(f"log_uniform = {self.log_uniform} must start above 0, or the prior is improper")
+        if self.bounds and not np.ptp(self._kept) > 1e-9:
+            raise ValueError(f"bounds = {self.bounds} leave none of the prior; check both")
         return self
+
+    @property
+    def _own_limits(self) -> list[float] | None:
+        if self.integers:
+            return [float(end) for end in self.integers]
+        return (self.beta[2:] or [0.0, 1.0]) if self.beta else self.uniform or self.log_uniform
 
     @property
     def limits(self) -> list[float] | None:
         """The edges of a bounded prior."""
-        return (self.beta[2:] or [0.0, 1.0]) if self.beta else self.uniform or self.log_uniform
+        own, cut = self._own_limits, self.bounds
+        return [max(own[0], cut[0]), min(own[1], cut[1])] if own and cut else own or cut
+
+    @property
+    def _kept(self) -> Floats:
+        """The shares of the uncut distribution that lie below each bound."""
+        if not self.bounds:
+            return np.array([0.0, 1.0])
+        low, high = self.bounds
+        return self._below(np.array([math.ceil(low) - 1 if self.integers else low, high]))
+
+    @property
+    def _gamma(self) -> list[float] | None:
+        return [1.0, 1 / self.exponential[0]] if self.exponential else self.gamma
+
+    def _below(self, value: Floats) -> Floats:
+        """The distribution function, before any cut."""
+        positive = np.maximum(value, 1e-300)
+        if spread := self.normal or self.lognormal:
+            return np.asarray(special.ndtr(((value if self.normal else np.log(positive)) - spread[0]) / spread[1]))
+        if self._gamma:
+            return np.asarray(special.gammainc(self._gamma[0], self._gamma[1] * positive))
+        if self.inverse_gamma:
+            return np.asarray(special.gammaincc(self.inverse_gamma[0], self.inverse_gamma[1] / positive))
+        low, high = self._own_limits or (0.0, 1.0)
+        if self.integers:
+            return np.asarray(np.clip((np.floor(value) - low + 1) / (high - low + 1), 0, 1))
+        share = np.log(positive / low) / math.log(high / low) if self.log_uniform else (value - low) / (high - low)
+        return np.asarray(special.betainc(*(self.beta or [1.0, 1.0])[:2], np.clip(share, 0, 1)))
+
+    def at(self, score: Numeric) -> Floats:
+        """The value whose quantile is that of a standard normal score."""
+        share = special.ndtr(score)
+        if self.bounds:
+            below, upto = self._kept
+            share = below + (upto - below) * share
+            return np.asarray(np.clip(self._quantile(share, special.ndtri(share)), self.bounds[0], self.bounds[1]))
+        return self._quantile(share, score)
+
+    def _quantile(self, share: Floats, score: Floats) -> Floats:
+        if spread := self.normal or self.lognormal:
+            value = spread[0] + spread[1] * score
+            return np.asarray(value if self.normal else np.exp(np.clip(value, -100, 100)))
+        inner = np.clip(share, 1e-300, 1 - 1e-16)
+        if self._gamma:
+            return np.asarray(special.gammaincinv(self._gamma[0], inner) / self._gamma[1])
+        if self.inverse_gamma:
+            shape, rate = self.inverse_gamma
+            return np.asarray(rate / np.maximum(special.gammainccinv(shape, inner), 1e-100))
+        low, high = self._own_limits or (0.0, 1.0)
+        if self.integers:
+            return np.asarray(np.minimum(np.floor(low + (high - low + 1) * share), high))
+        if self.beta:
+            share = special.betaincinv(*self.beta[:2], share)
+        return np.asarray(low * (high / low) ** share if self.log_uniform else low + (high - low) * share)
 
     def log_density(self, value: Floats) -> Floats:
-        """The log of the density; minus infinity outside the prior."""
+        """The log of the density; minus infinity outside the prior. Whole numbers count as evenly spread."""
+        low, high = self.limits or (-np.inf if self.normal else 0.0, np.inf)
         with np.errstate(all="ignore"):
-            if self.limits is None:
-                mean, sd = self.normal or self.lognormal or (0.0, 1.0)
-                x = value if self.normal else np.log(value)
-                found = -(((x - mean) / sd) ** 2) / 2 - math.log(sd * math.sqrt(2 * math.pi))
-                return np.nan_to_num(found if self.normal else found - x, nan=-np.inf, neginf=-np.inf)
-            low, high = self.limits
-            a, b = self.beta[:2] if self.beta else (1.0, 1.0)
-            share = (value - low) / (high - low)
-            found = special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share) - special.betaln(a, b)
-            found = -np.log(value * math.log(high / low)) if self.log_uniform else found - math.log(high - low)
-            return np.where((low <= value) & (value <= high), found, -np.inf)
+            found = self._uncut_log_density(value) - math.log(np.ptp(self._kept))
+        return np.where((low <= value) & (value <= high) & ~np.isnan(found), found, -np.inf)
+
+    def _uncut_log_density(self, value: Floats) -> Numeric:
+        if spread := self.normal or self.lognormal:
+            x = value if self.normal else np.log(value)
+            normal = -(((x - spread[0]) / spread[1]) ** 2) / 2 - math.log(spread[1] * math.sqrt(2 * math.pi))
+            return normal if self.normal else normal - x
+        if numbers := self._gamma or self.inverse_gamma:
+            shape, rate = numbers
+            x = rate / value if self.inverse_gamma else rate * value
+            return shape * np.log(x) - x - math.lgamma(shape) - np.log(value)
+        low, high = self._own_limits or (0.0, 1.0)
+        if self.log_uniform:
+            return -np.log(value * math.log(high / low))
+        a, b = (self.beta or [1.0, 1.0])[:2]
+        share = (value - low) / (high - low)
+        beta = special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share) - special.betaln(a, b)
+        return beta - math.log(high - low)
 
     def on_log_scale(self) -> str:
         """For a lognormal that may have been written in natural units, the values that were probably meant."""
@@ -71,13 +160,3 @@ class Prior(Spec):
             f"{math.exp(centre):.3g}. For a median of {centre:g}, "
             f"write lognormal = [{math.log(centre):.4g}, {spread:g}]"
         )
-
-    def at(self, score: Floats) -> Floats:
-        """The value whose quantile is that of a standard normal score."""
-        if self.limits is None:
-            mean, sd = self.normal or self.lognormal or (0.0, 1.0)
-            return mean + sd * score if self.normal else np.exp(np.clip(mean + sd * score, -100, 100))
-        (low, high), share = self.limits, special.ndtr(score)
-        if self.beta:
-            share = special.betaincinv(*self.beta[:2], share)
-        return np.asarray(low * (high / low) ** share if self.log_uniform else low + (high - low) * share)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from rorqual.assessment import process_error
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.likelihood import Survey
 from rorqual.assessment.removals import Removals
@@ -27,6 +28,8 @@ class Problem:
     surveys: list[Survey]
     anchor_year: int
     """The year whose abundance the parameter `recent_abundance` is. A search may move it from `years.recent`."""
+    guided: bool = False
+    """Whether process errors are drawn to agree with the data, rather than from their prior."""
 
     @classmethod
     def of(cls, model: Fittable, spec: FitSpec, data: Data) -> Self:
@@ -37,6 +40,8 @@ class Problem:
                 "model.K and a stated recent abundance (fit.abundance or its prior) both set the same thing; "
                 "keep one of them."
             )
+        if spec.abundance and spec.used_priors.K:
+            raise InputError("fit.abundance and fit.priors.K both set the same thing; keep one of them.")
         surveys = [Survey(series, spec, years.first) for series in data.series]
         return cls(model, spec, data, years, Removals.of(data, spec.used_priors, years), surveys, years.recent)
 
@@ -48,6 +53,10 @@ class Problem:
         """The same problem, with each series' log-likelihood multiplied by a factor."""
         return replace(self, surveys=[replace(s, weight=w) for s, w in zip(self.surveys, weights, strict=True)])
 
+    def observing(self, logs: list[Floats]) -> Self:
+        """The same problem, with simulated log values (observation, draw) for each series."""
+        return replace(self, surveys=[replace(s, simulated=x) for s, x in zip(self.surveys, logs, strict=True)])
+
     def step(self, year: int) -> int:
         """The place of a year along a path."""
         return year - self.years.first
@@ -55,11 +64,17 @@ class Problem:
     def project(self, values: Values) -> Paths:
         """The paths at these parameters. Whatever `values` lacks comes from the scenario."""
         count, anchor = max((len(column) for column in values.values()), default=1), None
-        if self.model.needs_anchor:
+        if self.model.needs_anchor and "K" not in values:
             known = self.spec.abundance
             abundance = np.full(count, known.value) if known else values["recent_abundance"]
             anchor = Anchor(self.step(self.anchor_year), abundance)
-        return self.model.paths(values, self.removals.history(values, count), anchor)
+        history = self.removals.history(values, count)
+        if not self.spec.has_process_error:
+            return self.model.paths(values, history, anchor)
+        guide = None
+        if self.guided:
+            guide = process_error.guide(self.spec, self.surveys, self.years, values, anchor.step if anchor else 0)
+        return self.model.paths_with_error(values, history, anchor, process_error.noise(self.spec, values, guide))
 
     def log_likelihood(self, paths: Paths) -> Floats:
         """The log-likelihood, minus infinity for an impossible path. The floor on abundance is not applied."""
@@ -74,4 +89,7 @@ class Problem:
         found["recent_abundance"] = path[self.step(self.years.recent)].copy()
         if "start_depletion" in paths.values:
             found["start_abundance"] = path[0].copy()
-        return found | {name: column for name, column in paths.values.items() if name != "recent_abundance"}
+        if paths.process:
+            found["process_sd"] = paths.process.sd
+        hidden = ("recent_abundance", *process_error.KEYS)
+        return found | {name: column for name, column in paths.values.items() if name not in hidden}

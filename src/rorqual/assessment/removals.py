@@ -10,11 +10,17 @@ import numpy as np
 
 from rorqual.assessment.keys import Priors
 from rorqual.assessment.timeline import Timeline
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.spec import listed
 from rorqual.models.fitting import History, Values
+
+
+def _by_period(series: Floats, calendar: Ints, key: str, priors: Priors) -> dict[tuple[str, ...], Floats]:
+    """The part of a series that each multiplier covers, and the part that none does."""
+    parts = {(prior.named(key),): series * prior.covers(calendar) for prior in listed(getattr(priors, key))}
+    return {**parts, (): series - sum(parts.values())}
 
 
 @dataclass(frozen=True)
@@ -33,16 +39,14 @@ class Removals:
         if priors.catch_multiplier and not data.catches:
             raise InputError("fit.priors.catch_multiplier needs data.catches; add it.")
         calendar = np.arange(years.first, years.end)
-        rest = data.catches.between(years.first, years.end) if data.catches else np.zeros(len(calendar))
-        parts: dict[tuple[str, ...], Floats] = {}
-        for prior in listed(priors.catch_multiplier):
-            name = prior.named("catch_multiplier")
-            parts[name,] = rest * prior.covers(calendar)
-            rest = rest - parts[name,]
-        parts[()] = rest
+        recorded = data.catches.between(years.first, years.end) if data.catches else np.zeros(len(calendar))
+        parts = _by_period(recorded, calendar, "catch_multiplier", priors)
         if data.low and data.high:
             low, high = (table.between(years.first, years.end) for table in (data.low, data.high))
-            parts |= {("range_multiplier",): low, ("range_multiplier", "range_position"): high - low}
+            for names, series in _by_period(low, calendar, "range_multiplier", priors).items():
+                parts[names] = parts.get(names, 0) + series
+            for names, series in _by_period(high - low, calendar, "range_multiplier", priors).items():
+                parts[*names, "range_position"] = series
         return cls(years.first, np.array(list(parts.values())), list(parts))
 
     def history(self, values: Values, count: int) -> History:

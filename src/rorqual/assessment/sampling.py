@@ -1,12 +1,13 @@
 """From a posterior to weighted draws that can be trusted: which way to explore it, and when to stop."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment import importance
+from rorqual.assessment import chains, importance
 from rorqual.assessment.importance import Sample
-from rorqual.assessment.posterior import FromLowPoint, Measures, Posterior, joined
+from rorqual.assessment.posterior import ByAbundance, Measures, Posterior, joined
 from rorqual.core import progress
 from rorqual.core.arrays import Ints
 from rorqual.core.errors import InputError
@@ -22,6 +23,22 @@ class Run(NamedTuple):
     posterior: Posterior
     sample: Sample
     measures: Measures
+    size: float
+    """The effective sample size."""
+    weighted: Sample
+    """The draws of importance sampling, which give the marginal likelihood. They are `sample` unless chains ran."""
+
+    @classmethod
+    def by_importance(cls, posterior: Posterior, sample: Sample, measures: Measures) -> "Run":
+        """A run of importance sampling."""
+        return cls(posterior, sample, measures, sample.size(), sample)
+
+    @property
+    def method(self) -> str:
+        """How it was sampled, for a reader."""
+        if self.sample is not self.weighted:
+            return "Markov chain Monte Carlo, because the importance weights were too uneven"
+        return "importance sampling" + (", with Laplace's approximation" if self.posterior.keys else "")
 
     def draws(self, count: int) -> Ints:
         """The places of equally weighted draws, by systematic resampling."""
@@ -31,18 +48,18 @@ class Run(NamedTuple):
     @property
     def sound(self) -> bool:
         """Whether it has reached its effective size, and that size can be trusted."""
-        return self.sample.size() >= self.posterior.problem.spec.draws and not self.sample.heavy_tailed()
+        return self.size >= self.posterior.problem.spec.draws and not self.sample.heavy_tailed()
 
 
 def from_prior(posterior: Posterior, random: np.random.Generator) -> Run:
     """Draws from the prior, of which some are possible."""
     for count in (PRIOR_DRAWS, 32 * PRIOR_DRAWS):
-        scores = random.standard_normal((len(posterior.priors), count))
+        scores = random.standard_normal((len(posterior.priors) + len(posterior.keys), count))
         found = posterior.measures(scores)
         if np.isfinite(found.likelihood).sum() >= 20:
             break
     if np.isfinite(found.likelihood).any():
-        return Run(posterior, Sample(scores, found.likelihood, np.zeros(count)), found)
+        return Run.by_importance(posterior, Sample(scores, found.likelihood, np.zeros(count)), found)
     if found.survives.any():
         best = found.quantities["min_abundance"][found.survives].max()
         floor = posterior.problem.spec.min_abundance
@@ -52,12 +69,18 @@ def from_prior(posterior: Posterior, random: np.random.Generator) -> Run:
     raise InputError(f"fit: the priors admit no path: none of {count:,} draws {cause}, or widen the priors.")
 
 
+def _most_draws(wanted: int) -> int:
+    return min(max(40 * wanted, 200_000), importance.MOST_DRAWS)
+
+
 def _adapted(start: Run, random: np.random.Generator) -> Run:
     """Adapt a proposal from `start`, and draw until the effective sample size reaches `fit.draws`."""
     posterior, wanted = start.posterior, start.posterior.problem.spec.draws
-    proposal = importance.adapt(lambda scores: posterior.measures(scores).likelihood, start.sample, random)
+    proposal = importance.adapt(
+        lambda scores: posterior.measures(scores).likelihood, start.sample, len(posterior.priors), random
+    )
     samples, parts, drawn, size = [], [], 0, 0.0
-    most = min(max(40 * wanted, 200_000), importance.MOST_DRAWS)
+    most = _most_draws(wanted)
     while size < wanted and drawn < most:
         progress.say(f"Sampling the posterior ({size:,.0f} of {wanted:,} effective draws)")
         needed = 1.02 * drawn * (wanted / max(size, 1) - 1) if drawn else wanted
@@ -68,13 +91,13 @@ def _adapted(start: Run, random: np.random.Generator) -> Run:
         drawn, size = len(sample.ratio), sample.size()
     if size == 0:
         raise InputError("fit: the priors admit almost no path, and the sampler found none. Widen the priors.")
-    return Run(posterior, sample, joined(parts))
+    return Run.by_importance(posterior, sample, joined(parts))
 
 
-def _from_low_point(run: Run, random: np.random.Generator) -> Run | None:
+def _from_low_point(stated: Posterior, run: Run, random: np.random.Generator) -> Run | None:
     """A run by the low point, if the posterior has recovered from one to K, or nearly so and was hard to sample."""
     posterior, problem = run.posterior, run.posterior.problem
-    if "recent_abundance" not in posterior.priors:
+    if "recent_abundance" not in posterior.priors or posterior.keys:
         return None
     paths = problem.project(posterior.values(run.sample.scores[:, run.draws(200)]))
     depletion = paths.total[: problem.step(problem.years.recent) + 1] / paths.capacity[0]
@@ -83,17 +106,45 @@ def _from_low_point(run: Run, random: np.random.Generator) -> Run | None:
     if not (recovered.any() if struggled else np.mean(recovered & (depletion[-1] > _AT_K)) > 0.02):
         return None
     step = int(np.median(depletion[:, recovered], axis=1).argmin())
-    other = FromLowPoint(posterior, problem.years.first + step, paths.total[step])
+    logs = np.log(paths.total[step])
+    other = ByAbundance(stated, problem.years.first + step, math.exp(logs.mean()), float(2 * logs.std() + 1))
     return _adapted(from_prior(other, random), random)
 
 
+def _by_abundance(prior: Run) -> ByAbundance | None:
+    """The better way to explore a posterior that has process error, or a prior on K."""
+    stated, problem = prior.posterior, prior.posterior.problem
+    if not stated.keys and "K" not in stated.priors:
+        return None
+    years, year = problem.years, problem.years.recent
+    if stated.keys:  # the errors can be guided only from the explored year on
+        year = min([year, *(int(series.years[0]) for series in problem.data.series)])
+    forwards = not problem.model.needs_anchor or year == years.first
+    possible = np.flatnonzero(np.isfinite(prior.measures.likelihood))[:200]
+    paths = problem.project(stated.values(prior.sample.scores[:, possible]))
+    logs = np.log(paths.capacity[0] if forwards else paths.total[problem.step(year)])
+    if problem.data.abundance and not forwards:
+        logs = np.append(logs.mean(), np.log(problem.data.abundance.values))
+    return ByAbundance(stated, None if forwards else year, math.exp(np.median(logs)), float(logs.std() + 1))
+
+
+def _by_chains(run: Run, random: np.random.Generator) -> Run:
+    found = chains.run(run.posterior, run.sample, 4 * _most_draws(run.posterior.problem.spec.draws), random)
+    equal = np.zeros(found.scores.shape[1])
+    measures = run.posterior.measures(found.scores)
+    return Run(run.posterior, Sample(found.scores, equal, equal), measures, found.size, run.sample)
+
+
 def sample(prior: Run, random: np.random.Generator) -> Run:
-    """Sample in the way that suits the posterior, and adapt again while the weights have a heavy tail."""
-    run = _adapted(prior, random)
-    other = _from_low_point(run, random)
+    """Sample in the way that suits the posterior. Heavy weights get a second adaptation, and then Markov chains."""
+    better = _by_abundance(prior)
+    run = _adapted(from_prior(better, random) if better else prior, random)
+    other = _from_low_point(prior.posterior, run, random)
     if other and (other.sound or not run.sound):
         run = other
-    for _ in range(2):
-        if run.sample.heavy_tailed():
-            run = _adapted(run, random)
+    if run.sample.heavy_tailed() and run.size > 0.1 * len(run.sample.ratio):
+        run = _adapted(run, random)
+    if not run.sound:
+        moved = _by_chains(run, random)
+        return moved if moved.size > run.size or run.sample.heavy_tailed() else run
     return run

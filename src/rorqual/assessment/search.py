@@ -1,5 +1,6 @@
 """The parameter space of a maximum-likelihood fit, as a unit cube, and local searches in it."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -76,6 +77,12 @@ class Space:
         if self.axes and not data.series:
             names = " and ".join(axis.name for axis in self.axes)
             raise InputError(f"fit: there are no surveys from which to estimate {names}; fix that in [model].")
+
+    def observing(self, logs: list[Floats]) -> "Space":
+        """The same space, with simulated log values (observation, point) for each series."""
+        other = copy.copy(self)
+        other.problem = self.problem.observing(logs)
+        return other
 
     def project(self, points: Floats) -> Paths:
         """The paths at some points."""

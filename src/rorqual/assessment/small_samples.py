@@ -10,6 +10,7 @@ one threshold then serves them all: exactly in a linear model, for a quantity th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -37,24 +38,32 @@ def _leverages(space: Space, point: Floats) -> list[float]:
     return [float(part.sum()) for part in np.split(leverage, ends[:-1])]
 
 
-def _factor(count: int, freedom: float) -> float:
-    freedom = max(freedom, 1.0)
-    t = special.stdtrit(freedom, 0.975)
-    return DROP / (count / 2 * math.log1p(t * t / freedom))
+class Variance(NamedTuple):
+    """One estimated variance: the places of its series, their observations, and the degrees of freedom left."""
+
+    series: list[int]
+    observations: int
+    freedom: float
+
+
+def estimated_variances(space: Space, best: Floats) -> list[Variance]:
+    """One for each index without CVs, and one for an additional variance, which the series with CVs share."""
+    every = space.problem.data.series
+    groups = [[place] for place, series in enumerate(every) if series.log_sd is None]
+    if space.problem.spec.additional_variance:
+        groups.append([place for place, series in enumerate(every) if series.log_sd is not None])
+    leverages, found = _leverages(space, best) if groups else [], []
+    for group in groups:
+        count = sum(len(every[place].years) for place in group)
+        used = sum(leverages[place] + (not every[place].absolute) for place in group)  # an index has its q too
+        found.append(Variance(group, count, max(count - used, 1.0)))
+    return found
 
 
 def series_weights(space: Space, best: Floats) -> list[float] | None:
     """The factor on each series' log-likelihood; None where every variance is known."""
-    every, additional = space.problem.data.series, space.problem.spec.additional_variance
-    groups = [[place] for place, series in enumerate(every) if series.log_sd is None]
-    if additional:  # one variance, shared by the series with CVs
-        groups.append([place for place, series in enumerate(every) if series.log_sd is not None])
-    if not groups:
-        return None
-    leverages, weights = _leverages(space, best), [1.0] * len(every)
-    for group in groups:
-        count = sum(len(every[place].years) for place in group)
-        used = sum(leverages[place] + (not every[place].absolute) for place in group)  # an index has its q too
-        for place in group:
-            weights[place] = min(1.0, _factor(count, count - used))
-    return weights
+    variances, weights = estimated_variances(space, best), np.ones(len(space.problem.surveys))
+    for series, count, freedom in variances:
+        t = special.stdtrit(freedom, 0.975)
+        weights[series] = min(1.0, DROP / (count / 2 * math.log1p(t * t / freedom)))
+    return weights.tolist() if variances else None

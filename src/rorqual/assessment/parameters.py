@@ -1,0 +1,77 @@
+"""The free parameters of a Bayesian fit, each with its stated prior or a default."""
+
+from rorqual.assessment.keys import of_part, split_name
+from rorqual.assessment.priors import Prior
+from rorqual.assessment.problem import Problem
+from rorqual.core.errors import InputError, choices
+from rorqual.core.findings import figure
+
+_VARIANCES = [1e-4, 4.0]
+"""The default for s² under process error. With ln s flat and unbounded, the posterior would be improper."""
+
+
+def _for_each_series(problem: Problem, stated: dict[str, Prior]) -> dict[str, Prior]:
+    """The priors with each series checked. One on q or s² that names none gives each index a parameter of its own."""
+    every = problem.data.series
+    with_cvs = [series.name for series in every if series.log_sd is not None]
+    takers = {
+        "q": ([series.name for series in every], "is there"),
+        "observation_variance": ([series.name for series in every if series.log_sd is None], "lacks CVs"),
+        "additional_sd": (with_cvs, "has CVs"),
+        "additional_cv": (with_cvs, "has CVs"),
+    }
+    found: dict[str, Prior] = {}
+    for name, prior in stated.items():
+        key, series = split_name(name)
+        if key in takers and series and series not in takers[key][0]:
+            known, condition = takers[key]
+            remedy = choices(series, known) if known else "Remove that prior."
+            raise InputError(f"fit.priors.{key}: no series called {series!r} {condition}. {remedy}")
+        if name in ("q", "observation_variance"):
+            own = [of_part(key, each.name) for each in every if not each.absolute and each.name in takers[key][0]]
+            if not own:
+                which = "an index" if key == "q" else "an index without CVs"
+                raise InputError(f"fit.priors.{key} needs {which}, or the name of a series. Add one, or remove it.")
+            found = dict.fromkeys(own, prior) | found
+        else:
+            found[name] = prior
+    return found
+
+
+def priors_of(problem: Problem) -> tuple[dict[str, Prior], list[str]]:
+    """The prior of each free parameter, with a warning for each that had to be supplied."""
+    spec, data, priors = problem.spec, problem.data, _for_each_series(problem, problem.spec.used_priors.by_parameter())
+    defaults: dict[str, tuple[float, float]] = {}
+    if problem.model.needs_anchor and not spec.abundance and not priors.keys() & {"recent_abundance", "K"}:
+        if not data.abundance:
+            raise InputError(
+                "fit: without absolute estimates the data cannot inform the scale by themselves. "
+                "Add fit.priors.abundance = { year = ..., uniform = [low, high] }, fit.priors.K, or data.abundance."
+            )
+        defaults["recent_abundance"] = data.abundance.values.min() / 10, data.abundance.values.max() * 5
+    for unknown in problem.model.unknowns():
+        if unknown.default_prior and not priors.keys() & set(unknown.alternatives):
+            defaults[unknown.name] = unknown.default_prior
+    if spec.estimate_start:
+        defaults["start_depletion"] = 0.0, 1.0
+    if spec.additional_variance:
+        defaults["additional_sd"] = 0.0, 1.0
+    warnings = [
+        f"fit.priors.{name.removeprefix('recent_')} is not stated, so it is uniform from {figure(low)} to "
+        f"{figure(high)}. State your own: the result depends on it."
+        for name, (low, high) in defaults.items()
+        if name not in priors
+    ]
+    if data.low:
+        defaults["range_position"] = 0.0, 1.0
+    priors = {name: Prior(uniform=list(ends)) for name, ends in defaults.items()} | priors
+    for survey in problem.surveys if spec.has_process_error else ():
+        if survey.series.log_sd is None and survey.own("observation_variance") not in priors:
+            priors[survey.own("observation_variance")] = Prior(log_uniform=_VARIANCES)
+            warnings.append(
+                f"fit.priors.observation_variance is not stated for {survey.series.name}, so it is log-uniform from "
+                f"{_VARIANCES[0]:g} to {_VARIANCES[1]:g}. State your own: data hardly tell it from process error."
+            )
+    if not priors and not spec.has_process_error:
+        raise InputError('fit: every parameter is fixed, so there is nothing to sample; use method = "mle".')
+    return dict(sorted(priors.items())), warnings
