@@ -38,6 +38,8 @@ class Runner:
     checkpoints: Checkpoints | None = None
     _latest_case: dict[str, Case] = field(default_factory=dict, init=False)
     """Kept by its key from one call of `run` to the next, so that a search does not fit the model at every step."""
+    _saved_in_this_run: set[str] = field(default_factory=set)
+    """Checkpoint keys, which copies of this runner share."""
 
     def data(self, trial: Trial) -> Data:
         """A trial's tables."""
@@ -51,12 +53,13 @@ class Runner:
             return list(self._outcomes(trials, only, done=0))
         keys = self._checkpoint_keys(trials, only)
         outcomes = {at: Outcome(*saved) for at, key in enumerate(keys) if (saved := store.load(key))}
-        if outcomes:
+        if any(keys[at] not in self._saved_in_this_run for at in outcomes):  # tuning returns to its own trials
             progress.announce(f"Resuming: {len(outcomes):,} of {len(trials):,} trials were already done.")
         missing = [at for at in range(len(trials)) if at not in outcomes]
         computed = self._outcomes([trials[at] for at in missing], only, done=len(outcomes))
         for at, outcome in zip(missing, computed, strict=True):
             store.save(keys[at], list(outcome))
+            self._saved_in_this_run.add(keys[at])
             outcomes[at] = outcome
         return [outcomes[at] for at in range(len(trials))]
 
