@@ -103,8 +103,7 @@ def _provenance(source: Source, seed: int) -> dict[str, Any]:
 
 def _all_warnings(source: Source, found: Findings) -> list[str]:
     """Those of the tables, then those of the run, then those of repeating stored results."""
-    of_tables = [warning for table in source.tables.used.values() for warning in table.warnings]
-    warnings = list(dict.fromkeys(of_tables + found.warnings))
+    warnings = list(dict.fromkeys(source.tables.warnings + found.warnings))
     if source.earlier:
         warnings += source.tables.unstored_warnings()
         if (before := source.earlier["versions"]) != versions(*LIBRARIES):

@@ -74,6 +74,11 @@ def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
         idle |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
     if scenario.data and scenario.simulation and not scenario.fit and scenario.data.indices:
         idle["data.indices"] = "there is no [fit] section"
+    if scenario.simulation and not scenario.fit and scenario.data and (table := scenario.data.abundance):
+        idle |= _stated("data.abundance", table, "there is no [fit] section", ["bias_of", "series"])
+        if table.covariance is not None:
+            reason = "there is no [fit] section, and procedures take only its diagonal"
+            idle["The correlation in data.abundance.covariance"] = reason
     if not scenario.simulation:
         return idle | ({"[data]": "there is no [fit] section"} if scenario.data and not scenario.fit else {})
     for procedure in scenario.procedure:

@@ -22,7 +22,7 @@ CATCH_KINDS = ("catches", "catch_range")
 LAYOUTS = {
     "catches": Layout(("year", "catch")),
     "catch_range": Layout(("year", "low", "high")),
-    "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier")),
+    "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier", "series")),
     "indices": Layout(("year", "index"), ("series", *ERRORS)),
     "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se")),
 }
@@ -173,6 +173,8 @@ def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[i
     }
     errors_stated = spec.cv is not None or any(field in (*ERRORS, "variance") for field in named)
     passed_over = set(found) | ({"log_sd", "cv", "se", "variance"} if errors_stated else set())
+    if kind == "abundance":  # its series are only labels, which `records.label_estimates` adds
+        passed_over.add("series")
     for field in fields if spec.header else ():
         if field not in passed_over:
             taken = {place for places in found.values() for place in places}

@@ -1,9 +1,10 @@
 """The keys that say where a table is and how to read it."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, StrictStr, model_validator
+from pydantic import AfterValidator, BeforeValidator, StrictStr, model_validator
 
 from rorqual.core import limits
 from rorqual.core.spec import (
@@ -27,6 +28,16 @@ Place = Annotated[Annotated[Whole, between(1, 20_000), ONE] | Annotated[StrictSt
 Wanted = Annotated[Annotated[Number, ONE] | Annotated[StrictStr, TEXT], by_form(ONE, TEXT)]
 
 
+def _file_or_matrix(value: Any) -> Any:
+    def is_row(row: Any) -> bool:
+        square = isinstance(row, list) and len(row) == len(value)
+        return square and all(type(entry) in (int, float) and math.isfinite(entry) for entry in row)
+
+    if value is None or isinstance(value, str) or (isinstance(value, list) and value and all(map(is_row, value))):
+        return value
+    raise ValueError("must be a file, or a square matrix of finite numbers")
+
+
 class TableSpec(Spec):
     """One table. A plain file name stands for `{ file = ... }`."""
 
@@ -48,6 +59,8 @@ class TableSpec(Spec):
     cv_unit: Literal["fraction", "percent"] | None = None
     level: OpenFraction | None = None
     series: Name | None = None
+    covariance: Annotated[Any, AfterValidator(_file_or_matrix)] = None
+    bias_of: Literal["mean", "median"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

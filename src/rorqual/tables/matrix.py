@@ -1,5 +1,6 @@
 """Reads a covariance matrix, with the same decoding and numbers as any other table."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from rorqual.tables import grids, numbers
 from rorqual.tables.decimal_mark import settle_decimal
 from rorqual.tables.grids import Cell
 from rorqual.tables.keys import TableSpec
+from rorqual.tables.reader import Tidy, locate
 from rorqual.tables.table import Table
 from rorqual.tables.text import read_bytes
 
@@ -54,6 +56,27 @@ def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
                 raise table.error(row, place, cells[place], "is not a number. Correct it.")
             return matrix, labels or (_years(top[-size:]) if headed else None)
         raise InputError("does not hold a square matrix. Give one row and one column for each positive estimate.")
+
+
+def _from_frame(frame: Any) -> tuple[Floats, list[int] | None]:
+    """A DataFrame's matrix. Its years may be in its first column, its index or its headings."""
+    labelled = frame.shape[1] == len(frame) + 1
+    labels = _years([str(label) for label in (frame.iloc[:, 0] if labelled else frame.index)])
+    body = frame.iloc[:, 1:] if labelled and labels else frame
+    try:
+        matrix = np.asarray_chkfinite(body.to_numpy(dtype=float))
+    except (ValueError, TypeError):
+        raise InputError("the DataFrame must be a square matrix of finite numbers.") from None
+    return matrix, labels or _years([str(heading) for heading in body.columns])
+
+
+def read_tidy(file: str, folder: Path, frame: Any = None) -> Tidy:
+    """A matrix in the form in which tables are stored with the results."""
+    path = locate(file, folder)
+    matrix, years = read_matrix(path) if frame is None else _from_frame(frame)
+    digest = hashlib.sha256(read_bytes(path)).hexdigest() if frame is None else None
+    note = f"It has {len(matrix)} rows, {'labelled by year' if years else 'in order of year'}."
+    return Tidy("covariance", file, digest, {"year": years or [], "covariance": matrix.tolist()}, [note], [])
 
 
 def read_covariance(source: Any, series: Series) -> Floats:

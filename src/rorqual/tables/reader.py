@@ -1,7 +1,7 @@
 """The one reader of users' tables: from a file or DataFrame to tidy columns, with an account of how."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -12,7 +12,7 @@ from rorqual.tables.body import find
 from rorqual.tables.duplicates import without_duplicates
 from rorqual.tables.gaps import with_years_without_deaths, without_gaps
 from rorqual.tables.keys import TableSpec
-from rorqual.tables.records import records_of
+from rorqual.tables.records import label_estimates, records_of
 from rorqual.tables.text import read_bytes
 
 _ONLY_FOR = {
@@ -20,7 +20,9 @@ _ONLY_FOR = {
     "spans": columns.CATCH_KINDS,
     "cv": ("abundance", "indices"),
     "level": ("abundance", "indices"),
-    "series": ("indices",),
+    "series": ("abundance", "indices"),
+    "covariance": ("abundance", "indices"),
+    "bias_of": ("abundance", "indices"),
 }
 _IDLE = {
     "sheet": "this is not a workbook",
@@ -48,18 +50,25 @@ class Tidy:
     columns: dict[str, list[Any]]
     notes: list[str]
     warnings: list[str]
+    rows: list[int] = field(default_factory=list)
+    """The row of the file from which each estimate or index came."""
 
     def account(self) -> dict[str, Any]:
         """Its entry in a result's provenance."""
         return {"table": self.kind, "file": self.file, "sha256": self.sha256, "read": self.notes}
 
 
+def check_keys(kind: str, spec: TableSpec) -> None:
+    """Refuse a key that belongs to another kind of table."""
+    for key, kinds in _ONLY_FOR.items():
+        if getattr(spec, key) is not None and kind not in kinds:
+            raise InputError(f"{spec.file}: the key {key} applies only to {' and '.join(kinds)}. Remove it.")
+
+
 def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_needed: bool = True) -> Tidy:
     """Read a table of one of the kinds in `columns.LAYOUTS`, from `frame` or else from its file."""
+    check_keys(kind, spec)
     with located(spec.file):
-        for key, kinds in _ONLY_FOR.items():
-            if getattr(spec, key) is not None and kind not in kinds:
-                raise InputError(f"the key {key} applies only to {' and '.join(kinds)}. Remove it.")
         content = None if frame is not None else read_bytes(locate(spec.file, folder))
         table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec)
         doubts.check(table, kind)
@@ -69,6 +78,8 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
         if not records:
             raise InputError(f"has no {required[1]} in any row.")
         records = without_duplicates(table, records, kind)
+        if kind == "abundance":
+            records = label_estimates(table, records)
         if kind == "mortality" and spec.gaps:
             records = with_years_without_deaths(table, records)
         if kind in columns.CATCH_KINDS:
@@ -82,7 +93,9 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
     table.notes.append(f"It has {len(records)} row(s), from {records[0]['year']} to {records[-1]['year']}.")
     tidy = {name: [record[name] for record in records] for name in records[0] if name != "row"}
     digest = content and hashlib.sha256(content).hexdigest()
-    return Tidy(kind, spec.file, digest or None, tidy, table.notes, [f"{spec.file}: {each}" for each in table.warnings])
+    warnings = [f"{spec.file}: {each}" for each in table.warnings]
+    rows = [record["row"] for record in records] if kind in ("abundance", "indices") else []
+    return Tidy(kind, spec.file, digest or None, tidy, table.notes, warnings, rows)
 
 
 def locate(name: str, folder: Path) -> Path:

@@ -32,6 +32,26 @@ def records_of(table: Table, kind: str, errors_needed: bool) -> list[Record]:
     return records
 
 
+def label_estimates(table: Table, records: list[Record]) -> list[Record]:
+    """Estimates with their series, if a key or a column names any. No row is refused or dropped for its name."""
+    headed = [place for place, heading in enumerate(table.header) if columns.is_usual(heading, "series")]
+    places = table.fields.get("series", headed)
+    if table.spec.series:
+        return [record | {"series": table.spec.series} for record in records]
+    if len(places) != 1:
+        return records
+    typed = {row: "" if numbers.missing(cells[places[0]]) else text_of(cells[places[0]]) for row, cells in table.rows}
+    names = _one_spelling([typed[record["row"]][:200] for record in records])
+    table.notes.append(f"The series are from column {table.name(places[0])}: {brief(sorted(set(names)), 200)}.")
+    return [record | {"series": name} for record, name in zip(records, names, strict=True)]
+
+
+def _one_spelling(typed: list[str]) -> list[str]:
+    """Names that differ only in case, or in a final stop, are spelt as the first of them."""
+    first: dict[str, str] = {}
+    return [first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in typed]
+
+
 def _fields(table: Table, kind: str) -> dict[str, list[Any]]:
     """Each field's value in every row."""
     spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
@@ -80,7 +100,7 @@ def _check_complete(table: Table, records: list[Record], kind: str, errors_neede
             raise InputError(
                 f"{place}, column {table.name(table.fields[group][0])}: the {group} is missing. Fill it in."
             )
-        needs_error = errors_needed if kind == "abundance" else record.get("series") in with_errors
+        needs_error = errors_needed and (kind == "abundance" or record.get("series") in with_errors)
         if needs_error and record[value_field] and record["log_sd"] is None:
             raise InputError(
                 f"{place}: the {value_field} of {record['year']} has no uncertainty. Give a cv, se, log_sd or interval "
@@ -106,12 +126,12 @@ def _values(table: Table, field: str) -> list[float | None]:
 
 
 def _names(table: Table, place: int) -> list[str]:
-    """A column of names. Those that differ only in case, or in a final stop, are one name."""
+    """A column of names."""
     for row, cells in table.rows:
         if numbers.is_fault(cells[place]):
             raise table.error(row, place, cells[place], "is not a name. Correct it.")
-    typed, first = [text_of(cells[place])[:200] for _, cells in table.rows], dict[str, str]()
-    names = [first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in typed]
+    typed = [text_of(cells[place])[:200] for _, cells in table.rows]
+    names = _one_spelling(typed)
     if merged := sorted(set(typed) - set(names)):
         table.notes.append(f"The spellings {merged[:10]} count as the same names as earlier ones.")
     if GUESSED in table.notes[0] and not "".join(names).isascii():

@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rorqual.core.arrays import Floats
 from rorqual.core.data import Catches, Data, Series
 from rorqual.core.errors import InputError, located
-from rorqual.tables import reader
+from rorqual.tables import matrix, reader, series
 from rorqual.tables.keys import DataSpec, TableSpec
 from rorqual.tables.reader import Tidy
 
@@ -24,6 +25,12 @@ class Tables:
         self._stored = {key: Tidy(**table) for key, table in (stored or {}).items()}
         self.used: dict[str, Tidy] = {}
         self._named: set[str] = set()
+        self._disagreements: dict[str, None] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of each table that was used, then those of tables beside their matrices."""
+        return [warning for table in self.used.values() for warning in table.warnings] + list(self._disagreements)
 
     def read_afresh(self, value: Any) -> None:
         """Take any file that `value` names from its folder, even if a table of that name is stored."""
@@ -57,11 +64,35 @@ class Tables:
 
     def get(self, kind: str, spec: TableSpec, errors_needed: bool = True) -> Tidy:
         """One table."""
-        key = f"{kind} {json.dumps(spec.model_dump(exclude_unset=True), sort_keys=True)}"
+        reader.check_keys(kind, spec)
+        how_read = spec.model_dump(exclude_unset=True, exclude={"covariance", "bias_of"})
+        key = f"{kind} {json.dumps(how_read, sort_keys=True)}"
+        errors_needed = errors_needed and spec.covariance is None
         if key not in self.used:
             frame = self.frames.get(spec.file)
             self.used[key] = self._stored.get(key) or reader.read(kind, spec, self.folder, frame, errors_needed)
         return self.used[key]
+
+    def _matrix(self, source: str | list[list[float]]) -> tuple[Floats, list[int] | None]:
+        """A covariance matrix, and the years that label it. One from a file or a DataFrame is kept like a table."""
+        if not isinstance(source, str):
+            return np.array(source, dtype=float), None
+        key = f"covariance {json.dumps({'file': source})}"
+        if key not in self.used:
+            self.used[key] = self._stored.get(key) or matrix.read_tidy(source, self.folder, self.frames.get(source))
+        columns = self.used[key].columns
+        return np.array(columns["covariance"], dtype=float, ndmin=2), columns["year"]
+
+    def observations(self, kind: str, spec: TableSpec) -> tuple[Series, list[Series]]:
+        """A table of estimates or indices: all its rows together, and by series if it names any."""
+        table = self.get(kind, spec)
+        rows = stated = replace(series.whole(table), bias_of=spec.bias_of or "median")
+        if spec.covariance is not None:
+            with located("covariance"):
+                rows = series.with_covariance(table, stated, *self._matrix(spec.covariance))
+            if warning := series.disagreement(stated, rows):
+                self._disagreements[f"{spec.file}: {warning}"] = None
+        return rows, series.split(table, rows) if "series" in table.columns else []
 
     def storable(self) -> dict[str, dict[str, Any]]:
         """Every table that was used, as plain JSON."""
@@ -76,14 +107,19 @@ class Tables:
         if spec.catch_range:
             with located("data.catch_range"):
                 parts |= {end: catches(self.get("catch_range", spec.catch_range), end) for end in ("low", "high")}
+        with located("data.indices"):
+            indices = [each for source in spec.indices or () for each in self.observations("indices", source)[1]]
+            if len(names := [each.name for each in indices]) > len(set(names)):
+                raise InputError(f'two series share a name, among {names}. Name each table\'s with series = "...".')
         if spec.abundance:
             with located("data.abundance"):
-                parts["abundance"] = abundance(self.get("abundance", spec.abundance))
-        with located("data.indices"):
-            series = [each for source in spec.indices or () for each in indices(self.get("indices", source))]
-            if len(names := [each.name for each in series]) > len(set(names)):
-                raise InputError(f'two series share a name, among {names}. Name each table\'s with series = "...".')
-        return Data(**parts, indices=series)
+                rows, estimates = self.observations("abundance", spec.abundance)
+                parts["abundance"] = series.finished(rows)
+            # Parameters go by the name of their series, so estimates must not share one with an index.
+            parts["estimates"] = [
+                replace(each, name=f"{each.name} estimates") if each.name in names else each for each in estimates
+            ]
+        return Data(**parts, indices=indices)
 
 
 def read_table(kind: str, source: Any, errors_needed: bool = True) -> Tidy:
@@ -91,7 +127,12 @@ def read_table(kind: str, source: Any, errors_needed: bool = True) -> Tidy:
     tables = Tables(Path())
     keys = tables.plain(source)
     spec = TableSpec.check(keys if isinstance(keys, dict) else {"file": keys})
-    return tables.get(kind, spec, errors_needed)
+    table = tables.get(kind, spec, errors_needed)
+    if spec.covariance is None:
+        return table
+    rows, _ = tables.observations(kind, spec)
+    assert rows.log_sd is not None
+    return replace(table, columns=table.columns | {"log_sd": rows.log_sd.tolist()}, warnings=tables.warnings)
 
 
 def _file(key: str) -> str:
@@ -114,25 +155,6 @@ def catches(table: Tidy, column: str = "catch") -> Catches:
 
 def abundance(table: Tidy) -> Series:
     """A table's absolute estimates. Zero stands for an error or a multiplier that is not given."""
-    columns = {name: np.nan_to_num(np.array(values, dtype=float)) for name, values in table.columns.items()}
-    years = np.array(table.columns["year"])
-    return Series(
-        name="the abundance estimates",
-        years=years,
-        values=columns["estimate"],
-        log_sd=columns["log_sd"],
-        absolute=True,
-        zero_scale=columns.get("poisson_multiplier"),
-    )
-
-
-def indices(table: Tidy) -> list[Series]:
-    """A table's indices, one for each series."""
-    names, found = np.array(table.columns["series"]), []
-    for name in dict.fromkeys(table.columns["series"]):
-        years, values, sds = (
-            np.array(table.columns[key], dtype=float)[names == name] for key in ("year", "index", "log_sd")
-        )
-        log_sd = None if np.isnan(sds).all() else sds
-        found.append(Series(name or "index", years.astype(np.int64), values, log_sd, absolute=False))
-    return found
+    rows = series.whole(table)
+    assert rows.log_sd is not None
+    return replace(rows, log_sd=np.nan_to_num(rows.log_sd))
