@@ -19,6 +19,7 @@ BENCHMARKS = {
         beside_peers.catch_limits,
         beside_peers.posterior,
         coverage.coverage,
+        coverage.state_space_coverage,
         errors.errors,
         scale.cluster,
         scale.memory,

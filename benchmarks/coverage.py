@@ -23,3 +23,8 @@ def coverage(options):
         ("Bayesian, an index without CVs", {"priors": priors, "draws": 1000}, {"index_cv": None}),
     ):
         yield from _figures(what, simulated_stocks.coverage(range(count), fit, **errors), count)
+
+
+def state_space_coverage(options):
+    """90% intervals of fits with process error, for stocks drawn from the prior."""
+    yield from _figures("state-space", simulated_stocks.state_space_coverage(range(600)), 600, 0.9)

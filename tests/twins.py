@@ -96,3 +96,32 @@ def catch_limit(catches, steps, estimates, log_sds, quantile=0.402, slope=3.0):
     weights = (likelihood * np.diff(paths(edges)[-1] / edges)).ravel()
     limits = (slope * mu * np.maximum(path[-1] / K - 0.54, 0) * path[-1]).ravel()
     return np.quantile(limits, quantile, weights=weights, method="inverted_cdf")
+
+
+def with_process_error(N, K, r, z, before, catches, errors):
+    """A state-space Pella-Tomlinson path (year, draw). The first error is that of the first year."""
+    path = [N * np.exp(errors[0])]
+    for catch, error in zip(catches, errors[1:], strict=True):
+        growth = 1 + r * (1 - (path[-1] / K) ** z)
+        path.append(np.maximum((path[-1] - before * catch) * growth - (1 - before) * catch, 0) * np.exp(error))
+    return np.array(path)
+
+
+def blue_whale_posterior(files, random, count=20_000):
+    """The medians of r, K and q, by weighting draws from the prior. Each path serves 40 draws of q and the CVs."""
+    catches, estimates, index = (np.genfromtxt(path, delimiter=",", names=True) for path in files.values())
+    catches = np.bincount(catches["year"].astype(int) - 1904, catches["catch"], 120)
+    r, target = random.uniform(0, 0.114, count), 106 * (2000 / 106) ** random.random(count)
+    low, high = np.full(count, 1e4), np.full(count, 1e6)
+    for _ in range(36):
+        K = (low + high) / 2
+        under = with_process_error(K, K, r, 11.2, 0, catches[:69], np.zeros(70))[-1] < target
+        low, high = np.where(under, K, low), np.where(under, high, K)
+    path = with_process_error(high, high, r, 11.2, 0, catches, np.zeros(121))
+    q, (a, b), logs = random.random((40, count)), random.exponential(1, (2, 40, count)), 0
+    rows = [(*row, 1, a if row[0] < 2018 else 0) for row in estimates[["year", "estimate", "cv"]].tolist()]
+    for year, value, cv, share, extra in rows + [(*row, q, b) for row in index[["year", "index", "cv"]].tolist()]:
+        variance = np.log(1 + cv**2 + extra**2)
+        logs = logs - np.log(variance) / 2 - np.log(value / share / path[int(year) - 1904]) ** 2 / (2 * variance)
+    weights = np.exp(logs - logs.max()).ravel()
+    return [np.quantile(x.ravel(), 0.5, weights=weights, method="inverted_cdf") for x in np.broadcast_arrays(r, K, q)]

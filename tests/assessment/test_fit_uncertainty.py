@@ -34,9 +34,12 @@ def test_the_tail_index_of_pareto_weights(k):
     assert sample.tail_index() == approx(k, abs=0.02) and sample.heavy_tailed() == (k > 0.7)
 
 
-def test_a_heavy_tail_that_stays_is_reported(monkeypatch):
-    monkeypatch.setattr(Sample, "heavy_tailed", lambda self: True)
-    assert warned(fault("lognormal-prior-scale"), "heavy tail")
+def test_markov_chains_take_over_from_heavy_weights(monkeypatch):
+    monkeypatch.setattr(Sample, "heavy_tailed", lambda self: bool(self.ratio.any()))
+    found = fault("recovered-stock-posterior")
+    assert found.select("r", analysis="fit")[0]["high"] == approx(0.1176, abs=0.0015)
+    assert "Markov" in found.select("effective_sample_size")[0]["note"]
+    assert "heavy tail" in found.select("log_marginal_likelihood")[0]["note"]
 
 
 def test_an_estimated_variance_gives_students_interval():

@@ -76,18 +76,12 @@ def _series_rows(problem: Problem, paths: Paths, random: np.random.Generator) ->
 
 
 def _sampling_warnings(run: Run) -> list[str]:
-    sample, wanted, warnings = run.sample, run.posterior.problem.spec.draws, []
-    if run.size < wanted:
-        warnings.append(
-            f"The effective sample size reached only {run.size:,.0f} of the {wanted:,} asked for, so the posterior is "
-            "noisy and may not have converged. Narrow the priors, or estimate fewer parameters."
-        )
-    if sample.heavy_tailed():
-        warnings.append(
-            f"The sampler's weights have a heavy tail (Pareto k = {sample.tail_index():.2g}, above 0.7), so the "
-            "effective sample size is overstated and the intervals may be too narrow. Raise fit.draws."
-        )
-    return warnings
+    wanted = run.posterior.problem.spec.draws
+    warning = (
+        f"The effective sample size reached only {run.size:,.0f} of the {wanted:,} asked for, so the posterior is "
+        "noisy and may not have converged. Narrow the priors, or estimate fewer parameters."
+    )
+    return [warning] if run.size < wanted else []
 
 
 def _distributions(prior: Run, posterior: Values) -> Findings:
