@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rorqual.assessment import diagnostics, prior_checks, sampling
+from rorqual.assessment import prior_checks, sampling
 from rorqual.assessment.keys import split_name
 from rorqual.assessment.outcome import LEVEL, Estimate, history, row
 from rorqual.assessment.parameters import priors_of
@@ -39,9 +39,8 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     found.add(history(problem, middle, low, high))
     central: Ints = (np.log(paths.total / middle[:, None]) ** 2).sum(axis=0).argmin(keepdims=True)
     typical = {name: column[central] for name, column in draws.items()}
-    found.add(diagnostics.residuals(problem, run.posterior.problem.project(typical), min(len(priors), 2)))
     medians = {key: float(_quantiles(column, weights)[0]) for key, column in run.measures.settings.items()}
-    return Estimate(found, run.posterior.problem, draws, medians, typical)
+    return Estimate(found, run.posterior.problem, draws, medians, typical, min(len(priors), 2))
 
 
 def _quantiles(values: Floats, weights: Floats) -> Floats:

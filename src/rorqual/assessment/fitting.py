@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rorqual.assessment import bayes, mle
+from rorqual.assessment.diagnostics import diagnose
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.outcome import Estimate
 from rorqual.assessment.problem import Problem
@@ -85,6 +86,7 @@ def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int) -> F
     estimate = (bayes if spec.method == "bayes" else mle).estimate(problem, seed)
     found = estimate.findings
     found.warnings += data.padding_warnings(problem.years.end) + unused + _left_out(problem)
+    found.add(diagnose(estimate, seed))
     ends = _last_years(estimate, recent)
     return Fit(
         findings=found,

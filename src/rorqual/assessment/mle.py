@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment import bootstrap, diagnostics, small_samples
+from rorqual.assessment import bootstrap, small_samples
 from rorqual.assessment.outcome import LEVEL, Estimate, history, row
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.profile import DROP, Profile, profile
@@ -96,13 +96,12 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     if problem.data.series:
         found.rows += _likelihood_rows(best, paths)
     found.add(history(problem, paths.total[:, 0], *(intervals.band if intervals else [paths.total[:, 0]] * 2)))
-    found.add(diagnostics.residuals(problem, paths, len(best.space.axes)))
     settings = {key: float(column[0]) for key, column in paths.settings.items()}
     draws = paths.values
     if problem.spec.uncertainty == "bootstrap" and best.space.axes:
         draws, warnings = bootstrap.draws(best.space, best.points[:, 0], seed)
         found.warnings += warnings
-    return Estimate(found, best.space.problem, draws, settings, paths.values)
+    return Estimate(found, best.space.problem, draws, settings, paths.values, len(best.space.axes))
 
 
 def _likelihood_rows(best: Maximum, paths: Paths) -> list[Row]:

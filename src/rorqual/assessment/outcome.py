@@ -27,6 +27,8 @@ class Estimate:
     """The model's keys at the estimates, or at the posterior medians."""
     typical: Values
     """The best fit, or the draw whose path stays closest to the median one."""
+    parameters: int
+    """How many degrees of freedom the path takes from its residuals."""
 
     def paths(self, most: int = 2000) -> Paths:
         """The paths of the first draws."""

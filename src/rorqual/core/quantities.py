@@ -86,6 +86,12 @@ _FIT = {
         "effective sample size", "", "independent draws that the posterior sample is worth", "higher"
     ),
 }
+_FIT |= {
+    "mohns_rho": Quantity("Mohn's rho", "", "mean relative error of the peels in their last survey year"),
+    "forecast_rho": Quantity("forecast rho", "", "mean relative error of the peels in the next survey year"),
+    "mase": Quantity("MASE", "", "error of the hindcast over that of repeating the previous value", "lower"),
+    "predictive_p": Quantity("posterior-predictive p", PROBABILITY, "chance that simulated data fit worse"),
+}
 _ESTIMATED = ("K", "r", "msyr")
 _RECOVERY = {
     "catch": Quantity("depleting catch", YEARLY, "constant yearly catch that depletes the population"),

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rorqual.core.quantities import describe
+from rorqual.report import diagnostic_figures
 from rorqual.report.drawing import GREY, WIDTH, Chart, colour, label, legend, name_axes, panels, point
 
 
@@ -45,16 +46,18 @@ def _history(case: Any, bayes: bool) -> Chart:
 
 def _residuals(case: Any) -> Chart:
     figure, (axes,) = panels(1, height=2.5)
+    ahead = "process_error" in case and bool(case.process_error.notnull().any())
     axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.1, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.8)
     for place, name, series in _series(case):
-        axes.plot(series.observation_year, series.observation_residual, linewidth=0.6, label=name, **point(place))
-    name_axes(axes, "Year", "Standardised residual", zero=False)
+        residuals = series.observation_one_step if ahead else series.observation_residual
+        axes.plot(series.observation_year, residuals, linewidth=0.6, label=name, **point(place))
+    name_axes(axes, "Year", "One-step-ahead residual" if ahead else "Standardised residual", zero=False)
     legend(figure)
-    caption = (
-        "ln(observed / fitted) over its standard deviation. A good fit leaves no pattern, with 95% in the shaded band."
-    )
-    return Chart("residuals", figure, caption)
+    caption = "ln(observed / fitted) over its standard deviation."
+    if ahead:
+        caption = "Each survey against its prediction from the earlier ones, as a standard normal score."
+    return Chart("residuals", figure, f"{caption} A good fit leaves no pattern, with 95% in the shaded band.")
 
 
 def _posteriors(case: Any) -> Chart:
@@ -102,3 +105,4 @@ def charts(case: Any) -> Iterator[Chart]:
         yield _residuals(case)
     if bayes:
         yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]))
+    yield from diagnostic_figures.charts(case)

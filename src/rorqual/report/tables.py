@@ -153,6 +153,7 @@ def full(results: Results) -> list[Table]:
         *_listing(results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."),
         *_comparison(results, _STATISTICS),
         *_listing(results, "Fit", results.select(analysis="fit"), fit),
+        *_listing(results, "Diagnostics", results.select(analysis="diagnostics")),
         *_listing(results, "Reference points", results.select(analysis="reference"), reference),
         *_listing(
             results, "Equilibria", results.select(analysis="equilibrium"), "Without chance, under the mean removals."

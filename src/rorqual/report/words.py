@@ -7,7 +7,7 @@ import numpy as np
 
 from rorqual.core.findings import figure, percent
 from rorqual.core.quantities import describe
-from rorqual.report import trials
+from rorqual.report import diagnostic_words, trials
 from rorqual.results.summary import Results
 from rorqual.simulation.keys import SimulationSpec
 
@@ -82,7 +82,8 @@ def _fit(results: Results) -> list[str]:
     if above := rows.get("probability_above_msyl"):
         chance = "over 99.9%" if above["value"] > 0.999 else _share(above["value"])
         sentences.append(f"The probability that it is above its most productive level (MSYL) is {chance}.")
-    return sentences
+    checks = [row for row in results.select(analysis="diagnostics") if row.get("trial") == rows["K"].get("trial")]
+    return sentences + diagnostic_words.sampler(list(rows.values())) + diagnostic_words.checks(checks)
 
 
 def _reference(results: Results) -> list[str]:

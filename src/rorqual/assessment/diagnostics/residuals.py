@@ -39,7 +39,8 @@ def _persistence_probability(scores: Floats) -> float:
     return float(special.ndtr(-likeness / math.sqrt((n - 2) / (n * n - 1))))
 
 
-def _pattern(name: str, years: Ints, scores: Floats) -> list[str]:
+def pattern(name: str, years: Ints, scores: Floats) -> list[str]:
+    """A warning if residuals that should be independent run in a pattern."""
     if len(years) < 8 or scores.std() < 0.01:
         return []
     chances = {
@@ -67,7 +68,7 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
             squares += float((scores**2).sum())
             freedom += len(errors) - (not series.absolute)
         if not paths.process:  # a path with process error follows the data, so its residuals say little
-            found.warnings += _pattern(series.name, series.years, scores)
+            found.warnings += pattern(series.name, series.years, scores)
         names = np.full(len(errors), series.name)
         columns.append((names, series.years, series.values, series.values / math.exp(log_q), sd, errors / sd))
     if freedom > 0 and not paths.process and special.chdtrc(freedom, squares) < 0.01:

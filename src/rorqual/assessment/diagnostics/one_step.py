@@ -1,0 +1,108 @@
+"""One-step-ahead residuals: Φ⁻¹ of the chance of a lower observation, given the earlier ones, at fixed parameters.
+
+They are independent standard normal under the model, which residuals from a path with process error are not.
+"""
+
+import numpy as np
+from scipy import special
+
+from rorqual.assessment.diagnostics.residuals import pattern
+from rorqual.assessment.keys import key_of
+from rorqual.assessment.likelihood import Survey
+from rorqual.assessment.problem import Problem
+from rorqual.core.arrays import Floats, Ints
+from rorqual.core.findings import Findings
+from rorqual.models.fitting import History, Paths, Values
+
+PARTICLES = 4096
+_VARIANCES = ("observation_variance", "additional_sd", "additional_cv")
+
+
+class _Observed:
+    """One series within the filter, with each particle's scores for the observations so far."""
+
+    def __init__(self, survey: Survey, values: Values, particles: int) -> None:
+        variance, correlated = survey.variance(values), survey.series.covariance is not None
+        self.years, self.logs = survey.series.years, survey.log_abundance(values)[:, 0]
+        self.factor = survey.factor(variance)[0] if correlated else np.diag(np.sqrt(variance[:, 0]))
+        self.earlier = np.zeros((len(self.years) if correlated else 0, particles))
+        self.residuals = np.full(len(self.years), np.nan)
+
+    def scores(self, at: int, abundance: Floats) -> Floats:
+        """One observation's standard score for each particle, given the series' earlier errors."""
+        errors = self.logs[at] - np.log(abundance)
+        if not len(self.earlier):
+            return np.asarray(errors / self.factor[at, at])
+        self.earlier[at] = (errors - self.factor[at, :at] @ self.earlier[:at]) / self.factor[at, at]
+        return np.array(self.earlier[at])
+
+
+def _mixed_score(scores: Floats) -> float:
+    """Φ⁻¹ of the mean of Φ(scores), from the nearer tail so that an outlier stays finite."""
+    side = -1.0 if np.median(scores) > 0 else 1.0
+    return float(side * special.ndtri(max(special.ndtr(side * scores).mean(), 1e-300)))
+
+
+def filtered(
+    problem: Problem, values: Values, sd: float, random: np.random.Generator, particles: int = PARTICLES
+) -> list[Floats]:
+    """Each series' residuals by a particle filter, at one value of each parameter, with K and every q among them.
+
+    A particle that dies out has weight zero. If all do, the residuals from then on are NaN.
+    """
+    series = [_Observed(survey, values, particles) for survey in problem.surveys]
+    history = problem.removals.history(values, 1)
+    start = problem.model.paths(values, history, None)
+    removals = history.weights[:, 0] @ history.series
+    normals = special.ndtri((np.arange(particles) + 0.5) / particles)
+    abundance = np.full(particles, start.total[0, 0])
+    for step, year in enumerate(range(problem.years.first, max(each.years[-1] for each in series) + 1)):
+        if step:  # the model's own step, as a path of one year from each particle
+            one_year = History(year - 1, np.ones((1, 1)), np.full((1, particles), removals[step - 1]))
+            moved = problem.model.paths(values | {"start_depletion": abundance / start.capacity[0]}, one_year, None)
+            if not moved.possible.any():
+                break
+            abundance = moved.total[1]
+            if not moved.possible.all():
+                abundance = abundance[_resample(moved.possible.astype(float), series)]
+        if step or problem.spec.first_year_error:
+            abundance = abundance * np.exp(sd * random.permutation(normals))
+        for each in series:
+            for at in np.flatnonzero(each.years == year):
+                scores = each.scores(int(at), abundance)
+                each.residuals[at] = _mixed_score(scores)
+                abundance = abundance[_resample(np.exp(((scores**2).min() - scores**2) / 2), series)]
+    return [each.residuals for each in series]
+
+
+def _resample(weights: Floats, series: list[_Observed]) -> Ints:
+    """The places of equally weighted particles. Their earlier scores follow them."""
+    shares = np.cumsum(weights)
+    chosen = np.searchsorted(shares / shares[-1], (np.arange(len(weights)) + 0.5) / len(weights))
+    for each in series:
+        each.earlier = each.earlier[:, chosen] if each.earlier.any() else each.earlier
+    return chosen
+
+
+def findings(problem: Problem, typical: Paths, draws: Paths, random: np.random.Generator) -> Findings:
+    """The residuals at the typical draw, with the variances of a state-space fit at their posterior medians."""
+    found = Findings()
+    if not problem.surveys:
+        return found
+    if draws.process is None:  # earlier observations then say nothing more of the path
+        residuals = [survey.residuals(typical).scores[:, 0] for survey in problem.surveys]
+    else:
+        values = typical.values | {"K": typical.points["K"][0]}
+        for name in (name for name in values if key_of(name) in _VARIANCES):
+            values[name] = np.median(draws.values[name], keepdims=True)
+        residuals = filtered(problem, values, float(np.median(draws.process.sd)), random)
+        for survey, scores in zip(problem.surveys, residuals, strict=True):
+            if np.isnan(scores).any():
+                found.warnings.append(
+                    f"Some one-step-ahead residuals of {survey.series.name} are missing, because no path of the "
+                    "filter survived the catches. Judge the fit by its process errors instead."
+                )
+            else:
+                found.warnings += pattern(survey.series.name, survey.series.years, scores)
+    found.arrays["observation_one_step"] = (("observation",), np.concatenate(residuals))
+    return found

@@ -1,0 +1,103 @@
+"""A peel: the fit as it would have been without the observations after some year. The catches stay."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rorqual.assessment import mle, sampling
+from rorqual.assessment.keys import FitSpec, Priors
+from rorqual.assessment.parameters import priors_of
+from rorqual.assessment.posterior import Posterior
+from rorqual.assessment.problem import Problem
+from rorqual.core.data import Data, Series
+from rorqual.core.errors import InputError
+from rorqual.core.findings import figure
+from rorqual.core.spec import listed
+from rorqual.kernels.streams import generator
+from rorqual.models.fitting import Paths
+
+_DRAWS = 2000
+"""Enough for a median."""
+_FEWEST_DRAWS = 400
+
+
+class Refit(NamedTuple):
+    """The best path or equally weighted ones, with anything that a reader should know of them."""
+
+    problem: Problem
+    paths: Paths
+    notes: list[str]
+
+
+def _cut(series: Series, last: int) -> Series:
+    kept = series.years <= last
+    return replace(
+        series,
+        years=series.years[kept],
+        values=series.values[kept],
+        log_sd=None if series.log_sd is None else series.log_sd[kept],
+        zero_scale=None if series.zero_scale is None else series.zero_scale[kept],
+        covariance=None if series.covariance is None else series.covariance[np.ix_(kept, kept)],
+    )
+
+
+def _data_until(data: Data, last: int) -> Data:
+    def left(every: list[Series]) -> list[Series]:
+        return [_cut(series, last) for series in every if series.years[0] <= last]
+
+    abundance = next(iter(left([data.abundance] if data.abundance else [])), None)
+    return replace(data, abundance=abundance, indices=left(data.indices), estimates=left(data.estimates))
+
+
+def _priors_until(priors: Priors, data: Data, last: int) -> Priors:
+    """The priors without those on a later abundance, or on a series of which nothing is left."""
+    takers = {
+        "q": data.indices,
+        "observation_variance": [series for series in data.indices if series.log_sd is None],
+        "additional_sd": [series for series in data.series if series.log_sd is not None],
+        "additional_cv": [series for series in data.series if series.log_sd is not None],
+    }
+    names = {series.name for series in data.series}
+    changes: dict[str, Any] = {"abundance": None} if priors.abundance and priors.abundance.year > last else {}
+    for key, series in takers.items():
+        stated = listed(getattr(priors, key))
+        changes[key] = [prior for prior in stated if (prior.series in names if prior.series else series)] or None
+    return priors.model_copy(update=changes)
+
+
+def later_abundance(spec: FitSpec, last: int) -> str | None:
+    """The key that states an abundance, or a prior on one, for a year after `last`."""
+    stated = {"fit.abundance": spec.abundance, "fit.priors.abundance": spec.used_priors.abundance}
+    return next((key for key, each in stated.items() if each and each.year > last), None)
+
+
+def peeled(problem: Problem, last: int) -> Problem:
+    """The problem over the same years, built afresh so that default priors and ranges see nothing after `last`."""
+    spec, data = problem.spec, _data_until(problem.data, last)
+    changes = {
+        "start_year": problem.years.first,
+        "status_year": problem.years.end,
+        "draws": min(spec.draws, _DRAWS),
+        "abundance": spec.abundance if spec.abundance and spec.abundance.year <= last else None,
+        "additional_variance": spec.additional_variance and any(each.log_sd is not None for each in data.series),
+        "priors": _priors_until(spec.used_priors, data, last),
+    }
+    return Problem.of(problem.model, spec.model_copy(update=changes), data)
+
+
+def refit(problem: Problem, seed: int, peel: int) -> Refit:
+    """Fit without profiles or a bootstrap. Raises an InputError if that fails."""
+    if problem.spec.method == "mle":
+        best = mle.maxima(problem)[0]
+        if not best.converged:
+            raise InputError("The search for the best fit did not converge.")
+        bounds = best.space.on_bounds(best.points[:, 0])
+        notes = [f"The estimate of {axis.name} sits on its bound, {figure(bound)}." for axis, bound in bounds]
+        return Refit(best.space.problem, best.space.project(best.points[:, :1]), notes)
+    random = generator(seed, "peel", peel)
+    run = sampling.sample(sampling.from_prior(Posterior(problem, priors_of(problem)[0]), random), random)
+    if run.size < min(problem.spec.draws, _FEWEST_DRAWS) or run.sample.heavy_tailed():
+        raise InputError(f"The sampler did not converge ({run.size:,.0f} effective draws).")
+    values = run.posterior.values(run.sample.scores[:, run.draws(_DRAWS)])
+    return Refit(run.posterior.problem, run.posterior.problem.project(values), [])

@@ -1,0 +1,36 @@
+"""What the posterior draws say of the model: posterior-predictive p, and the process errors by year."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from rorqual.assessment.outcome import LEVEL
+from rorqual.assessment.problem import Problem
+from rorqual.core.findings import Findings, Row
+from rorqual.models.fitting import Paths
+
+
+def predictive_p(problem: Problem, draws: Paths, random: np.random.Generator) -> Findings:
+    """For each series, the chance that data simulated from a draw have a larger Σ(residual/s)² than the real ones.
+
+    That sum is χ² for simulated data, with one degree of freedom for each observation, so none need be simulated.
+    """
+    found = Findings()
+    for survey in problem.surveys:
+        scores = survey.residuals(replace(draws, values=draws.values | survey.completed(draws, random))).scores
+        larger = special.chdtrc(len(scores), (scores**2).sum(axis=0))
+        error = larger.std() / math.sqrt(len(larger))
+        found.rows.append(Row("diagnostics", "predictive_p", larger.mean(), basis=survey.series.name, se=error))
+    return found
+
+
+def process_errors(draws: Paths) -> Findings:
+    """The median and interval of the error that led to each year's abundance."""
+    found = Findings()
+    if draws.process:
+        quantiles = np.quantile(draws.process.errors, [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
+        for suffix, values in zip(("", "_low", "_high"), quantiles, strict=True):
+            found.arrays[f"process_error{suffix}"] = (("fit_year",), values)
+    return found

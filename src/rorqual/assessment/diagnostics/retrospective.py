@@ -1,0 +1,135 @@
+"""Mohn's ρ and the hindcast's mean absolute scaled error (MASE), from peels that each drop one more survey year."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rorqual.assessment.diagnostics import peels, status
+from rorqual.assessment.diagnostics.status import Status
+from rorqual.assessment.problem import Problem
+from rorqual.core import progress
+from rorqual.core.errors import InputError
+from rorqual.core.findings import Findings, Row
+
+_COMPARED = ("abundance", "depletion", "rate")
+
+
+@dataclass
+class Peel:
+    """One refit. It has no `status` if it failed."""
+
+    last: int | None = None
+    """The last survey year that it keeps."""
+    dropped: int | None = None
+    """The first that it drops."""
+    status: Status | None = None
+    errors: dict[tuple[str, int], tuple[float, float]] = field(default_factory=dict)
+    """By series and place in it: the log errors of the prediction, and of repeating the previous observation."""
+    notes: list[str] = field(default_factory=list)
+
+
+def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str, int], tuple[float, float]]:
+    """The errors in the observations of `year`, with each series' q and s as the peel has them."""
+    errors, values, kept = {}, refit.paths.values, {survey.series.name: survey for survey in refit.problem.surveys}
+    for survey in (survey for survey in problem.surveys if survey.series.name in kept):
+        series, known = survey.series, kept[survey.series.name].residuals(refit.paths)
+        expected = known.log_q + np.log(survey.predicted(refit.paths))
+        if series.bias_of == "mean":
+            expected -= (known.sd[0] ** 2 if survey.fits_sd(values) else survey.variance(values)) / 2
+        logs, previous = np.log(series.values), len(known.errors) - 1
+        for at in np.flatnonzero(series.years == year):
+            errors[series.name, int(at)] = float(logs[at] - np.median(expected[at])), float(logs[at] - logs[previous])
+    return errors
+
+
+def _peel(problem: Problem, number: int, seed: int) -> Peel:
+    years = sorted({int(year) for series in problem.data.series for year in series.years}, reverse=True)
+    if number >= len(years):
+        return Peel(notes=["No survey is left. Lower fit.retrospective."])
+    last, dropped = years[number], years[number - 1]
+    peel = Peel(last, dropped)
+    if key := peels.later_abundance(problem.spec, last):
+        peel.notes.append(f"It leaves out {key}, which is of a later year.")
+    try:
+        refit = peels.refit(peels.peeled(problem, last), seed, number)
+    except InputError as error:
+        peel.notes.append(str(error))
+        return peel
+    peel.status, peel.errors = status.medians(refit.problem, refit.paths), _hindcast(problem, refit, dropped)
+    peel.notes += refit.notes
+    return peel
+
+
+def _rho(problem: Problem, full: Status, every: list[Peel]) -> Findings:
+    """The mean of peel / full fit − 1 in each peel's last survey year, and for the forecast in the next one."""
+    found = Findings()
+    for quantity in ("mohns_rho", "forecast_rho"):
+        steps = [problem.step((peel.last if quantity == "mohns_rho" else peel.dropped) or 0) for peel in every]
+        for basis in _COMPARED:
+            for place, name in enumerate(problem.model.spec.names):
+                whole = getattr(full, basis)[:, place]
+                ratios = [
+                    getattr(peel.status, basis)[step, place] / whole[step]
+                    for peel, step in zip(every, steps, strict=True)
+                    if peel.status and whole[step] > 0  # a year without removals has no rate to compare
+                ]
+                if ratios:
+                    note = f"from {len(ratios)} of {len(every)} peels" if len(ratios) < len(every) else None
+                    rho = float(np.mean(ratios)) - 1
+                    found.rows.append(Row("diagnostics", quantity, rho, name or None, basis, note=note))
+    return found
+
+
+def _mase(problem: Problem, every: list[Peel]) -> Findings:
+    found, columns = Findings(), []
+    errors = {key: pair for peel in every for key, pair in peel.errors.items()}
+    for series in problem.data.series:
+        pairs = np.array([errors.get((series.name, at), (np.nan, np.nan)) for at in range(len(series.years))])
+        columns.append(pairs[:, 0])
+        predicted = np.abs(pairs[np.isfinite(pairs[:, 0])])
+        if predicted[:, 1].any():
+            mase, count = predicted[:, 0].mean() / predicted[:, 1].mean(), len(predicted)
+            note = f"from {count} prediction{'s' * (count > 1)}"
+            found.rows.append(Row("diagnostics", "mase", mase, basis=series.name, note=note))
+        elif len(predicted):
+            found.warnings.append(f"There is no MASE for {series.name}, because its peeled values do not change.")
+    if columns:
+        found.arrays["observation_hindcast_error"] = (("observation",), np.concatenate(columns))
+    return found
+
+
+def _arrays(full: Status, every: list[Peel]) -> Findings:
+    found, failed = Findings(), Status(*(np.full_like(each, np.nan) for each in full))
+    found.label("peel", np.arange(len(every) + 1))
+    for basis in _COMPARED:
+        tracks = [getattr(each, basis) for each in (full, *(peel.status or failed for peel in every))]
+        found.arrays[f"peel_{basis}"] = (("peel", "fit_year", "fit_population"), np.array(tracks))
+    last = [np.nan if peel.last is None else peel.last for peel in every]
+    found.arrays["peel_year"] = (("peel",), np.array([np.nan, *last]))
+    return found
+
+
+def _warnings(every: list[Peel]) -> list[str]:
+    """What befell the peels, with those that fared alike in one warning."""
+    alike: dict[tuple[bool, str], list[str]] = {}
+    for number, peel in enumerate(every, 1):
+        if peel.notes:
+            alike.setdefault((peel.status is None, " ".join(peel.notes)), []).append(str(number))
+    return [
+        f"Retrospective peel{'s' * (len(numbers) > 1)} {', '.join(numbers)} of {len(every)}"
+        + (" failed, so Mohn's rho and MASE rest on any others and may look too good. " if failed else ": ")
+        + notes
+        for (failed, notes), numbers in alike.items()
+    ]
+
+
+def findings(problem: Problem, full: Status, seed: int) -> Findings:
+    """Fit the peels that `fit.retrospective` asks for, and compare them with the full fit."""
+    every, count = [], problem.spec.retrospective
+    for number in range(1, count + 1):
+        progress.say(f"Fitting retrospective peel {number} of {count}")
+        every.append(_peel(problem, number, seed))
+    found = Findings(warnings=_warnings(every))
+    for part in (_rho(problem, full, every), _mase(problem, every), _arrays(full, every)):
+        found.add(part)
+    return found

@@ -1,0 +1,62 @@
+"""Each year's abundance and exploitation rate beside those at MSY, as a Kobe plot shows them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rorqual.assessment.problem import Problem
+from rorqual.core.arrays import Floats
+from rorqual.core.findings import Findings
+from rorqual.models.fitting import Paths
+
+
+class Status(NamedTuple):
+    """Each as (year, population), with a last axis of draws until medians are taken."""
+
+    abundance: Floats
+    depletion: Floats
+    size: Floats
+    """N / N_MSY."""
+    rate: Floats
+    """(C/N) / MSYR, with C and N summed over the populations. NaN in the last year, which has no removals."""
+
+
+def of(problem: Problem, paths: Paths) -> Status:
+    """The status of every draw, with its own removals."""
+    history = problem.removals.history(paths.values, len(paths.possible))
+    rate = np.full(paths.total.shape, np.nan)
+    rate[:-1] = history.series.T @ history.weights / paths.total[:-1]
+    depletion = paths.abundance / paths.capacity
+    return Status(paths.abundance, depletion, depletion / paths.msyl, rate[:, None] / paths.points["msyr"])
+
+
+def medians(problem: Problem, paths: Paths) -> Status:
+    """The yearly medians over the draws."""
+    return Status(*(np.median(each, axis=-1) for each in of(problem, paths)))
+
+
+def kobe(problem: Problem, central: Status, draws: Paths) -> Findings:
+    """The yearly track, and for the last year of the data the joint draws and each quadrant's share of them."""
+    found, years = Findings(), problem.years
+    year = years.end - 1 if problem.data.last_year is None else problem.data.last_year
+    step = problem.step(max(years.first, min(year, years.end - 1)))
+    for name, track in (("kobe_size", central.size), ("kobe_rate", central.rate)):
+        shown = np.arange(len(track))[:, None] <= step
+        found.arrays[name] = (("fit_year", "fit_population"), np.where(shown, track, np.nan))
+    if len(draws.possible) > 1:
+        each = of(problem, draws)
+        size, rate = each.size[step], each.rate[step]
+        depleted, overfished = size < 1, rate > 1
+        quadrants = {
+            "neither": ~depleted & ~overfished,
+            "overfished": ~depleted & overfished,
+            "depleted": depleted & ~overfished,
+            "both": depleted & overfished,
+        }
+        found.label("quadrant", list(quadrants))
+        found.arrays |= {
+            "kobe_share": (("quadrant", "fit_population"), np.mean(list(quadrants.values()), axis=-1)),
+            "kobe_last_size": (("fit_population", "kobe_draw"), size),
+            "kobe_last_rate": (("fit_population", "kobe_draw"), rate),
+        }
+    return found
