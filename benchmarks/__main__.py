@@ -18,6 +18,7 @@ BENCHMARKS = {
         beside_peers.projections,
         beside_peers.catch_limits,
         beside_peers.posterior,
+        beside_peers.state_space,
         coverage.coverage,
         coverage.state_space_coverage,
         errors.errors,
@@ -38,6 +39,9 @@ def main():
     parser.add_argument("--mmrefpoints", type=Path, help="the source folder of the R package mmrefpoints")
     parser.add_argument("--iwc", type=Path, help="the IWC's control program, beside a COPY.DAT for trial T1-D1")
     parser.add_argument("--humpback-sir", action="store_true", help="the R package HumpbackSIR is installed")
+    parser.add_argument("--stocks", type=Path, help="a folder with one of tables for each real stock")
+    parser.add_argument("--jags", action="store_true", help="JAGS and the R package rjags are installed")
+    parser.add_argument("--state-space-sir", action="store_true", help="the R package StateSpaceSIR is installed")
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(unknown)}")

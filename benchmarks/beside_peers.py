@@ -12,7 +12,7 @@ from benchmarks.commands import humpback_tables
 from benchmarks.measure import Figure, Skipped, best, plan_of
 from rorqual.simulation.scores import simulate
 from rorqual.simulation.summary import summarise
-from tests import reference_cases
+from tests import real_assessments, reference_cases
 
 SCRIPTS = Path(__file__).parent / "peers"
 HUMPBACK_PRESET = {"kind": "age-structured", "species": "humpback", "K": 10000, "depletion": 0.5}
@@ -86,3 +86,26 @@ def posterior(options):
     seconds, draws = _r("humpback_sir.R", options.humpback.resolve())
     yield Figure("HumpbackSIR's distinct draws", draws / seconds, "a processor s")
     yield Figure("rorqual over HumpbackSIR", ours / (draws / seconds), "times", least=1000)
+
+
+def _beside(what, scenario, peer, least):
+    """Effective draws for each processor second on one core, as whole runs. `peer` is a script with its arguments."""
+    seconds = best(lambda: rorqual.run(scenario, threads=1), repeats=2, clock=time.process_time)
+    ours = 1000 * seconds / rorqual.run(scenario).value("effective_sample_size")
+    yield Figure(f"{what}: 1000 effective draws", ours, "processor s")
+    if peer:
+        seconds, draws = _r(*peer)
+        yield Figure(f"{what}: the other program", 1000 * seconds / draws, "processor s")
+        yield Figure(f"{what}: rorqual over it", 1000 * seconds / draws / ours, "times", least=least)
+
+
+def state_space(options):
+    """Fits with process error, beside JAGS and StateSpaceSIR."""
+    if not options.stocks:
+        raise Skipped("give --stocks")
+    folder = options.stocks.resolve()
+    jags = options.jags and ("jags_albacore.R", folder / "albacore")
+    yield from _beside("albacore", real_assessments.albacore(folder), jags, 1000)
+    for what, variance, least in (("right whale", 10, 2000), ("right whale, large variance", 100, 500)):
+        sir = options.state_space_sir and ("state_space_sir.R", folder / "right-whale", str(variance))
+        yield from _beside(what, real_assessments.right_whale(folder, variance), sir, least)
