@@ -150,6 +150,11 @@ class Spec(BaseModel):
     """Groups of keys that say one thing in different ways."""
 
     @classmethod
+    def class_for(cls, keys: Mapping[str, Any]) -> type["Spec"]:
+        """The class that checks a table of this kind, where its keys call for another."""
+        return cls
+
+    @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
         """Fill in keys that follow from others, before the values are checked."""
         return keys
@@ -194,7 +199,7 @@ def by_kind(kinds: Mapping[str, type[Spec]]) -> BeforeValidator:
         if not isinstance(kind, str) or kind not in kinds:
             problem = "kind is missing" if kind is None else f"kind = {brief(kind)} is unknown"
             raise ValueError(f"{problem}. {choices(kind, kinds)}")
-        return kinds[kind].model_validate(table)
+        return kinds[kind].class_for(table).model_validate(table)
 
     return BeforeValidator(pick)
 

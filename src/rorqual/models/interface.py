@@ -8,8 +8,11 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.streams import Streams
+from rorqual.models.areas import Hunt, share_out
 
-Component = Literal["1+", "mature"]
+Component = Literal["1+", "mature", "mature-female"]
+Seen = Literal["1+", "mature", "mature-female", "calves"]
+"""What a survey may see."""
 DEFAULT_Z = 2.39
 """The shape that puts MSYL at 0.6 K in the Pella-Tomlinson model: the IWC's convention."""
 
@@ -33,7 +36,7 @@ class Batch:
     state: Floats
     """As (class, replicate). It is changed in place."""
     streams: Streams | None = None
-    component: Component = "1+"
+    component: Seen = "1+"
     """What a survey sees."""
     year: int = 0
     memory: dict[str, Floats] = field(default_factory=dict)
@@ -73,6 +76,32 @@ class Model(ABC):
         A request is a yearly fraction for the populations in `by_rate`, and a number of animals for the rest.
         """
 
+    def selected(self, batch: Batch) -> Floats:
+        """(population, replicate): the animals that a catch can select from."""
+        return self.observe(batch)[0]
+
+    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        """As `advance`, with the removals by area. It fills in the hunt's outcome too.
+
+        This serves any model without sexes, one year at a time. What a population then cannot supply goes unmet in
+        the areas that asked for it. An area that holds no animals leaves its shortfall with no population.
+        """
+        first, by_number = batch.year, np.zeros(len(self.names), dtype=bool)
+        rates, asked = np.empty(hunt.taken.shape[1:]), np.empty((1, *span.taken.shape[1:]))
+        for year in range(len(hunt.request)):
+            selected = np.array(self.selected(batch), order="C")
+            share_out(hunt, year, selected, rates, asked[0])
+            batch.year = first + year
+            self.advance(batch, asked, by_number, Span(*(each[year : year + 1] for each in span)))
+            if not np.array_equal(span.taken[year], asked[0]):
+                per_rate = np.divide(selected, asked[0], out=np.zeros_like(selected), where=asked[0] > 0)
+                for outcome, own in ((hunt.taken, span.taken[year] - asked[0]), (hunt.unmet, span.unmet[year])):
+                    outcome[year] += rates * sum(
+                        shares * x for shares, x in zip(hunt.mixing, own * per_rate, strict=True)
+                    )
+        hunt.females[:] = hunt.taken / 2
+        batch.year = first
+
     def select(self, draws: Ints) -> Self:
         """The model with one parameter draw for each replicate."""
         return self
@@ -84,7 +113,7 @@ class Model(ABC):
         """
         return None
 
-    def project(self, state: Floats, request: Floats, by_rate: Flags, component: Component = "1+") -> Span:
+    def project(self, state: Floats, request: Floats, by_rate: Flags, component: Seen = "1+") -> Span:
         """Advance `state` in place without chance."""
         request = np.ascontiguousarray(request, dtype=float)
         span = Span(*np.empty((4, *request.shape)))

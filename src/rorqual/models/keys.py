@@ -1,7 +1,8 @@
 """What the `[model]` section of every kind offers: the way to its dynamics, its equilibria and its fit."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Spec
@@ -9,6 +10,7 @@ from rorqual.core.spec import Spec
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
     from rorqual.models.reference import Reference
+    from rorqual.models.stocks import StocksSpec
 
 
 def above_capacity(key: str, depletion: float | None) -> list[str]:
@@ -21,7 +23,18 @@ def above_capacity(key: str, depletion: float | None) -> list[str]:
 class ModelSpec(Spec):
     """The `[model]` section of one kind of model."""
 
+    shared_by_stocks: ClassVar[tuple[str, ...]] = ()
+    """The keys in which stocks cannot differ. A kind that names any may have `stocks` and `dispersal`."""
+
     kind: str
+
+    @classmethod
+    def class_for(cls, keys: Mapping[str, Any]) -> type[Spec]:
+        if not cls.shared_by_stocks or all(keys.get(key) is None for key in ("stocks", "dispersal")):
+            return cls
+        from rorqual.models.stocks import StocksSpec
+
+        return StocksSpec
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -49,8 +62,13 @@ class ModelSpec(Spec):
         return None
 
     @property
-    def knows_maturity(self) -> bool:
-        """Whether a survey can count the mature animals alone."""
+    def components(self) -> tuple[str, ...]:
+        """The parts of a population that a survey can tell apart."""
+        return ("1+",)
+
+    @property
+    def has_sexes(self) -> bool:
+        """Whether a catch can take one sex."""
         return False
 
     @property
@@ -77,3 +95,7 @@ class ModelSpec(Spec):
     def fittable(self) -> "Fittable":
         """The model as a fit sees it."""
         raise InputError(f'[fit] cannot estimate a model of kind = "{self.kind}"; remove that section.')
+
+    def fittable_stocks(self, stocks: "StocksSpec") -> "Fittable":
+        """The same for several stocks, of which this is the first."""
+        raise InputError(f'[fit] cannot estimate stocks of kind = "{self.kind}"; remove that section.')

@@ -1,7 +1,7 @@
 """The reference analysis that any model gets, and that each kind of model extends."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import optimize
@@ -11,6 +11,9 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row, figure
 from rorqual.models import stability
 from rorqual.models.interface import Batch, Model
+
+if TYPE_CHECKING:
+    from rorqual.models.stocks import StocksSpec
 
 CURVE_POINTS = 101
 
@@ -70,6 +73,14 @@ class Reference:
     def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
         """`model` (this one, or its fitted draws) with K and MSYR multiplied by yearly factors from year 0."""
         raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")
+
+    def joined(self, members: list[Any], spec: "StocksSpec") -> Model:
+        """One model of several stocks, given their references, of which this is the first."""
+        raise NotImplementedError
+
+    def changed_together(self, members: list[Any], model: Any, capacity: Floats, productivity: Floats) -> Model:
+        """As `changed`, for the model that `joined` gave or its fitted draws."""
+        raise NotImplementedError
 
     def neighbours(self, distance: float) -> list["Reference"]:
         """For each independent error of a calibration, this model moved `distance` standard errors that way."""

@@ -30,7 +30,7 @@ def _survey(scenario: Scenario, rules: list[Rule]) -> Reasons:
         if scenario.data and scenario.data.abundance and not scenario.fit:
             idle["data.abundance"] = "there is no [fit] section, and no procedure uses surveys"
         return idle | _stated("survey", survey, "no procedure uses surveys")
-    if survey.component == "mature" and not scenario.model.knows_maturity:
+    if survey.component not in scenario.model.components:
         idle["survey.component"] = "this model does not tell mature animals from others"
     if not survey.cv:
         idle |= _stated("survey", survey, "survey.cv is 0", ["bias_of"])

@@ -205,8 +205,8 @@ class AgeStructuredSpec(Variation, ModelSpec):
         return self.varied or self.demographic
 
     @property
-    def knows_maturity(self) -> bool:
-        return True
+    def components(self) -> tuple[str, ...]:
+        return ("1+", "mature")
 
     def idle_keys(self, projected: bool) -> dict[str, str]:
         idle = self.idle_variation()

@@ -48,12 +48,26 @@ def growth_for_rate(rate: Numeric, before: float) -> Numeric:
     return rate / (1 - before * rate)
 
 
+@inline
+def _disperse(state: Floats, moving: Floats, i: int, before: Floats) -> None:
+    """Move animals between stocks, from the numbers before any has moved."""
+    draw = min(i, moving.shape[2] - 1)
+    for p in range(len(state)):
+        put(before, p, load(state, (p, i)))
+    for p in range(len(state)):
+        N = get(before, p)
+        for other in range(len(state)):
+            N += load(moving, (other, p, draw)) * get(before, other) - load(moving, (p, other, draw)) * get(before, p)
+        store(state, (p, i), N)
+
+
 @kernel
 def _advance(
     state: Floats,
     parameters: Floats,
     alpha: Floats,
     before: float,
+    moving: Floats,
     trend: Floats,
     noise: Floats,
     process: Floats,
@@ -68,11 +82,10 @@ def _advance(
     for i in range(0, count, WIDTH):
         draw = min(i, parameters.shape[2] - 1)
         for year in range(years):
-            k_factor, msyr_factor = trend[year, 0], trend[year, 1]
             for p in range(populations):
                 put(now, p, load(state, (p, i)))
             for p in range(populations):
-                N = get(now, p)
+                N, k_factor, msyr_factor = get(now, p), trend[year, 0], trend[year, min(1 + p, trend.shape[1] - 1)]
                 crowding = fill(0.0)
                 for other in range(populations):
                     crowding = fma(alpha[p, other], get(now, other), crowding)
@@ -91,6 +104,10 @@ def _advance(
                 store(abundance, (year, p, i), N)
                 store(taken, (year, p, i), removed)
                 store(unmet, (year, p, i), asked - removed)
+            if len(moving):
+                _disperse(state, moving, i, now)
+                for p in range(populations):
+                    store(abundance, (year, p, i), load(state, (p, i)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -103,10 +120,15 @@ class Surplus(Model):
     before: float = 0.0
     noise: Floats | None = None
     """(population, population): turns independent normal draws into each year's log errors in G."""
+    moving: Floats | None = None
+    """(from, to, draw): the share that disperses at the end of each year."""
     process_sd: Floats | None = None
     """(draw,): σ of a state-space fit, whose error comes after the removals and has median 1."""
     trend: Floats | None = None
-    """(year, 2): factors on K (with 1/alpha) and on r (with alpha). Both leave K*/K as it was."""
+    """(year, 2): factors on K (with 1/alpha) and on r (with alpha). Both leave K*/K as it was.
+
+    With further columns, each population has its own factor on r.
+    """
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         return batch.state, batch.state
@@ -117,9 +139,20 @@ class Surplus(Model):
         noise, process = self._factors(batch, years), np.empty((0, 0))
         if self.process_sd is not None and batch.streams is not None:
             process = np.exp(self.process_sd * batch.streams.normal("process", years))
+        moving = np.empty((0, 0, 0)) if self.moving is None else self.moving
         outputs = (span.abundance, span.taken, span.unmet)
         _advance(
-            batch.state, self.parameters, self.alpha, self.before, trend, noise, process, request, by_rate, *outputs
+            batch.state,
+            self.parameters,
+            self.alpha,
+            self.before,
+            moving,
+            trend,
+            noise,
+            process,
+            request,
+            by_rate,
+            *outputs,
         )
         span.surveyed[:] = span.abundance
 
@@ -139,7 +172,10 @@ class Surplus(Model):
         parameters = np.ascontiguousarray(self.parameters[:, :, draws])
         sd = None if self.process_sd is None else self.process_sd[draws]
         capacity = self.capacity[:, draws]
-        return replace(self, parameters=parameters, capacity=capacity, recovery_level=level, process_sd=sd)
+        moving = None if self.moving is None else np.ascontiguousarray(self.moving[:, :, draws])
+        return replace(
+            self, parameters=parameters, capacity=capacity, recovery_level=level, process_sd=sd, moving=moving
+        )
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
         K, r, z = self.parameters
@@ -147,3 +183,24 @@ class Surplus(Model):
         crowding = sum(effects[:, None] * (others * self.capacity)[:, [p]] for p, effects in enumerate(self.alpha.T))
         growth = r * (1 - (N / K) ** z) - crowding
         return np.asarray(N * equilibrium_rate(np.maximum(growth, 0), self.before))
+
+
+def side_by_side(stocks: list[Surplus]) -> Surplus:
+    """Models of one population each as one model, in which they do not compete. Their noise is independent."""
+
+    def stacked(field: str) -> Floats:
+        return np.concatenate([getattr(stock, field) for stock in stocks], axis=-2)
+
+    sigmas = [0.0 if stock.noise is None else stock.noise[0, 0] for stock in stocks]
+    return Surplus(
+        names=tuple(stock.names[0] for stock in stocks),
+        capacity=stacked("capacity"),
+        recovery_level=stacked("recovery_level"),
+        unexploited=stacked("unexploited"),
+        start=stacked("start"),
+        owner=np.arange(len(stocks)),
+        parameters=stacked("parameters"),
+        alpha=np.zeros((len(stocks), len(stocks))),
+        before=stocks[0].before,
+        noise=np.diag(sigmas) if any(sigmas) else None,
+    )

@@ -1,6 +1,7 @@
 """Yield and stability of the Pella-Tomlinson model (Polacheck 1982)."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
@@ -9,9 +10,12 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
 from rorqual.models.interface import Model
-from rorqual.models.pella_tomlinson.dynamics import Surplus, equilibrium_rate, growth_for_rate
+from rorqual.models.pella_tomlinson.dynamics import Surplus, equilibrium_rate, growth_for_rate, side_by_side
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, productivity
 from rorqual.models.reference import CURVE_POINTS, Reference, Truth, no_equilibrium, yield_curves
+
+if TYPE_CHECKING:
+    from rorqual.models.stocks import StocksSpec
 
 
 class PellaTomlinsonReference(Reference):
@@ -71,6 +75,15 @@ class PellaTomlinsonReference(Reference):
 
     def changed(self, model: Surplus, capacity: Floats, productivity: Floats) -> Model:
         return with_trend(model, capacity, self._r_factors(productivity))
+
+    def joined(self, members: list["PellaTomlinsonReference"], spec: "StocksSpec") -> Surplus:
+        model = side_by_side([member.model for member in members])
+        return replace(model, moving=spec.checked_moving(model.capacity)) if spec.dispersal else model
+
+    def changed_together(
+        self, members: list["PellaTomlinsonReference"], model: Surplus, capacity: Floats, productivity: Floats
+    ) -> Model:
+        return with_trend(model, capacity, np.column_stack([member._r_factors(productivity) for member in members]))
 
     def _r_factors(self, factors: Floats) -> Floats:
         """The factors on r that multiply MSYR by `factors`, z held."""

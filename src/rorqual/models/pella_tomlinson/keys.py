@@ -100,6 +100,8 @@ class Growth(Spec):
 class PellaTomlinsonSpec(Growth, ModelSpec):
     """`kind = "pella-tomlinson"`."""
 
+    shared_by_stocks = ("timing",)
+
     name: Name | None = None
     K: Positive | None = None
     timing: Literal["after", "split", "before"] = "after"

@@ -1,0 +1,66 @@
+"""Stocks with dispersal in the Pella-Tomlinson model, and how a catch in an area falls on any model."""
+
+import numpy as np
+import pytest
+from helpers import MODELS, catch, every_model, paths, run, warned
+from pytest import approx
+
+import rorqual
+from rorqual.models.areas import Hunt
+from rorqual.models.catalogue import MODELS as KINDS
+from rorqual.models.interface import Batch, Span
+
+STOCKS = [{"name": "A", "K": 3000, "msyr": 0.04, "depletion": 0.5}, {"name": "B", "K": 1000}]
+TWO = {"kind": "pella-tomlinson", "r": 0.02, "z": 2, "stocks": STOCKS}
+LINK = [{"between": ["A", "B"], "rate": 0.02}]
+
+
+def test_stocks_without_dispersal_are_the_single_models():
+    both = run(TWO, catch(10), years=30, change={"msyr": {"years": [20], "factors": [0.5]}})
+    for p, own in enumerate(STOCKS):
+        keys = {"kind": "pella-tomlinson", "z": 2} | own | ({} if "msyr" in own else {"r": 0.02})
+        alone = run(keys, catch(10), years=30, change={"msyr": {"years": [20], "factors": [0.5]}})
+        assert paths(both)[p] == approx(paths(alone)[0])
+        assert both.select(analysis="reference", population=own["name"]) == alone.select(analysis="reference")
+
+
+def test_dispersal_follows_its_equation():
+    K, r, N = np.array([3000.0, 1000.0]), np.array([0.06, 0.02]), np.array([1500.0, 1000.0])
+    for _ in range(40):
+        N = N + r * N * (1 - (N / K) ** 2) - 10
+        leaving = 0.02 * K.sum() / (2 * K) * N
+        N = N - leaving + leaving[::-1]
+    assert paths(run(TWO | {"dispersal": LINK}, catch(10), years=40))[:, 0, -1] == approx(N)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"dispersal": [{"between": ["A", "B"], "rate": 0.6}]}, "would empty B"),
+        ({"dispersal": [{"between": ["A", "C"], "rate": 0.1}]}, "no population is called 'C'.*A, B"),
+        ({"dispersal": LINK * 2}, "listed twice"),
+        ({"stocks": None, "K": 10, "dispersal": LINK}, "stocks must be a list"),
+        ({"stocks": [STOCKS[0], STOCKS[0]]}, "different names"),
+        ({"stocks": [STOCKS[0], STOCKS[1] | {"timing": "split"}]}, "timing must be the same"),
+        ({"stocks": [STOCKS[0], STOCKS[1] | {"K": -1}]}, r"stocks\[1\].K"),
+    ],
+)
+def test_impossible_stocks_are_refused(keys, words):
+    with pytest.raises(rorqual.InputError, match=words):
+        run(TWO | keys)
+
+
+def test_a_key_that_every_stock_overrides_is_warned_of():
+    assert warned(run(TWO | {"K": 5}, catch(1)), "model.K has no effect") and not run(TWO, catch(1)).warnings
+
+
+@every_model
+def test_every_animal_asked_of_an_area_is_taken_or_unmet(model):
+    resolved, random = KINDS[model["kind"]].check(MODELS[model["kind"]]).resolve(1).model, np.random.default_rng(1)
+    populations, count = len(resolved.names), 21
+    mixing = random.dirichlet(np.ones(3), (populations, count)).transpose(0, 2, 1).copy()
+    request = random.random((15, 3, 1, count)) ** 4 * resolved.capacity.sum() * 0.3
+    hunt, span = Hunt.of(mixing, request, np.zeros(3, dtype=bool)), Span(*np.empty((4, 15, populations, count)))
+    resolved.advance_in_areas(Batch(np.tile(resolved.unexploited, count)), hunt, span)
+    assert hunt.unmet.any() and hunt.taken + hunt.unmet == approx(request[:, :, 0])
+    assert hunt.taken.sum(axis=1) == approx(span.taken.sum(axis=1))
