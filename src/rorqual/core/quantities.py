@@ -73,6 +73,7 @@ _FIT = {
     "log_marginal_likelihood": Quantity(
         "log evidence", "", "logarithm of the likelihood's mean over the prior", "higher"
     ),
+    "weight": Quantity("weight", FRACTION, "the trial's share of the average"),
     "catch_multiplier": Quantity("catch multiplier", "", "true removals over recorded ones"),
     "range_multiplier": Quantity("range multiplier", "", "factor on the catches of the catch range"),
     "range_position": Quantity("place in the catch range", FRACTION, "0 at the low catches, and 1 at the high ones"),

@@ -11,7 +11,16 @@ import jinja2
 
 from rorqual.core import progress
 from rorqual.core.version import VERSION
-from rorqual.report import design_figures, drawing, fit_figures, reference_figures, simulation_figures, tables, words
+from rorqual.report import (
+    average_figures,
+    design_figures,
+    drawing,
+    fit_figures,
+    reference_figures,
+    simulation_figures,
+    tables,
+    words,
+)
 from rorqual.report.drawing import Chart
 from rorqual.results.summary import Results
 
@@ -41,6 +50,7 @@ def _charts(results: Results) -> Iterator[Chart]:
     dataset = results.dataset
     if "tune_value" in dataset:
         yield design_figures.tuning(results)
+    yield from average_figures.charts(results)
     case = dataset.isel(case=0)
     note = f" This is the trial ({dataset.trial.values[0]})." if dataset.sizes["case"] > 1 else ""
     for chart in (*fit_figures.charts(case), *reference_figures.charts(case)):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rorqual.core.findings import figure
 from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.report import averages
 from rorqual.report.trials import depletion_base, extinction_level
 from rorqual.report.words import Row, grouped, trial_label
 from rorqual.results.summary import Results
@@ -123,7 +124,8 @@ def short(results: Results) -> list[Table]:
     if results.dataset.sizes["case"] > 1 and results.select(analysis="simulation"):
         fit = reference = []
     statistics = ("final_depletion", "total_catch", "recovery_probability", "extinction_probability")
-    tables = _listing(results, "Fit" if fit else "Reference points", fit or reference)
+    tables = without_empty(*averages.comparison(results)[:3])
+    tables = tables or _listing(results, "Fit" if fit else "Reference points", fit or reference)
     tables += _listing(results, "Recovery experiment", results.select(analysis="recovery"))
     plain = [Table(each.title, [x for x in each.header if x != "meaning"], each.rows) for each in tables]
     return [each._replace(rows=[row[: len(each.header)] for row in each.rows]) for each in plain] + _comparison(
@@ -147,10 +149,14 @@ def full(results: Results) -> list[Table]:
             "Bases: alone, without competitors; held, with them held at the target; free, with them unexploited; "
             "joint, at the greatest summed yield. MSYL is a fraction of K*, except when alone."
         )
+    pooled = [row for rows in averages.pooled_rows(results).values() for row in rows]
     extra = ("extinction_time", "unmet_catch", "history_catch")
     others = [row for row in results.select(analysis="simulation") if row["quantity"] in extra]
     return [
         *_listing(results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."),
+        *without_empty(*averages.comparison(results)),
+        *_listing(results, "Average: fit", [row for row in pooled if "procedure" not in row]),
+        *_listing(results, "Average: projections", [row for row in pooled if "procedure" in row]),
         *_comparison(results, _STATISTICS),
         *_listing(results, "Fit", results.select(analysis="fit"), fit),
         *_listing(results, "Diagnostics", results.select(analysis="diagnostics")),

@@ -7,7 +7,7 @@ import numpy as np
 
 from rorqual.core.findings import figure, percent
 from rorqual.core.quantities import describe
-from rorqual.report import diagnostic_words, trials
+from rorqual.report import averages, diagnostic_words, trials
 from rorqual.results.summary import Results
 from rorqual.simulation.keys import SimulationSpec
 
@@ -302,7 +302,7 @@ def answer(results: Results) -> list[str]:
             name = _trial_name(first_case(results, analysis)[0])
             own = [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in own]
         described += own
-    sentences = _tuning(results) + described + _simulation(results)
+    sentences = averages.sentences(results, _MOST) + _tuning(results) + described + _simulation(results)
     return sentences or [
         "The reference points are in the table below. Add a [simulation] section to project the model."
     ]

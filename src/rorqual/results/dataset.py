@@ -62,6 +62,8 @@ MEANINGS = {
     "recovery_true": "true abundance in the recovery experiment",
     "recovery_fitted": "the single-species fit to exact monitoring",
     "recovery_monitored": "1 in the years that are monitored",
+    **{f"average_{name}": f"{name}, pooled over the trials" for name in ("abundance", "depletion", "catch")},
+    **{f"average_fit_abundance{end}": f"fit_abundance{end}, pooled over the trials" for end in ("", "_low", "_high")},
     "tune_value": "the value of the tuned key",
     "tune_quantity": "the quantity at that value",
     "tune_se": "its Monte Carlo standard error",

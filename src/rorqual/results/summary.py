@@ -36,11 +36,16 @@ class Summary:
             for row in self.rows
             if all(row.get(label) == value for label, value in labels.items())
             and all(row["trial"].get(key) == value for key, value in trial.items() if "trial" in row)
+            and not (trial and row["analysis"] == "average" and "trial" not in row)
         ]
 
     def value(self, quantity: str, **labels: Any) -> float:
-        """The value of the one row that `select` finds. Where a fit also reports the quantity, it is the fit's."""
+        """The value of the one row that `select` finds. Where a fit also reports the quantity, it is the fit's.
+
+        Where there is an average and no trial is named, it is the average's.
+        """
         rows = self.select(quantity, **labels)
+        rows = [row for row in rows if row["analysis"] == "average"] or rows
         if {row["analysis"] for row in rows} == {"fit", "reference"}:
             rows = [row for row in rows if row["analysis"] == "fit"]
         if len(rows) == 1:

@@ -5,14 +5,16 @@ Trials that differ only in how they are simulated share one case.
 
 from dataclasses import dataclass
 
-from rorqual.assessment import fitting
+from rorqual.assessment import bayes, fitting, mle
 from rorqual.assessment.fitting import Fit
+from rorqual.assessment.problem import Problem
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
 from rorqual.core.data import Data
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
 from rorqual.models.reference import Reference
+from rorqual.running.average.fits import draws_of
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation.calendar import FIRST_DATED_YEAR, REACH, Calendar
@@ -26,6 +28,8 @@ class Case:
     reference: Reference
     fit: Fit | None
     findings: Findings
+    draws: Findings
+    """The fit's draws, if they are to be pooled."""
 
 
 def _early_survey(scenario: Scenario) -> int:
@@ -55,14 +59,17 @@ def population_labels(names: tuple[str, ...]) -> list[str]:
     return [name or "population" for name in names]
 
 
-def prepare(trial: Trial, data: Data, curves: bool) -> Case:
+def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
     """Fit the model if that is asked for, and find its reference points at the estimates."""
     scenario, found, fit = trial.scenario, Findings(), None
-    model = scenario.model
+    model, draws = scenario.model, Findings()
     with located(trial.place):
         found.warnings += model.start_warnings()
         if scenario.fit:
             fit = fitting.fit(model.fittable(), scenario.fit, data, scenario.seed, _recent_years(scenario, data))
+            if averaged:
+                method = bayes if scenario.fit.method == "bayes" else mle
+                draws = draws_of(method.estimate(Problem.of(model.fittable(), scenario.fit, data), scenario.seed))
             model = fit.best
         progress.say("Finding reference points")
         with located("model"):
@@ -75,4 +82,4 @@ def prepare(trial: Trial, data: Data, curves: bool) -> Case:
         if scenario.recovery:
             found.add(experiment(scenario.recovery, model, reference, scenario.seed))
     found.label("population", population_labels(model.names))
-    return Case(reference, fit, found)
+    return Case(reference, fit, found, draws)

@@ -19,6 +19,8 @@ class Outcome(NamedTuple):
 
     case: Findings
     simulation: Findings
+    for_average: Findings
+    """Its draws and replicates, if they are to be pooled."""
 
 
 def _values(part: Findings, name: str) -> np.ndarray[Any, Any]:
@@ -111,7 +113,7 @@ def _rows(trials: Sequence[Trial], outcomes: Sequence[Outcome], one_case: bool) 
     """Every row, with its trial. A case that every simulated trial shares is reported once, without a trial."""
     shared = one_case and any(outcome.simulation.rows for outcome in outcomes)
     rows = list(outcomes[0].case.rows) if shared else []
-    for trial, (case, simulation) in zip(trials, outcomes, strict=True):
+    for trial, (case, simulation, _) in zip(trials, outcomes, strict=True):
         own = simulation.rows if shared else case.rows + simulation.rows
         rows += [replace(row, trial=trial.keys or None) for row in own]
     return rows
@@ -120,7 +122,7 @@ def _rows(trials: Sequence[Trial], outcomes: Sequence[Outcome], one_case: bool) 
 def _warnings(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[str]:
     """Each warning once. It names its trials, unless it holds for all."""
     warned: dict[str, list[str]] = {}
-    for trial, (case, simulation) in zip(trials, outcomes, strict=True):
+    for trial, (case, simulation, _) in zip(trials, outcomes, strict=True):
         for warning in dict.fromkeys(case.warnings + simulation.warnings):
             warned.setdefault(warning, []).append(trial.label)
     warnings = []

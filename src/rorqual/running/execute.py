@@ -15,6 +15,7 @@ from rorqual.results.checkpoints import Checkpoints
 from rorqual.results.dataset import to_dataset
 from rorqual.results.summary import Results
 from rorqual.running import idle, workers
+from rorqual.running.average import checks, pooling
 from rorqual.running.collect import combine, stack
 from rorqual.running.trials import LIBRARIES, Runner
 from rorqual.running.tuning import OutOfBounds, Tuner
@@ -126,14 +127,19 @@ def execute(
         written = _with_functions(source.written, functions)
         study = Study.parse(written)
         trials, tuning = _checked_trials(study, source, functions), Findings()
+        if average := study.design.average:
+            checks.check(average, trials, source.tables)
         overwritten = study.overwritten(trials, source.overrides)
     with workers.start(threads, scheduler) as team, located(source.file):
         tune = study.design.tune
-        runner = Runner(source.tables, team, functions, curves, checkpoints if tune or len(trials) > 1 else None)
+        saved = checkpoints if tune or len(trials) > 1 else None
+        runner = Runner(source.tables, team, functions, curves, saved, averaged=bool(average))
         if tune:
             trials, tuning = _tune(tune, study, replace(runner, curves=False))
         outcomes = runner.run(trials)
         found = combine(trials, outcomes)
+        if average:
+            found.add(pooling.averages(average, trials, outcomes))
     found.warnings[:0] = source.warnings + overwritten + idle.warnings(study.design, trials, outcomes, functions)
     found.add(tuning)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from rorqual.core import progress
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
+from rorqual.running.average.replicates import replicates_of
 from rorqual.running.case import population_labels
 from rorqual.running.collect import Outcome, stack
 from rorqual.scenario.design import Trial
@@ -45,6 +46,7 @@ class Job:
     trial: Trial
     outcome: Outcome
     procedures: list[ProcedureRuns]
+    averaged: bool
 
     def tasks(self) -> Iterator[tuple[Plan, range]]:
         """Every block, in the order in which `finish` takes their results."""
@@ -60,9 +62,10 @@ class Job:
             name = own.plan.name
             what = f"{which_trial}{name}"
             with located(self.trial.place):
-                summary = summarise(
-                    own.plan, own.receive(results, what), [run.receive(results, what) for run in neighbours]
-                )
+                blocks = list(own.receive(results, what))
+                summary = summarise(own.plan, blocks, [run.receive(results, what) for run in neighbours])
+            if self.averaged:
+                self.outcome.for_average.add(replicates_of(own.plan, blocks, calibrated=bool(neighbours)))
             summary.add(equilibria)
             warnings = [f"{name}: {text}" for text in summary.warnings]
             found.add(Findings(summary.rows, warnings), procedure=name)

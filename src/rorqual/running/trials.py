@@ -10,6 +10,7 @@ from typing import Any
 from rorqual.core import progress
 from rorqual.core.data import Data
 from rorqual.core.errors import located
+from rorqual.core.findings import Findings
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.running import plans
@@ -36,6 +37,8 @@ class Runner:
     functions: dict[str, Any]
     curves: bool
     checkpoints: Checkpoints | None = None
+    averaged: bool = False
+    """Whether each outcome keeps its draws and replicates."""
     _latest_case: dict[str, Case] = field(default_factory=dict, init=False)
     """Kept by its key from one call of `run` to the next, so that a search does not fit the model at every step."""
     _saved_in_this_run: set[str] = field(default_factory=set)
@@ -67,7 +70,7 @@ class Runner:
         """For each trial, a hash of all on which its outcome depends."""
         for trial in trials:
             self.data(trial)  # a table is hashed only once it has been read
-        shared = [self.tables.storable(), source_fingerprint(), versions(*LIBRARIES), only, self.curves]
+        shared = [self.tables.storable(), source_fingerprint(), versions(*LIBRARIES), only, self.curves, self.averaged]
         common = _hash(json.dumps(shared))
         return [_hash(common + trial.scenario.model_dump_json()) for trial in trials]
 
@@ -80,7 +83,7 @@ class Runner:
         for key, trial in zip(keys, trials, strict=True):
             if key not in held:
                 to_prepare.setdefault(key, trial)
-        tasks = [(trial, self.data(trial), self.curves) for trial in to_prepare.values()]
+        tasks = [(trial, self.data(trial), self.curves, self.averaged) for trial in to_prepare.values()]
         prepared = self.workers.map(prepare, tasks, here=True)  # in order of first use
         for at, key in enumerate(keys):
             if key not in held:
@@ -106,7 +109,9 @@ class Runner:
             ProcedureRuns(in_blocks(plan), [in_blocks(each) for each in neighbours[plan.name]], equilibria)
             for plan, equilibria in planned
         ]
-        return Job(trial, Outcome(case.findings, found), procedures)
+        for_average = Findings()
+        for_average.add(case.draws)
+        return Job(trial, Outcome(case.findings, found, for_average), procedures, self.averaged)
 
     def _outcomes(self, trials: list[Trial], only: str | None, done: int) -> Iterator[Outcome]:
         """Feed the workers blocks from as many trials ahead as keeps them busy, and gather them in order.

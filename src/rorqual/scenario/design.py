@@ -1,4 +1,4 @@
-"""From one scenario to its trials: `[sweep]`, `[[trial]]` and the keys of `[tune]`."""
+"""From one scenario to its trials: `[sweep]`, `[[trial]]` and the keys of `[tune]` and `[average]`."""
 
 import itertools
 import json
@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictStr, model_validator
+from pydantic import AfterValidator, Field, StrictStr, model_validator
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError, choices, located
@@ -37,12 +37,36 @@ class TuneSpec(Spec):
         return self
 
 
+def _weights(value: Any) -> Any:
+    sizes = list(value.values()) if isinstance(value, dict) else []
+    legal = all(type(size) in (int, float) and 0 <= size < 1e300 for size in sizes) and any(sizes)
+    if legal or value in ("evidence", "equal"):
+        return value
+    raise ValueError('must be "evidence", "equal", or a table by trial name of numbers that are 0 or more, not all 0')
+
+
+class AverageSpec(Spec):
+    """`[average]`."""
+
+    weights: Annotated[Any, AfterValidator(_weights)]
+
+    def check_names(self, names: list[Any]) -> None:
+        """Refuse weights that do not match the named trials."""
+        if len(names) < 2:
+            raise ValueError("[average] pools the named trials, so it needs at least two [[trial]] sections")
+        if isinstance(self.weights, dict) and set(self.weights) != set(names):
+            raise ValueError(
+                f"average.weights names {list(self.weights)}, but the trials are {names}; give each a weight, if only 0"
+            )
+
+
 class Design(Spec):
     """The sections that make several trials of one scenario."""
 
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}  # noqa: RUF012 (pydantic copies defaults)
     trial: list[dict[str, Any]] = []  # noqa: RUF012
     tune: TuneSpec | None = None
+    average: AverageSpec | None = None
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -70,6 +94,13 @@ class Design(Spec):
         for trial in self.trial:
             for key in flatten(trial).keys() & self.sweep.keys():
                 raise ValueError(f"{key} is set by both [sweep] and the trial {trial['name']!r}; keep one of them")
+        if self.average:
+            self.average.check_names(names)
+        if self.average and self.tune:
+            raise ValueError(
+                "[tune] cannot be used with [average], since each trial would get its own tuned value. "
+                "Put that key in [sweep] instead, and read its value from the averages"
+            )
         return self
 
     def settings(self) -> list[dict[str, Any]]:
@@ -85,6 +116,8 @@ class Trial:
     keys: dict[str, Any]
     label: str
     scenario: Scenario
+    swept: tuple[str, ...] = ()
+    """Which of its keys come from `[sweep]`."""
 
     @property
     def place(self) -> str:
@@ -124,7 +157,8 @@ class Study:
         label = self.label(keys)
         with located(_place(label)):
             clashes.check(self.sections, self._values(keys))
-            return Trial(keys, label, Scenario.check(with_keys(self.sections, self._values(keys))))
+            scenario = Scenario.check(with_keys(self.sections, self._values(keys)))
+        return Trial(keys, label, scenario, tuple(self.design.sweep))
 
     def _values(self, keys: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in keys.items() if key != "name" or not self.design.trial}

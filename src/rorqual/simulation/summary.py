@@ -69,10 +69,13 @@ def _shortfall_warning(plan: Plan, who: str, scores: Scores) -> str:
     )
 
 
-def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sample = INDEPENDENT) -> Findings:
-    """The rows and warnings of one population, from its own scores."""
-    name, found = plan.model.names[p], Findings()
-    who = name or "the population"
+def has_recovery_goal(plan: Plan, p: int) -> bool:
+    """Whether a population has a level to recover to."""
+    return plan.model.recovery_level is not None or p in recovery_levels(plan)
+
+
+def statistics(name: str, scores: Scores, has_yield: bool, has_goal: bool, sample: Sample) -> list[Row]:
+    """The rows of one population, from its own scores."""
     spreads = {
         "final_depletion": scores.final_depletion,
         "lowest_depletion": scores.lowest_depletion,
@@ -81,26 +84,34 @@ def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sam
     }
     if has_yield:
         spreads["continuing_catch"] = scores.continuing_catch
-    found.rows += [distribution("simulation", quantity, values, name, sample) for quantity, values in spreads.items()]
+    rows = [distribution("simulation", quantity, values, name, sample) for quantity, values in spreads.items()]
     if aav := _aav(scores, name, sample):
-        found.rows.append(aav)
-    else:
-        found.warnings.append(f"AAV is left out for {who}, because only the last year has a catch.")
-    if plan.model.recovery_level is not None or p in recovery_levels(plan):
-        found.rows.append(_probability("recovery_probability", scores.recovered, name, sample))
+        rows.append(aav)
+    if has_goal:
+        rows.append(_probability("recovery_probability", scores.recovered, name, sample))
 
     extinct = scores.extinction_year < NEVER
-    found.rows.append(_probability("extinction_probability", extinct, name, sample))
+    rows.append(_probability("extinction_probability", extinct, name, sample))
     if extinct.any():
         times = scores.extinction_year[extinct]
-        found.rows.append(distribution("simulation", "extinction_time", times, name, sample.among(extinct)))
+        rows.append(distribution("simulation", "extinction_time", times, name, sample.among(extinct)))
 
     short = scores.shortfall_year < NEVER
-    found.rows.append(_probability("shortfall_probability", short, name, sample))
+    rows.append(_probability("shortfall_probability", short, name, sample))
     if short.any():
-        found.rows.append(distribution("simulation", "unmet_catch", scores.unmet_catch, name, sample))
-        found.warnings.append(_shortfall_warning(plan, who, scores))
+        rows.append(distribution("simulation", "unmet_catch", scores.unmet_catch, name, sample))
+    return rows
 
+
+def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sample = INDEPENDENT) -> Findings:
+    """The rows and warnings of one population."""
+    name = plan.model.names[p]
+    who = name or "the population"
+    found = Findings(statistics(name, scores, has_yield, has_recovery_goal(plan, p), sample))
+    if not any(row.quantity == "aav" for row in found.rows):
+        found.warnings.append(f"AAV is left out for {who}, because only the last year has a catch.")
+    if (scores.shortfall_year < NEVER).any():
+        found.warnings.append(_shortfall_warning(plan, who, scores))
     if not plan.model.capacity[p].all():
         found.warnings.append(f"There are no {who} at the start, so their depletion is given as 0.")
     elif (scores.extinction_year == 0).any():
@@ -117,13 +128,18 @@ def _every_year(values: Floats, years: int) -> Floats:
     return np.concatenate([values, np.full((missing, *values.shape[1:]), np.nan)])
 
 
+def band(values: Floats, years: int) -> Floats:
+    """(year, population, quantile) from (year, population, replicate). The values are sorted in place."""
+    values.sort()
+    return _every_year(_quantiles(values, QUANTILES), years)
+
+
 def _bands(plan: Plan, blocks: list[Block]) -> Findings:
     """The quantiles of abundance, depletion and catch in each year."""
     found, years, bands = Findings(), plan.simulation.years, {}
     for name in blocks[0].banded:
         values = np.concatenate([block.banded[name] for block in blocks], axis=-1)
-        values.sort()
-        bands[name] = _every_year(_quantiles(values, QUANTILES), years)
+        bands[name] = band(values, years)
     if "abundance" not in bands:
         bands["abundance"] = bands["depletion"] * plan.k_factor[:, None, None] * plan.model.capacity[:, :1]
     for name, values in bands.items():

@@ -1,0 +1,64 @@
+"""Figures of several fits, and of an average's projections."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rorqual.report.averages import fitted_trials
+from rorqual.report.drawing import GREY, Chart, bands, label, legend, line, name_axes, panels
+from rorqual.results.summary import Results
+
+_MOST_FITS = 12
+_MOST_PANELS = 8
+
+
+def _which_average(dataset: Any) -> str:
+    return f" The average is that at {dataset.average.values[0]}." if dataset.sizes.get("average", 1) > 1 else ""
+
+
+def _fits(results: Results, fitted: dict[int, tuple[str, Any]]) -> Chart:
+    dataset = results.dataset
+    figure, axes = panels(2, height=3.4 + 0.08 * min(len(fitted), _MOST_FITS))
+    observed = "observation_year" in dataset
+    recent = np.nanmin(dataset.observation_year) - 2 if observed else dataset.fit_year.values[-1] - 30
+    for panel, first, title in zip(axes, (None, recent), ("The whole history", "Recent years"), strict=True):
+        part = dataset.sel(fit_year=slice(first, None))
+        for place, (case, (name, _)) in enumerate(list(fitted.items())[:_MOST_FITS]):
+            style = line(place) | ({"color": GREY} if place % 7 == 6 else {})  # black is the average's
+            panel.plot(part.fit_year, part.fit_abundance.isel(case=case), linewidth=1.2, label=label(name), **style)
+        if "average_fit_abundance" in part:
+            pooled = part.isel(average=0)
+            panel.plot(part.fit_year, pooled.average_fit_abundance, "k", linewidth=2.4, label="average", zorder=1.9)
+            low, high = pooled.average_fit_abundance_low, pooled.average_fit_abundance_high
+            if low.notnull().any():
+                panel.fill_between(part.fit_year, low, high, color=GREY, alpha=0.15, lw=0, label="its 95% interval")
+        name_axes(panel, "Year", "Abundance", title)
+    legend(figure)
+    caption = "The abundance by each fit: its posterior median, or its best fit."
+    caption += f" These are the first {_MOST_FITS} of {len(fitted)}." * (len(fitted) > _MOST_FITS)
+    return Chart("fits", figure, caption + _which_average(dataset))
+
+
+def _projections(dataset: Any) -> Chart | None:
+    pooled = dataset.average_depletion.isel(average=0).stack(pair=("procedure", "population")).dropna("pair", how="all")
+    pairs = pooled.pair.values[:_MOST_PANELS]
+    if not len(pairs):
+        return None
+    figure, axes = panels(len(pairs), height=2.6, sharey=True)
+    for panel, (procedure, population) in zip(axes, pairs, strict=True):
+        bands(panel, pooled.year.values, pooled.sel(pair=(procedure, population)).values)
+    for panel, (procedure, population) in zip(axes, pairs, strict=True):  # once the shared axis has its range
+        name_axes(panel, "Year", "Depletion", procedure + f", {population}" * (dataset.sizes["population"] > 1))
+    legend(figure)
+    caption = "Projected depletion, pooled over the trials by their weights."
+    caption += f" These are the first {_MOST_PANELS} panels." * (pooled.sizes["pair"] > _MOST_PANELS)
+    return Chart("average", figure, caption + _which_average(dataset))
+
+
+def charts(results: Results) -> Iterator[Chart]:
+    """The paths of the fits if there are several, and the pooled projections if there are any."""
+    if len(fitted := fitted_trials(results)) > 1:
+        yield _fits(results, fitted)
+    if "average_depletion" in results.dataset and (chart := _projections(results.dataset)):
+        yield chart

@@ -1,0 +1,122 @@
+"""Several fits side by side, and the average over trials: sentences and tables."""
+
+import json
+from typing import Any
+
+from rorqual.core.findings import figure, percent
+from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.report.trials import Keys, every_trial
+from rorqual.results.summary import Results
+
+Row = dict[str, Any]
+Cells = tuple[str, list[str], list[list[str]], str]
+"""A table's title, header, rows and caption."""
+_ESTIMATES = ("K", "r", "abundance", "depletion")
+_SCORES = ("aic", "log_marginal_likelihood", "weight")
+
+
+def fitted_trials(results: Results) -> dict[int, tuple[str, Keys]]:
+    """For each case that has a fit, the label and keys of its first trial."""
+    dataset, found = results.dataset, dict[int, tuple[str, Keys]]()
+    if "fit_abundance" in dataset:
+        fitted = dataset.fit_abundance.notnull().any("fit_year").values
+        for case, label, keys in zip(
+            dataset.trial_case.values, dataset.trial.values, every_trial(results), strict=True
+        ):
+            if fitted[int(case)]:
+                found.setdefault(int(case), (str(label), keys))
+    return found
+
+
+def pooled_rows(results: Results) -> dict[str, list[Row]]:
+    """The rows of each average, without its weights, by its label."""
+    found: dict[str, list[Row]] = {}
+    for row in results.select(analysis="average"):
+        if row["quantity"] != "weight":
+            found.setdefault(json.dumps(row.get("trial")), []).append(row)
+    return dict(zip(map(str, results.dataset.average.values), found.values(), strict=True)) if found else {}
+
+
+def _cell(row: Row | None) -> str:
+    if row is None:
+        return ""
+    if row["quantity"] in _SCORES:
+        digits = 3 if row["quantity"] == "weight" else 2
+        return f"{row['value']:.{digits}f}" + (f"\n± {figure(row['se'], 1)}" if row.get("se", 0) > 1e-6 else "")
+    if "low" not in row or row["low"] == row["high"] or describe(row["quantity"]).unit == PROBABILITY:
+        return figure(row["value"])
+    return f"{figure(row['value'])}\n({figure(row['low'])} to {figure(row['high'])})"
+
+
+def comparison(results: Results) -> Cells:
+    """One line for each fit, or each weighed trial, and one for each average of fits."""
+    averages = pooled_rows(results)
+    listed = list(fitted_trials(results).values())
+    if averages:
+        listed = list(zip(map(str, results.dataset.trial.values), every_trial(results), strict=True))
+    by_trial: dict[str, list[Row]] = {}
+    for row in results.select(analysis="fit") + results.select("weight", analysis="average"):
+        by_trial.setdefault(json.dumps(row.get("trial")), []).append(row)
+    lines = [(label, by_trial.get("null", []) + by_trial.get(json.dumps(keys), [])) for label, keys in listed]
+    if fitted := "fit_abundance" in results.dataset:
+        lines += [(label if label == "average" else f"average, {label}", rows) for label, rows in averages.items()]
+    years = {row["year"] for _, rows in lines for row in rows if row["quantity"] == "abundance"}
+    cells = []
+    for label, rows in lines if len(lines) > 1 else ():
+        own = {row["quantity"]: row for row in rows}
+        year = str(own["abundance"]["year"]) if len(years) > 1 and "abundance" in own else ""
+        cells.append([label, year, *(_cell(own.get(name)) for name in _ESTIMATES + _SCORES)])
+    when = f" in {min(years)}" if len(years) == 1 else ""
+    header = ["trial", "year", "K", "r", f"abundance{when}", f"depletion{when}", "AIC", "log evidence", "weight"]
+    if not fitted:
+        return "Weights of the trials", header, cells, ""
+    caption = (
+        "Estimates with 95% intervals. A lower AIC or a higher evidence is better, but only among fits to the same "
+        "observations; evidence also needs the same flat priors."
+    )
+    return "Comparison of fits", header, cells, caption
+
+
+def _spread(row: Row, as_percent: bool = False) -> str:
+    style = percent if as_percent else figure
+    value, low, high = (style(row[end if end in row else "value"]) for end in ("value", "low", "high"))
+    return value if low == high else f"{value} ({row['level']:.0%} interval {low} to {high})"
+
+
+def _pooled_fit(rows: dict[str, Row]) -> str:
+    text = (
+        f"the population numbered {_spread(rows['K'])} before exploitation. In {rows['abundance']['year']} it "
+        f"numbered {_spread(rows['abundance'])}, which is {_spread(rows['depletion'], True)} of that."
+    )
+    single = " These are weighted means of the estimates, and leave out what is not known about the stock."
+    return text if "low" in rows["K"] else text + single
+
+
+def sentences(results: Results, most: int) -> list[str]:
+    """The pooled results, for up to `most` averages and procedures."""
+    averages, found = pooled_rows(results), []
+    if not averages:
+        return []
+    rule = results.scenario["average"]["weights"]
+    how = "with the stated weights" if isinstance(rule, dict) else "by evidence" if rule == "evidence" else "equally"
+    count = results.dataset.sizes["trial"] // len(averages)
+    for label, rows in averages.items():
+        where = f" at {label}" * (label != "average")
+        parts: dict[tuple[str, str], dict[str, Row]] = {}
+        for row in rows:
+            parts.setdefault((row.get("procedure", ""), row.get("population", "")), {})[row["quantity"]] = row
+        for (procedure, name), own in parts.items():
+            opening = f"Averaged over the {count} trials {how}{where}, "
+            if not procedure:
+                found.append(opening + _pooled_fit(own))
+                continue
+            text = (
+                f"{opening}under “{procedure}” {name or 'the population'} ends at a depletion of "
+                f"{_spread(own['final_depletion'], True)}."
+            )
+            if recovery := own.get("recovery_probability"):
+                text += f" It meets the recovery goal in {percent(recovery['value'])} of replicates."
+            if risk := own["extinction_probability"]["value"]:
+                text += f" It falls below the extinction level in {percent(risk)} of replicates."
+            found.append(text)
+    return found[:most] + ["The other averages are in the tables."] * (len(found) > most)

@@ -1,0 +1,1 @@
+"""`[average]`: the named trials pooled by weight."""

@@ -1,0 +1,35 @@
+"""One average for each swept combination."""
+
+from collections.abc import Sequence
+
+from rorqual.core.findings import Findings
+from rorqual.running.average import fits, replicates
+from rorqual.running.average.checks import groups, swept_keys
+from rorqual.running.average.weights import weigh
+from rorqual.running.collect import Outcome, stack
+from rorqual.scenario.design import AverageSpec, Trial
+
+
+def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) -> Findings:
+    weights, found = weigh(spec, trials, [outcome.case for outcome in outcomes])
+    scenario, parts = trials[0].scenario, [outcome.for_average for outcome in outcomes]
+    labels = {"analysis": "average", "trial": swept_keys(trials[0]) or None}
+    if scenario.fit:
+        found.add(fits.pool(parts, weights), **labels)
+    if scenario.simulation:
+        procedures = list(dict.fromkeys(procedure.name for procedure in scenario.procedure))
+        found.add(replicates.pool(parts, procedures, scenario.model.names, weights, scenario.seed), **labels)
+    return found
+
+
+def averages(spec: AverageSpec, trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> Findings:
+    """The rows of every average, and their arrays along the dimension `average`."""
+    found, parts, labels = Findings(), [], []
+    for group in groups(trials):
+        part = _average(spec, [trials[at] for at in group], [outcomes[at] for at in group])
+        found.add(Findings(part.rows, part.warnings))
+        parts.append(part)
+        first = trials[group[0]]
+        labels.append(first.label.removeprefix(first.keys["name"]).removeprefix(", ") or "average")
+    found.add(stack(parts, "average", labels))
+    return found
