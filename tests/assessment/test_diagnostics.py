@@ -1,6 +1,7 @@
 """Diagnostics against values from separate programs: a grid filter, and refits of Meyer and Millar's albacore."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from real_assessments import SMALL_CASE, albacore
 import rorqual
 from rorqual.assessment import fitting
 from rorqual.assessment.diagnostics import one_step, peels
+from rorqual.assessment.problem import Problem
+from rorqual.core.data import Catches
 from rorqual.report import fit_figures, words
 
 
@@ -102,3 +105,24 @@ def test_a_peel_sheds_a_late_series_with_its_prior(monkeypatch):
     peeled = peels.peeled(problem, 2010)
     assert not peeled.data.indices and peeled.spec.priors.q is None
     assert (peeled.years.first, peeled.years.end) == (problem.years.first, problem.years.end)
+
+
+def test_correlated_surveys_in_the_filter_and_in_a_peel(monkeypatch):
+    problem = problem_of(small(), monkeypatch)
+    series = problem.data.abundance
+    covariance = np.outer(series.log_sd, series.log_sd) * (0.5 + 0.5 * np.eye(4))
+    data = replace(problem.data, abundance=replace(series, covariance=covariance), estimates=[])
+    problem = Problem.of(problem.model, problem.spec, data)
+    assert np.array_equal(peels.peeled(problem, 2007).surveys[0].series.covariance, covariance[:2, :2])
+
+    # Without removals, and with hardly any growth, ln N is a random walk from K, so the logs are jointly normal.
+    still = Problem.of(problem.model, problem.spec, replace(data, catches=Catches(2000, np.zeros(12))))
+    walk = 0.08**2 * np.minimum.outer(series.years - 2000, series.years - 2000)
+    exact = np.linalg.solve(np.linalg.cholesky(covariance + walk), np.log(series.values / 700))
+    assert filtered(still, 0.08, {"r": 1e-9, "K": 700}) == approx(exact, abs=0.02)
+
+
+def test_a_peel_with_fewer_surveys_than_parameters_fails():
+    results = rorqual.run(SMALL_CASE | {"fit": {"retrospective": 3}})
+    assert warned(results, "peel 3 of 3 failed") and warned(results, "Too few surveys")
+    assert results.dataset.peel_abundance.sel(peel=3).isnull().all()

@@ -36,12 +36,16 @@ def _kobe_panel(axes: Any, stock: Any) -> None:
         if drawn:
             share = percent(round(float(stock.kobe_share.sel(quadrant=name)), 3))
             corner = {"ha": ("left", "right")[column], "va": ("bottom", "top")[row], "transform": axes.transAxes}
-            axes.text(0.01 + 0.98 * column, 0.03 + 0.95 * row, share, fontweight="bold", **corner)
+            axes.text(0.01 + 0.98 * column, 0.06 + 0.92 * row, share, fontweight="bold", **corner)
     axes.plot(x, y, ".-", color=GREY, linewidth=0.8, markersize=4, label="each year")
     for at, marker in ((0, "s"), (-1, "o")):
         axes.plot(x[at], y[at], marker, color="black", markerfacecolor="white", label=str(years[at]))
     axes.set(xlim=(0, across[2]), ylim=(0, up[2]))
-    name_axes(axes, "Abundance / abundance at MSY", _PEELED["rate"], stock.fit_population.item())
+    if top > 6:  # or the lower quadrants would be slivers
+        axes.set_yscale("symlog", linthresh=1, linscale=0.6)
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+        axes.set_ylim(-0.05, up[2])
+    name_axes(axes, "Abundance / abundance at MSY", _PEELED["rate"], stock.fit_population.item(), zero=top <= 6)
 
 
 def _kobe(case: Any) -> Chart:

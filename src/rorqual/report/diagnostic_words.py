@@ -26,7 +26,7 @@ def _rho(row: Row) -> str:
     return (
         f"Without the latest surveys, the fit puts the abundance{' of ' * ('population' in row)}"
         f"{row.get('population', '')} {percent(abs(rho), 2)} {'higher' if rho > 0 else 'lower'} on average (Mohn's rho "
-        f"{rho:.2f}{', ' * ('note' in row)}{row.get('note', '')}): {verdict} the accepted {low} to {high}."
+        f"{rho:.2f}{', ' * ('note' in row)}{row.get('note', '')}): {verdict} the accepted {low:.2f} to {high:.2f}."
     )
 
 

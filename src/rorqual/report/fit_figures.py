@@ -75,6 +75,8 @@ def _posteriors(case: Any) -> Chart:
         if name not in stated:  # the prior of a derived quantity can be far too wide to draw
             ends = ends[-1:] + np.ptp(ends[-1]) * np.array([-0.3, 0.3])
         low, high = max(0, ends.min()), ends.max()
+        if name in stated and high > 2 * (bulk := np.quantile(draws["prior"], 0.95)):  # a long tail would hide the rest
+            high = max(bulk, ends[-1, 1])
         styles: dict[str, dict[str, Any]] = {
             "posterior": {"label": "posterior", "color": colour(0), "alpha": 0.55, "fill": True},
             "prior": {"label": "prior, as stated", "color": "black", "linestyle": ":", "zorder": 3},

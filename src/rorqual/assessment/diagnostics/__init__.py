@@ -14,10 +14,11 @@ def diagnose(estimate: Estimate, seed: int) -> Findings:
     problem, found, random = estimate.problem, Findings(), generator(seed, "diagnostics")
     bayes = problem.spec.method == "bayes"
     draws, typical = estimate.paths(), problem.project(estimate.typical)
-    central = status.medians(problem, draws if bayes else typical)
+    drawn = status.of(problem, draws)
+    central = (drawn if bayes else status.of(problem, typical)).medians()
     found.label("fit_population", list(problem.model.spec.names))
     found.add(residuals.residuals(problem, typical, estimate.parameters))
-    found.add(status.kobe(problem, central, draws))
+    found.add(status.kobe(problem, central, drawn))
     found.add(one_step.findings(problem, typical, draws, random))
     if bayes:
         found.add(posterior_checks.predictive_p(problem, draws, random))

@@ -90,6 +90,9 @@ def refit(problem: Problem, seed: int, peel: int) -> Refit:
     """Fit without profiles or a bootstrap. Raises an InputError if that fails."""
     if problem.spec.method == "mle":
         best = mle.maxima(problem)[0]
+        informative = sum(len(series.years) - (not series.absolute) for series in problem.data.series)  # q takes one
+        if informative < len(best.space.axes):
+            raise InputError("Too few surveys are left to determine the parameters. Lower fit.retrospective.")
         if not best.converged:
             raise InputError("The search for the best fit did not converge.")
         bounds = best.space.on_bounds(best.points[:, 0])

@@ -55,7 +55,7 @@ def _peel(problem: Problem, number: int, seed: int) -> Peel:
     except InputError as error:
         peel.notes.append(str(error))
         return peel
-    peel.status, peel.errors = status.medians(refit.problem, refit.paths), _hindcast(problem, refit, dropped)
+    peel.status, peel.errors = status.of(refit.problem, refit.paths).medians(), _hindcast(problem, refit, dropped)
     peel.notes += refit.notes
     return peel
 

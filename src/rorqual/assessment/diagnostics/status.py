@@ -20,6 +20,10 @@ class Status(NamedTuple):
     rate: Floats
     """(C/N) / MSYR, with C and N summed over the populations. NaN in the last year, which has no removals."""
 
+    def medians(self) -> "Status":
+        """The yearly medians over the draws."""
+        return Status(*(np.median(each, axis=-1) for each in self))
+
 
 def of(problem: Problem, paths: Paths) -> Status:
     """The status of every draw, with its own removals."""
@@ -30,12 +34,7 @@ def of(problem: Problem, paths: Paths) -> Status:
     return Status(paths.abundance, depletion, depletion / paths.msyl, rate[:, None] / paths.points["msyr"])
 
 
-def medians(problem: Problem, paths: Paths) -> Status:
-    """The yearly medians over the draws."""
-    return Status(*(np.median(each, axis=-1) for each in of(problem, paths)))
-
-
-def kobe(problem: Problem, central: Status, draws: Paths) -> Findings:
+def kobe(problem: Problem, central: Status, draws: Status) -> Findings:
     """The yearly track, and for the last year of the data the joint draws and each quadrant's share of them."""
     found, years = Findings(), problem.years
     year = years.end - 1 if problem.data.last_year is None else problem.data.last_year
@@ -43,9 +42,8 @@ def kobe(problem: Problem, central: Status, draws: Paths) -> Findings:
     for name, track in (("kobe_size", central.size), ("kobe_rate", central.rate)):
         shown = np.arange(len(track))[:, None] <= step
         found.arrays[name] = (("fit_year", "fit_population"), np.where(shown, track, np.nan))
-    if len(draws.possible) > 1:
-        each = of(problem, draws)
-        size, rate = each.size[step], each.rate[step]
+    if draws.size.shape[-1] > 1:
+        size, rate = draws.size[step].copy(), draws.rate[step].copy()
         depleted, overfished = size < 1, rate > 1
         quadrants = {
             "neither": ~depleted & ~overfished,
