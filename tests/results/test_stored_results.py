@@ -73,11 +73,21 @@ def test_a_stored_file_of_format_1_opens_whole_and_repeats(tmp_path):
     assert rorqual.load_results(tmp_path / "again").rows == stored.rows
 
 
+def test_rows_keep_their_area_and_only_then_is_it_a_column(tmp_path):
+    old, new = (rorqual.load_results(Path(__file__).parents[1] / f"fixtures/format-{n}.nc") for n in (1, 2))
+    assert new.rows[:-1] == old.rows and new.value("total_catch", area="west") == 12
+    for results, last in ((old, "note"), (new, "area")):
+        rorqual.save_results(results, tmp_path / last, report=False)
+        assert rorqual.load_results(tmp_path / last).rows == results.rows
+        heading = (tmp_path / last / "summary.csv").read_text(encoding="utf-8").splitlines()[0]
+        assert heading.split(",")[-1] == results.to_frame().columns[-1] == last
+
+
 def test_a_newer_or_foreign_file_is_refused(here):
     rorqual.run(SMALL, out="o", report=False)
     with h5netcdf.File("o/results.nc", "a") as file:
-        file.attrs["format"] = np.int32(2)
-    with pytest.raises(rorqual.InputError, match=r"format 2.*Upgrade"):
+        file.attrs["format"] = np.int32(3)
+    with pytest.raises(rorqual.InputError, match=r"format 3.*Upgrade"):
         rorqual.load_results("o")
     with pytest.raises(rorqual.InputError, match="not a netCDF file"):
         rorqual.load_results("o/summary.csv")
@@ -232,7 +242,8 @@ def test_a_run_saves_reloads_and_repeats_under_accented_names(here, capsys):
     assert cli(capsys, "run", home / "blåhval-results/results.nc", "--json", "--no-report").rows == first.rows
 
 
-def test_the_file_is_laid_out_as_format_1(tmp_path):
+@pytest.mark.parametrize("number", [1, 2])
+def test_the_file_keeps_the_layout_of_each_format(tmp_path, number):
     def layout(path):
         with path.open("rb") as opened, h5netcdf.File(opened) as file:
             sizes = {name: dimension.size for name, dimension in file.dimensions.items()}
@@ -243,7 +254,7 @@ def test_the_file_is_laid_out_as_format_1(tmp_path):
         with path.open("rb") as opened, h5py.File(opened) as file:
             return sizes, variables, {name: file.attrs.get_id(name).dtype.kind for name in file.attrs}
 
-    stored = Path(__file__).parents[1] / "fixtures/format-1.nc"
+    stored = Path(__file__).parents[1] / f"fixtures/format-{number}.nc"
     rorqual.save_results(rorqual.load_results(stored), tmp_path / "o", report=False)
     (sizes, variables, attributes), before = layout(tmp_path / "o/results.nc"), layout(stored)
     assert sizes == before[0] and attributes == before[2]
@@ -275,7 +286,7 @@ def test_r_reads_the_rows_arrays_and_attributes(here):
     if done.returncode == 77:
         pytest.skip("R has no ncdf4")
     msy, *rest = done.stdout.split()
-    assert float(msy) == approx(found.value("msy")) and rest == ["30", "3", "rorqual", "1"]
+    assert float(msy) == approx(found.value("msy")) and rest == ["30", "3", "rorqual", "2"]
 
 
 def test_names_stay_text_everywhere(here, capsys):

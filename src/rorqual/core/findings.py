@@ -6,9 +6,10 @@ from typing import Any
 
 from rorqual.core.errors import RorqualError
 
-LABELS = ("analysis", "quantity", "population", "basis", "procedure", "trial", "year")
+_USUAL_LABELS = ("analysis", "quantity", "population", "basis", "procedure", "trial", "year")
+LABELS = (*_USUAL_LABELS, "area")
 NUMBERS = ("value", "se", "low", "high", "level")
-COLUMNS = (*LABELS, *NUMBERS, "note")
+COLUMNS = (*_USUAL_LABELS, *NUMBERS, "note", "area")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Row:
     high: float | None = None
     level: float | None = None
     note: str | None = None
+    area: str | None = None
+    """A row about an area has this where others have `population`."""
     low_se: float | None = None
     high_se: float | None = None
     """The Monte Carlo errors of `low` and `high`. Tuning uses them; they are not part of the output."""

@@ -25,7 +25,7 @@ from rorqual.core.findings import COLUMNS, NUMBERS
 from rorqual.core.version import VERSION
 from rorqual.results.summary import Results
 
-FORMAT = 1
+FORMAT = 2
 _NUMERIC = (*NUMBERS, "year")
 _TEXT = h5py.string_dtype()
 
@@ -102,6 +102,8 @@ def load(path: Path) -> Results:
                 "Upgrade rorqual."
             )
         try:
+            if attrs["format"] == 1:  # its rows have no area
+                dataset["row_area"] = ("row", np.full(dataset.sizes["row"], "", dtype=object))
             columns = {name: dataset[f"row_{name}"].to_numpy().tolist() for name in COLUMNS}
             return Results(
                 rows=[_row(dict(zip(COLUMNS, values, strict=True))) for values in zip(*columns.values(), strict=True)],

@@ -60,7 +60,7 @@ class Summary:
         """The rows as a pandas DataFrame."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows, columns=list(COLUMNS))
+        return pd.DataFrame(self.rows, columns=list(_columns_of(self.rows)))
 
     def to_json(self) -> str:
         """The text that `--json` prints."""
@@ -83,7 +83,12 @@ class Results(Summary):
     _tables: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
-def as_csv(rows: list[dict[str, Any]], columns: tuple[str, ...] = COLUMNS) -> str:
+def _columns_of(rows: list[dict[str, Any]]) -> tuple[str, ...]:
+    """The columns of a table of rows. `area` is among them only if some row has one."""
+    return tuple(name for name in COLUMNS if name != "area" or any(name in row for row in rows))
+
+
+def as_csv(rows: list[dict[str, Any]], columns: tuple[str, ...] = ()) -> str:
     """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
     def cell(value: Any) -> Any:
@@ -91,7 +96,7 @@ def as_csv(rows: list[dict[str, Any]], columns: tuple[str, ...] = COLUMNS) -> st
             return json.dumps(value, ensure_ascii=False)
         return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
 
-    text = io.StringIO()
+    text, columns = io.StringIO(), columns or _columns_of(rows)
     csv.writer(text, lineterminator="\n").writerows(
         [columns, *([cell(row.get(name)) for name in columns] for row in rows)]
     )
