@@ -1,10 +1,15 @@
 """Catches and surveys, tidy and checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.errors import InputError
+
+SEX_SHARES = {None: (1.0, 0.0, 0.0), "female": (0.0, 1.0, 0.0), "male": (0.0, 0.0, 1.0), "unknown": (0.0, 0.5, 0.5)}
+"""How a catch falls along the sex axis of a request: either sex, females, males."""
 
 
 @dataclass(frozen=True)
@@ -13,6 +18,12 @@ class Catches:
 
     first_year: int
     values: Floats
+    place: str | None = None
+    """The area or population, for a part of a table."""
+    sex: str | None = None
+    """One of `SEX_SHARES`."""
+    parts: tuple["Catches", ...] = ()
+    """The catches by place and sex, of which `values` is the sum."""
 
     @property
     def last_year(self) -> int:
@@ -42,6 +53,17 @@ class Series:
     """Of the logs of the values, if they are correlated. `log_sd` is then the root of its diagonal."""
     bias_of: str = "median"
     """Whether the "median" or the "mean" of an observation is the true number."""
+    place: str | None = None
+    """The area or population that is surveyed; None for all the animals."""
+    of_population: bool = False
+    """Whether `place` names a population rather than an area."""
+    component: str | None = None
+    """The animals that are counted, if the table says."""
+    group: str = ""
+    """The name by which priors know the series, which its places and components share. By default `name`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "group", self.group or self.name)
 
 
 @dataclass(frozen=True)
@@ -54,7 +76,7 @@ class Data:
     abundance: Series | None = None
     indices: list[Series] = field(default_factory=list)
     estimates: list[Series] = field(default_factory=list)
-    """`abundance` by series, where its table names them."""
+    """`abundance` by series, place and component, where its tables name any."""
 
     @property
     def series(self) -> list[Series]:
@@ -76,6 +98,22 @@ class Data:
         """The removals on record, with any range at its midpoint."""
         parts = ((self.catches, 1.0), (self.low, 0.5), (self.high, 0.5))
         return sum((share * table.between(first, end) for table, share in parts if table), np.zeros(end - first))
+
+    def removals(self, first: int, end: int, places: Sequence[str], table: str = "recorded") -> Floats:
+        """(year, place, sex): the removals of "catches", "low", "high" or "recorded", from `first` up to `end`.
+
+        The sex axis has three entries: either sex, females and males.
+        """
+        shares = {"catches": 1.0, "low": 0.5, "high": 0.5} if table == "recorded" else {table: 1.0}
+        removals = np.zeros((end - first, len(places), 3))
+        for name, share in shares.items():
+            whole: Catches | None = getattr(self, name)
+            for part in (whole.parts or (whole,)) if whole else ():
+                if part.place not in places and (part.place or len(places) > 1):
+                    raise InputError(f"data: each catch must be given to one of {', '.join(places)}.")
+                at = places.index(part.place) if part.place else 0
+                removals[:, at] += share * np.outer(part.between(first, end), SEX_SHARES[part.sex])
+        return removals
 
     def padding_warnings(self, end: int) -> list[str]:
         """A warning if years before `end` lie past the end of the catches."""
