@@ -110,7 +110,7 @@ def with_process_error(N, K, r, z, before, catches, errors):
 def blue_whale_posterior(files, random, count=20_000):
     """The medians of r, K and q, by weighting draws from the prior. Each path serves 40 draws of q and the CVs."""
     catches, estimates, index = (np.genfromtxt(path, delimiter=",", names=True) for path in files.values())
-    catches = np.bincount(catches["year"].astype(int) - 1904, catches["catch"], 120)
+    catches = np.bincount(catches["year"].astype(int), catches["catch"], 2024)[1904:]
     r, target = random.uniform(0, 0.114, count), 106 * (2000 / 106) ** random.random(count)
     low, high = np.full(count, 1e4), np.full(count, 1e6)
     for _ in range(36):

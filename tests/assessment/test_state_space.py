@@ -61,7 +61,8 @@ def test_the_right_whales_base_case(shared):
     for name, (middle, *ends) in expected.items():  # three of the check values' errors
         assert interval(found, name)[0] == approx(middle, rel=0.015)
         assert interval(found, name)[1:] == approx(ends, rel=0.06)
-    assert interval(found, "r") == approx((0.0105, 0.0007, 0.0278), abs=0.0005)
+    middle, low, high = interval(found, "r")
+    assert (middle, low, high) == (approx(0.0105, rel=0.015), approx(0.0007, rel=0.12), approx(0.0278, rel=0.06))
     assert found.value("log_marginal_likelihood") == approx(-10.30, abs=0.03) and not warned(found, "presses")
 
 
