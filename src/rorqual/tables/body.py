@@ -10,6 +10,7 @@ from rorqual.tables.decimal_mark import settle_decimal
 from rorqual.tables.grids import Cell, Grid, Rows, text_of
 from rorqual.tables.keys import TableSpec
 from rorqual.tables.merged_and_hidden import check_sheet, unmerge
+from rorqual.tables.parts import Parts
 from rorqual.tables.table import Table
 from rorqual.tables.totals import drop_yearly_totals
 
@@ -58,12 +59,13 @@ def _one_each(found: header.Headed, spec: TableSpec) -> dict[str, list[int]]:
     return {name: places for name, places in found.fields.items() if len(places) == 1 or name not in needless}
 
 
-def find(grids: Iterable[Grid], kind: str, spec: TableSpec) -> Table:
+def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Table:
     """The table that the grids hold."""
-    found = header.find(grids, kind, spec)
-    table = Table(
-        spec, found.header, _one_each(found, spec), notes=[f"Read as {found.grid.description}.", *found.notes]
-    )
+    found = header.find(grids, kind, spec, parts)
+    pieces = [piece._replace(fields=_one_each(found._replace(fields=piece.fields), spec)) for piece in found.pieces]
+    fields = found.fields if pieces else _one_each(found, spec)
+    notes = [f"Read as {found.grid.description}.", *found.notes]
+    table = Table(spec, found.header, fields, notes=notes, parts=parts, pieces=pieces)
     table.warnings += found.warnings
     sheet = found.grid.sheet
     shared = unmerge(table, found.rows, sheet, kind) if sheet else {}

@@ -15,15 +15,18 @@ class Layout(NamedTuple):
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
 
 
 ERRORS = ("log_sd", "cv", "se", "lower", "upper")
 CATCH_KINDS = ("catches", "catch_range")
+LABELS = ("area", "population", "sex", "component")
+_OF_CATCHES, _OF_SURVEYS = ("area", "population", "sex"), ("area", "population", "component")
 LAYOUTS = {
-    "catches": Layout(("year", "catch")),
-    "catch_range": Layout(("year", "low", "high")),
-    "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier", "series")),
-    "indices": Layout(("year", "index"), ("series", *ERRORS)),
+    "catches": Layout(("year", "catch"), (), _OF_CATCHES),
+    "catch_range": Layout(("year", "low", "high"), (), _OF_CATCHES),
+    "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier", "series"), _OF_SURVEYS),
+    "indices": Layout(("year", "index"), ("series", *ERRORS), _OF_SURVEYS),
     "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se")),
 }
 SUMMED = ("catch", "low", "high")
@@ -163,8 +166,8 @@ def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[i
     layout = LAYOUTS[kind]
     fields = layout.required + layout.optional
     for field, columns in spec.columns.items():
-        if field not in fields:
-            raise InputError(f"columns.{field} is not a field of this table. {choices(field, fields)}")
+        if field not in (legal := fields + layout.labels):
+            raise InputError(f"columns.{field} is not a field of this table. {choices(field, legal)}")
         if len(listed(columns)) != 1 and (field not in SUMMED or not columns):
             raise InputError(f"columns.{field} must be one column; only catches can be summed over several.")
     named = {field: [place_of(header, column) for column in listed(columns)] for field, columns in spec.columns.items()}

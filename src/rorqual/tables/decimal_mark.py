@@ -1,9 +1,9 @@
 """Whether a table writes its decimals with a point or a comma."""
 
-from rorqual.tables import numbers
+from rorqual.tables import columns, numbers
 from rorqual.tables.table import Table
 
-_TEXT_FIELDS = ("year", "series", "source")
+_TEXT_FIELDS = ("year", "series", "source", *columns.LABELS)
 
 
 def settle_decimal(table: Table, delimiter: str | None) -> None:

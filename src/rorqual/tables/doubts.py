@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable
 from itertools import pairwise
 
-from rorqual.core.errors import InputError, brief
+from rorqual.core.errors import InputError, brief, choices
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import text_of
+from rorqual.tables.header import TOTAL
 from rorqual.tables.table import Table
 
 _UNITS = re.compile(
@@ -25,12 +26,14 @@ def check(table: Table, kind: str) -> None:
     unused = [place for place in range(len(table.header)) if place not in used and _numbers(table, place)]
     _check_year(table, unused)
     _check_labels(table, kind, used)
+    if table.pieces and names[0] not in table.spec.columns:
+        _check_beside_pieces(table, kind, unused)
     for name in names:
-        if name not in table.spec.columns:
+        if name not in table.spec.columns and not table.pieces:
             _check_choice(table, name, unused)
         for place in table.fields[name]:
             _check_values(table, name, place)
-    if kind in ("abundance", "indices", "mortality") and table.spec.cv is None:
+    if kind in ("abundance", "indices", "mortality") and table.spec.cv is None and not table.pieces:
         _check_errors(table, names[0], unused)
     last = max((place for place, heading in enumerate(table.header) if heading), default=len(table.header))
     if stray := [place for place in unused if place > last]:
@@ -84,18 +87,61 @@ def _check_year(table: Table, unused: list[int]) -> None:
 
 def _check_labels(table: Table, kind: str, used: set[int]) -> None:
     """Rows of several species, or counts at several sites, are not one series."""
-    if table.spec.duplicates == "sum" or "series" in table.fields:
+    if table.spec.duplicates == "sum":
         return
     parting = {"species", "stock"} | ({"site", "colony"} if kind in ("abundance", "indices") else set())
-    chosen = {name.casefold() for name in table.spec.where}
+    if "series" in table.fields:
+        parting = set()
+    parting |= set(columns.LAYOUTS[kind].labels) - {"sex"}
+    chosen = {name.casefold() for name in (*table.spec.where, *table.spec.labels)}
     for place, heading in enumerate(table.header):
         if place not in used and heading.casefold() in parting - chosen:
             labels = sorted({text_of(cells[place]).casefold() for _, cells in table.rows} - {""})
-            if len(labels) > 1:
+            measured = heading.casefold() in columns.LABELS and _numbers(table, place)  # as an area in km² is
+            if len(labels) > 1 and not measured and not _one_in_each_series(table, place):
                 table.warnings.append(
                     f"Column {table.name(place)} holds {brief(labels)}, and all are read as one. "
                     "Choose the rows, or list them all, with the key where."
                 )
+
+
+def _one_in_each_series(table: Table, place: int) -> bool:
+    """Whether the series already tell apart what a column does."""
+    named = table.fields.get("series") or [p for p, name in enumerate(table.header) if name.casefold() == "series"]
+    if not named:
+        return False
+    pairs = {(cells[named[0]], cells[place]) for _, cells in table.rows}
+    return len(pairs) == len({series for series, _ in pairs})
+
+
+def _check_beside_pieces(table: Table, kind: str, unused: list[int]) -> None:
+    """Beside the columns for each place or sex, any other could be a misspelt one of them, or their total."""
+    value = columns.LAYOUTS[kind].required[1]
+    by_place = table.pieces[0].labels.keys() != {"sex"}
+    remedy = f"list those to be read, as in columns = {{ {value} = [...] }}" if kind == "catches" else "remove it"
+    for place in unused:
+        heading = table.header[place]
+        if not heading or heading.casefold() in {name.casefold() for name in table.spec.where}:
+            continue
+        is_total = bool(TOTAL.match(heading)) or columns.is_usual(heading, value)
+        if is_total and kind == "catches":
+            _check_total(table, place, remedy)
+        elif by_place and not (is_total or columns.is_error(heading) or table.parts.any_name):
+            raise InputError(
+                f"column {table.name(place)} is not an area or population of the scenario. "
+                f"{choices(heading, table.parts.places)} Rename it, or {remedy}."
+            )
+        else:
+            table.warnings.append(f"Column {table.name(place)} is not used. Rename it if it should be, or {remedy}.")
+
+
+def _check_total(table: Table, place: int, remedy: str) -> None:
+    parts = zip(*map(table.column, table.fields["catch"]), strict=True)
+    for (row, cells), total, values in zip(table.rows, table.column(place), parts, strict=True):
+        added = sum(value or 0 for value in values)
+        if total is not None and abs(total - added) > 1e-6 * added:
+            problem = f"is not the sum of {_listing(table, table.fields['catch'])}, which is {added:g}."
+            raise table.error(row, place, cells[place], f"{problem} Give the rest a column, or {remedy}.")
 
 
 def _agree(table: Table, first: int, second: int) -> bool:

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from rorqual.core.errors import InputError
 from rorqual.tables import columns
-from rorqual.tables.table import Record, Table
+from rorqual.tables.table import Record, Table, part_of
 
 _SOURCES = ' If the rows are different sources of deaths, name their column with columns = { source = "..." }.'
 
@@ -16,11 +16,11 @@ def without_duplicates(table: Table, records: list[Record], kind: str) -> list[R
     options = ", ".join(f'"{option}"' for option in legal if option)
     if choice and choice not in legal:
         raise InputError(f'duplicates = "{choice}" does not apply to this table. Choose from: {options}.')
-    groups: dict[tuple[int, str], list[Record]] = defaultdict(list)
+    groups: dict[tuple[int, str, tuple[str, ...]], list[Record]] = defaultdict(list)
     for record in records:
-        groups[record["year"], record.get("series") or record.get("source") or ""].append(record)
+        groups[record["year"], record.get("series") or record.get("source") or "", part_of(record)].append(record)
     kept = []
-    for (year, _), group in sorted(groups.items()):
+    for (year, *_), group in sorted(groups.items(), key=lambda item: item[0][:2]):
         if len(group) > 1 and not choice:
             first, second = group[:2]
             one_source = kind == "mortality" and all(record["source"] == first["source"] for record in records)

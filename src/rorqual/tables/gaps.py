@@ -4,10 +4,29 @@ import numpy as np
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError
-from rorqual.tables.table import Record, Table
+from rorqual.tables.columns import LABELS
+from rorqual.tables.table import Record, Table, part_of
 
 
 def without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) -> list[Record]:
+    """The catches of every part in every year. A part that has no row in a year that others have caught nothing."""
+    rows = {record["year"]: record["row"] for record in records}
+    parts: dict[tuple[str, ...], dict[int, Record]] = {}
+    for record in records:
+        parts.setdefault(part_of(record), {})[record["year"]] = record
+    if len(parts) > 1 and len(parts) * (max(rows) - min(rows) + 1) > limits.TABLE_CELLS:
+        raise InputError(f"is past the limit of {limits.TABLE_CELLS:,} cells, once its gaps are filled.")
+    if absent := len(parts) * len(rows) - len(records):
+        table.notes.append(f"{absent} catch(es) of one place or sex have no row in a year that has others: they are 0.")
+    filled = []
+    for part in parts.values():
+        labels = {label: name for label, name in next(iter(part.values())).items() if label in LABELS}
+        listed = [part.get(year, {"row": row, "year": year} | dict.fromkeys(names, 0.0)) for year, row in rows.items()]
+        filled += [record | labels for record in _every_year(table, listed, names)]
+    return sorted(filled, key=lambda record: record["year"])
+
+
+def _every_year(table: Table, records: list[Record], names: tuple[str, ...]) -> list[Record]:
     """The catches of every year from the first to the last."""
     years = np.array([record["year"] for record in records])
     if years[-1] - years[0] >= limits.YEARS:
@@ -33,6 +52,8 @@ def without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) ->
 
 def account_for_empty_catches(table: Table, records: list[Record], empty: list[Record], names: tuple[str, ...]) -> None:
     """Rows without a catch are gaps. Those before the first catch or after the last get a warning instead."""
+    if any(map(any, map(part_of, records))):
+        empty = _account_for_empty_parts(table, records, empty, names)
     first, last = min(record["year"] for record in records), max(record["year"] for record in records)
     outside = [record for record in empty if not first <= record["year"] <= last]
     if table.spec.gaps == "zero":
@@ -52,6 +73,21 @@ def account_for_empty_catches(table: Table, records: list[Record], empty: list[R
             f"row {doubled['row']}: {doubled['year']} is given twice, once with no catch. Delete that row, "
             'or set duplicates = "sum" with gaps = "zero".'
         )
+
+
+def _account_for_empty_parts(
+    table: Table, records: list[Record], empty: list[Record], names: tuple[str, ...]
+) -> list[Record]:
+    """An empty catch beside others of its year needs gaps = "zero". Returns those of the years that have none."""
+    given = {record["year"] for record in records}
+    for record in (record for record in empty if record["year"] in given):
+        if table.spec.gaps != "zero":
+            part = " ".join(filter(None, part_of(record)))
+            raise InputError(
+                f'row {record["row"]}: the {names[0]} of {part!r} is missing. Fill it in, or set gaps = "zero".'
+            )
+        table.applied.add("gaps")
+    return [record for record in empty if record["year"] not in given]
 
 
 def with_years_without_deaths(table: Table, records: list[Record]) -> list[Record]:

@@ -8,6 +8,7 @@ from rorqual.core.errors import InputError, brief
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import DELIMITERS, Cell, Grid, Rows, text_of
 from rorqual.tables.keys import TableSpec
+from rorqual.tables.parts import Parts, Piece, match
 
 TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|totalt|totaal|sum|summe|suma|somme|gesamt|all( years)?)\b", re.I)
 REMARK = re.compile(r"#(?!n/a)|(notes?|sources?)\b", re.I)
@@ -23,6 +24,7 @@ class Headed(NamedTuple):
     rows: Rows
     notes: list[str]
     warnings: tuple[str, ...] = ()
+    pieces: tuple[Piece, ...] = ()
 
 
 class _NoHeader(InputError):
@@ -38,7 +40,7 @@ def _counts_rows(rows: Rows) -> bool:
     return len(labels) > 1 and any(labels == [str(first + k) for k in range(len(labels))] for first in (0, 1))
 
 
-def _search(grid: Grid, kind: str, spec: TableSpec) -> Headed:
+def _search(grid: Grid, kind: str, spec: TableSpec, parts: Parts) -> Headed:
     """The header is the row that names every field needed. Of two such rows in a row, the first is a title."""
     if not grid.rows:
         raise _NoHeader("is empty. Save the table in it.")
@@ -49,22 +51,23 @@ def _search(grid: Grid, kind: str, spec: TableSpec) -> Headed:
         header = header[1:] if grid.delimiter == " " and header[0] == "#" else header
         if header[0].lower() == "index" and _counts_rows(grid.rows[at + 1 :]):  # as pandas writes them
             header[0] = ""
-        fields = columns.match(header, kind, spec)
+        fields, pieces = match(header, kind, spec, parts)
         lacking = [name for name in wanted if name not in fields]
         if found and (lacking or any(map(numbers.is_number, cells))):
             break
         tried.append(((len(fields), len(header)), -number, header, lacking))
         if not lacking:
             notes = [f"The header is row {number}; the text above it is passed over."] if at else []
-            found = Headed(grid, header, fields, grid.rows[at + spec.header :], notes)
+            found = Headed(grid, header, fields, grid.rows[at + spec.header :], notes, pieces=tuple(pieces))
     if found is None:
         nearness, number, header, (field, *_) = max(tried)
         usual = spec.columns.get(field) or " ".join(columns.NAMES[field]).split()[:6]
+        places = f" A column for each of {', '.join(parts.places)} will also do." if parts.places else ""
         example = ", ".join(f"{name} = {place}" for place, name in enumerate(columns.LAYOUTS[kind].required, 1))
         raise _NoHeader(
             f"no column holds the {field} (looked for {usual!r}; row {-number} has {brief(header, 200)}). Name it with "
             f'columns = {{ {field} = "..." }}; if there is no header, '
-            f"set header = false and columns = {{ {example} }}.",
+            f"set header = false and columns = {{ {example} }}.{places}",
             nearness,
         )
     if spec.header:
@@ -170,7 +173,7 @@ def _one_sheet(found: list[Headed]) -> Headed:
     return chosen._replace(warnings=(*chosen.warnings, doubt))
 
 
-def find(grids: Iterable[Grid], kind: str, spec: TableSpec) -> Headed:
+def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Headed:
     """The only sheet that holds the table, or the first way of splitting the text that shows it."""
     found: list[Headed] = []
     absent: list[tuple[bool, _NoHeader]] = []
@@ -181,7 +184,7 @@ def find(grids: Iterable[Grid], kind: str, spec: TableSpec) -> Headed:
         if grid.delimiter == " " and any(split for split, _ in absent) and not _is_split(grid):
             continue  # the spaces are those inside headings
         try:
-            found.append(_search(grid, kind, spec))
+            found.append(_search(grid, kind, spec, parts))
         except _NoHeader as error:
             absent.append((_is_split(grid), error))
         except InputError as error:

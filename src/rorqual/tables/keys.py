@@ -59,8 +59,16 @@ class TableSpec(Spec):
     cv_unit: Literal["fraction", "percent"] | None = None
     level: OpenFraction | None = None
     series: Name | None = None
+    area: Name | None = None
+    population: Name | None = None
+    component: Name | None = None
     covariance: Annotated[Any, AfterValidator(_file_or_matrix)] = None
     bias_of: Literal["mean", "median"] | None = None
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The labels that are stated for the whole table."""
+        return {label: name for label in ("area", "population", "component") if (name := getattr(self, label))}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -77,7 +85,7 @@ class DataSpec(Spec):
 
     catches: Source | None = None
     catch_range: Source | None = None
-    abundance: Source | None = None
+    abundance: OneOrList[Source] | None = None
     indices: list[Source] | None = None
     population: Name | None = None
 

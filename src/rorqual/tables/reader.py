@@ -1,17 +1,18 @@
 """The one reader of users' tables: from a file or DataFrame to tidy columns, with an account of how."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from rorqual.core import limits
-from rorqual.core.errors import InputError, located
+from rorqual.core.errors import InputError, brief, located
 from rorqual.tables import columns, doubts, grids
 from rorqual.tables.body import find
 from rorqual.tables.duplicates import without_duplicates
 from rorqual.tables.gaps import with_years_without_deaths, without_gaps
 from rorqual.tables.keys import TableSpec
+from rorqual.tables.parts import Parts
 from rorqual.tables.records import label_estimates, records_of
 from rorqual.tables.text import read_bytes
 
@@ -21,6 +22,9 @@ _ONLY_FOR = {
     "cv": ("abundance", "indices"),
     "level": ("abundance", "indices"),
     "series": ("abundance", "indices"),
+    "area": ("abundance", "indices", *columns.CATCH_KINDS),
+    "population": ("abundance", "indices", *columns.CATCH_KINDS),
+    "component": ("abundance", "indices"),
     "covariance": ("abundance", "indices"),
     "bias_of": ("abundance", "indices"),
 }
@@ -53,6 +57,11 @@ class Tidy:
     rows: list[int] = field(default_factory=list)
     """The row of the file from which each estimate or index came."""
 
+    @property
+    def labels(self) -> list[str]:
+        """The labels that it has."""
+        return [label for label in columns.LABELS if label in self.columns]
+
     def account(self) -> dict[str, Any]:
         """Its entry in a result's provenance."""
         return {"table": self.kind, "file": self.file, "sha256": self.sha256, "read": self.notes}
@@ -65,12 +74,40 @@ def check_keys(kind: str, spec: TableSpec) -> None:
             raise InputError(f"{spec.file}: the key {key} applies only to {' and '.join(kinds)}. Remove it.")
 
 
-def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_needed: bool = True) -> Tidy:
-    """Read a table of one of the kinds in `columns.LAYOUTS`, from `frame` or else from its file."""
+def read(
+    kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_needed: bool = True, parts: Parts | None = None
+) -> Tidy:
+    """Read a table of one of the kinds in `columns.LAYOUTS`, from `frame` or else from its file.
+
+    Labels that are not needed never change the numbers of a table that can be read without them, nor get it refused.
+    """
+
+    def without_labels() -> Tidy | None:
+        if not parts or parts.needed:
+            return None
+        try:
+            return _read(kind, spec, folder, frame, errors_needed, Parts())
+        except InputError:
+            return None
+
+    try:
+        table = _read(kind, spec, folder, frame, errors_needed, parts or Parts())
+    except InputError as error:
+        if not (plain := without_labels()):
+            raise
+        doubt = [] if kind in columns.CATCH_KINDS else [f"{error} The table is read without its labels."]
+        return replace(plain, warnings=plain.warnings + doubt)
+    plain = without_labels() if table.labels else None
+    if plain and any(table.columns.get(name) != values for name, values in plain.columns.items()):
+        return plain
+    return table
+
+
+def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: bool, parts: Parts) -> Tidy:
     check_keys(kind, spec)
     with located(spec.file):
         content = None if frame is not None else read_bytes(locate(spec.file, folder))
-        table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec)
+        table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec, parts)
         doubts.check(table, kind)
         required = columns.LAYOUTS[kind].required
         table.notes += [f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}." for name in required]
@@ -91,11 +128,14 @@ def read(kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_nee
         if key in stated - table.applied:
             table.warnings.append(f"The key {key} has no effect: {reason}.")
     table.notes.append(f"It has {len(records)} row(s), from {records[0]['year']} to {records[-1]['year']}.")
-    tidy = {name: [record[name] for record in records] for name in records[0] if name != "row"}
+    names = dict.fromkeys(name for record in records for name in record if name != "row")
+    tidy = {name: [record.get(name) for record in records] for name in names}
+    for label in (label for label in columns.LABELS if label in tidy):
+        table.notes.append(f"It is by {label}: {brief(list(dict.fromkeys(filter(None, tidy[label]))), 200)}.")
     digest = content and hashlib.sha256(content).hexdigest()
-    warnings = [f"{spec.file}: {each}" for each in table.warnings]
+    warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.warnings)]
     rows = [record["row"] for record in records] if kind in ("abundance", "indices") else []
-    return Tidy(kind, spec.file, digest or None, tidy, table.notes, warnings, rows)
+    return Tidy(kind, spec.file, digest or None, tidy, list(dict.fromkeys(table.notes)), warnings, rows)
 
 
 def locate(name: str, folder: Path) -> Path:

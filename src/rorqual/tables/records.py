@@ -7,7 +7,8 @@ from rorqual.core.errors import InputError, brief
 from rorqual.tables import columns, numbers, uncertainty
 from rorqual.tables.gaps import account_for_empty_catches
 from rorqual.tables.grids import text_of
-from rorqual.tables.table import Record, Table
+from rorqual.tables.labels import check_labels, labels_of
+from rorqual.tables.table import Record, Table, part_of
 from rorqual.tables.text import GUESSED
 
 _GROUPED_BY = {"indices": "series", "mortality": "source"}
@@ -17,17 +18,23 @@ _GROUPED_BY = {"indices": "series", "mortality": "source"}
 def records_of(table: Table, kind: str, errors_needed: bool) -> list[Record]:
     """One record for each row that has its values."""
     spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
-    fields = _fields(table, kind)
-    records = [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
+    records = []
+    for labels, piece in table.by_piece():
+        fields = _fields(piece, kind) | labels_of(piece, kind)
+        records += [dict(zip(fields, values, strict=True)) | labels for values in zip(*fields.values(), strict=True)]
+    named = kind in _GROUPED_BY and any(record[_GROUPED_BY[kind]] for record in records)
     empty = [record for record in records if all(record[name] is None for name in names)]
     records = [record for record in records if any(record[name] is not None for name in names)]
+    if table.pieces and kind not in columns.CATCH_KINDS:  # few years have a survey of every place
+        surveyed = {record["row"] for record in records}
+        empty = list({record["row"]: record for record in empty if record["row"] not in surveyed}.values())
+    check_labels(table, records, kind)
     if empty and records and kind in columns.CATCH_KINDS:
         account_for_empty_catches(table, records, empty, names)
     elif records and kind == "mortality" and spec.gaps == "zero":
         records += [record | {"mortality": 0.0} for record in empty]
     elif empty:
         _account_for_empty_rows(table, empty, kind)
-    named = kind in _GROUPED_BY and any(fields[_GROUPED_BY[kind]])
     _check_complete(table, records, kind, errors_needed, named)
     return records
 
@@ -82,14 +89,14 @@ def _group_names(table: Table, group: str, value_field: str) -> list[str]:
                 f"The key series joins the several series of column {table.name(place)} into one. "
                 "Remove it to keep them apart, or choose one with the key where."
             )
-    heading = table.header[table.fields[value_field][0]]
+    heading = "" if table.pieces else table.header[table.fields[value_field][0]]
     return [table.spec.series or heading or "index"] * len(table.rows)
 
 
 def _check_complete(table: Table, records: list[Record], kind: str, errors_needed: bool, named: bool) -> None:
     """Refuse a record that lacks one end of its range, its error, or a name where other rows are `named`."""
     value_field, group = columns.LAYOUTS[kind].required[1], _GROUPED_BY.get(kind)
-    with_errors = {record.get("series") for record in records if record.get("log_sd") is not None}
+    with_errors = {(record.get("series"), part_of(record)) for record in records if record.get("log_sd") is not None}
     for record in records:
         place = f"row {record['row']}"
         if kind == "catch_range" and (None in (record["low"], record["high"]) or record["low"] > record["high"]):
@@ -100,7 +107,7 @@ def _check_complete(table: Table, records: list[Record], kind: str, errors_neede
             raise InputError(
                 f"{place}, column {table.name(table.fields[group][0])}: the {group} is missing. Fill it in."
             )
-        needs_error = errors_needed and (kind == "abundance" or record.get("series") in with_errors)
+        needs_error = errors_needed and (kind == "abundance" or (record.get("series"), part_of(record)) in with_errors)
         if needs_error and record[value_field] and record["log_sd"] is None:
             raise InputError(
                 f"{place}: the {value_field} of {record['year']} has no uncertainty. Give a cv, se, log_sd or interval "

@@ -42,21 +42,55 @@ def finished(series: Series) -> Series:
 
 
 def split(table: Tidy, series: Series) -> list[Series]:
-    """One series for each name in the table."""
-    names = np.array([name or series.name for name in table.columns["series"]])
-    return [finished(_part(series, str(name), names == name)) for name in dict.fromkeys(names)]
+    """One series for each name, place and component in the table."""
+    nothing = [None] * len(series.years)
+    given = (table.columns.get(name, nothing) for name in ("series", "area", "population", "component"))
+    labels = [(name or series.name, *rest) for name, *rest in zip(*given, strict=True)]
+    found = []
+    for label in dict.fromkeys(labels):
+        name, area, population, component = label
+        part = finished(_part(series, name, np.array([each == label for each in labels])))
+        found.append(
+            replace(part, place=area or population, of_population=bool(population and not area), component=component)
+        )
+    return found
+
+
+def joined(tables: list[Series]) -> Series:
+    """The estimates of several tables as one series, in order of year."""
+    if len(tables) == 1:
+        return tables[0]
+    years = np.concatenate([each.years for each in tables])
+    order = np.argsort(years, kind="stable")
+
+    def column(name: str) -> Floats:
+        parts = [(getattr(each, name), np.zeros(len(each.years))) for each in tables]
+        return np.concatenate([zeros if values is None else values for values, zeros in parts])[order]
+
+    covariance = None
+    if any(each.covariance is not None for each in tables):
+        covariance = np.diag(column("log_sd") ** 2)
+        places = np.split(order.argsort(), np.cumsum([len(each.years) for each in tables])[:-1])
+        for each, at in zip(tables, places, strict=True):
+            if each.covariance is not None:
+                covariance[np.ix_(at, at)] = each.covariance
+    scales = column("zero_scale") if any(each.zero_scale is not None for each in tables) else None
+    return Series(
+        tables[0].name, years[order], column("values"), column("log_sd"), True, scales, covariance, tables[0].bias_of
+    )
 
 
 def _part(series: Series, name: str, rows: Flags) -> Series:
     log_sd, scales, covariance = series.log_sd, series.zero_scale, series.covariance
     if covariance is not None and covariance[np.ix_(rows, ~rows)].any():
         raise InputError(
-            f"covariance links the series {name!r} with another, but a fit takes series to be independent. "
-            "Set those entries to 0, or make the rows one series."
+            f"covariance links the series {name!r} with another, or one place with another, but a fit takes "
+            "series to be independent. Set those entries to 0, or make the rows one series."
         )
     return replace(
         series,
         name=name,
+        group=name,
         years=series.years[rows],
         values=series.values[rows],
         log_sd=None if log_sd is None else log_sd[rows],

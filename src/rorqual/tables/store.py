@@ -1,7 +1,7 @@
 """The tables of a run: each read once, kept for the results, and turned into the data that a fit takes."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,15 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Catches, Data, Series
-from rorqual.core.errors import InputError, located
+from rorqual.core.errors import located
+from rorqual.core.spec import listed
 from rorqual.tables import matrix, reader, series
 from rorqual.tables.keys import DataSpec, TableSpec
+from rorqual.tables.parts import Parts
+from rorqual.tables.places import Structure, named_apart
 from rorqual.tables.reader import Tidy
+
+_SEXES_SUMMED = "A model without sexes takes the sum of their catches."
 
 
 class Tables:
@@ -62,15 +67,18 @@ class Tables:
             return str(value)
         return value.tolist() if hasattr(value, "tolist") else value
 
-    def get(self, kind: str, spec: TableSpec, errors_needed: bool = True) -> Tidy:
-        """One table."""
+    def get(self, kind: str, spec: TableSpec, errors_needed: bool = True, parts: Parts | None = None) -> Tidy:
+        """One table, by the labels of `parts`."""
         reader.check_keys(kind, spec)
         how_read = spec.model_dump(exclude_unset=True, exclude={"covariance", "bias_of"})
         key = f"{kind} {json.dumps(how_read, sort_keys=True)}"
+        # Format 1 stored tables without labels. They serve a scenario that needs none.
+        if parts and (parts.needed or (parts.component and key not in self._stored)):
+            key = f"{kind} {json.dumps(how_read | {'by': parts._asdict()}, sort_keys=True)}"
         errors_needed = errors_needed and spec.covariance is None
         if key not in self.used:
             frame = self.frames.get(spec.file)
-            self.used[key] = self._stored.get(key) or reader.read(kind, spec, self.folder, frame, errors_needed)
+            self.used[key] = self._stored.get(key) or reader.read(kind, spec, self.folder, frame, errors_needed, parts)
         return self.used[key]
 
     def _matrix(self, source: str | list[list[float]]) -> tuple[Floats, list[int] | None]:
@@ -83,54 +91,80 @@ class Tables:
         columns = self.used[key].columns
         return np.array(columns["covariance"], dtype=float, ndmin=2), columns["year"]
 
-    def observations(self, kind: str, spec: TableSpec) -> tuple[Series, list[Series]]:
-        """A table of estimates or indices: all its rows together, and by series if it names any."""
-        table = self.get(kind, spec)
+    def observations(self, kind: str, spec: TableSpec, parts: Parts | None = None) -> tuple[Series, list[Series]]:
+        """A table of estimates or indices: all its rows together, and by any series, place and component."""
+        table = self.get(kind, spec, parts=parts)
         rows = stated = replace(series.whole(table), bias_of=spec.bias_of or "median")
         if spec.covariance is not None:
             with located("covariance"):
                 rows = series.with_covariance(table, stated, *self._matrix(spec.covariance))
             if warning := series.disagreement(stated, rows):
                 self._disagreements[f"{spec.file}: {warning}"] = None
-        return rows, series.split(table, rows) if "series" in table.columns else []
+        return rows, series.split(table, rows) if "series" in table.columns or table.labels else []
 
     def storable(self) -> dict[str, dict[str, Any]]:
         """Every table that was used, as plain JSON."""
         return {key: asdict(table) for key, table in self.used.items()}
 
-    def data(self, spec: DataSpec) -> Data:
-        """The tables of a `[data]` section."""
-        parts: dict[str, Any] = {}
+    def data(
+        self,
+        spec: DataSpec,
+        populations: Sequence[str] = ("",),
+        areas: Sequence[str] | None = None,
+        sexes: bool = False,
+        components: Sequence[str] = (),
+    ) -> Data:
+        """The tables of a `[data]` section, for a scenario with these names. `areas` is None without `[areas]`."""
+        known = Structure(
+            tuple(populations), None if areas is None else tuple(areas), sexes, tuple(components), spec.population
+        )
+        found: dict[str, Any] = {}
         if spec.catches:
             with located("data.catches"):
-                parts["catches"] = catches(self.get("catches", spec.catches))
+                found["catches"] = self._catches("catches", spec.catches, "catch", known)
         if spec.catch_range:
             with located("data.catch_range"):
-                parts |= {end: catches(self.get("catch_range", spec.catch_range), end) for end in ("low", "high")}
+                found |= {end: self._catches("catch_range", spec.catch_range, end, known) for end in ("low", "high")}
         with located("data.indices"):
-            indices = [each for source in spec.indices or () for each in self.observations("indices", source)[1]]
-            if len(names := [each.name for each in indices]) > len(set(names)):
-                raise InputError(f'two series share a name, among {names}. Name each table\'s with series = "...".')
+            tables = [self.observations("indices", source, known.parts)[1] for source in spec.indices or ()]
+            indices = named_apart([known.placed(each) for table in tables for each in table])
         if spec.abundance:
             with located("data.abundance"):
-                rows, estimates = self.observations("abundance", spec.abundance)
-                parts["abundance"] = series.finished(rows)
-            # Parameters go by the name of their series, so estimates must not share one with an index.
-            parts["estimates"] = [
-                replace(each, name=f"{each.name} estimates") if each.name in names else each for each in estimates
-            ]
-        return Data(**parts, indices=indices)
+                found |= self._estimates(listed(spec.abundance), known, {each.group for each in indices})
+        return Data(**found, indices=indices)
+
+    def _catches(self, kind: str, spec: TableSpec, column: str, known: Structure) -> Catches:
+        table = self.get(kind, spec, parts=known.parts)
+        if "sex" in table.columns and not known.sexes and _SEXES_SUMMED not in table.notes:
+            table.notes.append(_SEXES_SUMMED)
+        return known.catches(table, column)
+
+    def _estimates(self, sources: list[TableSpec], known: Structure, indices: set[str]) -> dict[str, Any]:
+        """The `abundance` and `estimates` of the data."""
+        tables = [self.observations("abundance", source, known.parts) for source in sources]
+        whole = [series.finished(rows) for rows, _ in tables]
+        estimates = [each for rows, (_, split) in zip(whole, tables, strict=True) for each in split or [rows]]
+        # Parameters go by the name of their series, so estimates must not share one with an index.
+        estimates = [
+            replace(each, name=f"{each.name} estimates", group="") if each.name in indices else each
+            for each in estimates
+        ]
+        plain = len(tables) == 1 and not tables[0][1]
+        return {
+            "abundance": known.placed(series.joined(whole)) if plain else series.joined(whole),
+            "estimates": [] if plain else named_apart([known.placed(each) for each in estimates]),
+        }
 
 
-def read_table(kind: str, source: Any, errors_needed: bool = True) -> Tidy:
+def read_table(kind: str, source: Any, errors_needed: bool = True, parts: Parts | None = None) -> Tidy:
     """One table outside any scenario: from a path, a DataFrame, or a mapping of table keys."""
     tables = Tables(Path())
     keys = tables.plain(source)
     spec = TableSpec.check(keys if isinstance(keys, dict) else {"file": keys})
-    table = tables.get(kind, spec, errors_needed)
+    table = tables.get(kind, spec, errors_needed, parts)
     if spec.covariance is None:
         return table
-    rows, _ = tables.observations(kind, spec)
+    rows, _ = tables.observations(kind, spec, parts)
     assert rows.log_sd is not None
     return replace(table, columns=table.columns | {"log_sd": rows.log_sd.tolist()}, warnings=tables.warnings)
 
@@ -146,11 +180,6 @@ def _texts(value: Any) -> Iterator[str]:
     elif isinstance(value, Mapping | list):
         for item in value.values() if isinstance(value, Mapping) else value:
             yield from _texts(item)
-
-
-def catches(table: Tidy, column: str = "catch") -> Catches:
-    """A table's catches."""
-    return Catches(table.columns["year"][0], np.array(table.columns[column], dtype=float))
 
 
 def abundance(table: Tidy) -> Series:

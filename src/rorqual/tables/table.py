@@ -1,16 +1,22 @@
 """A table while it is being read: its rows, its columns, and what there is to say about them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rorqual.core.errors import InputError, brief
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import Cell, Rows, text_of
 from rorqual.tables.keys import TableSpec
+from rorqual.tables.parts import Parts, Piece
 from rorqual.tables.workbooks import UNCALCULATED
 
 Record = dict[str, Any]
 """One row's values by field, with its `row` number and `year`."""
+
+
+def part_of(record: Record) -> tuple[str, ...]:
+    """A record's labels."""
+    return tuple(record.get(label) or "" for label in columns.LABELS)
 
 
 @dataclass
@@ -31,6 +37,13 @@ class Table:
     """The number of years in each row that has several. Such a row is listed once for each."""
     applied: set[str] = field(default_factory=set)
     """The table keys that have found something to act on."""
+    parts: Parts = field(default_factory=Parts)
+    pieces: list[Piece] = field(default_factory=list)
+    """In a table with columns for each place or sex, those of each."""
+
+    def by_piece(self) -> list[tuple[dict[str, str], "Table"]]:
+        """Each piece's labels, and the table as if it had no other piece. Notes and warnings are shared."""
+        return [(labels, replace(self, fields=fields)) for labels, fields in self.pieces] or [({}, self)]
 
     def error(self, row: int, place: int, cell: Cell, problem: str) -> InputError:
         """An error that names a cell."""

@@ -7,7 +7,7 @@ from rorqual.core.errors import InputError
 from rorqual.procedures.cla.advice import ClaInputs, advise
 from rorqual.procedures.one_off import plain_arguments, summarise
 from rorqual.results.summary import Summary
-from rorqual.tables import store
+from rorqual.tables import places, store
 from rorqual.tables.matrix import read_covariance
 
 
@@ -21,7 +21,7 @@ def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) 
     survey_table = store.read_table("abundance", surveys, errors_needed=covariance is None)
     estimates = store.abundance(survey_table)
     matrix = None if covariance is None else read_covariance(covariance, estimates)
-    found = advise(given, store.catches(catch_table), estimates, matrix)
+    found = advise(given, places.catches(catch_table), estimates, matrix)
     for key in ("bias_of", "series"):
         if keys.get(key) is not None:
             found.warnings.append(f"surveys.{key} has no effect: the CLA has its own model of the estimates.")

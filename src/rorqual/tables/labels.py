@@ -1,0 +1,81 @@
+"""Gives each record its area, population, sex and component, and checks them against the scenario's names."""
+
+from rorqual.core.errors import InputError, brief, choices
+from rorqual.tables import columns, numbers
+from rorqual.tables.grids import text_of
+from rorqual.tables.parts import SEXES, headed
+from rorqual.tables.table import Record, Table
+
+_NEEDS = {
+    "area": "the scenario has no [areas]",
+    "population": "the model has one population, or data.population names it",
+    "component": "the model has no components",
+}
+
+
+def labels_of(table: Table, kind: str) -> dict[str, list[str | None]]:
+    """Each label's value in every row, from its key or else its column."""
+    found: dict[str, list[str | None]] = {}
+    for label in columns.LAYOUTS[kind].labels:
+        stated = table.spec.labels.get(label)
+        if label not in table.parts.labels(kind):
+            if stated or label in table.spec.columns:
+                key = label if stated else f"columns.{label}"
+                raise InputError(f"the key {key} does not apply: {_NEEDS.get(label, 'sexes are not read')}. Remove it.")
+        elif stated:
+            found[label] = [_known(table, label, stated, f"the key {label}")] * len(table.rows)
+        elif label in table.fields:
+            found[label] = _column(table, label)
+    return found
+
+
+def _fold(name: str) -> str:
+    return " ".join(name.casefold().replace("-", " ").replace("_", " ").split())
+
+
+def _known(table: Table, label: str, name: str, where: str) -> str:
+    """A name as the scenario spells it."""
+    if label == "sex":
+        if name.casefold() not in SEXES:
+            raise InputError(f"{where}: {brief(name)} is not a sex. Write female, male or unknown.")
+        return SEXES[name.casefold()]
+    names: tuple[str, ...] = getattr(table.parts, label)
+    alike = [name] if name in names else [each for each in names if _fold(each) == _fold(name)]
+    if len(alike) != 1 and not table.parts.any_name:
+        raise InputError(f"{where}: the scenario has no {label} {brief(name)}. {choices(name, names)}")
+    return alike[0] if alike else name
+
+
+def _column(table: Table, label: str) -> list[str | None]:
+    (place,) = table.fields[label]
+    spellings: dict[str, str] = {}
+    names: list[str | None] = []
+    for row, cells in table.rows:
+        text = text_of(cells[place])
+        if numbers.is_fault(text):
+            raise table.error(row, place, text, "is not a name. Correct it.")
+        if numbers.missing(text) and text not in getattr(table.parts, label):
+            names.append("unknown" if label == "sex" else None)
+        else:
+            name = _known(table, label, text, f"row {row}, column {table.name(place)}")
+            names.append(spellings.setdefault(_fold(name), name) if table.parts.any_name else name)
+    return names
+
+
+def check_labels(table: Table, records: list[Record], kind: str) -> None:
+    """Refuse a row whose place is in doubt, and warn of a column of labels that a key overrules."""
+    by_place = any(record.get("area") or record.get("population") for record in records)
+    for record in records:
+        places = [record[label] for label in ("area", "population") if record.get(label)]
+        if by_place and not places:
+            raise InputError(f"row {record['row']} has no area or population, as the others do. Fill it in.")
+        if len(places) == 2 and kind not in columns.CATCH_KINDS and not table.parts.any_name:
+            raise InputError(f"row {record['row']} has both an area and a population. A survey is of one; keep that.")
+    for label, stated in table.spec.labels.items():
+        for place in headed(table.header, label):
+            others = {text_of(cells[place]) for _, cells in table.rows if not numbers.missing(cells[place])}
+            if {_fold(name) for name in others} - {_fold(stated)}:
+                table.warnings.append(
+                    f"Every row is given to the {label} {stated!r} by the key, although column {table.name(place)} "
+                    f"holds {brief(sorted(others))}. Remove the key, or choose rows with the key where."
+                )

@@ -1,0 +1,132 @@
+"""Tables by sex, area, population and component."""
+
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import rorqual
+from rorqual.core.data import SEX_SHARES
+from rorqual.models.areas import EITHER, FEMALE, MALE
+from rorqual.tables.keys import DataSpec
+from rorqual.tables.store import Tables
+
+AREAS = {"populations": ("A", "B"), "areas": ("west", "east"), "sexes": True, "components": ("1+", "calves")}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(key, text, known=AREAS, **keys):
+        (tmp_path / "t.csv").write_text(text.replace(" / ", "\n"))
+        read.tables, read.spec = Tables(tmp_path), DataSpec.check({key: {"file": "t.csv"} | keys})
+        return read.tables.data(read.spec, **known)
+
+    return read
+
+
+def test_the_sex_axis_is_that_of_a_hunt():
+    assert [np.argmax(SEX_SHARES[sex]) for sex in (None, "female", "male")] == [EITHER, FEMALE, MALE]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,area,sex,catch / 2000,west,F,3 / 2000,West,male,1 / 2000,west,,2 / 2001,east,female,5",
+        "year,area,female,male,unknown,total / 2001,east,5,0,0,5 / 2000,west,3,1,2,6",
+        "year,sex,west,east / 2000,f,3,0 / 2000,m,1,0 / 2000,unknown,2,0 / 2001,f,0,5",
+        "year,west_female,west males,West unknown,Catch east (F) / 2000,3,1,2,0 / 2001,0,0,0,5",
+    ],
+)
+def test_every_layout_gives_the_same_catches(read, text):
+    data = read("catches", text)
+    assert data.catches.values.tolist() == [6, 5] and not read.tables.warnings
+    assert data.removals(2000, 2002, ("west", "east")).tolist() == [[[0, 4, 2], [0, 0, 0]], [[0, 0, 0], [0, 5, 0]]]
+
+
+def test_ranges_by_population_count_at_their_midpoint(read):
+    data = read("catch_range", "year,A low,A high,B low,B high / 2000,1,3,10,30", {"populations": ("A", "B")})
+    assert data.removals(2000, 2001, ("B", "A"))[0, :, EITHER].tolist() == [20, 2]
+    assert data.removals(2000, 2001, ("B", "A"), "high").sum() == data.high.values[0] == 33
+
+
+def test_only_a_whole_missing_year_is_a_gap(read):
+    text = "year,area,catch / 2000,west,2 / 2000,east,4 / 2002,west,6"
+    with pytest.raises(rorqual.InputError, match="no catch for 2001"):
+        read("catches", text)
+    removals = read("catches", text, gaps="interpolate").removals(2000, 2003, ("west", "east"))
+    assert removals[..., EITHER].tolist() == [[2, 4], [4, 2], [6, 0]]
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        ("catches", "year,area,catch / 2000,wset,1", "no area 'wset'.*west, east"),
+        ("catches", "year,west,eats / 2000,1,2", "'eats' is not an area.*west, east"),
+        ("catches", "year,stock,catch / 2000,A,1", "catches are by area"),
+        ("catches", "year,catch / 2000,1", "catches are by area"),
+        ("catches", "year,west,east / 2000,1,", "'east' is missing"),
+        ("catches", "year,area,catch / 2000,west,1 / 2001,,1", "row 3 has no area"),
+        ("catches", "year,area,catch,female,male / 2000,west,9,1,2", "not the sum"),
+        ("catches", "year,west,east,female,male / 2000,1,2,2,1", "sums of the others"),
+        ("catches", "year,area,catch / 2000,west,1 / 2000,west,1", "given twice"),
+        ("abundance", "year,population,estimate,cv / 2000,C,100,0.2", "no population 'C'.*A, B"),
+        ("abundance", "year,component,estimate,cv / 2000,pups,100,0.2", "no component 'pups'"),
+        ("abundance", "year,area,stock,estimate,cv / 2000,west,A,100,0.2", "both an area and"),
+    ],
+)
+def test_a_place_in_doubt_is_refused(read, key, text, message):
+    with pytest.raises(rorqual.InputError, match=message):
+        read(key, text)
+
+
+def test_a_model_without_sexes_or_areas_takes_the_totals(read):
+    data = read("catches", "year,area,female,male / 2000,a,1,2 / 2000,b,3,4", {}, duplicates="sum")
+    assert data.removals(2000, 2001, ("",)).tolist() == [[[10, 0, 0]]]
+    assert "without sexes" in next(iter(read.tables.used.values())).notes[-1]
+    assert read("catches", "year,catch,female,male / 2000,9,1,2", {}).catches.values.tolist() == [9]
+
+
+def test_labels_that_are_not_needed_warn_and_change_nothing(read):
+    text = "year,area,component,estimate,cv / 2000,a,pups,100,0.2 / 2001,b,1+,200,0.2"
+    data = read("abundance", text, {"components": ("1+",)})
+    assert [each.values.tolist() for each in data.series] == [[100, 200]]
+    assert "'area' holds" in read.tables.warnings[0] and "no component 'pups'" in read.tables.warnings[-1]
+
+
+@pytest.mark.parametrize("key", ["abundance", "indices"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,area,estimate,cv / 2000,west,100,0.1 / 2000,east,300,0.3 / 2001,west,200,0.2",
+        "year,west,west cv,east,cv_east / 2000,100,0.1,300,0.3 / 2001,200,0.2,,",
+    ],
+)
+def test_each_place_has_its_series(read, key, text):
+    west, east = read(key, text, series="ship", component="calves").series
+    assert (west.name, west.group, west.place, west.of_population) == ("ship, west, calves", "ship", "west", False)
+    assert (west.values.tolist(), east.years.tolist(), east.component) == ([100, 200], [2000], "calves")
+    assert np.expm1(np.append(west.log_sd, east.log_sd) ** 2) == approx([0.01, 0.04, 0.09])
+    assert not read.tables.warnings
+
+
+def test_several_tables_of_estimates_are_joined_and_stored(tmp_path):
+    (tmp_path / "a.csv").write_text("year,estimate\n2000,100\n2002,120")
+    (tmp_path / "b.csv").write_text("year,estimate,log_sd\n2001,7,0.5")
+    first = {"file": "a.csv", "population": "A", "covariance": [[0.04, 0.01], [0.01, 0.09]]}
+    spec, tables = DataSpec.check({"abundance": [first, {"file": "b.csv", "area": "east"}]}), Tables(tmp_path)
+    tables.data(spec, **AREAS)
+    data = Tables(tmp_path / "gone", json.loads(json.dumps(tables.storable()))).data(spec, **AREAS)
+    assert [(each.place, each.of_population) for each in data.estimates] == [("A", True), ("east", False)]
+    assert data.abundance.values.tolist() == [100, 7, 120]
+    assert data.abundance.covariance.tolist() == [[0.04, 0, 0.01], [0, 0.25, 0], [0.01, 0, 0.09]]
+
+
+def test_the_real_catches_are_all_accounted_for(shared):
+    import pandas as pd
+
+    for folder in ("fin-whale", "gray-whale-by-sex"):
+        file = shared / "data" / folder / "catches.csv"
+        raw, table = pd.read_csv(file), rorqual.read_table({"file": file, "gaps": "zero"}, "catches")
+        expected = raw.drop(columns="year").groupby("area").sum().stack()
+        assert table.groupby(["area", "sex"]).catch.sum().to_dict() == approx(expected.to_dict())
