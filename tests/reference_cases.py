@@ -9,7 +9,7 @@ import pandas as pd
 import rorqual
 from rorqual.procedures.cla.advice import ClaInputs, advise
 from rorqual.procedures.cla.quantile import IN_LOOP
-from rorqual.tables import store
+from rorqual.tables import places, store
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -38,7 +38,7 @@ def cla(case):
 def cla_in_loop(case):
     """The same at the accuracy that the simulation loop uses."""
     given = _cla_arguments(case)
-    catches = store.catches(store.read_table("catches", given.pop("catches")))
+    catches = places.catches(store.read_table("catches", given.pop("catches")))
     surveys = store.abundance(store.read_table("abundance", given.pop("surveys")))
     covariance = given.pop("covariance")
     return advise(ClaInputs(**given), catches, surveys, covariance, IN_LOOP).rows[0].value

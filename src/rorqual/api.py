@@ -161,6 +161,9 @@ def cla(
     quantile: float | None = None,
     slope: float | None = None,
     covariance: "Place | ArrayLike | None" = None,
+    areas: Sequence[str] | None = None,
+    share: Literal["abundance", "capping"] | Mapping[str, float] | None = None,
+    sex_ratio: bool = False,
     **options: float | None,
 ) -> Summary:
     """The IWC's catch limit in animals a year, for the block that starts in `year`.
@@ -168,10 +171,17 @@ def cla(
     `quantile` and `slope` default to the adopted 0.402 and 3. `covariance` is that of the logarithms of the
     positive estimates, in order of year. The `options` are `tuning`, `protection_level`, `block_years`,
     `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
+
+    With tables by area, each area has its own limit. `areas` makes those one unit, whose limit is divided by `share`:
+    "abundance" (the default), "capping", or a fraction for each. `sex_ratio` cuts a limit where the catch is
+    mostly female.
     """
     from rorqual.procedures.cla import command
 
-    return command.cla({"year": year, "quantile": quantile, "slope": slope} | options, catches, surveys, covariance)
+    by_area = {"areas": areas, "share": share, "sex_ratio": sex_ratio or None}
+    return command.cla(
+        {"year": year, "quantile": quantile, "slope": slope} | by_area | options, catches, surveys, covariance
+    )
 
 
 def reproduce(study: str, *, out: Place | None = None) -> "pd.DataFrame":

@@ -123,7 +123,7 @@ def limit(summary: Summary, as_json: bool) -> None:
             value = "yes" if row["value"] else "no"
         elif "year" in row:
             note = f"{row['value']:,.0f} to the nearest animal"
-        return f"{row['quantity']} {row.get('year', '')}".strip(), value, note
+        return " ".join(str(row[label]) for label in ("area", "quantity", "year") if label in row), value, note
 
     _table(_console(), None, ("quantity", "value", ""), map(cells, summary.rows))
     for table in summary.provenance["data"]:

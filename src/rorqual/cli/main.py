@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import rorqual
-from rorqual.cli.options import StrictCommand, parse_settings, tables_with_keys
+from rorqual.cli.options import StrictCommand, parse_settings, parse_share, tables_with_keys
 from rorqual.cli.startup import without_dask
 from rorqual.core.errors import InputError, RorqualError
 
@@ -155,6 +155,11 @@ def cla(
         int | None, _option("The years for which a survey lasts. By default 8.", "YEARS")
     ] = None,
     phase_out_rate: Annotated[float | None, _option("The share lost in each later year. By default 0.2.", "R")] = None,
+    areas: Annotated[str | None, _option("The areas of one unit. By default each is its own.", "A,B")] = None,
+    share: Annotated[
+        str | None, _option("How they share its limit: abundance (the default), capping, or as A=0.6,B=0.4.", "HOW")
+    ] = None,
+    sex_ratio: Annotated[bool, typer.Option("--sex-ratio", help="Cut a limit if the catch is mostly female.")] = False,
     settings: TableKeys = None,
     as_json: Json = False,
 ) -> None:
@@ -173,6 +178,9 @@ def cla(
             block_years=block_years,
             phase_out_after=phase_out_after,
             phase_out_rate=phase_out_rate,
+            areas=None if areas is None else [area.strip() for area in areas.split(",")],
+            share=parse_share(share),
+            sex_ratio=sex_ratio,
         )
     display.limit(summary, as_json)
 

@@ -49,6 +49,20 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
     return settings
 
 
+def parse_share(text: str | None) -> Any:
+    """The name of a method, or shares by area such as `west=0.6,east=0.4`."""
+    if text is None or "=" not in text:
+        return text
+    pairs = [pair.partition("=") for pair in text.split(",")]
+    try:
+        shares = {area.strip(): float(share) for area, _, share in pairs}
+    except ValueError:
+        shares = {}
+    if len(shares) < len(pairs):
+        raise InputError(f"--share {text}: give each area's fraction once, as in --share west=0.6,east=0.4.")
+    return shares
+
+
 def tables_with_keys(files: dict[str, Path | None], pairs: list[str] | None) -> dict[str, Any]:
     """Each file with the keys that `--set` gives it."""
     from rorqual.scenario.dotted_keys import with_keys

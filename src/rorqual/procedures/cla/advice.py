@@ -1,21 +1,45 @@
 """The CLA's catch limit for one real stock."""
 
+from typing import Annotated, Literal, Self
+
 import numpy as np
+from pydantic import Field, model_validator
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Catches, Series, zero_padding
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
-from rorqual.core.spec import Year
+from rorqual.core.spec import TABLE, TEXT, Flag, Fraction, Name, Year, by_form
 from rorqual.procedures.cla.quantile import EXACT, Accuracy, nominal_limits
 from rorqual.procedures.cla.rule import UNRESOLVED, ClaSettings
+
+Share = Annotated[
+    Annotated[Literal["abundance", "capping"], TEXT] | Annotated[dict[str, Fraction], TABLE], by_form(TEXT, TABLE)
+]
 
 
 class ClaInputs(ClaSettings):
     """The arguments of `rorqual cla`, apart from its tables."""
 
     year: Year
+    areas: Annotated[list[Name], Field(min_length=1)] | None = None
+    share: Share | None = None
+    sex_ratio: Flag | None = None
+
+    @model_validator(mode="after")
+    def _check_areas(self) -> Self:
+        areas = self.areas or []
+        if len({area.casefold() for area in areas}) < len(areas):
+            raise ValueError("areas has the same area twice")
+        if self.share is not None and not areas:
+            raise ValueError("share divides the limit of one unit, so it needs areas")
+        if isinstance(self.share, dict):
+            if stray := [area for area in self.share if area not in areas]:
+                raise ValueError(f"share names {stray[0]!r}, which is not among the areas {', '.join(areas)}")
+            if abs((total := sum(self.share.values())) - 1) > 1e-6:
+                raise ValueError(f"the shares sum to {total:.7g}, but must sum to 1")
+        return self
 
 
 def _information(surveys: Series, used: Floats, covariance: Floats | None) -> Floats:
