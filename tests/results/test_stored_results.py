@@ -68,7 +68,9 @@ def test_results_reload_and_repeat_without_the_original_files(here, capsys):
 def test_a_stored_file_of_format_1_opens_whole_and_repeats(tmp_path):
     stored = rorqual.load_results(Path(__file__).parents[1] / "fixtures/format-1.nc")
     assert stored.dataset.sizes["trial"] == 2 and stored.scenario["fit"]["method"] == "mle"
-    assert [row["value"] for row in rorqual.run(stored).rows] == approx([row["value"] for row in stored.rows], rel=1e-4)
+    then = {row["quantity"] for row in stored.rows}  # a repeat may report more
+    again = [row["value"] for row in rorqual.run(stored).rows if row["quantity"] in then]
+    assert again == approx([row["value"] for row in stored.rows], rel=1e-4)
     rorqual.save_results(stored, tmp_path / "again")
     assert rorqual.load_results(tmp_path / "again").rows == stored.rows
 
