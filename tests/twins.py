@@ -124,4 +124,5 @@ def blue_whale_posterior(files, random, count=20_000):
         variance = np.log(1 + cv**2 + extra**2)
         logs = logs - np.log(variance) / 2 - np.log(value / share / path[int(year) - 1904]) ** 2 / (2 * variance)
     weights = np.exp(logs - logs.max()).ravel()
-    return [np.quantile(x.ravel(), 0.5, weights=weights, method="inverted_cdf") for x in np.broadcast_arrays(r, K, q)]
+    columns = np.broadcast_arrays(r, K, q)
+    return [float(np.quantile(x.ravel(), 0.5, weights=weights, method="inverted_cdf")) for x in columns]
