@@ -114,9 +114,12 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
         records = records_of(table, kind, errors_needed)
         if not records:
             raise InputError(f"has no {required[1]} in any row.")
-        records = without_duplicates(table, records, kind)
-        if kind == "abundance":
-            records = label_estimates(table, records)
+        if kind == "abundance" and spec.duplicates:  # that key acts across series, as it does without any
+            records = label_estimates(table, without_duplicates(table, records, kind))
+        else:
+            records = without_duplicates(
+                table, label_estimates(table, records) if kind == "abundance" else records, kind
+            )
         if kind == "mortality" and spec.gaps:
             records = with_years_without_deaths(table, records)
         if kind in columns.CATCH_KINDS:
