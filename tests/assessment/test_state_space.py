@@ -11,9 +11,9 @@ from scipy import stats
 
 import rorqual
 from rorqual.assessment.importance import Sample
-from rorqual.models.fitting import History, Noise
+from rorqual.models.fitting import Noise
 from rorqual.models.pella_tomlinson import state_space
-from rorqual.models.pella_tomlinson.back_calculation import Draws
+from rorqual.models.pella_tomlinson.back_calculation import Catches, Draws
 
 FORWARDS = {"fit.priors.K": {"log_uniform": [400, 4000]}}
 BACKWARDS = {"fit.priors.abundance": {"year": 2012, "uniform": [100, 2000]}}
@@ -80,7 +80,7 @@ def test_the_kernel_follows_the_equations(before, step):
     count, catches = 2001, np.full(30, 25.0)
     draws = Draws(*np.outer([900, 0.07, 2.0, 0.9], np.ones(count)))
     noise = Noise(np.full(count, 0.03), np.random.default_rng(1).normal(size=(6, count)), True, None)
-    K, path, process = state_space.paths(draws, History(0, catches[None], np.ones((1, count))), before, step, noise)
+    K, path, process = state_space.paths(draws, Catches(catches[None], np.ones((1, count))), before, step, noise)
 
     def twin(K):
         return twins.with_process_error(0.9 * K, K, 0.07, 2.0, before, catches, process.errors)

@@ -69,6 +69,10 @@ _FIT = {
     "observation_variance": Quantity("variance of the index", "", "variance of the logarithm of an index without CVs"),
     "process_sd": Quantity("process error", "", "standard deviation of the yearly error in the log of abundance"),
     "process_variance": Quantity("process variance", "", "variance of the yearly error in the log of abundance"),
+    "possible_prior_share": Quantity(
+        "possible share of the prior", FRACTION, "share of draws from the priors whose path could have happened"
+    ),
+    "log_posterior": Quantity("log posterior density", "", "logarithm of likelihood times prior at the mode", "higher"),
     "aic": Quantity("AIC", "", "Akaike's information criterion, for comparing fits to the same data", "lower"),
     "log_marginal_likelihood": Quantity(
         "log evidence", "", "logarithm of the likelihood's mean over the prior", "higher"

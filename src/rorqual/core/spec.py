@@ -172,7 +172,7 @@ class Spec(BaseModel):
             if key in cls.model_fields:
                 keys[key] = keys.pop(alias)
         for key, value in keys.items():
-            if key not in cls.model_fields:
+            if key not in cls.model_fields and cls.model_config["extra"] == "forbid":
                 raise ValueError(f"unknown key {key!r} (= {brief(value)}). {choices(key, cls.model_fields)}")
         for group in cls.alternatives:
             stated = [f"{key} = {brief(keys[key])}" for key in group if key in keys]

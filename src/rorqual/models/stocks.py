@@ -90,6 +90,26 @@ class StocksSpec(ModelSpec):
             shares[i, j], shares[j, i] = rate * (K[i] + K[j]) / (2 * K[[i, j]])
         return shares
 
+    @property
+    def dispersal_keys(self) -> list[str]:
+        """The names of the rates, as parameters of a fit."""
+        return [f"dispersal.{place}.rate" for place in range(len(self.dispersal))]
+
+    def _rates(self, drawn: Mapping[str, Numeric]) -> list[Numeric]:
+        return [drawn.get(key, link.rate) for key, link in zip(self.dispersal_keys, self.dispersal, strict=True)]
+
+    def moving_over_draws(self, K: Floats, drawn: Mapping[str, Numeric]) -> tuple[Floats, Flags]:
+        """`moving` with any rates that are `drawn`, and which draws are possible."""
+        shares = self.moving(K, self._rates(drawn))
+        return shares, np.asarray((shares >= 0).all(axis=(0, 1)) & (shares.sum(axis=1) < 1).all(axis=0))
+
+    def with_draw(self, stocks: Sequence[Spec], drawn: Mapping[str, float]) -> Self:
+        """The section with other stocks, and any rates that are `drawn`."""
+        links = [
+            link.model_copy(update={"rate": x}) for link, x in zip(self.dispersal, self._rates(drawn), strict=True)
+        ]
+        return self.model_copy(update={"stocks": list(stocks), "dispersal": links})
+
     def checked_moving(self, K: Floats) -> Floats:
         """The same, refused if it would empty a stock."""
         shares = self.moving(K)

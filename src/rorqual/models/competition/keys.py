@@ -7,12 +7,13 @@ from pydantic import Field, model_validator
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
-from rorqual.core.errors import located
-from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, Positive, by_form
+from rorqual.core.errors import InputError, located
+from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, by_form
 from rorqual.models.keys import ModelSpec, above_capacity
 from rorqual.models.pella_tomlinson.keys import Growth, Productivity
 
 if TYPE_CHECKING:
+    from rorqual.models.fitting import Fittable
     from rorqual.models.reference import Reference
 
 
@@ -20,7 +21,6 @@ class Competitor(Growth):
     """One population. K, r, z, MSYR and MSYL are what it would have alone; depletion is a fraction of K*."""
 
     name: Name
-    K: Positive
 
 
 class CompetitionSpec(ModelSpec):
@@ -79,11 +79,18 @@ class CompetitionSpec(ModelSpec):
 
         return CompetitionReference(self)
 
+    def fittable(self) -> "Fittable":
+        from rorqual.models.competition.fitting import FittableCompetition
+
+        return FittableCompetition(self)
+
     def alone(self) -> Productivity:
         """r, z, MSYR and MSYL of each population by itself, as arrays."""
         solved = []
         for place, population in enumerate(self.populations):
             with located(f"populations[{place}]"):
+                if population.K is None:
+                    raise InputError("K is missing; add it, or add a [fit] section to estimate it.")
                 solved.append(population.solve(before=0.0))
         return Productivity(*np.array(solved).T)
 

@@ -9,7 +9,6 @@ from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, magnitude, put, sqrt, store, where
 from rorqual.kernels.threads import share
-from rorqual.models.fitting import History
 from rorqual.models.pella_tomlinson.dynamics import balance, net_growth
 
 
@@ -23,6 +22,13 @@ class Draws(NamedTuple):
     """The depletion in the first year."""
 
 
+class Catches(NamedTuple):
+    """Each draw's removals: its `weights` (part, draw) times the `series` (part, year), summed over the parts."""
+
+    series: Floats
+    weights: Floats
+
+
 class Stock(NamedTuple):
     """The same without the scale, for the draws in the lanes."""
 
@@ -34,18 +40,20 @@ class Stock(NamedTuple):
 
 
 @inline
-def load_removals(history: History, i: int, removals: Floats) -> None:
+def load_removals(catches: Catches, i: int, removals: Floats) -> None:
     """Fill in the yearly removals of the draws from number `i`."""
     for year in range(len(removals)):
         total = fill(0.0)
-        for part in range(len(history.series)):
-            total = fma(history.series[part, year], load(history.weights, (part, i)), total)
+        for part in range(len(catches.series)):
+            total = fma(catches.series[part, year], load(catches.weights, (part, i)), total)
         put(removals, year, total)
 
 
 @routine
-def run(K: Lanes, stock: Stock, removals: Floats, factors: Floats | None, years: int, path: Floats) -> Lanes:
-    """The path and its end, with each year's number multiplied by any `factors`.
+def run(
+    K: Lanes, stock: Stock, removals: Floats, factors: Floats | None, losses: Floats | None, years: int, path: Floats
+) -> Lanes:
+    """The path and its end, with each year's number multiplied by any `factors`, and any `losses` off its growth.
 
     A crashed path goes on below zero, which tells the solver how far off it is.
     """
@@ -54,7 +62,10 @@ def run(K: Lanes, stock: Stock, removals: Floats, factors: Floats | None, years:
         N *= get(factors, 0)
     put(path, 0, N)
     for year in range(years):
-        N = larger(balance(N, 1.0 + net_growth(N, K, stock.r, stock.z), get(removals, year), stock.before), -1e200)
+        growth = 1.0 + net_growth(N, K, stock.r, stock.z)
+        if losses is not None:
+            growth -= get(losses, year)
+        N = larger(balance(N, growth, get(removals, year), stock.before), -1e200)
         if factors is not None:
             N *= get(factors, year + 1)
         put(path, year + 1, larger(N, 0.0))
@@ -62,7 +73,15 @@ def run(K: Lanes, stock: Stock, removals: Floats, factors: Floats | None, years:
 
 
 @routine
-def solve(target: Lanes, stock: Stock, removals: Floats, factors: Floats | None, years: int, path: Floats) -> Lanes:
+def solve(
+    target: Lanes,
+    stock: Stock,
+    removals: Floats,
+    factors: Floats | None,
+    losses: Floats | None,
+    years: int,
+    path: Floats,
+) -> Lanes:
     """The K whose path ends at `target`.
 
     The end of the path is nearly concave in K, so secants through points below the root close in on it.
@@ -74,8 +93,10 @@ def solve(target: Lanes, stock: Stock, removals: Floats, factors: Floats | None,
     earlier, low, high = 0.25 * target, 0.5 * target, 2.0 * (target + total) / stock.start
     if factors is not None:  # good years can carry a path above its K, and bad ones hold it far below
         earlier, low, high = 0.05 * target, 0.1 * target, 50.0 * high
-    further = run(earlier, stock, removals, factors, years, path) - target
-    below = run(low, stock, removals, factors, years, path) - target
+    if losses is not None:
+        high *= 50.0
+    further = run(earlier, stock, removals, factors, losses, years, path) - target
+    below = run(low, stock, removals, factors, losses, years, path) - target
     best, miss, above = low, magnitude(below), fill(0.0)
     going = trusted = miss > 0.0
     for _ in range(250):
@@ -88,7 +109,7 @@ def solve(target: Lanes, stock: Stock, removals: Floats, factors: Floats | None,
             break
         trusted = trusted & (secant > low) & (secant < high)
         K = where(trusted, secant, where(high > 2.0 * low, sqrt(low * high), 0.5 * (low + high)))
-        error = run(K, stock, removals, factors, years, path) - target
+        error = run(K, stock, removals, factors, losses, years, path) - target
         trusted = ~trusted | (magnitude(error) < -0.5 * below)
         better = going & (magnitude(error) < miss)
         best, miss = where(better, K, best), where(better, magnitude(error), miss)
@@ -102,26 +123,44 @@ def solve(target: Lanes, stock: Stock, removals: Floats, factors: Floats | None,
 
 @kernel
 def _paths(
-    draws: Draws, history: History, before: float, step: int, K_out: Floats, out: Floats, first: int, last: int
+    draws: Draws,
+    catches: Catches,
+    before: float,
+    step: int,
+    losses_in: Floats | None,
+    K_out: Floats,
+    out: Floats,
+    first: int,
+    last: int,
 ) -> None:
-    years = history.series.shape[1]
-    removals, path = scratch(years), scratch(years + 1)
+    years = catches.series.shape[1]
+    removals, losses, path = scratch(years), scratch(years), scratch(years + 1)
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
-        load_removals(history, i, removals)
+        load_removals(catches, i, removals)
         stock = Stock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
         K = load(draws.scale, (i,))
-        if step >= 0:
-            K = solve(K, stock, removals, None, step, path)
-        run(K, stock, removals, None, years, path)
+        if losses_in is None:
+            K = solve(K, stock, removals, None, None, step, path) if step >= 0 else K
+            run(K, stock, removals, None, None, years, path)
+        else:
+            for year in range(years):
+                put(losses, year, load(losses_in, (year, i)))
+            K = solve(K, stock, removals, None, losses, step, path)
+            run(K, stock, removals, None, losses, years, path)
         store(K_out, (i,), K)
         for year in range(years + 1):
             store(out, (year, i), get(path, year))
 
 
-def paths(draws: Draws, history: History, before: float, step: int | None) -> tuple[Floats, Floats]:
-    """K and the path (year, draw) of each draw. The scale is the abundance after `step` years, or else K itself."""
+def paths(
+    draws: Draws, catches: Catches, before: float, step: int | None, losses: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """K and the path (year, draw) of each draw. The scale is the abundance after `step` years, or else K itself.
+
+    `losses` (year, draw), which need a step, are what competitors take off the growth rate.
+    """
     count = len(draws.scale)
-    K, out = np.empty(count), np.empty((history.series.shape[1] + 1, count))
-    inputs = (draws, history, before, -1 if step is None else step, K, out)
+    K, out = np.empty(count), np.empty((catches.series.shape[1] + 1, count))
+    inputs = (draws, catches, before, -1 if step is None else step, losses, K, out)
     share(lambda chunks: _paths(*inputs, chunks.start, chunks.stop), -(-count // WIDTH), least=4)
     return K, out

@@ -78,9 +78,16 @@ def _advance(
     unmet: Floats,
 ) -> None:
     years, populations, count = request.shape
-    now = scratch(populations)
+    now, Ks, rs, zs = scratch(populations), scratch(populations), scratch(populations), scratch(populations)
+    alphas = scratch(populations * populations)
     for i in range(0, count, WIDTH):
         draw = min(i, parameters.shape[2] - 1)
+        for p in range(populations):
+            put(Ks, p, load(parameters, (0, p, draw)))
+            put(rs, p, load(parameters, (1, p, draw)))
+            put(zs, p, load(parameters, (2, p, draw)))
+            for other in range(populations):
+                put(alphas, p * populations + other, load(alpha, (p, other, min(i, alpha.shape[2] - 1))))
         for year in range(years):
             for p in range(populations):
                 put(now, p, load(state, (p, i)))
@@ -88,9 +95,8 @@ def _advance(
                 N, k_factor, msyr_factor = get(now, p), trend[year, 0], trend[year, min(1 + p, trend.shape[1] - 1)]
                 crowding = fill(0.0)
                 for other in range(populations):
-                    crowding = fma(alpha[p, other], get(now, other), crowding)
-                K, r = load(parameters, (0, p, draw)), load(parameters, (1, p, draw))
-                alone = net_growth(N, K * k_factor, r, load(parameters, (2, p, draw)))
+                    crowding = fma(get(alphas, p * populations + other), get(now, other), crowding)
+                alone = net_growth(N, get(Ks, p) * k_factor, get(rs, p), get(zs, p))
                 growth = 1.0 + msyr_factor * (alone - crowding / k_factor)
                 if len(noise):
                     growth = growth * load(noise, (year, p, i))
@@ -117,6 +123,7 @@ class Surplus(Model):
     parameters: Floats
     """K, r and z, each as (population, draw)."""
     alpha: Floats
+    """(population, competitor), with a further axis if it differs by draw."""
     before: float = 0.0
     noise: Floats | None = None
     """(population, population): turns independent normal draws into each year's log errors in G."""
@@ -140,11 +147,12 @@ class Surplus(Model):
         if self.process_sd is not None and batch.streams is not None:
             process = np.exp(self.process_sd * batch.streams.normal("process", years))
         moving = np.empty((0, 0, 0)) if self.moving is None else self.moving
+        alpha = self.alpha.reshape(len(self.names), len(self.names), -1)
         outputs = (span.abundance, span.taken, span.unmet)
         _advance(
             batch.state,
             self.parameters,
-            self.alpha,
+            alpha,
             self.before,
             moving,
             trend,
@@ -172,15 +180,23 @@ class Surplus(Model):
         parameters = np.ascontiguousarray(self.parameters[:, :, draws])
         sd = None if self.process_sd is None else self.process_sd[draws]
         capacity = self.capacity[:, draws]
+        alpha = self.alpha if self.alpha.ndim == 2 else np.ascontiguousarray(self.alpha[:, :, draws])
         moving = None if self.moving is None else np.ascontiguousarray(self.moving[:, :, draws])
         return replace(
-            self, parameters=parameters, capacity=capacity, recovery_level=level, process_sd=sd, moving=moving
+            self,
+            parameters=parameters,
+            capacity=capacity,
+            recovery_level=level,
+            process_sd=sd,
+            moving=moving,
+            alpha=alpha,
         )
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
         K, r, z = self.parameters
         N = depletion * self.capacity
-        crowding = sum(effects[:, None] * (others * self.capacity)[:, [p]] for p, effects in enumerate(self.alpha.T))
+        alpha = self.alpha.reshape(len(K), len(K), -1)
+        crowding = sum(alpha[:, p] * (others * self.capacity)[:, [p]] for p in range(len(K)))
         growth = r * (1 - (N / K) ** z) - crowding
         return np.asarray(N * equilibrium_rate(np.maximum(growth, 0), self.before))
 

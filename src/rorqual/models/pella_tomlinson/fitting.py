@@ -7,17 +7,17 @@ import numpy as np
 
 from rorqual.core.errors import InputError
 from rorqual.models.fitting import Anchor, Fittable, History, Noise, Paths, Unknown, Values
-from rorqual.models.interface import DEFAULT_Z
 from rorqual.models.pella_tomlinson import back_calculation, state_space
 from rorqual.models.pella_tomlinson.dynamics import Surplus
-from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, Productivity, productivity
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, productivity
 
 
 @dataclass(frozen=True)
 class FittablePellaTomlinson(Fittable):
-    """Its parameters are K, r or msyr, msyl and start_depletion."""
+    """Its parameters are K, r or msyr, z or msyl and start_depletion."""
 
     spec: PellaTomlinsonSpec
+    ranges_from_priors = False
 
     @property
     def needs_anchor(self) -> bool:
@@ -31,20 +31,21 @@ class FittablePellaTomlinson(Fittable):
     def _growth_known(self) -> bool:
         return self.spec.r is not None or self.spec.msyr is not None
 
-    def unknowns(self) -> list[Unknown]:
-        if self._growth_known:
-            return []
-        z = productivity(0.0, r=0.1, msyl=self.spec.msyl).z if self.spec.msyl else self.spec.z or DEFAULT_Z
-        highest = min(1.5, 2 / z)  # beyond rz = 2 the model has no stable K
-        return [Unknown("r", 1e-4, highest, 0.01, default_prior=(0.0, 0.12), alternatives=("msyr",))]
+    def keys(self) -> Collection[str]:
+        return ("K", "r", "msyr", "z", "msyl", "start_depletion")
 
-    def check(self, estimated: Collection[str]) -> list[str]:
-        spec = self.spec
+    def unknowns(self, sizes: tuple[float, float]) -> list[Unknown]:
+        return [] if self._growth_known else [self.spec.unknown_growth("r", "msyr")]
+
+    def check(self) -> list[str]:
+        spec, estimated = self.spec, self.estimated
         clashes = {
             "model.r (or msyr) and a prior on it": self._growth_known and ("r" in estimated or "msyr" in estimated),
             "model.K and fit.priors.K": spec.K and "K" in estimated,
-            "fit.priors.K and fit.priors.abundance": "K" in estimated and "recent_abundance" in estimated,
-            "model.z (or msyl) and fit.priors.msyl": (spec.z or spec.msyl) and "msyl" in estimated,
+            "fit.priors.K and fit.priors.abundance (or fit.abundance)": "K" in estimated
+            and "recent_abundance" in estimated,
+            "model.z (or msyl) and a prior on it": (spec.z or spec.msyl) and estimated & {"z", "msyl"},
+            "fit.priors.z and fit.priors.msyl": estimated >= {"z", "msyl"},
             "model.depletion and an estimated start": spec.depletion and "start_depletion" in estimated,
         }
         for pair, clash in clashes.items():
@@ -53,13 +54,6 @@ class FittablePellaTomlinson(Fittable):
         if "msyl" not in estimated:  # refuses an MSYL that cannot be reached
             (spec if self._growth_known else spec.model_copy(update={"r": 0.01})).solve(spec.before)
         return ["The fit leaves out model.sigma, which applies only to the projections."] if spec.sigma else []
-
-    def _productivity(self, values: Values, count: int) -> Productivity:
-        growth = {key: values.get(key, getattr(self.spec, key)) for key in ("r", "msyr")}
-        shape = {"msyl": values["msyl"]} if "msyl" in values else self.spec.shape_keys()
-        with np.errstate(all="ignore"):
-            solved = productivity(self.spec.before, **growth, **shape)
-        return Productivity(*(np.broadcast_to(each, count) for each in solved))
 
     def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
         return self._paths(values, history, anchor, None)
@@ -73,9 +67,9 @@ class FittablePellaTomlinson(Fittable):
 
     def _paths(self, values: Values, history: History, anchor: Anchor | None, noise: Noise | None) -> Paths:
         spec, count = self.spec, history.weights.shape[1]
-        shape = self._productivity(values, count)
+        shape = spec.over_draws(spec.before, values, count)
         parameters = np.empty((4, count))
-        parameters[0] = values.get("K", spec.K) if anchor is None else anchor.abundance
+        parameters[0] = values.get("K", spec.K) if anchor is None else anchor.abundance[0]
         parameters[1:3] = shape.r, shape.z
         parameters[3] = values.get("start_depletion", spec.depletion or 1.0)
         valid = ((parameters > 0) & (parameters < np.inf)).all(axis=0) & (history.weights >= 0).all(axis=0)
@@ -83,10 +77,11 @@ class FittablePellaTomlinson(Fittable):
 
         step = None if anchor is None else anchor.step
         draws, process = back_calculation.Draws(*parameters), None
+        catches = back_calculation.Catches(history.totals, history.weights)
         if noise is None:
-            K, path = back_calculation.paths(draws, history, spec.before, step)
+            K, path = back_calculation.paths(draws, catches, spec.before, step)
         else:
-            K, path, process = state_space.paths(draws, history, spec.before, step, noise)
+            K, path, process = state_space.paths(draws, catches, spec.before, step, noise)
         met = valid if step is None else valid & (np.abs(path[step] / draws.scale - 1) < 1e-3)
         points = {"K": K, "r": shape.r, "msyr": shape.msyr, "msy": shape.msyr * shape.msyl * K}
         return Paths(

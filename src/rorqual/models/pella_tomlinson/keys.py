@@ -14,13 +14,14 @@ import numpy as np
 from rorqual.core.arrays import Numeric
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Depletion, Name, Number, OpenFraction, OpenRate, Positive, Shape, Sigma, Spec, between
+from rorqual.models.fitting import Fittable, Unknown, Values
 from rorqual.models.interface import DEFAULT_Z
 from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.dynamics import Surplus, equilibrium_rate, growth_for_rate
 
 if TYPE_CHECKING:
-    from rorqual.models.fitting import Fittable
     from rorqual.models.reference import Reference
+    from rorqual.models.stocks import StocksSpec
 SHARE_BEFORE = {"after": 0.0, "split": 0.5, "before": 1.0}
 SHAPES = (1e-3, 1e3)
 """The range in which z is sought."""
@@ -71,6 +72,7 @@ class Growth(Spec):
 
     alternatives = (("r", "msyr"), ("z", "msyl"))
 
+    K: Positive | None = None
     r: GrowthRate | None = None
     msyr: OpenRate | None = None
     z: Shape | None = None
@@ -85,6 +87,21 @@ class Growth(Spec):
     def projection_keys(self) -> dict[str, str]:
         """The stated keys that are idle unless the model is projected, each with that reason."""
         return {key: "there is no [simulation] section" for key in ("depletion", "sigma") if getattr(self, key)}
+
+    def unknown_growth(self, r: str, msyr: str) -> Unknown:
+        """r as a fit seeks it, under these names for r and MSYR."""
+        z = productivity(0.0, r=0.1, msyl=self.msyl).z if self.msyl else self.z or DEFAULT_Z
+        highest = min(1.5, 2 / z)  # beyond rz = 2 the model has no stable K
+        return Unknown(r, 1e-4, highest, 0.01, default_prior=(0.0, 0.12), alternatives=(msyr,))
+
+    def over_draws(self, before: float, drawn: Values, count: int) -> Productivity:
+        """r, z, MSYR and MSYL of each draw. What is `drawn` replaces what is stated."""
+        growth: dict[str, Numeric] = {key: drawn[key] for key in drawn.keys() & {"r", "msyr"}}
+        shape: dict[str, Numeric] = {key: drawn[key] for key in drawn.keys() & {"z", "msyl"}}
+        growth, shape = growth or {"r": self.r, "msyr": self.msyr}, shape or self.shape_keys()
+        with np.errstate(all="ignore"):
+            solved = productivity(before, **growth, **shape)
+        return Productivity(*(np.broadcast_to(each, count) for each in solved))
 
     def solve(self, before: float) -> Productivity:
         """r, z, MSYR and MSYL."""
@@ -103,7 +120,6 @@ class PellaTomlinsonSpec(Growth, ModelSpec):
     shared_by_stocks = ("timing",)
 
     name: Name | None = None
-    K: Positive | None = None
     timing: Literal["after", "split", "before"] = "after"
 
     @property
@@ -119,10 +135,15 @@ class PellaTomlinsonSpec(Growth, ModelSpec):
 
         return PellaTomlinsonReference(self)
 
-    def fittable(self) -> "Fittable":
+    def fittable(self) -> Fittable:
         from rorqual.models.pella_tomlinson.fitting import FittablePellaTomlinson
 
         return FittablePellaTomlinson(self)
+
+    def fittable_stocks(self, stocks: "StocksSpec") -> Fittable:
+        from rorqual.models.pella_tomlinson.fitting_several import FittableStocks
+
+        return FittableStocks(stocks)
 
     def build(self) -> Surplus:
         """The model at the stated values."""

@@ -16,8 +16,8 @@ from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import exp, log, power, scratch, sine, uniform
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, put, smaller, sqrt, store, where
 from rorqual.kernels.threads import share
-from rorqual.models.fitting import History, Noise, Process
-from rorqual.models.pella_tomlinson.back_calculation import Draws, Stock, load_removals, run, solve
+from rorqual.models.fitting import Noise, Process
+from rorqual.models.pella_tomlinson.back_calculation import Catches, Draws, Stock, load_removals, run, solve
 from rorqual.models.pella_tomlinson.dynamics import balance
 
 
@@ -108,7 +108,7 @@ def _guided_error(mean: Lanes, sd: Lanes, precision: Lanes, pull: Lanes, normal:
 @kernel
 def _paths(
     draws: Draws,
-    history: History,
+    catches: Catches,
     before: float,
     step: int,
     sd_in: Floats,
@@ -122,14 +122,14 @@ def _paths(
     first: int,
     last: int,
 ) -> None:
-    years, begin = history.series.shape[1], max(step, 0)
+    years, begin = catches.series.shape[1], max(step, 0)
     removals, path, factors = scratch(years), scratch(years + 1), scratch(years + 1)
     rows = scratch(7 * (years + 1 - begin)).reshape(7, years + 1 - begin, WIDTH)
     rows[:] = 0.0
     tables = _Tables(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
     seen, seen_pull, _, _, _, precision, pull = tables
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
-        load_removals(history, i, removals)
+        load_removals(catches, i, removals)
         stock = Stock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
         K, sd = load(draws.scale, (i,)), load(sd_in, (i,))
         first_sd = sd if first_year_error else fill(0.0)
@@ -139,8 +139,8 @@ def _paths(
                 error = (sd if year else first_sd) * _normal(keys, year, i)
                 store(out.errors, (year, i), error)
                 put(factors, year, exp(error))
-            K = solve(K, stock, removals, factors, step, path)
-            run(K, stock, removals, factors, step, path)
+            K = solve(K, stock, removals, factors, None, step, path)
+            run(K, stock, removals, factors, None, step, path)
             expected, first_sd = get(path, step), fill(0.0)
         if len(seen_in):
             for year in range(len(seen)):
@@ -172,14 +172,14 @@ def _paths(
 
 
 def paths(
-    draws: Draws, history: History, before: float, step: int | None, noise: Noise
+    draws: Draws, catches: Catches, before: float, step: int | None, noise: Noise
 ) -> tuple[Floats, Floats, Process]:
     """K, the path (year, draw) and the errors of each draw. The arguments are as for `back_calculation.paths`."""
-    count, years = len(draws.scale), history.series.shape[1] + 1
+    count, years = len(draws.scale), catches.series.shape[1] + 1
     K, (path, errors, response) = np.empty(count), np.empty((3, years, count))
     process = Process(noise.sd, errors, response, np.empty(count))
     seen, pull = noise.guide or (np.empty((0, 0)), np.empty((0, 0)))
-    inputs = (draws, history, before, -1 if step is None else step, noise.sd, noise.keys, noise.first_year)
+    inputs = (draws, catches, before, -1 if step is None else step, noise.sd, noise.keys, noise.first_year)
     share(
         lambda chunks: _paths(*inputs, seen, pull, K, path, process, chunks.start, chunks.stop),
         -(-count // WIDTH),
