@@ -144,6 +144,9 @@ def test_a_doubtful_fit_says_why(data, keys, words):
 
 def test_an_unconverged_fit_says_so(monkeypatch):
     monkeypatch.setattr("rorqual.assessment.search.Space.descend", lambda self, goal, start, *_: (start * 0.9, False))
+    monkeypatch.setattr(
+        "rorqual.assessment.newton.minimise", lambda cost, starts, _: (starts, cost(starts, None), None)
+    )
     assert warned(fit(), "has not converged")
 
 

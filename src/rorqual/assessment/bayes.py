@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from rorqual.assessment import prior_checks, sampling
-from rorqual.assessment.keys import split_name
-from rorqual.assessment.outcome import LEVEL, Estimate, history, row
+from rorqual.assessment.outcome import LEVEL, Estimate, history, row, tracks
 from rorqual.assessment.parameters import priors_of
 from rorqual.assessment.posterior import Posterior
 from rorqual.assessment.problem import Problem
@@ -14,7 +13,7 @@ from rorqual.assessment.sampling import PRIOR_DRAWS, Run
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.findings import Findings, Row
 from rorqual.kernels.streams import generator
-from rorqual.models.fitting import Paths, Values
+from rorqual.models.fitting import Paths, Values, split_name
 
 _TAILS = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]
 _PATHS = 2000
@@ -32,13 +31,16 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     paths = run.posterior.problem.project({name: column[:_PATHS] for name, column in draws.items()})
 
     found = Findings(_rows(run, weights) + _series_rows(problem, paths, random), warnings + _sampling_warnings(run))
+    possible = float(np.isfinite(prior.sample.likelihood).mean())
+    error = math.sqrt(possible * (1 - possible) / len(prior.sample.ratio))
+    found.rows.append(row(problem, "possible_prior_share", possible, se=error))
     kept = run.measures.among(chosen).quantities
     found.warnings += prior_checks.warnings(prior, kept)
     found.add(_distributions(prior, kept))
-    middle, low, high = np.quantile(paths.total, _TAILS, axis=1)
-    found.add(history(problem, middle, low, high))
-    central: Ints = (np.log(paths.total / middle[:, None]) ** 2).sum(axis=0).argmin(keepdims=True)
+    bands = np.quantile(tracks(paths), _TAILS, axis=2)
+    central: Ints = (np.log(tracks(paths) / bands[0, :, :, None]) ** 2).sum(axis=(0, 1)).argmin(keepdims=True)
     typical = {name: column[central] for name, column in draws.items()}
+    found.add(history(problem, run.posterior.problem.project(typical), *bands))
     medians = {key: float(_quantiles(column, weights)[0]) for key, column in run.measures.settings.items()}
     return Estimate(found, run.posterior.problem, draws, medians, typical, min(len(priors), 2))
 
@@ -54,8 +56,9 @@ def _interval(problem: Problem, name: str, quantiles: Floats) -> Row:
 def _rows(run: Run, weights: Floats) -> list[Row]:
     problem = run.posterior.problem
     rows = [_interval(problem, name, _quantiles(each, weights)) for name, each in run.measures.quantities.items()]
-    above = min(1.0, float(weights[run.measures.above_msyl].sum()))
-    rows.append(row(problem, "probability_above_msyl", above, se=math.sqrt(above * (1 - above) / run.size)))
+    for name, column in run.measures.above_msyl.items():
+        above = min(1.0, float(weights[column > 0].sum()))
+        rows.append(row(problem, name, above, se=math.sqrt(above * (1 - above) / run.size)))
     rows.append(row(problem, "effective_sample_size", run.size, note=f"by {run.method}"))
     evidence, error = run.weighted.log_evidence()
     rough = "may be too low: the importance weights have a heavy tail" if run.weighted.heavy_tailed() else None

@@ -13,7 +13,6 @@ from rorqual.kernels.streams import generator
 from rorqual.models.fitting import Values
 
 _BATCH = 500
-_FLOOR_PENALTY = 1e4
 
 
 def _simulated(space: Space, best: Floats, count: int, random: np.random.Generator) -> list[Floats]:
@@ -41,8 +40,7 @@ def draws(space: Space, best: Floats, seed: int) -> tuple[Values, list[str]]:
         progress.say(f"Bootstrap ({first:,} of {count:,} refits done)")
 
         def cost(points: Floats, owners: Ints, first: int = first) -> Floats:
-            found = space.observing([logs[:, first + owners] for logs in sets]).measures(points)
-            return np.asarray(found["cost"] + _FLOOR_PENALTY * np.minimum(found["margin"], 0) ** 2)
+            return space.observing([logs[:, first + owners] for logs in sets]).penalised(points)
 
         points, _, converged = newton.minimise(cost, np.tile(best[:, None], min(_BATCH, count - first)), 1e-5)
         ends.append(points)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rorqual.assessment import bayes, mle
 from rorqual.assessment.diagnostics import diagnose
-from rorqual.assessment.keys import FitSpec
+from rorqual.assessment.keys import FitSpec, key_of
 from rorqual.assessment.outcome import Estimate
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
@@ -30,13 +30,16 @@ class Fit:
     """A fit, as the rest of a run needs it."""
 
     findings: Findings
+    estimate: Estimate
     best: ModelSpec
     """The `[model]` section with the estimates, or the posterior medians, filled in."""
     model: Model
     """The model over all draws, starting in `year`."""
     year: int
     past: Floats
-    """(year, population, draw): the abundance in the last years before `year`."""
+    """(year, population, draw): what surveys would see in the last years before `year`."""
+    mixing: Floats
+    """(population, area, draw), or with a last axis of length 1 where no share was estimated."""
     caveats: list[str]
     """Warnings for any projection that starts from it."""
 
@@ -44,17 +47,21 @@ class Fit:
 def _left_out(problem: Problem) -> list[str]:
     """A warning for each stated key or table that does not reach the fit, or not in full."""
     spec, data, years, priors, warnings = problem.spec, problem.data, problem.years, problem.spec.used_priors, []
-    if spec.method == "mle" and spec.priors:
-        warnings.append('method = "mle" does not use fit.priors. Remove them, or use method = "bayes".')
-    if spec.method == "mle" and spec.uncertainty == "none" and "draws" in spec.model_fields_set:
+    stated = spec.priors.by_parameter() if spec.priors and spec.method == "mle" else {}
+    if unused := stated.keys() - problem.model_priors.keys():
+        which = "" if len(unused) == len(stated) else f" on {', '.join(sorted(unused))}"
+        warnings.append(f'method = "mle" does not use fit.priors{which}. Remove them, or use method = "bayes".')
+    if any(not (prior.uniform or prior.log_uniform) for name, prior in stated.items() if name not in unused):
+        warnings.append('method = "mle" takes only its range from a prior. To use its shape, set method = "mode".')
+    if spec.method != "bayes" and spec.uncertainty == "none" and "draws" in spec.model_fields_set:
         warnings.append(
-            'method = "mle" does not use fit.draws without a bootstrap. Remove it, or use method = "bayes".'
+            f'method = "{spec.method}" does not use fit.draws without a bootstrap. Remove it, or use method = "bayes".'
         )
     if spec.method == "bayes" and spec.uncertainty == "bootstrap":
         warnings.append("fit.uncertainty has no effect, because a Bayesian fit's projections carry its posterior.")
     if spec.first_year_error and not spec.has_process_error:
         warnings.append("fit.first_year_error has no effect, because there is no fit.process_sd, nor a prior on it.")
-    if spec.method == "mle" and data.low:
+    if spec.method != "bayes" and data.low and not priors.range_position:
         warnings.append(
             'Maximum likelihood takes data.catch_range at its midpoint. Use method = "bayes" to allow for its width.'
         )
@@ -70,7 +77,10 @@ def _left_out(problem: Problem) -> list[str]:
                 )
     earliest = years.first if data.first_catch_year is None else min(data.first_catch_year, years.first)
     dropped = data.recorded(earliest, years.first).sum()
-    if dropped and problem.model.starts_unexploited and "start_depletion" not in spec.estimated:
+    estimates_start = problem.model.solves_start or any(
+        key_of(name) == "start_depletion" for name in problem.model.estimated
+    )
+    if dropped and problem.model.starts_unexploited and not estimates_start:
         warnings.append(
             f"fit.start_year = {years.first} leaves out the {figure(dropped)} removals before it "
             f"({percent(dropped / data.recorded(earliest, years.end).sum(), 2)} of all), yet takes the population "
@@ -79,30 +89,34 @@ def _left_out(problem: Problem) -> list[str]:
     return warnings + priors.doubts()
 
 
-def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int) -> Fit:
-    """Fit the model, keeping the abundance of the last `recent` years of each draw."""
-    unused = model.check(spec.estimated)
+def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int, component: str = "1+") -> Fit:
+    """Fit the model, keeping what a survey of `component` would see in the last `recent` years of each draw."""
     problem = Problem.of(model, spec, data)
     estimate = (bayes if spec.method == "bayes" else mle).estimate(problem, seed)
     found = estimate.findings
-    found.warnings += data.padding_warnings(problem.years.end) + unused + _left_out(problem)
+    found.warnings += data.padding_warnings(problem.years.end) + problem.model.check() + _left_out(problem)
     found.add(diagnose(estimate, seed))
-    ends = _last_years(estimate, recent)
+    ends = _last_years(estimate, recent, component)
+    single = spec.method != "bayes" and spec.uncertainty == "none" and estimate.draws
     return Fit(
         findings=found,
-        best=model.at(estimate.settings),
-        model=model.over_draws(ends),
+        estimate=estimate,
+        best=problem.model.at(estimate.settings),
+        model=problem.model.over_draws(ends),
         year=problem.years.end,
-        past=np.concatenate([part.abundance[:-1] for part in ends], axis=-1),
-        caveats=[_SINGLE_FIT] if spec.method == "mle" and spec.uncertainty == "none" and estimate.draws else [],
+        past=np.concatenate([part.seen.get(component, part.abundance)[:-1] for part in ends], axis=-1),
+        mixing=problem.mixing.shares(estimate.draws),
+        caveats=[_SINGLE_FIT] if single else [],
     )
 
 
-def _last_years(estimate: Estimate, years: int) -> list[Paths]:
+def _last_years(estimate: Estimate, years: int, component: str) -> list[Paths]:
     """The end of every draw's path, in batches that bound the memory."""
     count, parts = max((len(column) for column in estimate.draws.values()), default=1), []
+    problem, last = replace(estimate.problem, also_seen=frozenset([component])), slice(-years - 1, None)
     for first in range(0, count, _BATCH):
-        paths = estimate.problem.project({name: each[first : first + _BATCH] for name, each in estimate.draws.items()})
+        paths = problem.project({name: each[first : first + _BATCH] for name, each in estimate.draws.items()})
         process = paths.process and paths.process._replace(errors=np.empty(0), response=np.empty(0))
-        parts.append(replace(paths, abundance=paths.abundance[-years - 1 :].copy(), process=process))
+        abundance, seen = paths.abundance[last].copy(), {name: each[last].copy() for name, each in paths.seen.items()}
+        parts.append(replace(paths, abundance=abundance, seen=seen, exploitation=None, process=process))
     return parts

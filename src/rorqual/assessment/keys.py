@@ -5,14 +5,16 @@ A parameter of one period is named as `catch_multiplier_1900_1950`, and one of a
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from rorqual.assessment.priors import Prior
 from rorqual.core import limits
 from rorqual.core.arrays import Flags, Ints
 from rorqual.core.spec import Flag, Name, NonNegative, OneOrList, Positive, Sigma, Spec, Whole, Year, between, listed
+from rorqual.models.fitting import of_part, split_name
 
 RANGES = {
     "K": (0.0, math.inf),
@@ -40,15 +42,27 @@ _LOGNORMAL_DOUBTED_ABOVE = dict.fromkeys(("r", "additional_sd", "process_sd", "p
 BOOTSTRAP_DRAWS = 1000
 
 
-def of_part(quantity: str, part: str | None) -> str:
-    """The name of a quantity of one series or population."""
-    return f"{quantity}[{part}]" if part else quantity
+_OF_A_SERIES = ("q", "additional_sd", "additional_cv", "observation_variance", "log_sd")
+_MEMBER = re.compile(r"(?:stocks|populations)\.(.+?)\.((?:male\.|die_off\.)?[^.]+|[a-z_]+\.a(?:50|95))")
 
 
-def split_name(parameter: str) -> tuple[str, str | None]:
-    """The inverse of `of_part`."""
-    quantity, bracket, part = parameter.partition("[")
-    return quantity, part[:-1] if bracket else None
+def parameter_of(key: str) -> str:
+    """The parameter that a dotted key of the model, or of `[areas]`, stands for."""
+    key = re.sub(r"^(model|areas)\.", "", re.sub(r"\[(\d+)\]", r".\1", key)).replace("mnpl", "msyl")
+    member = _MEMBER.fullmatch(key)
+    key, part = (member[2], member[1]) if member else (key, None)
+    return of_part("start_depletion" if key == "depletion" else key, part)
+
+
+def is_of_a_series(parameter: str) -> bool:
+    """Whether a parameter's part is a series, rather than a population."""
+    return split_name(parameter)[0] in _OF_A_SERIES
+
+
+def shown(parameter: str) -> str:
+    """A parameter's name in a sentence."""
+    key, part = split_name(parameter)
+    return f"{key} of {part}" if part else key
 
 
 def key_of(parameter: str) -> str:
@@ -92,9 +106,22 @@ class SeriesPrior(Prior):
         return of_part(key, self.series)
 
 
-class Priors(Spec):
-    """`fit.priors`."""
+def _flattened(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Undo TOML's reading of an unquoted dotted key as nested tables."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value and all(isinstance(each, Mapping) for each in value.values()):
+            flat |= {f"{key}.{inner}": prior for inner, prior in _flattened(value).items()}
+        else:
+            flat[key] = value
+    return flat
 
+
+class Priors(Spec):
+    """`fit.priors`. Any further key is a dotted key of the model, which the model checks."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Prior] = Field(init=False)
     alternatives = (("r", "msyr"), ("process_sd", "process_variance"))
 
     K: Prior | None = None
@@ -112,6 +139,11 @@ class Priors(Spec):
     catch_multiplier: OneOrList[Multiplier] | None = None
     range_multiplier: OneOrList[Multiplier] | None = None
     range_position: Prior | None = None
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        own = {key: value for key, value in keys.items() if key in cls.model_fields}
+        return own | _flattened({key: value for key, value in keys.items() if key not in own})
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -135,8 +167,8 @@ class Priors(Spec):
         found = {}
         for key, stated in self:
             for prior in listed(stated):
-                name = prior.named(key) if isinstance(prior, Multiplier | SeriesPrior) else key
-                found["recent_abundance" if key == "abundance" else name] = prior
+                name = prior.named(key) if isinstance(prior, Multiplier | SeriesPrior) else parameter_of(key)
+                found["recent_abundance" if name == "abundance" else name] = prior
         return found
 
     def doubts(self) -> list[str]:
@@ -166,7 +198,8 @@ class KnownAbundance(Spec):
 class FitSpec(Spec):
     """`[fit]`."""
 
-    method: Literal["mle", "bayes"] = "mle"
+    method: Literal["mle", "bayes", "mode"] = "mle"
+    errors: Literal["lognormal", "normal"] = "lognormal"
     start_year: Year | None = None
     status_year: Year | None = None
     estimate_start: Flag = False
@@ -197,19 +230,23 @@ class FitSpec(Spec):
             raise ValueError("abundance fixes the recent abundance, so it cannot have a prior too; keep one")
         if self.process_sd is not None and (priors.process_sd or priors.process_variance):
             raise ValueError("process_sd fixes the process error, so it cannot have a prior too; keep one")
-        if self.process_sd and self.method == "mle":
+        if (self.process_sd and self.method == "mle") or (self.has_process_error and self.method == "mode"):
             raise ValueError('process_sd needs method = "bayes": maximum likelihood fits no process error')
         if self.has_process_error and self.abundance:
             raise ValueError(
                 "abundance is exact, which a path with process error cannot meet; give it a narrow prior instead, "
                 "as in priors.abundance = { year = ..., normal = [value, sd] }"
             )
+        if self.errors == "normal" and (self.has_process_error or self.uncertainty == "bootstrap"):
+            raise ValueError('errors = "normal" goes with neither process error nor a bootstrap; remove one of them')
+        if self.method == "mode" and (self.uncertainty == "bootstrap" or not priors.by_parameter()):
+            raise ValueError('method = "mode" needs priors, and has no bootstrap; for projections use method = "bayes"')
         return self
 
     @property
     def used_priors(self) -> Priors:
-        """The priors, of which maximum likelihood uses none."""
-        return (self.priors if self.method == "bayes" else None) or Priors()
+        """The priors, whose densities maximum likelihood does not use."""
+        return (self.priors if self.method != "mle" else None) or Priors()
 
     @property
     def has_process_error(self) -> bool:
@@ -220,4 +257,5 @@ class FitSpec(Spec):
     def estimated(self) -> set[str]:
         """The parameters that these keys ask for, beyond those that the model leaves out."""
         asked = {"start_depletion": self.estimate_start, "additional_sd": self.additional_variance}
+        asked["recent_abundance"] = self.abundance is not None
         return {name for name, wanted in asked.items() if wanted} | self.used_priors.by_parameter().keys()

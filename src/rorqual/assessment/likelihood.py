@@ -4,7 +4,8 @@
 
 An observation in year y is compared with N at the start of y. With `bias_of = "mean"` the expected logarithm is
 lower by s²/2. A covariance matrix takes the place of ln(1 + cv²). An index has its own q, and one without CVs its
-own s; where these are not among the parameters they take their best values, or are integrated out.
+own s; where these are not among the parameters they take their best values, or are integrated out. With
+`errors = "normal"`, y ~ N(N, (cv · y)²) instead.
 """
 
 import math
@@ -13,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment.keys import FitSpec, of_part
-from rorqual.core.arrays import Floats, Numeric
+from rorqual.assessment.keys import FitSpec
+from rorqual.assessment.mixing import Mixing
+from rorqual.core.arrays import Floats, Ints, Numeric
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
-from rorqual.models.fitting import Paths, Values
+from rorqual.models.fitting import Paths, Values, of_part
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -44,6 +46,7 @@ class Survey:
     series: Series
     spec: FitSpec
     first_year: int
+    mixing: Mixing
     weight: float = 1.0
     """The factor on its log-likelihood."""
     simulated: Floats | None = None
@@ -61,6 +64,10 @@ class Survey:
                 f"data: {series.name} has a CV of 0 in {series.years[series.log_sd.argmin()]}. Give it a CV, "
                 "set fit.additional_sd, or state an exact number as fit.abundance = { year = ..., value = ... }."
             )
+        if self.spec.errors == "normal" and (not series.absolute or series.covariance is not None or priors.q):
+            raise InputError(
+                f'fit.errors = "normal" needs independent absolute estimates, which {series.name} are not.'
+            )
         if series.log_sd is None and len(series.years) < 5 and not priors.observation_variance:
             raise InputError(
                 f"data: the index {series.name} has {len(series.years)} values and no CVs, too few to estimate "
@@ -73,8 +80,8 @@ class Survey:
         return np.log(self.series.values)[:, None] if self.simulated is None else self.simulated
 
     def own(self, key: str) -> str:
-        """The name of this series' own parameter."""
-        return of_part(key, self.series.name)
+        """The name of its own parameter. The places and components of one series share an additional error."""
+        return of_part(key, self.series.group if key.startswith("additional") else self.series.name)
 
     def fits_q(self, values: Values) -> bool:
         """Whether q follows from the path, being neither 1 nor a parameter."""
@@ -107,9 +114,17 @@ class Survey:
         shifted = self.series.bias_of == "mean" and not self.fits_sd(values)
         return np.asarray(logs + self.variance(values) / 2 if shifted else logs)
 
+    def seen(self, paths: Paths, steps: Ints | slice) -> Floats:
+        """(year, draw): the animals of its component in its area or population."""
+        numbers = paths.seen.get(self.series.component or "1+", paths.abundance)[steps]
+        if self.series.place is None and numbers.shape[1] == 1:
+            return np.asarray(numbers[:, 0])
+        return np.asarray((numbers * self.mixing.surveyed(self.series, paths.values)).sum(axis=1))
+
     def predicted(self, paths: Paths) -> Floats:
         """(observation, draw): the number that each observation is of; 1 for an impossible path."""
-        return np.where(paths.possible, paths.total[self.series.years - self.first_year], 1.0)
+        numbers = self.seen(paths, self.series.years - self.first_year)
+        return np.where(paths.possible, np.maximum(numbers, 1e-300), 1.0)
 
     def factor(self, variance: Floats) -> Floats:
         """(draw, observation, observation): the Cholesky factor of the covariance, with `variance` on its diagonal."""
@@ -121,6 +136,8 @@ class Survey:
     def residuals(self, paths: Paths) -> Residuals:
         """Its errors, with any q and s that are not parameters at their best values."""
         values = paths.values
+        if self.spec.errors == "normal":
+            return self._normal_residuals(paths)
         errors, variance = self.log_abundance(values) - np.log(self.predicted(paths)), self.variance(values)
         sd = np.sqrt(variance)
         if self.series.covariance is None:
@@ -139,6 +156,13 @@ class Survey:
             sd, scores, log_scale, precision = sd * s, scores / s, len(errors) * np.log(s), precision / s**2
             log_q = log_q + s**2 / 2 if self.series.bias_of == "mean" and self.fits_q(values) else log_q
         return Residuals(errors, np.broadcast_to(sd, errors.shape), log_q, scores, log_scale, precision)
+
+    def _normal_residuals(self, paths: Paths) -> Residuals:
+        """Errors as shares of the observation, whose SD is then the CV."""
+        observed, cv = self.series.values[:, None], np.sqrt(np.expm1(self.variance(paths.values)))
+        errors, log_scale = 1 - self.predicted(paths) / observed, np.log(cv * observed).sum(axis=0)
+        no_q, sd = np.zeros(errors.shape[1]), np.broadcast_to(cv, errors.shape)
+        return Residuals(errors, sd, no_q, errors / cv, log_scale, (cv**-2).sum(axis=0))
 
     def log_likelihood(self, paths: Paths) -> Floats:
         """The log density of the logs of the observations.

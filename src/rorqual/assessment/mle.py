@@ -1,11 +1,12 @@
-"""The maximum-likelihood fit."""
+"""The maximum-likelihood fit, and the posterior mode, which is found in the same way."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment import bootstrap, small_samples
-from rorqual.assessment.outcome import LEVEL, Estimate, history, row
+from rorqual.assessment import bootstrap, identifiability, newton, small_samples
+from rorqual.assessment.keys import shown
+from rorqual.assessment.outcome import LEVEL, Estimate, history, row, tracks
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.profile import DROP, Profile, profile
 from rorqual.assessment.search import IMPOSSIBLE, Space
@@ -42,10 +43,18 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
     if not size:
         return Maximum(space, float(costs[0]), True, points)
     starts: list[Floats] = []
-    for point in points[:, np.argsort(costs)[: min(200, int((costs < IMPOSSIBLE).sum()))]].T:
-        if len(starts) < 8 and all(np.abs(point - other).max() > 0.1 for other in starts):
-            starts.append(point)
-    ends, converged = zip(*map(space.polish, starts), strict=True)
+    candidates = points[:, np.argsort(costs)[: min(200, int((costs < IMPOSSIBLE).sum()))]]
+    while candidates.size and len(starts) < 8:
+        starts.append(candidates[:, 0])
+        candidates = candidates[:, np.abs(candidates - candidates[:, :1]).max(axis=0) > 0.1]
+    rough, rough_costs, _ = newton.minimise(lambda points, _: space.penalised(points), np.column_stack(starts), 1e-11)
+    # Newton's method stalls at a cliff or on the floor. So each end that is not where a better one is gets polished.
+    order, polished = np.argsort(rough_costs), list[tuple[Floats, bool]]()
+    for rank, at in enumerate(order):
+        if all(np.abs(rough[:, at] - rough[:, other]).max() > 1e-3 for other in order[:rank]):
+            legal = space.cost(rough[:, [at]])[0] < IMPOSSIBLE
+            polished.append(space.polish(rough[:, at] if legal else starts[at]))
+    ends, converged = zip(*polished, strict=True)
     costs = space.cost(np.column_stack(ends))
     best = int(costs.argmin())
     return Maximum(space, float(costs[best]), converged[best], np.column_stack([ends[best], *ends, points]))
@@ -60,7 +69,8 @@ def maxima(problem: Problem) -> list[Maximum]:
     paths = first.space.project(first.points[:, :1])
     years = problem.years
     lowest = years.first + int(paths.total[: problem.step(years.recent) + 1].argmin())
-    if "recent_abundance" not in paths.values or lowest in (years.first, years.recent):
+    movable = problem.model.own("recent_abundance")[0] in paths.values and "recent_abundance" not in first.space.priors
+    if not movable or problem.model.solves_start or lowest in (years.first, years.recent):
         return [first]
     space = Space(problem.anchored_in(lowest))
     second = _maximise(space, space.locate(paths))
@@ -95,7 +105,8 @@ def estimate(problem: Problem, seed: int) -> Estimate:
         found.rows.append(row(problem, name, value[0], **ends))
     if problem.data.series:
         found.rows += _likelihood_rows(best, paths)
-    found.add(history(problem, paths.total[:, 0], *(intervals.band if intervals else [paths.total[:, 0]] * 2)))
+    best_path = tracks(paths)[:, :, 0]
+    found.add(history(problem, paths, best_path, *(intervals.band if intervals else [best_path] * 2)))
     settings = {key: float(column[0]) for key, column in paths.settings.items()}
     draws = paths.values
     if problem.spec.uncertainty == "bootstrap" and best.space.axes:
@@ -113,6 +124,8 @@ def _likelihood_rows(best: Maximum, paths: Paths) -> list[Row]:
             fitted[survey.own("q")] = np.exp(residuals.log_q[0])
         if survey.fits_sd(paths.values):
             fitted[survey.own("log_sd")] = residuals.sd[0, 0]
+    if problem.spec.method == "mode":
+        return [row(problem, *pair) for pair in ({"log_posterior": -best.cost} | fitted).items()]
     aic = 2 * (len(best.space.axes) + len(fitted) + best.cost)
     return [row(problem, *pair) for pair in ({"log_likelihood": -best.cost} | fitted | {"aic": aic}).items()]
 
@@ -127,19 +140,34 @@ def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:
         )
     for axis, bound in space.on_bounds(best):
         warnings.append(
-            f"The estimate of {axis.name} sits on its bound, {figure(bound)}, so its interval is one-sided and the "
-            'rest of the fit depends on that bound. Fix it in the scenario, or give it a prior with method = "bayes".'
+            f"The estimate of {shown(axis.name)} sits on its bound, {figure(bound)}, so its interval is "
+            'one-sided and the rest of the fit depends on that bound. Fix it, or give it a prior with method = "bayes".'
         )
     if space.measures(best[:, None])["margin"][0] < 1e-5:
         warnings.append(
             f"The fit sits on its bound fit.min_abundance = {problem.spec.min_abundance:g}: the data alone would "
             "take the population lower, so the result depends on that floor."
         )
+    if problem.is_simple and {"r", "K", "msy"} <= intervals.limits.keys():
+        warnings += _vague_growth(problem, intervals)
+    else:
+        warnings += _confounded(space, intervals)
+    if intervals.unsure:
+        warnings.append(
+            f"The search for the profile limits of {', '.join(intervals.unsure)} did not converge; "
+            "the true intervals may be wider."
+        )
+    return warnings
+
+
+def _vague_growth(problem: Problem, intervals: Profile) -> list[str]:
+    """For one population: a warning if the data hardly determine r, K or MSY."""
+    warnings = []
     limits = intervals.limits
     ranges = "; ".join(f"{name} from {figure(limits[name][0])} to {figure(limits[name][1])}" for name in ("r", "K"))
     if intervals.open_ended or limits["K"][1] > 10 * limits["K"][0]:
         free_scale = problem.model.needs_anchor
-        both = free_scale and problem.model.unknowns()
+        both = free_scale and problem.unknowns()
         cause = "cannot tell r from K" if both else "do not determine " + ("K" if free_scale else "r")
         edge = (
             " The interval ends at the edge of the search, not where the fit worsens." if intervals.open_ended else ""
@@ -153,9 +181,17 @@ def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:
             f"The data hardly determine MSY: they allow {figure(limits['msy'][0])} to {figure(limits['msy'][1])} a "
             'year. Advice from the single best fit is not safe. Add surveys, or use priors with method = "bayes".'
         )
-    if intervals.unsure:
+    return warnings
+
+
+def _confounded(space: Space, intervals: Profile) -> list[str]:
+    """For several populations or further parameters: which of them the data cannot tell apart."""
+    axes = [axis for axis in space.axes if axis.name in intervals.limits and axis.name != "additional_sd"]
+    shares = {axis.name: float(np.ptp(axis.place(intervals.limits[axis.name]))) for axis in axes}
+    warnings = identifiability.warnings({axis.name: intervals.inside[axis.name] for axis in axes}, shares)
+    if intervals.open_ended:
         warnings.append(
-            f"The search for the profile limits of {', '.join(intervals.unsure)} did not converge; "
-            "the true intervals may be wider."
+            "The interval of a K or a growth rate ends at the edge of the search, not where the fit worsens. Advice "
+            'from the single best fit is not safe. Add surveys, fix a growth rate, or use method = "bayes".'
         )
     return warnings

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.assessment.keys import split_name
+from rorqual.assessment.keys import is_of_a_series
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
-from rorqual.models.fitting import Paths, Values
+from rorqual.models.fitting import Paths, Values, split_name
 
 LEVEL = 0.95
 
@@ -40,15 +40,29 @@ def row(problem: Problem, quantity: str, value: float, **fields: Any) -> Row:
     years = problem.years
     dated = dict.fromkeys(("abundance", "depletion", "probability_above_msyl"), years.status)
     dated |= {"recent_abundance": years.recent, "start_abundance": years.first, "start_depletion": years.first}
-    quantity, series = split_name(quantity)
-    return Row("fit", quantity, value, problem.model.spec.names[0] or None, series, year=dated.get(quantity), **fields)
+    key, part = split_name(quantity)
+    names, series = problem.model.spec.names, part if is_of_a_series(quantity) else None
+    population = names[0] or None if len(names) == 1 else None if series else part
+    return Row("fit", key, value, population, series, year=dated.get(key), **fields)
 
 
-def history(problem: Problem, middle: Floats, low: Floats, high: Floats) -> Findings:
-    """The fitted path with its band, and the removals on record."""
+def tracks(paths: Paths) -> Floats:
+    """(year, track, draw): the total abundance and, if there are several populations, each one's after it."""
+    several = paths.abundance.shape[1] > 1
+    return np.concatenate([paths.total[:, None], paths.abundance], axis=1) if several else paths.abundance
+
+
+def history(problem: Problem, typical: Paths, middle: Floats, low: Floats, high: Floats) -> Findings:
+    """The fitted `tracks` with their bands, the removals on record, and what each series sees of a typical path."""
     found, years = Findings(), problem.years
     found.label("fit_year", np.arange(years.first, years.end + 1))
-    catch = np.append(problem.data.recorded(years.first, years.end), np.nan)
-    for name, values in {"abundance": middle, "abundance_low": low, "abundance_high": high, "catch": catch}.items():
-        found.arrays[f"fit_{name}"] = (("fit_year",), values)
+    for name, values in {"abundance": middle, "abundance_low": low, "abundance_high": high}.items():
+        found.arrays[f"fit_{name}"] = (("fit_year",), values[:, 0])
+        if values.shape[1] > 1:
+            found.arrays[f"fit_population_{name}"] = (("fit_year", "fit_population"), values[:, 1:])
+    found.arrays["fit_catch"] = (("fit_year",), np.append(problem.data.recorded(years.first, years.end), np.nan))
+    seen = {survey.series.name: survey.seen(typical, slice(None))[:, 0] for survey in problem.surveys}
+    if any(not np.array_equal(own, typical.total[:, 0]) for own in seen.values()):
+        found.label("fit_series", list(seen))
+        found.arrays["fit_series_abundance"] = (("fit_series", "fit_year"), np.array(list(seen.values())))
     return found

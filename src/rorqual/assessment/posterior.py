@@ -18,7 +18,6 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.models.fitting import Paths, Values
 
 _NUDGE = 1e-4
-_SCALES = ("K", "recent_abundance")
 _Q_OFFSET = Prior(lognormal=[0.0, 2.0])
 
 
@@ -27,17 +26,17 @@ class Measures(NamedTuple):
 
     quantities: Values
     settings: Values
+    above_msyl: Values
     likelihood: Floats
     """Its logarithm, with any correction of the prior; minus infinity for an impossible draw."""
-    above_msyl: Flags
     survives: Flags
     """Possible but for the floor."""
     unresolved: Flags
 
     def among(self, chosen: Flags | Ints) -> "Measures":
         """The measures of some of the draws."""
-        quantities, settings, *arrays = self
-        tables = ({name: column[chosen] for name, column in each.items()} for each in (quantities, settings))
+        quantities, settings, above, *arrays = self
+        tables = ({name: column[chosen] for name, column in each.items()} for each in (quantities, settings, above))
         return Measures._make([*tables, *(np.asarray(column)[chosen] for column in arrays)])
 
 
@@ -47,8 +46,8 @@ def joined(parts: list[Measures]) -> Measures:
     def join(columns: tuple[Values, ...]) -> Values:
         return {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
 
-    quantities, settings, *arrays = zip(*parts, strict=True)
-    return Measures(join(quantities), join(settings), *(np.concatenate(each) for each in arrays))
+    quantities, settings, above, *arrays = zip(*parts, strict=True)
+    return Measures(join(quantities), join(settings), join(above), *(np.concatenate(each) for each in arrays))
 
 
 class Posterior:
@@ -69,26 +68,26 @@ class Posterior:
 
     def measures(self, scores: Floats) -> Measures:
         """The draws at these scores, in batches that bound the memory."""
-        batch = max(256, 1_000_000 // self.problem.step(self.problem.years.end))
+        batch = max(256, 1_000_000 // (self.problem.removals.series[0].size * len(self.problem.model.spec.names)))
         return joined([self._batch(scores[:, first : first + batch]) for first in range(0, scores.shape[1], batch)])
 
     def _batch(self, scores: Floats) -> Measures:
         problem, values = self.problem, self.values(scores)
         with np.errstate(all="ignore"):
             paths = problem.project(values)
-            found = problem.quantities(paths)
+            found, above = problem.quantities(paths), problem.above_msyl(paths)
         legal = np.ones(scores.shape[1], dtype=bool)
         for name, column in values.items():
             low, high = legal_range(name)
             legal &= (low <= column) & (column <= high)
-        kept = legal & (found["min_abundance"] >= problem.spec.min_abundance)
+        kept = legal & (problem.lowest(found) >= problem.spec.min_abundance)
         with np.errstate(all="ignore"):  # a draw that is not legal may have a negative variance
             likelihood = problem.log_likelihood(paths) + self.correction(paths)
         return Measures(
             quantities=found,
             settings=paths.settings,
             likelihood=np.where(kept & ~np.isnan(likelihood), likelihood, -np.inf),
-            above_msyl=found["depletion"] >= paths.msyl[0],
+            above_msyl=above,
             survives=legal & paths.possible,
             unresolved=kept & paths.unresolved,
         )
@@ -102,14 +101,15 @@ class ByAbundance(Posterior):
     guided by the data, and each q is then a parameter, measured from the explored scale.
     """
 
-    def __init__(self, stated: Posterior, year: int | None, centre: float, spread: float) -> None:
-        problem = replace(stated.problem, guided=True)
-        priors = {name: prior for name, prior in stated.priors.items() if name not in _SCALES}
-        self.stated = {name: prior for name, prior in stated.priors.items() if name in _SCALES}
-        self.centre, self.explored = centre, "K" if year is None else "recent_abundance"
-        self.wide = Prior(lognormal=[math.log(centre), spread])
-        if self.stated:
-            priors[self.explored] = self.wide
+    def __init__(self, stated: Posterior, year: int | None, centres: Floats, spreads: Floats) -> None:
+        problem, own = replace(stated.problem, guided=True), stated.problem.model.own
+        self.stated = {
+            name: stated.priors[name] for name in (*own("K"), *own("recent_abundance")) if name in stated.priors
+        }
+        self.centre, self.explored = centres[0], own("K" if year is None else "recent_abundance")
+        each = zip(self.explored, centres, spreads, strict=True) if self.stated else ()
+        self.wide = {name: Prior(lognormal=[math.log(centre), float(spread)]) for name, centre, spread in each}
+        priors = {name: prior for name, prior in stated.priors.items() if name not in self.stated} | self.wide
         self.levels = {
             survey.own("q"): math.exp(survey.log_values.mean())
             for survey in problem.surveys
@@ -123,29 +123,32 @@ class ByAbundance(Posterior):
         return values | {name: values[name] * self._usual_q(name, values) for name in self.levels}
 
     def _usual_q(self, name: str, values: Values) -> Floats | float:
-        return self.levels[name] / values.get(self.explored, self.centre)
+        return self.levels[name] / values.get(self.explored[0], self.centre)
 
     def correction(self, paths: Paths) -> Floats | float:
         values, total = paths.values, paths.process.log_ratio if paths.process else 0.0
         for name in self.levels:  # ln q has density 1
             offset = values[name] / self._usual_q(name, values)
             total = total - _Q_OFFSET.log_density(offset) - np.log(offset)
+        if not self.stated:
+            return total
+        scales = self.problem.quantities(paths)
         for name, prior in self.stated.items():
-            with np.errstate(all="ignore"):
-                ratio = prior.log_density(self._stated_scale(name, paths)) + np.log(np.abs(self._slope(name, paths)))
-                total = total + np.where(ratio < np.inf, ratio, -np.inf) - self.wide.log_density(values[self.explored])
-        return total
+            total = total + prior.log_density(scales[name])
+        for name, prior in self.wide.items():
+            total = total - prior.log_density(values[name])
+        ratio = total + np.log(np.abs(self._jacobian(paths, scales)))
+        return np.where(ratio < np.inf, ratio, -np.inf)
 
-    def _stated_scale(self, name: str, paths: Paths) -> Floats:
-        recent = self.problem.step(self.problem.years.recent)
-        return np.asarray(paths.points["K"][0] if name == "K" else paths.total[recent])
-
-    def _slope(self, name: str, paths: Paths) -> Floats | float:
-        """The derivative of the stated scale in the explored one."""
-        problem, explored = self.problem, paths.values[self.explored]
+    def _jacobian(self, paths: Paths, scales: Values) -> Floats | float:
+        """The determinant of the derivatives of the stated scales in the explored ones."""
+        problem = self.problem
         if paths.process:
             response = paths.process.response
-            above = 1.0 if name == "K" else response[problem.step(problem.years.recent)]
-            return above / (1.0 if self.explored == "K" else response[problem.step(problem.anchor_year)])
-        nudged = problem.project(paths.values | {self.explored: explored * (1 + _NUDGE)})
-        return (self._stated_scale(name, nudged) - self._stated_scale(name, paths)) / (explored * _NUDGE)
+            above = 1.0 if "K" in self.stated else response[problem.step(problem.years.recent)]
+            return above / (1.0 if "K" in self.explored else response[problem.step(problem.anchor_year)])
+        slopes = []
+        for name in self.explored:
+            nudged = problem.quantities(problem.project(paths.values | {name: paths.values[name] * (1 + _NUDGE)}))
+            slopes.append([(nudged[each] - scales[each]) / (paths.values[name] * _NUDGE) for each in self.stated])
+        return np.asarray(np.linalg.det(np.moveaxis(np.array(slopes), -1, 0)), dtype=float)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from rorqual.assessment.keys import legal_range
+from rorqual.assessment import identifiability
+from rorqual.assessment.keys import is_of_a_series, legal_range, shown
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.sampling import Run
 from rorqual.core.arrays import Floats
@@ -33,6 +34,10 @@ def _is_pushed(side: str, prior: Prior, possible: Floats, draws: Floats) -> bool
     return bool(after > 1.5 * max(float(before), _OUTER))
 
 
+def _width(draws: Floats) -> float:
+    return float(np.ptp(np.quantile(draws, [0.05, 0.95])))
+
+
 def warnings(prior_run: Run, posterior: Values) -> list[str]:
     """`posterior` has equally weighted draws."""
     problem, priors, found = prior_run.posterior.problem, prior_run.posterior.priors, []
@@ -42,7 +47,7 @@ def warnings(prior_run: Run, posterior: Values) -> list[str]:
         if name.startswith(_NUISANCE):
             continue
         found += [
-            f"The posterior of {name} presses on the {side} edge of its prior, {figure(edge, 4)}. The data "
+            f"The posterior of {shown(name)} presses on the {side} edge of its prior, {figure(edge, 4)}. The data "
             "allow values beyond it, so the result depends on that edge; check that it is justified."
             for side, edge in reached[name].items()
             if _is_pushed(side, prior, possible[name], posterior[name])
@@ -50,13 +55,21 @@ def warnings(prior_run: Run, posterior: Values) -> list[str]:
         low, high = prior.at(special.ndtri([0.025, 0.975]))
         if not (prior.uniform or prior.log_uniform or prior.integers or low < np.median(posterior[name]) < high):
             found.append(
-                f"The posterior of {name} lies at the edge of its prior, outside the central 95%: the prior and "
+                f"The posterior of {shown(name)} lies at the edge of its prior, outside the central 95%: the prior and "
                 "the data disagree. Check both."
             )
+    if not problem.is_simple:
+        own = [name for name in priors if not name.startswith(_NUISANCE) and not is_of_a_series(name)]
+        shares = {name: _width(posterior[name]) / (_width(possible[name]) or 1) for name in own}
+        found += identifiability.warnings({name: posterior[name][:2000] for name in own}, shares)
     data, years = problem.data, problem.years
     scale = next((name for name in ("recent_abundance", "K") if name in priors), None)
     informative = data.indices and data.recorded(years.first, years.end).any()
-    if scale and not (data.abundance or problem.spec.used_priors.q or (informative and "upper" not in reached[scale])):
+    if (
+        scale
+        and problem.is_simple
+        and not (data.abundance or problem.spec.used_priors.q or (informative and "upper" not in reached[scale]))
+    ):
         found.append(
             "The data cannot inform the scale: there is no absolute estimate, and the catches and indices do not "
             f"bound the abundance. K and abundance reflect fit.priors.{scale.removeprefix('recent_')}; "

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rorqual.assessment import newton
+from rorqual.assessment.keys import key_of
+from rorqual.assessment.outcome import tracks
 from rorqual.assessment.search import Space
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.streams import generator
 from rorqual.models.fitting import Values
 
@@ -25,9 +28,11 @@ class Profile(NamedTuple):
     unsure: list[str]
     """The quantities with a limit that no converged search reached."""
     open_ended: bool
-    """Whether r or the abundance reaches the edge of the search."""
+    """Whether the growth or the scale reaches the edge of the search."""
     band: Floats
-    """The least and the greatest abundance in each year."""
+    """The least and the greatest abundance in each year, for each of the fit's tracks."""
+    inside: Values
+    """The quantities at points throughout the region."""
 
 
 def _fill(space: Space, best: Floats, tried: Floats, ceiling: float) -> Floats:
@@ -63,6 +68,38 @@ def _limit(space: Space, cloud: Floats, seen: Values, name: str, sign: int, ceil
     return start, bool(gain < 0.002 * spread)
 
 
+def _limits(
+    space: Space, cloud: Floats, seen: Values, wanted: list[tuple[str, int]], ceiling: float
+) -> list[tuple[Floats, bool]]:
+    """As `_limit` for each name and sign. The searches share their steps; any that stalls then goes on by itself."""
+    names, signs = [name for name, _ in wanted], np.array([sign for _, sign in wanted])
+    spreads = np.array([np.ptp(seen[name]) for name in names])
+    varies = np.flatnonzero(spreads > [1e-9 * np.abs(seen[name]).max() for name in names])
+    factors = signs[varies] / spreads[varies]
+
+    def objective_and_slacks(points: Floats, owners: Ints) -> Floats:
+        found = space.measures(points)
+        own = np.array([found[names[at]] for at in varies])[owners, np.arange(len(owners))]
+        return np.array([own * factors[owners], ceiling - found["cost"], found["margin"] + 1e-9])
+
+    clear = (ceiling - seen["cost"] > 0.05) & (seen["margin"] > 1e-4)  # a barrier cannot start on the edge
+    ends, sure = cloud[:, [(sign * seen[name]).argmin() for name, sign in wanted]], np.zeros(len(wanted), dtype=bool)
+    if clear.any() and len(varies):
+        starts = cloud[:, clear][:, [(signs[at] * seen[names[at]][clear]).argmin() for at in varies]]
+        step = np.clip(1e-3 * cloud.std(axis=1), 1e-8, newton.STEP)
+        with np.errstate(all="ignore"):
+            ends[:, varies], sure[varies] = newton.minimise_inside(objective_and_slacks, starts, step)
+    reached, results = space.measures(ends), []
+    for at, (name, sign) in enumerate(wanted):
+        lead = sign * reached[name][at] - (sign * seen[name]).min()
+        if sure[at] and lead < 1e-5 * spreads[at]:
+            results.append((ends[:, at], True))
+        else:
+            with_end = {name: np.append(seen[name], reached[name][at])}
+            results.append(_limit(space, np.column_stack([cloud, ends[:, at]]), with_end, name, sign, ceiling))
+    return results
+
+
 def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: float) -> Profile:
     """Profile each space from some of its points, the first of which is in the region, and pool the results."""
     found: dict[tuple[str, int], list[tuple[float, bool]]] = {(name, sign): [] for name in names for sign in (1, -1)}
@@ -70,22 +107,22 @@ def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: 
     for space, points in searches:
         cloud = _fill(space, points[:, 0], points, ceiling)
         seen = space.measures(cloud)
-        ends = {key: _limit(space, cloud, seen, *key, ceiling) for key in found}
+        ends = dict(zip(found, _limits(space, cloud, seen, list(found), ceiling), strict=True))
         cloud = np.column_stack([*(end for end, _ in ends.values()), cloud])
         seen = space.measures(cloud)
         for place, ((name, sign), (end, sure)) in enumerate(ends.items()):
             found[name, sign] += [(sign * seen[name][place], sure), ((sign * seen[name]).min(), False)]
-            if name in ("r", "recent_abundance"):
+            if key_of(name) in ("r", "msyr", "abundance", "K") and name not in space.priors:
                 open_ended |= any(axis.name == name for axis, _ in space.on_bounds(end))
         for first in range(0, cloud.shape[1], 512):
-            paths = space.project(cloud[:, first : first + 512]).total
-            bands += [paths.min(axis=1), paths.max(axis=1)]
+            paths = tracks(space.project(cloud[:, first : first + 512]))
+            bands += [paths.min(axis=2), paths.max(axis=2)]
 
     limits = {name: np.array([min(found[name, 1])[0], -min(found[name, -1])[0]]) for name in names}
 
     def confirmed(name: str, sign: int) -> bool:
-        slack = 0.01 * np.ptp(limits[name]) + 1e-6 * limits[name][1]
+        slack = 0.01 * np.ptp(limits[name]) + 1e-6 * np.abs(limits[name]).max()
         return any(sure and value <= min(found[name, sign])[0] + slack for value, sure in found[name, sign])
 
     unsure = [name for name in names if not (confirmed(name, 1) and confirmed(name, -1))]
-    return Profile(limits, unsure, open_ended, np.array([np.min(bands, axis=0), np.max(bands, axis=0)]))
+    return Profile(limits, unsure, open_ended, np.array([np.min(bands, axis=0), np.max(bands, axis=0)]), seen)

@@ -1,6 +1,5 @@
 """From a posterior to weighted draws that can be trusted: which way to explore it, and when to stop."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +60,7 @@ def from_prior(posterior: Posterior, random: np.random.Generator) -> Run:
     if np.isfinite(found.likelihood).any():
         return Run.by_importance(posterior, Sample(scores, found.likelihood, np.zeros(count)), found)
     if found.survives.any():
-        best = found.quantities["min_abundance"][found.survives].max()
+        best = posterior.problem.lowest(found.quantities)[found.survives].max()
         floor = posterior.problem.spec.min_abundance
         cause = f"stays above fit.min_abundance = {floor:g} (the best reaches {figure(best)}). Lower that floor"
     else:
@@ -97,7 +96,7 @@ def _adapted(start: Run, random: np.random.Generator) -> Run:
 def _from_low_point(stated: Posterior, run: Run, random: np.random.Generator) -> Run | None:
     """A run by the low point, if the posterior has recovered from one to K, or nearly so and was hard to sample."""
     posterior, problem = run.posterior, run.posterior.problem
-    if "recent_abundance" not in posterior.priors or posterior.keys:
+    if "recent_abundance" not in posterior.priors or posterior.keys or problem.model.solves_start:
         return None
     paths = problem.project(posterior.values(run.sample.scores[:, run.draws(200)]))
     depletion = paths.total[: problem.step(problem.years.recent) + 1] / paths.capacity[0]
@@ -106,15 +105,16 @@ def _from_low_point(stated: Posterior, run: Run, random: np.random.Generator) ->
     if not (recovered.any() if struggled else np.mean(recovered & (depletion[-1] > _AT_K)) > 0.02):
         return None
     step = int(np.median(depletion[:, recovered], axis=1).argmin())
-    logs = np.log(paths.total[step])
-    other = ByAbundance(stated, problem.years.first + step, math.exp(logs.mean()), float(2 * logs.std() + 1))
+    logs = np.log(paths.abundance[step])
+    other = ByAbundance(stated, problem.years.first + step, np.exp(logs.mean(axis=1)), 2 * logs.std(axis=1) + 1)
     return _adapted(from_prior(other, random), random)
 
 
 def _by_abundance(prior: Run) -> ByAbundance | None:
     """The better way to explore a posterior that has process error, or a prior on K."""
     stated, problem = prior.posterior, prior.posterior.problem
-    if not stated.keys and "K" not in stated.priors:
+    model = problem.model
+    if not stated.keys and not (model.needs_anchor and not model.solves_start and model.own("K")[0] in stated.priors):
         return None
     years, year = problem.years, problem.years.recent
     if stated.keys:  # the errors can be guided only from the explored year on
@@ -122,10 +122,12 @@ def _by_abundance(prior: Run) -> ByAbundance | None:
     forwards = not problem.model.needs_anchor or year == years.first
     possible = np.flatnonzero(np.isfinite(prior.measures.likelihood))[:200]
     paths = problem.project(stated.values(prior.sample.scores[:, possible]))
-    logs = np.log(paths.capacity[0] if forwards else paths.total[problem.step(year)])
-    if problem.data.abundance and not forwards:
-        logs = np.append(logs.mean(), np.log(problem.data.abundance.values))
-    return ByAbundance(stated, None if forwards else year, math.exp(np.median(logs)), float(logs.std() + 1))
+    logs = list(np.log(paths.capacity if forwards else paths.abundance[problem.step(year)]))
+    for p, name in enumerate(() if forwards else model.spec.names):
+        own = [each.values for each in problem.data.series if each.absolute and each.place in (None, name)]
+        logs[p] = np.append(logs[p].mean(), np.log(np.concatenate(own))) if own else logs[p]
+    centres, spreads = np.exp([np.median(each) for each in logs]), np.array([each.std() + 1 for each in logs])
+    return ByAbundance(stated, None if forwards else year, centres, spreads)
 
 
 def _by_chains(run: Run, random: np.random.Generator) -> Run:

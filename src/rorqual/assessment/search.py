@@ -6,8 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
+from rorqual.assessment import newton
+from rorqual.assessment.keys import legal_range
+from rorqual.assessment.parameters import stated_priors
+from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
@@ -16,6 +19,7 @@ from rorqual.models.fitting import Paths, Values
 IMPOSSIBLE = 1e12
 """The cost of a path that cannot happen."""
 _STEP = 1e-6
+_FLOOR_PENALTY = 1e4
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,16 @@ class Axis:
         return np.asarray(np.clip(np.log((value + self.offset) / low) / np.log(high / low), 0, 1))
 
 
-def _abundance_axis(problem: Problem) -> Axis:
+def _prior_axis(name: str, prior: Prior) -> Axis:
+    """The range of a prior, or where that is open all but a billionth of it."""
+    if prior.integers:
+        raise InputError(f'fit.priors.{name}: whole numbers cannot be searched. Use method = "bayes", or a sweep.')
+    ends = np.clip(prior.limits or prior.at(np.array([-6.0, 6.0])), legal_range(name)[0], legal_range(name)[1])
+    low, high = float(ends[0]), float(ends[1])
+    return Axis(name, low, high, 0.0 if low > 0 and (prior.log_uniform or prior.lognormal) else high - 2 * low)
+
+
+def _abundance_axis(problem: Problem, name: str) -> Axis:
     """A range wide enough for any abundance that the data could mean."""
     data, years = problem.data, problem.years
     removals = data.recorded(years.first, years.end)
@@ -52,7 +65,7 @@ def _abundance_axis(problem: Problem) -> Axis:
             "Add data.abundance or data.catches, or fix model.K."
         )
     at_low_point = problem.anchor_year != years.recent
-    return Axis("recent_abundance", 1e-4 * low if at_low_point else low, high)
+    return Axis(name, 1e-4 * low if at_low_point else low, high)
 
 
 class Space:
@@ -63,14 +76,22 @@ class Space:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, spec, data = problem, problem.spec, problem.data
-        self.axes = [Axis(each.name, each.low, each.high, each.offset) for each in problem.model.unknowns()]
-        self._growth = self.axes[0] if self.axes and not problem.model.needs_anchor else None
-        if problem.model.needs_anchor and not spec.abundance:
-            self.axes.append(_abundance_axis(problem))
-        if spec.estimate_start:
-            self.axes.append(Axis("start_depletion", 0.001, 1.0, 0.05))
-        if spec.additional_variance:
+        self.problem, spec, data, model = problem, problem.spec, problem.data, problem.model
+        self.priors = stated_priors(problem)
+        """Each gives its parameter's range and, for the posterior mode, its density."""
+        unknowns = [each for each in problem.unknowns() if not self.priors.keys() & {each.name, *each.alternatives}]
+        self.axes = [Axis(each.name, each.low, each.high, each.offset) for each in unknowns]
+        scale_is_fixed = len(model.spec.names) == 1 and not model.needs_anchor and "K" not in self.priors
+        self._growth = self.axes[0] if self.axes and scale_is_fixed and self.axes[0].name != "K" else None
+        stated_scale = self.priors.keys() & {"recent_abundance", *model.own("K")} or spec.abundance
+        if model.needs_anchor and not stated_scale:
+            self.axes += [_abundance_axis(problem, name) for name in model.own("recent_abundance")]
+        elif model.needs_anchor and len(model.spec.names) > 1:
+            self.axes += [Axis(name, *problem.sizes) for name in model.own("K") if name not in self.priors]
+        self.axes += [_prior_axis(name, prior) for name, prior in self.priors.items()]
+        if spec.estimate_start and not model.solves_start and "start_depletion" not in self.priors:
+            self.axes += [Axis(name, 0.001, 1.0, 0.05) for name in model.own("start_depletion")]
+        if spec.additional_variance and "additional_sd" not in self.priors:
             if all(series.log_sd is None for series in data.series):
                 raise InputError("fit.additional_variance needs a series with CVs to add to; remove that key.")
             self.axes.append(Axis("additional_sd", 0.0, 3.0, 0.1))
@@ -94,7 +115,8 @@ class Space:
 
     def locate(self, paths: Paths) -> Floats:
         """The points that give these paths, which may come from a space that is anchored in another year."""
-        values = paths.values | {"recent_abundance": paths.total[self.problem.step(self.problem.anchor_year)]}
+        anchored = paths.abundance[self.problem.step(self.problem.anchor_year)]
+        values = paths.values | dict(zip(self.problem.model.own("recent_abundance"), anchored, strict=True))
         return np.array([axis.place(values[axis.name]) for axis in self.axes])
 
     def _least_growth(self, growth: Axis, values: Values) -> Floats:
@@ -107,11 +129,15 @@ class Space:
 
     def measures(self, points: Floats) -> Values:
         """The fit's quantities, with `cost` (minus the log-likelihood) and `margin` (above the floor if >= 0)."""
-        paths = self.project(points)
-        found = self.problem.quantities(paths)
-        floor = self.problem.spec.min_abundance
-        margin = np.log(np.maximum(found["min_abundance"] / floor, 1e-9)) if floor else np.ones(len(paths.possible))
-        return found | {"cost": np.minimum(-self.problem.log_likelihood(paths), IMPOSSIBLE), "margin": margin}
+        problem = self.problem
+        with np.errstate(all="ignore"):
+            paths = self.project(points)
+            found, cost = problem.quantities(paths), -problem.log_likelihood(paths)
+        for name, prior in self.priors.items() if problem.spec.method == "mode" else ():
+            cost -= prior.log_density(paths.values[name])
+        floor = problem.spec.min_abundance
+        margin = np.log(np.fmax(problem.lowest(found) / floor, 1e-9)) if floor else np.ones(len(cost))
+        return found | {"cost": np.fmin(cost, IMPOSSIBLE), "margin": margin}
 
     def cost(self, points: Floats) -> Floats:
         """Minus the log-likelihood, with paths that break the floor counted as impossible."""
@@ -125,6 +151,8 @@ class Space:
 
         `scale` is a typical step along each axis. Returns the end point, and whether the search converged.
         """
+        from scipy import optimize  # slow to import, and most fits never need it
+
         size = len(start)
         known: dict[bytes, tuple[Floats, Floats]] = {}
 
@@ -152,18 +180,25 @@ class Space:
         )
         return (start + result.x * scale).clip(0, 1), bool(result.success)
 
+    def penalised(self, points: Floats) -> Floats:
+        """The cost, with a steep smooth penalty for breaking the floor."""
+        found = self.measures(points)
+        return np.asarray(found["cost"] + _FLOOR_PENALTY * np.minimum(found["margin"], 0) ** 2)
+
     def polish(self, start: Floats) -> tuple[Floats, bool]:
         """The nearest maximum of the likelihood, and whether no neighbour, near or far, is any better."""
-        size = len(start)
-        directions = np.array(np.meshgrid(*[[-1, 0, 1]] * size)).reshape(size, -1)
+        size, end = len(start), start
+        directions = (
+            np.array(np.meshgrid(*[[-1, 0, 1]] * size)).reshape(size, -1) if size <= 4 else newton.stencil(size)
+        )
         moves = np.hstack([directions * length for length in (1e-5, 1e-4, 1e-3, 1e-2)])
-        for _ in range(12):
-            end = self.descend(lambda found: found["cost"], start, np.full(size, 0.01))[0]
+        for attempt in range(13):
             points = np.column_stack([end, start, (end[:, None] + moves).clip(0, 1)])
             costs = self.cost(points)
-            if costs[0] < min(costs.min() + 1e-6, IMPOSSIBLE):
+            if costs[0] < min(costs.min() + (1e-6 if attempt else 1e-10), IMPOSSIBLE):
                 return end, True
             start = points[:, costs.argmin()]
+            end = self.descend(lambda found: found["cost"], start, np.full(size, 0.01))[0]
         return start, False
 
     def on_bounds(self, point: Floats) -> list[tuple[Axis, float]]:

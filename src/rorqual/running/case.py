@@ -5,9 +5,8 @@ Trials that differ only in how they are simulated share one case.
 
 from dataclasses import dataclass
 
-from rorqual.assessment import bayes, fitting, mle
+from rorqual.assessment import fitting
 from rorqual.assessment.fitting import Fit
-from rorqual.assessment.problem import Problem
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
 from rorqual.core.data import Data
@@ -68,8 +67,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
         if scenario.fit:
             fit = fitting.fit(model.fittable(), scenario.fit, data, scenario.seed, _recent_years(scenario, data))
             if averaged:
-                method = bayes if scenario.fit.method == "bayes" else mle
-                draws = draws_of(method.estimate(Problem.of(model.fittable(), scenario.fit, data), scenario.seed))
+                draws = draws_of(fit.estimate)
             model = fit.best
         progress.say("Finding reference points")
         with located("model"):

@@ -18,7 +18,8 @@ def diagnose(estimate: Estimate, seed: int) -> Findings:
     central = (drawn if bayes else status.of(problem, typical)).medians()
     found.label("fit_population", list(problem.model.spec.names))
     found.add(residuals.residuals(problem, typical, estimate.parameters))
-    found.add(status.kobe(problem, central, drawn))
+    if typical.msyl is not None:
+        found.add(status.kobe(problem, central, drawn))
     found.add(one_step.findings(problem, typical, draws, random))
     if bayes:
         found.add(posterior_checks.predictive_p(problem, draws, random))

@@ -12,7 +12,7 @@ from rorqual.assessment.likelihood import Survey
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.findings import Findings
-from rorqual.models.fitting import History, Paths, Values
+from rorqual.models.fitting import Paths, Values
 
 PARTICLES = 4096
 _VARIANCES = ("observation_variance", "additional_sd", "additional_cv")
@@ -51,14 +51,16 @@ def filtered(
     A particle that dies out has weight zero. If all do, the residuals from then on are NaN.
     """
     series = [_Observed(survey, values, particles) for survey in problem.surveys]
-    history = problem.removals.history(values, 1)
+    history = problem.history(values, 1)
     start = problem.model.paths(values, history, None)
-    removals = history.weights[:, 0] @ history.series
+    removals = history.weights[:, 0] @ history.totals
     normals = special.ndtri((np.arange(particles) + 0.5) / particles)
     abundance = np.full(particles, start.total[0, 0])
     for step, year in enumerate(range(problem.years.first, max(each.years[-1] for each in series) + 1)):
         if step:  # the model's own step, as a path of one year from each particle
-            one_year = History(year - 1, np.ones((1, 1)), np.full((1, particles), removals[step - 1]))
+            one_year = history._replace(
+                series=np.ones((1, 1, 1, 1)), weights=np.full((1, particles), removals[step - 1])
+            )
             moved = problem.model.paths(values | {"start_depletion": abundance / start.capacity[0]}, one_year, None)
             if not moved.possible.any():
                 break

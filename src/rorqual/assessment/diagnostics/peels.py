@@ -58,7 +58,7 @@ def _priors_until(priors: Priors, data: Data, last: int) -> Priors:
         "additional_sd": [series for series in data.series if series.log_sd is not None],
         "additional_cv": [series for series in data.series if series.log_sd is not None],
     }
-    names = {series.name for series in data.series}
+    names = {name for series in data.series for name in (series.name, series.group)}
     changes: dict[str, Any] = {"abundance": None} if priors.abundance and priors.abundance.year > last else {}
     for key, series in takers.items():
         stated = listed(getattr(priors, key))
@@ -81,14 +81,14 @@ def peeled(problem: Problem, last: int) -> Problem:
         "draws": min(spec.draws, _DRAWS),
         "abundance": spec.abundance if spec.abundance and spec.abundance.year <= last else None,
         "additional_variance": spec.additional_variance and any(each.log_sd is not None for each in data.series),
-        "priors": _priors_until(spec.used_priors, data, last),
+        "priors": _priors_until(spec.priors or Priors(), data, last),
     }
     return Problem.of(problem.model, spec.model_copy(update=changes), data)
 
 
 def refit(problem: Problem, seed: int, peel: int) -> Refit:
     """Fit without profiles or a bootstrap. Raises an InputError if that fails."""
-    if problem.spec.method == "mle":
+    if problem.spec.method != "bayes":
         best = mle.maxima(problem)[0]
         informative = sum(len(series.years) - (not series.absolute) for series in problem.data.series)  # q takes one
         if informative < len(best.space.axes):

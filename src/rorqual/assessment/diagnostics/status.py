@@ -18,7 +18,7 @@ class Status(NamedTuple):
     size: Floats
     """N / N_MSY."""
     rate: Floats
-    """(C/N) / MSYR, with C and N summed over the populations. NaN in the last year, which has no removals."""
+    """(C/N) / MSYR, or among competitors over MSYR*. NaN in the last year, and like `size` without an MSY."""
 
     def medians(self) -> "Status":
         """The yearly medians over the draws."""
@@ -27,11 +27,16 @@ class Status(NamedTuple):
 
 def of(problem: Problem, paths: Paths) -> Status:
     """The status of every draw, with its own removals."""
-    history = problem.removals.history(paths.values, len(paths.possible))
-    rate = np.full(paths.total.shape, np.nan)
-    rate[:-1] = history.series.T @ history.weights / paths.total[:-1]
-    depletion = paths.abundance / paths.capacity
-    return Status(paths.abundance, depletion, depletion / paths.msyl, rate[:, None] / paths.points["msyr"])
+    rate, depletion = np.full(paths.abundance.shape, np.nan), paths.abundance / paths.capacity
+    if paths.msyl is None:
+        return Status(paths.abundance, depletion, rate, rate)
+    if paths.exploitation is None:
+        history = problem.history(paths.values, len(paths.possible))
+        rate[:-1] = (history.totals.T @ history.weights / paths.total[:-1])[:, None]
+    else:
+        rate[:-1] = paths.exploitation
+    msyr = paths.points.get("msyr_star", paths.points["msyr"])
+    return Status(paths.abundance, depletion, depletion / paths.msyl, rate / msyr)
 
 
 def kobe(problem: Problem, central: Status, draws: Status) -> Findings:

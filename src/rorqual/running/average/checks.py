@@ -58,7 +58,6 @@ def _evidence_basis(scenario: Scenario, data: Data) -> tuple[Any, dict[str, Any]
             'Use that, or weights = "equal", or state the weights.'
         )
     model = scenario.model.fittable()
-    model.check(scenario.fit.estimated)
     problem = Problem.of(model, scenario.fit, data)
     free: dict[str, Any] = priors_of(problem)[0]
     seen = {

@@ -26,7 +26,7 @@ def draws_of(estimate: Estimate) -> Findings:
         paths = problem.project({name: column[first : first + _BATCH] for name, column in estimate.draws.items()})
         values = problem.quantities(paths)
         if problem.spec.method == "bayes":
-            values[_ABOVE] = (values["depletion"] >= paths.msyl[0]).astype(float)
+            values |= problem.above_msyl(paths)
         batches.append(np.array(list(values.values())))
     found = Findings([row(problem, name, 0.0) for name in values])
     levels = (np.arange(_PATH_POINTS) + 0.5) / _PATH_POINTS
