@@ -41,6 +41,8 @@ class Batch:
     year: int = 0
     memory: dict[str, Floats] = field(default_factory=dict)
     """Anything else that a model carries from year to year."""
+    warnings: set[str] = field(default_factory=set)
+    """What the model has met that its equations do not allow for, in sentences for the user."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

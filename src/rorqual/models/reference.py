@@ -70,6 +70,10 @@ class Reference:
             ]
         return found
 
+    def at_female_share(self, population: int, share: float) -> Findings:
+        """A population's MSY when females are this share of its catch. Empty for a model without sexes."""
+        return Findings()
+
     def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
         """`model` (this one, or its fitted draws) with K and MSYR multiplied by yearly factors from year 0."""
         raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")
@@ -77,6 +81,10 @@ class Reference:
     def joined(self, members: list[Any], spec: "StocksSpec") -> Model:
         """One model of several stocks, given their references, of which this is the first."""
         raise NotImplementedError
+
+    def dispersal_warnings(self, members: list[Any]) -> list[str]:
+        """Doubts about dispersal among these stocks, of which this is the first."""
+        return []
 
     def changed_together(self, members: list[Any], model: Any, capacity: Floats, productivity: Floats) -> Model:
         """As `changed`, for the model that `joined` gave or its fitted draws."""

@@ -184,7 +184,15 @@ class StocksReference(Reference):
         return found
 
     def points(self) -> Findings:
-        return self._together([member.points() for member in self.members])
+        found = self._together([member.points() for member in self.members])
+        if self.spec.dispersal:
+            found.warnings += self.members[0].dispersal_warnings(self.members)
+        return found
+
+    def at_female_share(self, population: int, share: float) -> Findings:
+        parts = [Findings() for _ in self.members]
+        parts[population] = self.members[population].at_female_share(0, share)
+        return self._together(parts)
 
     def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
         if self.spec.dispersal:

@@ -168,8 +168,7 @@ class Calibration:
 
     def _levels(self, outcome: Outcome) -> Floats:
         """Each replicate's mean depletion, on the component of MSYL and on that of K."""
-        means = {"mature": outcome.mature, "1+": outcome.one_plus}
-        return np.array([means[name] / self.sizes[name] for name in (self.msyl_component, self.spec.component)])
+        return np.array([outcome.of(name) / self.sizes[name] for name in (self.msyl_component, self.spec.component)])
 
     def _under_rate(self, shape: Compensation, rate: float) -> Measure:
         """The distance from the peak is the elasticity of mean catch to the rate, by a central difference."""
@@ -200,7 +199,7 @@ class Calibration:
         for _ in range(18):
             step /= 2
             (outcome,) = self.runs.project(dependence, [(start, safe + step)], False)
-            lowest = outcome.lowest_mature if spec.component == "mature" else outcome.lowest_one_plus
+            lowest = outcome.of(spec.component, "lowest_")
             safe += step * (lowest >= level * spec.K)
         catch = float(np.quantile(safe, risk, method="lower"))
         if catch == 0:
@@ -212,7 +211,7 @@ class Calibration:
         full, less = self.runs.project(dependence, [(start, catch), (start, 0.98 * catch)], False)
         levels = self._levels(full)
         slope = (levels - self._levels(less))[:, survivors].mean(axis=1) / (0.02 * catch)
-        final = full.final_mature if self.msyl_component == "mature" else full.final_one_plus
+        final = full.of(self.msyl_component, "final_")
         selected = self.sizes[self.msyl_component] * full.final_selected[survivors].sum() / final[survivors].sum()
 
         def measure(chosen: Ints) -> Floats:

@@ -1,6 +1,6 @@
 """The age-structured model with its parameters resolved. The equations are in `yearly_step`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +20,17 @@ class YieldCurve(NamedTuple):
     catch: Floats
 
 
+def weighted_sums(weights: Floats, state: Floats) -> Floats:
+    """weights @ state, row by row, so that rounding does not vary with the batch."""
+    totals = np.zeros((len(weights), state.shape[1]))
+    for weight, numbers in zip(weights.T, state, strict=True):
+        totals += weight[:, None] * numbers
+    return totals
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AgeStructured(Model):
-    """One population, by age."""
+    """One population without sexes, whose births answer to density."""
 
     life: Life
     component: Component
@@ -36,14 +44,23 @@ class AgeStructured(Model):
     yields: YieldCurve
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
-        # Row by row, so that rounding does not vary with the batch.
-        totals = np.zeros((2, 1, batch.state.shape[1]))
         weights = np.array([self.life.weights(name) for name in (self.component, batch.component)])
-        for weight, numbers in zip(weights.T, batch.state, strict=True):
-            totals += weight[:, None, None] * numbers
-        return totals[0], totals[1]
+        abundance, surveyed = weighted_sums(weights, batch.state)[:, None]
+        return abundance, surveyed
+
+    def selected(self, batch: Batch) -> Floats:
+        return weighted_sums(self.life.weights("selected")[None], batch.state)
 
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
+        if batch.component in ("1+", "mature"):
+            self._advance(batch, request, by_rate, span)
+            return
+        for year in range(len(request)):  # the kernel counts only those two, so look after each year
+            one_year = Span(*(each[year : year + 1] for each in span))
+            self._advance(replace(batch, year=batch.year + year), request[year : year + 1], by_rate, one_year)
+            span.surveyed[year] = self.observe(batch)[1]
+
+    def _advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
         years = len(request)
         shocks, by_age = Shocks(), self.by_age
         if batch.streams is not None:

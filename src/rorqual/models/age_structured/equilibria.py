@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -14,14 +15,19 @@ from rorqual.models.age_structured.calibration import Calibration, Peak, indepen
 from rorqual.models.age_structured.dynamics import AgeStructured
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, root
+from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short, msy_at_female_share
+from rorqual.models.age_structured.stocks import AgeStructuredStocks, Stock, side_by_side
 from rorqual.models.age_structured.yearly_step import DensityDependence
 from rorqual.models.age_structured.yields import LongRunYield, over_rates
 from rorqual.models.interface import DEFAULT_Z, Model
 from rorqual.models.reference import CURVE_POINTS, Reference, Truth, no_equilibrium, yield_curves
 
+if TYPE_CHECKING:
+    from rorqual.models.stocks import StocksSpec
+
 
 def _fecundity_ceiling(spec: AgeStructuredSpec) -> float:
-    """The most births a year for each mature animal. Where births are left to chance, that is a probability."""
+    """The most births a year for each breeder. Where births are left to chance, that is a probability."""
     if spec.calving_interval:
         return 1 / spec.calving_interval
     return 1.0 if spec.sigma_fecundity or spec.demographic else math.inf
@@ -29,8 +35,6 @@ def _fecundity_ceiling(spec: AgeStructuredSpec) -> float:
 
 class AgeStructuredReference(Reference):
     """`fished` holds the equilibria under the catch's selectivity, and `at_msy` those that define MSYR."""
-
-    model: AgeStructured
 
     def __init__(self, spec: AgeStructuredSpec, seed: int) -> None:
         self.spec, self.seed = spec, seed
@@ -40,10 +44,10 @@ class AgeStructuredReference(Reference):
         self.fished = self.at_msy = PerRecruit(spec.life(), density, self.ceiling)
         if spec.msyr_selectivity is not None:
             self.at_msy = PerRecruit(spec.msy_life(), density, self.ceiling)
-        if self.fished.max_fecundity_factor <= 1:
+        if self.ceiling <= self.fished.f0:
             raise InputError(
-                f"The population needs {self.fished.f0:.3g} births a year for each mature animal just to replace "
-                f"itself, but the ceiling is {self.ceiling:.3g}. Raise survival, or set calving_interval below "
+                f"The population needs {self.fished.f0:.3g} births a year for each {self.fished.life.breeder} just to "
+                f"replace itself, but the ceiling is {self.ceiling:.3g}. Raise survival, or set calving_interval below "
                 f"{1 / self.fished.f0:.3g} (under sigma_fecundity or demographic it is at least 1)."
             )
         A = self.at_msy.resilience_for(spec.lambda_max) if spec.lambda_max else spec.resilience
@@ -53,8 +57,17 @@ class AgeStructuredReference(Reference):
         if spec.varies and spec.calibration.method == "stochastic":
             self.peak, self.covariance = self.calibration().solve(self.deterministic, self.peak.msyr)
             self.errors = Peak(*map(float, np.sqrt(np.diag(self.covariance))))
+        self._check_calf_survival(self.peak.A)
         self._solved = {1.0: Compensation(self.peak.A, self.peak.z)}  # by the factor on MSYR
         self._adopt(self.peak)
+
+    def _check_calf_survival(self, A: float) -> None:
+        life = self.fished.life
+        if life.on_calves and (highest := (1 + A) * max(sex.survival[0] for sex in life.sexes)) > 1 + 1e-12:
+            raise InputError(
+                f'With density_acts_on = "calf-survival", this productivity needs a calf survival of {highest:.3g} in '
+                f"a small population. calf_survival is the value at K: lower it to {1 / (1 + A):.3g} or less."
+            )
 
     def _adopt(self, peak: Peak) -> None:
         """Build the model at a solution."""
@@ -90,27 +103,55 @@ class AgeStructuredReference(Reference):
         msyl, depletion = (float(at_msy.depletion(msyr, shape, on)) for on in (self.msyl_component, spec.component))
         return Peak(*shape, msyr, msyl, float(at_msy.catch(msyr, depletion * spec.K, spec.component)), depletion)
 
-    def _build(self) -> AgeStructured:
+    def _build(self) -> Model:
         spec, life = self.spec, self.fished.life
         start = self.fished.state(self.start_rate, spec.K * (spec.depletion or 1), spec.component)
-        msyl = spec.msyl if spec.msyl and self.msyl_component == spec.component else self.peak.depletion
+        self.stock = Stock(
+            spec,
+            life,
+            self.density_dependence(self.shape),
+            spec.msyl if spec.msyl and self.msyl_component == spec.component else self.peak.depletion,
+            self.fished.state(0.0, spec.K, spec.component),
+            start,
+            self.long_run_yield.curve(self.at_msy, self.peak if self.errors else None),
+        )
+        if life.general:
+            return AgeStructuredStocks.of([self.stock])
         return AgeStructured(
-            names=spec.names,
-            capacity=np.array([[spec.K]]),
-            recovery_level=np.array([[msyl]]),
-            unexploited=self.fished.state(0.0, spec.K, spec.component)[:, None],
-            start=start[:, None],
-            owner=np.zeros(len(start), dtype=np.int64),
-            whole=np.ones(len(start), dtype=bool) if spec.demographic else None,
+            **side_by_side([self.stock]),
             life=life,
-            component=spec.component,
-            variation=spec,
-            demographic=spec.demographic,
             by_age=life.rates(None),
             by_age_varied=life.rates(spec),
-            dependence=self.density_dependence(self.shape),
-            yields=self.long_run_yield.curve(self.at_msy, self.peak if self.errors else None),
+            dependence=self.stock.dependence,
+            yields=self.stock.yields,
         )
+
+    def joined(self, members: list["AgeStructuredReference"], spec: "StocksSpec") -> Model:
+        if len({member.spec.has_sexes for member in members}) > 1:
+            raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
+        one_plus = np.array([[each.stock.life.weights("1+") @ each.stock.unexploited] for each in members])
+        return AgeStructuredStocks.of([member.stock for member in members], spec.checked_moving(one_plus))
+
+    def dispersal_warnings(self, members: list["AgeStructuredReference"]) -> list[str]:
+        older = [each.stock.unexploited[each.stock.life.weights("1+") > 0] for each in members]
+        if all(np.allclose(each / each.sum(), older[0] / older[0].sum()) for each in older):
+            return []
+        return [
+            "The stocks differ in their make-up by age and sex at K, so dispersal moves them off K even without "
+            "removals. Look at a projection without removals before you rely on depletion."
+        ]
+
+    def at_female_share(self, population: int, share: float) -> Findings:
+        if not self.spec.has_sexes:
+            return Findings()
+        msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.K, self.spec.component, share)
+        if self.errors:  # variation is taken to cost the same fraction as it does under one rate on both sexes
+            calm = over_rates(self.spec, self.at_msy, self.shape, 1001)
+            msy *= self.peak.msy / calm.catch.max()
+        found = Findings(self._rows(basis=f"female share {share:g}", msy=msy))
+        if males_left < FEW_MALES:
+            found.warnings.append(males_run_short(f"At MSY with a female share of {share:g} in the catch"))
+        return found
 
     def points(self) -> Findings:
         spec, peak = self.spec, self.peak
@@ -198,7 +239,20 @@ class AgeStructuredReference(Reference):
             found.add(self._equilibrium(*self._at_rate(lower, False, size), "lower"))
         return found
 
-    def changed(self, model: AgeStructured, capacity: Floats, productivity: Floats) -> Model:
+    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
+        if isinstance(model, AgeStructuredStocks):
+            return self.changed_together([self], model, capacity, productivity)
+        # Each step's births fall in the next year, so year 0's factors are not used.
+        dependence = self._under_change(capacity, productivity).during(slice(1, None))
+        return replace(cast(AgeStructured, model), dependence=dependence)
+
+    def changed_together(
+        self, members: list["AgeStructuredReference"], model: Any, capacity: Floats, productivity: Floats
+    ) -> Model:
+        yearly = [member._under_change(capacity, productivity) for member in members]
+        return replace(cast(AgeStructuredStocks, model), stocks=model.stocks.with_dependence(yearly))
+
+    def _under_change(self, capacity: Floats, productivity: Floats) -> DensityDependence:
         """The model is solved again, or calibrated again, at several MSYRs. z or MSYL is held, as it was given."""
         factors = np.unique(productivity)
         if len(factors) > (most := 5 if self.errors else 101):
@@ -207,8 +261,7 @@ class AgeStructuredReference(Reference):
         solved_A, solved_z = shapes.T
         A = np.interp(productivity, factors, solved_A)
         z = np.exp(np.interp(productivity, factors, np.log(solved_z)))
-        # Each step's births fall in the next year, so year 0's factors are not used.
-        return replace(model, dependence=self._yearly_dependence(A[1:], z[1:], capacity[1:]))
+        return self._yearly_dependence(A, z, capacity)
 
     def _shape_at(self, factor: float) -> Compensation:
         """A and z at another MSYR. All calibrations meet the same random numbers, so a neighbour's move alike."""

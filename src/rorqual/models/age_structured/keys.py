@@ -1,7 +1,9 @@
 """The keys of the age-structured model."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
+from operator import attrgetter
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -75,11 +77,19 @@ class Ogive(Spec):
 
 Schedule = Annotated[Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE], by_form(ONE, LIST, TABLE)]
 Selectivity = Annotated[
-    Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE] | Annotated[Component, TEXT],
+    Annotated[Age, ONE] | Annotated[ByAge, LIST] | Annotated[Ogive, TABLE] | Annotated[Literal["1+", "mature"], TEXT],
     by_form(ONE, LIST, TABLE, TEXT),
 ]
 
 _SCHEDULE: TypeAdapter[Any] = TypeAdapter(Schedule, config={"defer_build": True})
+
+
+class Male(Spec):
+    """What differs for males."""
+
+    survival: OneOrList[Survival] | None = None
+    calf_survival: Survival | None = None
+    selectivity: Selectivity | None = None
 
 
 class CalibrationSpec(Spec):
@@ -134,6 +144,10 @@ class AgeStructuredSpec(Variation, ModelSpec):
     """`kind = "age-structured"`."""
 
     alternatives = (("msyr", "resilience", "lambda_max"), ("z", "msyl"))
+    shared_by_stocks = (
+        *("plus_age", "recruitment", "component", "density_component", "density_acts_on", "demographic"),
+        *Variation.model_fields,
+    )
 
     name: Name | None = None
     species: str | None = None
@@ -144,9 +158,12 @@ class AgeStructuredSpec(Variation, ModelSpec):
     first_parturition: Schedule
     plus_age: Age
     selectivity: Selectivity = "mature"
+    male: Male | None = None
+    female_share: OpenFraction | None = None
     recruitment: Literal["yearly", "permanent"] = "yearly"
     component: Component = "mature"
     density_component: Component | None = None
+    density_acts_on: Literal["births", "calf-survival"] = "births"
     msyl_component: Component | None = None
     msyr_selectivity: Selectivity | None = None
     msyr: OpenRate | None = None
@@ -162,16 +179,18 @@ class AgeStructuredSpec(Variation, ModelSpec):
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
         if isinstance(keys.get("calibration"), str):
             keys["calibration"] = {"method": keys["calibration"]}
-        for key in ("survival", "first_parturition", "selectivity"):
-            if isinstance(keys.get(key), list) and 1 < len(keys[key]) <= limits.AGES + 1:
-                keys.setdefault("plus_age", len(keys[key]) - 1)
+        male = keys["male"] if isinstance(keys.get("male"), Mapping) else {}
+        schedules = [keys.get("first_parturition"), keys.get("selectivity"), male.get("selectivity")]
+        for by_age in (keys.get("survival"), *schedules, male.get("survival")):
+            if isinstance(by_age, list) and 1 < len(by_age) <= limits.AGES + 1:
+                keys.setdefault("plus_age", len(by_age) - 1)
         preset: dict[str, Any] = {"plus_age": 20}
         if "species" in keys:
             keys["species"] = _species_name(keys["species"])
             preset = _species_preset(keys)
-        for key in ("first_parturition", "selectivity", "msyr_selectivity"):
+        for written in (*schedules, keys.get("msyr_selectivity")):
             with suppress(ValueError):  # a wrong schedule is reported when its own key is checked
-                schedule = _SCHEDULE.validate_python(keys.get(key))
+                schedule = _SCHEDULE.validate_python(written)
                 age = schedule.settled_age if isinstance(schedule, Ogive) else schedule
                 if isinstance(age, int):
                     preset["plus_age"] = min(max(preset["plus_age"], age), limits.AGES)
@@ -187,11 +206,14 @@ class AgeStructuredSpec(Variation, ModelSpec):
             raise ValueError('calibration.definition = "constant-catch" needs variation, such as sigma_survival')
         life = self.life()
         self.msy_life()  # raises if msyr_selectivity is wrong
-        if self.die_off and self.die_off.compensation >= (least := -math.log(life.survival.max())):
+        least = -math.log(max(sex.survival.max() for sex in life.sexes))
+        if self.die_off and self.die_off.compensation >= least:
             raise ValueError(f"die_off.compensation must be below the lowest natural mortality, {least:.4g}")
         if life.maturity[0] > 0:
             raise ValueError("first_parturition must be 0 at age 0: newborns cannot give birth")
-        if life.recruiting is not None and (np.diff(self._by_age("selectivity")) < 0).any():
+        if life.recruiting is not None and any(
+            (np.diff(self._by_age(key)) < 0).any() for key in ("selectivity", self._of_males("selectivity"))
+        ):
             raise ValueError('selectivity must not fall with age when recruitment = "permanent"')
         return self
 
@@ -206,7 +228,12 @@ class AgeStructuredSpec(Variation, ModelSpec):
 
     @property
     def components(self) -> tuple[str, ...]:
-        return ("1+", "mature")
+        return ("1+", "mature", "mature-female", "calves")
+
+    @property
+    def has_sexes(self) -> bool:
+        components = (self.component, self.density_component, self.msyl_component)
+        return self.male is not None or self.female_share is not None or "mature-female" in components
 
     def idle_keys(self, projected: bool) -> dict[str, str]:
         idle = self.idle_variation()
@@ -216,6 +243,9 @@ class AgeStructuredSpec(Variation, ModelSpec):
             idle |= {f"calibration.{key}": reason for key in sizes}
         if isinstance(self.survival, list) and self.calf_survival not in (None, self.survival[0]):
             idle["survival[0]"] = "calf_survival replaces it"
+        male = self.male or Male()
+        if isinstance(male.survival, list) and male.calf_survival not in (None, male.survival[0]):
+            idle["male.survival[0]"] = "male.calf_survival replaces it"
         return idle
 
     def resolve(self, seed: int) -> "Reference":
@@ -225,10 +255,23 @@ class AgeStructuredSpec(Variation, ModelSpec):
 
     def life(self) -> Life:
         """The schedules by age."""
-        survival = self._by_age("survival")
-        if self.calf_survival is not None:
-            survival[0] = self.calf_survival
-        selectivity = self._by_age("selectivity")
+        life = self._one_sex("survival", self.calf_survival, "selectivity")
+        life = life._replace(on_calves=self.density_acts_on == "calf-survival")
+        if not self.has_sexes:
+            return life
+        male = self.male or Male()
+        calf_survival = male.calf_survival or (None if isinstance(male.survival, list) else self.calf_survival)
+        males = self._one_sex(self._of_males("survival"), calf_survival, self._of_males("selectivity"))
+        return life._replace(males=males, female_share=self.female_share or 0.5)
+
+    def _of_males(self, key: str) -> str:
+        """The key that holds the males' value."""
+        return key if getattr(self.male, key, None) is None else f"male.{key}"
+
+    def _one_sex(self, survival_key: str, calf_survival: float | None, selectivity_key: str) -> Life:
+        survival, selectivity = self._by_age(survival_key), self._by_age(selectivity_key)
+        if calf_survival is not None:
+            survival[0] = calf_survival
         if self.recruitment == "yearly":
             return Life(survival, self._by_age("first_parturition"), selectivity, None)
         unrecruited = 1 - np.append(0.0, selectivity[:-1])
@@ -241,10 +284,12 @@ class AgeStructuredSpec(Variation, ModelSpec):
         """The schedules under which MSYR is defined."""
         if self.msyr_selectivity is None:
             return self.life()
-        return self.life()._replace(selectivity=self._by_age("msyr_selectivity"), recruiting=None)
+        life, selectivity = self.life(), self._by_age("msyr_selectivity")
+        males = life.males and life.males._replace(selectivity=selectivity, recruiting=None)
+        return life._replace(selectivity=selectivity, recruiting=None, males=males)
 
     def _by_age(self, key: str) -> Floats:
-        value = getattr(self, key)
+        value = attrgetter(key)(self)
         ages = np.arange(self.plus_age + 1.0)
         if value == "mature":
             return self._by_age("first_parturition")
@@ -261,7 +306,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
                     f"{key} lists {len(value)} ages, but ages 0 to plus_age = {self.plus_age} need {len(ages)}"
                 )
             values = np.array(value, dtype=float)
-        elif key == "survival":
+        elif key.endswith("survival"):
             values = np.full(len(ages), value)
         else:
             values = (ages >= (1 if value == "1+" else value)).astype(float)

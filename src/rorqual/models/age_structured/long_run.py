@@ -13,11 +13,14 @@ from rorqual.kernels.lane_math import aligned, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, load, put, smaller, store
 from rorqual.kernels.streams import GROUP, MirroredStreams
 from rorqual.kernels.threads import share
+from rorqual.models.age_structured import stocks_step
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.long_run_by_cohort import Averages, Cohorts, Task
 from rorqual.models.age_structured.variation import Shocks, mean_correction_series
 from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence, advance
+from rorqual.models.areas import Hunt
+from rorqual.models.interface import Span
 
 _BATCH = 2 * GROUP
 FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * _BATCH
@@ -36,6 +39,14 @@ class Outcome(NamedTuple):
     final_selected: Floats
     final_mature: Floats
     final_one_plus: Floats
+    mature_female: Floats
+    lowest_mature_female: Floats
+    final_mature_female: Floats
+
+    def of(self, component: str, prefix: str = "") -> Floats:
+        """A component's mean, or with the prefix "lowest_" or "final_" that year's number."""
+        values: Floats = getattr(self, prefix + component.replace("1+", "one_plus").replace("-", "_"))
+        return values
 
 
 @inline
@@ -117,7 +128,9 @@ class LongRun:
         self.by_age, self.correction = life.rates(spec), mean_correction_series(spec.sigma_fecundity)
         self.chunks = -(-self.count // WIDTH)
         self.shocks = self._draw_shocks(spec, seed)
-        self.cohorts = Cohorts.of(spec, life, self.by_age, self.correction)
+        self.cohorts = None if life.general else Cohorts.of(spec, life, self.by_age, self.correction)
+        self.components = (spec.component, spec.msyl_component or spec.component)
+        self.density = spec.density_component or spec.component
 
     def _draw_shocks(self, spec: AgeStructuredSpec, seed: int) -> Shocks:
         """Every year's shocks as (chunk, year, lane). A process that is absent has no years."""
@@ -168,7 +181,43 @@ class LongRun:
                 return fast
         if self.demographic:  # round the running total, so that thin classes are not all lost
             start = np.diff(np.round(np.cumsum(start)), prepend=0)
+        if self.life.general:
+            stock = stocks_step.Stocks.of([self.life], [dependence], self.density)
+            removals = np.resize(np.asarray(removal, dtype=float), self.chunks * WIDTH)
+            return partial(self._project_in_general, stock, start, removals, by_rate, out)
         model = (start, self.by_age, self.life.recruiting, dependence, self.correction)
         job = (self.life.weights("selected"), self.years, np.full(self.count, removal, dtype=float), by_rate, out)
         inputs: list[Any] = [*model, *self.shocks, *job]
         return partial(_project, *inputs)
+
+    def _project_in_general(
+        self,
+        stock: stocks_step.Stocks,
+        start: Floats,
+        removals: Floats,
+        by_rate: bool,
+        out: Outcome,
+        first: int,
+        last: int,
+    ) -> None:
+        """As `_project`, with sexes or with density acting on calves. It fills in the components of K and MSYL."""
+        hunt = Hunt.of(np.ones((1, 1, 1)), np.empty((self.years, 1, 1, WIDTH)), np.array([by_rate]))
+        span, sex_ratio = Span(*np.empty((4, self.years, 1, WIDTH))), np.empty((1, WIDTH))
+        model = (stock, self.by_age, stocks_step.recruiting_of([self.life]), self.correction)
+        counted = (stocks_step.COUNTED.index(self.components[0]), stocks_step.COUNTED.index(self.components[1]))
+        selected, late = self.life.weights("selected"), slice(self.years // 2, None)
+        births, survival, die_off_survival, keys = self.shocks
+        for chunk in range(first, last):
+            state = np.repeat(start[:, None], WIDTH, axis=1)
+            hunt.request[:] = removals[chunk * WIDTH : (chunk + 1) * WIDTH]
+            deviates = stocks_step.Deviates(births[chunk], survival[chunk], die_off_survival[chunk])
+            own_keys = None if keys is None else keys[chunk]
+            stocks_step.advance(state, *model, deviates, own_keys, 0, hunt, counted, span, sex_ratio)
+            found = [(out.catch, span.taken[late].mean(axis=0)), (out.final_catch, span.taken[-1])]
+            found.append((out.final_selected, (selected @ state)[None]))
+            for name, path in zip(self.components, span[:2], strict=True):
+                found.append((out.of(name), path[late].mean(axis=0)))
+                found += [(out.of(name, "lowest_"), path.min(axis=0)), (out.of(name, "final_"), path[-1])]
+            for column, values in found:
+                own = column[chunk * WIDTH : (chunk + 1) * WIDTH]
+                own[:] = values[0, : len(own)]

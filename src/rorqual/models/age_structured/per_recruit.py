@@ -5,6 +5,9 @@ density dependence settles at the depletion D given by
 
     D^z = 1 − (φ − 1)/A.
 
+With sexes the breeders are the mature females, and one rate falls on both sexes unless a `male_rate` is given.
+Where density acts on calf survival, a newborn stands for the 1/φ calves that leave as many yearlings.
+
 Everything here is solved in that form, which stays exact at low depletion and high z.
 """
 
@@ -36,42 +39,59 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
     return float(optimize.brentq(function, low, high, xtol=1e-16, rtol=1e-14, maxiter=500))
 
 
+def per_newborn(sex: Life, rate: Numeric) -> Numeric:
+    """The classes of one sex, for each newborn of that sex. `rate` may be an array, or complex."""
+    S, v = sex.survival.tolist(), sex.selectivity.tolist()
+    recruiting = [1.0] * len(S) if sex.recruiting is None else sex.recruiting.tolist()
+    recruited, unrecruited = [recruiting[0] + 0 * rate], [1 - recruiting[0] + 0 * rate]
+    for age in range(1, len(S)):
+        arriving = unrecruited[-1] * S[age - 1]
+        recruited.append(recruited[-1] * S[age - 1] * (1 - v[age - 1] * rate) + arriving * recruiting[age])
+        unrecruited.append(arriving * (1 - recruiting[age]))
+    recruited[-1] = recruited[-1] / (1 - S[-1] * (1 - v[-1] * rate))
+    unrecruited[-1] = unrecruited[-1] / (1 - S[-1])
+    return np.array(recruited if sex.recruiting is None else recruited + unrecruited)
+
+
 class PerRecruit:
     """Equilibria under one selectivity. `ceiling` is the highest fecundity."""
 
     def __init__(self, life: Life, density: Component, ceiling: float) -> None:
         self.life, self.density, self.ceiling = life, density, ceiling
-        self._weights = {name: life.weights(name) for name in ("mature", "1+", "selected")}
-        self.unfished = self.totals(0.0)
-        if not self.unfished["mature"] > 1e-100:
+        counted = {"breeders", "mature", "1+", "selected"} | ({"mature-female"} if life.males else set())
+        self._weights = {name: life.weights(name) for name in sorted(counted)}
+        breeders = self._weights["breeders"] @ self._survivors(0.0, 0.0)
+        if not breeders > 1e-100:
             raise InputError("No newborn survives to first_parturition; raise survival.")
-        self.f0 = float(1 / self.unfished["mature"])
-        self.max_fecundity_factor = ceiling / self.f0
-        """The most by which fecundity can be multiplied."""
+        self.f0 = float(1 / breeders)
+        self.unfished = self.totals(0.0)
+        self.max_fecundity_factor = math.inf if life.on_calves else ceiling / self.f0
+        """The most by which fecundity can be multiplied. Its ceiling does not hold back calf survival."""
 
-    def numbers(self, rate: Numeric) -> Numeric:
+    def _survivors(self, rate: Numeric, male_rate: Numeric) -> Numeric:
+        life = self.life
+        if life.males is None:
+            return per_newborn(life, rate)
+        females, males = per_newborn(life, rate), per_newborn(life.males, male_rate)
+        return np.concatenate([life.female_share * females, (1 - life.female_share) * males])
+
+    def numbers(self, rate: Numeric, male_rate: Numeric | None = None) -> Numeric:
         """The state per newborn. `rate` may be an array, or complex."""
-        S, v = self.life.survival.tolist(), self.life.selectivity.tolist()
-        recruiting = [1.0] * len(S) if self.life.recruiting is None else self.life.recruiting.tolist()
-        recruited, unrecruited = [recruiting[0] + 0 * rate], [1 - recruiting[0] + 0 * rate]
-        for age in range(1, len(S)):
-            arriving = unrecruited[-1] * S[age - 1]
-            recruited.append(recruited[-1] * S[age - 1] * (1 - v[age - 1] * rate) + arriving * recruiting[age])
-            unrecruited.append(arriving * (1 - recruiting[age]))
-        recruited[-1] = recruited[-1] / (1 - S[-1] * (1 - v[-1] * rate))
-        unrecruited[-1] = unrecruited[-1] / (1 - S[-1])
-        return np.array(recruited if self.life.recruiting is None else recruited + unrecruited)
+        numbers = self._survivors(rate, rate if male_rate is None else male_rate)
+        if self.life.on_calves:
+            numbers[:: len(self.life.survival)] *= self.f0 * (self._weights["breeders"] @ numbers)
+        return numbers
 
-    def totals(self, rate: Numeric) -> dict[str, Numeric]:
-        """The mature, 1+ and selected numbers per newborn."""
-        numbers = self.numbers(rate)
+    def totals(self, rate: Numeric, male_rate: Numeric | None = None) -> dict[str, Numeric]:
+        """The breeders, the selected animals and each component, per newborn."""
+        numbers = self.numbers(rate, male_rate)
         return {name: weights @ numbers for name, weights in self._weights.items()}
 
-    def depletion(self, rate: Numeric, shape: Compensation, component: str) -> Numeric:
+    def depletion(self, rate: Numeric, shape: Compensation, component: str, male_rate: float | None = None) -> Numeric:
         """A component's equilibrium size over its unfished size, at rates up to the collapse rate."""
-        relative = self._relative_to_unfished(rate)
+        relative = self._relative_to_unfished(rate, male_rate)
         with np.errstate(divide="ignore", invalid="ignore"):
-            density_term = np.maximum(1 - (1 / relative["mature"] - 1) / shape.A, 0)
+            density_term = np.maximum(1 - (1 / relative["breeders"] - 1) / shape.A, 0)
             return np.where(
                 density_term > 0, density_term ** (1 / shape.z) * relative[component] / relative[self.density], 0.0
             )
@@ -88,9 +108,9 @@ class PerRecruit:
     def collapse_rate(self, A: float) -> float:
         """The rate that even the highest fecundity cannot offset; 1 if there is none."""
         highest = min(1 + A, self.max_fecundity_factor)
-        if self._relative_to_unfished(1.0)["mature"] * highest >= 1:
+        if self._relative_to_unfished(1.0)["breeders"] * highest >= 1:
             return 1.0
-        return root(lambda rate: self._relative_to_unfished(rate)["mature"] * highest - 1, 0, 1)
+        return root(lambda rate: self._relative_to_unfished(rate)["breeders"] * highest - 1, 0, 1)
 
     def rate_for(self, depletion: float, shape: Compensation, component: str) -> float:
         """The rate that holds a component at a depletion."""
@@ -99,7 +119,7 @@ class PerRecruit:
             relative = self._relative_to_unfished(rate)
             log_density_term = shape.z * math.log(depletion * relative[self.density] / relative[component])
             fecundity_factor = min(1 - shape.A * math.expm1(min(log_density_term, 50)), self.max_fecundity_factor)
-            return float(fecundity_factor * relative["mature"] - 1)
+            return float(fecundity_factor * relative["breeders"] - 1)
 
         collapse = self.collapse_rate(shape.A)
         if depletion >= 1:
@@ -125,7 +145,7 @@ class PerRecruit:
         if fecundity_factor > self.max_fecundity_factor:
             raise InputError(
                 f"lambda_max = {lambda_max:g} needs {fecundity_factor * self.f0:.3g} births a year "
-                f"for each mature animal, above the ceiling of {self.ceiling:.3g}. It must be from 1 to "
+                f"for each {self.life.breeder}, above the ceiling of {self.ceiling:.3g}. It must be from 1 to "
                 f"{self.growth_limit(math.inf):.4f}."
             )
         return fecundity_factor - 1
@@ -177,21 +197,20 @@ class PerRecruit:
         log_z = root(lambda log_z: msyl_at(math.exp(log_z)) - msyl, *np.log(SHAPES))
         return shape_at(math.exp(log_z))
 
-    def _relative_to_unfished(self, rate: Numeric) -> dict[str, Numeric]:
-        """The mature and 1+ numbers per newborn, as fractions of those without removals."""
-        totals = self.totals(rate)
-        return {name: totals[name] / self.unfished[name] for name in ("mature", "1+")}
+    def _relative_to_unfished(self, rate: Numeric, male_rate: float | None = None) -> dict[str, Numeric]:
+        """The totals per newborn, as fractions of those without removals."""
+        return {name: total / self.unfished[name] for name, total in self.totals(rate, male_rate).items()}
 
     def _slopes(self, rate: float) -> tuple[float, float, float]:
         """φ, E dφ/dE, and the elasticity to E of the catch per animal of X, all by a complex step."""
         totals = self.totals(complex(rate, _TINY))
         elasticity = {name: rate * total.imag / _TINY / total.real for name, total in totals.items()}
-        phi = self.unfished["mature"] / totals["mature"].real
-        return phi, -phi * elasticity["mature"], 1 + elasticity["selected"] - elasticity[self.density]
+        phi = self.unfished["breeders"] / totals["breeders"].real
+        return phi, -phi * elasticity["breeders"], 1 + elasticity["selected"] - elasticity[self.density]
 
     def _discounted(self, growth: float) -> float:
         """Lifetime births at fecundity f0, discounted at a yearly growth factor: the Euler-Lotka sum."""
         survival = self.life.survival / growth
         alive = np.cumprod(np.append(1.0, survival[:-1]))
         alive[-1] /= 1 - survival[-1]
-        return float(self.f0 * self.life.maturity @ alive)
+        return float(self.f0 * self.life.female_share * self.life.maturity @ alive)

@@ -71,17 +71,20 @@ class Variation(Spec):
             idle[f"die_off.{stated}"] = f"die_off.{zero} is 0"
         return idle
 
-    def shocks(self, streams: Streams, years: int, memory: dict[str, Floats], demographic: bool) -> Shocks:
-        """The next years. `memory` carries the last errors from one call to the next."""
+    def shocks(
+        self, streams: Streams, years: int, memory: dict[str, Floats], demographic: bool, stock: int = 0
+    ) -> Shocks:
+        """A stock's next years. `memory` carries the last errors from one call to the next."""
+        own = f" {stock}" if stock else ""
         births = survival = die_off_survival = ABSENT
         if self.sigma_survival:
-            survival = self._errors("survival", streams, years, memory)
+            survival = self._errors("survival" + own, streams, years, memory)
         if self.sigma_fecundity:
-            births = self._errors("fecundity", streams, years, memory)
+            births = self._errors("fecundity" + own, streams, years, memory)
             if self.sigma_survival and self.correlation:
                 births = self.correlation * survival + math.sqrt(1 - self.correlation**2) * births
         if self.die_off:
-            struck = streams.uniform("die-off", years) < self.die_off.probability
+            struck = streams.uniform("die-off" + own, years) < self.die_off.probability
             die_off_survival = np.where(struck, 1 - self.die_off.mortality, 1.0)
         for errors, sigma in ((births, self.sigma_fecundity), (survival, self.sigma_survival)):
             errors *= sigma

@@ -10,6 +10,8 @@ With permanent recruitment the state has a second set of ages, the unrecruited, 
 
 numba compiles a separate kernel where `recruiting` or `keys` is None, so unused options cost nothing.
 That is why those two are arguments of their own, and not fields of a record.
+
+The kernel here serves one stock without sexes. `stocks_step` builds the general year from the same parts.
 """
 
 from typing import NamedTuple, Self
@@ -27,7 +29,7 @@ DRAWS_PER_AGE = 4
 
 
 class AgeRates(NamedTuple):
-    """One value for each age."""
+    """One value for each age of each group in turn, as (row,), or as (row, draw) where replicates differ."""
 
     death_odds: Floats
     """A year's survival is 1 / (1 + death_odds · e^η)."""
@@ -56,36 +58,80 @@ class DensityDependence(NamedTuple):
         return self._replace(A=self.A[years], z=self.z[years], K=self.K[years])
 
 
+class Group(NamedTuple):
+    """One sex of one stock, in 16 replicates."""
+
+    number: int
+    """Its place among the groups, whose rows follow each other in the state and in the rates by age."""
+    ages: int
+    i: int
+    """The first of the replicates."""
+
+
 @inline
-def _survive_and_age(
+def at(values: Floats, row: int, i: int) -> Lanes:
+    """A parameter for the replicates from number `i`. `values` is (row,), (row, 1) or (row, replicate)."""
+    if values.ndim == 1:
+        return fill(values[row])
+    return fill(values[row, 0]) if values.shape[1] == 1 else load(values, (row, i))
+
+
+@inline
+def _differs_from_next(values: Floats, row: int) -> bool:
+    if values.ndim == 1:
+        return values[row] != values[row + 1]  # type: ignore[no-any-return]
+    return True
+
+
+@inline
+def first_class(group: Group, recruiting: Floats | None) -> int:
+    """The row of a group's calves in the state."""
+    return group.number * group.ages * (1 if recruiting is None else 2)
+
+
+@inline
+def first_draw(group: Group) -> int:
+    """The number from which a group's random draws are counted."""
+    return group.number * DRAWS_PER_AGE * (group.ages + 1)
+
+
+@inline
+def survive_and_age(
     numbers: Floats,
+    group: Group,
     by_age: AgeRates,
     recruiting: Floats | None,
     rate: Lanes,
     survival_deviate: Lanes,
     die_off_survival: Lanes,
+    calf_factor: Lanes | None,
     key: Lanes | None,
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Remove, let die and age, oldest first. Returns the mature, 1+ and selected numbers, and any drawn catch."""
+    """Remove, let die and age, oldest first. Returns the mature, 1+ and selected numbers, and any drawn catch.
+
+    Any `calf_factor` multiplies the survival of calves.
+    """
     death_odds, maturity, selectivity = by_age
-    ages = len(death_odds)
+    ages, i = group.ages, group.i
     mature = one_plus = selected = caught = fill(0.0)
     survival = fishing_loss = plus_group = unrecruited_plus_group = fill(0.0)
-    odds = -1.0
     for age in range(ages - 1, -1, -1):
-        draw = DRAWS_PER_AGE * age
-        if death_odds[age] != odds:  # most ages share a survival, and division is slow
-            odds = death_odds[age]
-            survival = die_off_survival / fma(odds, survival_deviate, 1.0)
+        draw = first_draw(group) + DRAWS_PER_AGE * age
+        own, row = first_class(group, recruiting) + age, group.number * ages + age  # in the state, and in the rates
+        if age == ages - 1 or _differs_from_next(death_odds, row):  # most ages share a survival, and division is slow
+            survival = die_off_survival / fma(at(death_odds, row, i), survival_deviate, 1.0)
+            fishing_loss = -survival * rate
+        if calf_factor is not None and age == 0:
+            survival = smaller(survival * calf_factor, die_off_survival)
             fishing_loss = -survival * rate
         if key is None:
-            alive = get(numbers, age) * fma(selectivity[age], fishing_loss, survival)
+            alive = get(numbers, own) * fma(at(selectivity, row, i), fishing_loss, survival)
         else:
-            removed = how_many(get(numbers, age), selectivity[age] * rate, key, draw + REMOVAL)
+            removed = how_many(get(numbers, own), at(selectivity, row, i) * rate, key, draw + REMOVAL)
             caught += removed
-            alive = how_many(get(numbers, age) - removed, survival, key, draw + SURVIVAL)
+            alive = how_many(get(numbers, own) - removed, survival, key, draw + SURVIVAL)
         if recruiting is not None:
-            unrecruited = how_many(get(numbers, ages + age), survival, key, draw + UNRECRUITED_SURVIVAL)
+            unrecruited = how_many(get(numbers, ages + own), survival, key, draw + UNRECRUITED_SURVIVAL)
         if age >= ages - 2:  # the last two ages both end in the plus group
             if age == ages - 1:
                 plus_group = alive
@@ -94,34 +140,41 @@ def _survive_and_age(
                 continue
             alive += plus_group
         if recruiting is not None:
-            recruits = how_many(unrecruited, fill(recruiting[age + 1]), key, draw + RECRUITMENT)
+            recruits = how_many(unrecruited, at(recruiting, row + 1, i), key, draw + RECRUITMENT)
             alive += recruits
             unrecruited = unrecruited - recruits + unrecruited_plus_group
             unrecruited_plus_group = fill(0.0)
-            put(numbers, ages + age + 1, unrecruited)
-        put(numbers, age + 1, alive)
-        selected = fma(selectivity[age + 1], alive, selected)
+            put(numbers, ages + own + 1, unrecruited)
+        put(numbers, own + 1, alive)
+        selected = fma(at(selectivity, row + 1, i), alive, selected)
         if recruiting is not None:
             alive += unrecruited
-        mature = fma(maturity[age + 1], alive, mature)
+        mature = fma(at(maturity, row + 1, i), alive, mature)
         one_plus += alive
     return mature, one_plus, selected, caught
 
 
 @inline
-def fecundity(dependence: DensityDependence, year: int, correction: Floats, abundance: Lanes) -> Lanes:
-    """Births a year for each mature animal (equation 3), between 0 and the ceiling.
+def compensated(at_capacity: Lanes, A: Lanes, z: Lanes, K: Lanes, abundance: Lanes) -> Lanes:
+    """A rate under density dependence (equation 3): its value at K, times max(0, 1 + A (1 − (X/K)^z))."""
+    density_term = 1.0 - power(abundance * (1.0 / K), fill(z))
+    return larger(fma(at_capacity * A, density_term, at_capacity), 0.0)
 
-    It is the mean, or with a `correction` series the median that gives that mean (equation 5).
-    """
-    f0, ceiling = dependence.f0, dependence.ceiling
-    depletion = abundance * (1.0 / dependence.K[year])
-    density_term = 1.0 - power(depletion, fill(dependence.z[year]))
-    unbounded = fma(f0 * dependence.A[year], density_term, f0)
-    mean = smaller(larger(unbounded, 0.0), ceiling)
+
+@inline
+def below_ceiling(unbounded: Lanes, ceiling: float, correction: Floats) -> Lanes:
+    """The mean fecundity, or with a `correction` series the median that gives that mean (equation 5)."""
+    mean = smaller(unbounded, ceiling)
     if not len(correction):
         return mean
     return with_deviate(mean, ceiling, chebyshev(correction, fma(mean, 2.0 / ceiling, -1.0)))
+
+
+@inline
+def fecundity(dependence: DensityDependence, year: int, correction: Floats, abundance: Lanes) -> Lanes:
+    """Births a year for each mature animal, between 0 and the ceiling."""
+    unbounded = compensated(dependence.f0, dependence.A[year], dependence.z[year], dependence.K[year], abundance)
+    return below_ceiling(unbounded, dependence.ceiling, correction)
 
 
 @inline
@@ -131,17 +184,24 @@ def with_deviate(rate: Lanes, ceiling: float, deviate: Lanes) -> Lanes:
 
 
 @inline
-def _give_birth(numbers: Floats, recruiting: Floats | None, mature: Lanes, rate: Lanes, key: Lanes | None) -> Lanes:
-    """Fill age 0. Returns the calves that are recruited, which is all of them unless recruitment is permanent."""
+def births(group: Group, mature: Lanes, rate: Lanes, key: Lanes | None) -> Lanes:
+    """The calves that a group's mature animals bear."""
     mothers = mature
     if key is not None:  # the mature number is not whole under an ogive: round it at random
-        mothers = floor(mature + uniform(key, MOTHERS))
-    calves = how_many(mothers, rate, key, BIRTHS)
+        mothers = floor(mature + uniform(key, first_draw(group) + MOTHERS))
+    return how_many(mothers, rate, key, first_draw(group) + BIRTHS)
+
+
+@inline
+def add_calves(numbers: Floats, group: Group, recruiting: Floats | None, calves: Lanes, key: Lanes | None) -> Lanes:
+    """Fill age 0. Returns the calves that are recruited, which is all of them unless recruitment is permanent."""
+    first = first_class(group, recruiting)
     if recruiting is not None:
-        recruits = how_many(calves, fill(recruiting[0]), key, CALF_RECRUITMENT)
-        put(numbers, len(recruiting), calves - recruits)
+        chance = at(recruiting, group.number * group.ages, group.i)
+        recruits = how_many(calves, chance, key, first_draw(group) + CALF_RECRUITMENT)
+        put(numbers, first + group.ages, calves - recruits)
         calves = recruits
-    put(numbers, 0, calves)
+    put(numbers, first, calves)
     return calves
 
 
@@ -171,7 +231,7 @@ def advance(
     selectivity = by_age.selectivity
     numbers = scratch(len(state))
     for i in range(0, count, WIDTH):
-        selected = fill(0.0)
+        group, selected = Group(0, len(selectivity), i), fill(0.0)
         for row in range(len(state)):
             put(numbers, row, load(state, (row, i)))
         for age in range(len(selectivity) - 1, -1, -1):  # oldest first here too, so that the sum rounds alike
@@ -191,13 +251,13 @@ def advance(
             survival_deviate = load(survival_deviates, (year, i)) if len(survival_deviates) else fill(1.0)
             die_off_survival = load(die_off_survivals, (year, i)) if len(die_off_survivals) else fill(1.0)
             if keys is None:
-                mature, one_plus, selected, _ = _survive_and_age(
-                    numbers, by_age, recruiting, rate, survival_deviate, die_off_survival, None
+                mature, one_plus, selected, _ = survive_and_age(
+                    numbers, group, by_age, recruiting, rate, survival_deviate, die_off_survival, None, None
                 )
             else:
                 key = load(keys, (year, i))
-                mature, one_plus, selected, taken = _survive_and_age(
-                    numbers, by_age, recruiting, rate, survival_deviate, die_off_survival, key
+                mature, one_plus, selected, taken = survive_and_age(
+                    numbers, group, by_age, recruiting, rate, survival_deviate, die_off_survival, None, key
                 )
 
             # Births.
@@ -206,9 +266,9 @@ def advance(
             if len(birth_deviates):
                 birth_rate = with_deviate(birth_rate, dependence.ceiling, load(birth_deviates, (year, i)))
             if keys is None:
-                calves = _give_birth(numbers, recruiting, mature, birth_rate, None)
+                calves = add_calves(numbers, group, recruiting, births(group, mature, birth_rate, None), None)
             else:
-                calves = _give_birth(numbers, recruiting, mature, birth_rate, key)
+                calves = add_calves(numbers, group, recruiting, births(group, mature, birth_rate, key), key)
             if selectivity[0] > 0.0:
                 selected = fma(selectivity[0], calves, selected)
 

@@ -1,0 +1,159 @@
+"""The age-structured model with sexes or several stocks, its parameters resolved. `stocks_step` has the equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.models.age_structured import stocks_step
+from rorqual.models.age_structured.dynamics import YieldCurve
+from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.life_history import Life
+from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short
+from rorqual.models.age_structured.stocks_step import COUNTED, Deviates, Stocks
+from rorqual.models.age_structured.variation import ABSENT, Variation, mean_correction_series
+from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence
+from rorqual.models.areas import Areas, Hunt
+from rorqual.models.interface import Batch, Component, Model, Span
+
+
+class Stock(NamedTuple):
+    """One stock, solved."""
+
+    spec: AgeStructuredSpec
+    life: Life
+    dependence: DensityDependence
+    recovery_level: float
+    unexploited: Floats
+    start: Floats
+    yields: YieldCurve
+
+
+def side_by_side(members: Sequence[Stock]) -> dict[str, Any]:
+    """The fields that every age-structured model has."""
+    spec, classes = members[0].spec, len(members[0].start)
+    return {
+        "names": tuple(each.spec.names[0] for each in members),
+        "capacity": np.array([[each.spec.K] for each in members]),
+        "recovery_level": np.array([[each.recovery_level] for each in members]),
+        "unexploited": np.concatenate([each.unexploited for each in members])[:, None],
+        "start": np.concatenate([each.start for each in members])[:, None],
+        "owner": np.repeat(np.arange(len(members), dtype=np.int64), classes),
+        "whole": np.ones(len(members) * classes, dtype=bool) if spec.demographic else None,
+        "component": spec.component,
+        "variation": spec,
+        "demographic": spec.demographic,
+    }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AgeStructuredStocks(Model):
+    """Stocks by sex and age. Every parameter may have a last axis of draws."""
+
+    component: Component
+    variation: Variation
+    demographic: bool
+    stocks: Stocks
+    by_age: AgeRates
+    """For runs without chance."""
+    by_age_varied: AgeRates
+    """For runs with it: the odds are corrected so that mean survival stays as stated."""
+    recruiting: Floats | None
+    yields: tuple[YieldCurve, ...]
+
+    @classmethod
+    def of(cls, members: Sequence[Stock], moving: Floats | None = None) -> Self:
+        """The model of some stocks, with any yearly shares that move as (from, to, draw)."""
+        spec, lives = members[0].spec, [each.life for each in members]
+        density = spec.density_component or spec.component
+        return cls(
+            **side_by_side(members),
+            stocks=Stocks.of(lives, [each.dependence for each in members], density, moving),
+            by_age=AgeRates(*np.hstack([life.rates(None) for life in lives])),
+            by_age_varied=AgeRates(*np.hstack([life.rates(spec) for life in lives])),
+            recruiting=stocks_step.recruiting_of(lives),
+            yields=tuple(each.yields for each in members),
+        )
+
+    def select(self, draws: Ints) -> Self:
+        def chosen(values: Any) -> Any:
+            known = values is None or values.ndim == 1 or values.shape[-1] == 1
+            return values if known else np.ascontiguousarray(values[..., draws])
+
+        by_draw = ("female_share", "f0", "A", "z", "K", "moving")
+        whole_model = ("capacity", "recovery_level", "unexploited", "start", "recruiting")
+        return replace(
+            self,
+            stocks=self.stocks._replace(**{name: chosen(getattr(self.stocks, name)) for name in by_draw}),
+            by_age=AgeRates(*map(chosen, self.by_age)),
+            by_age_varied=AgeRates(*map(chosen, self.by_age_varied)),
+            **{name: chosen(getattr(self, name)) for name in whole_model},
+        )
+
+    def by_sex(self, state: Floats, component: str) -> Floats:
+        """(stock, sex, replicate): the "mature", "1+", "calves" or "selected" animals in a state."""
+        groups = (len(self.names), self.stocks.sexes)
+        numbers = state.reshape(*groups, -1, self.stocks.ages, state.shape[1])
+        alive = numbers[:, :, 0] if component == "selected" else numbers.sum(axis=2)
+        if component == "calves":
+            return np.asarray(alive[:, :, 0])
+        if component == "1+":
+            alive = alive[:, :, 1:]
+        else:
+            weights = self.by_age.selectivity if component == "selected" else self.by_age.maturity
+            alive = alive * weights.reshape(*groups, self.stocks.ages, -1)
+        return np.asarray(np.cumsum(alive, axis=2)[:, :, -1])  # in order, so that rounding does not vary with the batch
+
+    def _count(self, state: Floats, component: str) -> Floats:
+        if component == "mature-female":  # half of the mature, without sexes
+            return self.by_sex(state, "mature")[:, 0] * (self.stocks.sexes / 2)
+        return np.asarray(self.by_sex(state, component).sum(axis=1))
+
+    def observe(self, batch: Batch) -> tuple[Floats, Floats]:
+        return self._count(batch.state, self.component), self._count(batch.state, batch.component)
+
+    def selected(self, batch: Batch) -> Floats:
+        return self._count(batch.state, "selected")
+
+    def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
+        self.advance_in_areas(batch, Hunt.of(Areas.apart(self.names).mixing, request[:, :, None], by_rate), span)
+
+    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        """An area's shortfall is set against the stocks that use it, in `span.unmet`."""
+        varied = batch.streams is not None
+        sex_ratio = np.empty((len(self.names), batch.state.shape[1]))
+        stocks_step.advance(
+            batch.state,
+            self.stocks,
+            self.by_age_varied if varied else self.by_age,
+            self.recruiting,
+            mean_correction_series(self.variation.sigma_fecundity if varied else 0.0),
+            *self._chance(batch, len(hunt.request)),
+            batch.year,
+            hunt,
+            (COUNTED.index(self.component), COUNTED.index(batch.component)),
+            span,
+            sex_ratio,
+        )
+        if self.stocks.sexes == 2:
+            mature = self.by_sex(self.unexploited, "mature")
+            for p in np.flatnonzero((sex_ratio < FEW_MALES * mature[:, 1] / mature[:, 0]).any(axis=1)):
+                of_whom = f" of {self.names[p]}" if self.names[p] else ""
+                batch.warnings.add(males_run_short(f"In some simulated years{of_whom}"))
+
+    def _chance(self, batch: Batch, years: int) -> tuple[Deviates, Floats | None]:
+        """The next years' deviates, which are independent between stocks, and any keys for demographic chance."""
+        if batch.streams is None:
+            return Deviates(ABSENT, ABSENT, ABSENT), None
+        shocks = [
+            self.variation.shocks(batch.streams, years, batch.memory, self.demographic and p == 0, p)
+            for p in range(len(self.names))
+        ]
+        by_process = zip(*(each[:3] for each in shocks), strict=True)
+        rows = [np.stack(each, axis=1).reshape(-1, batch.state.shape[1]) for each in by_process]
+        return Deviates(*rows), shocks[0].keys
+
+    def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
+        return np.stack([np.interp(depletion[:, p], *curve) for p, curve in enumerate(self.yields)], axis=1)
