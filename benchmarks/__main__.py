@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import beside_peers, commands, coverage, errors, kernels, scale
+from benchmarks import beside_peers, commands, coverage, errors, kernels, scale, stocks
 from benchmarks.measure import Skipped
 
 BENCHMARKS = {
@@ -14,6 +14,7 @@ BENCHMARKS = {
         commands.humpback,
         kernels.calibration,
         kernels.competition,
+        stocks.stocks_in_areas,
         kernels.predator_prey,
         beside_peers.projections,
         beside_peers.catch_limits,
