@@ -114,6 +114,8 @@ def test_a_recommendation_from_one_fit_says_so():
     fitted = words.answer(run({"kind": "pella-tomlinson"}, catch(0), data=data, fit={}, tune=tune))[0]
     assert fitted.startswith("Recommendation: if the single best fit is the truth") and '"bayes"' in fitted
     assert "best fit" not in said(run(HALF, catch(0), tune=tune))
+    refitted = run({"kind": "pella-tomlinson"}, catch(0), data=data, fit={"uncertainty": "bootstrap"}, tune=tune)
+    assert words.answer(refitted)[0].startswith("Recommendation: the ")
 
 
 def test_an_msy_says_what_it_leaves_out():

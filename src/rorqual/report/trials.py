@@ -46,7 +46,9 @@ def extinction_level(results: Results, trial: Keys, population: str) -> str | No
 
 
 def is_best_fit(results: Results, trial: Keys) -> bool:
-    """Whether the trial rests on one fit, and not on a posterior."""
+    """Whether the trial rests on one fit, and not on a posterior or a bootstrap's refits."""
+    if setting(results, trial, "fit.uncertainty") == "bootstrap":
+        return False
     fitted = {row["quantity"] for row in results.select(analysis="fit", trial=trial)}
     return bool(fitted) and "effective_sample_size" not in fitted
 
