@@ -8,6 +8,7 @@ from rorqual.assessment.keys import FitSpec
 from rorqual.core import limits
 from rorqual.core.errors import InputError, located
 from rorqual.core.spec import Spec, by_kind, population_index
+from rorqual.models.areas import Areas, AreasSpec
 from rorqual.models.catalogue import MODELS
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
@@ -28,6 +29,7 @@ class Scenario(Spec):
 
     title: Annotated[StrictStr, Field(max_length=1000), AfterValidator(_one_line)] = ""
     model: Annotated[SerializeAsAny[ModelSpec], by_kind(MODELS)]
+    areas: AreasSpec | None = None
     data: DataSpec | None = None
     fit: FitSpec | None = None
     recovery: RecoverySpec | None = None
@@ -49,6 +51,7 @@ class Scenario(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         simulation = self.simulation or SimulationSpec()
+        self.geography()
         if self.fit:
             self.model.fittable()
         if simulation.history_years and (self.data or self.fit):
@@ -80,6 +83,10 @@ class Scenario(Spec):
             return 0
         series = len({procedure.name for procedure in self.procedure}) * len(self.model.names)
         return series * (self.simulation.years + 1) * (15 + 6 * self.simulation.kept_paths)
+
+    def geography(self) -> Areas | None:
+        """The areas and the populations' shares in them, if there is an `[areas]` section."""
+        return self.areas.resolve(self.model.names) if self.areas else None
 
     def data_population(self) -> int:
         """The population that `[data]` describes."""
