@@ -8,7 +8,7 @@ import numpy as np
 from rorqual.assessment import newton, small_samples
 from rorqual.assessment.search import Space
 from rorqual.core import progress
-from rorqual.core.arrays import Floats, Ints
+from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.streams import generator
 from rorqual.models.fitting import Values
 
@@ -31,22 +31,27 @@ def _simulated(space: Space, best: Floats, count: int, random: np.random.Generat
     return sets
 
 
-def draws(space: Space, best: Floats, seed: int) -> tuple[Values, list[str]]:
-    """The parameters of each refit, and a warning if some did not converge."""
-    count = space.problem.spec.draws
-    sets = _simulated(space, best, count, generator(seed, "bootstrap"))
-    ends, failed = [], 0
+def refit(space: Space, best: Floats, sets: list[Floats], stage: str, tolerance: float) -> tuple[Floats, Flags]:
+    """The fit (axis, set) to each set of log values, sought from `best`, and which searches converged."""
+    count, ends = sets[0].shape[1], []
     for first in range(0, count, _BATCH):
-        progress.say(f"Bootstrap ({first:,} of {count:,} refits done)")
+        progress.say(f"{stage} ({first:,} of {count:,} refits done)")
 
         def cost(points: Floats, owners: Ints, first: int = first) -> Floats:
             return space.observing([logs[:, first + owners] for logs in sets]).penalised(points)
 
-        points, _, converged = newton.minimise(cost, np.tile(best[:, None], min(_BATCH, count - first)), 1e-5)
-        ends.append(points)
-        failed += int((~converged).sum())
+        ends.append(newton.minimise(cost, np.tile(best[:, None], min(_BATCH, count - first)), tolerance))
+    return np.hstack([end[0] for end in ends]), np.concatenate([end[2] for end in ends])
+
+
+def draws(space: Space, best: Floats, seed: int) -> tuple[Values, list[str]]:
+    """The parameters of each refit, and a warning if some did not converge."""
+    count = space.problem.spec.draws
+    sets = _simulated(space, best, count, generator(seed, "bootstrap"))
+    points, converged = refit(space, best, sets, "Bootstrap", 1e-5)
+    failed = int((~converged).sum())
     warning = (
         f"{failed:,} of the bootstrap's {count:,} refits did not converge. They are counted at their last values, so "
         'the projections may understate what is not known. Use method = "bayes".'
     )
-    return space.project(np.hstack(ends)).values, [warning] if failed else []
+    return space.project(points).values, [warning] if failed else []

@@ -99,6 +99,7 @@ _FIT |= {
 }
 _ESTIMATED = ("K", "r", "msyr")
 _RECOVERY = {
+    "msyr_error": Quantity("error in the sustainable rate", FRACTION, "size of the relative error in msyr", "lower"),
     "catch": Quantity("depleting catch", YEARLY, "constant yearly catch that depletes the population"),
     **{
         f"true_{key}": Quantity(f"true {_REFERENCE[key].name}", _REFERENCE[key].unit, f"{key} of the true model")

@@ -99,3 +99,7 @@ class ModelSpec(Spec):
     def fittable_stocks(self, stocks: "StocksSpec") -> "Fittable":
         """The same for several stocks, of which this is the first."""
         raise InputError(f'[fit] cannot estimate stocks of kind = "{self.kind}"; remove that section.')
+
+    def as_competitors_to_fit(self, z: float) -> "ModelSpec":
+        """The same populations and alpha, at the shape `z`, with each K and productivity left out."""
+        raise InputError(f'recovery.estimator = "competition" needs competitors, not kind = "{self.kind}"; remove it.')

@@ -49,8 +49,9 @@ def _recent_years(scenario: Scenario, data: Data) -> int:
 
 def case_key(trial: Trial) -> str:
     """All on which the case depends."""
-    sections = trial.scenario.model_dump_json(include={"model", "data", "fit", "recovery"})
-    return f"{sections} {trial.scenario.seed} {_early_survey(trial.scenario)}"
+    sections = trial.scenario.model_dump_json(include={"model", "areas", "data", "fit", "recovery"})
+    surveyed = trial.scenario.fit and trial.scenario.survey.component
+    return f"{sections} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
 
 
 def population_labels(names: tuple[str, ...]) -> list[str]:
@@ -65,7 +66,8 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
     with located(trial.place):
         found.warnings += model.start_warnings()
         if scenario.fit:
-            fit = fitting.fit(model.fittable(), scenario.fit, data, scenario.seed, _recent_years(scenario, data))
+            recent, component = _recent_years(scenario, data), scenario.survey.component
+            fit = fitting.fit(scenario.fittable(), scenario.fit, data, scenario.seed, recent, component)
             if averaged:
                 draws = draws_of(fit.estimate)
             model = fit.best

@@ -21,7 +21,6 @@ from rorqual.running.trials import LIBRARIES, Runner
 from rorqual.running.tuning import OutOfBounds, Tuner
 from rorqual.scenario.design import Study, Trial, TuneSpec
 from rorqual.scenario.source import Source
-from rorqual.tables.keys import DataSpec
 
 
 def _with_functions(written: dict[str, Any], functions: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,7 +45,7 @@ def _checked_trials(study: Study, source: Source, functions: dict[str, Any]) -> 
         trial = study.trial(keys | {tune.key: tune.bounds[0]} if tune and tune.key not in keys else keys)
         with located(trial.place):
             trial.scenario.strategies(functions)
-            source.tables.data(trial.scenario.data or DataSpec())
+            trial.scenario.read(source.tables)
         cells += trial.scenario.stored_cells
         if cells > limits.STORED_CELLS:
             raise InputError(

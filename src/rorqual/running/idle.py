@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rorqual.core.spec import Spec
+from rorqual.core.spec import Spec, listed
 from rorqual.procedures.interface import Rule
 from rorqual.running.collect import Outcome
 from rorqual.scenario.design import Design, Trial
@@ -74,7 +74,7 @@ def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
         idle |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
     if scenario.data and scenario.simulation and not scenario.fit and scenario.data.indices:
         idle["data.indices"] = "there is no [fit] section"
-    if scenario.simulation and not scenario.fit and scenario.data and (table := scenario.data.abundance):
+    for table in listed(scenario.data.abundance) if scenario.data and scenario.simulation and not scenario.fit else ():
         idle |= _stated("data.abundance", table, "there is no [fit] section", ["bias_of", "series"])
         if table.covariance is not None:
             reason = "there is no [fit] section, and procedures take only its diagonal"

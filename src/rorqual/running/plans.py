@@ -18,6 +18,7 @@ from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.keys import ChangeSpec, SimulationSpec
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.start import Start
+from rorqual.tables.series import estimates_by_place
 
 
 def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
@@ -36,13 +37,17 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
 
 def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
     """Start from the fit; or from the stated start; or else from K, through the catches."""
-    model, fit, p = case.reference.model, case.fit, scenario.data_population()
-    surveys = {p: data.abundance} if data.abundance else {}
+    model, fit = case.reference.model, case.fit
+    surveys = estimates_by_place(data, model.names)
+    if len(model.names) > 1 and any(each.absolute and each.place is None for each in data.series):
+        if not fit:
+            raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")
+        found.warnings.append("Estimates that name no population or area inform the fit, but no procedure sees them.")
     year = fit.year if fit else (data.last_year or 0) + 1
     first = year if data.first_catch_year is None else data.first_catch_year
     if year - first > limits.YEARS:
         raise InputError(f"data: {first} to {year} is past the limit of {limits.YEARS:,} years.")
-    catches = np.outer(data.recorded(first, year), np.arange(len(model.names)) == p)
+    catches = data.removals(first, year, model.names).sum(axis=2)
     if fit:
         found.warnings += fit.caveats
         return Start(fit.model.start, fit.past, catches, year, surveys)

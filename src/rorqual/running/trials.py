@@ -22,7 +22,6 @@ from rorqual.running.workers import Workers
 from rorqual.scenario.design import Trial
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.scores import Block, simulate
-from rorqual.tables.keys import DataSpec
 from rorqual.tables.store import Tables
 
 LIBRARIES = ("numpy", "scipy", "numba")
@@ -47,7 +46,7 @@ class Runner:
     def data(self, trial: Trial) -> Data:
         """A trial's tables."""
         with located(trial.place):
-            return self.tables.data(trial.scenario.data or DataSpec())
+            return trial.scenario.read(self.tables)
 
     def run(self, trials: list[Trial], only: str | None = None) -> list[Outcome]:
         """The outcome of each trial; with `only`, for just that procedure."""

@@ -1,11 +1,13 @@
 """One trial's scenario: every section, checked alone and against the others."""
 
-from typing import Annotated, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, SerializeAsAny, StrictStr, model_validator
 
 from rorqual.assessment.keys import FitSpec
 from rorqual.core import limits
+from rorqual.core.data import Data
 from rorqual.core.errors import InputError, located
 from rorqual.core.spec import Spec, by_kind, population_index
 from rorqual.models.areas import Areas, AreasSpec
@@ -13,9 +15,14 @@ from rorqual.models.catalogue import MODELS
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
+from rorqual.scenario.prior_keys import with_prior_medians
 from rorqual.simulation.keys import ChangeSpec, RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.simulation.recovery_experiment import RecoverySpec
 from rorqual.tables.keys import DataSpec
+from rorqual.tables.store import Tables
+
+if TYPE_CHECKING:
+    from rorqual.models.fitting import Fittable
 
 NO_REMOVALS = {"kind": "constant-catch", "name": "no removals", "catch": 0}
 
@@ -46,7 +53,11 @@ class Scenario(Spec):
         if keys.get("procedure") or keys.keys() & {"simulation", "survey", "removals", "change"}:
             keys.setdefault("simulation", {})
             keys["procedure"] = keys.get("procedure") or [NO_REMOVALS]
-        return keys
+        return (
+            keys | {"model": with_prior_medians(keys["model"], keys["fit"])}
+            if {"model", "fit"} <= keys.keys()
+            else keys
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -85,16 +96,21 @@ class Scenario(Spec):
         return series * (self.simulation.years + 1) * (15 + 6 * self.simulation.kept_paths)
 
     def geography(self) -> Areas | None:
-        """The areas and the populations' shares in them, if there is an `[areas]` section."""
+        """The areas and each population's share in them, if `[areas]` states any."""
         return self.areas.resolve(self.model.names) if self.areas else None
 
-    def data_population(self) -> int:
-        """The population that `[data]` describes."""
-        if self.data and self.data.population is not None:
-            return population_index("data.population", self.data.population, self.model.names)
-        if len(self.model.fished) > 1:
-            raise InputError(f"data.population is missing; say which of {list(self.model.names)} the data describe.")
-        return self.model.fished[0]
+    def read(self, tables: Tables) -> Data:
+        """Its tables, by the populations, areas, sexes and components that it tells apart."""
+        spec, model, areas = self.data or DataSpec(), self.model, self.geography()
+        if spec.population is not None:
+            population_index("data.population", spec.population, model.names)
+        elif len(model.fished) == 1 < len(model.names) and not areas and not self.fit:
+            spec = spec.model_copy(update={"population": model.names[model.fished[0]]})
+        return tables.data(spec, model.names, areas and areas.names, model.has_sexes, model.components)
+
+    def fittable(self) -> "Fittable":
+        """The model in its areas, as a fit sees it."""
+        return replace(self.model.fittable(), areas=self.geography())
 
     def setting(self, functions: dict[str, Any]) -> Setting:
         """What procedures are told of the scenario."""

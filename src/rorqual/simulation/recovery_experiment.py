@@ -1,14 +1,12 @@
-"""de la Mare's recovery experiment: deplete, protect, monitor, and fit a model that assumes isolation."""
+"""de la Mare's recovery experiment: deplete, protect, monitor, and fit a model to what was seen."""
 
-from typing import Annotated
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
-from rorqual.assessment import mle
+from rorqual.assessment import bootstrap, mle
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.problem import Problem
-from rorqual.assessment.search import Space
-from rorqual.core import progress
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Catches, Data, Series
 from rorqual.core.errors import InputError
@@ -27,14 +25,17 @@ from rorqual.core.spec import (
     per_population,
 )
 from rorqual.kernels.streams import Streams
+from rorqual.models.fitting import Values
 from rorqual.models.interface import DEFAULT_Z
 from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
-from rorqual.models.reference import Reference
+from rorqual.models.reference import Reference, Truth
 from rorqual.simulation.start import catches_to_reach, constant_history
 from rorqual.simulation.summary import distribution
+from rorqual.tables.series import joined
 
-_ESTIMATES = ("K", "r", "msyr")
+_AMONG_COMPETITORS = {"K": "K_star", "r": "r", "msyr": "msyr_star"}
+"""What is estimated, and what the competition model calls it."""
 
 
 class RecoverySpec(Spec):
@@ -48,28 +49,67 @@ class RecoverySpec(Spec):
     cv: Cv = 0.0
     replicates: Annotated[Whole, between(1, 100_000)] = 200
     z: Shape = DEFAULT_Z
+    estimator: Literal["single-species", "competition"] = "single-species"
 
 
-def _problem(spec: RecoverySpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
-    """The single-species fit. Every year has the same error, so it is least squares on the logarithms."""
-    series = Series("abundance", years, seen, np.full(len(years), log_sd(spec.cv or 0.1)))
+def _series(spec: RecoverySpec, years: Ints, seen: Floats, place: str | None = None) -> Series:
+    """Every year has the same error, so a fit is least squares on the logarithms."""
+    errors = np.full(len(years), log_sd(spec.cv or 0.1))
+    return Series(place or "abundance", years, seen, errors, place=place, of_population=bool(place))
+
+
+def _alone(spec: RecoverySpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
+    """The single-species fit."""
     model = PellaTomlinsonSpec(kind="pella-tomlinson", z=spec.z)
-    return Problem.of(model.fittable(), FitSpec(), Data(Catches(0, catches), abundance=series))
+    return Problem.of(model.fittable(), FitSpec(), Data(Catches(0, catches), abundance=_series(spec, years, seen)))
 
 
-def _with_error(
-    spec: RecoverySpec, catches: Floats, years: Ints, truth: Floats, draws: Floats, exact: mle.Maximum
-) -> tuple[Floats, int]:
-    """Each replicate's estimates (quantity, replicate), and how many fits did not converge inside the bounds."""
-    estimates, doubtful = np.empty((len(_ESTIMATES), draws.shape[1])), 0
-    for i, errors in enumerate(draws.T):
-        progress.say(f"Recovery experiment (fit {i + 1:,} of {spec.replicates:,})")
-        space = Space(_problem(spec, catches, years, truth * errors).anchored_in(exact.space.problem.anchor_year))
-        point, converged = space.polish(space.locate(exact.space.project(exact.points[:, :1]))[:, 0])
-        found = space.measures(point[:, None])
-        estimates[:, i] = [found[quantity][0] for quantity in _ESTIMATES]
-        doubtful += not converged or bool(space.on_bounds(point))
-    return estimates, doubtful
+def _together(spec: RecoverySpec, model: ModelSpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
+    """The fit of every competitor's K and r, with alpha known. `catches` and `seen` are (year, population)."""
+    parts = tuple(Catches(0, own, name) for name, own in zip(model.names, catches.T, strict=True))
+    series = [_series(spec, years, own, name) for name, own in zip(model.names, seen.T, strict=True)]
+    data = Data(Catches(0, catches.sum(axis=1), parts=parts), abundance=joined(series), estimates=series)
+    return Problem.of(model.as_competitors_to_fit(spec.z).fittable(), FitSpec(), data)
+
+
+class Fits(NamedTuple):
+    """The fits to every replicate of the monitoring."""
+
+    path: Floats
+    """(year, population): the fit to surveys without error."""
+    measures: Values
+    doubtful: int
+    """How many did not converge inside the bounds."""
+
+
+def _fits(problem: Problem, errors: list[Floats], polished: bool) -> Fits:
+    """`errors` are each series' factors (year, replicate), if any. Their searches start from the fit without."""
+    exact = mle.maxima(problem)[0]
+    space, points, converged = exact.space, exact.points[:, :1], np.array([exact.converged])
+    path = space.project(points).abundance[:, :, 0]
+    if errors:
+        logs = [survey.log_values + np.log(own) for survey, own in zip(problem.surveys, errors, strict=True)]
+        points, converged = bootstrap.refit(space, points[:, 0], logs, "Recovery experiment", 1e-9)
+        for i in range(len(converged)) if polished else ():
+            points[:, i], converged[i] = space.observing([own[:, [i]] for own in logs]).polish(points[:, i])
+    doubtful = sum(not ended or bool(space.on_bounds(point)) for point, ended in zip(points.T, converged, strict=True))
+    return Fits(path, space.measures(points), doubtful)
+
+
+def _rows(name: str, estimates: Values, true: Truth, has_error: bool) -> list[Row]:
+    """A population's estimates, each beside its true value."""
+    rows = []
+    for quantity, values in estimates.items():
+        actual = getattr(true, quantity)
+        columns = {quantity: values} | ({f"{quantity}_ratio": values / actual} if actual else {})
+        if actual and has_error and quantity == "msyr":
+            columns["msyr_error"] = np.abs(values / actual - 1)
+        for label, column in columns.items():
+            row = distribution("recovery", label, column, name)
+            rows.append(row if has_error else Row("recovery", label, row.value, name))
+        if actual:
+            rows.append(Row("recovery", f"true_{quantity}", actual, name))
+    return rows
 
 
 def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, seed: int) -> Findings:
@@ -86,30 +126,31 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
         raise InputError("recovery: r and K need at least two surveys. Raise monitoring_years, or lower interval.")
     fitted = np.full_like(truth, np.nan)
 
+    def errors(p: int) -> Floats:
+        return mean_one(Streams(seed, 0, spec.replicates).normal(f"monitoring {p}", len(years)), log_sd(spec.cv))
+
+    if spec.estimator == "competition":
+        problem = _together(spec, model_spec, catches, years, truth[:, years].T)
+        fits = _fits(problem, [errors(p) for p in range(len(truth)) if spec.cv], polished=False)
     for p in goals:
-        name, true = model.names[p], reference.truth(p)
-        exact = mle.maxima(_problem(spec, catches[:, p], years, truth[p, years]))[0]
-        space, point, converged = exact.space, exact.points[:, 0], exact.converged
-        fitted[p] = space.project(point[:, None]).total[: truth.shape[1], 0]
-        estimates = np.array([space.measures(point[:, None])[quantity] for quantity in _ESTIMATES])
-        doubtful = int(not converged or bool(space.on_bounds(point)))
-        if spec.cv:
-            draws = mean_one(Streams(seed, 0, spec.replicates).normal(f"monitoring {p}", len(years)), log_sd(spec.cv))
-            estimates, doubtful = _with_error(spec, catches[:, p], years, truth[p, years], draws, exact)
-        if doubtful:
+        name = model.names[p]
+        if spec.estimator == "competition":
+            fitted[p] = fits.path[: truth.shape[1], p]
+            estimates = {key: fits.measures[problem.model.own(own)[p]] for key, own in _AMONG_COMPETITORS.items()}
+        else:
+            fits = _fits(_alone(spec, catches[:, p], years, truth[p, years]), [errors(p)] * bool(spec.cv), True)
+            fitted[p] = fits.path[: truth.shape[1], 0]
+            estimates = {key: fits.measures[key] for key in _AMONG_COMPETITORS}
+        if fits.doubtful:
             found.warnings.append(
-                f"Recovery experiment: {doubtful} of {estimates.shape[1]} fits to {name or 'the population'} did not "
-                "converge or sit on a bound. They are counted at their last values; monitor for longer to avoid that."
+                f"Recovery experiment: {fits.doubtful} of {len(estimates['K'])} fits to {name or 'the population'} did "
+                "not converge or sit on a bound. They are counted at their last values; monitor for longer to avoid "
+                "that."
             )
-        found.rows.append(Row("recovery", "catch", amounts[p], name))
-        for quantity, values in zip(_ESTIMATES, estimates, strict=True):
-            actual = getattr(true, quantity)
-            columns = {quantity: values} | ({f"{quantity}_ratio": values / actual} if actual else {})
-            for label, column in columns.items():
-                row = distribution("recovery", label, column, name)
-                found.rows.append(row if spec.cv else Row("recovery", label, row.value, name))
-            if actual:
-                found.rows.append(Row("recovery", f"true_{quantity}", actual, name))
+        found.rows += [
+            Row("recovery", "catch", amounts[p], name),
+            *_rows(name, estimates, reference.truth(p), bool(spec.cv)),
+        ]
     found.label("recovery_year", np.arange(truth.shape[1]))
     found.arrays["recovery_true"] = (("population", "recovery_year"), truth)
     found.arrays["recovery_fitted"] = (("population", "recovery_year"), fitted)

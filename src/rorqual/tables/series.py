@@ -1,11 +1,12 @@
 """From a table of estimates or indices, and any covariance matrix, to the series that a fit takes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
-from rorqual.core.data import Series
+from rorqual.core.data import Data, Series
 from rorqual.core.errors import InputError, brief
 from rorqual.tables.reader import Tidy
 
@@ -158,3 +159,17 @@ def disagreement(stated: Series, used: Series) -> str | None:
         f"{used.log_sd[worst]:.3g} by the matrix and {stated.log_sd[worst]:.3g} by the table. Check that they belong "
         "together, or remove the table's."
     )
+
+
+def estimates_by_place(data: Data, places: Sequence[str]) -> dict[int, Series]:
+    """The absolute estimates that procedures have on record, for each of these populations or areas.
+
+    Counts of calves are left out. Estimates of all the animals together serve only where there is one place.
+    """
+    estimates = [each for each in data.series if each.absolute and each.component != "calves"]
+    if len(places) == 1 and data.abundance and len(estimates) == sum(each.absolute for each in data.series):
+        return {0: data.abundance}
+    found = {
+        at: [each for each in estimates if each.place == place or len(places) == 1] for at, place in enumerate(places)
+    }
+    return {at: joined(own) for at, own in found.items() if own}

@@ -83,20 +83,20 @@ class FittableCompetition(FittableSurplus):
         shape, alpha = self.productivity(values, count), self._alpha(values, count)
         depletion, path = self.start_depletion(values, count), np.zeros((by_population.shape[1] + 1, *shape.r.shape))
         K, K_star = np.zeros((2, *shape.r.shape))
+        change, going = np.zeros(count), np.arange(count)
         for _ in range(_TURNS):
-            earlier = K_star.copy()
+            earlier, weights = K_star[:, going], np.ascontiguousarray(history.weights[:, going])
             for p in range(len(K)):
+                r, z, others = shape.r[p, going], shape.z[p, going], alpha[p][:, going]
                 # K*/K. While the others are still too large it is held above 0, and the draw is judged at the end.
-                share = np.maximum(1 - _crowding(alpha, K_star)[p] / shape.r[p], 1e-3) ** (1 / shape.z[p])
-                draws = Draws(
-                    *np.nan_to_num([anchor.abundance[p], shape.r[p], shape.z[p], share * depletion[p]], nan=1)
-                )
-                catches = Catches(np.ascontiguousarray(by_population[:, :, p]), history.weights)
-                losses = np.einsum("jd,yjd->yd", alpha[p], path[:-1], order="C")
-                K[p], path[:, p] = back_calculation.paths(draws, catches, 0.0, anchor.step, losses)
-                K_star[p] = share * K[p]
-            change = np.abs(earlier / K_star - 1).max(axis=0)
-            if not (change > 1e-12).any():
+                share = np.maximum(1 - (others * K_star[:, going]).sum(axis=0) / r, 1e-3) ** (1 / z)
+                draws = Draws(*np.nan_to_num([anchor.abundance[p, going], r, z, share * depletion[p, going]], nan=1))
+                catches = Catches(np.ascontiguousarray(by_population[:, :, p]), weights)
+                losses = np.einsum("jd,yjd->yd", others, path[:-1, :, going], order="C")
+                K[p, going], path[:, p, going] = back_calculation.paths(draws, catches, 0.0, anchor.step, losses)
+                K_star[p, going] = share * K[p, going]
+            change[going] = np.abs(earlier / K_star[:, going] - 1).max(axis=0)
+            if not len(going := going[change[going] > 1e-12]):
                 break
         at_rest = np.abs(shape.r * (1 - (K_star / K) ** shape.z) - _crowding(alpha, K_star)) < 1e-8
         met = (at_rest & (np.abs(path[anchor.step] / anchor.abundance - 1) < 1e-3) & (path[-1] > 0)).all(axis=0)

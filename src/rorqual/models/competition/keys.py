@@ -84,6 +84,9 @@ class CompetitionSpec(ModelSpec):
 
         return FittableCompetition(self)
 
+    def as_competitors_to_fit(self, z: float) -> Self:
+        return self.model_copy(update={"populations": [Competitor(name=name, z=z) for name in self.names]})
+
     def alone(self) -> Productivity:
         """r, z, MSYR and MSYL of each population by itself, as arrays."""
         solved = []

@@ -13,7 +13,6 @@ from rorqual.core.errors import InputError, brief, located
 from rorqual.scenario.design import AverageSpec, Trial
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation.scores import BAND_CELLS
-from rorqual.tables.keys import DataSpec
 from rorqual.tables.store import Tables
 
 _DEFINING = ("years", "relative_to_unexploited", "recovery_level", "recovery_year", "extinction_level")
@@ -57,8 +56,7 @@ def _evidence_basis(scenario: Scenario, data: Data) -> tuple[Any, dict[str, Any]
             'average.weights = "evidence" needs a [fit] with method = "bayes" in every trial. '
             'Use that, or weights = "equal", or state the weights.'
         )
-    model = scenario.model.fittable()
-    problem = Problem.of(model, scenario.fit, data)
+    problem = Problem.of(scenario.fittable(), scenario.fit, data)
     free: dict[str, Any] = priors_of(problem)[0]
     seen = {
         survey: sorted(zip(survey.series.years.tolist(), survey.series.values.tolist(), strict=True))
@@ -109,7 +107,7 @@ def check(spec: AverageSpec, every_trial: Sequence[Trial], tables: Tables) -> No
         )
     for group in groups(every_trial):
         trials = [every_trial[place] for place in group]
-        data = [tables.data(trial.scenario.data or DataSpec()) for trial in trials]
+        data = [trial.scenario.read(tables) for trial in trials]
         if spec.weights == "evidence":
             _check_evidence(trials, data)
         meanings = []
