@@ -94,6 +94,22 @@ def _trials(rows: list[Row], labels: dict[str, str]) -> Chart:
     return Chart("trials", figure, f"{which}: medians with 90% intervals, all on the same random numbers.")
 
 
+def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
+    groups = grouped(rows, "population", "trial")
+    names = list(dict.fromkeys(name for name, _ in groups))[:3]
+    trials = list(dict.fromkeys(trial for _, trial in groups))[:MOST_TRIALS]
+    figure, axes = panels(len(names), 3, 0.9 + 0.28 * len(trials), sharey=True)
+    for panel, name in zip(axes, names, strict=True):
+        own = {at: groups[name, trial]["msyr_ratio"] for at, trial in enumerate(trials) if (name, trial) in groups}
+        spread = [{"low": row["value"], "high": row["value"]} | row for row in own.values()]
+        panel.errorbar([row["value"] for row in spread], list(own), xerr=reach(spread), linestyle="", **point(0))
+        panel.axvline(1, color="black", linestyle="--", linewidth=1)
+        name_axes(panel, "Estimated over true sustainable rate", "", name, zero=False)
+    axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
+    axes[0].set_ylim(len(trials) - 0.5, -0.5)
+    return Chart("recovery_trials", figure, "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right.")
+
+
 def tuning(results: Results, name: str = "tuning") -> Chart:
     """The tuned quantity against the key, with its band and the objective."""
     spec, dataset, tuned = results.scenario["tune"], results.dataset, results.select(analysis="tune")
@@ -120,6 +136,8 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
 
 def charts(results: Results) -> Iterator[Chart]:
     """The figure that compares the trials, if there are several."""
+    if (ratios := results.select("msyr_ratio")) and results.dataset.sizes["case"] > 1:
+        yield _recoveries(ratios, trial_labels(results))
     rows = [row for row in results.select(analysis="simulation") if "procedure" in row]
     if not rows or results.dataset.sizes["trial"] == 1:
         return

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rorqual.core.quantities import describe
+from rorqual.models.fitting import split_name
 from rorqual.report import diagnostic_figures
 from rorqual.report.drawing import GREY, WIDTH, Chart, colour, label, legend, name_axes, panels, point
 
@@ -17,9 +18,46 @@ def _series(case: Any) -> Iterator[tuple[int, str, Any]]:
         yield place + 1, label(str(name).removeprefix("the ")), case.isel(observation=names == name)
 
 
+def _by_series(case: Any) -> bool:
+    """Whether some series counts other animals than the total: those of one place, or one component."""
+    return "fit_series_abundance" in case and bool(case.fit_series_abundance.notnull().any())
+
+
+def _each_population(case: Any, bayes: bool) -> Chart:
+    figure, axes = panels(case.sizes["fit_population"])
+    for panel, name in zip(axes, case.fit_population.values, strict=True):
+        own = case.sel(fit_population=name)
+        low, high = own.fit_population_abundance_low, own.fit_population_abundance_high
+        panel.fill_between(case.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval")
+        panel.plot(
+            case.fit_year, own.fit_population_abundance, color=colour(0), label="median" if bayes else "best fit"
+        )
+        name_axes(panel, "Year", "Abundance", label(str(name)))
+    legend(figure)
+    return Chart("fit_populations", figure, "The fitted abundance of each population.")
+
+
+def _each_series(case: Any) -> Chart:
+    names = [name for name in dict.fromkeys(case.observation_series.values) if name]
+    figure, axes = panels(len(names))
+    for panel, name, (_, title, series) in zip(axes, names, _series(case), strict=True):
+        fitted = case.fit_series_abundance.sel(
+            fit_series=name, fit_year=slice(np.nanmin(case.observation_year) - 5, None)
+        )
+        values, factor = series.observation_abundance.values, np.exp(1.96 * series.observation_log_sd.values)
+        errors = [values - values / factor, values * factor - values]
+        panel.plot(fitted.fit_year, fitted, color=colour(0), label="fitted")
+        panel.errorbar(series.observation_year, values, errors, linestyle="", linewidth=0.8, label="survey", **point(1))
+        name_axes(panel, "Year", "Animals counted", title)
+    legend(figure)
+    return Chart(
+        "fit_series", figure, "Each series, with 95% intervals, beside the fitted number of the animals that it counts."
+    )
+
+
 def _history(case: Any, bayes: bool) -> Chart:
     figure = Figure(figsize=(WIDTH, 5.2), layout="constrained")
-    observed = list(_series(case))
+    observed = [] if _by_series(case) else list(_series(case))
     layout: Any = [["all", "near"], ["catch", "near"]] if observed else [["all"], ["catch"]]
     axes = figure.subplot_mosaic(layout, height_ratios=[2.4, 1], width_ratios=[1.7, 1][: len(layout[0])])
     for key in axes.keys() - {"catch"}:
@@ -40,6 +78,8 @@ def _history(case: Any, bayes: bool) -> Chart:
     axes["catch"].sharex(axes["all"])
     name_axes(axes["catch"], "Year", "Removals")
     legend(figure)
+    if not observed:
+        return Chart("fit", figure, "The fitted abundance of all the animals, and the removals on record.")
     caption = "The fitted abundance, the surveys with their 95% intervals, and the removals on record."
     return Chart("fit", figure, f"{caption} Each index is divided by its catchability q.")
 
@@ -62,9 +102,10 @@ def _residuals(case: Any) -> Chart:
 
 def _posteriors(case: Any) -> Chart:
     stated = [str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()]
+    derived = [str(name) for name in case.parameter.values if split_name(str(name))[0] in ("K", "depletion")]
     names = [
         name
-        for name in dict.fromkeys([*stated, "K", "depletion"])
+        for name in dict.fromkeys(stated + derived)
         if np.ptp(case.posterior.sel(parameter=name).dropna("draw").values) > 0
     ]
     figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.3)
@@ -103,6 +144,10 @@ def charts(case: Any) -> Iterator[Chart]:
     bayes = "posterior" in case and bool(case.posterior.notnull().any())
     case = case.dropna("fit_year", subset=["fit_abundance"])
     yield _history(case, bayes)
+    if "fit_population_abundance" in case and case.fit_population_abundance.notnull().any():
+        yield _each_population(case, bayes)
+    if _by_series(case):
+        yield _each_series(case)
     if any(_series(case)):
         yield _residuals(case)
     if bayes:

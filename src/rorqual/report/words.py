@@ -70,26 +70,38 @@ def _first_few(sentences: list[str], count: int) -> list[str]:
     return sentences[:_MOST] + [f"The other {count - _MOST:,} are in the tables."] * (count > _MOST)
 
 
-def _fit(results: Results) -> list[str]:
-    rows = {row["quantity"]: row for row in first_case(results, "fit")}
-    if not rows:
-        return []
-    sentences = [
-        f"Before exploitation the population numbered {_range(rows['K'])}. In {rows['abundance']['year']} it numbered "
-        f"{_range(rows['abundance'])}, which is {_range(rows['depletion'], _share)} of that. At its lowest it was "
-        f"{_range(rows['min_abundance'])}. When small, it grows by {_range(rows['r'], _share)} a year."
-    ]
+def _fitted_population(name: str, rows: dict[str, Row]) -> str:
+    """Its size then and now, as far as the model has such quantities."""
+    now, subject = rows["abundance"], name or "the population"
+    if unexploited := rows.get("K_star", rows.get("K")):
+        text = f"Before exploitation {subject} numbered {_range(unexploited)}. In {now['year']} it numbered "
+        text += f"{_range(now)}, which is {_range(rows['depletion'], _share)} of that."
+    else:
+        text = f"In {now['year']} {subject} numbered {_range(now)}."
+    text += f" At its lowest it was {_range(rows['min_abundance'])}."
+    if growth := rows.get("r"):
+        text += f" When small{' and alone' * ('K_star' in rows)}, it grows by {_range(growth, _share)} a year."
     if above := rows.get("probability_above_msyl"):
         chance = "over 99.9%" if above["value"] > 0.999 else _share(above["value"])
-        sentences.append(f"The probability that it is above its most productive level (MSYL) is {chance}.")
-    checks = [row for row in results.select(analysis="diagnostics") if row.get("trial") == rows["K"].get("trial")]
-    return sentences + diagnostic_words.sampler(list(rows.values())) + diagnostic_words.checks(checks)
+        text += f" The probability that it is above its most productive level (MSYL) is {chance}."
+    return text
+
+
+def _fit(results: Results) -> list[str]:
+    rows = first_case(results, "fit")
+    if not rows:
+        return []
+    each = [_fitted_population(name, own) for (name,), own in grouped(rows, "population").items() if "abundance" in own]
+    checks = [row for row in results.select(analysis="diagnostics") if row.get("trial") == rows[0].get("trial")]
+    return _first_few(each, len(each)) + diagnostic_words.sampler(rows) + diagnostic_words.checks(checks)
 
 
 def _reference(results: Results) -> list[str]:
     first, model = first_case(results, "reference"), results.scenario["model"]  # both are the first trial's
     groups, sentences = grouped(first, "population", "basis"), []
-    fitted = {row["quantity"]: row for row in first_case(results, "fit") if row.get("trial") == first[0].get("trial")}
+    fitted = grouped(
+        (row for row in first_case(results, "fit") if row.get("trial") == first[0].get("trial")), "population"
+    )
     for (name, basis), rows in groups.items():
         if "msy" in rows and not basis:
             counted = model.get("msyl_component", model.get("component"))
@@ -97,7 +109,7 @@ def _reference(results: Results) -> list[str]:
             left_out = [] if "deterministic_z" in rows else [text for key, text in _CHANCE.items() if model.get(key)]
             sentences.append(
                 f"The most that {name or 'the population'} can sustain (MSY) is "
-                f"{_range(fitted.get('msy', rows['msy']))} a "
+                f"{_range(fitted.get((name,), {}).get('msy', rows['msy']))} a "
                 f"year, which is a yearly rate of {percent(rows['msyr']['value'])} when it stands at "
                 f"{percent(rows['msyl']['value'])} of {base}."
                 + (f" That leaves out {' and '.join(left_out)}." if left_out else "")
@@ -119,8 +131,9 @@ def _reference(results: Results) -> list[str]:
 
 
 def _recovery(results: Results) -> list[str]:
+    estimator = results.scenario.get("recovery", {}).get("estimator", "single-species")
     return [
-        f"A single-species fit to the recovery of {name or 'the population'} gives "
+        f"A {estimator} fit to the recovery of {name or 'the population'} gives "
         + " and ".join(
             f"{_range(rows[f'{key}_ratio'])} times the true {describe(key).name}"
             for key in ("K", "msyr")
@@ -205,13 +218,12 @@ def _simulation(results: Results) -> list[str]:
         for (procedure, name), each in list(series.items())[:_MOST]
     ]
     sentences = _first_few(sentences, len(series))
-    posteriors, fits = (len(results.select(name, analysis="fit")) for name in ("effective_sample_size", "K"))
-    if rows and fits > posteriors:
-        every = not posteriors
+    single = {trial_label(row): trials.is_best_fit(results, row.get("trial", {})) for row in rows}
+    if any(single.values()):
         sentences.append(
-            f"{'These projections' if every else 'The trials fitted by maximum likelihood'} start from the single best "
-            'fit, so their intervals leave out what is not known about the stock. A fit with method = "bayes" '
-            "includes that."
+            f"{'These projections' if all(single.values()) else 'The trials fitted by maximum likelihood'} start from "
+            "the single best fit, so their intervals leave out what is not known about the stock. A fit with "
+            'method = "bayes" includes that.'
         )
     return sentences
 
