@@ -20,7 +20,21 @@ import numpy as np
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import scratch
-from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, put, smaller, store, where
+from rorqual.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    any_of,
+    fill,
+    fma,
+    get,
+    larger,
+    load,
+    prefetch,
+    put,
+    smaller,
+    store,
+    where,
+)
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.yearly_step import (
     BIRTHS,
@@ -259,7 +273,7 @@ def _deviate(values: Floats, row: int, i: int) -> Lanes:
     return load(values, (row, i)) if len(values) else fill(1.0)
 
 
-@routine
+@inline
 def step(
     work: Work,
     stocks: Stocks,
@@ -313,7 +327,7 @@ def step(
     _count_calves(work, stocks, by_age, recruiting, i)
 
 
-@routine
+@inline
 def _ask(work: Work, sexes: int, hunt: Hunt, span: Span, year: int, i: int) -> None:
     """Set the rates for a year of the hunt, and record what it expects and what goes unmet."""
     count, areas, _ = hunt.mixing.shape
@@ -366,13 +380,27 @@ def _record_drawn_catch(work: Work, sexes: int, hunt: Hunt, year: int, i: int) -
         store(hunt.taken, (year, area, i), taken)
 
 
-@routine
+@inline
 def _record(work: Work, stocks: Stocks, seen: tuple[int, int], span: Span, lowest: Floats, year: int, i: int) -> None:
     for p in range(len(stocks.ceiling)):
         store(span.abundance, (year, p, i), counted(work, stocks, seen[0], p))
         store(span.surveyed, (year, p, i), counted(work, stocks, seen[1], p))
         store(span.taken, (year, p, i), _both(work.caught, p))
         put(lowest, p, smaller(get(work.mature[1], p) / get(work.mature[0], p), get(lowest, p)))  # passes over 0/0
+
+
+@inline
+def _prefetch_year(hunt: Hunt, span: Span, year: int, i: int) -> None:
+    """A year's rows lie too far apart in memory for the processor to foresee them."""
+    count, areas, _ = hunt.mixing.shape
+    for area in range(areas):
+        for sex in range(hunt.request.shape[2]):
+            prefetch(hunt.request, (year, area, sex, i))
+        for outcome in (hunt.taken, hunt.females, hunt.unmet):
+            prefetch(outcome, (year, area, i))
+    for p in range(count):
+        for outcome in span:
+            prefetch(outcome, (year, p, i))
 
 
 @kernel
@@ -406,6 +434,7 @@ def advance(
         take_stock(work, stocks, by_age, recruiting, i)
         for year in range(len(hunt.request)):
             _ask(work, stocks.sexes, hunt, span, year, i)
+            _prefetch_year(hunt, span, year + 1, i)
             if keys is None:
                 step(work, stocks, by_age, recruiting, correction, deviates, None, first_year + year, year * count, i)
             else:

@@ -16,6 +16,8 @@ The kernel here serves one stock without sexes. `stocks_step` builds the general
 
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
@@ -72,14 +74,14 @@ class Group(NamedTuple):
 def at(values: Floats, row: int, i: int) -> Lanes:
     """A parameter for the replicates from number `i`. `values` is (row,), (row, 1) or (row, replicate)."""
     if values.ndim == 1:
-        return fill(values[row])
-    return fill(values[row, 0]) if values.shape[1] == 1 else load(values, (row, i))
+        return fill(values[np.uintp(row)])  # unsigned, or numba would test for a negative index
+    return fill(values[np.uintp(row), 0]) if values.shape[1] == 1 else load(values, (row, i))
 
 
 @inline
 def _differs_from_next(values: Floats, row: int) -> bool:
     if values.ndim == 1:
-        return values[row] != values[row + 1]  # type: ignore[no-any-return]
+        return values[np.uintp(row)] != values[np.uintp(row + 1)]  # type: ignore[no-any-return]
     return True
 
 
