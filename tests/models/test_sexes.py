@@ -236,6 +236,53 @@ def test_chance_keeps_the_mean_and_ignores_the_batch():
     assert np.array_equal(project(37, 5, (0, 1), (1, 4)), whole[..., 37:42])
 
 
+DIE_OFF = {"die_off": {"probability": 0.1, "mortality": 0.1, "compensation": 0.005}}
+BY_CATCH = {"definition": "constant-catch", "risk": 0.1, "level": 0.3, "replicates": 40, "years": 100}
+
+
+@pytest.mark.parametrize("share", [0.5, 0.4])
+@pytest.mark.parametrize("interval", [None, 3.5])
+@pytest.mark.parametrize("calibration", ["deterministic", BY_CATCH])
+def test_alike_sexes_are_the_model_without_sexes_in_good_and_bad_years(share, interval, calibration):
+    keys = R | VARIED | DIE_OFF | {"calibration": calibration, "msyl": None, "z": 2}
+    one = resolve(keys | {"calving_interval": interval})
+    two = resolve(keys | {"calving_interval": interval and interval * share, "female_share": share})
+    assert two.peak == approx(one.peak, rel=1e-4)
+    spans = [Span(*np.empty((4, 60, 1, 20))) for _ in range(2)]
+    for model, span in zip((one.model, two.model), spans, strict=True):
+        model.advance(copies(model, 20, streams=Streams(1, 0, 20)), np.full((60, 1, 20), 0.03), np.array([True]), span)
+    assert spans[1].abundance == approx(spans[0].abundance, rel=1e-9 if calibration == "deterministic" else 1e-4)
+
+
+def test_alike_sexes_bear_as_many_calves_by_chance_as_no_sexes():
+    """A mature female must bear more than one calf a year here."""
+    keys = R | {"calf_survival": 0.2, "K": 1000, "depletion": 0.3, "demographic": True, "calibration": "deterministic"}
+    calves = []
+    for own in ({}, {"male": {}}):
+        model, span = resolve(keys | own).model, Span(*np.empty((4, 1, 1, 4000)))
+        start = np.diff(copies(model, 4000).state.cumsum(axis=0).round(), axis=0, prepend=0)
+        model.advance(
+            Batch(start, Streams(1, 0, 4000), component="calves"), np.zeros((1, 1, 4000)), np.array([False]), span
+        )
+        calves.append(span.surveyed)
+    assert calves[1].mean() == approx(calves[0].mean(), rel=0.02)
+
+
+def test_each_replicate_follows_the_twin_with_its_own_mixing_and_dispersal():
+    model, random = resolve(THREE).model, np.random.default_rng(4)
+    mixing, request = random.dirichlet(np.ones(4), (21, 3)), random_hunt(2, 8, 21)[1]
+    moving = random.uniform(0, 0.2, (21, 3, 3)) * random.integers(2, size=(21, 3, 3)) * (1 - np.eye(3))
+    routes = np.array(np.argwhere(1 - np.eye(3)), order="C")
+    by_route = np.array([moving[:, source, target] for source, target in routes])
+    model = replace(model, stocks=model.stocks._replace(routes=routes, moving=by_route))
+    batch, start = copies(model, 21), model.start.reshape(3, 2, -1, 1)
+    hunt, _ = hunted(model, batch, mixing.transpose(1, 2, 0).copy(), request)
+    for i in range(21):
+        end, taken = twin_stocks.project(start, *twin_stocks.inputs(model), mixing[i], moving[i], request[..., [i]])
+        assert batch.state[:, i] == approx(end.ravel(), rel=1e-7, abs=1e-7)
+        assert hunt.taken[..., i] == approx(taken.sum(axis=(2, 3)), rel=1e-7, abs=1e-7)
+
+
 def test_calibration_with_sexes_puts_the_peak_at_its_targets():
     keys = R | VARIED | {"male": {"survival": 0.92}, "component": "mature-female", "msyl_component": "1+"}
     reference = resolve(keys | {"calibration": {"replicates": 200, "years": 600}})

@@ -107,7 +107,9 @@ def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
         name_axes(panel, "Estimated over true sustainable rate", "", name, zero=False)
     axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
     axes[0].set_ylim(len(trials) - 0.5, -0.5)
-    return Chart("recovery_trials", figure, "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right.")
+    return Chart(
+        "recovery_trials", figure, "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right."
+    )
 
 
 def tuning(results: Results, name: str = "tuning") -> Chart:

@@ -27,10 +27,13 @@ if TYPE_CHECKING:
 
 
 def _fecundity_ceiling(spec: AgeStructuredSpec) -> float:
-    """The most births a year for each breeder. Where births are left to chance, that is a probability."""
+    """The most births a year for each breeder.
+
+    Where births are left to chance it is 1 for each mature animal, which is 1/ρ for each mature female.
+    """
     if spec.calving_interval:
         return 1 / spec.calving_interval
-    return 1.0 if spec.sigma_fecundity or spec.demographic else math.inf
+    return 1 / spec.life().female_share if spec.sigma_fecundity or spec.demographic else math.inf
 
 
 class AgeStructuredReference(Reference):

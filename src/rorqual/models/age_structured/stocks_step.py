@@ -318,7 +318,8 @@ def step(
         if len(deviates.births):
             birth_rate = with_deviate(birth_rate, stocks.ceiling[p], load(deviates.births, (first_row + p, i)))
         females, males = Group(p * sexes, ages, i), Group(p * sexes + 1, ages, i)
-        calves = births(females, get(work.mature[0], p), birth_rate, key)
+        chances = 1.0 if key is None else max(stocks.ceiling[p], 1.0)  # for each mother, so that none exceeds 1
+        calves = births(females, chances * get(work.mature[0], p), birth_rate / chances, key)
         if sexes == 2:
             daughters = how_many(calves, at(stocks.female_share, p, i), key, first_draw(males) + BIRTHS)
             add_calves(work.numbers, males, recruiting, calves - daughters, key)
