@@ -10,12 +10,14 @@ from rorqual.core.errors import InputError, RorqualError, RuleError
 from rorqual.core.version import VERSION
 
 if TYPE_CHECKING:
-    from rorqual.api import cla, example, load_results, pbr, read_table, reproduce, run, save_results
+    from rorqual.api import check_model, cla, example, load_results, pbr, read_table, reproduce, run, save_results
+    from rorqual.models.custom.base import CustomModel
     from rorqual.procedures.custom import Observations
     from rorqual.results.summary import Results, Summary
 
 __version__ = VERSION
 __all__ = [
+    "CustomModel",
     "InputError",
     "Observations",
     "Results",
@@ -23,6 +25,7 @@ __all__ = [
     "RuleError",
     "Summary",
     "__version__",
+    "check_model",
     "cla",
     "example",
     "load_results",
@@ -32,7 +35,7 @@ __all__ = [
     "run",
     "save_results",
 ]
-_HOMES = {"Observations": "procedures.custom", "Results": "results.summary", "Summary": "results.summary"}
+_HOMES = {"CustomModel": "models.custom.base", "Observations": "procedures.custom", "Results": "results.summary", "Summary": "results.summary"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The public functions. Each imports what it needs when it is called."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
+    from rorqual.models.custom.base import CustomModel
     from rorqual.procedures.custom import Observations
 
 Place: TypeAlias = str | PathLike[str]
@@ -24,6 +26,7 @@ def run(
     *,
     overrides: Mapping[str, Any] | None = None,
     rules: "Mapping[str, Callable[[Observations], float]] | None" = None,
+    models: "Mapping[str, CustomModel | type[CustomModel]] | None" = None,
     out: Place | None = None,
     report: bool = True,
     curves: bool | None = None,
@@ -37,6 +40,7 @@ def run(
             earlier results (or their `results.nc`), which are repeated from the data stored in them.
         overrides: Dotted keys to set, as `--set` does. The value None removes a key.
         rules: Your own procedures by name: functions from `Observations` to that year's limit, in animals.
+        models: Your own models, each under the name that `model.kind` gives it. Such a run never resumes.
         out: A folder for the results. With one, finished trials are saved and an interrupted run resumes.
         report: Whether that folder gets `report.html` and the figures.
         curves: Whether to compute stochastic yield curves. By default only for a report.
@@ -44,7 +48,7 @@ def run(
         scheduler: The address of a Dask scheduler, or "local".
 
     Raises:
-        InputError: The scenario or a table is wrong.
+        InputError: The scenario, a table or your own model is wrong.
         RuleError: A rule raised, or returned something that is not a limit.
         RorqualError: `out` could not be replaced. The message says where the results were kept instead.
     """
@@ -53,19 +57,41 @@ def run(
     from rorqual.running.execute import execute
     from rorqual.scenario import source
 
-    for name, given in (("overrides", overrides), ("rules", rules)):
+    for name, given in (("overrides", overrides), ("rules", rules), ("models", models)):
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"{name} = {brief(given)}: must be a mapping by name, such as a dict.")
     loaded = source.load(scenario, overrides or {})
     checkpoints = None if out is None else Checkpoints(folder.beside(folder.check(Path(out)), "trials"))
     curves = report and out is not None if curves is None else curves
-    results = execute(
-        loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=checkpoints
-    )
+    saved = None if models else checkpoints  # nothing tells whether the user's code has changed since
+    with _knowing(models):
+        results = execute(loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=saved)
+    if models and results.scenario["model"]["kind"] not in models and results.dataset.sizes["trial"] == 1:
+        results.warnings.append(f"models has no effect, because model.kind is none of {list(models)}.")
     if out is not None and checkpoints:
         _write(results, Path(out), report)
         checkpoints.clear()
     return results
+
+
+def _knowing(models: Mapping[str, object] | None) -> AbstractContextManager[None]:
+    if not models:
+        return nullcontext()
+    from rorqual.models.custom.spec import supplied
+
+    return supplied(models)
+
+
+def check_model(model: "CustomModel | type[CustomModel]", *, year: int = 0) -> None:
+    """Try your own model for five years from `year`, at its default parameters. `run` does so too.
+
+    Raises:
+        InputError: It names what is wrong: a shape, NaN, a negative number, a changed argument, replicates that
+            depend on one another, numbers that do not repeat, or a catch without effect.
+    """
+    from rorqual.models.custom import checks, equations
+
+    checks.check(equations.Equations(model), year)
 
 
 def save_results(results: Results, out: Place, *, report: bool = True) -> None:

@@ -189,8 +189,8 @@ class Spec(BaseModel):
             raise InputError(_describe(error)) from None
 
 
-def by_kind(kinds: Mapping[str, type[Spec]]) -> BeforeValidator:
-    """Check a table against the class that its `kind` key names."""
+def by_kind(kinds: Mapping[str, type[Spec]], otherwise: str = "") -> BeforeValidator:
+    """Check a table against the class that its `kind` key names. `otherwise` ends the message if there is none."""
 
     def pick(table: object) -> Spec:
         if not isinstance(table, Mapping):
@@ -198,7 +198,7 @@ def by_kind(kinds: Mapping[str, type[Spec]]) -> BeforeValidator:
         kind = table.get("kind")
         if not isinstance(kind, str) or kind not in kinds:
             problem = "kind is missing" if kind is None else f"kind = {brief(kind)} is unknown"
-            raise ValueError(f"{problem}. {choices(kind, kinds)}")
+            raise ValueError(f"{problem}. {choices(kind, kinds)}{otherwise if kind else ''}")
         return kinds[kind].class_for(table).model_validate(table)
 
     return BeforeValidator(pick)

@@ -1,6 +1,8 @@
 """The kinds of model. A new one needs a line in `MODELS`."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 
 from rorqual.models.keys import ModelSpec
@@ -11,19 +13,32 @@ class _Catalogue(Mapping[str, type[ModelSpec]]):
 
     def __init__(self, places: dict[str, str]) -> None:
         self._places = places
+        self._further: ContextVar[Mapping[str, type[ModelSpec]]] = ContextVar("further")
+
+    @contextmanager
+    def extended(self, kinds: Mapping[str, type[ModelSpec]]) -> Iterator[None]:
+        """Know further kinds for a while, in this thread alone."""
+        token = self._further.set(kinds)
+        try:
+            yield
+        finally:
+            self._further.reset(token)
 
     def __getitem__(self, kind: str) -> type[ModelSpec]:
+        if kind in self._further.get({}):
+            return self._further.get()[kind]
         module, _, name = self._places[kind].rpartition(".")
         spec: type[ModelSpec] = getattr(import_module(f"rorqual.models.{module}"), name)
         return spec
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._places)
+        return iter([*self._places, *self._further.get({})])
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._places) + len(self._further.get({}))
 
 
+OWN_KIND = " A scenario never runs code: pass a model of your own from Python, as rorqual.run(..., models={kind: model})."
 MODELS = _Catalogue(
     {
         "pella-tomlinson": "pella_tomlinson.keys.PellaTomlinsonSpec",

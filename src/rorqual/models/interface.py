@@ -104,6 +104,10 @@ class Model(ABC):
         hunt.females[:] = hunt.taken / 2
         batch.year = first
 
+    def dated(self, year: int) -> Self:
+        """The model whose `Batch.year` counts from this calendar year."""
+        return self
+
     def select(self, draws: Ints) -> Self:
         """The model with one parameter draw for each replicate."""
         return self

@@ -26,7 +26,7 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
     model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
     if spec.history_catch is None:
         goals = start.starting_abundance(model, scenario.model.fished)
-        amounts = start.catches_to_reach(model, goals, years, pause, "simulation.history_years")
+        amounts = start.catches_to_reach(model.dated(-years - pause), goals, years, pause, "simulation.history_years")
     else:
         stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
         amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
@@ -102,7 +102,7 @@ def make(
     if spec is None:
         return found, []
     origin = _start(scenario, spec, case, data, found)
-    model = case.fit.model if case.fit else case.reference.model
+    model = (case.fit.model if case.fit else case.reference.model).dated(origin.year)
     calendar = Calendar(origin.year, spec.years)
     calendar.check_length()
     survey = calendar.survey(scenario.survey)

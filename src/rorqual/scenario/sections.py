@@ -11,7 +11,7 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError, located
 from rorqual.core.spec import Spec, by_kind, population_index
 from rorqual.models.areas import Areas, AreasSpec
-from rorqual.models.catalogue import MODELS
+from rorqual.models.catalogue import MODELS, OWN_KIND
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
@@ -35,7 +35,7 @@ class Scenario(Spec):
     """The sections of a scenario, apart from those that make trials of it."""
 
     title: Annotated[StrictStr, Field(max_length=1000), AfterValidator(_one_line)] = ""
-    model: Annotated[SerializeAsAny[ModelSpec], by_kind(MODELS)]
+    model: Annotated[SerializeAsAny[ModelSpec], by_kind(MODELS, OWN_KIND)]
     areas: AreasSpec | None = None
     data: DataSpec | None = None
     fit: FitSpec | None = None

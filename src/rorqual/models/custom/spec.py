@@ -1,0 +1,96 @@
+"""The `[model]` section of a user's model, whose keys are its parameters."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, Field, PrivateAttr
+
+from rorqual.core.arrays import Floats
+from rorqual.core.errors import InputError, brief, choices, located
+from rorqual.core.spec import Name, Number
+from rorqual.models.catalogue import MODELS
+from rorqual.models.custom.dynamics import OwnModel, OwnReference
+from rorqual.models.custom.equations import Equations
+from rorqual.models.custom.fitting import FittableOwn
+from rorqual.models.keys import ModelSpec
+
+_SUPPLIED: ContextVar[Mapping[str, Equations]] = ContextVar("supplied")
+
+
+@contextmanager
+def supplied(models: Mapping[str, object]) -> Iterator[None]:
+    """Let the scenarios that this thread checks name these models as their kind."""
+    equations = {}
+    for kind, model in models.items():
+        if not isinstance(kind, str) or kind in MODELS:
+            raise InputError(f"models: {brief(kind)} must be a name in text, and not that of a built-in model.")
+        with located(f"models[{kind!r}]"):
+            equations[kind] = Equations(model)
+    token = _SUPPLIED.set(equations)
+    try:
+        with MODELS.extended(dict.fromkeys(equations, OwnSpec)):
+            yield
+    finally:
+        _SUPPLIED.reset(token)
+
+
+class OwnSpec(ModelSpec):
+    """It carries the user's code with it, to any worker. Only its keys are stored with the results."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Number] = Field(init=False)
+    _equations: Equations = PrivateAttr()
+
+    name: Name | None = None
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        legal = [*cls.model_fields, *_SUPPLIED.get()[keys["kind"]].defaults]
+        for key in (key for key in keys if key not in legal):
+            raise ValueError(f"unknown key {key!r} (= {brief(keys[key])}). {choices(key, legal)}")
+        return keys
+
+    def model_post_init(self, context: Any) -> None:
+        self._equations = _SUPPLIED.get()[self.kind]
+
+    @property
+    def equations(self) -> Equations:
+        """The user's code."""
+        return self._equations
+
+    @property
+    def stated(self) -> dict[str, float]:
+        """The parameters that the section gives."""
+        return dict(self.model_extra or {})
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every parameter, at its default unless it is stated."""
+        return self.equations.defaults | self.stated
+
+    def _one_draw(self) -> dict[str, Floats]:
+        return {key: np.array([value]) for key, value in self.values.items()}
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        values = self._one_draw()
+        return tuple(dict.fromkeys([*self.equations.observe(self.equations.start(values), values), "1+"]))
+
+    @property
+    def has_recovery_level(self) -> bool:
+        return False
+
+    def resolve(self, seed: int) -> OwnReference:
+        model = OwnModel.of(self.equations, self.names[0], self._one_draw())
+        if not ((model.start >= 0).all() and 0 < model.capacity[0, 0] < np.inf):
+            raise InputError(
+                f"{self.equations.name}.start gives a negative number, NaN or no animals at {self.values}. "
+                "Mend it, or state other values."
+            )
+        return OwnReference(model)
+
+    def fittable(self) -> FittableOwn:
+        return FittableOwn(self)
