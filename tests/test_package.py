@@ -71,7 +71,16 @@ def test_the_loop_and_the_report_ask_no_model_its_kind():
 
 def test_the_public_names_are_those_promised():
     promised = "CustomModel InputError Observations Results RorqualError RuleError Summary __version__ check_model cla"
-    assert rorqual.__all__ == [*promised.split(), "example", "load_results", "pbr", "read_table", "reproduce", "run", "save_results"]
+    assert rorqual.__all__ == [
+        *promised.split(),
+        "example",
+        "load_results",
+        "pbr",
+        "read_table",
+        "reproduce",
+        "run",
+        "save_results",
+    ]
     assert all(getattr(rorqual, name).__doc__ for name in rorqual.__all__)
 
 

@@ -35,7 +35,12 @@ __all__ = [
     "run",
     "save_results",
 ]
-_HOMES = {"CustomModel": "models.custom.base", "Observations": "procedures.custom", "Results": "results.summary", "Summary": "results.summary"}
+_HOMES = {
+    "CustomModel": "models.custom.base",
+    "Observations": "procedures.custom",
+    "Results": "results.summary",
+    "Summary": "results.summary",
+}
 
 
 def __getattr__(name: str) -> Any:

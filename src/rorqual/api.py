@@ -64,22 +64,37 @@ def run(
     checkpoints = None if out is None else Checkpoints(folder.beside(folder.check(Path(out)), "trials"))
     curves = report and out is not None if curves is None else curves
     saved = None if models else checkpoints  # nothing tells whether the user's code has changed since
-    with _knowing(models):
-        results = execute(loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=saved)
-    if models and results.scenario["model"]["kind"] not in models and results.dataset.sizes["trial"] == 1:
-        results.warnings.append(f"models has no effect, because model.kind is none of {list(models)}.")
+    with _knowing(models) as accounts:
+        results = execute(
+            loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=saved
+        )
+    if accounts:
+        _record_models(results, accounts, (loaded.earlier or {}).get("models", {}))
     if out is not None and checkpoints:
         _write(results, Path(out), report)
         checkpoints.clear()
     return results
 
 
-def _knowing(models: Mapping[str, object] | None) -> AbstractContextManager[None]:
+def _knowing(models: Mapping[str, object] | None) -> AbstractContextManager[dict[str, str]]:
     if not models:
-        return nullcontext()
+        return nullcontext({})
     from rorqual.models.custom.spec import supplied
 
     return supplied(models)
+
+
+def _record_models(results: Results, accounts: dict[str, str], earlier: Mapping[str, str]) -> None:
+    """Note in the provenance which of the user's models a trial names, and warn of any that none does."""
+    from rorqual.report import trials
+
+    kinds = {trials.setting(results, trial, "model.kind") for trial in trials.every_trial(results)}
+    results.provenance["models"] = {kind: account for kind, account in accounts.items() if kind in kinds}
+    for kind, account in accounts.items():
+        if kind not in kinds:
+            results.warnings.append(f"models[{kind!r}] has no effect, because model.kind does not name it.")
+        elif earlier.get(kind, account) != account:
+            results.warnings.append(f"The stored results were made with {earlier[kind]}, and these with {account}.")
 
 
 def check_model(model: "CustomModel | type[CustomModel]", *, year: int = 0) -> None:

@@ -62,7 +62,7 @@ _REFERENCE = {
 _FIT = {
     "min_abundance": Quantity("lowest abundance", ANIMALS, "lowest point of the path", "higher"),
     "recent_abundance": Quantity("recent abundance", ANIMALS, "abundance from which K is solved", "higher"),
-    "start_abundance": Quantity("starting abundance", ANIMALS, "abundance in the first year of the fit"),
+    "start_abundance": Quantity("starting abundance", ANIMALS, "abundance in the model's first year"),
     "start_depletion": Quantity("starting depletion", FRACTION, "depletion in the first year of the fit"),
     "additional_sd": Quantity("additional error", "", "a, the root of the additional variance"),
     "additional_cv": Quantity("additional CV", "", "CV that is added in quadrature to those stated"),

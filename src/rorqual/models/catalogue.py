@@ -38,7 +38,9 @@ class _Catalogue(Mapping[str, type[ModelSpec]]):
         return len(self._places) + len(self._further.get({}))
 
 
-OWN_KIND = " A scenario never runs code: pass a model of your own from Python, as rorqual.run(..., models={kind: model})."
+OWN_KIND = (
+    " A scenario never runs code: pass a model of your own from Python, as rorqual.run(..., models={kind: model})."
+)
 MODELS = _Catalogue(
     {
         "pella-tomlinson": "pella_tomlinson.keys.PellaTomlinsonSpec",

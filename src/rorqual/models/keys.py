@@ -66,6 +66,10 @@ class ModelSpec(Spec):
         """The parts of a population that a survey can tell apart."""
         return ("1+",)
 
+    def unlike(self, surveyed: str) -> tuple[str, ...]:
+        """The components whose counts a procedure must not take for surveys of the component `surveyed`."""
+        return ("calves",)
+
     @property
     def has_sexes(self) -> bool:
         """Whether a catch can take one sex."""

@@ -84,12 +84,15 @@ def _spread(row: Row, as_percent: bool = False) -> str:
 
 
 def _pooled_fit(rows: dict[str, Row]) -> str:
+    first, when = (rows["K"], "before exploitation") if "K" in rows else (rows.get("start_abundance"), "at the start")
+    if first is None:
+        return f"the population numbered {_spread(rows['abundance'])} in {rows['abundance']['year']}."
     text = (
-        f"the population numbered {_spread(rows['K'])} before exploitation. In {rows['abundance']['year']} it "
+        f"the population numbered {_spread(first)} {when}. In {rows['abundance']['year']} it "
         f"numbered {_spread(rows['abundance'])}, which is {_spread(rows['depletion'], True)} of that."
     )
     single = " These are weighted means of the estimates, and leave out what is not known about the stock."
-    return text if "low" in rows["K"] else text + single
+    return text if "low" in first else text + single
 
 
 def sentences(results: Results, most: int) -> list[str]:

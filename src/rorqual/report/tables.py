@@ -65,7 +65,12 @@ def trial_labels(results: Results) -> dict[str, str]:
 
 
 def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -> list[Table]:
-    labels = trial_labels(results)
+    labels, meanings = trial_labels(results), {}
+    if results.select("start_abundance", analysis="reference"):  # a model without K
+        meanings["depletion"] = "size as a fraction of start_abundance, unless the model has an MSY"
+        if not results.select("msy", analysis="reference"):
+            meanings = {"depletion": "size as a fraction of start_abundance"}
+            meanings["recent_abundance"] = "abundance in the year of the last survey"
     cells = [
         [
             labels.get(trial_label(row), trial_label(row)),
@@ -75,7 +80,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
             + (f" ({row['basis']})" if "basis" in row else ""),
             figure(row["value"], 4),
             _spread(row, 4),
-            row.get("note") or describe(row["quantity"]).meaning,
+            row.get("note") or meanings.get(row["quantity"]) or describe(row["quantity"]).meaning,
         ]
         for row in rows
     ]
@@ -135,12 +140,16 @@ def short(results: Results) -> list[Table]:
 
 def full(results: Results) -> list[Table]:
     """The tables for the report."""
-    posteriors, fits = (len(results.select(name, analysis="fit")) for name in ("effective_sample_size", "K"))
+    posteriors, fits = (
+        len(results.select(name, analysis="fit")) for name in ("effective_sample_size", "min_abundance")
+    )
     fit = (
         "Posterior medians and central intervals."
         if posteriors
         else "Maximum-likelihood estimates and profile intervals."
     )
+    if results.select("log_posterior", analysis="fit"):
+        fit += " Where there is a log posterior density, the priors count too: the estimates are the posterior mode."
     if 0 < posteriors < fits:
         fit += " Trials without an effective sample size have maximum-likelihood estimates and profile intervals."
     reference = "At the fitted values. " if "fit" in results.scenario else ""

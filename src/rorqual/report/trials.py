@@ -59,7 +59,23 @@ def capacities(results: Results, trials: list[Keys]) -> list[str]:
     for row in results.select(analysis="reference"):
         quantities.setdefault(json.dumps(row.get("trial", {})), set()).add(row["quantity"])
     own = [quantities.get(json.dumps(trial)) or quantities.get("{}", set()) for trial in trials]
-    return ["K*" if "K_star" in each else "K" if "msy" in each else "the starting number" for each in own]
+    return [
+        "K*" if "K_star" in each else "K" if "msy" in each else _start(results, trial, each)
+        for trial, each in zip(trials, own, strict=True)
+    ]
+
+
+def _start(results: Results, trial: Keys, reference: set[str]) -> str:
+    """The number that stands in for K, which may lie long before the projection."""
+    if "start_abundance" in reference:
+        for row in results.select("start_abundance", analysis="fit"):
+            if row.get("trial", trial) == trial:
+                return f"its number in {row['year']}"
+        if any(
+            setting(results, trial, key) for key in ("data.catches", "data.catch_range", "simulation.history_years")
+        ):
+            return "its number before the past catches"
+    return "the starting number"
 
 
 def depletion_bases(results: Results, trials: list[Keys]) -> list[str]:

@@ -73,13 +73,17 @@ def _first_few(sentences: list[str], count: int) -> list[str]:
 def _fitted_population(name: str, rows: dict[str, Row]) -> str:
     """Its size then and now, as far as the model has such quantities."""
     now, subject = rows["abundance"], name or "the population"
-    if unexploited := rows.get("K_star", rows.get("K")):
+    first = rows.get("start_abundance") if rows.keys().isdisjoint({"msy", "K_star"}) else None
+    if first:  # a user's own model, whose K or r, if it has them, may mean anything
+        text = f"In {first['year']} {subject} numbered {_range(first)}. In {now['year']} it numbered "
+        text += f"{_range(now)}, which is {_range(rows['depletion'], _size)} of that."
+    elif unexploited := rows.get("K_star", rows.get("K")):
         text = f"Before exploitation {subject} numbered {_range(unexploited)}. In {now['year']} it numbered "
         text += f"{_range(now)}, which is {_range(rows['depletion'], _share)} of that."
     else:
         text = f"In {now['year']} {subject} numbered {_range(now)}."
     text += f" At its lowest it was {_range(rows['min_abundance'])}."
-    if growth := rows.get("r"):
+    if not first and (growth := rows.get("r")):
         text += f" When small{' and alone' * ('K_star' in rows)}, it grows by {_range(growth, _share)} a year."
     if above := rows.get("probability_above_msyl"):
         chance = "over 99.9%" if above["value"] > 0.999 else _share(above["value"])

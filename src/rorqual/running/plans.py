@@ -38,7 +38,7 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
 def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
     """Start from the fit; or from the stated start; or else from K, through the catches."""
     model, fit = case.reference.model, case.fit
-    surveys = estimates_by_place(data, model.names)
+    surveys = estimates_by_place(data, model.names, scenario.model.unlike(scenario.survey.component))
     if len(model.names) > 1 and any(each.absolute and each.place is None for each in data.series):
         if not fit:
             raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")

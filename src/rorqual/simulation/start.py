@@ -45,7 +45,9 @@ def through(model: Model, catches: Floats, component: Component, first_year: int
     """Take the unexploited model through `catches` (year, population), without chance."""
     state = model.unexploited.copy()
     before = model.observe(Batch(state, component=component))[1].copy()
-    span = model.dated(first_year).project(state, catches[:, :, None], np.zeros(len(model.names), dtype=bool), component)
+    span = model.dated(first_year).project(
+        state, catches[:, :, None], np.zeros(len(model.names), dtype=bool), component
+    )
     if (short := np.argwhere(span.unmet[:, :, 0] > 1e-9 * catches)).size:
         year, p = short[0]
         raise InputError(

@@ -161,12 +161,12 @@ def disagreement(stated: Series, used: Series) -> str | None:
     )
 
 
-def estimates_by_place(data: Data, places: Sequence[str]) -> dict[int, Series]:
+def estimates_by_place(data: Data, places: Sequence[str], left_out: Sequence[str] = ("calves",)) -> dict[int, Series]:
     """The absolute estimates that procedures have on record, for each of these populations or areas.
 
-    Counts of calves are left out. Estimates of all the animals together serve only where there is one place.
+    Counts of some components are left out. Estimates of all the animals together serve only where there is one place.
     """
-    estimates = [each for each in data.series if each.absolute and each.component != "calves"]
+    estimates = [each for each in data.series if each.absolute and each.component not in left_out]
     if len(places) == 1 and data.abundance and len(estimates) == sum(each.absolute for each in data.series):
         return {0: data.abundance}
     found = {

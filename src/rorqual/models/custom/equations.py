@@ -30,7 +30,9 @@ def _instance(model: object) -> CustomModel:
         except TypeError as error:
             raise InputError(f"{model.__name__} cannot be made ({error}). Complete it, or pass an instance.") from error
     if not isinstance(model, CustomModel):
-        raise InputError(f"{brief(model)} is not a model: it must be a subclass of rorqual.CustomModel, or an instance.")
+        raise InputError(
+            f"{brief(model)} is not a model: it must be a subclass of rorqual.CustomModel, or an instance."
+        )
     return model
 
 
@@ -58,6 +60,11 @@ class Equations:
             if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
                 raise InputError(f"{self.name}.parameters[{key!r}] = {brief(value)}: must be one finite number.")
         return {key: float(value) for key, value in stated.items()}
+
+    @property
+    def account(self) -> str:
+        """What the results record of it."""
+        return f"{self.name} (defaults: {', '.join(f'{key} = {value:.10g}' for key, value in self.defaults.items())})"
 
     def _call(self, method: str, *arguments: Any, when: str = "") -> Any:
         try:
@@ -110,7 +117,9 @@ class Equations:
                 "that is what a survey sees by default."
             )
         shape = state.shape[1:]
-        return {name: self._array("observe", each, shape, "one number for each replicate") for name, each in seen.items()}
+        return {
+            name: self._array("observe", each, shape, "one number for each replicate") for name, each in seen.items()
+        }
 
     def abundance(self, state: Floats, values: Mapping[str, Floats]) -> Floats:
         """The first component."""

@@ -21,8 +21,8 @@ _SUPPLIED: ContextVar[Mapping[str, Equations]] = ContextVar("supplied")
 
 
 @contextmanager
-def supplied(models: Mapping[str, object]) -> Iterator[None]:
-    """Let the scenarios that this thread checks name these models as their kind."""
+def supplied(models: Mapping[str, object]) -> Iterator[dict[str, str]]:
+    """Let the scenarios that this thread checks name these models as their kind. Gives an account of each."""
     equations = {}
     for kind, model in models.items():
         if not isinstance(kind, str) or kind in MODELS:
@@ -32,7 +32,7 @@ def supplied(models: Mapping[str, object]) -> Iterator[None]:
     token = _SUPPLIED.set(equations)
     try:
         with MODELS.extended(dict.fromkeys(equations, OwnSpec)):
-            yield
+            yield {kind: each.account for kind, each in equations.items()}
     finally:
         _SUPPLIED.reset(token)
 
@@ -78,6 +78,9 @@ class OwnSpec(ModelSpec):
     def components(self) -> tuple[str, ...]:
         values = self._one_draw()
         return tuple(dict.fromkeys([*self.equations.observe(self.equations.start(values), values), "1+"]))
+
+    def unlike(self, surveyed: str) -> tuple[str, ...]:
+        return tuple(name for name in self.components[1:] if name not in ("1+", surveyed))
 
     @property
     def has_recovery_level(self) -> bool:

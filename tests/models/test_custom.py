@@ -1,0 +1,216 @@
+"""A user's own model: its checks, its twin among the built-in models, and the White Sea harp seals."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import catch, paths, rate, warned
+
+import rorqual
+from rorqual import InputError
+from rorqual.results.checkpoints import Checkpoints
+
+PAGE = (Path(__file__).parents[2] / "docs/own-model.md").read_text(encoding="utf-8")
+MANUAL = {"__name__": "manual"}
+exec(re.search(r"```python\n(.*?)\ncatches = ", PAGE, re.DOTALL)[1], MANUAL)
+HarpSeal = MANUAL["HarpSeal"]
+
+
+class Logistic(rorqual.CustomModel):
+    parameters = {"size": 1000, "growth": 0.08, "sigma": 0}  # noqa: RUF012
+    deviates = 1
+
+    def start(self, p):
+        return [p.size]
+
+    def step(self, state, catch, p, year, noise):
+        return (state + p.growth * state * (1 - state / p.size) - catch) * np.exp(p.sigma * noise)
+
+    def observe(self, state, p):
+        return state[0]
+
+
+def own(model=Logistic, keys=None, options=None, **sections):
+    return rorqual.run({"model": {"kind": "own", **(keys or {})}, **sections}, models={"own": model}, **options or {})
+
+
+def exact_data():
+    N = [1500.0]
+    for year in range(40):
+        N.append(N[-1] + 0.06 * N[-1] * (1 - N[-1] / 1500) - 60 * (year < 20))
+    surveys = pd.DataFrame({"year": np.arange(1985, 2020, 4), "estimate": N[5:40:4], "cv": 0.1})
+    return {"catches": pd.DataFrame({"year": range(1980, 2020), "catch": [60] * 20 + [0] * 20}), "abundance": surveys}
+
+
+RANGES = {"size": {"uniform": [800, 4000]}, "growth": {"uniform": [0.005, 0.2]}}
+TWIN = {"kind": "pella-tomlinson", "z": 1}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"start": lambda self, p: p.size}, r"start returned the shape \(1,\)"),
+        ({"start": lambda self, p: [[1000.0]]}, r"start returned the shape \(1, 1\)"),
+        ({"start": lambda self, p: [0 * p.size]}, "abundance of 0"),
+        ({"step": lambda self, N, *_: None}, "step returned nothing"),
+        ({"step": lambda self, N, *_: N * np.nan}, "step gives NaN or infinity for year 1"),
+        ({"step": lambda self, N, *_: N - 600}, "step gives a negative number for year 2"),
+        ({"step": lambda self, N, C, *_: np.subtract(N, C, out=N)}, "changes one of its arguments"),
+        ({"step": lambda self, N, C, *_: N - C.mean()}, "depends on the others"),
+        ({"step": lambda self, N, C, *_: N - C if C else N}, "are arrays"),
+        ({"step": lambda self, N, C, *_: N - C + np.random.default_rng().random()}, "not repeatable"),
+        ({"step": lambda self, N, *_: N}, "catch does not lower"),
+        ({"observe": lambda self, N, p: N.sum()}, "one number for each replicate"),
+        ({"observe": lambda self, N, p: {"all": N[0], "1+": N[0]}}, "Only the first"),
+        ({"parameters": {"msy": 1}}, "Rename it"),
+        ({"parameters": {"size": "1"}}, "one finite number"),
+        ({"deviates": 0.5}, "whole number"),
+    ],
+)
+def test_each_fault_is_named_by_the_check_and_by_a_run(changes, words):
+    broken = type("Broken", (Logistic,), changes)
+    with pytest.raises(InputError, match=words):
+        rorqual.check_model(broken)
+    with pytest.raises(InputError, match=words + "|no animals"):
+        own(broken, procedure=[catch(1)])
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"keys": {"grwth": 1}}, "Did you mean 'growth'"),
+        ({"keys": {"growth": "1"}}, "must be a number"),
+        ({"keys": {"size": -1}}, "negative number"),
+        ({"keys": {"growth": 5, "sigma": 0.5}, "procedure": [catch(1)]}, "no smaller catch avoids"),
+        ({"keys": {"size": 900}, "data": exact_data(), "fit": {"priors": RANGES}}, "keep one of them"),
+        ({"data": exact_data(), "fit": {"estimate_start": True}}, "runs forwards"),
+        ({"change": {"K": {"years": [5], "factors": [0.5]}}}, "needs a model that has a K"),
+        ({"model": dict}, "is not a model"),
+    ],
+)
+def test_wrong_input_is_refused(sections, words):
+    with pytest.raises(InputError, match=words):
+        own(**sections)
+
+
+def test_it_follows_the_built_in_logistic_under_every_rule():
+    rules = [catch(15), rate(0.03), {"kind": "pbr", "rmax": 0.04, "recovery_factor": 0.5}, {"kind": "cla"}]
+    history = {"years": 20, "replicates": 3, "history_years": 10, "history_catch": 30}
+    ours = own(procedure=rules, simulation=history)
+    theirs = rorqual.run({"model": TWIN | {"K": 1000, "r": 0.08}, "procedure": rules, "simulation": history})
+    np.testing.assert_allclose(ours.dataset.depletion_path, theirs.dataset.depletion_path, rtol=1e-7)
+
+
+def test_exact_data_give_back_the_truth_and_the_built_in_intervals():
+    ours = own(data=exact_data(), fit={"method": "mle", "priors": RANGES})
+    theirs = rorqual.run({"model": TWIN, "data": exact_data(), "fit": {}})
+    for key, twin, truth in (("size", "K", 1500), ("growth", "r", 0.06)):
+        (row,), (other,) = ours.select(key, analysis="fit"), theirs.select(twin, analysis="fit")
+        assert row["value"] == pytest.approx(truth, rel=1e-4)
+        assert [row["low"], row["high"]] == pytest.approx([other["low"], other["high"]], rel=2e-3)
+
+
+def test_a_fit_without_priors_says_that_it_estimates_nothing():
+    assert warned(own(keys={"size": 1500}, data=exact_data(), fit={}), "estimates none")
+
+
+@pytest.mark.parametrize("fit", [{}, {"fit": {}}])
+def test_the_step_is_told_the_calendar_year(fit):
+    class Dated(Logistic):
+        def step(self, state, catch, p, year, noise):
+            return state - catch + 2000 * (year == 1981) + 7 * (year == 2022)
+
+    results = own(Dated, data=exact_data(), simulation={"years": 4, "replicates": 1}, **fit)
+    assert list(paths(results).ravel()) == [1800, 1800, 1800, 1807, 1807]
+
+
+def test_a_catch_that_a_class_cannot_supply_is_unmet():
+    results = own(HarpSeal, procedure=[catch(300_000)], simulation={"years": 1, "replicates": 1})
+    most = 400_000 * (1 - np.exp(-0.1)) / np.exp(-0.3) / 0.6
+    assert results.value("total_catch") == pytest.approx(most)
+    assert results.value("unmet_catch") == pytest.approx(300_000 - most)
+
+
+def test_procedures_do_not_take_pup_counts_for_the_abundance():
+    seen = []
+    counts = {"file": pd.DataFrame({"year": [2000, 2010], "estimate": [9e4, 1e5], "cv": 0.1}), "component": "pups"}
+    rules = {"rules": {"spy": lambda known: seen.append(known.estimates.min()) or 0}}
+    own(HarpSeal, options=rules, data={"abundance": counts}, fit={}, simulation={"years": 1, "replicates": 1})
+    assert min(seen) > 3e5
+
+
+def test_tuning_finds_the_closed_form():
+    tune = {"key": "procedure.h.rate", "bounds": [0, 0.07], "quantity": "final_depletion", "target": 0.5}
+    results = own(procedure=[rate(0, name="h")], simulation={"years": 400, "replicates": 1}, tune=tune)
+    assert results.value("procedure.h.rate") == pytest.approx(0.04, rel=1e-3)
+
+
+def test_threads_and_workers_give_the_same_numbers():
+    class Variable(HarpSeal):  # no worker can import it, so it is sent whole, as one in a script is
+        deviates = 1
+
+        def step(self, state, catch, p, year, noise):
+            return super().step(state, catch, p, year, noise) * np.exp(0.1 * noise)
+
+    scenario = {"procedure": [catch(40_000)], "simulation": {"years": 30, "replicates": 600}}
+    first, *others = (
+        own(Variable, options=options, **scenario).rows
+        for options in ({"threads": 1}, {"threads": 3}, {"threads": 1, "scheduler": "local"})
+    )
+    assert others == [first, first]
+
+
+def test_stored_results_need_the_class_only_to_be_repeated(here, monkeypatch):
+    for method in ("load", "save"):
+        monkeypatch.setattr(Checkpoints, method, lambda *_: pytest.fail("the class may have changed"))
+    sections = {"data": exact_data(), "fit": {"priors": RANGES, "draws": 300}, "sweep": {"model.sigma": [0, 0.05]}}
+    sections |= {"procedure": [catch(10)], "simulation": {"years": 10, "replicates": 20}}
+    results = own(options={"out": "first", "report": False}, **sections)
+    rorqual.save_results(rorqual.load_results("first"), "second")
+    page = re.sub(r"base64,[^\"]*", "", (here / "second/report.html").read_text(encoding="utf-8"))
+    assert "of its number in 1980" in page and not re.search(r"(?i)\bnan\b|MSY|unexploited size|of K\b", page)
+    assert "Logistic (defaults: size = 1000" in page and "repeats this run" not in page
+    assert rorqual.run("first/results.nc", models={"own": Logistic}).rows == results.rows
+    with pytest.raises(InputError, match="never runs code"):
+        rorqual.run("first/results.nc")
+
+
+def test_the_manuals_class_gives_the_white_sea_estimates_and_warns_of_its_misfit(shared):
+    known = json.loads((shared / "reference/structure.json").read_text())["harp_seal_white_sea"]
+    folder = shared / known["data"]
+    catches, rates, ogives = (pd.read_csv(folder / f"{name}.csv") for name in ("catches", "pregnancy", "maturity"))
+    catches["catch"] = catches.pups + catches.older
+    shares = dict(zip(catches.year, (catches.pups / catches.catch).fillna(0), strict=True))
+    ends = pd.concat([ogives.assign(year=ogives[end]) for end in ("first_year", "last_year")])
+    ends = ends.pivot_table("mature", "year", "age")
+    mature = ends.reindex(range(1945, 2040)).interpolate(limit_direction="both").to_numpy()
+    observed, mean_rate = (rates.year.to_numpy(), rates.rate.to_numpy()), rates.rate.mean()
+
+    class WhiteSea(HarpSeal):
+        def pregnancy(self, year):
+            return np.interp(year, *observed) if year < 2019 else mean_rate
+
+        def maturity(self, year):
+            return mature[year - 1945]
+
+        def pup_share(self, year):
+            return shares.get(year, 0)
+
+    counts = {"file": folder / "pups.csv", "component": "pups", "duplicates": "keep"}
+    priors = {key.replace("N1945", "N0"): {"normal": each} for key, each in known["priors_normal_mean_sd"].items()}
+    results = own(
+        WhiteSea,
+        data={"catches": catches[["year", "catch"]], "abundance": counts},
+        fit={"method": "mode", "errors": "normal", "start_year": 1945, "status_year": 2019, "priors": priors},
+        simulation={"years": 15, "replicates": 1},
+    )
+    found = {key: results.value(key, analysis="fit") for key in ("M", "M0")}
+    found["N1945"], found["objective"] = results.value("N0"), -results.value("log_posterior")
+    found["pups_2019"] = results.dataset.fit_series_abundance.sel(fit_year=2019).item()
+    found["n1plus_2019"] = results.value("abundance", analysis="fit") - found["pups_2019"]
+    found["total_2035_no_catch"] = results.value("final_abundance")
+    assert found == pytest.approx({key: known["rSPAMM"][key] for key in found}, rel=1e-4)
+    assert warned(results, "Misfit")
