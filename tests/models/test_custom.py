@@ -88,6 +88,13 @@ def test_each_fault_is_named_by_the_check_and_by_a_run(changes, words):
         ({"keys": {"size": 900}, "data": exact_data(), "fit": {"priors": RANGES}}, "keep one of them"),
         ({"data": exact_data(), "fit": {"estimate_start": True}}, "runs forwards"),
         ({"change": {"K": {"years": [5], "factors": [0.5]}}}, "needs a model that has a K"),
+        ({"simulation": {"history_years": 5}}, "needs simulation.history_catch"),
+        ({"recovery": {"depletion": 0.3}}, "needs a model that has a K"),
+        (
+            {"simulation": {}, "trial": [{"name": "a"}, {"name": "b", "model": TWIN | {"K": 900, "r": 0.04}}]}
+            | {"average": {"weights": "equal"}},
+            "what depletion is a fraction of",
+        ),
         ({"model": dict}, "is not a model"),
     ],
 )
@@ -166,8 +173,12 @@ def test_threads_and_workers_give_the_same_numbers():
 def test_stored_results_need_the_class_only_to_be_repeated(here, monkeypatch):
     for method in ("load", "save"):
         monkeypatch.setattr(Checkpoints, method, lambda *_: pytest.fail("the class may have changed"))
-    sections = {"data": exact_data(), "fit": {"priors": RANGES, "draws": 300}, "sweep": {"model.sigma": [0, 0.05]}}
-    sections |= {"procedure": [catch(10)], "simulation": {"years": 10, "replicates": 20}}
+    sections = {
+        "data": exact_data(),
+        "fit": {"priors": RANGES, "draws": 300, "retrospective": 1},
+        "sweep": {"simulation.years": [5, 10]},
+    }
+    sections |= {"procedure": [catch(10)], "simulation": {"replicates": 20}}
     results = own(options={"out": "first", "report": False}, **sections)
     rorqual.save_results(rorqual.load_results("first"), "second")
     page = re.sub(r"base64,[^\"]*", "", (here / "second/report.html").read_text(encoding="utf-8"))

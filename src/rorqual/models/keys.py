@@ -25,6 +25,8 @@ class ModelSpec(Spec):
 
     shared_by_stocks: ClassVar[tuple[str, ...]] = ()
     """The keys in which stocks cannot differ. A kind that names any may have `stocks` and `dispersal`."""
+    has_capacity: ClassVar[bool] = True
+    """If not, depletion is a fraction of the abundance in whichever year the model starts."""
 
     kind: str
 

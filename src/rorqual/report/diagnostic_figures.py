@@ -17,9 +17,9 @@ def _has(case: Any, name: str) -> bool:
     return name in case and bool(case[name].notnull().any())
 
 
-def _populations(case: Any) -> list[Any]:
+def _populations(case: Any, having: str = "kobe_size") -> list[Any]:
     every = [case.sel(fit_population=name) for name in case.fit_population.values]
-    return [each for each in every if _has(each, "kobe_size")]
+    return [each for each in every if _has(each, having)]
 
 
 def _kobe_panel(axes: Any, stock: Any) -> None:
@@ -72,10 +72,11 @@ def _process_errors(case: Any) -> Chart:
 
 
 def _retrospective(case: Any) -> Chart:
-    stocks = _populations(case)
-    figure, axes = panels(3 * len(stocks), 3, 2.8)
+    stocks = _populations(case, "peel_abundance")
+    bases = [basis for basis in _PEELED if _has(case, f"peel_{basis}")]  # without an MSY there is no rate
+    figure, axes = panels(len(bases) * len(stocks), len(bases), 2.8)
     first = max(np.nanmin(case.observation_year), np.nanmin(case.peel_year) - 20) - 2
-    for panel, (stock, basis) in zip(axes, ((stock, basis) for stock in stocks for basis in _PEELED), strict=True):
+    for panel, (stock, basis) in zip(axes, ((stock, basis) for stock in stocks for basis in bases), strict=True):
         tracks = stock[f"peel_{basis}"].sel(fit_year=slice(first, None))
         panel.plot(tracks.fit_year, tracks.sel(peel=0), color="black", linewidth=2, label="all surveys")
         for place, last in enumerate(case.peel_year.values[1:]):

@@ -69,6 +69,8 @@ class Scenario(Spec):
             raise ValueError("simulation.history_years and [data] or [fit] both give the past; keep one of them")
         if simulation.history_catch is not None and self.model.states_depletion:
             raise ValueError("simulation.history_catch and a depletion in [model] both set the start; keep one of them")
+        if simulation.history_years and simulation.history_catch is None and not self.model.has_capacity:
+            raise ValueError("simulation.history_years needs simulation.history_catch, as this model has no K; add it")
         if simulation.start_cv and self.fit and self.fit.method == "bayes":
             raise ValueError(
                 "simulation.start_cv would add to the posterior's own uncertainty about the start; remove it"

@@ -39,7 +39,7 @@ def _persistence_probability(scores: Floats) -> float:
     return float(special.ndtr(-likeness / math.sqrt((n - 2) / (n * n - 1))))
 
 
-def pattern(name: str, years: Ints, scores: Floats) -> list[str]:
+def pattern(name: str, years: Ints, scores: Floats, has_capacity: bool = True) -> list[str]:
     """A warning if residuals that should be independent run in a pattern."""
     if len(years) < 8 or scores.std() < 0.01:
         return []
@@ -51,10 +51,11 @@ def pattern(name: str, years: Ints, scores: Floats) -> list[str]:
     signs = [f"{sign} (p = {chance:.2g})" for sign, chance in chances.items() if chance < 0.01]
     if not signs:
         return []
+    remedy = ", or try a later fit.start_year with fit.estimate_start = true" if has_capacity else " and the equations"
     return [
         f"Misfit: the residuals of {name} are not random, but run in a pattern, with {' and '.join(signs)}. "
         "The model does not follow these data, so its estimates and intervals may mislead. "
-        "Check the catches, or try a later fit.start_year with fit.estimate_start = true."
+        f"Check the catches{remedy}."
     ]
 
 
@@ -68,7 +69,7 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
             squares += float((scores**2).sum())
             freedom += len(errors) - (not series.absolute)
         if not paths.process:  # a path with process error follows the data, so its residuals say little
-            found.warnings += pattern(series.name, series.years, scores)
+            found.warnings += pattern(series.name, series.years, scores, problem.model.spec.has_capacity)
         names = np.full(len(errors), series.name)
         columns.append((names, series.years, series.values, series.values / math.exp(log_q), sd, errors / sd))
     if freedom > 0 and not paths.process and special.chdtrc(freedom, squares) < 0.01:

@@ -43,6 +43,7 @@ class OwnSpec(ModelSpec):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Number] = Field(init=False)
     _equations: Equations = PrivateAttr()
+    has_capacity = False
 
     name: Name | None = None
 

@@ -41,6 +41,9 @@ def _meanings(scenario: Scenario, data: Data) -> dict[str, Any]:
         "their populations": list(scenario.model.names),
         "fit.status_year": years and years.status,
     }
+    first = years.first if years else data.first_catch_year
+    start = "the starting number" if first is None else f"the number in {first}"
+    found["what depletion is a fraction of"] = "K" if scenario.model.has_capacity else start
     if scenario.simulation:
         after_data = 0 if data.last_year is None else data.last_year + 1
         found["their first projected year"] = years.end if years else after_data
