@@ -22,6 +22,7 @@ BENCHMARKS = {
         beside_peers.state_space,
         coverage.coverage,
         coverage.state_space_coverage,
+        coverage.competition_coverage,
         errors.errors,
         scale.cluster,
         scale.memory,

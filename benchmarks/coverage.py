@@ -1,7 +1,9 @@
 """How often the intervals of a fit hold the truth, over many simulated data sets."""
 
 import numpy as np
+import pandas as pd
 
+import rorqual
 from benchmarks.measure import Figure
 from tests import simulated_stocks
 
@@ -28,3 +30,37 @@ def coverage(options):
 def state_space_coverage(options):
     """90% intervals of fits with process error, for stocks drawn from the prior."""
     yield from _figures("state-space", simulated_stocks.state_space_coverage(range(600)), 600, 0.9)
+
+
+def _competitors(seed):
+    """Whether each 95% interval holds the truth, for two competitors drawn from the prior."""
+    random, years, names = np.random.default_rng(seed), np.arange(20, 41, 4), ("P1", "P2")
+    K, r, alpha = random.uniform(5000, 9000, 2), random.uniform(0.04, 0.08, 2), random.uniform(0, 3e-6)
+    catches, N, path = np.outer(np.arange(41) < 20, [120.0, 120.0]), K.copy(), []
+    for year in range(-2000, 41):  # the years before 0 bring them to K*
+        path.append(N)
+        N = N + N * (r * (1 - (N / K) ** 2.39) - [alpha * N[1], 1e-6 * N[0]]) - (catches[year] if year >= 0 else 0)
+    seen = np.array(path[2000:])[years] * random.lognormal(0, np.sqrt(np.log(1.04)), (len(years), 2))
+    estimates = [
+        pd.DataFrame({"year": years, "population": n, "estimate": x}) for n, x in zip(names, seen.T, strict=True)
+    ]
+    priors = {"K": {"uniform": [5000, 9000]}, "r": {"uniform": [0.04, 0.08]}, "alpha.0.1": {"uniform": [0, 3e-6]}}
+    found = rorqual.run(
+        {
+            "model": {"kind": "competition", "populations": [{"name": n} for n in names], "alpha": [[0, 0], [1e-6, 0]]},
+            "data": {
+                "catches": pd.DataFrame(catches, columns=names).assign(year=range(41)),
+                "abundance": pd.concat(estimates).assign(cv=0.2),
+            },
+            "fit": {"priors": priors, "draws": 500},
+        }
+    )
+    truth = {"K": K[0], "r": r[0], "abundance": N[0], "alpha.0.1": alpha}
+    rows = {name: found.select(name, analysis="fit")[0] for name in truth}
+    return {name: rows[name]["low"] <= truth[name] <= rows[name]["high"] for name in truth}
+
+
+def competition_coverage(options):
+    """95% intervals of Bayesian fits of two competitors, with one alpha estimated."""
+    covered = pd.DataFrame([_competitors(seed) for seed in range(100)])
+    yield from _figures("competitors", covered.mean().to_dict(), len(covered))
