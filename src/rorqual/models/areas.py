@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.core import limits
-from rorqual.core.arrays import Flags, Floats
+from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Fraction, Name, Spec, population_index
 from rorqual.kernels.jit import inline, kernel
@@ -42,6 +42,26 @@ class Areas(NamedTuple):
         """From (..., population, replicate) to (..., area, replicate)."""
         # One population at a time, since the rounding of a matrix product varies with the batch.
         return np.asarray(sum(shares * numbers[..., [p], :] for p, shares in enumerate(self.mixing)))
+
+    def within(self, area: int, numbers: Floats) -> Floats:
+        """The same for one area, from (population, replicate)."""
+        if not self.stated:
+            return np.asarray(numbers[area])
+        return np.asarray(sum(shares * own for shares, own in zip(self.mixing[:, area], numbers, strict=True)))
+
+    def among_populations(self, by_area: Floats, K: Floats) -> Floats:
+        """From (year, area, replicate) to (year, population, replicate), as the populations fill each area at K."""
+        shared = np.zeros((len(by_area), len(self.mixing), by_area.shape[2]))
+        for area in np.flatnonzero(by_area.any(axis=(0, 2))):
+            at_K = self.mixing[:, area] * K
+            shared += by_area[:, [area]] * at_K / np.where(sum(at_K) > 0, sum(at_K), np.inf)
+        return shared
+
+    def select(self, draws: Ints) -> Self:
+        """The areas with one draw of the shares for each replicate."""
+        if self.mixing.shape[2] == 1:
+            return self
+        return self._replace(mixing=np.ascontiguousarray(self.mixing[:, :, draws]))
 
 
 class AreasSpec(Spec):

@@ -27,6 +27,13 @@ class _Constant(ProcedureSpec):
         value, targets = getattr(self, key), self.targets(setting)
         if self.population is not None and not isinstance(value, float):
             raise InputError(f"population = {self.population!r} picks one population, so {key} must be one number.")
+        if self.areas and not (isinstance(value, float) and isinstance(self.start_above, float | None)):
+            raise InputError(f"areas makes one unit, so {key} and any start_above must each be one number.")
+        for stated, table in ((key, value), ("start_above", self.start_above)):
+            if setting.in_areas and isinstance(table, list) and len(table) != len(setting.names):
+                raise InputError(f"{stated} has {len(table)} values, but needs one for each of the areas.")
+            for area in table if setting.in_areas and isinstance(table, dict) else ():
+                setting.place(stated, area)
         limits = per_population(key, value, setting.names, targets)
         levels = per_population("start_above", self.start_above, setting.names)
         return {

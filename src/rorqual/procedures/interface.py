@@ -1,18 +1,37 @@
 """What a management rule sees, and what it must offer the loop."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
 
 from rorqual.core.arrays import Floats, Ints
-from rorqual.core.spec import Name, Spec, population_index
+from rorqual.core.errors import InputError, choices
+from rorqual.core.spec import TABLE, TEXT, Fraction, Name, Spec, by_form, population_index
 
 NO_SURVEY = "The limit is zero until the first survey is available. Set survey.first_year earlier to avoid that."
+Share = Annotated[
+    Annotated[Literal["abundance", "capping"], TEXT] | Annotated[dict[str, Fraction], TABLE], by_form(TEXT, TABLE)
+]
+
+
+def check_unit(areas: Sequence[str], share: str | dict[str, float] | None) -> None:
+    """Refuse `areas` and `share` that do not make one unit."""
+    if len({area.casefold() for area in areas}) < len(areas):
+        raise ValueError("areas has the same area twice")
+    if share is not None and not areas:
+        raise ValueError("share divides the limit of one unit, so it needs areas")
+    if isinstance(share, dict):
+        if stray := [area for area in share if area not in areas]:
+            raise ValueError(f"share names {stray[0]!r}, which is not among the areas {', '.join(areas)}")
+        if abs((total := sum(share.values())) - 1) > 1e-6:
+            raise ValueError(f"the shares sum to {total:.7g}, but must sum to 1")
 
 
 @dataclass(frozen=True)
 class Record:
-    """All that is known of one population when a limit is set. Replicates are on the last axis.
+    """All that is known of one population, area or management unit when a limit is set. Replicates are on the last axis.
 
     It holds nothing of the true state.
     """
@@ -32,11 +51,13 @@ class Record:
     last_limit: Floats | None
     warnings: set[str]
     """A rule adds to this anything that the user should know."""
+    females: Floats | None = None
+    """The females among `catches`, for a rule that has `sex_ratio`."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A procedure as it applies to one population.
+    """A procedure as it applies to one population, area or management unit.
 
     `decide` returns the limits of the next one or more years, as (year, replicate) or (year, 1). It is asked
     again when those run out, or sooner when a new survey arrives.
@@ -54,6 +75,18 @@ class Rule:
     thread_safe: bool = True
     costly: bool = False
     """Whether a decision takes so long that small blocks, which share out better, cost nothing more."""
+    unit: tuple[int, ...] = ()
+    """The areas whose sums it sees, if they are several. A strategy lists the rule under the first."""
+    share: Literal["abundance", "capping"] | tuple[float, ...] = "abundance"
+    """How a unit's limit reaches its areas."""
+    female_share: float | None = None
+    """Of the catch. None takes one rate from both sexes."""
+    sex_ratio: bool = False
+    """Whether an area's limit is cut when most of its recent catch was female."""
+
+    def places(self, first: int) -> tuple[int, ...]:
+        """The populations or areas from which it removes, given the one under which it is listed."""
+        return self.unit or (first,)
 
 
 @dataclass(frozen=True)
@@ -61,10 +94,20 @@ class Setting:
     """What a procedure is told of the scenario when its rules are made."""
 
     names: Sequence[str]
+    """The places where limits are set: the areas, or without `[areas]` the populations."""
     fished: Sequence[int]
     group: str | None
     functions: dict[str, Callable[[Any], float]]
     """The users' own rules, by name."""
+    in_areas: bool = False
+    has_sexes: bool = False
+
+    def place(self, key: str, name: str) -> int:
+        """The number of a named area."""
+        if name not in self.names:
+            remedy = choices(name, self.names) if any(self.names) else "Add an [areas] section."
+            raise InputError(f"{key}: no area is called {name!r}. {remedy}")
+        return self.names.index(name)
 
 
 class ProcedureSpec(Spec):
@@ -73,13 +116,27 @@ class ProcedureSpec(Spec):
     kind: str
     name: Name
     population: Name | None = None
+    areas: Annotated[list[Name], Field(min_length=1)] | None = None
+    share: Share | None = None
+    female_share: Fraction | None = None
+
+    @model_validator(mode="after")
+    def _check_unit(self) -> Self:
+        check_unit(self.areas or [], self.share)
+        if self.areas and self.population:
+            raise ValueError("population and areas both say where it removes; keep one of them")
+        return self
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
         return {"name": keys.get("kind")} | keys
 
     def targets(self, setting: Setting) -> Sequence[int]:
-        """The populations from which it removes."""
+        """The populations or areas that get a rule. A unit gets one, under its first area."""
+        if self.areas:
+            return [setting.place("areas", self.areas[0])]
+        if self.population is not None and setting.in_areas:
+            raise InputError("population: under [areas] a catch cannot pick its population. Name its areas instead.")
         if self.population is None:
             return setting.fished
         return [population_index("population", self.population, setting.names)]
@@ -91,3 +148,25 @@ class ProcedureSpec(Spec):
     def rules(self, setting: Setting) -> dict[int, Rule]:
         """A rule for each population from which it removes."""
         raise NotImplementedError
+
+    def placed_rules(self, setting: Setting) -> dict[int, Rule]:
+        """`rules`, with the keys that every kind shares: the unit, its shares and the sexes of the catch."""
+        if self.female_share is not None and not setting.has_sexes:
+            raise InputError(
+                "female_share needs a model with two sexes. Remove it, or add male = {} to an age-structured [model]."
+            )
+        rules = {p: replace(rule, female_share=self.female_share) for p, rule in self.rules(setting).items()}
+        if not self.areas or len(self.areas) == 1:
+            return rules
+        unit, (rule,) = tuple(setting.place("areas", area) for area in self.areas), rules.values()
+        if rule.by_rate:
+            if self.share is not None:
+                raise InputError("share cannot divide a rate, which applies in each of the areas. Remove it.")
+            return dict.fromkeys(unit, rule)
+        if isinstance(self.share, dict):
+            shares = tuple(self.share.get(area, 0.0) / sum(self.share.values()) for area in self.areas)
+            return {unit[0]: replace(rule, unit=unit, share=shares)}
+        # Even a constant catch needs surveys to be shared by abundance.
+        constant = 0.0 if rule.constant == 0 else None
+        share = (0.0,) * len(unit) if constant == 0 else self.share or "abundance"
+        return {unit[0]: replace(rule, unit=unit, share=share, constant=constant)}

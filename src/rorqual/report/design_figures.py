@@ -140,7 +140,7 @@ def charts(results: Results) -> Iterator[Chart]:
     """The figure that compares the trials, if there are several."""
     if (ratios := results.select("msyr_ratio")) and results.dataset.sizes["case"] > 1:
         yield _recoveries(ratios, trial_labels(results))
-    rows = [row for row in results.select(analysis="simulation") if "procedure" in row]
+    rows = [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row]
     if not rows or results.dataset.sizes["trial"] == 1:
         return
     keys = {key for row in rows for key in row["trial"]}

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.quantities import describe
-from rorqual.report.drawing import GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import COLOURS, GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.trials import depletion_base, depletion_bases, every_trial
 from rorqual.report.words import Row, grouped
 from rorqual.results.summary import Results
 
 MOST_PROCEDURES = 8
 MOST_POPULATIONS = 4
+MOST_AREAS = 12
 _SAMPLES = 3
 
 
@@ -40,6 +41,23 @@ def _paths(trial: Any, population: str, number: int, base: str, note: str) -> Ch
     whose = "" if population == "population" else f" of {population}"
     caption = f"Depletion (a fraction of {base}) and removals{whose} under each procedure.{note}"
     return Chart(f"trajectories{f'-{number}' if number > 1 else ''}", figure, caption)
+
+
+def _catch_by_area(trial: Any, note: str) -> Chart:
+    trial = trial.dropna("area", how="all", subset=["area_catch"])
+    areas, names = trial.area.values[:MOST_AREAS], trial.procedure.values[: len(COLOURS)]
+    figure, axes = panels(len(areas), 2 if len(areas) in (2, 4) else 3, 2.6, sharey=True)
+    for panel, area in zip(axes, areas, strict=True):
+        for place, name in enumerate(names):
+            low, middle, high = trial.area_catch.sel(procedure=name, area=area, quantile=[0.05, 0.5, 0.95]).values
+            panel.fill_between(trial.year, low, high, color=colour(place), alpha=0.15, linewidth=0)
+            panel.plot(trial.year, middle, label=label(name), **line(place))
+    for panel, area in zip(axes, areas, strict=True):
+        name_axes(panel, "Year", "Yearly removals" if panel.get_subplotspec().is_first_col() else "", area)
+    legend(figure)
+    if len(areas) < trial.sizes["area"] or len(names) < trial.sizes["procedure"]:
+        note += f" This figure has room for {MOST_AREAS} areas and {len(COLOURS)} procedures."
+    return Chart("catch-by-area", figure, f"Removals in each area: medians, with 90% of replicates shaded.{note}")
 
 
 def draw_series(axes: Any, numbers: Any) -> None:
@@ -122,7 +140,7 @@ def _trade_off(rows: list[Row], base: str) -> Chart:
 def charts(results: Results) -> Iterator[Chart]:
     """The figures of the simulation, with paths for one trial: the one nearest any tuned value, or the first."""
     dataset = results.dataset
-    rows = [row for row in results.select(analysis="simulation") if "procedure" in row]
+    rows = [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row]
     if not rows:
         return
     simulated = np.flatnonzero(
@@ -141,6 +159,8 @@ def charts(results: Results) -> Iterator[Chart]:
         note += f" Only the first {MOST_PROCEDURES} procedures and {MOST_POPULATIONS} populations are drawn."
     for number, population in enumerate(trial.population.values[:MOST_POPULATIONS], 1):
         yield _paths(trial, str(population), number, base, note)
+    if "area_catch" in trial and trial.area_catch.notnull().any():
+        yield _catch_by_area(trial, note)
     if trial.sizes["population"] == 2:
         yield _two_populations(trial, note)
     if len(simulated) > 1 or trial.sizes["procedure"] > 1:

@@ -74,7 +74,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
     cells = [
         [
             labels.get(trial_label(row), trial_label(row)),
-            *(row.get(label, "") for label in ("procedure", "population")),
+            *(row.get(label, "") for label in ("procedure", "population", "area")),
             row["quantity"]
             + (f" in {row['year']}" if "year" in row else "")
             + (f" ({row['basis']})" if "basis" in row else ""),
@@ -86,12 +86,15 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
     ]
     level = next((f"{row['level']:.0%} interval" for row in rows if "level" in row), "standard error")
     return without_empty(
-        title, ("trial", "procedure", "population", "quantity", "value", level, "meaning"), cells, caption
+        title, ("trial", "procedure", "population", "area", "quantity", "value", level, "meaning"), cells, caption
     )
 
 
 def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
-    rows, labels = ([row for row in results.select(analysis="simulation") if "procedure" in row], trial_labels(results))
+    rows, labels = (
+        [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row],
+        trial_labels(results),
+    )
 
     def cell(row: Row | None) -> str:
         spread = _spread(row, 3) if row and row["quantity"] != "aav" else ""
@@ -153,20 +156,22 @@ def full(results: Results) -> list[Table]:
     if 0 < posteriors < fits:
         fit += " Trials without an effective sample size have maximum-likelihood estimates and profile intervals."
     reference = "At the fitted values. " if "fit" in results.scenario else ""
-    if any("basis" in row for row in results.select(analysis="reference")):
+    if any(row.get("basis") == "alone" for row in results.select(analysis="reference")):
         reference += (
             "Bases: alone, without competitors; held, with them held at the target; free, with them unexploited; "
             "joint, at the greatest summed yield. MSYL is a fraction of K*, except when alone."
         )
     pooled = [row for rows in averages.pooled_rows(results).values() for row in rows]
     extra = ("extinction_time", "unmet_catch", "history_catch")
-    others = [row for row in results.select(analysis="simulation") if row["quantity"] in extra]
+    others = [row for row in results.select(analysis="simulation") if row["quantity"] in extra and "area" not in row]
+    by_area = [row for row in results.select(analysis="simulation") if "area" in row]
     return [
         *_listing(results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."),
         *without_empty(*averages.comparison(results)),
         *_listing(results, "Average: fit", [row for row in pooled if "procedure" not in row]),
         *_listing(results, "Average: projections", [row for row in pooled if "procedure" in row]),
         *_comparison(results, _STATISTICS),
+        *_listing(results, "Catches by area", by_area),
         *_listing(results, "Fit", results.select(analysis="fit"), fit),
         *_listing(results, "Diagnostics", results.select(analysis="diagnostics")),
         *_listing(results, "Reference points", results.select(analysis="reference"), reference),

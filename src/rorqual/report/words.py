@@ -7,7 +7,7 @@ import numpy as np
 
 from rorqual.core.findings import figure, percent
 from rorqual.core.quantities import describe
-from rorqual.report import averages, diagnostic_words, trials
+from rorqual.report import areas, averages, diagnostic_words, trials
 from rorqual.results.summary import Results
 from rorqual.simulation.keys import SimulationSpec
 
@@ -134,6 +134,20 @@ def _reference(results: Results) -> list[str]:
     return _first_few(sentences, len(sentences))
 
 
+def _msy_by_sex(results: Results) -> list[str]:
+    """MSY at each female share of the catch, where all the trials that have that share agree on it."""
+    values: dict[tuple[str, float], set[str]] = {}
+    for row in results.select("msy", analysis="reference"):
+        if row.get("basis", "").startswith("female share"):
+            key = row.get("population", "the population"), float(row["basis"].split()[-1])
+            values.setdefault(key, set()).add(figure(row["value"]))
+    return [
+        f"If females are {percent(share)} of the catch, the most that {name} can sustain is {msy.pop()} a year."
+        for (name, share), msy in values.items()
+        if len(msy) == 1
+    ][:_MOST]
+
+
 def _recovery(results: Results) -> list[str]:
     estimator = results.scenario.get("recovery", {}).get("estimator", "single-species")
     return [
@@ -212,7 +226,7 @@ def _many_trials(results: Results, each: list[dict[str, Row]]) -> str:
 
 
 def _simulation(results: Results) -> list[str]:
-    rows = [row for row in results.select(analysis="simulation") if "procedure" in row]
+    rows = [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row]
     series: dict[tuple[str, str], list[dict[str, Row]]] = {}
     for (procedure, name, _), found in grouped(rows, "procedure", "population", "trial").items():
         series.setdefault((procedure, name), []).append(found)
@@ -221,7 +235,7 @@ def _simulation(results: Results) -> list[str]:
         + (_many_trials(results, each) if len(each) > 1 else _one_trial(results, each[0]))
         for (procedure, name), each in list(series.items())[:_MOST]
     ]
-    sentences = _first_few(sentences, len(series))
+    sentences = _first_few(sentences, len(series)) + areas.sentences(results)[:_MOST]
     single = {trial_label(row): trials.is_best_fit(results, row.get("trial", {})) for row in rows}
     if any(single.values()):
         sentences.append(
@@ -243,8 +257,9 @@ def _too_close(results: Results, tuned: Row, place: int) -> list[float]:
 def tuned_quantity(results: Results, tuned: Row) -> str:
     """What was tuned to the target, in words."""
     spec, population = results.scenario["tune"], tuned.get("population", "")
+    area = f" in {tuned['area']}" if "area" in tuned else ""
     part = {"low": "lower limit of the ", "high": "upper limit of the "}.get(spec.get("statistic", ""), "")
-    return part + describe(spec["quantity"]).name + (f" of {population}" if population else "")
+    return part + describe(spec["quantity"]).name + (f" of {population}" if population else "") + area
 
 
 def _holds_until(results: Results, tuned: Row, place: int, upwards: bool, over: bool) -> float | None:
@@ -318,7 +333,9 @@ def answer(results: Results) -> list[str]:
             name = _trial_name(first_case(results, analysis)[0])
             own = [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in own]
         described += own
-    sentences = averages.sentences(results, _MOST) + _tuning(results) + described + _simulation(results)
+    sentences = (
+        averages.sentences(results, _MOST) + _tuning(results) + described + _msy_by_sex(results) + _simulation(results)
+    )
     return sentences or [
         "The reference points are in the table below. Add a [simulation] section to project the model."
     ]

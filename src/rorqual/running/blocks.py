@@ -15,7 +15,7 @@ _SMALLEST, _LARGEST = 16, 8 * GROUP
 
 def _largest_size(plan: Plan, workers: int, trials: int) -> int:
     """The most replicates that one block should hold."""
-    cells_per_replicate = (plan.simulation.years + 1) * len(plan.model.names)
+    cells_per_replicate = (plan.simulation.years + 1) * plan.series
     size = min(max(_SMALLEST, BLOCK_CELLS // cells_per_replicate), _LARGEST)
     if any(rule.costly for rule in plan.rules.values()):  # so that nobody waits long for the last block
         per_worker = plan.simulation.replicates * trials // workers

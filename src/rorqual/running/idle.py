@@ -31,7 +31,8 @@ def _survey(scenario: Scenario, rules: list[Rule]) -> Reasons:
             idle["data.abundance"] = "there is no [fit] section, and no procedure uses surveys"
         return idle | _stated("survey", survey, "no procedure uses surveys")
     if survey.component not in scenario.model.components:
-        idle["survey.component"] = "this model does not tell mature animals from others"
+        part = "calves" if survey.component == "calves" else "mature animals"
+        idle["survey.component"] = f"this model does not tell {part} from others"
     if not survey.cv:
         idle |= _stated("survey", survey, "survey.cv is 0", ["bias_of"])
     return idle
@@ -79,13 +80,16 @@ def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
         if table.covariance is not None:
             reason = "there is no [fit] section, and procedures take only its diagonal"
             idle["The correlation in data.abundance.covariance"] = reason
+    if scenario.areas and not projected:
+        idle["[areas]"] = "there is no [fit] or [simulation] section"
     if not scenario.simulation:
         return idle | ({"[data]": "there is no [fit] section"} if scenario.data and not scenario.fit else {})
     for procedure in scenario.procedure:
         own = procedure.idle_keys(scenario.setting(functions))
         idle |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
     strategies = scenario.strategies(functions).values()
-    if not (scenario.data or scenario.recovery or scenario.simulation.history_years):
+    hunts_by_population = not scenario.areas and not any(rule.unit for each in strategies for rule in each.values())
+    if hunts_by_population and not (scenario.data or scenario.recovery or scenario.simulation.history_years):
         for p in (p for p in range(len(scenario.model.names)) if not any(p in each for each in strategies)):
             reason = f"no procedure removes {scenario.model.names[p]}"
             idle |= {f"model.{key}": reason for key in scenario.model.removal_keys(p)}

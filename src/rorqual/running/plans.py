@@ -10,6 +10,7 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.spec import per_population
+from rorqual.models.areas import Areas
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
@@ -19,6 +20,14 @@ from rorqual.simulation.keys import ChangeSpec, SimulationSpec
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.start import Start
 from rorqual.tables.series import estimates_by_place
+
+
+def _areas(scenario: Scenario, case: Case) -> Areas:
+    """Where catches and surveys take place, with any shares that the fit estimated."""
+    areas = scenario.geography()
+    if areas is None:
+        return Areas.apart(scenario.model.names)
+    return areas._replace(mixing=case.fit.mixing) if case.fit else areas
 
 
 def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
@@ -31,15 +40,25 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
         stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
         amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
     found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
-    catches = start.constant_history(amounts, years, pause)
-    return start.through(model, catches, scenario.survey.component, -years - pause, "simulation.history_catch")
+    catches = start.constant_history(amounts, years, pause)[:, :, None]
+    origin = start.through(model, catches, scenario.survey.component, -years - pause, "simulation.history_catch")
+    # On record, each population's catch is spread over the areas as its animals are.
+    return replace(origin, catches=_areas(scenario, case).present(catches))
 
 
 def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
     """Start from the fit; or from the stated start; or else from K, through the catches."""
     model, fit = case.reference.model, case.fit
-    surveys = estimates_by_place(data, model.names, scenario.model.unlike(scenario.survey.component))
-    if len(model.names) > 1 and any(each.absolute and each.place is None for each in data.series):
+    areas = scenario.geography()
+    places = areas.names if areas else model.names
+    on_record = data
+    if areas and any(each.absolute and each.of_population for each in data.series):
+        found.warnings.append("Procedures see areas, so none sees the estimates that name a population.")
+        on_record = Data(estimates=[each for each in data.estimates if not each.of_population])
+    surveys = estimates_by_place(on_record, places, scenario.model.unlike(scenario.survey.component))
+    if len(places) > 1 and any(each.absolute and each.place is None for each in data.series):
+        if not fit and areas:
+            raise InputError(f"data.abundance: give each estimate an area, from {', '.join(places)}.")
         if not fit:
             raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")
         found.warnings.append("Estimates that name no population or area inform the fit, but no procedure sees them.")
@@ -47,13 +66,14 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
     first = year if data.first_catch_year is None else data.first_catch_year
     if year - first > limits.YEARS:
         raise InputError(f"data: {first} to {year} is past the limit of {limits.YEARS:,} years.")
-    catches = data.removals(first, year, model.names).sum(axis=2)
+    catches = data.removals(first, year, places)
     if fit:
         found.warnings += fit.caveats
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.warnings += data.padding_warnings(year) if len(catches) else []
     if not scenario.model.states_start and len(catches):
-        return replace(start.through(model, catches, scenario.survey.component, first, "data.catches"), surveys=surveys)
+        origin = start.through(model, catches, scenario.survey.component, first, "data.catches", areas)
+        return replace(origin, surveys=surveys)
     found.warnings.append(
         f"Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
         "the record that procedures see."
@@ -67,16 +87,31 @@ def _start(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, fou
     if case.fit or data.last_year is not None:
         return _from_data(scenario, case, data, found)
     model = case.reference.model
-    return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(model.names))))
+    return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(_areas(scenario, case).names), 1)))
 
 
 def _equilibria(case: Case, plan: Plan) -> Findings:
-    """Where a constant procedure's mean removals would hold the model."""
+    """Where a constant procedure's mean removals would hold the model, if they fall on each population by itself."""
+    if plan.areas.stated or plan.by_sex or any(rule.unit for rule in plan.rules.values()):
+        return Findings()
     amounts = [plan.rules[p].constant if p in plan.rules else 0.0 for p in range(len(plan.model.names))]
     if None in amounts or not any(amounts) or not plan.removals.bias:
         return Findings()
     by_rate = np.array([p not in plan.rules or plan.rules[p].by_rate for p in range(len(amounts))])
     return case.reference.equilibria(np.array(amounts, dtype=float) * plan.removals.bias, by_rate)
+
+
+def _msy_by_sex(case: Case, plan: Plan, known: dict[tuple[int, float], Findings]) -> Findings:
+    """The MSY of each population at the female share of each catch that falls on it. `known` keeps those found."""
+    found, pairs = Findings(), list[tuple[int, float]]()
+    for area, rule in plan.rule_in.items():
+        if rule.female_share is not None:
+            pairs += [(int(p), rule.female_share) for p in np.flatnonzero(plan.areas.mixing[:, area].any(axis=1))]
+    for pair in dict.fromkeys(pairs):
+        if pair not in known:
+            known[pair] = case.reference.at_female_share(*pair)
+        found.add(known[pair])
+    return found
 
 
 def _check(plan: Plan) -> None:
@@ -85,8 +120,9 @@ def _check(plan: Plan) -> None:
     scores.recovery_levels(plan)
     scores.extinction_levels(plan)
     for p, rule in plan.rules.items():
-        if rule.needs_catches and not plan.start.catches[:, p].any():
-            whose = f" for {plan.model.names[p]}" if plan.model.names[p] else ""
+        seen = [[area] for area in rule.unit] if rule.share == "capping" else [list(rule.places(p))]
+        for unit in (unit for unit in seen if rule.needs_catches and not plan.start.catches[:, unit].any()):
+            whose = f" for {' + '.join(plan.areas.names[area] for area in unit)}" if plan.areas.names[p] else ""
             raise InputError(
                 f"the procedure {plan.name!r} needs a catch history{whose}, and "
                 "there is none. Add data.catches, or simulation.history_years with a starting depletion below 1 "
@@ -112,10 +148,13 @@ def make(
     found.warnings += calendar.warnings
     if scenario.change:
         model = case.reference.changed(model, k_factor, msyr_factor)
+    areas, msy_by_sex = _areas(scenario, case), dict[tuple[int, float], Findings]()
     for name, rules in strategies.items():
-        plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor)
+        plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor, areas)
         _check(plan)
-        plans.append((plan, Findings() if scenario.change else _equilibria(case, plan)))
+        own = _msy_by_sex(case, plan, msy_by_sex)
+        own.add(Findings() if scenario.change else _equilibria(case, plan))
+        plans.append((plan, own))
     return found, plans
 
 

@@ -23,7 +23,7 @@ GRID = 11
 HALVINGS = 10
 """How often the grid's step is halved round a hump or dip."""
 _Z = 1.959963984540054
-_LABELS = ("analysis", "population", "procedure", "basis")
+_LABELS = ("area", "analysis", "population", "procedure", "basis")
 
 
 class OutOfBounds(InputError):
@@ -77,6 +77,8 @@ class Tuner:
             raise InputError(f"tune.quantity = {spec.quantity!r} is not in the results at every value tried. {legal}")
         if spec.analysis is None and {row.analysis for row in found} == {"fit", "reference"}:
             found = [row for row in found if row.analysis == "fit"]
+        if spec.area is None:
+            found = [row for row in found if row.area is None]
         for label in _LABELS:
             wanted = getattr(spec, label)
             present = dict.fromkeys(str(getattr(row, label) or "") for row in found)
@@ -135,7 +137,17 @@ class Tuner:
         interval = self._interval(value, error, grid, high - low) if error and not self.whole else {}
         note = f"{spec.quantity} {'rises' if miss_high > miss_low else 'falls'} with it"
         found.rows.append(
-            Row("tune", spec.key, value, reached.population, reached.basis, reached.procedure, note=note, **interval)
+            Row(
+                "tune",
+                spec.key,
+                value,
+                reached.population,
+                reached.basis,
+                reached.procedure,
+                note=note,
+                area=reached.area,
+                **interval,
+            )
         )
         found.add(self._curve(sorted({*grid, *(end for ends in others for end in ends)})))
         return int(value) if self.whole else value, found

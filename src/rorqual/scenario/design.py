@@ -29,6 +29,7 @@ class TuneSpec(Spec):
     population: Name | None = None
     procedure: Name | None = None
     basis: StrictStr | None = None
+    area: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -82,6 +82,11 @@ class Scenario(Spec):
                 f"{limits.POPULATION_REPLICATES:,} populations × replicates; "
                 f"use at most {limits.POPULATION_REPLICATES // populations:,}"
             )
+        if self.areas and len(self.areas.names) * simulation.replicates > limits.POPULATION_REPLICATES:
+            raise ValueError(
+                f"simulation.replicates = {simulation.replicates:,} for {len(self.areas.names)} areas is past the "
+                f"limit of {limits.POPULATION_REPLICATES:,} areas × replicates; lower it"
+            )
         return self
 
     @property
@@ -94,7 +99,8 @@ class Scenario(Spec):
         """About how many numbers its bands and paths add to the results."""
         if self.simulation is None:
             return 0
-        series = len({procedure.name for procedure in self.procedure}) * len(self.model.names)
+        places = len(self.model.names) + (len(self.areas.names) if self.areas else 0)
+        series = len({procedure.name for procedure in self.procedure}) * places
         return series * (self.simulation.years + 1) * (15 + 6 * self.simulation.kept_paths)
 
     def geography(self) -> Areas | None:
@@ -116,18 +122,29 @@ class Scenario(Spec):
 
     def setting(self, functions: dict[str, Any]) -> Setting:
         """What procedures are told of the scenario."""
-        return Setting(self.model.names, self.model.fished, self.model.group, functions)
+        model, areas = self.model, self.geography()
+        if areas is None:
+            return Setting(model.names, model.fished, model.group, functions, has_sexes=model.has_sexes)
+        holds = areas.mixing[:, :, 0] > 0
+        spared = [p for p in range(len(model.names)) if p not in model.fished]
+        fished = [k for k in range(len(areas.names)) if not holds[spared, k].any()]
+        if (holds[list(model.fished)].any(axis=0) & holds[spared].any(axis=0)).any():
+            raise InputError(
+                f"areas.mixing puts {model.names[spared[0]]} in an area with {model.names[model.fished[0]]}, so "
+                "catches and surveys there would count them as one. Give it areas of its own."
+            )
+        return Setting(areas.names, fished, model.group, functions, in_areas=True, has_sexes=model.has_sexes)
 
     def strategies(self, functions: dict[str, Any]) -> dict[str, dict[int, Rule]]:
-        """Each procedure's rules by population. Sections that share a name act together, on different ones."""
+        """Each procedure's rules by population or area. Sections that share a name act together, on different ones."""
         setting = self.setting(functions)
         found: dict[str, dict[int, Rule]] = {}
         for place, procedure in enumerate(self.procedure):
             with located(f"procedure[{place}]"):
-                rules, earlier = procedure.rules(setting), found.setdefault(procedure.name, {})
-                if rules.keys() & earlier.keys():
-                    raise InputError(
-                        f"name = {procedure.name!r} is used twice for one population. Give each its own name."
-                    )
+                rules, earlier = procedure.placed_rules(setting), found.setdefault(procedure.name, {})
+                managed = {place for p, rule in earlier.items() for place in rule.places(p)}
+                if any(managed.intersection(rule.places(p)) for p, rule in rules.items()):
+                    what = "area" if self.areas else "population"
+                    raise InputError(f"name = {procedure.name!r} is used twice for one {what}. Give each its own name.")
                 earlier |= rules
         return found

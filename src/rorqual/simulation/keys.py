@@ -25,7 +25,7 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
-from rorqual.models.interface import Component
+from rorqual.models.interface import Seen
 
 Factor = Annotated[Number, between(0.001, 1000)]
 Count = Annotated[Whole, between(0, math.inf)]
@@ -67,7 +67,7 @@ class SurveySpec(Spec):
     reported_cv: Cv | None = None
     bias: Factor = 1.0
     bias_of: Literal["mean", "median"] | None = None
-    component: Component = "1+"
+    component: Seen = "1+"
     first_year: Year = -1
     lag: Annotated[Whole, between(0, 100)] = 1
     model: Literal["lognormal", "iwc"] = "lognormal"

@@ -6,7 +6,9 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import RuleError
 from rorqual.core.lognormal import log_sd, mean_one
 from rorqual.kernels.streams import Streams
+from rorqual.models.areas import Areas, Hunt
 from rorqual.models.interface import Batch, Model
+from rorqual.procedures import units
 from rorqual.simulation.keys import RemovalsSpec
 from rorqual.simulation.monitoring import Monitoring
 from rorqual.simulation.plan import Plan
@@ -34,20 +36,39 @@ def _implementation_error(spec: RemovalsSpec, deviates: Floats) -> Floats:
 
 
 class _Protection:
-    """Withholds removals in each replicate until the depletion has once passed its rule's `start_above`."""
+    """Withholds removals in each replicate until the depletion has once passed its rule's `start_above`.
 
-    def __init__(self, plan: Plan, count: int) -> None:
-        populations = len(plan.model.names)
-        self.levels = np.zeros((populations, 1))
-        self.protected: Flags = np.zeros((populations, count), dtype=bool)
-        for p, rule in plan.rules.items():
+    The depletion of an area or a unit is the number there over the number that would be there at K.
+    """
+
+    def __init__(self, plan: Plan, areas: Areas, count: int) -> None:
+        self.areas, self.units = areas, [list(rule.unit) for rule in plan.rules.values() if rule.unit]
+        self.levels = np.zeros((len(areas.names), 1))
+        self.protected: Flags = np.zeros((len(areas.names), count), dtype=bool)
+        for p, rule in plan.rule_in.items():
             if rule.start_above is not None:
                 self.levels[p], self.protected[p] = rule.start_above, True
 
     def withhold(self, limits: Floats, abundance: Floats, K: Floats) -> None:
         """Set one year's limits to 0 where the population is still protected."""
-        self.protected &= abundance <= self.levels * K
+        self.protected &= self._by_unit(abundance) <= self.levels * self._by_unit(K)
         limits[self.protected] = 0
+
+    def _by_unit(self, numbers: Floats) -> Floats:
+        """For each area, the animals in its unit."""
+        present = self.areas.present(numbers) if self.areas.stated else numbers.copy()
+        for unit in self.units:
+            present[unit] = sum(present[unit])
+        return present
+
+
+def _sexes_of_catch(plan: Plan) -> Floats:
+    """(area, sex, 1): how each area's removals fall along the sex axis of a `Hunt`."""
+    shares = np.zeros((len(plan.areas.names), 3, 1))
+    for area, rule in plan.rule_in.items():
+        female = rule.female_share
+        shares[area, :, 0] = (1, 0, 0) if female is None else (0, female, 1 - female)
+    return shares if plan.by_sex else shares[:, :1]
 
 
 class Loop:
@@ -64,12 +85,17 @@ class Loop:
         state, past = _starting_state(plan, self.model, draws, self.streams)
         self.batch = Batch(state, self.streams, plan.survey.component)
 
-        populations = len(self.model.names)
-        self.truth = Trajectories(plan.simulation.years, populations, count)
+        self.areas = plan.areas.select(draws)
+        areas, rule_in = len(self.areas.names), plan.rule_in
+        self.truth = Trajectories(
+            plan.simulation.years, len(self.model.names), count, areas if self.areas.stated else None
+        )
         self.truth.abundance[0], self.truth.surveyed[0] = self.model.observe(self.batch)
-        self.monitoring = Monitoring(plan, self.truth, past, draws, self.streams, first)
-        self._protection = _Protection(plan, count)
-        self._by_rate = np.array([p in plan.rules and plan.rules[p].by_rate for p in range(populations)])
+        self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
+        self._protection = _Protection(plan, self.areas, count)
+        self._by_rate = np.array([p in rule_in and rule_in[p].by_rate for p in range(areas)])
+        self._managed = list(rule_in)
+        self._sexes = _sexes_of_catch(plan) if self.areas.stated or plan.by_sex else None
 
     def run(self) -> "Loop":
         """Simulate every year. The model advances over all the years to the next decision in one call."""
@@ -78,9 +104,9 @@ class Loop:
         next_decision = dict.fromkeys(plan.rules, 0)
         year = 0
         while year < years:
-            for p in plan.rules:
-                has_new_survey = self.monitoring.make_surveys(p, year)
-                if has_new_survey or year >= next_decision[p]:
+            for p, rule in plan.rules.items():
+                has_new_survey = [self.monitoring.make_surveys(area, year) for area in rule.places(p)]
+                if any(has_new_survey) or year >= next_decision[p]:
                     next_decision[p] = year + self._decide(p, year)
             stop = min(years, self.monitoring.next_arrival(), *next_decision.values())
             if self._protection.protected.any():
@@ -89,23 +115,28 @@ class Loop:
             self._advance(year, stop)
             self.monitoring.report_catches(year, stop)
             year = stop
-        for p in plan.rules:  # surveys that come too late for any limit are still shown with the paths
+        for p in self._managed:  # surveys that come too late for any limit are still shown with the paths
             self.monitoring.make_surveys(p, years + plan.survey.lag)
         np.divide(truth.abundance, np.where(K > 0, K, np.inf), out=truth.depletion)
         return self
 
     def _decide(self, p: int, year: int) -> int:
-        """Ask a population's rule for its limits. Returns the number of years that they cover."""
-        record = self.monitoring.record(p, year)
-        limits = self.plan.rules[p].decide(record)[: record.years_left]
+        """Ask a rule for the limits of its areas. Returns the number of years that they cover."""
+        rule = self.plan.rules[p]
+        records = [self.monitoring.record(area, year) for area in rule.places(p)]
+        decided = [limits[: records[0].years_left] for limits in units.decide(rule, records)]
+        for area, limits in zip(rule.places(p), decided, strict=True):
+            self._check_limits(limits, records[0].year)
+            self.truth.limits[year : year + len(limits), area] = limits
+        return len(decided[0])
+
+    def _check_limits(self, limits: Floats, year: int) -> None:
         if not (limits.min() >= 0 and limits.max() < np.inf):  # NaN fails this too
             ahead, i = np.argwhere(~np.isfinite(limits) | (limits < 0))[0]
             raise RuleError(
-                f"The procedure {self.plan.name!r} gave a limit of {limits[ahead, i]} in year {record.year + ahead}, "
+                f"The procedure {self.plan.name!r} gave a limit of {limits[ahead, i]} in year {year + ahead}, "
                 f"replicate {self.first + i}."
             )
-        self.truth.limits[year : year + len(limits), p] = limits
-        return len(limits)
 
     def _advance(self, year: int, stop: int) -> None:
         """Step the model from `year` to `stop`, asking of it the limits times their bias and error."""
@@ -113,7 +144,15 @@ class Loop:
         # Always the same rows, which stay in the processor's cache.
         request = np.multiply(truth.limits[year:stop], spec.bias, out=truth.requested[: stop - year])
         if spec.cv:
-            for p in self.plan.rules:
+            for p in self._managed:
                 request[:, p] *= _implementation_error(spec, self.streams.normal(f"removals {p}", stop - year))
-        self.model.advance(self.batch, request, self._by_rate, truth.span(year, stop))
+        if self._sexes is None:
+            self.model.advance(self.batch, request, self._by_rate, truth.span(year, stop))
+        else:
+            hunt = Hunt.of(self.areas.mixing, request[:, :, None] * self._sexes, self._by_rate)
+            self.model.advance_in_areas(self.batch, hunt, truth.span(year, stop))
+            for kept, outcome in zip(truth.by_area, (hunt.taken, hunt.unmet, hunt.females), strict=True):
+                kept[year:stop] = outcome
+            if self.areas.stated:
+                truth.unmet[year:stop] = self.areas.among_populations(hunt.unmet, self.model.capacity)
         self.batch.year = stop

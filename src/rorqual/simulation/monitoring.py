@@ -4,6 +4,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.streams import Streams
+from rorqual.models.areas import Areas
 from rorqual.models.interface import Batch
 from rorqual.procedures.interface import Record
 from rorqual.simulation.plan import Plan
@@ -12,27 +13,31 @@ from rorqual.simulation.trajectories import Trajectories
 
 
 class Monitoring:
-    """All that procedures can know of a block of replicates. A population under a constant rule is not monitored.
+    """All that procedures can know of a block of replicates. An area under a constant rule is not monitored.
 
     `past` is what surveys would have seen before year 0, as (year, population, replicate).
+    Everything else is by area, and without `[areas]` each population has its own.
     """
 
     def __init__(
-        self, plan: Plan, truth: Trajectories, past: Floats, draws: Ints, streams: Streams, first: int
+        self, plan: Plan, truth: Trajectories, past: Floats, areas: Areas, draws: Ints, streams: Streams, first: int
     ) -> None:
         self.plan, self.truth, self.past, self.streams = plan, truth, past, streams
-        self.first, self.count = first, len(draws)
+        self.areas, self.first, self.count = areas, first, len(draws)
         self.warnings: set[str] = set()
         """What the procedures have to say."""
         start, survey, years = plan.start, plan.survey, plan.simulation.years
-        monitored = [p for p, rule in plan.rules.items() if rule.constant is None]
+        monitored = [p for p, rule in plan.rule_in.items() if rule.constant is None]
         planned = range(survey.first_year, years, survey.interval)
         self.surveys = {p: SurveyLog(planned, start.surveys.get(p), start.year, self.count) for p in monitored}
 
         self._history_years = len(start.catches)
         self._reported = {p: np.zeros((self._history_years + years, self.count)) for p in monitored}
         for p, reported in self._reported.items():
-            reported[: self._history_years] = start.catches[:, p, None] * plan.removals.history_reported
+            reported[: self._history_years] = start.catches[:, p].sum(axis=1)[:, None] * plan.removals.history_reported
+        self._females = {p: np.zeros_like(self._reported[p]) for p, rule in plan.rule_in.items() if rule.sex_ratio}
+        for p, females in self._females.items():
+            females[: self._history_years] = start.females[:, p, None] * plan.removals.history_reported
         if monitored and survey.model == "iwc":
             _, surveyed = plan.model.observe(Batch(plan.model.unexploited, component=survey.component))
             self._unexploited = surveyed[:, draws]
@@ -46,7 +51,8 @@ class Monitoring:
         for place in fresh:
             present = self._present(p, log.years[place])
             if spec.model == "iwc":
-                log.enter(place, iwc_survey(spec, present, self._unexploited[p], self.streams, f"survey {p}"))
+                unexploited = self.areas.within(p, self._unexploited)
+                log.enter(place, iwc_survey(spec, present, unexploited, self.streams, f"survey {p}"))
             else:
                 log.enter(place, lognormal_survey(spec, present, self.streams, f"survey {p}"))
         return len(fresh) > 0
@@ -54,22 +60,23 @@ class Monitoring:
     def _present(self, p: int, year: int) -> Floats:
         """The true number that a survey could see. Before the history, it is that of the history's first year."""
         if year >= 0 or not len(self.past):
-            return np.asarray(self.truth.surveyed[max(year, 0), p])
-        return np.asarray(self.past[max(year, -len(self.past)), p])
+            return self.areas.within(p, self.truth.surveyed[max(year, 0)])
+        return self.areas.within(p, self.past[max(year, -len(self.past))])
 
     def next_arrival(self) -> int:
-        """The year in which the next survey of any population can be used, or else the end of the run."""
+        """The year in which the next survey of any area can be used, or else the end of the run."""
         arrivals = (log.next_arrival(self.plan.survey.lag) for log in self.surveys.values())
         return min((year for year in arrivals if year is not None), default=self.plan.simulation.years)
 
     def report_catches(self, year: int, stop: int) -> None:
         """Put on record the reported share of what was taken from `year` up to `stop`."""
-        for p, reported in self._reported.items():
-            managed = reported[self._history_years :]
-            managed[year:stop] = self.truth.taken[year:stop, p] * self.plan.removals.reported
+        for records, true in ((self._reported, self.truth.by_area.taken), (self._females, self.truth.by_area.females)):
+            for p, reported in records.items():
+                managed = reported[self._history_years :]
+                managed[year:stop] = true[year:stop, p] * self.plan.removals.reported
 
     def record(self, p: int, year: int) -> Record:
-        """What a population's rule is shown at the start of `year`."""
+        """What is known of an area at the start of `year`."""
         if p in self.surveys:
             log, catches = self.surveys[p], self._reported[p][: self._history_years + year]
         else:
@@ -78,7 +85,7 @@ class Monitoring:
         return Record(
             year=plan.start.year + year,
             years_left=plan.simulation.years - year,
-            population=plan.model.names[p],
+            population=self.areas.names[p],
             first_replicate=self.first,
             catches=catches,
             survey_years=plan.start.year + log.years[usable],
@@ -87,4 +94,5 @@ class Monitoring:
             zero_scales=log.zero_scales[usable],
             last_limit=self.truth.limits[year - 1, p].copy() if year else None,
             warnings=self.warnings,
+            females=self._females[p][: len(catches)] if p in self._females else None,
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rorqual.core.arrays import Floats
+from rorqual.models.areas import Areas
 from rorqual.models.interface import Model
 from rorqual.procedures.interface import Rule
 from rorqual.simulation.keys import RemovalsSpec, SimulationSpec, SurveySpec
@@ -17,7 +18,7 @@ class Plan:
     start: Start
     name: str
     rules: dict[int, Rule]
-    """By population."""
+    """By area."""
     simulation: SimulationSpec
     survey: SurveySpec
     removals: RemovalsSpec
@@ -25,3 +26,20 @@ class Plan:
     """The factor on K in each year from 0 to the last."""
     msyr_factor: Floats
     """The same for MSYR."""
+    areas: Areas
+    """Without `[areas]`, each population has one of its own."""
+
+    @property
+    def rule_in(self) -> dict[int, Rule]:
+        """The rule that covers each managed area."""
+        return {area: rule for first, rule in self.rules.items() for area in rule.places(first)}
+
+    @property
+    def by_sex(self) -> bool:
+        """Whether any catch is set or reported by sex."""
+        return any(rule.female_share is not None or rule.sex_ratio for rule in self.rules.values())
+
+    @property
+    def series(self) -> int:
+        """How many populations and stated areas have yearly numbers."""
+        return len(self.model.names) + self.areas.stated * len(self.areas.names)

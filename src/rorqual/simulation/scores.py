@@ -11,6 +11,7 @@ from rorqual.core.errors import InputError, RorqualError
 from rorqual.core.spec import per_population
 from rorqual.kernels.jit import kernel
 from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
+from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.plan import Plan
 
@@ -57,12 +58,14 @@ class Block:
 
     scores: Scores
     banded: dict[str, Floats]
-    """(year, population, replicate), for the replicates that count towards the bands."""
+    """(year, population, replicate), for the replicates that count towards the bands. `area_` names are by area."""
     paths: dict[str, Floats]
     """The same, for the replicates that are stored."""
     survey_years: Ints
     warnings: set[str]
     has_yield: bool
+    by_area: AreaScores | None
+    """None without `[areas]`."""
 
 
 @kernel
@@ -174,15 +177,17 @@ def _stored_paths(loop: Loop, depletion: Floats) -> tuple[dict[str, Floats], Int
     """The paths of the replicates that are stored, and the years of their simulated surveys."""
     truth, logs = loop.truth, loop.monitoring.surveys
     kept = slice(max(0, loop.plan.simulation.kept_paths - loop.first))
-    yearly = {"abundance": truth.abundance, "depletion": depletion, "catch": truth.taken, "limit": truth.limits}
+    yearly = {"abundance": truth.abundance, "depletion": depletion, "catch": truth.taken}
+    prefix = "area_" if loop.areas.stated else ""
+    yearly |= {f"{prefix}limit": truth.limits, f"{prefix}catch": truth.by_area.taken}
     paths = {name: values[..., kept].copy() for name, values in yearly.items()}
     paths["asked"] = paths["catch"] + truth.unmet[..., kept]
     survey_years = np.unique([year for log in logs.values() for year in log.years[log.simulated]]).astype(int)
-    paths["estimate"] = np.full((len(survey_years), *paths["catch"].shape[1:]), np.nan)
+    estimates = np.full((len(survey_years), *paths[f"{prefix}limit"].shape[1:]), np.nan)
     for p, log in logs.items():
         surveyed = np.isin(survey_years, log.years[log.simulated])
-        paths["estimate"][surveyed, p] = log.estimates[log.simulated, kept]
-    return paths, survey_years
+        estimates[surveyed, p] = log.estimates[log.simulated, kept]
+    return paths | {f"{prefix}estimate": estimates}, survey_years
 
 
 def _banded_paths(loop: Loop, depletion: Floats) -> dict[str, Floats]:
@@ -191,10 +196,12 @@ def _banded_paths(loop: Loop, depletion: Floats) -> dict[str, Floats]:
     banded = {"abundance": loop.truth.abundance, "depletion": depletion, "catch": loop.truth.taken}
     if plan.model.capacity.shape[1] == 1 and not plan.simulation.relative_to_unexploited:
         del banded["abundance"]  # with one K, its bands follow from depletion's
-    years, populations, count = depletion.shape
-    in_all_blocks = max(200, BAND_CELLS // (years * populations))
+    if plan.areas.stated:
+        banded["area_catch"] = loop.truth.by_area.taken
+    years, _, count = depletion.shape
+    in_all_blocks = max(200, BAND_CELLS // (years * plan.series))
     wanted = max(0, in_all_blocks - loop.first)
-    if wanted >= count:
+    if wanted >= count and not plan.areas.stated:
         return banded
     return {name: values[..., :wanted].copy() for name, values in banded.items()}
 
@@ -210,4 +217,6 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     scores = _scores(loop, depletion, continuing_catch)
     paths, survey_years = _stored_paths(loop, depletion)
     banded = _banded_paths(loop, depletion)
-    return Block(scores, banded, paths, survey_years, loop.monitoring.warnings, has_yield=continuing_catch is not None)
+    by_area = AreaScores.of(loop.truth.by_area, NEVER) if plan.areas.stated else None
+    warnings = loop.monitoring.warnings | loop.batch.warnings
+    return Block(scores, banded, paths, survey_years, warnings, continuing_catch is not None, by_area)

@@ -11,7 +11,8 @@ from rorqual.core.data import Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import figure
 from rorqual.kernels.streams import Streams
-from rorqual.models.interface import Batch, Component, Model, Span
+from rorqual.models.areas import EITHER, FEMALE, Areas, Hunt
+from rorqual.models.interface import Batch, Model, Seen, Span
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,15 @@ class Start:
     past: Floats
     """(year, population, draw): what surveys would have seen in the years just before. It may be empty."""
     catches: Floats
-    """(year, population): the true catches of the years just before."""
+    """(year, area, sex): the true catches of the years just before, with the sexes as in a `Hunt`."""
     year: int = 0
     surveys: dict[int, Series] = field(default_factory=dict)
-    """Real estimates, by population."""
+    """Real estimates, by area."""
+
+    @property
+    def females(self) -> Floats:
+        """(year, area): the females among the catches. Those without a sex count half."""
+        return np.asarray(self.catches[:, :, EITHER] / 2 + self.catches[:, :, FEMALE : FEMALE + 1].sum(axis=2))
 
     @property
     def draws(self) -> int:
@@ -41,20 +47,30 @@ class Start:
         return (uniform * self.draws).astype(np.int64)
 
 
-def through(model: Model, catches: Floats, component: Component, first_year: int, source: str) -> Start:
-    """Take the unexploited model through `catches` (year, population), without chance."""
-    state = model.unexploited.copy()
-    before = model.observe(Batch(state, component=component))[1].copy()
-    span = model.dated(first_year).project(
-        state, catches[:, :, None], np.zeros(len(model.names), dtype=bool), component
-    )
-    if (short := np.argwhere(span.unmet[:, :, 0] > 1e-9 * catches)).size:
-        year, p = short[0]
+def through(
+    model: Model, catches: Floats, component: Seen, first_year: int, source: str, areas: Areas | None = None
+) -> Start:
+    """Take the unexploited model through `catches` (year, area, sex), without chance."""
+    batch = Batch(model.unexploited.copy(), component=component)
+    before = model.observe(batch)[1].copy()
+    model, asked = model.dated(first_year), catches.sum(axis=2)
+    by_number = np.zeros(asked.shape[1], dtype=bool)
+    if areas or catches[:, :, FEMALE:].any():
+        span = Span(*np.empty((4, len(catches), len(model.names), 1)))
+        hunt = Hunt.of((areas or Areas.apart(model.names)).mixing, catches[..., None], by_number)
+        model.advance_in_areas(batch, hunt, span)
+        taken, unmet = hunt.taken, hunt.unmet
+    else:
+        span = model.project(batch.state, asked[:, :, None], by_number, component)
+        taken, unmet = span.taken, span.unmet
+    if (short := np.argwhere(unmet[:, :, 0] > 1e-9 * asked)).size:
+        year, k = short[0]
+        where = f" in {areas.names[k]}" if areas else ""
         raise InputError(
-            f"{source}: the catch of {figure(catches[year, p], 6)} in year {first_year + year} cannot be taken, "
-            f"because only {figure(span.taken[year, p, 0])} are left. Check the catches, or raise K."
+            f"{source}: the catch of {figure(asked[year, k], 6)}{where} in year {first_year + year} cannot be taken, "
+            f"because only {figure(taken[year, k, 0])} are left. Check the catches, or raise K."
         )
-    return Start(state, np.concatenate([before[None], span.surveyed[:-1]]), catches, first_year + len(catches))
+    return Start(batch.state, np.concatenate([before[None], span.surveyed[:-1]]), catches, first_year + len(catches))
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.findings import Findings, Row, figure, percent
+from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.monte_carlo import INDEPENDENT, Sample, Z, with_calibration_error
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.scores import NEVER, Block, Scores, extinction_levels, recovery_levels
@@ -59,7 +61,7 @@ def _aav(scores: Scores, population: str, sample: Sample) -> Row | None:
     return Row("simulation", "aav", aav, population, se=se)
 
 
-def _shortfall_warning(plan: Plan, who: str, scores: Scores) -> str:
+def _shortfall_warning(plan: Plan, who: str, scores: Scores | AreaScores) -> str:
     short, unmet = scores.shortfall_year < NEVER, scores.unmet_catch.sum()
     share = unmet / (unmet + scores.total_catch.sum())
     return (
@@ -110,7 +112,7 @@ def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sam
     found = Findings(statistics(name, scores, has_yield, has_recovery_goal(plan, p), sample))
     if not any(row.quantity == "aav" for row in found.rows):
         found.warnings.append(f"AAV is left out for {who}, because only the last year has a catch.")
-    if (scores.shortfall_year < NEVER).any():
+    if (scores.shortfall_year < NEVER).any() and not plan.areas.stated:  # or the areas' own warnings say so
         found.warnings.append(_shortfall_warning(plan, who, scores))
     if not plan.model.capacity[p].all():
         found.warnings.append(f"There are no {who} at the start, so their depletion is given as 0.")
@@ -120,6 +122,40 @@ def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sam
             "If K is not in animals, set simulation.extinction_level."
         )
     return found
+
+
+def _area(plan: Plan, name: str, scores: AreaScores, sample: Sample = INDEPENDENT) -> Findings:
+    """The rows and warnings of one area, from its own scores."""
+    found, short = Findings(), scores.shortfall_year < NEVER
+    rows = [
+        distribution("simulation", "total_catch", scores.total_catch, "", sample),
+        _probability("shortfall_probability", short, "", sample),
+    ]
+    if short.any():
+        rows.append(distribution("simulation", "unmet_catch", scores.unmet_catch, "", sample))
+        found.warnings.append(_shortfall_warning(plan, f"the area {name}", scores))
+    found.rows = [replace(row, population=None, area=name) for row in rows]
+    return found
+
+
+def _areas(plan: Plan, blocks: list[Block], neighbours: list[list[Block]], sample: Sample) -> Findings:
+    """The catches of every area."""
+    found = Findings()
+    scores, *moved = (np.concatenate([np.array(b.by_area) for b in run], axis=-1) for run in (blocks, *neighbours))
+    for k, name in enumerate(plan.areas.names):
+        own = _area(plan, name, AreaScores(*scores[:, k]), sample)
+        if moved:
+            before = _area(plan, name, AreaScores(*scores[:, k, : moved[0].shape[-1]])).rows
+            after = [_area(plan, name, AreaScores(*each[:, k])).rows for each in moved]
+            own.rows = with_calibration_error(own.rows, before, after)
+        found.add(own)
+    found.label("area", list(plan.areas.names))
+    return found
+
+
+def _place_of(array: str) -> str:
+    """The dimension along which a yearly array runs."""
+    return "area" if array.startswith("area_") else "population"
 
 
 def _every_year(values: Floats, years: int) -> Floats:
@@ -143,7 +179,7 @@ def _bands(plan: Plan, blocks: list[Block]) -> Findings:
     if "abundance" not in bands:
         bands["abundance"] = bands["depletion"] * plan.k_factor[:, None, None] * plan.model.capacity[:, :1]
     for name, values in bands.items():
-        found.arrays[name] = (("population", "quantile", "year"), values.transpose(1, 2, 0))
+        found.arrays[name] = ((_place_of(name), "quantile", "year"), values.transpose(1, 2, 0))
     found.label("quantile", QUANTILES)
     found.label("year", plan.start.year + np.arange(years + 1))
     return found
@@ -154,11 +190,11 @@ def _paths(plan: Plan, blocks: list[Block]) -> Findings:
     found = Findings()
     for name in blocks[0].paths:
         values = np.concatenate([block.paths[name] for block in blocks], axis=-1)
-        if name != "estimate":
+        if not name.endswith("estimate"):
             values = _every_year(values, plan.simulation.years)
-            found.arrays[f"{name}_path"] = (("population", "replicate", "year"), values.transpose(1, 2, 0))
+            found.arrays[f"{name}_path"] = ((_place_of(name), "replicate", "year"), values.transpose(1, 2, 0))
         elif len(values):
-            found.arrays["estimate_path"] = (("population", "replicate", "survey_year"), values.transpose(1, 2, 0))
+            found.arrays[f"{name}_path"] = ((_place_of(name), "replicate", "survey_year"), values.transpose(1, 2, 0))
             found.label("survey_year", plan.start.year + blocks[0].survey_years)
     return found
 
@@ -170,7 +206,8 @@ def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable
     """
     parts, found = list(blocks), Findings()
     scores = Scores.joined(block.scores for block in parts)
-    moved = [Scores.joined(block.scores for block in each) for each in neighbours]
+    repeats = [[replace(block, banded={}, paths={}) for block in each] for each in neighbours]
+    moved = [Scores.joined(block.scores for block in each) for each in repeats]
     has_yield, sample = parts[0].has_yield, Sample.of(plan)
     for p in range(len(plan.model.names)):
         own = _population(plan, p, scores.of_population(p), has_yield, sample)
@@ -180,6 +217,8 @@ def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable
             after = [_population(plan, p, each.of_population(p), has_yield).rows for each in moved]
             own.rows = with_calibration_error(own.rows, before, after)
         found.add(own)
+    if plan.areas.stated:
+        found.add(_areas(plan, parts, repeats, sample))
     found.warnings += sorted({warning for block in parts for warning in block.warnings})
     found.add(_bands(plan, parts))
     if plan.simulation.kept_paths:

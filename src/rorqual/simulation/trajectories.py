@@ -1,10 +1,23 @@
 """The true course of a block of replicates, year by year."""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from rorqual.core.arrays import Floats
 from rorqual.kernels.lane_math import aligned
 from rorqual.kernels.lanes import WIDTH
 from rorqual.models.interface import Span
+
+
+class AreaCatches(NamedTuple):
+    """Arrays of (year, area, replicate)."""
+
+    taken: Floats
+    unmet: Floats
+    females: Floats
+    """Filled in only where the catch goes by area or by sex."""
 
 
 class Trajectories:
@@ -12,9 +25,10 @@ class Trajectories:
 
     `abundance`, `surveyed` (what a survey can see) and `depletion` are at the start of years 0 to `years`.
     `limits`, `taken` and `unmet` are during each year. `requested` is working space for the model's next steps.
+    Those two and `by_area` are by area, if `areas` gives the number of any that are stated.
     """
 
-    def __init__(self, years: int, populations: int, count: int) -> None:
+    def __init__(self, years: int, populations: int, count: int, areas: int | None = None) -> None:
         # One allocation, which the allocator reuses for the next block. Several are returned to the system each
         # time, and mapping them again takes as long as the arithmetic.
         shape = (7, years + 1, populations, count)
@@ -22,6 +36,11 @@ class Trajectories:
         memory = aligned(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
         self.abundance, self.surveyed, self.depletion, *yearly = memory
         self.taken, self.unmet, self.limits, self.requested = (values[:years] for values in yearly)
+        if areas is None:
+            self.by_area = AreaCatches(self.taken, self.unmet, np.empty(self.taken.shape))
+        else:
+            self.limits, self.requested, *catches = np.empty((5, years, areas, count))
+            self.by_area = AreaCatches(*catches)
         self.limits[:] = 0
 
     def span(self, year: int, stop: int) -> Span:

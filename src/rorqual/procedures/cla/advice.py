@@ -1,6 +1,6 @@
 """The CLA's catch limit for one real stock."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,13 +10,10 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import Catches, Series, zero_padding
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
-from rorqual.core.spec import TABLE, TEXT, Flag, Fraction, Name, Year, by_form
+from rorqual.core.spec import Flag, Name, Year
 from rorqual.procedures.cla.quantile import EXACT, Accuracy, nominal_limits
 from rorqual.procedures.cla.rule import UNRESOLVED, ClaSettings
-
-Share = Annotated[
-    Annotated[Literal["abundance", "capping"], TEXT] | Annotated[dict[str, Fraction], TABLE], by_form(TEXT, TABLE)
-]
+from rorqual.procedures.interface import Share, check_unit
 
 
 class ClaInputs(ClaSettings):
@@ -29,16 +26,7 @@ class ClaInputs(ClaSettings):
 
     @model_validator(mode="after")
     def _check_areas(self) -> Self:
-        areas = self.areas or []
-        if len({area.casefold() for area in areas}) < len(areas):
-            raise ValueError("areas has the same area twice")
-        if self.share is not None and not areas:
-            raise ValueError("share divides the limit of one unit, so it needs areas")
-        if isinstance(self.share, dict):
-            if stray := [area for area in self.share if area not in areas]:
-                raise ValueError(f"share names {stray[0]!r}, which is not among the areas {', '.join(areas)}")
-            if abs((total := sum(self.share.values())) - 1) > 1e-6:
-                raise ValueError(f"the shares sum to {total:.7g}, but must sum to 1")
+        check_unit(self.areas or [], self.share)
         return self
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.core.errors import choices
-from rorqual.core.spec import Number, OpenFraction, Rate, Spec, Whole, YearsOrNone, between
+from rorqual.core.errors import InputError, choices
+from rorqual.core.spec import Flag, Number, OpenFraction, Rate, Spec, Whole, YearsOrNone, between
 from rorqual.procedures.cla.quantile import IN_LOOP, nominal_limits
 from rorqual.procedures.interface import NO_SURVEY, ProcedureSpec, Record, Rule, Setting
 
@@ -54,10 +54,15 @@ class ClaSettings(Spec):
 class Cla(ClaSettings, ProcedureSpec):
     """`kind = "cla"`: a new limit after each block, or sooner when a survey arrives."""
 
+    sex_ratio: Flag | None = None
+
     def rules(self, setting: Setting) -> dict[int, Rule]:
-        return dict.fromkeys(
-            self.targets(setting), Rule(self._decide, needs_catches=True, reads_catches=True, costly=True)
-        )
+        if self.sex_ratio and not setting.has_sexes:
+            raise InputError(
+                "sex_ratio needs a model with two sexes. Remove it, or add male = {} to an age-structured [model]."
+            )
+        rule = Rule(self._decide, needs_catches=True, reads_catches=True, costly=True, sex_ratio=bool(self.sex_ratio))
+        return dict.fromkeys(self.targets(setting), rule)
 
     def idle_keys(self, setting: Setting) -> dict[str, str]:
         stated = "phase_out_after" in self.model_fields_set

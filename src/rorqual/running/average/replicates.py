@@ -19,7 +19,11 @@ _BANDED = ("abundance", "depletion", "catch")
 
 def replicates_of(plan: Plan, blocks: list[Block], calibrated: bool) -> Findings:
     """What pooling needs of one procedure in one trial. Each array's name starts with the procedure's."""
-    yearly = {name: np.concatenate([block.banded[name] for block in blocks], axis=-1) for name in blocks[0].banded}
+    yearly = {
+        name: np.concatenate([block.banded[name] for block in blocks], axis=-1)
+        for name in _BANDED
+        if name in blocks[0].banded
+    }
     if "abundance" not in yearly:
         yearly["abundance"] = yearly["depletion"] * plan.k_factor[:, None, None] * plan.model.capacity[:, :1]
     sample, populations = Sample.of(plan), range(len(plan.model.names))

@@ -1,0 +1,24 @@
+"""The statistics of the catch in each area."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rorqual.core.arrays import Floats
+from rorqual.simulation.trajectories import AreaCatches
+
+
+class AreaScores(NamedTuple):
+    """Each replicate's statistics, as arrays of (area, replicate)."""
+
+    total_catch: Floats
+    unmet_catch: Floats
+    shortfall_year: Floats
+    """The first year in which not all could be taken."""
+
+    @classmethod
+    def of(cls, catches: AreaCatches, never: float) -> "AreaScores":
+        """From the years of a block. The sums run in order, so that their rounding does not vary with its size."""
+        short = catches.unmet > 1e-9 * catches.taken
+        first = np.where(short.any(axis=0), short.argmax(axis=0), never)
+        return cls(np.asarray(sum(catches.taken)), np.asarray(sum(catches.unmet)), first)
