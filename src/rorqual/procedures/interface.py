@@ -31,7 +31,7 @@ def check_unit(areas: Sequence[str], share: str | dict[str, float] | None) -> No
 
 @dataclass(frozen=True)
 class Record:
-    """All that is known of one population, area or management unit when a limit is set. Replicates are on the last axis.
+    """All that is known of one population, area or unit when a limit is set. Replicates are on the last axis.
 
     It holds nothing of the true state.
     """

@@ -1,0 +1,52 @@
+"""The catch in each area, in words."""
+
+from typing import Any
+
+from rorqual.core.findings import figure, percent
+from rorqual.report import trials
+from rorqual.results.summary import Results
+from rorqual.simulation.keys import SimulationSpec
+
+Row = dict[str, Any]
+_MOST_AREAS = 8
+
+
+def _yearly(results: Results, catches: list[Row]) -> str:
+    """An area's median total over the number of years: one number, or the range over trials."""
+    default = SimulationSpec.model_fields["years"].default
+    means = [
+        row["value"] / (trials.setting(results, row.get("trial", {}), "simulation.years") or default) for row in catches
+    ]
+    return " to ".join(dict.fromkeys((figure(min(means)), figure(max(means)))))
+
+
+def sentences(results: Results) -> list[str]:
+    """For each procedure that removes anything, where it does, and where the animals run out."""
+    by_procedure: dict[str, dict[str, list[Row]]] = {}
+    for row in results.select(analysis="simulation"):
+        if "area" in row:
+            by_procedure.setdefault(row["procedure"], {}).setdefault(row["area"], []).append(row)
+    found = []
+    for procedure, areas in by_procedure.items():
+        catches, short, several_trials = [], [], False
+        for area, rows in areas.items():
+            totals = [row for row in rows if row["quantity"] == "total_catch"]
+            several_trials |= len(totals) > 1
+            if any(row["high"] for row in totals):
+                catches.append(f"{_yearly(results, totals)} a year in {area}")
+            if risk := max(row["value"] for row in rows if row["quantity"] == "shortfall_probability"):
+                short.append(f"{area} in {'up to ' * (len(totals) > 1)}{percent(risk)} of replicates")
+        parts = []
+        if catches:
+            parts.append(f"removals average {_listed(catches)}" + ", over the trials" * several_trials)
+        if short:
+            parts.append(f"there are too few animals to supply what was asked of {_listed(short)}")
+        if parts:
+            found.append(f"Under “{procedure}”, {'; '.join(parts)}.")
+    return found
+
+
+def _listed(items: list[str]) -> str:
+    if len(items) > _MOST_AREAS:
+        items = [*items[:_MOST_AREAS], f"{len(items) - _MOST_AREAS} more areas that are in the tables"]
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
