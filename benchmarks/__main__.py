@@ -27,6 +27,7 @@ BENCHMARKS = {
         scale.cluster,
         scale.memory,
         scale.growth,
+        stocks.growth_in_areas,
     )
 }
 

@@ -61,6 +61,6 @@ def plan_of(scenario, **overrides):
     """The plan of a scenario's first procedure. A text is the name of an example."""
     written = source.load(rorqual.example(scenario) if isinstance(scenario, str) else scenario, overrides).written
     trial = Study.parse(written).trial({})
-    _, planned = plans.make(trial.scenario, trial.scenario.strategies({}), prepare(trial, Data(), False), Data())
+    _, planned = plans.make(trial.scenario, trial.scenario.strategies({}), prepare(trial, Data(), False, False), Data())
     plan, _ = planned[0]
     return plan

@@ -1,7 +1,11 @@
-"""The kernel with sexes, stocks and areas beside its NumPy twin."""
+"""The kernel with sexes, stocks and areas beside its NumPy twin, and how a run grows with stocks and areas."""
+
+import tracemalloc
+from functools import partial
 
 import numpy as np
 
+import rorqual
 from benchmarks.measure import Figure, best
 from rorqual.models.areas import Hunt
 from rorqual.models.interface import Batch, Span
@@ -25,3 +29,32 @@ def stocks_in_areas(options):
     yield Figure("stocks in areas, each replicate and year", ours / 25_600 * 1e9, "ns")
     yield Figure("its NumPy twin", twin / 25_600 * 1e9, "ns")
     yield Figure("kernel over twin", twin / ours, "times", least=20)
+
+
+def _mixed(stocks, areas):
+    """PBR, cascaded over one unit, on stocks of two sexes that each use every area."""
+    names = [f"area {k}" for k in range(areas)]
+    model = {"kind": "age-structured", "survival": 0.92, "first_parturition": 6, "msyr": 0.02, "male": {}}
+    model["stocks"] = [{"name": f"stock {j}", "K": 8000} for j in range(stocks)]
+    return {
+        "model": model,
+        "areas": {"mixing": {stock["name"]: dict.fromkeys(names, 1 / areas) for stock in model["stocks"]}},
+        "simulation": {"replicates": 1000},
+        "procedure": [{"kind": "pbr", "areas": names, "female_share": 0.6}],
+    }
+
+
+def _peak_bytes(run):
+    tracemalloc.start()
+    run()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
+def growth_in_areas(options):
+    """Four stocks in seven areas, and ten times as many of either."""
+    runs = [partial(rorqual.run, _mixed(*size), threads=1) for size in ((4, 7), (40, 7), (4, 70))]
+    for what, (usual, *larger) in (("time", best(*runs, repeats=2)), ("memory", map(_peak_bytes, runs))):
+        for name, cost in zip(("stocks", "areas"), larger, strict=True):
+            yield Figure(f"{what} at ten times the {name}", cost / usual, "times", most=15)

@@ -114,6 +114,7 @@ def test_animals_are_accounted_for_in_any_batch(seed):
     taken, unmet, females = truth.by_area
     np.testing.assert_allclose(taken + unmet, truth.limits, atol=1e-8)
     np.testing.assert_allclose(taken.sum(axis=1), truth.taken.sum(axis=1), atol=1e-8)
+    np.testing.assert_allclose(unmet.sum(axis=1), truth.unmet.sum(axis=1), atol=1e-8)
     assert unmet.any() and (truth.abundance >= 0).all()
     np.testing.assert_allclose(females[0, :2], (0.8 if sexed else 0.5) * taken[0, :2])
     if not sexed:  # nothing is born or dies, so the catch is the only loss
