@@ -21,7 +21,7 @@ _BATCH = 2048
 _SINGLE_FIT = (
     "The projections start from the single best fit. Their intervals, their probabilities and any advice drawn from "
     "them leave out what is not known about the stock, and so understate the risk. To include it, set "
-    'fit.uncertainty = "bootstrap" or method = "bayes".'
+    '{}method = "bayes".'
 )
 
 
@@ -98,6 +98,7 @@ def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int, comp
     found.add(diagnose(estimate, seed))
     ends = _last_years(estimate, recent, component)
     single = spec.method != "bayes" and spec.uncertainty == "none" and estimate.draws
+    can_resample = spec.method == "mle" and spec.errors == "lognormal"
     return Fit(
         findings=found,
         estimate=estimate,
@@ -106,7 +107,7 @@ def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int, comp
         year=problem.years.end,
         past=np.concatenate([part.seen.get(component, part.abundance)[:-1] for part in ends], axis=-1),
         mixing=problem.mixing.shares(estimate.draws),
-        caveats=[_SINGLE_FIT] if single else [],
+        caveats=[_SINGLE_FIT.format('fit.uncertainty = "bootstrap" or ' if can_resample else "fit.")] if single else [],
     )
 
 

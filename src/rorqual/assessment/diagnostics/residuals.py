@@ -41,7 +41,7 @@ def _persistence_probability(scores: Floats) -> float:
 
 def pattern(name: str, years: Ints, scores: Floats, has_capacity: bool = True) -> list[str]:
     """A warning if residuals that should be independent run in a pattern."""
-    if len(years) < 8 or scores.std() < 0.01:
+    if len(years) < 8 or scores.std() < 0.1:  # a pattern far inside the stated errors is no misfit
         return []
     chances = {
         "runs of one sign": runs_probability(scores),
