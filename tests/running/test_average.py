@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from real_assessments import SMALL_CASE, right_whale
+from scipy import stats
 
 import rorqual
 from rorqual.core.errors import InputError
@@ -146,3 +147,26 @@ def test_the_right_whales_two_averages(shared, tmp_path):
         for quantity, median in zip(("r", "K", "min_abundance", "abundance"), medians, strict=True):
             (row,) = results.select(quantity, analysis="average")
             assert row["value"] == pytest.approx(median, abs=3 * np.hypot(row["se"], 0.005 * median))
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_normal_and_lognormal_errors_are_compared_on_one_scale(unit):
+    """Evidence and AIC follow from the density of ln y under either form, whatever the unit of y."""
+    counts = SMALL_CASE["data"]["abundance"].assign(estimate=unit * np.array([1100, 900, 1050, 980]))
+    scenario = {
+        "model": {"kind": "pella-tomlinson", "K": 1000 * unit},
+        "data": {"catches": SMALL_CASE["data"]["catches"].assign(catch=0), "abundance": counts},
+        "trial": [{"name": name, "fit.errors": name} for name in ("lognormal", "normal")],
+    }
+    y, cv, K = counts.estimate, counts.cv, 1000 * unit  # without catches, the stock stays at K
+    exact = {
+        "lognormal": stats.norm.logpdf(np.log(y), np.log(K), np.sqrt(np.log1p(cv**2))).sum(),
+        "normal": (stats.norm.logpdf(y, K, cv * y) + np.log(y)).sum(),
+    }
+    priors = {"r": {"uniform": [0, 0.1]}}
+    averaged = rorqual.run(scenario | {"fit": {"priors": priors, "draws": 200}, "average": {"weights": "evidence"}})
+    share = 1 / (1 + np.exp(exact["lognormal"] - exact["normal"]))
+    assert averaged.value("weight", trial="normal") == pytest.approx(share, abs=0.01)
+    fitted = rorqual.run(scenario | {"fit": {"method": "mle"}}, overrides={"model.r": 0.04})
+    for name, log_likelihood in exact.items():
+        assert fitted.value("aic", trial=name) == pytest.approx(-2 * log_likelihood)

@@ -160,7 +160,10 @@ class Survey:
     def _normal_residuals(self, paths: Paths) -> Residuals:
         """Errors as shares of the observation, whose SD is then the CV."""
         observed, cv = self.series.values[:, None], np.sqrt(np.expm1(self.variance(paths.values)))
-        errors, log_scale = 1 - self.predicted(paths) / observed, np.log(cv * observed).sum(axis=0)
+        errors = 1 - self.predicted(paths) / observed
+        # AIC and evidence are compared with those of lognormal errors, so they too need the density of ln y, which is
+        # y times that of y. A posterior mode keeps the density of y, as the ICES program reports it.
+        log_scale = np.log(cv * observed if self.spec.method == "mode" else cv).sum(axis=0)
         no_q, sd = np.zeros(errors.shape[1]), np.broadcast_to(cv, errors.shape)
         return Residuals(errors, sd, no_q, errors / cv, log_scale, (cv**-2).sum(axis=0))
 
