@@ -126,3 +126,13 @@ def test_a_peel_with_fewer_surveys_than_parameters_fails():
     results = rorqual.run(SMALL_CASE | {"fit": {"retrospective": 3}})
     assert warned(results, "peel 3 of 3 failed") and warned(results, "Too few surveys")
     assert results.dataset.peel_abundance.sel(peel=3).isnull().all()
+
+
+def test_the_error_of_a_bayesian_mase_is_its_scatter_between_seeds():
+    scenario = small(retrospective=2, draws=500) | {
+        "simulation": {"years": 1, "replicates": 10},
+        "procedure": [{"kind": "constant-catch", "catch": 0}],
+    }
+    rows = [rorqual.run(scenario, overrides={"simulation.seed": seed}).select("mase")[0] for seed in range(20)]
+    scatter = np.std([row["value"] for row in rows], ddof=1)
+    assert scatter == approx(np.mean([row["se"] for row in rows]), rel=0.45)  # three errors of an SD from 20

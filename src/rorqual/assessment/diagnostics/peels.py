@@ -28,6 +28,8 @@ class Refit(NamedTuple):
     problem: Problem
     paths: Paths
     notes: list[str]
+    size: float | None = None
+    """How many independent draws the paths are worth, if they are draws."""
 
 
 def _cut(series: Series, last: int) -> Series:
@@ -103,4 +105,5 @@ def refit(problem: Problem, seed: int, peel: int) -> Refit:
     if run.size < min(problem.spec.draws, _FEWEST_DRAWS) or run.sample.heavy_tailed():
         raise InputError(f"The sampler did not converge ({run.size:,.0f} effective draws).")
     values = run.posterior.values(run.sample.scores[:, run.draws(_DRAWS)])
-    return Refit(run.posterior.problem, run.posterior.problem.project(values), [])
+    size = 1 / (1 / run.size + 1 / _DRAWS)  # resampling adds its own error
+    return Refit(run.posterior.problem, run.posterior.problem.project(values), [], size)

@@ -1,6 +1,7 @@
 """Mohn's ρ and the hindcast's mean absolute scaled error (MASE), from peels that each drop one more survey year."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,21 @@ from rorqual.assessment.diagnostics import peels, status
 from rorqual.assessment.diagnostics.status import Status
 from rorqual.assessment.problem import Problem
 from rorqual.core import progress
+from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 
 _COMPARED = ("abundance", "depletion", "rate")
+
+
+class Miss(NamedTuple):
+    """The log errors in one observation."""
+
+    predicted: float = np.nan
+    repeated: float = np.nan
+    """That of repeating the previous observation."""
+    se: float = 0.0
+    """The Monte Carlo error of the prediction."""
 
 
 @dataclass
@@ -23,12 +35,20 @@ class Peel:
     dropped: int | None = None
     """The first that it drops."""
     status: Status | None = None
-    errors: dict[tuple[str, int], tuple[float, float]] = field(default_factory=dict)
-    """By series and place in it: the log errors of the prediction, and of repeating the previous observation."""
+    errors: dict[tuple[str, int], Miss] = field(default_factory=dict)
+    """By series and place in it."""
     notes: list[str] = field(default_factory=list)
 
 
-def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str, int], tuple[float, float]]:
+def _error_of_median(draws: Floats, size: float | None) -> float:
+    """A share near a half has the error 0.5 / √size, so two errors either way span these quantiles."""
+    if size is None:
+        return 0.0
+    below, above = np.quantile(draws, np.clip(0.5 + np.array([-1, 1]) / np.sqrt(size), 0, 1))
+    return float(above - below) / 4
+
+
+def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str, int], Miss]:
     """The errors in the observations of `year`, with each series' q and s as the peel has them."""
     errors, values, kept = {}, refit.paths.values, {survey.series.name: survey for survey in refit.problem.surveys}
     for survey in (survey for survey in problem.surveys if survey.series.name in kept):
@@ -38,7 +58,11 @@ def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str
             expected -= (known.sd[0] ** 2 if survey.fits_sd(values) else survey.variance(values)) / 2
         logs, previous = np.log(series.values), len(known.errors) - 1
         for at in np.flatnonzero(series.years == year):
-            errors[series.name, int(at)] = float(logs[at] - np.median(expected[at])), float(logs[at] - logs[previous])
+            errors[series.name, int(at)] = Miss(
+                predicted=float(logs[at] - np.median(expected[at])),
+                repeated=float(logs[at] - logs[previous]),
+                se=_error_of_median(expected[at], refit.size),
+            )
     return errors
 
 
@@ -82,15 +106,16 @@ def _rho(problem: Problem, full: Status, every: list[Peel]) -> Findings:
 
 def _mase(problem: Problem, every: list[Peel]) -> Findings:
     found, columns = Findings(), []
-    errors = {key: pair for peel in every for key, pair in peel.errors.items()}
+    errors = {key: miss for peel in every for key, miss in peel.errors.items()}
     for series in problem.data.series:
-        pairs = np.array([errors.get((series.name, at), (np.nan, np.nan)) for at in range(len(series.years))])
-        columns.append(pairs[:, 0])
-        predicted = np.abs(pairs[np.isfinite(pairs[:, 0])])
+        misses = np.array([errors.get((series.name, at), Miss()) for at in range(len(series.years))])
+        columns.append(misses[:, 0])
+        predicted = np.abs(misses[np.isfinite(misses[:, 0])])
         if predicted[:, 1].any():
             mase, count = predicted[:, 0].mean() / predicted[:, 1].mean(), len(predicted)
             note = f"from {count} prediction{'s' * (count > 1)}"
-            found.rows.append(Row("diagnostics", "mase", mase, basis=series.name, note=note))
+            se = float(np.linalg.norm(predicted[:, 2]) / predicted[:, 1].sum())  # the peels are sampled independently
+            found.rows.append(Row("diagnostics", "mase", mase, basis=series.name, se=se or None, note=note))
         elif len(predicted):
             found.warnings.append(f"There is no MASE for {series.name}, because its peeled values do not change.")
     if columns:
