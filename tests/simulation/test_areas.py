@@ -200,3 +200,22 @@ def test_tuning_on_an_area_and_the_report(tmp_path):
 def test_refusals(procedures, message):
     with pytest.raises(rorqual.InputError, match=message):
         rorqual.run(scenario(*({"kind": "pbr"} | keys for keys in procedures)))
+
+
+def test_each_replicate_has_the_mixing_of_its_draw(tmp_path):
+    (tmp_path / "catches.csv").write_text("year,area,catch\n2000,west,50\n2000,east,10\n2001,west,50\n2001,east,10")
+    (tmp_path / "surveys.csv").write_text("year,area,estimate,cv\n2001,west,700,0.2\n2001,east,300,0.2")
+    keys = scenario(
+        {"kind": "pbr"},
+        model={"kind": "pella-tomlinson", "name": "A", "r": 0.04},
+        mixing={"A": {"west": 0.5, "east": 0.5}},
+        data={"catches": str(tmp_path / "catches.csv"), "abundance": str(tmp_path / "surveys.csv")},
+        fit={"draws": 500, "priors": {"K": {"uniform": [500, 3000]}, "mixing.A.west": {"uniform": [0.1, 0.9]}}},
+        survey={"cv": 0, "first_year": 0, "lag": 0},
+        simulation={"years": 2, "replicates": 300, "paths": "all"},
+    )
+    found = rorqual.run(keys, out=tmp_path / "out", report=False)
+    west, east = found.dataset.area_estimate_path.values[0, 0, :, :, 0]
+    assert west + east == pytest.approx(found.dataset.abundance_path.values[0, 0, 0, :, 0])
+    assert np.median(west / (west + east)) == pytest.approx(0.7, abs=0.02) and np.std(west / (west + east)) > 0.04
+    assert rorqual.run(tmp_path / "out/results.nc", threads=1).rows == found.rows

@@ -50,6 +50,8 @@ def _sweep(rows: list[Row], key: str) -> Chart:
                 label=label(procedure),
                 **point(place) | line(place) | ({"marker": ""} if len(x) > 25 else {}),
             )
+        if panel.get_xscale() == "linear" and not panel.xaxis.have_units() and max(panel.get_xlim()) < 0.1:
+            panel.locator_params(axis="x", nbins=5)  # small numbers make long labels
         name_axes(panel, label(key), describe(quantity).axis, name)
     legend(figure)
     return Chart("sweep", figure, f"The results against {key}, with 90% intervals, all on the same random numbers.")

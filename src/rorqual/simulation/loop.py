@@ -88,7 +88,7 @@ class Loop:
         self.areas = plan.areas.select(draws)
         areas, rule_in = len(self.areas.names), plan.rule_in
         self.truth = Trajectories(
-            plan.simulation.years, len(self.model.names), count, areas if self.areas.stated else None
+            plan.simulation.years, len(self.model.names), count, areas if self.areas.stated else None, plan.by_sex
         )
         self.truth.abundance[0], self.truth.surveyed[0] = self.model.observe(self.batch)
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)

@@ -28,7 +28,7 @@ class Trajectories:
     Those two and `by_area` are by area, if `areas` gives the number of any that are stated.
     """
 
-    def __init__(self, years: int, populations: int, count: int, areas: int | None = None) -> None:
+    def __init__(self, years: int, populations: int, count: int, areas: int | None, by_sex: bool) -> None:
         # One allocation, which the allocator reuses for the next block. Several are returned to the system each
         # time, and mapping them again takes as long as the arithmetic.
         shape = (7, years + 1, populations, count)
@@ -37,7 +37,7 @@ class Trajectories:
         self.abundance, self.surveyed, self.depletion, *yearly = memory
         self.taken, self.unmet, self.limits, self.requested = (values[:years] for values in yearly)
         if areas is None:
-            self.by_area = AreaCatches(self.taken, self.unmet, np.empty(self.taken.shape))
+            self.by_area = AreaCatches(self.taken, self.unmet, np.empty((years if by_sex else 0, populations, count)))
         else:
             self.limits, self.requested, *catches = np.empty((5, years, areas, count))
             self.by_area = AreaCatches(*catches)
