@@ -219,3 +219,41 @@ def test_each_replicate_has_the_mixing_of_its_draw(tmp_path):
     assert west + east == pytest.approx(found.dataset.abundance_path.values[0, 0, 0, :, 0])
     assert np.median(west / (west + east)) == pytest.approx(0.7, abs=0.02) and np.std(west / (west + east)) > 0.04
     assert rorqual.run(tmp_path / "out/results.nc", threads=1).rows == found.rows
+
+
+@pytest.mark.parametrize(("level", "rate"), [(0.6, 0.01), (0.8, 0)])
+def test_a_rate_starts_on_the_depletion_of_its_whole_unit(level, rate):
+    # The unit is at 0.725, with west at 0.9 and east at 0.2.
+    stocks = [{"name": "A", "K": 3000, "depletion": 0.9}, {"name": "B", "K": 1000, "depletion": 0.2}]
+    procedure = {"kind": "constant-rate", "rate": 0.01, "areas": ALL, "start_above": level}
+    found = rorqual.run(scenario(procedure, model=STOCKS | {"stocks": stocks}))
+    assert path(found, "catch")[:, 0] == pytest.approx(rate * np.array([2700, 200]))
+
+
+def test_a_share_of_one_area_is_idle():
+    (warning,) = rorqual.run(scenario({"kind": "pbr", "areas": ["west"], "share": "capping"})).warnings
+    assert "procedure.pbr.share has no effect" in warning
+
+
+@pytest.mark.parametrize(("males", "warned"), [(550, True), (50, False)])
+def test_males_that_run_short_only_in_the_history(tmp_path, males, warned):
+    rows = [f"{year},0,{males if year < 1910 else 0}" for year in range(1900, 1980)]
+    (table := tmp_path / "catches.csv").write_text("\n".join(["year,female,male", *rows]))
+    keys = scenario({"kind": "constant-catch", "catch": 1}, model=SEXES, mixing=None, data={"catches": str(table)})
+    about_males = [warning for warning in rorqual.run(keys).warnings if "males run short" in warning]
+    assert [warning.startswith("In the catch history") for warning in about_males] == [True] * warned
+
+
+def test_an_average_pools_the_areas_that_every_trial_has():
+    moved = {"name": "moved", "areas.mixing.B": {"middle": 0.4, "far": 0.6}, "removals.bias": 2}
+    keys = scenario(
+        {"kind": "constant-catch", "catch": {"west": 3}},
+        trial=[{"name": "base"}, moved],
+        average={"weights": {"base": 1, "moved": 3}},
+        simulation={"years": 10, "replicates": 200},
+    )
+    found = rorqual.run(keys)
+    pooled = {row["area"]: row for row in found.select("total_catch", analysis="average") if "area" in row}
+    assert list(pooled) == ["west", "middle"]
+    assert [pooled["west"][end] for end in ("low", "value", "high")] == pytest.approx([30, 60, 60])
+    assert any("no catch by area for east, far" in warning for warning in found.warnings)

@@ -162,7 +162,10 @@ class ProcedureSpec(Spec):
         if rule.by_rate:
             if self.share is not None:
                 raise InputError("share cannot divide a rate, which applies in each of the areas. Remove it.")
-            return dict.fromkeys(unit, rule)
+            if rule.start_above is None:
+                return dict.fromkeys(unit, rule)
+            # The areas open together, on the depletion of the unit, and each then has the whole rate.
+            return {unit[0]: replace(rule, unit=unit, share=(1.0,) * len(unit))}
         if isinstance(self.share, dict):
             shares = tuple(self.share.get(area, 0.0) / sum(self.share.values()) for area in self.areas)
             return {unit[0]: replace(rule, unit=unit, share=shares)}

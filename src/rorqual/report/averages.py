@@ -106,7 +106,7 @@ def sentences(results: Results, most: int) -> list[str]:
     for label, rows in averages.items():
         where = f" at {label}" * (label != "average")
         parts: dict[tuple[str, str], dict[str, Row]] = {}
-        for row in rows:
+        for row in (row for row in rows if "area" not in row):
             parts.setdefault((row.get("procedure", ""), row.get("population", "")), {})[row["quantity"]] = row
         for (procedure, name), own in parts.items():
             opening = f"Averaged over the {count} trials {how}{where}, "

@@ -86,6 +86,8 @@ def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
         return idle | ({"[data]": "there is no [fit] section"} if scenario.data and not scenario.fit else {})
     for procedure in scenario.procedure:
         own = procedure.idle_keys(scenario.setting(functions))
+        if procedure.share is not None and len(procedure.areas or ()) == 1:
+            own = own | {"share": "the unit has only one area"}
         idle |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
     strategies = scenario.strategies(functions).values()
     hunts_by_population = not scenario.areas and not any(rule.unit for each in strategies for rule in each.values())

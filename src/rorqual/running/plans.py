@@ -138,6 +138,7 @@ def make(
     if spec is None:
         return found, []
     origin = _start(scenario, spec, case, data, found)
+    found.warnings += origin.warnings
     model = (case.fit.model if case.fit else case.reference.model).dated(origin.year)
     calendar = Calendar(origin.year, spec.years)
     calendar.check_length()

@@ -28,6 +28,8 @@ class Start:
     year: int = 0
     surveys: dict[int, Series] = field(default_factory=dict)
     """Real estimates, by area."""
+    warnings: tuple[str, ...] = ()
+    """What the model met on the way here."""
 
     @property
     def females(self) -> Floats:
@@ -55,13 +57,13 @@ def through(
     before = model.observe(batch)[1].copy()
     model, asked = model.dated(first_year), catches.sum(axis=2)
     by_number = np.zeros(asked.shape[1], dtype=bool)
+    span = Span(*np.empty((4, len(catches), len(model.names), 1)))
     if areas or catches[:, :, FEMALE:].any():
-        span = Span(*np.empty((4, len(catches), len(model.names), 1)))
         hunt = Hunt.of((areas or Areas.apart(model.names)).mixing, catches[..., None], by_number)
         model.advance_in_areas(batch, hunt, span)
         taken, unmet = hunt.taken, hunt.unmet
     else:
-        span = model.project(batch.state, asked[:, :, None], by_number, component)
+        model.advance(batch, np.ascontiguousarray(asked[:, :, None], dtype=float), by_number, span)
         taken, unmet = span.taken, span.unmet
     if (short := np.argwhere(unmet[:, :, 0] > 1e-9 * asked)).size:
         year, k = short[0]
@@ -70,7 +72,9 @@ def through(
             f"{source}: the catch of {figure(asked[year, k], 6)}{where} in year {first_year + year} cannot be taken, "
             f"because only {figure(taken[year, k, 0])} are left. Check the catches, or raise K."
         )
-    return Start(batch.state, np.concatenate([before[None], span.surveyed[:-1]]), catches, first_year + len(catches))
+    past = np.concatenate([before[None], span.surveyed[:-1]])
+    warnings = tuple(f"In the catch history, before any procedure acts: {each}" for each in sorted(batch.warnings))
+    return Start(batch.state, past, catches, first_year + len(catches), warnings=warnings)
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:

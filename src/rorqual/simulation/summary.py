@@ -124,17 +124,23 @@ def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sam
     return found
 
 
-def _area(plan: Plan, name: str, scores: AreaScores, sample: Sample = INDEPENDENT) -> Findings:
-    """The rows and warnings of one area, from its own scores."""
-    found, short = Findings(), scores.shortfall_year < NEVER
+def area_statistics(name: str, scores: AreaScores, sample: Sample) -> list[Row]:
+    """The rows of one area, from its own scores."""
+    short = scores.shortfall_year < NEVER
     rows = [
         distribution("simulation", "total_catch", scores.total_catch, "", sample),
         _probability("shortfall_probability", short, "", sample),
     ]
     if short.any():
         rows.append(distribution("simulation", "unmet_catch", scores.unmet_catch, "", sample))
+    return [replace(row, population=None, area=name) for row in rows]
+
+
+def _area(plan: Plan, name: str, scores: AreaScores, sample: Sample = INDEPENDENT) -> Findings:
+    """The rows and warnings of one area."""
+    found = Findings(area_statistics(name, scores, sample))
+    if (scores.shortfall_year < NEVER).any():
         found.warnings.append(_shortfall_warning(plan, f"the area {name}", scores))
-    found.rows = [replace(row, population=None, area=name) for row in rows]
     return found
 
 

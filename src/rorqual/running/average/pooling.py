@@ -10,6 +10,19 @@ from rorqual.running.collect import Outcome, stack
 from rorqual.scenario.design import AverageSpec, Trial
 
 
+def _common_areas(trials: list[Trial], found: Findings) -> list[str]:
+    """The areas that every trial has. Any others get a warning."""
+    each = [trial.scenario.areas.names if trial.scenario.areas else () for trial in trials]
+    named = list(dict.fromkeys(area for own in each for area in own))
+    common = [area for area in named if all(area in own for own in each)]
+    if others := [area for area in named if area not in common]:
+        found.warnings.append(
+            f"The average gives no catch by area for {', '.join(others)}, which some trials lack. "
+            "Name the same areas in every trial; a share in areas.mixing may be 0."
+        )
+    return common
+
+
 def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) -> Findings:
     weights, found = weigh(spec, trials, [outcome.case for outcome in outcomes])
     scenario, parts = trials[0].scenario, [outcome.for_average for outcome in outcomes]
@@ -18,7 +31,8 @@ def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) ->
         found.add(fits.pool(parts, weights), **labels)
     if scenario.simulation:
         procedures = list(dict.fromkeys(procedure.name for procedure in scenario.procedure))
-        found.add(replicates.pool(parts, procedures, scenario.model.names, weights, scenario.seed), **labels)
+        areas = _common_areas(trials, found)
+        found.add(replicates.pool(parts, procedures, scenario.model.names, areas, weights, scenario.seed), **labels)
     return found
 
 

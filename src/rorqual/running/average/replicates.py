@@ -1,6 +1,7 @@
 """Pools simulations: pooled replicate i is replicate i of one trial, chosen by weight."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from rorqual.kernels.streams import Streams
 from rorqual.running.average.weights import Weights
 from rorqual.running.collect import stack
 from rorqual.simulation import monte_carlo, summary
+from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.monte_carlo import Sample
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.scores import Block, Scores
@@ -37,6 +39,11 @@ def replicates_of(plan: Plan, blocks: list[Block], calibrated: bool) -> Findings
         "has_goal": (("population",), np.array([summary.has_recovery_goal(plan, p) for p in populations])),
         "years": (("year",), plan.start.year + np.arange(plan.simulation.years + 1)),
     }
+    if plan.areas.stated:
+        by_area = np.concatenate([np.array(block.by_area) for block in blocks], axis=-1)
+        arrays |= {
+            f"scores of {area}": (("score", "replicate"), by_area[:, k]) for k, area in enumerate(plan.areas.names)
+        }
     caveat = "The average's errors leave out that of the model's calibration, which each trial's own errors include."
     return Findings([], [caveat] * calibrated, {f"{plan.name} {name}": entry for name, entry in arrays.items()})
 
@@ -57,7 +64,9 @@ def _mixed(arrays: Sequence[Floats], trials: Ints) -> Floats:
     return mixed
 
 
-def _procedure(parts: Sequence[Findings], name: str, names: Sequence[str], weights: Weights, seed: int) -> Findings:
+def _procedure(
+    parts: Sequence[Findings], name: str, names: Sequence[str], areas: Sequence[str], weights: Weights, seed: int
+) -> Findings:
     def each(array: str) -> list[Floats]:
         return [part.arrays[f"{name} {array}"][1] for part in parts]
 
@@ -67,15 +76,20 @@ def _procedure(parts: Sequence[Findings], name: str, names: Sequence[str], weigh
     if inverse_size := float(weights.shares @ (1 / np.array(each("size")))):
         sample = Sample(_mixed(each("draws"), trials).astype(np.int64) * len(parts) + trials, 1 / inverse_size)
 
-    def statistics(p: int, shares: Floats) -> list[Row]:
+    def of_population(p: int, shares: Floats) -> list[Row]:
         scores = Scores(*_mixed(each("scores"), _chosen(uniform, shares))).of_population(p)
         has_goal = all(own[p] for own in each("has_goal"))
         return summary.statistics(names[p], scores, all(each("has_yield")), has_goal, sample)
 
-    for p in range(len(names)):
-        rows = statistics(p, weights.shares)
+    def of_area(area: str, shares: Floats) -> list[Row]:
+        scores = AreaScores(*_mixed(each(f"scores of {area}"), _chosen(uniform, shares)))
+        return summary.area_statistics(area, scores, sample)
+
+    places = [partial(of_population, p) for p in range(len(names))] + [partial(of_area, area) for area in areas]
+    for statistics in places:
+        rows = statistics(weights.shares)
         # An uncertain weight acts like an uncertain calibration: more replicates do not remove its error.
-        moved = [statistics(p, shares) for shares in weights.moved(monte_carlo.DISTANCE)]
+        moved = [statistics(shares) for shares in weights.moved(monte_carlo.DISTANCE)]
         found.rows += monte_carlo.with_calibration_error(rows, rows, moved) if moved else rows
     years = each("years")[0]
     for quantity in _BANDED:
@@ -86,11 +100,16 @@ def _procedure(parts: Sequence[Findings], name: str, names: Sequence[str], weigh
 
 
 def pool(
-    parts: Sequence[Findings], procedures: list[str], names: Sequence[str], weights: Weights, seed: int
+    parts: Sequence[Findings],
+    procedures: list[str],
+    names: Sequence[str],
+    areas: Sequence[str],
+    weights: Weights,
+    seed: int,
 ) -> Findings:
-    """The statistics and yearly bands of each procedure, for the populations `names`."""
+    """The statistics and yearly bands of each procedure, for the populations `names` and the `areas`."""
     found = Findings(warnings=list(dict.fromkeys(warning for part in parts for warning in part.warnings)))
-    pooled = [_procedure(parts, name, names, weights, seed) for name in procedures]
+    pooled = [_procedure(parts, name, names, areas, weights, seed) for name in procedures]
     for name, own in zip(procedures, pooled, strict=True):
         found.add(Findings(own.rows), procedure=name)
     found.add(stack(pooled, "procedure", procedures))
