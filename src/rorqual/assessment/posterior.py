@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.assessment import process_error
-from rorqual.assessment.keys import legal_range
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Flags, Floats, Ints
@@ -78,7 +77,7 @@ class Posterior:
             found, above = problem.quantities(paths), problem.above_msyl(paths)
         legal = np.ones(scores.shape[1], dtype=bool)
         for name, column in values.items():
-            low, high = legal_range(name)
+            low, high = problem.legal_range(name)
             legal &= (low <= column) & (column <= high)
         kept = legal & (problem.lowest(found) >= problem.spec.min_abundance)
         with np.errstate(all="ignore"):  # a draw that is not legal may have a negative variance

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from rorqual.assessment import process_error
-from rorqual.assessment.keys import RANGES, FitSpec, key_of
+from rorqual.assessment.keys import RANGES, FitSpec, key_of, legal_range
 from rorqual.assessment.likelihood import Survey
 from rorqual.assessment.mixing import Mixing
 from rorqual.assessment.priors import Prior
@@ -87,6 +87,11 @@ class Problem:
         caught = float(self.data.recorded(self.years.first, self.years.end).sum())
         seen = self.data.abundance.values if self.data.abundance else np.array([caught / 50, 50 * caught])
         return max(seen.min(), 1e-6) / 20, 10 * max(seen.max() + caught, 1)
+
+    def legal_range(self, name: str) -> tuple[float, float]:
+        """The values that a parameter can take. In a user's model, r and K mean what its equations make of them."""
+        is_users = name in self.model_priors and not self.model.spec.has_capacity
+        return (-np.inf, np.inf) if is_users else legal_range(name)
 
     def unknowns(self) -> list[Unknown]:
         """What the model leaves out."""

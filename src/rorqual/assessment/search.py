@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rorqual.assessment import newton
-from rorqual.assessment.keys import legal_range
 from rorqual.assessment.parameters import stated_priors
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
@@ -42,11 +41,11 @@ class Axis:
         return np.asarray(np.clip(np.log((value + self.offset) / low) / np.log(high / low), 0, 1))
 
 
-def _prior_axis(name: str, prior: Prior) -> Axis:
+def _prior_axis(problem: Problem, name: str, prior: Prior) -> Axis:
     """The range of a prior, or where that is open all but a billionth of it."""
     if prior.integers:
         raise InputError(f'fit.priors.{name}: whole numbers cannot be searched. Use method = "bayes", or a sweep.')
-    ends = np.clip(prior.limits or prior.at(np.array([-6.0, 6.0])), legal_range(name)[0], legal_range(name)[1])
+    ends = np.clip(prior.limits or prior.at(np.array([-6.0, 6.0])), *problem.legal_range(name))
     low, high = float(ends[0]), float(ends[1])
     return Axis(name, low, high, 0.0 if low > 0 and (prior.log_uniform or prior.lognormal) else high - 2 * low)
 
@@ -88,9 +87,10 @@ class Space:
             self.axes += [_abundance_axis(problem, name) for name in model.own("recent_abundance")]
         elif model.needs_anchor and len(model.spec.names) > 1:
             self.axes += [Axis(name, *problem.sizes) for name in model.own("K") if name not in self.priors]
-        self.axes += [_prior_axis(name, prior) for name, prior in self.priors.items()]
+        self.axes += [_prior_axis(problem, name, prior) for name, prior in self.priors.items()]
         if spec.estimate_start and not model.solves_start and "start_depletion" not in self.priors:
-            self.axes += [Axis(name, 0.001, 1.0, 0.05) for name in model.own("start_depletion")]
+            starts = [name for name in model.own("start_depletion") if name not in self.priors]
+            self.axes += [Axis(name, 0.001, 1.0, 0.05) for name in starts]
         if spec.additional_variance and "additional_sd" not in self.priors:
             if all(series.log_sd is None for series in data.series):
                 raise InputError("fit.additional_variance needs a series with CVs to add to; remove that key.")

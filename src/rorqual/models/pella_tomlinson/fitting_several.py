@@ -52,8 +52,26 @@ class FittableSurplus(Fittable):
                         f"the {stated[0]} of {self.spec.names[p]} and the prior on its {key} both set the same thing; "
                         "keep one of them."
                     )
+        self._check_priors()
         noisy = any(member.sigma for member in self.members)
         return ["The fit leaves out sigma, which applies only to the projections."] if noisy else []
+
+    def _check_priors(self) -> None:
+        """Refuse a parameter that would be reported as an estimate, though another prior takes its place."""
+        for first, second in (("r", "msyr"), ("z", "msyl")):
+            for pair in ((first, second), *zip(self.own(first), self.own(second), strict=True)):
+                if self.estimated.issuperset(pair):
+                    raise InputError(f"the priors on {' and '.join(pair)} both set the same thing; keep one of them.")
+        own_shapes = zip(self.own("z"), self.own("msyl"), strict=True)
+        if len(self.members) > 1 and all(self.estimated.intersection(pair) for pair in own_shapes):
+            for key in self.estimated & {"z", "msyl"}:
+                raise InputError(f"fit.priors.{key} has no effect, because every population has its own. Remove it.")
+        for member, name in zip(self.members, self.spec.names, strict=True):
+            if member.depletion is not None and "start_depletion" in self.estimated:
+                raise InputError(
+                    f"the depletion of {name} and an estimated start both set the same thing. Keep one of them, or "
+                    "give a prior only to the depletion of each population whose start is unknown."
+                )
 
     def column(self, values: Values, key: str, stated: Sequence[float | None], count: int) -> Floats:
         """(population, draw): one key of every population."""
@@ -63,9 +81,10 @@ class FittableSurplus(Fittable):
         """Each as (population, draw)."""
         solved = []
         for p, member in enumerate(self.members):
-            drawn = {
-                key: own for key in ("r", "msyr", "z", "msyl") if (own := self.value(values, key, p, None)) is not None
-            }
+            drawn: Values = {}
+            for group in (("r", "msyr"), ("z", "msyl")):  # its own prior replaces a shared one, in either form
+                own = {key: values[name] for key in group if (name := self.own(key)[p]) in values}
+                drawn |= own or {key: values[key] for key in group if key in values}
             solved.append(member.over_draws(self.before, drawn, count))
         return Productivity(*np.array(solved).swapaxes(0, 1))
 
