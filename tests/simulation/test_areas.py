@@ -133,6 +133,7 @@ def test_msy_at_the_female_share_and_the_want_of_males():
     hunts = [{"kind": "constant-catch", "name": str(p), "catch": 300, "female_share": p} for p in (0.75, 0)]
     found = rorqual.run(scenario(*hunts, model=SEXES, mixing=None, simulation={"years": 60, "replicates": 2}))
     assert found.value("msy", basis="female share 0.75") == pytest.approx(101.26, abs=0.01)
+    assert found.value("continuing_catch", procedure="0.75") <= 101.27
     assert any(text.startswith("0: In some simulated years, males run short") for text in found.warnings)
 
 

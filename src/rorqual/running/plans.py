@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.core import limits
+from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
@@ -114,6 +115,17 @@ def _msy_by_sex(case: Case, plan: Plan, known: dict[tuple[int, float], Findings]
     return found
 
 
+def _yield_factor(case: Case, by_sex: list[Row], names: tuple[str, ...]) -> Floats:
+    """`Plan.yield_factor`. A population that meets several female shares gets the least."""
+    usual = {
+        row.population or "": row.value
+        for row in case.findings.rows
+        if row.analysis == "reference" and row.quantity == "msy"
+    }
+    ratios = [[row.value / usual[name] for row in by_sex if (row.population or "") == name] for name in names]
+    return np.array([[min(own, default=1.0)] for own in ratios])
+
+
 def _check(plan: Plan) -> None:
     """Refuse now what would otherwise fail only once replicates had been run."""
     scores.recovery_step(plan)
@@ -154,6 +166,7 @@ def make(
         plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor, areas)
         _check(plan)
         own = _msy_by_sex(case, plan, msy_by_sex)
+        plan = replace(plan, yield_factor=_yield_factor(case, own.rows, model.names)) if own.rows else plan
         own.add(Findings() if scenario.change else _equilibria(case, plan))
         plans.append((plan, own))
     return found, plans

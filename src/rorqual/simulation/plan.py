@@ -28,6 +28,8 @@ class Plan:
     """The same for MSYR."""
     areas: Areas
     """Without `[areas]`, each population has one of its own."""
+    yield_factor: Floats | float = 1.0
+    """(population, 1): the MSY at the female share of the catch, over that under one rate on both sexes."""
 
     @property
     def rule_in(self) -> dict[int, Rule]:

@@ -149,7 +149,7 @@ def _continuing_catch(loop: Loop) -> Floats | None:
     if sustainable is None:
         return None
     msy_factor = plan.k_factor[last_years] * plan.msyr_factor[last_years]
-    counted = np.minimum(loop.truth.taken[last_years], sustainable * msy_factor[:, None, None])
+    counted = np.minimum(loop.truth.taken[last_years], sustainable * msy_factor[:, None, None] * plan.yield_factor)
     mean = sum(counted) / len(counted)
     return np.asarray(np.minimum(mean, counted.max(axis=0)))  # or rounding could pass MSY
 
