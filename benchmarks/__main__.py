@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import beside_peers, commands, coverage, errors, kernels, scale, stocks
+from benchmarks import age_structured_fit, beside_peers, commands, coverage, errors, kernels, scale, stocks
 from benchmarks.measure import Skipped
 
 BENCHMARKS = {
@@ -15,6 +15,8 @@ BENCHMARKS = {
         kernels.calibration,
         kernels.competition,
         stocks.stocks_in_areas,
+        age_structured_fit.age_structured_likelihood,
+        age_structured_fit.gray_whale,
         kernels.predator_prey,
         beside_peers.projections,
         beside_peers.catch_limits,

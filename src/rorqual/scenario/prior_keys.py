@@ -21,6 +21,8 @@ def with_prior_medians(model: Any, fit: Any) -> Any:
         return model
     kind, medians = MODELS[model["kind"]], {}
     for key in (priors.keys() & kind.model_fields.keys()) - Priors.model_fields.keys() - model.keys():
+        if not kind.model_fields[key].is_required():  # it would pass for a stated value
+            continue
         with suppress(ValidationError):
             medians[key] = float(Prior.model_validate(priors[key]).at(0.0))
     try:

@@ -70,7 +70,7 @@ class Calibration:
         self.runs = LongRun(self.spec, self.equilibria.life, self.seed)
         self.msyl_component = self.spec.msyl_component or self.spec.component
         unfished = self.equilibria.unfished
-        self.sizes = {name: self.spec.K * unfished[name] / unfished[self.spec.component] for name in unfished}
+        self.sizes = {name: self.spec.capacity * unfished[name] / unfished[self.spec.component] for name in unfished}
         self.by_catch = self.spec.calibration.definition == "constant-catch"
         # Whole animals and quantiles move in steps, so their slopes need wider differences.
         self.stepwise = self.spec.demographic or self.by_catch
@@ -200,7 +200,7 @@ class Calibration:
             step /= 2
             (outcome,) = self.runs.project(dependence, [(start, safe + step)], False)
             lowest = outcome.of(spec.component, "lowest_")
-            safe += step * (lowest >= level * spec.K)
+            safe += step * (lowest >= level * spec.capacity)
         catch = float(np.quantile(safe, risk, method="lower"))
         if catch == 0:
             raise InputError(

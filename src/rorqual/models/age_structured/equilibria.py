@@ -1,7 +1,6 @@
 """Reference points of the age-structured model, deterministic or calibrated under variation."""
 
 import copy
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -12,6 +11,9 @@ from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings, Row
 from rorqual.models import stability
 from rorqual.models.age_structured.calibration import Calibration, Peak, independent_errors
+from rorqual.models.age_structured.drawn_life import DrawnLife
+from rorqual.models.age_structured.drawn_model import DrawnStocks
+from rorqual.models.age_structured.drawn_stock import DrawnStock
 from rorqual.models.age_structured.dynamics import AgeStructured
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, root
@@ -26,23 +28,32 @@ if TYPE_CHECKING:
     from rorqual.models.stocks import StocksSpec
 
 
-def _fecundity_ceiling(spec: AgeStructuredSpec) -> float:
-    """The most births a year for each breeder.
-
-    Where births are left to chance it is 1 for each mature animal, which is 1/ρ for each mature female.
-    """
-    if spec.calving_interval:
-        return 1 / spec.calving_interval
-    return 1 / spec.life().female_share if spec.sigma_fecundity or spec.demographic else math.inf
+def _with_calf_survival(spec: AgeStructuredSpec) -> AgeStructuredSpec:
+    """The keys, with the calf survival at which f0 (1 + A) is any stated greatest pregnancy rate."""
+    keys = DrawnLife(spec, {})
+    if not keys.has_pregnancy:
+        return spec
+    with np.errstate(all="ignore"):
+        stock = DrawnStock.of(keys, 1)
+    calves = float(stock.life.survival[0, 0])
+    if not stock.possible[0]:
+        need = (
+            f"a calf survival of {calves:.3g}, above that of adults" if calves > 0 else "another productivity or msyl"
+        )
+        raise InputError(
+            f"This greatest pregnancy rate needs {need}. Raise max_pregnancy or survival, or lower the productivity."
+        )
+    return spec.with_calf_survival(calves)
 
 
 class AgeStructuredReference(Reference):
     """`fished` holds the equilibria under the catch's selectivity, and `at_msy` those that define MSYR."""
 
     def __init__(self, spec: AgeStructuredSpec, seed: int) -> None:
+        spec = _with_calf_survival(spec)
         self.spec, self.seed = spec, seed
         self.msyl_component = spec.msyl_component or spec.component
-        self.ceiling = _fecundity_ceiling(spec)
+        self.ceiling = spec.fecundity_ceiling
         density = spec.density_component or spec.component
         self.fished = self.at_msy = PerRecruit(spec.life(), density, self.ceiling)
         if spec.msyr_selectivity is not None:
@@ -97,28 +108,28 @@ class AgeStructuredReference(Reference):
 
     def _yearly_dependence(self, A: Floats, z: Floats, k_factor: Floats) -> DensityDependence:
         fished = self.fished
-        K = k_factor * self.spec.K * fished.unfished[fished.density] / fished.unfished[self.spec.component]
+        K = k_factor * self.spec.capacity * fished.unfished[fished.density] / fished.unfished[self.spec.component]
         return DensityDependence(fished.f0, A, z, K, self.ceiling, on_mature=fished.density == "mature")
 
     def _deterministic_peak(self, shape: Compensation) -> Peak:
         spec, at_msy = self.spec, self.at_msy
         msyr = spec.msyr or at_msy.peak(shape)
         msyl, depletion = (float(at_msy.depletion(msyr, shape, on)) for on in (self.msyl_component, spec.component))
-        return Peak(*shape, msyr, msyl, float(at_msy.catch(msyr, depletion * spec.K, spec.component)), depletion)
+        return Peak(*shape, msyr, msyl, float(at_msy.catch(msyr, depletion * spec.capacity, spec.component)), depletion)
 
     def _build(self) -> Model:
         spec, life = self.spec, self.fished.life
-        start = self.fished.state(self.start_rate, spec.K * (spec.depletion or 1), spec.component)
+        start = self.fished.state(self.start_rate, spec.capacity * (spec.depletion or 1), spec.component)
         self.stock = Stock(
             spec,
             life,
             self.density_dependence(self.shape),
             spec.msyl if spec.msyl and self.msyl_component == spec.component else self.peak.depletion,
-            self.fished.state(0.0, spec.K, spec.component),
+            self.fished.state(0.0, spec.capacity, spec.component),
             start,
             self.long_run_yield.curve(self.at_msy, self.peak if self.errors else None),
         )
-        if life.general:
+        if life.general or spec.dated_die_off:
             return AgeStructuredStocks.of([self.stock])
         return AgeStructured(
             **side_by_side([self.stock]),
@@ -147,7 +158,7 @@ class AgeStructuredReference(Reference):
     def at_female_share(self, population: int, share: float) -> Findings:
         if not self.spec.has_sexes:
             return Findings()
-        msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.K, self.spec.component, share)
+        msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.capacity, self.spec.component, share)
         if self.errors:  # variation is taken to cost the same fraction as it does under one rate on both sexes
             calm = over_rates(self.spec, self.at_msy, self.shape, 1001)
             msy *= self.peak.msy / calm.catch.max()
@@ -159,7 +170,7 @@ class AgeStructuredReference(Reference):
     def points(self) -> Findings:
         spec, peak = self.spec, self.peak
         growth = self.fished.growth_limit(peak.A)
-        found = Findings(self._rows(K=spec.K, r=growth - 1, lambda_max=growth))
+        found = Findings(self._rows(K=spec.capacity, r=growth - 1, lambda_max=growth))
         for quantity in ("z", "resilience", "msy", "msyl", "msyr"):
             field = "A" if quantity == "resilience" else quantity
             given = getattr(spec, quantity, None)
@@ -203,7 +214,7 @@ class AgeStructuredReference(Reference):
         """The abundance that a rate holds, and its eigenvalue under that rate or under the catch it gives."""
         component = self.spec.component
         if size is None:
-            size = self.spec.K * float(self.fished.depletion(rate, self.shape, component))
+            size = self.spec.capacity * float(self.fished.depletion(rate, self.shape, component))
         removal = np.array([rate if by_rate else self.fished.catch(rate, size, component)])
         state = self.fished.state(rate, size, component)
         return np.array([size]), stability.eigenvalue_at(self.model, state, removal, np.array([by_rate]))
@@ -226,7 +237,7 @@ class AgeStructuredReference(Reference):
         fished, shape, spec = self.fished, self.shape, self.spec
 
         def surplus(rate: float) -> float:
-            size = spec.K * fished.depletion(rate, shape, spec.component)
+            size = spec.capacity * fished.depletion(rate, shape, spec.component)
             return float(fished.catch(rate, size, spec.component)) - amount
 
         msyr = fished.peak(shape)
@@ -252,6 +263,8 @@ class AgeStructuredReference(Reference):
     def changed_together(
         self, members: list["AgeStructuredReference"], model: Any, capacity: Floats, productivity: Floats
     ) -> Model:
+        if isinstance(model, DrawnStocks):
+            return model.changed(capacity, productivity)
         yearly = [member._under_change(capacity, productivity) for member in members]
         return replace(cast(AgeStructuredStocks, model), stocks=model.stocks.with_dependence(yearly))
 
@@ -280,4 +293,4 @@ class AgeStructuredReference(Reference):
             return AgeStructuredReference(self.spec.model_copy(update=keys), self.seed).shape
 
     def truth(self, population: int) -> Truth:
-        return Truth(self.spec.K, self.fished.growth_limit(self.peak.A) - 1, self.peak.msyr)
+        return Truth(self.spec.capacity, self.fished.growth_limit(self.peak.A) - 1, self.peak.msyr)

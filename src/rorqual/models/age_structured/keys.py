@@ -11,7 +11,7 @@ from pydantic import Field, TypeAdapter, model_validator
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
-from rorqual.core.errors import brief, choices
+from rorqual.core.errors import InputError, brief, choices
 from rorqual.core.spec import (
     LIST,
     ONE,
@@ -31,19 +31,24 @@ from rorqual.core.spec import (
     Shape,
     Spec,
     Whole,
+    Year,
     Years,
     between,
     by_form,
 )
-from rorqual.models.age_structured.life_history import Life
+from rorqual.models.age_structured.life_history import Life, recruiting_for
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
 from rorqual.models.interface import Component
 from rorqual.models.keys import ModelSpec
 
 if TYPE_CHECKING:
+    from rorqual.models.fitting import Fittable
     from rorqual.models.reference import Reference
+    from rorqual.models.stocks import StocksSpec
 
+PREGNANCY_KEYS = ("max_pregnancy", "min_calving_interval")
+"""The two ways to state the greatest pregnancy rate, from which calf survival then follows."""
 Age = Annotated[Whole, between(1, limits.AGES)]
 Survival = Annotated[Number, between(0, 1, ends="()", fraction="a yearly fraction")]
 ByAge = Annotated[list[Fraction], Field(min_length=2, max_length=limits.AGES + 1)]
@@ -92,6 +97,13 @@ class Male(Spec):
     selectivity: Selectivity | None = None
 
 
+class DatedDieOff(Spec):
+    """At the start of each of these calendar years, after its births, a share `mortality` of every age class dies."""
+
+    years: Annotated[list[Year], Field(min_length=1)]
+    mortality: Annotated[Number, between(0, 1, ends="[)", fraction="a fraction")]
+
+
 class CalibrationSpec(Spec):
     """How A, z and the MSY quantities are found where the model has chance in it."""
 
@@ -135,7 +147,7 @@ def _species_preset(keys: dict[str, Any]) -> dict[str, Any]:
     preset = SPECIES[keys["species"]].keys()
     if "msyr" in keys or "resilience" in keys:
         del preset["lambda_max"]
-    if isinstance(keys.get("survival"), list):
+    if isinstance(keys.get("survival"), list) or keys.keys() & set(PREGNANCY_KEYS):
         del preset["calf_survival"]
     return preset
 
@@ -143,15 +155,16 @@ def _species_preset(keys: dict[str, Any]) -> dict[str, Any]:
 class AgeStructuredSpec(Variation, ModelSpec):
     """`kind = "age-structured"`."""
 
-    alternatives = (("msyr", "resilience", "lambda_max"), ("z", "msyl"))
+    alternatives = (("msyr", "resilience", "lambda_max"), ("z", "msyl"), ("calf_survival", *PREGNANCY_KEYS))
     shared_by_stocks = (
         *("plus_age", "recruitment", "component", "density_component", "density_acts_on", "demographic"),
+        "dated_die_off",
         *Variation.model_fields,
     )
 
     name: Name | None = None
     species: str | None = None
-    K: Positive
+    K: Positive | None = None
     depletion: Depletion | None = None
     survival: OneOrList[Survival]
     calf_survival: Survival | None = None
@@ -172,6 +185,9 @@ class AgeStructuredSpec(Variation, ModelSpec):
     z: Shape | None = None
     msyl: OpenFraction | None = None
     calving_interval: Annotated[Number, between(1, 100)] | None = None
+    max_pregnancy: Annotated[Number, between(0, 1, ends="(]", fraction="a yearly fraction")] | None = None
+    min_calving_interval: Annotated[Number, between(1, 100)] | None = None
+    dated_die_off: DatedDieOff | None = None
     demographic: Flag = False
     calibration: CalibrationSpec = CalibrationSpec()
 
@@ -198,9 +214,9 @@ class AgeStructuredSpec(Variation, ModelSpec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.msyr is None and self.resilience is None and self.lambda_max is None:
-            raise ValueError("productivity is missing; add one of msyr, resilience and lambda_max")
-        if self.demographic and not 2 <= self.K <= 1e8:
+        if self.max_pregnancy or self.min_calving_interval:
+            self.check_pregnancy()
+        if self.demographic and self.K and not 2 <= self.K <= 1e8:
             raise ValueError(f"demographic = true counts whole animals, so K = {self.K:g} must be from 2 to 1e8")
         if self.calibration.definition == "constant-catch" and not self.varies:
             raise ValueError('calibration.definition = "constant-catch" needs variation, such as sigma_survival')
@@ -216,6 +232,45 @@ class AgeStructuredSpec(Variation, ModelSpec):
         ):
             raise ValueError('selectivity must not fall with age when recruitment = "permanent"')
         return self
+
+    def check_pregnancy(self, male_calves_differ: bool = False) -> None:
+        """Refuse the keys under which calf survival cannot follow from the greatest pregnancy rate."""
+        lives = (*self.life().sexes, *self.msy_life().sexes)
+        clashes = {
+            "calving_interval": self.calving_interval,
+            "male.calf_survival": male_calves_differ or (self.male and self.male.calf_survival),
+            'density_acts_on = "calf-survival"': self.density_acts_on == "calf-survival",
+            "a selectivity that takes calves": any(x.weights("selected")[0] for x in lives if x.recruiting is None)
+            or any(x.recruiting[0] for x in lives if x.recruiting is not None),
+        }
+        for key in (key for key, clash in clashes.items() if clash):
+            raise ValueError(
+                f"calf survival cannot follow from max_pregnancy (or min_calving_interval) together with {key}; "
+                "remove one of them"
+            )
+
+    def with_calf_survival(self, calves: float) -> Self:
+        """The keys with this calf survival for both sexes, in place of a greatest pregnancy rate."""
+        male = self.male and self.male.model_copy(update={"calf_survival": calves})
+        return self.model_copy(update=dict.fromkeys(PREGNANCY_KEYS) | {"calf_survival": calves, "male": male})
+
+    @property
+    def capacity(self) -> float:
+        """K, which only a fit may leave out."""
+        if self.K is None:
+            raise InputError("K is missing; add it, or add a [fit] section to estimate it.")
+        return self.K
+
+    @property
+    def fecundity_ceiling(self) -> float:
+        """The most births a year for each breeder.
+
+        Where births are left to chance it is 1 for each mature animal, which is 1/ρ for each mature female.
+        """
+        if self.calving_interval:
+            return 1 / self.calving_interval
+        born = (self.female_share or 0.5) if self.has_sexes else 1.0
+        return 1 / born if self.sigma_fecundity or self.demographic else math.inf
 
     @property
     def group(self) -> str | None:
@@ -243,6 +298,8 @@ class AgeStructuredSpec(Variation, ModelSpec):
             idle |= {f"calibration.{key}": reason for key in sizes}
         if isinstance(self.survival, list) and self.calf_survival not in (None, self.survival[0]):
             idle["survival[0]"] = "calf_survival replaces it"
+        if isinstance(self.survival, list) and (self.max_pregnancy or self.min_calving_interval):
+            idle["survival[0]"] = "calf survival follows from the greatest pregnancy rate"
         male = self.male or Male()
         if isinstance(male.survival, list) and male.calf_survival not in (None, male.survival[0]):
             idle["male.survival[0]"] = "male.calf_survival replaces it"
@@ -251,7 +308,21 @@ class AgeStructuredSpec(Variation, ModelSpec):
     def resolve(self, seed: int) -> "Reference":
         from rorqual.models.age_structured.equilibria import AgeStructuredReference
 
+        if self.msyr is None and self.resilience is None and self.lambda_max is None:
+            raise InputError(
+                "productivity is missing; add one of msyr, resilience and lambda_max, or a [fit] to estimate it."
+            )
         return AgeStructuredReference(self, seed)
+
+    def fittable(self) -> "Fittable":
+        from rorqual.models.age_structured.fitting import FittableAgeStructured
+
+        return FittableAgeStructured(self)
+
+    def fittable_stocks(self, stocks: "StocksSpec") -> "Fittable":
+        from rorqual.models.age_structured.fitting import FittableAgeStructured
+
+        return FittableAgeStructured(stocks)
 
     def life(self) -> Life:
         """The schedules by age."""
@@ -274,11 +345,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
             survival[0] = calf_survival
         if self.recruitment == "yearly":
             return Life(survival, self._by_age("first_parturition"), selectivity, None)
-        unrecruited = 1 - np.append(0.0, selectivity[:-1])
-        recruiting = np.divide(
-            np.diff(selectivity, prepend=0), unrecruited, out=np.ones_like(unrecruited), where=unrecruited > 0
-        )
-        return Life(survival, self._by_age("first_parturition"), np.ones_like(survival), recruiting)
+        return Life(survival, self._by_age("first_parturition"), np.ones_like(survival), recruiting_for(selectivity))
 
     def msy_life(self) -> Life:
         """The schedules under which MSYR is defined."""

@@ -10,6 +10,13 @@ from rorqual.models.age_structured.variation import Variation, mean_correction
 from rorqual.models.age_structured.yearly_step import AgeRates
 
 
+def recruiting_for(selectivity: Floats) -> Floats:
+    """The chance of being recruited on reaching each age, so that these shares are recruited. Age is the first axis."""
+    rise = np.diff(selectivity, axis=0, prepend=0)
+    unrecruited = 1 - np.concatenate([np.zeros_like(selectivity[:1]), selectivity[:-1]])
+    return np.asarray(np.divide(rise, unrecruited, out=np.ones_like(unrecruited), where=unrecruited > 0))
+
+
 class Life(NamedTuple):
     """Schedules for ages 0 to the plus age."""
 
@@ -73,4 +80,4 @@ class Life(NamedTuple):
             survival = survival * math.exp(variation.die_off.compensation if variation.die_off else 0)
         distinct, places = np.unique(survival, return_inverse=True)
         death_odds = (1 - distinct) / distinct * mean_correction(distinct, sigma)
-        return AgeRates(death_odds[places], self.maturity, self.selectivity)
+        return AgeRates(death_odds[places].reshape(survival.shape), self.maturity, self.selectivity)

@@ -36,7 +36,7 @@ def side_by_side(members: Sequence[Stock]) -> dict[str, Any]:
     spec, classes = members[0].spec, len(members[0].start)
     return {
         "names": tuple(each.spec.names[0] for each in members),
-        "capacity": np.array([[each.spec.K] for each in members]),
+        "capacity": np.array([[each.spec.capacity] for each in members]),
         "recovery_level": np.array([[each.recovery_level] for each in members]),
         "unexploited": np.concatenate([each.unexploited for each in members])[:, None],
         "start": np.concatenate([each.start for each in members])[:, None],
@@ -62,6 +62,12 @@ class AgeStructuredStocks(Model):
     """For runs with it: the odds are corrected so that mean survival stays as stated."""
     recruiting: Floats | None
     yields: tuple[YieldCurve, ...]
+    die_off_years: tuple[int, ...]
+    """The calendar years that start with a die-off."""
+    die_off_survival: Floats
+    """(1, draw): the share that survives each of those."""
+    first_year: int | None = None
+    """The calendar year from which `Batch.year` counts. Without one, as in an equilibrium, no dated die-off strikes."""
 
     @classmethod
     def of(cls, members: Sequence[Stock], moving: Floats | None = None) -> Self:
@@ -75,7 +81,12 @@ class AgeStructuredStocks(Model):
             by_age_varied=AgeRates(*np.hstack([life.rates(spec) for life in lives])),
             recruiting=stocks_step.recruiting_of(lives),
             yields=tuple(each.yields for each in members),
+            die_off_years=tuple(spec.dated_die_off.years) if spec.dated_die_off else (),
+            die_off_survival=np.array([[1 - spec.dated_die_off.mortality if spec.dated_die_off else 1.0]]),
         )
+
+    def dated(self, year: int) -> Self:
+        return replace(self, first_year=year)
 
     def select(self, draws: Ints) -> Self:
         def chosen(values: Any) -> Any:
@@ -83,7 +94,7 @@ class AgeStructuredStocks(Model):
             return values if known else np.ascontiguousarray(values[..., draws])
 
         by_draw = ("female_share", "f0", "A", "z", "K", "moving")
-        whole_model = ("capacity", "recovery_level", "unexploited", "start", "recruiting")
+        whole_model = ("capacity", "recovery_level", "unexploited", "start", "recruiting", "die_off_survival")
         return replace(
             self,
             stocks=self.stocks._replace(**{name: chosen(getattr(self.stocks, name)) for name in by_draw}),
@@ -122,6 +133,28 @@ class AgeStructuredStocks(Model):
 
     def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         """An area's shortfall is set against the stocks that use it, in `span.unmet`."""
+        years, done = len(hunt.request), 0
+        struck = [] if self.first_year is None else [year - self.first_year - batch.year for year in self.die_off_years]
+        for stop in sorted({years, *(year for year in struck if 0 < year < years)}):
+            part = slice(done, stop)
+            own = Hunt(
+                hunt.mixing,
+                hunt.request[part],
+                hunt.by_rate,
+                *(each[part] for each in (hunt.taken, hunt.females, hunt.unmet)),
+            )
+            self._advance(replace(batch, year=batch.year + done), own, Span(*(each[part] for each in span)))
+            if stop in struck:
+                self._die_off(batch)
+                span.abundance[stop - 1], span.surveyed[stop - 1] = self.observe(batch)
+            done = stop
+
+    def _die_off(self, batch: Batch) -> None:
+        batch.state *= self.die_off_survival
+        if self.demographic and batch.streams is not None:  # round up or down by chance, which keeps the mean
+            np.floor(batch.state + batch.streams.uniform("dated die-off", len(batch.state)), out=batch.state)
+
+    def _advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         varied = batch.streams is not None
         sex_ratio = np.empty((len(self.names), batch.state.shape[1]))
         stocks_step.advance(

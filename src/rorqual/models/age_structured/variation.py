@@ -30,6 +30,11 @@ class DieOff(Spec):
     compensation: NonNegative = 0.0
     """Taken off the instantaneous natural mortality in every year, as the IWC's trials do."""
 
+    @property
+    def long_run_survival(self) -> float:
+        """Die-offs multiply every age alike, so in the long run they act as this yearly geometric mean."""
+        return float(math.exp(self.compensation) * (1 - self.mortality) ** self.probability)
+
 
 class Shocks(NamedTuple):
     """One number for each year and replicate, or no years at all where a process is absent."""

@@ -21,7 +21,22 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
-from rorqual.kernels.lanes import WIDTH, Lanes, fill, floor, fma, get, larger, load, put, smaller, store, where
+from rorqual.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    any_of,
+    fill,
+    floor,
+    fma,
+    get,
+    larger,
+    load,
+    magnitude,
+    put,
+    smaller,
+    store,
+    where,
+)
 from rorqual.models.demography import how_many
 
 # The number of each random draw within a year. Those of an age are counted from DRAWS_PER_AGE × age.
@@ -79,10 +94,10 @@ def at(values: Floats, row: int, i: int) -> Lanes:
 
 
 @inline
-def _differs_from_next(values: Floats, row: int) -> bool:
+def _differs_from_next(values: Floats, row: int, i: int) -> bool:
     if values.ndim == 1:
         return values[np.uintp(row)] != values[np.uintp(row + 1)]  # type: ignore[no-any-return]
-    return True
+    return any_of(magnitude(at(values, row, i) - at(values, row + 1, i)) > 0.0)  # type: ignore[no-any-return]
 
 
 @inline
@@ -120,7 +135,9 @@ def survive_and_age(
     for age in range(ages - 1, -1, -1):
         draw = first_draw(group) + DRAWS_PER_AGE * age
         own, row = first_class(group, recruiting) + age, group.number * ages + age  # in the state, and in the rates
-        if age == ages - 1 or _differs_from_next(death_odds, row):  # most ages share a survival, and division is slow
+        if age == ages - 1 or _differs_from_next(
+            death_odds, row, i
+        ):  # most ages share a survival, and division is slow
             survival = die_off_survival / fma(at(death_odds, row, i), survival_deviate, 1.0)
             fishing_loss = -survival * rate
         if calf_factor is not None and age == 0:

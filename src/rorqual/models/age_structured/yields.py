@@ -31,7 +31,7 @@ def over_rates(spec: AgeStructuredSpec, per_recruit: PerRecruit, shape: Compensa
     depletion = per_recruit.depletion(rate, shape, spec.component)
     if collapse < 1:
         depletion[0] = 0
-    return Equilibria(depletion, per_recruit.catch(rate, depletion * spec.K, spec.component), rate)
+    return Equilibria(depletion, per_recruit.catch(rate, depletion * spec.capacity, spec.component), rate)
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,8 @@ class LongRunYield:
 
     @property
     def die_off_survival(self) -> float:
-        """Die-offs multiply every age alike, so in the long run they act as this yearly geometric mean."""
-        die_off = self.spec.die_off
-        if not die_off:
-            return 1.0
-        return float(math.exp(die_off.compensation) * (1 - die_off.mortality) ** die_off.probability)
+        """The yearly factor on survival that the die-offs amount to."""
+        return self.spec.die_off.long_run_survival if self.spec.die_off else 1.0
 
     def collapse_rate(self) -> float:
         """The rate from which the population cannot recover."""

@@ -1,0 +1,256 @@
+"""The age-structured model as a fit sees it, with or without sexes, stocks and areas.
+
+One stock is solved backwards from an abundance: for K, or given K for a start below it. Several stocks go forwards.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rorqual.core.arrays import Flags, Floats
+from rorqual.core.errors import InputError
+from rorqual.kernels.lane_math import aligned
+from rorqual.models.age_structured import past_lanes
+from rorqual.models.age_structured.drawn_life import DrawnLife, life_keys
+from rorqual.models.age_structured.drawn_model import DrawnStocks, rates_of, stocks_of
+from rorqual.models.age_structured.drawn_stock import DrawnStock, as_row
+from rorqual.models.age_structured.keys import PREGNANCY_KEYS, AgeStructuredSpec, CalibrationSpec, Male
+from rorqual.models.age_structured.past_lanes import Events
+from rorqual.models.age_structured.species import SPECIES
+from rorqual.models.age_structured.stocks_step import COUNTED, ONE_PLUS
+from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values, split_name
+from rorqual.models.keys import ModelSpec
+from rorqual.models.stocks import StocksSpec
+
+_PRODUCTIVITY = ("msyr", "resilience", "lambda_max")
+_SAME_THING = (("K",), _PRODUCTIVITY, ("z", "msyl"), ("depletion", "start_depletion"))
+_CALVES = ("calf_survival", *PREGNANCY_KEYS)
+_DIE_OFF = "dated_die_off.mortality"
+_CALIBRATION = (
+    "The fit has no chance in its dynamics, so each draw's A, z and reference points are calibrated "
+    "deterministically, whatever model.calibration says. The model's variation is added to that in the projections "
+    "alone, where mean yield will then be somewhat below MSY."
+)
+
+
+def _with_value(section: Any, path: list[str], value: float) -> Any:
+    """A section, or a list, with one dotted key replaced."""
+    if not path:
+        return value
+    if isinstance(section, list):
+        return [value if place == int(path[0]) else old for place, old in enumerate(section)]
+    inner = getattr(section, path[0]) or (Male() if path[0] == "male" else None)
+    whole = len(path) == 1 and path[0].endswith(("parturition", "selectivity"))
+    return section.model_copy(update={path[0]: round(value) if whole else _with_value(inner, path[1:], value)})
+
+
+@dataclass(frozen=True)
+class FittableAgeStructured(Fittable):
+    """Abundance, K and depletion count the model's `component`. A prior on the life history replaces what is stated."""
+
+    spec: AgeStructuredSpec | StocksSpec
+
+    @property
+    def _stocks(self) -> list[AgeStructuredSpec]:
+        stocks = self.spec.stocks if isinstance(self.spec, StocksSpec) else [self.spec]
+        return [stock for stock in stocks if isinstance(stock, AgeStructuredSpec)]
+
+    def _drawn(self, key: str, p: int) -> bool:
+        return bool({key, self.own(key)[p]} & self.estimated)
+
+    @property
+    def members(self) -> list[AgeStructuredSpec]:
+        """Each stock's keys, less those of a species' preset that a prior settles another way."""
+        found = []
+        for p, stock in enumerate(self._stocks):
+            for key, group in (("lambda_max", _PRODUCTIVITY), ("calf_survival", _CALVES)) if stock.species else ():
+                preset = getattr(stock, key) == getattr(SPECIES[str(stock.species)], key)
+                if preset and any(self._drawn(other, p) for other in group):
+                    stock = stock.model_copy(update={key: None})
+            found.append(stock)
+        return found
+
+    @property
+    def solves_start(self) -> bool:
+        has_capacity = self._stocks[0].K is not None or "K" in self.estimated
+        return has_capacity and self.estimated >= {"recent_abundance", "start_depletion"}
+
+    @property
+    def needs_anchor(self) -> bool:
+        return len(self._stocks) == 1 and (self._stocks[0].K is None or self.solves_start)
+
+    @property
+    def starts_unexploited(self) -> bool:
+        return all((stock.depletion or 1) == 1 for stock in self._stocks)
+
+    def keys(self) -> Collection[str]:
+        found = [_DIE_OFF] if self._stocks[0].dated_die_off else []
+        for p, stock in enumerate(self._stocks):
+            for key in ("K", *_PRODUCTIVITY, "z", "msyl", "start_depletion", *PREGNANCY_KEYS, *life_keys(stock)):
+                found += [key, self.own(key)[p]]
+        return found + (self.spec.dispersal_keys if isinstance(self.spec, StocksSpec) else [])
+
+    def unknowns(self, sizes: tuple[float, float]) -> list[Unknown]:
+        found = []
+        for p, stock in enumerate(self.members):
+            if all(getattr(stock, key) is None for key in _PRODUCTIVITY):
+                msyr, *others = (self.own(key)[p] for key in _PRODUCTIVITY)
+                found.append(Unknown(msyr, 1e-4, 0.3, 0.01, default_prior=(0.0, 0.08), alternatives=tuple(others)))
+            if stock.K is None and not self.needs_anchor:
+                found.append(Unknown(self.own("K")[p], *sizes))
+        return found
+
+    def check(self) -> list[str]:
+        if len({stock.has_sexes for stock in self._stocks}) > 1:
+            raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
+        for p, stock in enumerate(self.members):
+            self._check_stock(p, stock)
+        has_capacity = self._stocks[0].K is not None or "K" in self.estimated
+        if has_capacity and "recent_abundance" in self.estimated and not self.solves_start:
+            raise InputError(
+                "K and an abundance (fit.abundance or its prior) both set the same thing if the stock starts at K. "
+                "Keep one of them, or set fit.estimate_start = true to solve for a start below K."
+            )
+        return [_CALIBRATION] if self._stocks[0].varies else []
+
+    def _check_stock(self, p: int, stock: AgeStructuredSpec) -> None:
+        several = len(self._stocks) > 1
+        whose = f"stocks.{stock.names[0]}" if several else "model"
+        for group in (*_SAME_THING, _CALVES):
+            stated = [f"{whose}.{key}" for key in group if getattr(stock, key, None) is not None]
+            drawn = [key for key in group if self._drawn(key, p)]
+            if several and stated and group in (("K",), _PRODUCTIVITY):  # a shared prior is for those that lack it
+                drawn = [key for key in drawn if self.own(key)[p] in self.estimated]
+            if group == _CALVES:
+                stated = [name for name in stated if name.rpartition(".")[2] not in drawn]
+            if len(both := stated + [f"the prior on {key}" for key in drawn]) > 1:
+                raise InputError(f"{both[0]} and {both[1]} both set the same thing; keep one of them.")
+        if any(self._drawn(key, p) or getattr(stock, key) for key in PREGNANCY_KEYS):
+            try:
+                stock.check_pregnancy(self._drawn("male.calf_survival", p))
+            except ValueError as error:
+                raise InputError(f"{whose}: {error}.") from None
+
+    def _own_values(self, values: dict[str, Any], p: int) -> dict[str, Any]:
+        """The parameters of one stock, under its own keys."""
+        known, named = set(self.keys()), [(split_name(name), name) for name in values]
+        shared = {key: values[name] for (key, part), name in named if part is None and name in known}
+        own = {key: values[name] for (key, part), name in named if part == self.spec.names[p] and name in known}
+        return {key: value for key, value in (shared | own).items() if not key.startswith("dispersal.")}
+
+    def _solved(self, values: Values, count: int) -> list[DrawnStock]:
+        lives = [DrawnLife(stock, self._own_values(values, p)) for p, stock in enumerate(self.members)]
+        return [DrawnStock.of(life, count) for life in lives]
+
+    def _moving(self, members: list[DrawnStock], K: Floats, values: Values) -> tuple[Floats | None, Flags | bool]:
+        if not isinstance(self.spec, StocksSpec) or not self.spec.dispersal:
+            return None, True
+        return self.spec.moving_over_draws(K * [member.at_capacity(ONE_PLUS) for member in members], values)
+
+    def _events(self, first: DrawnStock, history: History) -> Events:
+        die_off = first.keys.spec.dated_die_off
+        years = history.first_year + 1 + np.arange(history.series.shape[1])
+        struck = np.isin(years, die_off.years if die_off else [])
+        if die_off and (min(die_off.years) <= history.first_year):
+            raise InputError(
+                f"model.dated_die_off.years has {min(die_off.years)}, but the fit starts in {history.first_year}. "
+                "Give later calendar years, or an earlier fit.start_year."
+            )
+        series, weights, mixing = map(np.ascontiguousarray, (history.series, history.weights, history.mixing))
+        return Events(series, weights, mixing, struck, first.keys.die_off_survival())
+
+    def _backwards(self, stock: DrawnStock, events: Events, anchor: Anchor, known: Floats) -> Floats:
+        """The K that meets the anchor from a `known` start, or the start from a known K."""
+        if self.solves_start and "start_depletion" in stock.keys.values:
+            raise InputError("K, an abundance and a prior on start_depletion are one too many; keep two of them.")
+        by_age, recruiting = rates_of([stock])
+        target = np.where(stock.possible, anchor.abundance, np.nan)
+        model = (stock.life, stock.births(1.0), stocks_of([stock], np.ones((1, 1)), None), by_age, _room(recruiting))
+        return past_lanes.solve(*model, events, anchor.step, target, known, self.solves_start)
+
+    def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
+        with np.errstate(all="ignore"):
+            return self._paths(values, history, anchor)
+
+    def _paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
+        count, component = history.weights.shape[1], self._stocks[0].component
+        members = self._solved(values, count)
+        events, lives = self._events(members[0], history), [member.keys for member in members]
+        K = np.concatenate([as_row(life.values.get("K", life.spec.K or np.nan), count) for life in lives])
+        start = np.concatenate([as_row(x.values.get("start_depletion", x.spec.depletion or 1), count) for x in lives])
+        if anchor and self.solves_start:
+            start = self._backwards(members[0], events, anchor, K)
+        elif anchor:
+            K = self._backwards(members[0], events, anchor, start)
+
+        states, rates, _ = zip(*(each.equilibrium(K[p], start[p]) for p, each in enumerate(members)), strict=True)
+        moving, can_move = self._moving(members, K, values)
+        components = [component, *sorted(history.components - {component})]
+        state, (by_age, recruiting) = np.concatenate(states), rates_of(members)
+        seen = np.empty((len(components), len(events.die_off) + 1, *K.shape))
+        exploitation, unmet = np.empty(seen[0, 1:].shape), np.empty((1, count))
+        model = (stocks_of(members, K, moving), by_age, recruiting, _room(recruiting))
+        places = np.array([COUNTED.index(name) for name in components], dtype=np.int64)
+        past_lanes.project(state, *model, events, places, seen, exploitation, unmet)
+
+        valid = np.all([member.possible for member in members], axis=0) & can_move & (history.weights >= 0).all(axis=0)
+        valid &= ((K > 0) & (np.array(rates) < 1 - 1e-9)).all(axis=0)
+        valid &= (events.die_off_survival[0] > 0) & (events.die_off_survival[0] <= 1)
+        met = np.abs(seen[0, anchor.step, 0] / anchor.abundance[0] - 1) < 1e-6 if anchor else np.ones(count, dtype=bool)
+        left = ((seen[0, -1] > 0) & (seen[0, -1] < np.inf)).all(axis=0) & (unmet[0] <= 1e-9)
+        points = self._points(members, K) | ({"start_depletion": start} if self.solves_start else {})
+        known = {name for name in self.keys() if split_name(name)[0] != "start_depletion"}
+        settings = {name: column for name, column in values.items() if name in known}
+        return Paths(
+            values=values,
+            abundance=seen[0],
+            capacity=K,
+            points=points,
+            msyl=np.array([member.peak.depletion for member in members]),
+            settings=settings | self._derived(members, K),
+            possible=valid & met & left,
+            unresolved=valid & ~met & (not self.solves_start),
+            seen=dict(zip(components[1:], seen[1:], strict=True)),
+            exploitation=exploitation,
+            state=state,
+        )
+
+    def _points(self, members: list[DrawnStock], K: Floats) -> Values:
+        A, _, msyr, msy, _ = np.array([member.peak for member in members]).swapaxes(0, 1)
+        points = {"K": K, "msyr": msyr, "msy": msy * K, "resilience": A}
+        if any(member.keys.has_pregnancy for member in members):
+            points["calf_survival"] = np.concatenate([as_row(each.life.survival[0], K.shape[1]) for each in members])
+        return points
+
+    def _derived(self, members: list[DrawnStock], K: Floats) -> Values:
+        """Each K, and each calf survival that follows from a pregnancy rate."""
+        found = dict(zip(self.own("K"), K, strict=True))
+        for name, member in zip(self.own("calf_survival"), members, strict=True):
+            if member.keys.has_pregnancy:
+                found[name] = member.life.survival[0].copy()
+        return found
+
+    def at(self, settings: dict[str, float]) -> ModelSpec:
+        stocks = []
+        for p, stock in enumerate(self.members):
+            for key, value in self._own_values(settings, p).items():
+                stock = _with_value(stock, key.split("."), value)
+            if stock.calf_survival and (stock.max_pregnancy or stock.min_calving_interval):
+                stock = stock.with_calf_survival(stock.calf_survival)
+            deterministic = CalibrationSpec(method="deterministic")
+            stocks.append(stock.model_copy(update={"depletion": None, "calibration": deterministic}))
+        return self.spec.with_draw(stocks, settings) if isinstance(self.spec, StocksSpec) else stocks[0]
+
+    def over_draws(self, parts: list[Paths]) -> DrawnStocks:
+        values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
+        K = np.concatenate([part.capacity for part in parts], axis=1)
+        state = np.concatenate([part.state for part in parts if part.state is not None], axis=1)
+        with np.errstate(all="ignore"):
+            members = self._solved(values, K.shape[1])
+            return DrawnStocks.over(members, K, self._moving(members, K, values)[0], state)
+
+
+def _room(recruiting: Floats | None) -> Floats | None:
+    return None if recruiting is None else aligned(len(recruiting))
