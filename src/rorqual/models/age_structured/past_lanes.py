@@ -80,7 +80,8 @@ def _block(classes: int, stocks: Stocks, by_age: AgeRates, events: Events) -> Bl
         stocks.routes,
         scratch(len(stocks.routes)),
     )
-    rates = AgeRates(scratch(rows), scratch(rows), scratch(rows))
+    table = scratch(3 * rows).reshape(3, 1, rows, WIDTH)
+    rates = AgeRates(table[0], table[1], table[2])
     work, weights = work_space(classes, count, areas), scratch(len(events.weights))
     return Block(work, own, rates, weights, scratch(1), np.empty(0), Deviates(none, none, none))
 
@@ -94,9 +95,9 @@ def _load(block: Block, stocks: Stocks, by_age: AgeRates, events: Events, i: int
     load_rows(stocks.z[0], i, block.stocks.z[0])
     load_rows(stocks.K[0], i, block.stocks.K[0])
     load_rows(stocks.moving, i, block.stocks.moving)
-    load_rows(by_age.death_odds, i, block.by_age.death_odds)
-    load_rows(by_age.maturity, i, block.by_age.maturity)
-    load_rows(by_age.selectivity, i, block.by_age.selectivity)
+    load_rows(by_age.death_odds, i, block.by_age.death_odds[0])
+    load_rows(by_age.maturity, i, block.by_age.maturity[0])
+    load_rows(by_age.selectivity, i, block.by_age.selectivity[0])
     load_rows(events.weights, i, block.weights)
     load_rows(events.die_off_survival, i, block.die_off_survival)
 
@@ -110,7 +111,7 @@ def _asked(block: Block, events: Events, year: int, area: int, sex: int) -> Lane
     return total
 
 
-@routine
+@inline
 def _years(block: Block, recruiting: Floats | None, events: Events, first: int, stop: int, scale: Lanes) -> Lanes:
     """Step through some years, with every catch multiplied by `scale`. Returns what could not be taken."""
     work, stocks, unmet = block.work, block.stocks, fill(0.0)
@@ -219,7 +220,8 @@ def solve(
             secant = x - miss * (x - last) / (miss - last_miss)
             trusted = (secant > low) & (secant < smaller(high, 4.0 * x)) & (magnitude(miss) < 0.7 * older_miss)
             following = smaller(where(trusted, secant, where(high < np.inf, (low + high) * 0.5, 2.0 * x)), most)
+            settled = trusted & (magnitude(miss * last_miss) < _TOLERANCE * wanted * wanted)  # the next miss, roughly
             older_miss, last, last_miss = where(trusted, magnitude(last_miss), np.inf), x, miss
-            x = where(going, following, x)
+            x, going = where(going, following, x), going & ~settled
         store(found, (0, i), x)
     return found

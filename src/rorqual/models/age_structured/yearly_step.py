@@ -87,7 +87,12 @@ class Group(NamedTuple):
 
 @inline
 def at(values: Floats, row: int, i: int) -> Lanes:
-    """A parameter for the replicates from number `i`. `values` is (row,), (row, 1) or (row, replicate)."""
+    """A parameter for the replicates from number `i`. `values` is (row,), (row, 1) or (row, replicate).
+
+    It may also be (1, row, lane): scratch rows that already hold these replicates, which is faster.
+    """
+    if values.ndim == 3:
+        return get(values[0], row)
     if values.ndim == 1:
         return fill(values[np.uintp(row)])  # unsigned, or numba would test for a negative index
     return fill(values[np.uintp(row), 0]) if values.shape[1] == 1 else load(values, (row, i))
