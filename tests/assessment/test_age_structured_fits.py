@@ -17,6 +17,7 @@ from rorqual.core.errors import InputError
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.fitting import History
 from rorqual.models.interface import Batch
+from rorqual.models.stocks import StocksSpec
 
 LIFE = {"kind": "age-structured", "survival": 0.95, "calf_survival": 0.5, "first_parturition": 7, "plus_age": 14}
 TRUTH = {"K": 8000, "msyr": 0.03}
@@ -165,6 +166,17 @@ def test_a_dated_die_off_strikes_a_simulation_in_its_year(demographic):
     model = LIFE | TRUTH | {"dated_die_off": {"years": [3, 4], "mortality": 0.25}, "demographic": demographic}
     found = run(model | ({"calibration": "deterministic"} if demographic else {}), catch(0), years=4)
     assert paths(found).ravel() == approx([8000, 8000, 8000, 6000, 4500], rel=0.02 if demographic else 1e-9)
+
+
+def test_a_calendar_year_of_a_die_off_in_an_undated_run_is_warned_of():
+    model = LIFE | TRUTH | {"dated_die_off": {"years": [1999], "mortality": 0.25}}
+    assert warned(run(model, catch(0), years=2), "1,999 years after the start")
+
+
+def test_a_shared_prior_reaches_only_the_stocks_that_have_its_key():
+    stocks = [{"name": "A", "selectivity": {"a50": 3, "a95": 6}}, {"name": "B"}]
+    best = StocksSpec.check(LIFE | TRUTH | {"stocks": stocks}).fittable().at({"selectivity.a50": 4.0})
+    assert (best.stocks[0].selectivity.a50, best.stocks[1].selectivity) == (4, "mature")
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,11 @@ _CALIBRATION = (
 )
 
 
+def _keys_of(stock: AgeStructuredSpec) -> list[str]:
+    """The keys that a stock can have a prior of its own on."""
+    return ["K", *_PRODUCTIVITY, "z", "msyl", "start_depletion", *PREGNANCY_KEYS, *life_keys(stock)]
+
+
 def _with_value(section: Any, path: list[str], value: float) -> Any:
     """A section, or a list, with one dotted key replaced."""
     if not path:
@@ -88,7 +93,7 @@ class FittableAgeStructured(Fittable):
     def keys(self) -> Collection[str]:
         found = [_DIE_OFF] if self._stocks[0].dated_die_off else []
         for p, stock in enumerate(self._stocks):
-            for key in ("K", *_PRODUCTIVITY, "z", "msyl", "start_depletion", *PREGNANCY_KEYS, *life_keys(stock)):
+            for key in _keys_of(stock):
                 found += [key, self.own(key)[p]]
         return found + (self.spec.dispersal_keys if isinstance(self.spec, StocksSpec) else [])
 
@@ -135,10 +140,8 @@ class FittableAgeStructured(Fittable):
 
     def _own_values(self, values: dict[str, Any], p: int) -> dict[str, Any]:
         """The parameters of one stock, under its own keys."""
-        known, named = set(self.keys()), [(split_name(name), name) for name in values]
-        shared = {key: values[name] for (key, part), name in named if part is None and name in known}
-        own = {key: values[name] for (key, part), name in named if part == self.spec.names[p] and name in known}
-        return {key: value for key, value in (shared | own).items() if not key.startswith("dispersal.")}
+        found = {key: self.value(values, key, p, None) for key in (*_keys_of(self._stocks[p]), _DIE_OFF)}
+        return {key: value for key, value in found.items() if value is not None}
 
     def _solved(self, values: Values, count: int) -> list[DrawnStock]:
         lives = [DrawnLife(stock, self._own_values(values, p)) for p, stock in enumerate(self.members)]

@@ -18,6 +18,9 @@ from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependenc
 from rorqual.models.areas import Areas, Hunt
 from rorqual.models.interface import Batch, Component, Model, Span
 
+_FAR_OFF = 1000
+"""A die-off this many years ahead is probably a calendar year in a run that has none."""
+
 
 class Stock(NamedTuple):
     """One stock, solved."""
@@ -135,6 +138,11 @@ class AgeStructuredStocks(Model):
         """An area's shortfall is set against the stocks that use it, in `span.unmet`."""
         years, done = len(hunt.request), 0
         struck = [] if self.first_year is None else [year - self.first_year - batch.year for year in self.die_off_years]
+        if struck and batch.year == 0 and min(struck) > _FAR_OFF:
+            batch.warnings.add(
+                f"The first of model.dated_die_off.years lies {min(struck):,} years after the start, so a shorter run "
+                "has no die-off. Without dated [data], count those years from 0 at the first managed year."
+            )
         for stop in sorted({years, *(year for year in struck if 0 < year < years)}):
             part = slice(done, stop)
             own = Hunt(
