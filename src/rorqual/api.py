@@ -175,6 +175,7 @@ def pbr(
     *,
     abundance: float | Sequence[float] | None = None,
     cv: float | Sequence[float] | None = None,
+    survey_year: int | Sequence[int] | None = None,
     nmin: float | None = None,
     rmax: float | None = None,
     recovery_factor: float | None = None,
@@ -185,13 +186,14 @@ def pbr(
     """Potential Biological Removal in animals a year, Nmin · Rmax/2 · Fr, by the 2023 US guidelines.
 
     Give `abundance` with its `cv` (several are averaged), or `nmin`. `mortality`, or a `mortality_table` by
-    year and source, adds the stock's status. The `options` are `group`, `status`, `quantile`, `average`,
-    `mortality_cv`, `fishery_mortality`, `share` and `survey_age`, as for `rorqual pbr`.
+    year and source, adds the stock's status and the cut that is needed. The `options` are `group`, `status`,
+    `quantile`, `average`, `mortality_cv`, `fishery_mortality`, `share` and `survey_age`, as for `rorqual pbr`.
+    `average="time-weighted"` needs the `survey_year` of each estimate.
     """
     from rorqual.procedures.pbr import command
 
     named = {"abundance": abundance, "cv": cv, "nmin": nmin, "rmax": rmax, "recovery_factor": recovery_factor}
-    return command.pbr(named | {"mortality": mortality} | options, mortality_table)
+    return command.pbr(named | {"survey_year": survey_year, "mortality": mortality} | options, mortality_table)
 
 
 def cla(

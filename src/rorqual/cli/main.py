@@ -96,6 +96,7 @@ def new(example: Annotated[str | None, typer.Argument(help="The example to copy.
 def pbr(
     abundance: Annotated[list[float] | None, _option("A survey's estimate. Repeat it to average surveys.", "N")] = None,
     cv: Annotated[list[float] | None, _option("Each estimate's CV, as a fraction.", "CV")] = None,
+    survey_year: Annotated[list[int] | None, _option("Each estimate's year, for a time-weighted average.", "Y")] = None,
     nmin: Annotated[float | None, _option("The minimum population estimate, instead of those two.", "N")] = None,
     rmax: Annotated[float | None, _option("The greatest yearly growth rate. By default the group's.", "R")] = None,
     recovery_factor: Annotated[float | None, _option("From 0.1 to 1. By default from the status.", "F")] = None,
@@ -108,7 +109,7 @@ def pbr(
     mortality_cv: Annotated[float | None, _option("The mortality's CV, which lowers the default factor.", "CV")] = None,
     fishery_mortality: Annotated[float | None, _option("The part due to commercial fisheries.", "N")] = None,
     average: Annotated[
-        str | None, _option("inverse-variance (the default), or geometric for a changing stock.")
+        str | None, _option("inverse-variance (the default), geometric for a changing stock, or time-weighted.")
     ] = None,
     quantile: Annotated[float | None, _option("The quantile that Nmin is. By default 0.2.", "Q")] = None,
     share: Annotated[float | None, _option("A transboundary stock's share of time or area in US waters.", "S")] = None,
@@ -123,6 +124,7 @@ def pbr(
     summary = rorqual.pbr(
         abundance=abundance or None,
         cv=cv or None,
+        survey_year=survey_year or None,
         nmin=nmin,
         rmax=rmax,
         recovery_factor=recovery_factor,

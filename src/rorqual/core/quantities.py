@@ -119,6 +119,9 @@ _SIMULATION = {
         "continuing catch", YEARLY, "mean catch of the last ten years, counting no more than is sustainable", "higher"
     ),
     "aav": Quantity("AAV", FRACTION, "average yearly change in catch, as a fraction of the catch", "lower"),
+    "need_satisfaction": Quantity(
+        "need satisfaction", FRACTION, "mean share of each block's need that is caught", "higher"
+    ),
     "recovery_probability": Quantity(
         "probability of recovery", PROBABILITY, "share of replicates that meet the recovery goal", "higher"
     ),
@@ -143,6 +146,7 @@ _LIMIT = {
     "insignificance_threshold": Quantity("insignificance threshold", YEARLY, "a tenth of PBR"),
     "mortality": Quantity("mortality", YEARLY, "mean yearly deaths and serious injuries caused by people", "lower"),
     "critical_nmin": Quantity("critical Nmin", ANIMALS, "the Nmin at which PBR equals the mortality"),
+    "reduction": Quantity("cut that is needed", FRACTION, "fraction by which today's removals must fall", "lower"),
     "strategic": Quantity("strategic status", "", "1 if the stock is strategic, and otherwise 0", "lower"),
     "insignificant": Quantity("insignificance", "", "1 if mortality is at most a tenth of PBR, or else 0", "higher"),
     "nominal_limit": Quantity("nominal catch limit", YEARLY, "the CLA's limit before any phase-out"),

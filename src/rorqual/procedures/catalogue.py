@@ -5,11 +5,13 @@ from rorqual.procedures.constant import ConstantCatch, ConstantRate
 from rorqual.procedures.custom import Custom
 from rorqual.procedures.interface import ProcedureSpec
 from rorqual.procedures.pbr.rule import Pbr
+from rorqual.procedures.strike_limit import StrikeLimit
 
 PROCEDURES: dict[str, type[ProcedureSpec]] = {
     "constant-catch": ConstantCatch,
     "constant-rate": ConstantRate,
     "pbr": Pbr,
     "cla": Cla,
+    "strike-limit": StrikeLimit,
     "custom": Custom,
 }

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from rorqual.core.arrays import Floats
+from rorqual.core.course import RemovalSchedule
 from rorqual.core.errors import InputError
 from rorqual.core.spec import NonNegative, Number, PerPopulation, Rate, between, per_population
 from rorqual.procedures.interface import ProcedureSpec, Record, Rule, Setting
@@ -17,11 +18,15 @@ def _every_year(limit: float, record: Record) -> Floats:
 
 class _Constant(ProcedureSpec):
     start_above: PerPopulation[Annotated[Number, between(0, 2, fraction="a depletion")]] | None = None
+    schedule: RemovalSchedule | None = None
 
     def idle_keys(self, setting: Setting) -> dict[str, str]:
         named = self.start_above if isinstance(self.start_above, dict) else {}
         removed = [setting.names[p] for p in self.rules(setting)]
-        return {f"start_above.{name}": f"the procedure removes no {name}" for name in named if name not in removed}
+        idle = {f"start_above.{name}": f"the procedure removes no {name}" for name in named if name not in removed}
+        if self.schedule and not any(rule.constant for rule in self.rules(setting).values()):
+            idle["schedule"] = "the removals that it multiplies are 0"
+        return idle
 
     def _rules(self, key: str, setting: Setting) -> dict[int, Rule]:
         value, targets = getattr(self, key), self.targets(setting)
@@ -35,9 +40,22 @@ class _Constant(ProcedureSpec):
             for area in table if setting.in_areas and isinstance(table, dict) else ():
                 setting.place(stated, area)
         limits = per_population(key, value, setting.names, targets)
+        if key == "rate" and self.schedule:
+            highest = max(limits.values(), default=0.0) * max(self.schedule.factors)
+            if highest >= 1 and max(self.schedule.factors) > 1:
+                raise InputError(
+                    f"schedule.factors raise the rate to {highest:g}, but it must stay below 1. "
+                    "They multiply the rate, so write 0.5 for half of it."
+                )
         levels = per_population("start_above", self.start_above, setting.names)
         return {
-            p: Rule(partial(_every_year, limit), by_rate=key == "rate", constant=limit, start_above=levels.get(p))
+            p: Rule(
+                partial(_every_year, limit),
+                by_rate=key == "rate",
+                constant=limit,
+                start_above=levels.get(p),
+                schedule=self.schedule,
+            )
             for p, limit in limits.items()
         }
 

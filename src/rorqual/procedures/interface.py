@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.course import Course
 from rorqual.core.errors import InputError, choices
 from rorqual.core.spec import TABLE, TEXT, Fraction, Name, Spec, by_form, population_index
 
@@ -60,14 +61,20 @@ class Rule:
     """A procedure as it applies to one population, area or management unit.
 
     `decide` returns the limits of the next one or more years, as (year, replicate) or (year, 1). It is asked
-    again when those run out, or sooner when a new survey arrives.
+    again when those run out, or sooner when a new survey arrives, unless it has `block_years`.
     """
 
     decide: Callable[[Record], Floats]
     by_rate: bool = False
     """Whether the limits are yearly fractions of the population, rather than numbers."""
     constant: float | None = None
-    """The limit, if it never changes. Such a rule needs no surveys."""
+    """The limit before any `schedule`, if it never changes. Such a rule needs no surveys."""
+    schedule: Course | None = None
+    """Yearly factors by which the loop multiplies the limits."""
+    block_years: int | None = None
+    """The length of its blocks, if a survey that arrives within one must wait for the next."""
+    need: float | None = None
+    """The yearly catch that the hunt needs, against which the catch of each block is scored."""
     needs_catches: bool = False
     reads_catches: bool = False
     start_above: float | None = None

@@ -31,6 +31,7 @@ _STATISTICS = (
     "total_catch",
     "continuing_catch",
     "aav",
+    "need_satisfaction",
     "recovery_probability",
     "extinction_probability",
 )

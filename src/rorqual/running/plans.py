@@ -93,7 +93,7 @@ def _start(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, fou
 
 def _equilibria(case: Case, plan: Plan) -> Findings:
     """Where a constant procedure's mean removals would hold the model, if they fall on each population by itself."""
-    if plan.areas.stated or plan.by_sex or any(rule.unit for rule in plan.rules.values()):
+    if plan.areas.stated or plan.by_sex or any(rule.unit or rule.schedule for rule in plan.rules.values()):
         return Findings()
     amounts = [plan.rules[p].constant if p in plan.rules else 0.0 for p in range(len(plan.model.names))]
     if None in amounts or not any(amounts) or not plan.removals.bias:
@@ -124,6 +124,15 @@ def _yield_factor(case: Case, by_sex: list[Row], names: tuple[str, ...]) -> Floa
     }
     ratios = [[row.value / usual[name] for row in by_sex if (row.population or "") == name] for name in names]
     return np.array([[min(own, default=1.0)] for own in ratios])
+
+
+def _with_counted_schedules(name: str, rules: dict[int, Rule], calendar: Calendar) -> dict[int, Rule]:
+    """A procedure's rules, with the years of any schedule counted from the first managed one."""
+    key = f"procedure.{name}.schedule"
+    return {
+        p: replace(rule, schedule=calendar.course(key, rule.schedule)) if rule.schedule else rule
+        for p, rule in rules.items()
+    }
 
 
 def _check(plan: Plan) -> None:
@@ -158,7 +167,8 @@ def make(
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
     k_factor, msyr_factor = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
-    found.warnings += calendar.warnings
+    strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
+    found.warnings += dict.fromkeys(calendar.warnings)
     if scenario.change:
         model = case.reference.changed(model, k_factor, msyr_factor)
     areas, msy_by_sex = _areas(scenario, case), dict[tuple[int, float], Findings]()

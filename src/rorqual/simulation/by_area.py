@@ -15,10 +15,11 @@ class AreaScores(NamedTuple):
     unmet_catch: Floats
     shortfall_year: Floats
     """The first year in which not all could be taken."""
+    need_satisfaction: Floats
 
     @classmethod
-    def of(cls, catches: AreaCatches, never: float) -> "AreaScores":
+    def of(cls, catches: AreaCatches, never: float, need_satisfaction: Floats) -> "AreaScores":
         """From the years of a block. The sums run in order, so that their rounding does not vary with its size."""
         short = catches.unmet > 1e-9 * catches.taken
         first = np.where(short.any(axis=0), short.argmax(axis=0), never)
-        return cls(np.asarray(sum(catches.taken)), np.asarray(sum(catches.unmet)), first)
+        return cls(np.asarray(sum(catches.taken)), np.asarray(sum(catches.unmet)), first, need_satisfaction)

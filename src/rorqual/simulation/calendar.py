@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from rorqual.core.course import Course
 from rorqual.core.errors import InputError
-from rorqual.simulation.keys import ChangeSpec, Course, SurveySpec
+from rorqual.simulation.keys import ChangeSpec, SurveySpec
 
 FIRST_DATED_YEAR = 1000
 """Data that end before this have numbered years, which cannot be told from counts."""
@@ -58,9 +59,10 @@ class Calendar:
 
     def change(self, spec: ChangeSpec) -> ChangeSpec:
         """`[change]` with its years as counts."""
-        return spec.model_copy(update={key: self._course(f"change.{key}", course) for key, course in spec if course})
+        return spec.model_copy(update={key: self.course(f"change.{key}", course) for key, course in spec if course})
 
-    def _course(self, key: str, stated: Course) -> Course:
+    def course(self, key: str, stated: Course) -> Course:
+        """A course of factors with its years as counts."""
         years = [self.count(f"{key}.years", year) for year in stated.years]
         if min(years) < 0:
             raise InputError(

@@ -106,7 +106,7 @@ class Loop:
         while year < years:
             for p, rule in plan.rules.items():
                 has_new_survey = [self.monitoring.make_surveys(area, year) for area in rule.places(p)]
-                if any(has_new_survey) or year >= next_decision[p]:
+                if (any(has_new_survey) and not rule.block_years) or year >= next_decision[p]:
                     next_decision[p] = year + self._decide(p, year)
             stop = min(years, self.monitoring.next_arrival(), *next_decision.values())
             if self._protection.protected.any():
@@ -125,6 +125,9 @@ class Loop:
         rule = self.plan.rules[p]
         records = [self.monitoring.record(area, year) for area in rule.places(p)]
         decided = [limits[: records[0].years_left] for limits in units.decide(rule, records)]
+        if rule.schedule:
+            factors = rule.schedule.over(self.plan.simulation.years)[year:, None]
+            decided = [limits * factors[: len(limits)] for limits in decided]
         for area, limits in zip(rule.places(p), decided, strict=True):
             self._check_limits(limits, records[0].year)
             self.truth.limits[year : year + len(limits), area] = limits

@@ -13,6 +13,7 @@ from rorqual.kernels.jit import kernel
 from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
 from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.loop import Loop
+from rorqual.simulation.need import NO_NEED, satisfaction_by_place
 from rorqual.simulation.plan import Plan
 
 NEVER = 1e9
@@ -41,6 +42,8 @@ class Scores(NamedTuple):
     """The first year below the extinction level, or NEVER."""
     recovered: Floats
     """1 or 0."""
+    need_satisfaction: Floats
+    """NO_NEED without a need, and under `[areas]`, where a need belongs to an area."""
 
     @staticmethod
     def joined(parts: Iterable["Scores"]) -> "Scores":
@@ -217,6 +220,8 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     scores = _scores(loop, depletion, continuing_catch)
     paths, survey_years = _stored_paths(loop, depletion)
     banded = _banded_paths(loop, depletion)
-    by_area = AreaScores.of(loop.truth.by_area, NEVER) if plan.areas.stated else None
+    satisfaction = satisfaction_by_place(plan.rules, loop.truth.by_area.taken)
+    scores.need_satisfaction[:] = NO_NEED if plan.areas.stated else satisfaction
+    by_area = AreaScores.of(loop.truth.by_area, NEVER, satisfaction) if plan.areas.stated else None
     warnings = loop.monitoring.warnings | loop.batch.warnings
     return Block(scores, banded, paths, survey_years, warnings, continuing_catch is not None, by_area)

@@ -10,6 +10,7 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.core.findings import Findings, Row, figure, percent
 from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.monte_carlo import INDEPENDENT, Sample, Z, with_calibration_error
+from rorqual.simulation.need import NO_NEED
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.scores import NEVER, Block, Scores, extinction_levels, recovery_levels
 
@@ -61,6 +62,13 @@ def _aav(scores: Scores, population: str, sample: Sample) -> Row | None:
     return Row("simulation", "aav", aav, population, se=se)
 
 
+def _need_rows(satisfaction: Floats, population: str, sample: Sample) -> list[Row]:
+    """The row of need satisfaction, if every replicate has a need."""
+    if (satisfaction == NO_NEED).any():
+        return []
+    return [distribution("simulation", "need_satisfaction", satisfaction, population, sample)]
+
+
 def _shortfall_warning(plan: Plan, who: str, scores: Scores | AreaScores) -> str:
     short, unmet = scores.shortfall_year < NEVER, scores.unmet_catch.sum()
     share = unmet / (unmet + scores.total_catch.sum())
@@ -89,6 +97,7 @@ def statistics(name: str, scores: Scores, has_yield: bool, has_goal: bool, sampl
     rows = [distribution("simulation", quantity, values, name, sample) for quantity, values in spreads.items()]
     if aav := _aav(scores, name, sample):
         rows.append(aav)
+    rows += _need_rows(scores.need_satisfaction, name, sample)
     if has_goal:
         rows.append(_probability("recovery_probability", scores.recovered, name, sample))
 
@@ -129,6 +138,7 @@ def area_statistics(name: str, scores: AreaScores, sample: Sample) -> list[Row]:
     short = scores.shortfall_year < NEVER
     rows = [
         distribution("simulation", "total_catch", scores.total_catch, "", sample),
+        *_need_rows(scores.need_satisfaction, "", sample),
         _probability("shortfall_probability", short, "", sample),
     ]
     if short.any():

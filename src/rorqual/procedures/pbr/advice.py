@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import model_validator
 
 from rorqual.core.errors import InputError
-from rorqual.core.findings import Findings, Row
+from rorqual.core.findings import Findings, Row, percent
 from rorqual.core.lognormal import cv_of, log_sd
-from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, YearsOrNone, between, listed
+from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, Year, YearsOrNone, between, listed
 from rorqual.procedures.pbr.mortality import Deaths, average_mortality
 from rorqual.procedures.pbr.rule import DEFAULT_RMAX, PbrSettings, average_surveys, nmin, pbr
 
@@ -25,6 +25,7 @@ class PbrInputs(PbrSettings):
 
     abundance: OneOrList[Positive] | None = None
     cv: OneOrList[Cv] | None = None
+    survey_year: OneOrList[Year] | None = None
     nmin: NonNegative | None = None
     status: Literal["unknown", "depleted", "threatened", "endangered", "optimum"] = "unknown"
     mortality: NonNegative | None = None
@@ -39,6 +40,11 @@ class PbrInputs(PbrSettings):
             raise ValueError("give abundance with its cv, or nmin")
         if len(listed(self.cv)) != len(listed(self.abundance)):
             raise ValueError("give one cv for each abundance; for a direct count give nmin instead")
+        needs_years = self.average == "time-weighted" and len(listed(self.abundance)) > 1
+        if (needs_years or self.survey_year is not None) and len(listed(self.survey_year)) != len(
+            listed(self.abundance)
+        ):
+            raise ValueError("a time-weighted average needs one survey_year for each abundance")
         return self
 
 
@@ -48,6 +54,8 @@ def _idle_arguments(given: PbrInputs) -> list[str]:
     reasons = {
         "quantile": given.nmin is not None and "nmin is given, not worked out from a survey",
         "average": len(listed(given.abundance)) < 2 and "there are not several surveys",
+        "survey_year": (given.average != "time-weighted" or len(listed(given.abundance)) < 2)
+        and "only a time-weighted average of several surveys reads it",
         "group": given.rmax is not None and "it only chooses the default of rmax, which is given",
         "mortality_cv": fixed_factor and "it only lowers a default recovery factor of 0.5",
     }
@@ -123,7 +131,8 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
     _check_fishery_mortality(given.fishery_mortality, mortality, averaged=bool(deaths))
     minimum = given.nmin
     if minimum is None:
-        estimate, sd = average_surveys(np.array(listed(given.abundance)), log_sd(listed(given.cv)), given.average)
+        estimates, years = np.array(listed(given.abundance)), np.array(listed(given.survey_year))
+        estimate, sd = average_surveys(estimates, log_sd(listed(given.cv)), given.average, years)
         add("abundance", float(estimate))
         add("cv", float(cv_of(sd)))
         minimum = float(nmin(estimate, sd, given.quantile))
@@ -143,6 +152,11 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
     if mortality is not None:
         add("mortality", mortality, reported(mortality, extra), se=error)
         add("critical_nmin", 2 * mortality / (rmax * factor), "the Nmin at which PBR equals the mortality")
+        if mortality > limit * _ROUNDING:
+            cut = 1 - limit / mortality
+            add("reduction", cut, f"mortality must fall by {percent(cut, 3)} to equal PBR")
+        else:
+            add("reduction", 0.0, "no cut is needed")
     if mortality is not None or listed_stock:
         over = mortality is not None and mortality > limit * _ROUNDING
         reason = "strategic: mortality exceeds PBR" if over else f"strategic: the stock is {given.status}"

@@ -5,15 +5,16 @@ PBR = Nmin · Rmax/2 · Fr,        Nmin = N / exp(0.842 · sqrt(ln(1 + CV²)))
 
 from functools import partial
 from statistics import NormalDist
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from rorqual.core import limits
-from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.arrays import Floats, Ints, Numeric
 from rorqual.core.lognormal import cv_of, log_sd
 from rorqual.core.spec import Number, OpenFraction, OpenRate, Spec, Whole, between
 from rorqual.procedures.interface import NO_SURVEY, ProcedureSpec, Record, Rule, Setting
+from rorqual.procedures.time_weighted import time_weighted
 
 DEFAULT_RMAX = {"cetacean": 0.04, "manatee": 0.04, "pinniped": 0.12, "sea-otter": 0.12}
 
@@ -25,7 +26,7 @@ class PbrSettings(Spec):
     recovery_factor: Annotated[Number, between(0.1, 1)] | None = None
     quantile: OpenFraction = 0.2
     group: Literal["cetacean", "manatee", "pinniped", "sea-otter"] | None = None
-    average: Literal["inverse-variance", "geometric"] = "inverse-variance"
+    average: Literal["inverse-variance", "geometric", "time-weighted"] = "inverse-variance"
 
 
 def nmin(estimate: Numeric, sd: Numeric, quantile: float) -> Numeric:
@@ -41,13 +42,17 @@ def pbr(minimum: Numeric, rmax: float, recovery_factor: float) -> Numeric:
     return minimum * rmax / 2 * recovery_factor
 
 
-def average_surveys(estimates: Floats, sds: Floats, method: str) -> tuple[Numeric, Numeric]:
+def average_surveys(estimates: Floats, sds: Floats, method: str, years: Ints) -> tuple[Numeric, Numeric]:
     """One estimate and its log SD from several, which lie along the first axis.
 
     Any estimate without error outweighs all that have one. A geometric mean is unweighted.
+    Only the time-weighted mean reads the `years`.
     """
     if len(estimates) == 1:
         return estimates[0], sds[0]
+    if method == "time-weighted":
+        estimate, cv = time_weighted(years, estimates, cv_of(sds))
+        return estimate, log_sd(cv)
     if method == "geometric":
         with np.errstate(divide="ignore"):
             return np.exp(sum(np.log(estimates)) / len(estimates)), np.sqrt(sum(sds**2)) / len(sds)
@@ -63,7 +68,12 @@ class Pbr(PbrSettings, ProcedureSpec):
     """`kind = "pbr"`: the limit follows the latest surveys, and is held between them."""
 
     surveys: Annotated[Whole, between(1, limits.SURVEYS)] = 1
-    """How many of the latest surveys are averaged."""
+    """How many of the latest surveys are averaged. By default a time-weighted mean takes as many as are allowed."""
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        every_survey = {"surveys": limits.SURVEYS} if keys.get("average") == "time-weighted" else {}
+        return every_survey | super().complete(keys)
 
     def rules(self, setting: Setting) -> dict[int, Rule]:
         rmax = self.rmax or DEFAULT_RMAX[self.group or setting.group or "cetacean"]
@@ -82,6 +92,9 @@ class Pbr(PbrSettings, ProcedureSpec):
         if not len(record.survey_years):
             record.warnings.add(NO_SURVEY)
             return np.zeros((1, 1))
-        estimate, sd = average_surveys(record.estimates[-self.surveys :], record.log_sds[-self.surveys :], self.average)
+        used = slice(-self.surveys, None)
+        estimate, sd = average_surveys(
+            record.estimates[used], record.log_sds[used], self.average, record.survey_years[used]
+        )
         limit = pbr(nmin(estimate, sd, self.quantile), rmax, self.recovery_factor or 0.5)
         return np.broadcast_to(limit, (years, len(limit)))
