@@ -132,7 +132,13 @@ def short(results: Results) -> list[Table]:
     reference = [row for row in reference if row.get("basis") is None or row["quantity"] == "msyr"]
     if results.dataset.sizes["case"] > 1 and results.select(analysis="simulation"):
         fit = reference = []
-    statistics = ("final_depletion", "total_catch", "recovery_probability", "extinction_probability")
+    statistics = (
+        "final_depletion",
+        "total_catch",
+        "need_satisfaction",
+        "recovery_probability",
+        "extinction_probability",
+    )
     tables = without_empty(*averages.comparison(results)[:3])
     tables = tables or _listing(results, "Fit" if fit else "Reference points", fit or reference)
     tables += _listing(results, "Recovery experiment", results.select(analysis="recovery"))
