@@ -4,7 +4,17 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import age_structured_fit, beside_peers, commands, coverage, errors, kernels, scale, stocks
+from benchmarks import (
+    age_structured_fit,
+    beside_peers,
+    commands,
+    coverage,
+    errors,
+    hockey_stick,
+    kernels,
+    scale,
+    stocks,
+)
 from benchmarks.measure import Skipped
 
 BENCHMARKS = {
@@ -20,6 +30,7 @@ BENCHMARKS = {
         kernels.predator_prey,
         beside_peers.projections,
         beside_peers.catch_limits,
+        hockey_stick.hockey_stick,
         beside_peers.posterior,
         beside_peers.state_space,
         coverage.coverage,

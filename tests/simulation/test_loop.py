@@ -45,7 +45,15 @@ def scenario(model, *procedures, **simulation):
 @every_model
 def test_every_procedure_runs_on_every_model_and_leaves_the_others_alone(model):
     procedures, rules = (
-        [catch(10), rate(0.01), PBR, CLA, {"kind": "strike-limit", "need": 10}, {"kind": "custom"}],
+        [
+            catch(10),
+            rate(0.01),
+            PBR,
+            CLA,
+            {"kind": "strike-limit", "need": 10},
+            {"kind": "hockey-stick"},
+            {"kind": "custom"},
+        ],
         {"custom": lambda seen: seen.estimates[-1] / 500},
     )
     assert {procedure["kind"] for procedure in procedures} == set(PROCEDURES)

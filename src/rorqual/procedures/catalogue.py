@@ -3,6 +3,7 @@
 from rorqual.procedures.cla.rule import Cla
 from rorqual.procedures.constant import ConstantCatch, ConstantRate
 from rorqual.procedures.custom import Custom
+from rorqual.procedures.hockey_stick.rule import HockeyStick
 from rorqual.procedures.interface import ProcedureSpec
 from rorqual.procedures.pbr.rule import Pbr
 from rorqual.procedures.strike_limit import StrikeLimit
@@ -13,5 +14,6 @@ PROCEDURES: dict[str, type[ProcedureSpec]] = {
     "pbr": Pbr,
     "cla": Cla,
     "strike-limit": StrikeLimit,
+    "hockey-stick": HockeyStick,
     "custom": Custom,
 }

@@ -1,7 +1,8 @@
 """What a management rule sees, and what it must offer the loop."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -31,6 +32,14 @@ def check_unit(areas: Sequence[str], share: str | dict[str, float] | None) -> No
 
 
 @dataclass(frozen=True)
+class FitCounts:
+    """How many fits a rule has made and how many of them failed, by population, area or unit."""
+
+    made: Counter[str] = field(default_factory=Counter)
+    failed: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
 class Record:
     """All that is known of one population, area or unit when a limit is set. Replicates are on the last axis.
 
@@ -54,6 +63,8 @@ class Record:
     """A rule adds to this anything that the user should know."""
     females: Floats | None = None
     """The females among `catches`, for a rule that has `sex_ratio`."""
+    fits: FitCounts = field(default_factory=FitCounts)
+    """A rule that fits a model adds its fits to this."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.streams import Streams
 from rorqual.models.areas import Areas
 from rorqual.models.interface import Batch
-from rorqual.procedures.interface import Record
+from rorqual.procedures.interface import FitCounts, Record
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.surveys import SurveyLog, iwc_survey, lognormal_survey
 from rorqual.simulation.trajectories import Trajectories
@@ -26,6 +26,7 @@ class Monitoring:
         self.areas, self.first, self.count = areas, first, len(draws)
         self.warnings: set[str] = set()
         """What the procedures have to say."""
+        self.fits = FitCounts()
         start, survey, years = plan.start, plan.survey, plan.simulation.years
         monitored = [p for p, rule in plan.rule_in.items() if rule.constant is None]
         planned = range(survey.first_year, years, survey.interval)
@@ -94,5 +95,6 @@ class Monitoring:
             zero_scales=log.zero_scales[usable],
             last_limit=self.truth.limits[year - 1, p].copy() if year else None,
             warnings=self.warnings,
+            fits=self.fits,
             females=self._females[p][: len(catches)] if p in self._females else None,
         )

@@ -11,6 +11,7 @@ from rorqual.core.errors import InputError, RorqualError
 from rorqual.core.spec import per_population
 from rorqual.kernels.jit import kernel
 from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
+from rorqual.procedures.interface import FitCounts
 from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.need import NO_NEED, satisfaction_by_place
@@ -66,6 +67,7 @@ class Block:
     """The same, for the replicates that are stored."""
     survey_years: Ints
     warnings: set[str]
+    fits: FitCounts
     has_yield: bool
     by_area: AreaScores | None
     """None without `[areas]`."""
@@ -224,4 +226,6 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     scores.need_satisfaction[:] = NO_NEED if plan.areas.stated else satisfaction
     by_area = AreaScores.of(loop.truth.by_area, NEVER, satisfaction) if plan.areas.stated else None
     warnings = loop.monitoring.warnings | loop.batch.warnings
-    return Block(scores, banded, paths, survey_years, warnings, continuing_catch is not None, by_area)
+    return Block(
+        scores, banded, paths, survey_years, warnings, loop.monitoring.fits, continuing_catch is not None, by_area
+    )

@@ -79,6 +79,20 @@ def _shortfall_warning(plan: Plan, who: str, scores: Scores | AreaScores) -> str
     )
 
 
+def _failed_fit_warnings(blocks: list[Block]) -> list[str]:
+    """The count of a rule's failed fits over all replicates, for each place that has any."""
+    warnings = []
+    for place in sorted({place for block in blocks for place in block.fits.failed}):
+        made = sum(block.fits.made[place] for block in blocks)
+        if failed := sum(block.fits.failed[place] for block in blocks):
+            warnings.append(
+                f"{failed:,} of {made:,} fits to {place or 'the population'} failed ({percent(failed / made, 2)}), "
+                "and each kept the last limit. The usual cause is that the surveys do not hold r below max_r; "
+                "more or better surveys help."
+            )
+    return warnings
+
+
 def has_recovery_goal(plan: Plan, p: int) -> bool:
     """Whether a population has a level to recover to."""
     return plan.model.recovery_level is not None or p in recovery_levels(plan)
@@ -236,6 +250,7 @@ def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable
     if plan.areas.stated:
         found.add(_areas(plan, parts, repeats, sample))
     found.warnings += sorted({warning for block in parts for warning in block.warnings})
+    found.warnings += _failed_fit_warnings(parts)
     found.add(_bands(plan, parts))
     if plan.simulation.kept_paths:
         found.add(_paths(plan, parts))

@@ -1,0 +1,112 @@
+import json
+import re
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import rorqual
+from rorqual.procedures.hockey_stick.fit import fit
+from rorqual.procedures.hockey_stick.rule import HockeyStick, capped, ramp
+from rorqual.procedures.interface import Record
+from tests.helpers import SURPLUS, paths, run, warned
+
+RULE = {"kind": "hockey-stick"}
+CATCHES, TIMES = np.r_[np.full(20, 450.0), np.full(30, 20.0)], np.arange(20, 50, 4)
+DEPLETED, PAST = SURPLUS | {"depletion": 0.3}, {"history_years": 30}
+
+
+def twin_path(r, K):
+    N = [K]
+    for catch in CATCHES:
+        N.append(max(N[-1] * (1 + r * (1 - (N[-1] / K) ** 2.39)) - catch, 1e-9))
+    return np.array(N)
+
+
+def twin_misfit(r, K, estimates):
+    N, seen = twin_path(r, K)[TIMES], estimates > 0
+    return np.sum(np.log(N[seen] / estimates[seen]) ** 2) / (2 * 0.2**2) + N[~seen].sum() / 2000
+
+
+def fitted(estimates):
+    catches = np.tile(CATCHES[:, None], estimates.shape[1])
+    return fit(catches, TIMES, estimates, np.full(estimates.shape, 0.2), np.full(estimates.shape, 2000.0), 0.2)
+
+
+def test_the_fit_agrees_with_scipy_and_ignores_the_other_lanes():
+    estimates = twin_path(0.04, 10000)[TIMES, None] * np.random.default_rng(1).lognormal(0, 0.2, (len(TIMES), 19))
+    estimates[2, :3] = 0
+    found = fitted(estimates)
+    assert not found.failed.any()
+    for i in (0, 1, 5, 11, 18):
+        twin = minimize(
+            lambda x, i=i: twin_misfit(x[0], np.exp(x[1]), estimates[:, i]),
+            [0.04, np.log(10000)],
+            method="Nelder-Mead",
+            bounds=[(0, 0.2), (5, 15)],
+            options={"xatol": 1e-7, "fatol": 1e-10},
+        )
+        r, K = twin.x[0], np.exp(twin.x[1])
+        assert found.r[i] == pytest.approx(r, abs=1e-5)
+        assert [found.K[i], found.abundance[i]] == pytest.approx([K, twin_path(r, K)[-1]], rel=2e-4)
+        np.testing.assert_array_equal(np.ravel(fitted(estimates[:, [i]])), np.array(found)[:, i])
+
+
+def test_a_failed_fit_keeps_the_last_limit_and_is_counted():
+    truth = twin_path(0.04, 10000)
+    one_sighting = np.where(TIMES == 20, 3000, 0)
+    estimates = np.column_stack([truth[TIMES], 3 * 1.4 ** (TIMES - 20), one_sighting])
+    errors = np.full(estimates.shape, 0.2)
+    record = Record(
+        50, 3, "A", 0, np.tile(CATCHES[:, None], 3), TIMES, estimates, errors, errors, np.full(3, 7.0), set()
+    )
+    limits = HockeyStick.check(RULE | {"target": 0.5, "upper": 0.9})._decide(record)
+    expected = 0.5 * 0.04 * 2.39 / 3.39 * (truth[-1] / 10000 - 0.1) / 0.8 * truth[-1]
+    np.testing.assert_allclose(limits, [[expected, 7, 7]] * 3, rtol=2e-4)
+    assert (record.fits.made["A"], record.fits.failed["A"]) == (3, 2)
+
+
+def test_the_reference_cases_agree(shared):
+    cases = json.loads((shared / "reference" / "rules.json").read_text())["cases"]
+    ramps, (cap,) = ([case for case in cases if case["rule"] == rule] for rule in ("ramp", "capped_change"))
+    assert len(ramps) == 3
+    for case in ramps:
+        given = case["inputs"]
+        assert ramp(given["status"], given["lower"], given["upper"]) == pytest.approx(case["expected"]["fraction"])
+    given = cap["inputs"]
+    limit = capped(np.array([given["proposed"]]), np.array([given["previous"]]), given["down"], 1)
+    assert limit.item() == pytest.approx(cap["expected"]["limit"])
+
+
+def test_the_cap_is_yearly_and_exempts_zero():
+    limits = capped(np.array([75.0, 125, 0, 50]), np.array([100.0, 100, 100, 0]), 0.1, 3)
+    np.testing.assert_allclose(limits.T, [[90, 81, 75], [110, 121, 125], [0, 0, 0], [50, 50, 50]])
+
+
+def test_with_exact_surveys_it_leads_the_stock_to_msyl():
+    results = run(DEPLETED, RULE, years=250, simulation=PAST, survey={"cv": 0, "first_year": -10, "interval": 10})
+    assert paths(results, "depletion")[0, 0, -1] == pytest.approx(0.6, abs=0.001)
+    assert not warned(results, "fits")
+
+
+def test_threads_and_blocks_change_neither_results_nor_the_count_of_failures(monkeypatch):
+    size = PAST | {"years": 20, "replicates": 50, "paths": "all"}
+    rule = RULE | {"max_change": 0.1, "max_r": 0.06}
+    study = {"model": DEPLETED, "procedure": [rule], "simulation": size, "survey": {"first_year": -10, "interval": 5}}
+    first = rorqual.run(study, threads=1)
+    monkeypatch.setattr("rorqual.running.blocks.BLOCK_CELLS", 21 * 7)
+    split = rorqual.run(study, threads=2)
+    assert split.rows == first.rows and split.warnings == first.warnings
+    np.testing.assert_array_equal(paths(split, "limit"), paths(first, "limit"))
+    assert re.search(r"[1-9]\d* of 250 fits", " ".join(first.warnings))  # in years 0, 1, 6, 11 and 16
+
+
+def test_it_waits_for_a_second_survey_and_says_so():
+    results = run(DEPLETED, RULE, years=5, simulation=PAST, survey={"interval": 10})
+    assert results.value("total_catch") == 0 and warned(results, "surveys of two years")
+
+
+@pytest.mark.parametrize(("keys", "words"), [({"lower": 0.5}, "must be greater"), ({"max_change": 15}, "write 0.15")])
+def test_wrong_keys_are_refused(keys, words):
+    with pytest.raises(rorqual.InputError, match=words):
+        run(DEPLETED, RULE | keys, simulation=PAST)
