@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import (
+from benchmarks import advice, (
     age_structured_fit,
     beside_peers,
     commands,
@@ -22,6 +22,7 @@ BENCHMARKS = {
     for function in (
         commands.start_up,
         commands.humpback,
+        advice.advice,
         kernels.calibration,
         kernels.competition,
         stocks.stocks_in_areas,

@@ -32,6 +32,8 @@ def small(name):
     sizes = {f"data.{table}": str(examples.FOLDER / file) for table, file in keys.get("data", {}).items()}
     if "procedure" in keys:  # the CLA takes nothing from a depleted stock for decades
         sizes |= {"simulation.replicates": FEW, "simulation.years": 100 if name == "iwc-robustness" else 12}
+    if keys.get("recovery", {}).get("replicates"):
+        sizes["recovery.replicates"] = FEW
     if "sigma_survival" in keys["model"]:
         sizes["model.calibration"] = {"replicates": 32, "years": 400}
     if keys.get("fit", {}).get("method") == "bayes":

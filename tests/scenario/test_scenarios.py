@@ -190,6 +190,8 @@ def test_a_tuning_that_cannot_be_done_says_why(keys, words):
 def test_each_example_runs_as_copied(here, capsys, name):
     assert name in cli(capsys, "new").out and cli(capsys, "new", name).code == 0
     few = ["--set", "simulation.replicates=40"] if "[[procedure]]" in (here / f"{name}.toml").read_text() else []
+    if name == "recovery-among-competitors":
+        few = ["--set", "recovery.replicates=5", "--set", "recovery.cv=0.1", "--set", "recovery.monitoring_years=20"]
     done = cli(capsys, "run", f"{name}.toml", *few)
     assert done.code == 0 and "Wrote" in done.out, done.err
     assert "data:image/png" in (here / f"{name}-results/report.html").read_text(encoding="utf-8")

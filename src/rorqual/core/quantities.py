@@ -152,7 +152,18 @@ _LIMIT = {
     "nominal_limit": Quantity("nominal catch limit", YEARLY, "the CLA's limit before any phase-out"),
     "catch_limit": Quantity("catch limit", ANIMALS, "the CLA's limit for one year"),
 }
-QUANTITIES = _REFERENCE | _FIT | _RECOVERY | _SIMULATION | _LIMIT
+ADVICE = {
+    "safe_removals": Quantity("safe removal", YEARLY, "largest constant yearly removal that meets the goal", "higher"),
+    "removals": Quantity("present removal", YEARLY, "today's yearly removals, as stated"),
+    "probability": Quantity("probability of meeting the goal", PROBABILITY, "under today's removals", "higher"),
+    "best_probability": Quantity("best probability", PROBABILITY, "of meeting the goal, with no removals", "higher"),
+    "recovery_time": Quantity("time to recovery", YEARS, "years until the goal holds with its probability", "lower"),
+    "reduction": Quantity("cut that is needed", FRACTION, "fraction by which today's removals must fall", "lower"),
+    "goal_depletion": Quantity("level of the goal", FRACTION, "depletion that the population must be at or above"),
+    "goal_years": Quantity("horizon of the goal", YEARS, "years after which the goal is judged"),
+    "goal_probability": Quantity("required probability", PROBABILITY, "with which the goal must be met"),
+}
+QUANTITIES = ADVICE | _REFERENCE | _FIT | _RECOVERY | _SIMULATION | _LIMIT
 
 
 def describe(quantity: str) -> Quantity:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Spec
@@ -85,6 +85,15 @@ class ModelSpec(Spec):
     def start_warnings(self) -> list[str]:
         """Doubts about the stated start."""
         return above_capacity("model.depletion", getattr(self, "depletion", None))
+
+    @property
+    def states_abundance(self) -> bool:
+        """Whether K follows from today's abundance."""
+        return getattr(self, "abundance", None) is not None
+
+    def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
+        """By name, the section with one poorly known key of a population changed. `msyl` is its present one."""
+        return {}
 
     def idle_keys(self, projected: bool) -> dict[str, str]:
         """The stated keys that have no effect, each with the reason. `projected`: there is a fit or a simulation."""

@@ -144,6 +144,15 @@ class StocksSpec(ModelSpec):
     def start_warnings(self) -> list[str]:
         return [f"{stock.names[0]}: {warning}" for stock in self.stocks for warning in stock.start_warnings()]
 
+    @property
+    def states_abundance(self) -> bool:
+        return any(stock.states_abundance for stock in self.stocks)
+
+    def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
+        before, after = self.stocks[:population], self.stocks[population + 1 :]
+        changed = self.stocks[population].other_assumptions(0, msyl)
+        return {name: self.model_copy(update={"stocks": [*before, own, *after]}) for name, own in changed.items()}
+
     def idle_keys(self, projected: bool) -> dict[str, str]:
         idle = dict.fromkeys(self._overridden, "every stock has its own")
         for stock in self.stocks:

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from rorqual.core.findings import figure, percent
-from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.core.quantities import ADVICE, PROBABILITY, describe
 from rorqual.report.trials import Keys, every_trial
 from rorqual.results.summary import Results
 
@@ -32,7 +32,7 @@ def pooled_rows(results: Results) -> dict[str, list[Row]]:
     """The rows of each average, without its weights, by its label."""
     found: dict[str, list[Row]] = {}
     for row in results.select(analysis="average"):
-        if row["quantity"] != "weight":
+        if row["quantity"] != "weight" and row["quantity"] not in ADVICE:
             found.setdefault(json.dumps(row.get("trial")), []).append(row)
     return dict(zip(map(str, results.dataset.average.values), found.values(), strict=True)) if found else {}
 

@@ -12,6 +12,7 @@ import jinja2
 from rorqual.core import progress
 from rorqual.core.version import VERSION
 from rorqual.report import (
+    advice_figures,
     average_figures,
     design_figures,
     drawing,
@@ -48,6 +49,7 @@ def write_page(folder: Path, charts: Iterable[Chart], **content: Any) -> None:
 
 def _charts(results: Results) -> Iterator[Chart]:
     dataset = results.dataset
+    yield from advice_figures.charts(results)
     if "tune_value" in dataset:
         yield design_figures.tuning(results)
     yield from average_figures.charts(results)

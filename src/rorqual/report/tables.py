@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rorqual.core.findings import figure
 from rorqual.core.quantities import PROBABILITY, describe
-from rorqual.report import averages
+from rorqual.report import advice, averages
 from rorqual.report.trials import depletion_base, extinction_level
 from rorqual.report.words import Row, grouped, trial_label
 from rorqual.results.summary import Results
@@ -125,8 +125,17 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     return without_empty("Comparison of procedures", header, cells, caption)
 
 
+def _assumptions(results: Results) -> list[Table]:
+    each = advice.each_trial(results)
+    if len(each) == 1:
+        return without_empty(*advice.assumptions(each[0]))
+    return _listing(results, "Safe removals", results.select("safe_removals", analysis="advice"))
+
+
 def short(results: Results) -> list[Table]:
     """The tables for a terminal."""
+    if results.select(analysis="advice") and not results.select(analysis="simulation"):
+        return _assumptions(results)
     fit = [row for row in results.select(analysis="fit") if row["quantity"] in _SHORT]
     reference = [row for row in results.select(analysis="reference") if row["quantity"] in _SHORT]
     reference = [row for row in reference if row.get("basis") is None or row["quantity"] == "msyr"]
@@ -173,6 +182,7 @@ def full(results: Results) -> list[Table]:
     others = [row for row in results.select(analysis="simulation") if row["quantity"] in extra and "area" not in row]
     by_area = [row for row in results.select(analysis="simulation") if "area" in row]
     return [
+        *_assumptions(results),
         *_listing(results, "Tuning", results.select(analysis="tune"), "The interval is that of Monte Carlo error."),
         *without_empty(*averages.comparison(results)),
         *_listing(results, "Average: fit", [row for row in pooled if "procedure" not in row]),
@@ -187,6 +197,9 @@ def full(results: Results) -> list[Table]:
         ),
         *_listing(
             results, "Recovery experiment", results.select(analysis="recovery"), "A ratio is estimate over truth."
+        ),
+        *_listing(
+            results, "Advice in full", results.select(analysis="advice") + results.select(analysis="sensitivity")
         ),
         *_listing(results, "Other results of the simulation", others),
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from rorqual.core.findings import figure, percent
 from rorqual.core.quantities import describe
-from rorqual.report import areas, averages, diagnostic_words, trials
+from rorqual.report import advice, areas, averages, diagnostic_words, trials
 from rorqual.results.summary import Results
 from rorqual.simulation.keys import SimulationSpec
 
@@ -324,6 +324,23 @@ def _tuning(results: Results) -> list[str]:
     return _first_few(sentences, len(rows))
 
 
+def _advised(results: Results) -> list[str]:
+    each = advice.each_trial(results)
+    if len(each) == 1:
+        return advice.sentences(each[0])
+    pooled = [
+        f"Averaged over the trials{' at ' + _trial_name(own.rows[0]) if 'trial' in own.rows[0] else ''}: "
+        + advice.verdict(own)
+        for own in advice.each_trial(results, ("average",))[:_MOST]
+    ]
+    goals = dict.fromkeys(own.goal for own in each)
+    verdicts = [
+        f"In trial {_trial_name(own.rows[0])}: {advice.verdict(own)}" + f" The goal is {own.goal}." * (len(goals) > 1)
+        for own in each[:_MOST]
+    ]
+    return pooled + _first_few(verdicts, len(each)) + [f"The goal is {goal}." for goal in goals if len(goals) == 1]
+
+
 def answer(results: Results) -> list[str]:
     """The main findings, as paragraphs."""
     described: list[str] = []
@@ -334,7 +351,12 @@ def answer(results: Results) -> list[str]:
             own = [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in own]
         described += own
     sentences = (
-        averages.sentences(results, _MOST) + _tuning(results) + described + _msy_by_sex(results) + _simulation(results)
+        _advised(results)
+        + averages.sentences(results, _MOST)
+        + _tuning(results)
+        + described
+        + _msy_by_sex(results)
+        + _simulation(results)
     )
     return sentences or [
         "The reference points are in the table below. Add a [simulation] section to project the model."

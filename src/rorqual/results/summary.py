@@ -42,12 +42,13 @@ class Summary:
     def value(self, quantity: str, **labels: Any) -> float:
         """The value of the one row that `select` finds. Where a fit also reports the quantity, it is the fit's.
 
-        Where there is an average and no trial is named, it is the average's.
+        Where there is an average and no trial is named, it is the average's. The advice goes before its sensitivity.
         """
         rows = self.select(quantity, **labels)
         rows = [row for row in rows if row["analysis"] == "average"] or rows
         if {row["analysis"] for row in rows} == {"fit", "reference"}:
             rows = [row for row in rows if row["analysis"] == "fit"]
+        rows = [row for row in rows if row["analysis"] != "sensitivity"] or rows
         if len(rows) == 1:
             return float(rows[0]["value"])
         if not rows:

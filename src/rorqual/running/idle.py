@@ -41,7 +41,7 @@ def _survey(scenario: Scenario, rules: list[Rule]) -> Reasons:
 def _removals(scenario: Scenario, rules: list[Rule]) -> Reasons:
     removals = scenario.removals
     idle: Reasons = {}
-    if all(rule.constant == 0 for rule in rules):
+    if all(rule.constant == 0 for rule in rules) and not scenario.advice:
         return _stated("removals", removals, "no procedure removes anything")
     if not removals.cv:
         idle |= _stated("removals", removals, "removals.cv is 0", ["distribution"])
@@ -58,6 +58,10 @@ def _simulation(scenario: Scenario) -> Reasons:
     spec, model = scenario.simulation, scenario.model
     idle: Reasons = {}
     assert spec is not None
+    if not scenario.procedure:
+        scores = ["recovery_level", "recovery_year", "extinction_level", "relative_to_unexploited", "paths"]
+        keys = scores + ["years"] * bool(scenario.advice and scenario.advice.years != spec.years)
+        idle |= _stated("simulation", spec, "there is no procedure, and [advice] has its own goal and years", keys)
     if spec.history_catch is None and not model.states_start:
         reason = "neither a depletion in [model] nor simulation.history_catch gives the history any catch"
         idle |= _stated("simulation", spec, reason, ["history_years", "history_pause"])
@@ -90,7 +94,9 @@ def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
             own = own | {"share": "the unit has only one area"}
         idle |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
     strategies = scenario.strategies(functions).values()
-    hunts_by_population = not scenario.areas and not any(rule.unit for each in strategies for rule in each.values())
+    hunts_by_population = not (scenario.areas or scenario.advice) and not any(
+        rule.unit for each in strategies for rule in each.values()
+    )
     if hunts_by_population and not (scenario.data or scenario.recovery or scenario.simulation.history_years):
         for p in (p for p in range(len(scenario.model.names)) if not any(p in each for each in strategies)):
             reason = f"no procedure removes {scenario.model.names[p]}"

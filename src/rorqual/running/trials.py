@@ -14,6 +14,7 @@ from rorqual.core.findings import Findings
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.running import plans
+from rorqual.running.advice import advise
 from rorqual.running.blocks import split
 from rorqual.running.case import Case, case_key, prepare
 from rorqual.running.collect import Outcome
@@ -100,6 +101,11 @@ class Runner:
         with located(trial.place):
             found, planned = plans.make(scenario, strategies, case, data)
             neighbours = plans.neighbours(scenario, list(strategies), self.functions, case, data, found)
+            for_average = Findings()
+            if scenario.advice and only is None:
+                advised, largest = advise(scenario, case, data)
+                found.add(advised)
+                for_average.arrays = {"largest_removals": (("replicate",), largest)} if self.averaged else {}
 
         def in_blocks(plan: Plan) -> Run:
             return Run(plan, split(plan, self.workers.count(), trials))
@@ -108,7 +114,6 @@ class Runner:
             ProcedureRuns(in_blocks(plan), [in_blocks(each) for each in neighbours[plan.name]], equilibria)
             for plan, equilibria in planned
         ]
-        for_average = Findings()
         for_average.add(case.draws)
         return Job(trial, Outcome(case.findings, found, for_average), procedures, self.averaged)
 

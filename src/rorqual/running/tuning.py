@@ -77,6 +77,8 @@ class Tuner:
             raise InputError(f"tune.quantity = {spec.quantity!r} is not in the results at every value tried. {legal}")
         if spec.analysis is None and {row.analysis for row in found} == {"fit", "reference"}:
             found = [row for row in found if row.analysis == "fit"]
+        if spec.analysis is None and spec.basis is None:
+            found = [row for row in found if row.analysis != "sensitivity"]
         if spec.area is None:
             found = [row for row in found if row.area is None]
         for label in _LABELS:

@@ -1,5 +1,6 @@
 """One trial's scenario: every section, checked alone and against the others."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -16,6 +17,7 @@ from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
 from rorqual.scenario.prior_keys import with_prior_medians
+from rorqual.simulation.advice import AdviceSpec
 from rorqual.simulation.keys import ChangeSpec, RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.simulation.recovery_experiment import RecoverySpec
 from rorqual.tables.keys import DataSpec
@@ -40,6 +42,7 @@ class Scenario(Spec):
     data: DataSpec | None = None
     fit: FitSpec | None = None
     recovery: RecoverySpec | None = None
+    advice: AdviceSpec | None = None
     simulation: SimulationSpec | None = None
     survey: SurveySpec = SurveySpec()
     removals: RemovalsSpec = RemovalsSpec()
@@ -50,7 +53,11 @@ class Scenario(Spec):
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        if keys.get("procedure") or keys.keys() & {"simulation", "survey", "removals", "change"}:
+        if "advice" in keys:
+            keys.setdefault("simulation", {})
+            if isinstance(fit := keys.get("fit"), Mapping) and FitSpec.complete(dict(fit))["method"] == "mle":
+                keys["fit"] = {"uncertainty": "bootstrap", **fit}
+        elif keys.get("procedure") or keys.keys() & {"simulation", "survey", "removals", "change"}:
             keys.setdefault("simulation", {})
             keys["procedure"] = keys.get("procedure") or [NO_REMOVALS]
         return (
@@ -65,6 +72,15 @@ class Scenario(Spec):
         self.geography()
         if self.fit:
             self.model.fittable()
+        if self.fit and self.model.states_abundance:
+            raise ValueError(
+                "model.abundance and [fit] both give today's abundance; put the estimate in data.abundance"
+            )
+        if self.advice and self.fit and self.fit.method != "bayes" and self.fit.uncertainty == "none":
+            raise ValueError(
+                "[advice] must carry the fit's uncertainty, which a single best fit leaves out; "
+                'use fit.method = "bayes", or "mle" with its bootstrap'
+            )
         if simulation.history_years and (self.data or self.fit):
             raise ValueError("simulation.history_years and [data] or [fit] both give the past; keep one of them")
         if simulation.history_catch is not None and self.model.states_depletion:

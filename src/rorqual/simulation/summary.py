@@ -37,7 +37,7 @@ def distribution(analysis: str, quantity: str, values: Floats, population: str, 
     )
 
 
-def _probability(quantity: str, events: Floats | Flags, population: str, sample: Sample) -> Row:
+def probability_row(quantity: str, events: Floats | Flags, population: str, sample: Sample) -> Row:
     """A share of the replicates, with its standard error and Wilson's 90% interval."""
     n, p = sample.effective_size(events), float(np.mean(events))
     centre, reach = p + Z**2 / (2 * n), Z * math.sqrt(p * (1 - p) / n + Z**2 / (4 * n * n))
@@ -113,16 +113,16 @@ def statistics(name: str, scores: Scores, has_yield: bool, has_goal: bool, sampl
         rows.append(aav)
     rows += _need_rows(scores.need_satisfaction, name, sample)
     if has_goal:
-        rows.append(_probability("recovery_probability", scores.recovered, name, sample))
+        rows.append(probability_row("recovery_probability", scores.recovered, name, sample))
 
     extinct = scores.extinction_year < NEVER
-    rows.append(_probability("extinction_probability", extinct, name, sample))
+    rows.append(probability_row("extinction_probability", extinct, name, sample))
     if extinct.any():
         times = scores.extinction_year[extinct]
         rows.append(distribution("simulation", "extinction_time", times, name, sample.among(extinct)))
 
     short = scores.shortfall_year < NEVER
-    rows.append(_probability("shortfall_probability", short, name, sample))
+    rows.append(probability_row("shortfall_probability", short, name, sample))
     if short.any():
         rows.append(distribution("simulation", "unmet_catch", scores.unmet_catch, name, sample))
     return rows
@@ -153,7 +153,7 @@ def area_statistics(name: str, scores: AreaScores, sample: Sample) -> list[Row]:
     rows = [
         distribution("simulation", "total_catch", scores.total_catch, "", sample),
         *_need_rows(scores.need_satisfaction, "", sample),
-        _probability("shortfall_probability", short, "", sample),
+        probability_row("shortfall_probability", short, "", sample),
     ]
     if short.any():
         rows.append(distribution("simulation", "unmet_catch", scores.unmet_catch, "", sample))

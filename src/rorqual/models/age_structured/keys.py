@@ -36,6 +36,7 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
+from rorqual.models import assumptions
 from rorqual.models.age_structured.life_history import Life, recruiting_for
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
@@ -155,7 +156,12 @@ def _species_preset(keys: dict[str, Any]) -> dict[str, Any]:
 class AgeStructuredSpec(Variation, ModelSpec):
     """`kind = "age-structured"`."""
 
-    alternatives = (("msyr", "resilience", "lambda_max"), ("z", "msyl"), ("calf_survival", *PREGNANCY_KEYS))
+    alternatives = (
+        ("msyr", "resilience", "lambda_max"),
+        ("z", "msyl"),
+        ("K", "abundance"),
+        ("calf_survival", *PREGNANCY_KEYS),
+    )
     shared_by_stocks = (
         *("plus_age", "recruitment", "component", "density_component", "density_acts_on", "demographic"),
         "dated_die_off",
@@ -165,6 +171,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
     name: Name | None = None
     species: str | None = None
     K: Positive | None = None
+    abundance: Annotated[Positive | None, Field(exclude=True)] = None
     depletion: Depletion | None = None
     survival: OneOrList[Survival]
     calf_survival: Survival | None = None
@@ -210,7 +217,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
                 age = schedule.settled_age if isinstance(schedule, Ogive) else schedule
                 if isinstance(age, int):
                     preset["plus_age"] = min(max(preset["plus_age"], age), limits.AGES)
-        return preset | keys
+        return assumptions.with_capacity(preset | keys)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -289,6 +296,17 @@ class AgeStructuredSpec(Variation, ModelSpec):
     def has_sexes(self) -> bool:
         components = (self.component, self.density_component, self.msyl_component)
         return self.male is not None or self.female_share is not None or "mature-female" in components
+
+    def start_warnings(self) -> list[str]:
+        if self.abundance and "component" not in self.model_fields_set:
+            return [
+                *super().start_warnings(),
+                'model.abundance is taken as mature animals only. If it is all but calves, set component = "1+".',
+            ]
+        return super().start_warnings()
+
+    def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
+        return assumptions.other_depletions(self) | assumptions.other_growth(self, msyl)
 
     def idle_keys(self, projected: bool) -> dict[str, str]:
         idle = self.idle_variation()

@@ -9,6 +9,7 @@ from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, located
 from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, by_form
+from rorqual.models import assumptions
 from rorqual.models.keys import ModelSpec, above_capacity
 from rorqual.models.pella_tomlinson.keys import Growth, Productivity
 
@@ -64,6 +65,11 @@ class CompetitionSpec(ModelSpec):
     def start_warnings(self) -> list[str]:
         starts = {f"model.populations.{each.name}.depletion": each.depletion for each in self.populations}
         return [warning for start in starts.items() for warning in above_capacity(*start)]
+
+    def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
+        before, after = self.populations[:population], self.populations[population + 1 :]
+        changed = assumptions.other_growth(self.populations[population], float(self.alone().msyl[population]))
+        return {name: self.model_copy(update={"populations": [*before, own, *after]}) for name, own in changed.items()}
 
     def idle_keys(self, projected: bool) -> dict[str, str]:
         idle: dict[str, str] = {}

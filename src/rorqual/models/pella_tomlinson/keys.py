@@ -7,13 +7,15 @@ With h = MSYL^z, R = r (1 − h) and a share p of the removals taken before repr
 For p = 0, 1/2 and 1 this is Polacheck's (1982) equation 12, equation 13 and Appendix 1.
 """
 
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field
 
 from rorqual.core.arrays import Numeric
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Depletion, Name, Number, OpenFraction, OpenRate, Positive, Shape, Sigma, Spec, between
+from rorqual.models import assumptions
 from rorqual.models.fitting import Fittable, Unknown, Values
 from rorqual.models.interface import DEFAULT_Z
 from rorqual.models.keys import ModelSpec
@@ -70,7 +72,7 @@ def _shape(slope: Numeric) -> Numeric:
 class Growth(Spec):
     """The keys that set how one population grows."""
 
-    alternatives = (("r", "msyr"), ("z", "msyl"))
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (("r", "msyr"), ("z", "msyl"))
 
     K: Positive | None = None
     r: GrowthRate | None = None
@@ -117,18 +119,28 @@ class Growth(Spec):
 class PellaTomlinsonSpec(Growth, ModelSpec):
     """`kind = "pella-tomlinson"`."""
 
+    alternatives = (*Growth.alternatives, ("K", "abundance"))
     shared_by_stocks = ("timing",)
 
     name: Name | None = None
+    abundance: Annotated[Positive | None, Field(exclude=True)] = None
     timing: Literal["after", "split", "before"] = "after"
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return assumptions.with_capacity(keys)
 
     @property
     def before(self) -> float:
         """The share of the removals that is taken before reproduction."""
         return SHARE_BEFORE[self.timing]
 
+    def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
+        return assumptions.other_depletions(self) | assumptions.other_growth(self, msyl)
+
     def idle_keys(self, projected: bool) -> dict[str, str]:
-        return {} if projected else self.projection_keys()
+        idle = {} if projected else self.projection_keys()
+        return {key: why for key, why in idle.items() if not (key == "depletion" and self.abundance)}
 
     def resolve(self, seed: int) -> "Reference":
         from rorqual.models.pella_tomlinson.equilibria import PellaTomlinsonReference

@@ -38,6 +38,7 @@ def _meanings(scenario: Scenario, data: Data) -> dict[str, Any]:
     found: dict[str, Any] = {
         "having a [fit]": bool(scenario.fit),
         "having a [simulation]": bool(scenario.simulation),
+        "their [advice]": scenario.advice and scenario.advice.model_dump(exclude={"objective"}),
         "their populations": list(scenario.model.names),
         "fit.status_year": years and years.status,
     }

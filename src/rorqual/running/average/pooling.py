@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from rorqual.core.findings import Findings
-from rorqual.running.average import fits, replicates
+from rorqual.running.average import advice, fits, replicates
 from rorqual.running.average.checks import groups, swept_keys
 from rorqual.running.average.weights import weigh
 from rorqual.running.collect import Outcome, stack
@@ -29,7 +29,9 @@ def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) ->
     labels = {"analysis": "average", "trial": swept_keys(trials[0]) or None}
     if scenario.fit:
         found.add(fits.pool(parts, weights), **labels)
-    if scenario.simulation:
+    if scenario.advice:
+        found.add(advice.pool(scenario.advice, outcomes, weights), **labels)
+    if scenario.procedure:
         procedures = list(dict.fromkeys(procedure.name for procedure in scenario.procedure))
         areas = _common_areas(trials, found)
         found.add(replicates.pool(parts, procedures, scenario.model.names, areas, weights, scenario.seed), **labels)

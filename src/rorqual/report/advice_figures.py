@@ -1,0 +1,46 @@
+"""The figure of the advice: paths under each level of removals, and the probability of being at the goal."""
+
+from collections.abc import Iterator
+
+from matplotlib.ticker import PercentFormatter
+
+from rorqual.core.findings import figure as number
+from rorqual.report import advice
+from rorqual.report.drawing import Chart, colour, legend, line, name_axes, panels
+from rorqual.results.summary import Results
+
+_COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
+
+
+def level_name(level: str, removals: float) -> str:
+    """A level of removals, for a legend."""
+    if level == "safe":
+        return f"safe: {advice.rounded_down(removals)} a year"
+    return "no removals" if level == "none" else f"{level}: {number(removals, 6)} a year"
+
+
+def charts(results: Results) -> Iterator[Chart]:
+    """The figure of the first trial's advice, if there is any."""
+    if "advice_depletion" not in results.dataset:
+        return
+    first, dataset = advice.each_trial(results)[0], results.dataset
+    trial = dataset.isel(trial=int(dataset.advice_removals.notnull().any("advice_level").argmax("trial")))
+    figure, (paths, chances) = panels(2, height=3.6)
+    for level in trial.advice_level.values:
+        own = trial.sel(advice_level=level)
+        if own.advice_removals.notnull() and (level != "safe" or first.can_be_met):
+            years, quantiles, place = own.advice_year, own.advice_depletion.values, _COLOURS[str(level)]
+            paths.fill_between(years, quantiles[0], quantiles[-1], color=colour(place), alpha=0.13, linewidth=0)
+            paths.plot(years, quantiles[2], label=level_name(str(level), float(own.advice_removals)), **line(place))
+            chances.plot(years, own.advice_probability, **line(place))
+    for axes, goal in ((paths, "goal_depletion"), (chances, "goal_probability")):
+        axes.axhline(first.value(goal), color="black", linestyle=(0, (6, 3)), linewidth=1, label="goal")
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    when = "Year" if trial.advice_year[0] else "Years from now"
+    name_axes(paths, when, f"Population, % of {first.base}", "Where the population goes")
+    name_axes(chances, when, "Probability", "Probability of being at the goal")
+    legend(figure)
+    caption = f"Medians with 90% intervals under each constant removal. The goal is {first.goal}."
+    yield Chart(
+        "advice", figure, caption + f" This is the trial ({trial.trial.item()})." * (dataset.sizes["trial"] > 1)
+    )

@@ -1,0 +1,192 @@
+"""A trial's advice: the safe removal, the verdict on today's, and how far other assumptions move it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rorqual.core import progress
+from rorqual.core.arrays import Floats
+from rorqual.core.data import Data
+from rorqual.core.errors import InputError, located
+from rorqual.core.findings import Findings, Row, figure, percent
+from rorqual.core.lognormal import log_sd
+from rorqual.core.spec import population_index
+from rorqual.models.interface import Batch
+from rorqual.procedures.interface import Rule
+from rorqual.procedures.pbr import rule as pbr_rule
+from rorqual.running import plans
+from rorqual.running.case import Case
+from rorqual.scenario.sections import Scenario
+from rorqual.simulation import monte_carlo
+from rorqual.simulation.advice import AdviceSpec, Outlook, Question
+from rorqual.simulation.summary import QUANTILES, probability_row
+
+_ROUGH_HALVINGS = 22
+"""Enough for the four figures of the table of assumptions."""
+_RECOVERY_FACTOR = 0.5
+
+
+def _places(scenario: Scenario, spec: AdviceSpec) -> tuple[int, int]:
+    """The population that must meet the goal, and the area of the removals."""
+    names, setting = scenario.model.names, scenario.setting({})
+    if spec.population is None and len(scenario.model.fished) > 1:
+        raise InputError(f"advice.population is missing; say which of {list(names)} must meet the goal.")
+    p = population_index("advice.population", spec.population, names) if spec.population else scenario.model.fished[0]
+    if spec.area is not None:
+        return p, setting.place("advice.area", spec.area)
+    if len(setting.names) > 1 and (setting.in_areas or p not in setting.fished):
+        raise InputError(f"advice.area is missing; say from which of {list(setting.names)} the removals are taken.")
+    return p, 0 if setting.in_areas else p
+
+
+def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, list[str]]:
+    spec = scenario.advice
+    assert spec and scenario.simulation
+    p, area = _places(scenario, spec)
+    horizon = scenario.simulation.model_copy(update={"years": spec.years, "recovery_year": None})
+    nothing = {"advice": {area: Rule(lambda record: np.zeros((1, 1)), constant=0.0)}}
+    found, ((plan, _),) = plans.make(scenario.model_copy(update={"simulation": horizon}), nothing, case, data)
+    if spec.level == "msyl" and plan.model.recovery_level is None:
+        raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
+    if not plan.removals.bias:
+        raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
+    return Question(spec, plan, p, area), found.warnings
+
+
+def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) -> float:
+    """The part of the safe removal's Monte Carlo error that a stochastic calibration gives."""
+    moves = []
+    for reference in [] if case.fit else case.reference.neighbours(monte_carlo.DISTANCE):
+        question, _ = _question(scenario, replace(case, reference=reference), data)
+        moves.append(question.safe_removals(question.largest_removals(_ROUGH_HALVINGS))[0] - safe)
+    return math.hypot(*moves) / monte_carlo.DISTANCE
+
+
+def _reference_value(case: Case, quantity: str, population: str) -> float | None:
+    rows = (row for row in case.findings.rows if (row.analysis, row.quantity) == ("reference", quantity))
+    return next((row.value for row in rows if (row.population or "") == population), None)
+
+
+def _pbr(scenario: Scenario, case: Case, question: Question, start: Outlook) -> Row:
+    """PBR from today's abundance, at the guidelines' default recovery factor."""
+    plan, p, group = question.plan, question.population, scenario.model.group
+    own_rate = None if group else _reference_value(case, "r", plan.model.names[p])
+    rmax = own_rate or pbr_rule.DEFAULT_RMAX[group or "cetacean"]
+    if case.fit:
+        nmin = float(np.quantile(start.surveyed, 0.2))
+    else:
+        estimate = plan.model.observe(Batch(plan.start.state, component=plan.survey.component))[1][p, 0]
+        nmin = float(pbr_rule.nmin(estimate, log_sd(plan.simulation.start_cv), 0.2))
+    note = f"Nmin {figure(nmin)}, Rmax {rmax:.3g} and a recovery factor of {_RECOVERY_FACTOR}"
+    return Row("advice", "pbr", pbr_rule.pbr(nmin, rmax, _RECOVERY_FACTOR), note=note)
+
+
+def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question, safe: Row) -> Findings:
+    """The safe removal with one assumption changed at a time. What a fit estimates is in its uncertainty already."""
+    found, p = Findings(), question.population
+    msyl = _reference_value(case, "msyl", scenario.model.names[p])
+    for basis, model in ({} if case.fit else scenario.model.other_assumptions(p, msyl)).items():
+        progress.say(f"Advice under another assumption ({basis})")
+        try:
+            changed = replace(case, reference=model.resolve(scenario.seed))
+            other, _ = _question(scenario.model_copy(update={"model": model}), changed, data)
+        except InputError as error:
+            found.warnings.append(f"The table of assumptions leaves out “{basis}”, which cannot be run: {error}")
+            continue
+        value, se = other.safe_removals(other.largest_removals(_ROUGH_HALVINGS))
+        found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
+    basis = "under-reporting: true removals twice those counted"
+    found.rows.append(Row("sensitivity", "safe_removals", safe.value / 2, basis=basis, se=(safe.se or 0) / 2))
+    return found
+
+
+def _goal_rows(question: Question, unexploited: Outlook) -> list[Row]:
+    spec = question.spec
+    return [
+        Row("advice", "goal_depletion", unexploited.goal, basis=spec.level if isinstance(spec.level, str) else None),
+        Row("advice", "goal_years", spec.years),
+        Row("advice", "goal_probability", spec.probability),
+    ]
+
+
+def _verdict_rows(question: Question, safe: Row, outlooks: dict[str, Outlook]) -> list[Row]:
+    sample, rows = monte_carlo.Sample.of(question.plan), []
+    rows.append(replace(probability_row("best_probability", outlooks["none"].met, "", sample), analysis="advice"))
+    for name, removal in question.spec.todays.items():
+        basis, cut = None if name == "today" else name, max(0.0, 1 - safe.value / removal) if removal else 0.0
+        rows += [
+            Row("advice", "removals", removal, basis=basis),
+            replace(probability_row("probability", outlooks[name].met, "", sample), analysis="advice", basis=basis),
+            Row("advice", "reduction", cut, basis=basis, se=(safe.se or 0) / removal if cut else None),
+        ]
+    for name, outlook in outlooks.items():
+        below = np.flatnonzero(outlook.probability < question.spec.probability - 1e-12)
+        if (years := below.max(initial=-1) + 1) <= question.spec.years:
+            rows.append(Row("advice", "recovery_time", years, basis=name))
+    return rows
+
+
+def _warnings(question: Question, largest: Floats, outlooks: dict[str, Outlook]) -> list[str]:
+    spec, plan, found = question.spec, question.plan, []
+    names, replicates = plan.model.names, len(largest)
+    if (best := outlooks["none"].met.mean()) < spec.probability:
+        found.append(
+            f"Even with no removals the goal is met with a probability of only {percent(best)}, so the safe removal "
+            "is given as 0. Only a longer horizon, a lower level or a lower probability can be met."
+        )
+    elif outlooks["safe"].met.mean() < spec.probability - 2 * math.sqrt(
+        spec.probability * (1 - spec.probability) / replicates
+    ):
+        found.append(
+            "A smaller removal is not always safer here, and the advice misses its goal. Sweep a constant catch."
+        )
+    if np.ptp(outlooks["none"].depletion, axis=0).max() < 1e-12 and np.ptp(largest) <= 1e-6 * largest.max():
+        found.append(
+            "The advice allows for no uncertainty, so each probability is 0 or 1. Set simulation.start_cv to the CV of "
+            "the abundance estimate."
+        )
+    elif replicates * min(spec.probability, 1 - spec.probability) < 10:
+        needed = math.ceil(10 / min(spec.probability, 1 - spec.probability) - 1e-6)
+        found.append(f"The advice rests on too few replicates. Set simulation.replicates to {needed:,} or more.")
+    for name, removal in spec.todays.items():
+        if (short := outlooks[name].short.mean()) > 0:
+            found.append(f"Removals of {figure(removal)} a year cannot be kept up in {percent(short)} of replicates.")
+    if others := [name for p, name in enumerate(names) if p != question.population]:
+        found.append(
+            f"The advice is for removals from {plan.areas.names[question.area]} alone, and judges only "
+            f"{names[question.population]}, not {', '.join(others)}. Sweep advice.population to judge each."
+        )
+    return found
+
+
+def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats]:
+    """The rows of `advice` and `sensitivity` with the paths, and each replicate's own largest removal."""
+    progress.say("Finding the safe removal")
+    question, warnings = _question(scenario, case, data)
+    plan, largest = question.plan, question.largest_removals()
+    value, se = question.safe_removals(largest)
+    with located("advice"):
+        safe = Row("advice", "safe_removals", value, se=math.hypot(se, _calibration_error(scenario, case, data, value)))
+    levels = {"none": 0.0, "safe": value} | question.spec.todays
+    outlooks = {name: question.outlook(removal) for name, removal in levels.items()}
+
+    own = Findings([safe, *_goal_rows(question, outlooks["none"]), *_verdict_rows(question, safe, outlooks)])
+    if not plan.areas.stated and question.area == question.population:
+        own.rows.append(_pbr(scenario, case, question, outlooks["none"]))
+    own.add(_sensitivity(scenario, case, data, question, safe))
+    found = Findings(warnings=warnings + _warnings(question, largest, outlooks))
+    found.add(own, population=plan.model.names[question.population])
+    found.label("advice_level", list(levels))
+    found.label("advice_year", plan.start.year + np.arange(question.spec.years + 1))
+    found.label("quantile", QUANTILES)
+    found.arrays["advice_removals"] = (("advice_level",), np.array(list(levels.values())))
+    found.arrays["advice_probability"] = (
+        ("advice_level", "advice_year"),
+        np.array([each.probability for each in outlooks.values()]),
+    )
+    found.arrays["advice_depletion"] = (
+        ("advice_level", "quantile", "advice_year"),
+        np.array([each.depletion for each in outlooks.values()]),
+    )
+    return found, largest

@@ -1,0 +1,48 @@
+"""Pools advice: the removal that the required share of all the trials' replicates can bear, each by its weight."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rorqual.core.findings import Findings, Row
+from rorqual.running.average.weights import Weights
+from rorqual.running.collect import Outcome
+from rorqual.simulation.advice import AdviceSpec
+
+
+def pool(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights) -> Findings:
+    """The rows of the advice. The trials share their random numbers, so their errors are added as if alike."""
+    rows = [[row for row in outcome.simulation.rows if row.analysis == "advice"] for outcome in outcomes]
+
+    def mean(row: Row) -> Row:
+        alike = [next(x for x in own if (x.quantity, x.basis) == (row.quantity, row.basis)) for own in rows]
+        values = np.array([x.value for x in alike])
+        se = math.hypot(weights.shares @ [x.se or 0.0 for x in alike], weights.error_of_mean(values))
+        return Row("average", row.quantity, weights.shares @ values, row.population, row.basis, se=se or None)
+
+    each = [outcome.for_average.arrays["largest_removals"][1] for outcome in outcomes]
+    largest = np.concatenate(each)
+    mass = np.concatenate(
+        [np.full(len(own), share / len(own)) for own, share in zip(each, weights.shares, strict=True)]
+    )
+
+    def borne_by(share: float) -> float:
+        return -float(np.quantile(-largest, np.clip(share - 1e-12, 0, 1), weights=mass, method="inverted_cdf"))
+
+    share = spec.probability
+    safe, each_bears = borne_by(share), np.array([np.mean(own >= borne_by(share)) for own in each])
+    error = math.hypot(math.sqrt(share * (1 - share) / min(map(len, each))), weights.error_of_mean(each_bears))
+    se = (borne_by(share - 2 * error) - borne_by(share + 2 * error)) / 4
+    found = [Row("average", "safe_removals", safe, rows[0][0].population, se=se)]
+    for row in rows[0]:
+        if row.quantity == "reduction":
+            today = spec.todays[row.basis or "today"]
+            cut = max(0.0, 1 - safe / today) if today else 0.0
+            found.append(replace(row, value=cut, se=se / today if cut else None))
+        elif row.quantity in ("probability", "best_probability", "goal_depletion"):
+            found.append(mean(row))
+        elif row.quantity in ("removals", "goal_years", "goal_probability"):
+            found.append(row)
+    return Findings(found)

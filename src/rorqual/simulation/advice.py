@@ -1,0 +1,178 @@
+"""`[advice]`: the largest constant yearly removal that meets an objective.
+
+Each replicate has a largest removal of its own that leaves it at the goal, found by bisection on the same random
+numbers. The advice is the one that the required share of replicates can bear.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rorqual.core.arrays import Flags, Floats
+from rorqual.core.spec import LIST, ONE, TEXT, Name, NonNegative, Number, OpenFraction, Spec, Years, between, by_form
+from rorqual.kernels.streams import GROUP
+from rorqual.procedures.interface import Record, Rule
+from rorqual.simulation.loop import Loop
+from rorqual.simulation.monte_carlo import Sample
+from rorqual.simulation.plan import Plan
+from rorqual.simulation.scores import BAND_CELLS
+from rorqual.simulation.summary import band
+
+OBJECTIVES: dict[str, dict[str, Any]] = {
+    "mmpa": {"level": "msyl", "years": 100, "probability": 0.95},
+    "ospar": {"level": 0.8, "years": 100, "probability": 0.8},
+}
+_BLOCK_CELLS = 550_000
+Level = Annotated[
+    Annotated[Number, between(0, 1, ends="(]", fraction="a fraction of K"), ONE]
+    | Annotated[Literal["msyl", "current"], TEXT],
+    by_form(ONE, TEXT),
+]
+Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
+
+
+class AdviceSpec(Spec):
+    """`[advice]`."""
+
+    objective: Literal["mmpa", "ospar"] | None = None
+    level: Level
+    years: Years
+    probability: OpenFraction
+    removals: Annotated[Annotated[NonNegative, ONE] | Annotated[Range, LIST], by_form(ONE, LIST)] | None = None
+    population: Name | None = None
+    area: Name | None = None
+
+    @classmethod
+    def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if keys.get("level") == "mnpl":
+            keys["level"] = "msyl"
+        if not keys.keys() & {"objective", *OBJECTIVES["mmpa"]}:
+            keys["objective"] = "mmpa"
+        return OBJECTIVES.get(str(keys.get("objective")), {}) | keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.removals, list) and self.removals[0] > self.removals[1]:
+            raise ValueError(f"removals = {self.removals} must be [low, high]")
+        return self
+
+    @property
+    def todays(self) -> dict[str, float]:
+        """Today's removals, as "low" and "high" or as "today"."""
+        if isinstance(self.removals, list):
+            return dict(zip(("low", "high"), self.removals, strict=True))
+        return {} if self.removals is None else {"today": self.removals}
+
+
+class Outlook(NamedTuple):
+    """What one constant removal leads to."""
+
+    met: Flags
+    """(replicate,): whether it is at the goal after the last year, with all its removals taken."""
+    short: Flags
+    """(replicate,): whether some removals could not be taken."""
+    probability: Floats
+    """(year,): the share of replicates at or above the goal."""
+    depletion: Floats
+    """(quantile, year)."""
+    goal: float
+    """The median depletion that is the goal."""
+    surveyed: Floats
+    """(replicate,): what a survey would see at the start."""
+
+
+def _own_removals(removals: Floats, record: Record) -> Floats:
+    return np.broadcast_to(removals, (record.years_left, len(removals)))
+
+
+@dataclass(frozen=True)
+class Question:
+    """Removals from `area`, judged by what they do to `population`. The plan's years are the horizon."""
+
+    spec: AdviceSpec
+    plan: Plan
+    population: int
+    area: int
+
+    def _blocks(self) -> Iterator[tuple[int, int]]:
+        replicates = self.plan.simulation.replicates
+        size = max(16, _BLOCK_CELLS // ((self.spec.years + 1) * self.plan.series))
+        size -= size % GROUP if size > GROUP else 0
+        return ((first, min(size, replicates - first)) for first in range(0, replicates, size))
+
+    def _run(self, first: int, removals: Floats) -> Loop:
+        rule = Rule(partial(_own_removals, removals), constant=float(removals.max()))
+        return Loop(replace(self.plan, rules={self.area: rule}), first, len(removals)).run()
+
+    def _goal(self, loop: Loop) -> Floats:
+        """(year, replicate): the depletion that is the goal."""
+        p, level = self.population, self.spec.level
+        depletion = loop.truth.depletion[:, p]
+        if level == "current":  # the same number of animals, whatever becomes of K
+            factor = self.plan.k_factor[:, None]
+            return np.asarray(depletion[0] * factor[0] / factor)
+        if level == "msyl":
+            assert loop.model.recovery_level is not None
+            return np.broadcast_to(loop.model.recovery_level[p], depletion.shape)
+        return np.broadcast_to(level, depletion.shape)
+
+    def _judged(self, loop: Loop, removals: Floats) -> tuple[Flags, Flags]:
+        """Which replicates meet the goal, and which cannot supply the removals."""
+        short = loop.truth.by_area.unmet[:, self.area].sum(axis=0) > 1e-9 * removals
+        final = loop.truth.depletion[-1, self.population]
+        return (final >= self._goal(loop)[-1] * (1 - 1e-9)) & (final > 0) & ~short, short
+
+    def _largest(self, first: int, count: int, halvings: int) -> Floats:
+        def bears(removals: Floats) -> Flags:
+            return self._judged(self._run(first, removals), removals)[0]
+
+        low = np.zeros(count)
+        unexploited = self._run(first, low)
+        high = np.maximum(unexploited.truth.abundance[0].sum(axis=0), 1e-9)
+        for _ in range(40):  # a catch may take animals that the abundance leaves out
+            if not (more := bears(high)).any():
+                break
+            high = np.where(more, 4 * high, high)
+        for _ in range(halvings):
+            middle = (low + high) / 2
+            borne = bears(middle)
+            low, high = np.where(borne, middle, low), np.where(borne, high, middle)
+        return low
+
+    def largest_removals(self, halvings: int = 32) -> Floats:
+        """Each replicate's own largest removal; 0 if it can bear none."""
+        return np.concatenate([self._largest(first, count, halvings) for first, count in self._blocks()])
+
+    def safe_removals(self, largest: Floats) -> tuple[float, float]:
+        """The removal that enough replicates can bear, and its Monte Carlo error from the neighbouring ones."""
+        falling, share = np.sort(largest)[::-1], self.spec.probability
+
+        def borne_by(share: float) -> float:
+            return float(falling[min(max(math.ceil(share * len(falling) - 1e-9), 1), len(falling)) - 1])
+
+        size = Sample.of(self.plan).effective_size(largest >= borne_by(share))
+        reach = 2 * math.sqrt(share * (1 - share) / size)
+        return borne_by(share), (borne_by(share - reach) - borne_by(share + reach)) / 4
+
+    def outlook(self, removal: float) -> Outlook:
+        """The same removal in every replicate."""
+        years, p = self.spec.years, self.population
+        judged, goals, surveyed, banded, at_goal = [], [], [], [], np.zeros(years + 1)
+        for first, count in self._blocks():
+            loop = self._run(first, np.full(count, removal))
+            depletion, goal = loop.truth.depletion[:, p], self._goal(loop)
+            judged.append(self._judged(loop, np.full(count, removal)))
+            at_goal += (depletion >= goal * (1 - 1e-9)).sum(axis=1)
+            goals.append(goal[-1].copy())
+            surveyed.append(loop.truth.surveyed[0, p].copy())
+            banded.append(depletion[:, None, : max(0, max(200, BAND_CELLS // years) - first)].copy())
+        met, short = np.concatenate(judged, axis=1)
+        quantiles = band(np.concatenate(banded, axis=-1), years)[:, 0].T
+        return Outlook(
+            met, short, at_goal / len(met), quantiles, float(np.median(np.hstack(goals))), np.hstack(surveyed)
+        )
