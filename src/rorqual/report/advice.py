@@ -109,8 +109,8 @@ def _how_sure(advice: Advice) -> str:
     close = [name for name in advice.todays if 0 < abs(advice.value("removals", name) - row["value"]) < 2 * row["se"]]
     if close and advice.can_be_met:
         text += f" So {figure(advice.value('removals', close[0]), 6)} is too close to call without more replicates."
-    least, most = (pick(advice.others, key=lambda other: other["value"]) for pick in (min, max))
-    if len(advice.others) > 1 and most["value"]:
+    if len(advice.others) > 1 and any(other["value"] for other in advice.others):
+        least, most = (pick(advice.others, key=lambda other: other["value"]) for pick in (min, max))
         text += (
             f" Under other assumptions it is from {rounded_down(least['value'])} ({least['basis']}) to "
             f"{rounded_down(most['value'])} ({most['basis']})."
@@ -154,7 +154,7 @@ def sentences(advice: Advice) -> list[str]:
 def assumptions(advice: Advice) -> tuple[str, list[str], list[list[str]], str]:
     """The title, header, rows and caption of the table of assumptions."""
     safe = advice.value("safe_removals")
-    rows = [["as stated", rounded_down(safe), ""]]
+    rows = [["as stated", rounded_down(safe), ""]] if advice.others else []
     for row in advice.others:
         rows.append([row["basis"], rounded_down(row["value"]), f"{row['value'] / safe - 1:+.0%}" if safe else ""])
     caption = "One assumption is changed at a time."

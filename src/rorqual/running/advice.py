@@ -174,7 +174,8 @@ def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats
     own = Findings([safe, *_goal_rows(question, outlooks["none"]), *_verdict_rows(question, safe, outlooks)])
     if not plan.areas.stated and question.area == question.population:
         own.rows.append(_pbr(scenario, case, question, outlooks["none"]))
-    own.add(_sensitivity(scenario, case, data, question, safe))
+    if question.spec.sensitivity:
+        own.add(_sensitivity(scenario, case, data, question, safe))
     found = Findings(warnings=warnings + _warnings(question, largest, outlooks))
     found.add(own, population=plan.model.names[question.population])
     found.label("advice_level", list(levels))

@@ -14,7 +14,20 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.core.arrays import Flags, Floats
-from rorqual.core.spec import LIST, ONE, TEXT, Name, NonNegative, Number, OpenFraction, Spec, Years, between, by_form
+from rorqual.core.spec import (
+    LIST,
+    ONE,
+    TEXT,
+    Flag,
+    Name,
+    NonNegative,
+    Number,
+    OpenFraction,
+    Spec,
+    Years,
+    between,
+    by_form,
+)
 from rorqual.kernels.streams import GROUP
 from rorqual.procedures.interface import Record, Rule
 from rorqual.simulation.loop import Loop
@@ -46,6 +59,7 @@ class AdviceSpec(Spec):
     removals: Annotated[Annotated[NonNegative, ONE] | Annotated[Range, LIST], by_form(ONE, LIST)] | None = None
     population: Name | None = None
     area: Name | None = None
+    sensitivity: Flag = True
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
