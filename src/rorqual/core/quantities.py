@@ -146,7 +146,6 @@ _LIMIT = {
     "insignificance_threshold": Quantity("insignificance threshold", YEARLY, "a tenth of PBR"),
     "mortality": Quantity("mortality", YEARLY, "mean yearly deaths and serious injuries caused by people", "lower"),
     "critical_nmin": Quantity("critical Nmin", ANIMALS, "the Nmin at which PBR equals the mortality"),
-    "reduction": Quantity("cut that is needed", FRACTION, "fraction by which today's removals must fall", "lower"),
     "strategic": Quantity("strategic status", "", "1 if the stock is strategic, and otherwise 0", "lower"),
     "insignificant": Quantity("insignificance", "", "1 if mortality is at most a tenth of PBR, or else 0", "higher"),
     "nominal_limit": Quantity("nominal catch limit", YEARLY, "the CLA's limit before any phase-out"),
