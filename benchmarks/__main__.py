@@ -4,7 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import advice, (
+from benchmarks import (
+    advice,
     age_structured_fit,
     beside_peers,
     commands,

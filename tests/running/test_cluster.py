@@ -62,6 +62,7 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on
 
     def kill_midway(message, lasting):
         if "trial 3 of" in message:
+            monkeypatch.setattr("rorqual.running.workers.WORKER_WAIT_SECONDS", 2)  # not before: they may start slowly
             workers[0].kill()
 
     for listener in (None, kill_midway):
@@ -74,7 +75,6 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on
 @pytest.mark.parametrize(("lost", "words"), [("workers", r"No worker joined .* resume"), ("all", "cluster failed")])
 def test_a_run_ends_when_its_cluster_has_gone_and_keeps_its_finished_trials(here, cluster, monkeypatch, lost, words):
     address, workers, scheduler = cluster
-    monkeypatch.setattr("rorqual.running.workers.WORKER_WAIT_SECONDS", 2)
     study = {"model": SURPLUS, "procedure": [catch(5)], "simulation": {"years": 3, "replicates": 2}}
     study["sweep"] = {"model.K": list(range(500, 540))}
 
