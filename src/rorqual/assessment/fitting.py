@@ -95,6 +95,7 @@ def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int, comp
     estimate = (bayes if spec.method == "bayes" else mle).estimate(problem, seed)
     found = estimate.findings
     found.warnings += data.padding_warnings(problem.years.end) + problem.model.check() + _left_out(problem)
+    found.warnings += problem.model.doubts(lambda components: estimate.paths(also_seen=components))
     found.add(diagnose(estimate, seed))
     ends = _last_years(estimate, recent, component)
     single = spec.method != "bayes" and spec.uncertainty == "none" and estimate.draws

@@ -1,6 +1,6 @@
 """What either fitting method returns, and the rows and arrays that both report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,10 @@ class Estimate:
     parameters: int
     """How many degrees of freedom the path takes from its residuals."""
 
-    def paths(self, most: int = 2000) -> Paths:
-        """The paths of the first draws."""
-        return self.problem.project({name: column[:most] for name, column in self.draws.items()})
+    def paths(self, most: int = 2000, also_seen: frozenset[str] = frozenset()) -> Paths:
+        """The paths of the first draws, with any components beyond those that the surveys count."""
+        problem = replace(self.problem, also_seen=self.problem.also_seen | also_seen)
+        return problem.project({name: column[:most] for name, column in self.draws.items()})
 
 
 def row(problem: Problem, quantity: str, value: float, **fields: Any) -> Row:

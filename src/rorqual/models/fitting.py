@@ -4,7 +4,7 @@ A parameter has the name of its key. Where there are several populations, one's 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -180,6 +180,10 @@ class Fittable(ABC):
 
     def check(self) -> list[str]:
         """Refuse to estimate what the keys already fix. Returns warnings of keys that a fit leaves out."""
+        return []
+
+    def doubts(self, fitted: Callable[[frozenset[str]], Paths]) -> list[str]:
+        """Warnings of what the fitted draws imply. `fitted` gives their paths, following the components it is given."""
         return []
 
     @abstractmethod

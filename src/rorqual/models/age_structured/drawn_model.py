@@ -56,6 +56,11 @@ class DrawnStocks(AgeStructuredStocks):
         """The model of some solved stocks, starting from `state`."""
         spec, (by_age, recruiting) = members[0].keys.spec, rates_of(members)
         life = Life(stacked([each.life.survival for each in members]), by_age.maturity, by_age.selectivity, None)
+        if spec.die_off and spec.die_off.compensation >= (least := -np.log(life.survival.max())):
+            raise InputError(
+                f"model.die_off.compensation must be below the lowest natural mortality in the fit's draws, "
+                f"{least:.4g}, or survival would pass 1. Lower it, or the upper end of the prior on survival."
+            )
         return cls(
             names=tuple(each.keys.spec.names[0] for each in members),
             capacity=K,

@@ -3,7 +3,7 @@
 One stock is solved backwards from an abundance: for K, or given K for a start below it. Several stocks go forwards.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError
 from rorqual.kernels.lane_math import aligned
-from rorqual.models.age_structured import past_lanes
+from rorqual.models.age_structured import fit_doubts, past_lanes
 from rorqual.models.age_structured.drawn_life import DrawnLife, life_keys
 from rorqual.models.age_structured.drawn_model import DrawnStocks, rates_of, stocks_of
 from rorqual.models.age_structured.drawn_stock import DrawnStock, as_row
@@ -112,6 +112,7 @@ class FittableAgeStructured(Fittable):
             raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
         for p, stock in enumerate(self.members):
             self._check_stock(p, stock)
+        self._check_shared_priors()
         has_capacity = self._stocks[0].K is not None or "K" in self.estimated
         if has_capacity and "recent_abundance" in self.estimated and not self.solves_start:
             raise InputError(
@@ -119,6 +120,39 @@ class FittableAgeStructured(Fittable):
                 "Keep one of them, or set fit.estimate_start = true to solve for a start below K."
             )
         return [_CALIBRATION] if self._stocks[0].varies else []
+
+    def _check_shared_priors(self) -> None:
+        """Refuse a parameter that would be reported as an estimate, though it reaches no stock."""
+        for key in sorted(self.estimated) if len(self._stocks) > 1 else ():
+            own = [name for name, stock in zip(self.own(key), self._stocks, strict=True) if key in _keys_of(stock)]
+            if own and key != "start_depletion" and self.estimated.issuperset(own):
+                raise InputError(f"fit.priors.{key} has no effect, because every population has its own. Remove it.")
+
+    def _check_calves(self, p: int, stock: AgeStructuredSpec) -> None:
+        """Refuse a prior on age 0 of a list, where other keys settle what becomes of calves."""
+        given = [key for key in _CALVES if self._drawn(key, p) or getattr(stock, key)]
+        pregnancy = [key for key in given if key in PREGNANCY_KEYS]
+        of_males = self._drawn("male.calf_survival", p) or (stock.male and stock.male.calf_survival)
+        replacing = {"survival.0": given, "male.survival.0": ["male.calf_survival"] if of_males else pregnancy}
+        for key, others in replacing.items():
+            if others and self._drawn(key, p) and key in _keys_of(stock):
+                raise InputError(f"{others[0]} and the prior on {key} both set the same thing; keep one of them.")
+        for key in ("selectivity.0", "male.selectivity.0", "msyr_selectivity.0"):
+            if pregnancy and self._drawn(key, p) and key in _keys_of(stock):
+                raise InputError(
+                    f"calf survival cannot follow from {pregnancy[0]} together with a prior on {key}, which takes "
+                    "calves; remove one of them."
+                )
+
+    def doubts(self, fitted: Callable[[frozenset[str]], Paths]) -> list[str]:
+        paths, found = fitted(frozenset(["mature", "mature-female"])), []
+        seen = paths.seen | {self._stocks[0].component: paths.abundance}
+        with np.errstate(all="ignore"):
+            for p, member in enumerate(self._solved(paths.values, len(paths.possible))):
+                name = self.spec.names[p] if len(self._stocks) > 1 else ""
+                found += fit_doubts.few_males(member, name, seen["mature"][:, p], seen["mature-female"][:, p])
+                found += fit_doubts.unfinished_ogives(member.keys, name)
+        return found
 
     def _check_stock(self, p: int, stock: AgeStructuredSpec) -> None:
         several = len(self._stocks) > 1
@@ -132,6 +166,7 @@ class FittableAgeStructured(Fittable):
                 stated = [name for name in stated if name.rpartition(".")[2] not in drawn]
             if len(both := stated + [f"the prior on {key}" for key in drawn]) > 1:
                 raise InputError(f"{both[0]} and {both[1]} both set the same thing; keep one of them.")
+        self._check_calves(p, stock)
         if any(self._drawn(key, p) or getattr(stock, key) for key in PREGNANCY_KEYS):
             try:
                 stock.check_pregnancy(self._drawn("male.calf_survival", p))
@@ -242,6 +277,11 @@ class FittableAgeStructured(Fittable):
                 stock = _with_value(stock, key.split("."), value)
             if stock.calf_survival and (stock.max_pregnancy or stock.min_calving_interval):
                 stock = stock.with_calf_survival(stock.calf_survival)
+            try:
+                stock.life()
+                stock.msy_life()
+            except ValueError as error:
+                raise InputError(f"fit: at the estimates, {error}.") from None
             deterministic = CalibrationSpec(method="deterministic")
             stocks.append(stock.model_copy(update={"depletion": None, "calibration": deterministic}))
         return self.spec.with_draw(stocks, settings) if isinstance(self.spec, StocksSpec) else stocks[0]

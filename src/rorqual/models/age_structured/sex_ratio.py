@@ -9,12 +9,12 @@ FEW_MALES = 0.2
 """Males run short below this fraction of the unexploited number of mature males for each mature female."""
 
 
-def males_run_short(when: str) -> str:
+def males_run_short(when: str, remedy: str = "Take fewer males.") -> str:
     """The warning. `when` starts its first sentence."""
     return (
         f"{when}, males run short: the mature males for each mature female fall below {FEW_MALES:.0%} of the "
         "unexploited ratio. Males never limit births in this model, so it may overstate what can be taken. "
-        "Take fewer males."
+        f"{remedy}"
     )
 
 

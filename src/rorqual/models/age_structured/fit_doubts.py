@@ -1,0 +1,41 @@
+"""Warnings of fitted draws that lie where the age-structured model is not to be trusted."""
+
+import numpy as np
+
+from rorqual.core.arrays import Flags, Floats
+from rorqual.core.findings import percent
+from rorqual.models.age_structured.drawn_life import DrawnLife
+from rorqual.models.age_structured.drawn_stock import DrawnStock
+from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short
+from rorqual.models.age_structured.stocks_step import MATURE, MATURE_FEMALE
+
+_NOTABLE = 0.05
+"""The share of the draws from which a fault is reported."""
+
+
+def _how_often(struck: Flags) -> str:
+    return f" in {percent(float(struck.mean()), 2)} of the draws" if struck.size > 1 else ""
+
+
+def few_males(stock: DrawnStock, name: str, mature: Floats, females: Floats) -> list[str]:
+    """Whether males run short in any year, given the mature animals and the mature females as (year, draw)."""
+    if not stock.keys.spec.has_sexes:
+        return []
+    unexploited = stock.at_capacity(MATURE) / stock.at_capacity(MATURE_FEMALE) - 1
+    short = np.asarray((mature - females < FEW_MALES * unexploited * females).any(axis=0))
+    when = f"In the fitted history{f' of {name}' if name else ''}{_how_often(short)}"
+    remedy = "The fit may also be too hopeful of the births in those years; check the catches by sex."
+    return [males_run_short(when, remedy)] if short.mean() >= _NOTABLE else []
+
+
+def unfinished_ogives(life: DrawnLife, name: str) -> list[str]:
+    """Each estimated ogive that is still rising at the plus age. A stated one would be refused for that."""
+    found = []
+    for key in sorted({key.rpartition(".")[0] for key in life.values if key.endswith((".a50", ".a95"))}):
+        rising = life.by_age(key)[-1] < 0.99
+        if rising.mean() >= _NOTABLE:
+            found.append(
+                f"The fitted {key}{f' of {name}' if name else ''} is below 0.99 at plus_age = {life.spec.plus_age}"
+                f"{_how_often(rising)}, and the plus group keeps that value for life. Raise plus_age."
+            )
+    return found
