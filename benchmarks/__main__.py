@@ -38,6 +38,7 @@ BENCHMARKS = {
         coverage.coverage,
         coverage.state_space_coverage,
         coverage.competition_coverage,
+        coverage.age_structured_coverage,
         errors.errors,
         scale.cluster,
         scale.memory,

@@ -64,3 +64,50 @@ def competition_coverage(options):
     """95% intervals of Bayesian fits of two competitors, with one alpha estimated."""
     covered = pd.DataFrame([_competitors(seed) for seed in range(100)])
     yield from _figures("competitors", covered.mean().to_dict(), len(covered))
+
+
+def _mature_and_older(K, A, survival, catches):
+    """The mature and the 1+ numbers from K on: calf survival 0.6, and maturity, capture and the plus group at 5."""
+    s = np.array([0.6, *[survival] * 5])
+    N = np.append(1, np.cumprod(s[:5])) / [1, 1, 1, 1, 1, 1 - survival]
+    f0, N, path = 1 / N[5], N * K / N[5], []
+    for catch in catches:
+        path.append((N[5], N[1:].sum()))
+        left = s * (N - [0, 0, 0, 0, 0, catch])
+        N = np.array([0, *left[:4], left[4] + left[5]])
+        N[0] = f0 * N[5] * max(1 + A * (1 - (N[5] / K) ** 2.39), 0)
+    return np.array(path).T
+
+
+def _aged_stock(seed):
+    """Whether each 95% interval holds the truth, for an age-structured stock drawn from the prior."""
+    random, years = np.random.default_rng(seed), np.arange(20, 41, 4)
+    ranges = {"K": [6000, 10000], "resilience": [0.3, 1.5], "survival": [0.93, 0.97]}
+    truth = {name: random.uniform(*ends) for name, ends in ranges.items()}
+    catches = np.where(np.arange(41) < 20, 200.0, 20.0)
+    mature, older = _mature_and_older(*truth.values(), catches)
+    seen = older[years] * random.lognormal(0, np.sqrt(np.log(1.01)), len(years))
+    life = {"survival": 0.95, "calf_survival": 0.6, "first_parturition": 5, "plus_age": 5, "z": 2.39}
+    found = rorqual.run(
+        {
+            "model": {"kind": "age-structured"} | life,
+            "data": {
+                "catches": pd.DataFrame({"year": range(40), "catch": catches[:40]}),
+                "abundance": pd.DataFrame({"year": years, "estimate": seen, "cv": 0.1, "component": "1+"}),
+            },
+            "fit": {
+                "priors": {name: {"uniform": ends} for name, ends in ranges.items()},
+                "draws": 500,
+                "status_year": 40,
+            },
+        }
+    )
+    truth |= {"abundance": mature[40], "depletion": mature[40] / truth["K"]}
+    rows = {name: found.select(name, analysis="fit")[0] for name in truth}
+    return {name: rows[name]["low"] <= truth[name] <= rows[name]["high"] for name in truth}
+
+
+def age_structured_coverage(options):
+    """95% intervals of Bayesian fits of the age-structured model, with its survival estimated."""
+    covered = pd.DataFrame([_aged_stock(seed) for seed in range(100)])
+    yield from _figures("age-structured", covered.mean().to_dict(), len(covered))
