@@ -62,7 +62,6 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on
 
     def kill_midway(message, lasting):
         if "trial 3 of" in message:
-            monkeypatch.setattr("rorqual.running.workers.WORKER_WAIT_SECONDS", 2)  # not before: they may start slowly
             workers[0].kill()
 
     for listener in (None, kill_midway):
@@ -80,6 +79,7 @@ def test_a_run_ends_when_its_cluster_has_gone_and_keeps_its_finished_trials(here
 
     def kill_midway(message, lasting):
         if "trial 3 of" in message:
+            monkeypatch.setattr("rorqual.running.workers.WORKER_WAIT_SECONDS", 2)  # not before: they may start slowly
             for process in workers if lost == "workers" else (scheduler, *workers):
                 process.kill()
 
