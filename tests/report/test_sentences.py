@@ -37,7 +37,7 @@ def test_every_quantity_is_declared():
 
 
 def test_keys_and_periods_have_names():
-    assert describe("survey.cv").axis == "survey.cv" and describe("survey.cv").better is None
+    assert describe("survey.cv").axis == "Survey CV" and describe("survey.cv").better is None
     assert describe("mnpl") == describe("msyl")
     assert describe("catch_multiplier_1900_1950").axis == "Catch multiplier, 1900 to 1950"
 

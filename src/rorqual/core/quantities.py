@@ -6,11 +6,15 @@ Sentences, table headings and axes are written from these, so that they cannot d
 import re
 from typing import Literal, NamedTuple
 
+from rorqual.core.key_names import is_key, key_name
+
 ANIMALS = "animals"
 """Or whatever else K is measured in."""
 YEARLY = "animals a year"
 RATE = "yearly fraction"
 FRACTION = "fraction"
+OF_K = "% of K"
+"""Stored as a fraction, and shown to readers as a percentage."""
 PROBABILITY = "probability"
 YEARS = "years"
 
@@ -31,6 +35,8 @@ class Quantity(NamedTuple):
     @property
     def axis(self) -> str:
         """The name with its unit, where that could be mistaken."""
+        if self.unit == OF_K:
+            return f"{self.title}, {OF_K}"
         return f"{self.title} ({self.unit})" if self.unit in (RATE, YEARS) else self.title
 
 
@@ -42,13 +48,13 @@ _REFERENCE = {
     "z": Quantity("shape z", "", "shape of density dependence"),
     "resilience": Quantity("resilience", "", "A, the most by which fecundity rises"),
     "msy": Quantity("MSY", YEARLY, "maximum sustainable yield, each year", "higher"),
-    "msyl": Quantity("MSY level", FRACTION, "depletion at MSY"),
+    "msyl": Quantity("MSY level", FRACTION, "share of K at which the yield is greatest"),
     "msyr": Quantity("sustainable rate", RATE, "exploitation rate at MSY, a yearly fraction", "higher"),
     "msyr_star": Quantity(
         "sustainable rate among competitors", RATE, "yearly rate that holds every population at the target", "higher"
     ),
     "collapse_rate": Quantity("collapse rate", RATE, "yearly rate from which it cannot recover", "higher"),
-    "equilibrium_rate": Quantity("equilibrium rate", RATE, "yearly rate that holds the starting depletion"),
+    "equilibrium_rate": Quantity("equilibrium rate", RATE, "yearly rate that holds the starting size"),
     "eigenvalue": Quantity("dominant eigenvalue", "", "yearly factor on a small disturbance"),
     "deterministic_resilience": Quantity("resilience without variation", "", "A without variation"),
     "deterministic_z": Quantity("shape z without variation", "", "z without variation"),
@@ -57,13 +63,13 @@ _REFERENCE = {
     "critical_z_oscillation": Quantity("critical z for oscillation", "", "z above which K oscillates"),
     "critical_z_repelling": Quantity("critical z for instability", "", "z above which K repels"),
     "abundance": Quantity("abundance", ANIMALS, "size of the population", "higher"),
-    "depletion": Quantity("depletion", FRACTION, "size as a fraction of the unexploited size", "higher"),
+    "depletion": Quantity("population", OF_K, "size against the unexploited size", "higher"),
 }
 _FIT = {
     "min_abundance": Quantity("lowest abundance", ANIMALS, "lowest point of the path", "higher"),
     "recent_abundance": Quantity("recent abundance", ANIMALS, "abundance from which K is solved", "higher"),
     "start_abundance": Quantity("starting abundance", ANIMALS, "abundance in the model's first year"),
-    "start_depletion": Quantity("starting depletion", FRACTION, "depletion in the first year of the fit"),
+    "start_depletion": Quantity("starting population", OF_K, "size in the first year of the fit"),
     "additional_sd": Quantity("additional error", "", "a, the root of the additional variance"),
     "additional_cv": Quantity("additional CV", "", "CV that is added in quadrature to those stated"),
     "observation_variance": Quantity("variance of the index", "", "variance of the logarithm of an index without CVs"),
@@ -111,8 +117,8 @@ _RECOVERY = {
     },
 }
 _SIMULATION = {
-    "final_depletion": Quantity("final depletion", FRACTION, "depletion after the last year", "higher"),
-    "lowest_depletion": Quantity("lowest depletion", FRACTION, "lowest depletion of any year", "higher"),
+    "final_depletion": Quantity("final population", OF_K, "size after the last year", "higher"),
+    "lowest_depletion": Quantity("lowest population", OF_K, "lowest size of any year", "higher"),
     "final_abundance": Quantity("final abundance", ANIMALS, "abundance after the last year", "higher"),
     "total_catch": Quantity("total catch", ANIMALS, "sum of the removals taken", "higher"),
     "continuing_catch": Quantity(
@@ -158,7 +164,7 @@ ADVICE = {
     "best_probability": Quantity("best probability", PROBABILITY, "of meeting the goal, with no removals", "higher"),
     "recovery_time": Quantity("time to recovery", YEARS, "years until the goal holds with its probability", "lower"),
     "reduction": Quantity("cut that is needed", FRACTION, "fraction by which today's removals must fall", "lower"),
-    "goal_depletion": Quantity("level of the goal", FRACTION, "depletion that the population must be at or above"),
+    "goal_depletion": Quantity("level of the goal", OF_K, "size that the population must be at or above"),
     "goal_years": Quantity("horizon of the goal", YEARS, "years after which the goal is judged"),
     "goal_probability": Quantity("required probability", PROBABILITY, "with which the goal must be met"),
 }
@@ -166,11 +172,14 @@ QUANTITIES = ADVICE | _REFERENCE | _FIT | _RECOVERY | _SIMULATION | _LIMIT
 
 
 def describe(quantity: str) -> Quantity:
-    """A quantity's declaration. A scenario's dotted key keeps its spelling, which is what the reader must type."""
+    """The declaration of a quantity, or of a scenario's dotted key."""
     if period := re.fullmatch(r"(\w+_multiplier)_(-?\d+)_(-?\d+)", quantity):
         plain = describe(period[1])
         return plain._replace(name=f"{plain.name}, {period[2]} to {period[3]}")
     if part := re.fullmatch(r"(.+?)\[(.+)\]", quantity):
         plain = describe(part[1])
         return plain._replace(name=f"{plain.name} of {part[2]}")
+    if is_key(quantity):
+        unit = RATE if quantity.endswith((".rate", ".r", ".msyr", ".rmax")) else ""
+        return Quantity(key_name(quantity), unit, f"the scenario's {quantity}")
     return QUANTITIES.get(quantity.replace("mnpl", "msyl"), Quantity(quantity))

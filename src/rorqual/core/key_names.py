@@ -1,0 +1,82 @@
+"""Readers' names for the keys of a scenario. A key that is not here is named by its own words."""
+
+KEY_NAMES = {
+    "model": {
+        "kind": "kind of model",
+        "K": "unexploited size K",
+        "abundance": "present abundance",
+        "r": "maximum growth rate",
+        "msyr": "MSY rate",
+        "msyl": "MSY level",
+        "z": "shape z",
+        "depletion": "starting share of K",
+        "timing": "timing of removals",
+        "sigma": "variation in growth",
+        "sigma_fecundity": "variation in births",
+        "sigma_survival": "variation in survival",
+        "lambda_max": "maximum growth factor",
+        "first_parturition": "age at first birth",
+        "max_pregnancy": "maximum pregnancy rate",
+        "female_share": "female share of births",
+        "demographic": "demographic chance",
+        "alpha": "competition coefficient",
+        "dispersal.rate": "dispersal rate",
+        "die_off.probability": "yearly chance of a die-off",
+        "die_off.mortality": "share killed in a die-off",
+    },
+    "procedure": {
+        "kind": "kind of procedure",
+        "rate": "yearly quota",
+        "catch": "yearly catch",
+        "need": "yearly need",
+        "rmax": "assumed growth rate Rmax",
+        "female_share": "female share of the catch",
+        "quantile": "posterior quantile",
+        "tuning": "tuning level",
+        "target": "share of the MSY rate",
+    },
+    "survey": {
+        "cv": "survey CV",
+        "reported_cv": "reported survey CV",
+        "interval": "years between surveys",
+        "first_year": "year of the first survey",
+    },
+    "removals": {
+        "bias": "true removals over the limit",
+        "cv": "CV of removals",
+        "reported": "reported share of removals",
+        "history_reported": "reported share of past removals",
+    },
+    "simulation": {"years": "years projected", "start_cv": "CV of the starting abundance"},
+    "recovery": {"cv": "survey CV", "interval": "years between surveys", "monitoring_years": "years of monitoring"},
+    "advice": {"removals": "today's removals", "level": "level of the goal", "years": "horizon of the goal"},
+    "fit": {"method": "method of fitting", "process_sd": "process error"},
+}
+_NAMED_IN_FRONT = ("survey", "removals", "change")
+"""Sections whose keys would be mistaken without the section's name."""
+_LISTS = ("populations", "stocks")
+
+
+def key_name(key: str) -> str:
+    """`procedure.rate` is "yearly quota", and `model.populations.P1.r` is "maximum growth rate of P1"."""
+    section, *steps = key.split(".")
+    names = KEY_NAMES.get(section, {})
+    places = [str(int(step) + 1) for step in steps if step.isdecimal()]
+    steps = [step for step in steps if not step.isdecimal() and step not in _LISTS]
+    place = f" {', '.join(places)}" if places and places != ["1"] else ""
+    if name := names.get(".".join(steps)):
+        return name + place
+    for at, step in enumerate(steps):
+        if step in names:
+            owners = " ".join(steps[:at] + steps[at + 1 :])
+            return names[step] + (f" of {owners}" if owners else "") + place
+    if section == "procedure" and len(steps) == 2:
+        return f"{steps[1].replace('_', ' ')} of {steps[0]}{place}"
+    words = [section] * (section in _NAMED_IN_FRONT or not steps) + steps
+    return " ".join(words).replace("_", " ") + place
+
+
+def is_key(text: str) -> bool:
+    """Whether this is a dotted key of a scenario."""
+    section, _, rest = text.partition(".")
+    return bool(rest) and section in (*KEY_NAMES, "change", "data", "areas")
