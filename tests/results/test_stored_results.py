@@ -317,7 +317,7 @@ def test_the_report_stands_alone_and_says_how_files_were_read(here):
     assert words[2] in page and {"fit.png", "residuals.png", "yield.png", "trajectories.png"} <= set(
         contents(here / "o")
     )
-    assert int.from_bytes((here / "o/fit.png").read_bytes()[16:20]) == 1290  # its width: 8.6 inches at 150 dpi
+    assert int.from_bytes((here / "o/fit.png").read_bytes()[16:20]) == 1720  # its width: 8.6 inches at 200 dpi
 
 
 def test_the_report_says_when_a_quota_is_too_close_to_call(here):

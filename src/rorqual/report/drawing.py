@@ -1,5 +1,6 @@
 """What all figures share: the style, the colours, and how one is laid out and saved."""
 
+import io
 import math
 import textwrap
 import warnings
@@ -11,12 +12,14 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's colours, which colour-blind readers can tell apart. Lines and markers differ as well."""
 GREY = "#666666"
 _MARKERS = "os^DvPX"
+_SIDES: Any = ("left", "center", "right")
 _LINES = ("-", "--", "-.", ":")
 _WIDER_FONTS = (
     "Noto Sans CJK JP",
@@ -27,9 +30,11 @@ _WIDER_FONTS = (
     "Arial Unicode MS",
 )
 WIDTH = 8.6
-DPI = 150
+DPI = 200
 _STYLE: Any = {
     "text.parse_math": False,
+    "svg.fonttype": "none",  # words stay words, for an editor
+    "svg.hashsalt": "rorqual",
     "font.size": 9.5,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
@@ -53,6 +58,43 @@ class Chart(NamedTuple):
     figure: Figure
     caption: str
 
+    @property
+    def alt(self) -> str:
+        """Alternative text: what each panel plots, and the series that the legend names."""
+        plots: dict[str, list[str]] = {}
+        x = ""
+        for axes in reversed(self.figure.axes):  # a shared axis is named on the lowest panel only
+            x, y = axes.get_xlabel() or x, axes.get_ylabel()
+            if axes.get_label() != "<colorbar>" and (x or y):
+                titles = [title for side in _SIDES if (title := axes.get_title(side))]
+                plots.setdefault(" against ".join(filter(None, (y, x))), [])[:0] = titles
+        parts = [what + f" ({'; '.join(titles)})" * bool(titles) for what, titles in reversed(plots.items())]
+        series = [text.get_text() for key in self.figure.legends for text in key.get_texts()]
+        words = f"Chart of {'. '.join(parts) or self.name}." + f" It shows: {'; '.join(series)}." * bool(series)
+        return " ".join(words.split())
+
+
+class _Figure(Figure):
+    """A figure that a notebook shows even if pyplot has not been used."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def blank(height: float) -> Figure:
+    """An empty figure as wide as the page. The height is in inches."""
+    return _Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def keep_text_plain(figure: Figure) -> Figure:
+    """Stop names such as $x^$ from being read as mathematics, in any style. Text that is added later still can be."""
+    for text in figure.findobj(Text):
+        if text.get_text():
+            text.set(parse_math=False, usetex=False)
+    return figure
+
 
 @contextmanager
 def styled() -> Iterator[None]:
@@ -61,7 +103,11 @@ def styled() -> Iterator[None]:
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
         installed = {font.name for font in font_manager.fontManager.ttflist}
-        mpl.rcParams["font.family"] = ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed)]
+        mpl.rcParams["font.family"] = [
+            "DejaVu Sans",
+            *(name for name in _WIDER_FONTS if name in installed),
+            "sans-serif",
+        ]
         warnings.filterwarnings("ignore", "constrained_layout not applied")
         yield
 
@@ -97,7 +143,7 @@ def panels(count: int, columns: int = 2, height: float = 3.0, **shared: Any) -> 
     """A figure with `count` panels, row by row."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, 0.4 + rows * height), layout="constrained")
+    figure = blank(0.4 + rows * height)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()
@@ -135,7 +181,7 @@ def bands(axes: Any, x: Any, quantiles: Any, place: int = 0, labelled: bool = Tr
 
 
 def save(chart: Chart, folder: Path) -> tuple[Path, str]:
-    """Write a chart as a PNG file. Returns its path, and its caption with a word on any missing characters."""
+    """Write a chart as PNG and SVG. Returns the PNG's path, and the caption with a word on any missing characters."""
     path = folder / f"{chart.name}.png"
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
@@ -144,5 +190,6 @@ def save(chart: Chart, folder: Path) -> tuple[Path, str]:
             engine.execute(chart.figure)
             chart.figure.set_layout_engine(None)
         chart.figure.savefig(path, dpi=DPI, metadata={"Software": "rorqual"})
+        chart.figure.savefig(path.with_suffix(".svg"), metadata={"Creator": "rorqual", "Date": None})
     lacking = any("Glyph" in str(warning.message) for warning in caught)
     return path, chart.caption + " No installed font has the characters drawn as boxes; see the tables." * lacking

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from rorqual.core.quantities import describe
 from rorqual.models.fitting import split_name
 from rorqual.report import diagnostic_figures
-from rorqual.report.drawing import GREY, WIDTH, Chart, colour, label, legend, name_axes, panels, point
+from rorqual.report.drawing import GREY, Chart, blank, colour, label, legend, name_axes, panels, point
 
 
 def _series(case: Any) -> Iterator[tuple[int, str, Any]]:
@@ -56,7 +55,7 @@ def _each_series(case: Any) -> Chart:
 
 
 def _history(case: Any, bayes: bool) -> Chart:
-    figure = Figure(figsize=(WIDTH, 5.2), layout="constrained")
+    figure = blank(5.2)
     observed = [] if _by_series(case) else list(_series(case))
     layout: Any = [["all", "near"], ["catch", "near"]] if observed else [["all"], ["catch"]]
     axes = figure.subplot_mosaic(layout, height_ratios=[2.4, 1], width_ratios=[1.7, 1][: len(layout[0])])

@@ -11,18 +11,9 @@ import jinja2
 
 from rorqual.core import progress
 from rorqual.core.version import VERSION
-from rorqual.report import (
-    advice_figures,
-    average_figures,
-    design_figures,
-    drawing,
-    fit_figures,
-    reference_figures,
-    simulation_figures,
-    tables,
-    words,
-)
+from rorqual.report import drawing, tables, words
 from rorqual.report.drawing import Chart
+from rorqual.report.figures import charts as all_charts
 from rorqual.results.summary import Results
 
 MOST_ROWS = 2000
@@ -47,20 +38,6 @@ def write_page(folder: Path, charts: Iterable[Chart], **content: Any) -> None:
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
-def _charts(results: Results) -> Iterator[Chart]:
-    dataset = results.dataset
-    yield from advice_figures.charts(results)
-    if "tune_value" in dataset:
-        yield design_figures.tuning(results)
-    yield from average_figures.charts(results)
-    case = dataset.isel(case=0)
-    note = f" This is the trial ({dataset.trial.values[0]})." if dataset.sizes["case"] > 1 else ""
-    for chart in (*fit_figures.charts(case), *reference_figures.charts(case)):
-        yield chart._replace(caption=chart.caption + note)
-    yield from simulation_figures.charts(results)
-    yield from design_figures.charts(results)
-
-
 def _as_lines(section: Any, path: str = "") -> Iterator[str]:
     """The scenario as dotted keys, one to a line."""
     for key, value in section.items() if isinstance(section, dict) else enumerate(section):
@@ -77,7 +54,7 @@ def write_report(results: Results, folder: Path) -> None:
     shown = {key: value for key, value in results.scenario.items() if simulated or key not in ("survey", "removals")}
     write_page(
         folder,
-        _charts(results),
+        all_charts(results),
         title=results.scenario.get("title") or results.provenance["scenario_file"] or "Results",
         answer=words.answer(results),
         tables=tables.full(results),

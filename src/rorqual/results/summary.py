@@ -13,6 +13,7 @@ from rorqual.core.findings import COLUMNS, LABELS
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,6 +83,12 @@ class Results(Summary):
     """The scenario with its defaults and presets filled in; swept keys are as in the first trial."""
     _written: dict[str, Any] = field(default_factory=dict)
     _tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures by name, newly drawn in your own matplotlib style, to show, edit or save."""
+        from rorqual.report.figures import by_name
+
+        return by_name(self)
 
 
 def _columns_of(rows: list[dict[str, Any]]) -> tuple[str, ...]:

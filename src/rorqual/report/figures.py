@@ -1,0 +1,37 @@
+"""All the figures of a run. The report and `Results.figures()` draw the same ones."""
+
+from collections.abc import Iterator
+
+from matplotlib.figure import Figure
+
+from rorqual.report import (
+    advice_figures,
+    average_figures,
+    design_figures,
+    drawing,
+    fit_figures,
+    reference_figures,
+    simulation_figures,
+)
+from rorqual.report.drawing import Chart
+from rorqual.results.summary import Results
+
+
+def charts(results: Results) -> Iterator[Chart]:
+    """Every chart that the results have the numbers for, drawn one at a time in the style that is in force."""
+    dataset = results.dataset
+    yield from advice_figures.charts(results)
+    if "tune_value" in dataset:
+        yield design_figures.tuning(results)
+    yield from average_figures.charts(results)
+    case = dataset.isel(case=0)
+    note = f" This is the trial ({dataset.trial.values[0]})." if dataset.sizes["case"] > 1 else ""
+    for chart in (*fit_figures.charts(case), *reference_figures.charts(case)):
+        yield chart._replace(caption=chart.caption + note)
+    yield from simulation_figures.charts(results)
+    yield from design_figures.charts(results)
+
+
+def by_name(results: Results) -> dict[str, Figure]:
+    """The figures in the user's own style, under the names of their files."""
+    return {chart.name: drawing.keep_text_plain(chart.figure) for chart in charts(results)}
