@@ -140,3 +140,33 @@ def test_an_average_advises_what_the_weighted_replicates_bear(tmp_path):
         assert (found.value("safe_removals"), found.value("probability")) == approx((safe, 1 - slow))
     assert answer(found)[0].startswith("Averaged over the trials: Today's removals of 80 a year do not meet")
     rorqual.save_results(found, tmp_path / "out")
+
+
+def test_a_safe_removal_above_msy_is_said_not_to_last():
+    keys = {"level": 0.5, "probability": 0.8, "sensitivity": False}
+    brief = advise(STOCK | {"depletion": 0.9}, years=5, **keys)
+    assert brief.value("safe_removals") > 4 * brief.value("msy") and warned(brief, "cannot go on for good")
+    assert not warned(advise(years=100, **keys), "cannot go on for good")
+
+
+def test_the_loss_of_a_population_that_is_not_judged_is_told():
+    stocks = [{"name": "a", "K": 1000}, {"name": "b", "K": 3000}]
+    model = {"kind": "pella-tomlinson", "r": 0.04, "z": 1, "stocks": stocks}
+    areas = {"areas": {"mixing": {"a": {"x": 1}, "b": {"y": 1}}}}
+    keys = {"simulation": {"replicates": 2}, "sections": areas, "population": "a", "sensitivity": False}
+    assert warned(advise(model, area="y", **keys), "it leaves b at a median of")
+    assert not warned(advise(model, area="x", **keys), "it leaves b")
+
+
+def test_under_reporting_is_named_on_top_of_a_stated_bias():
+    found = advise(simulation={"replicates": 2}, sections={"removals": {"bias": 2}}, removals=[100, 200])
+    (row,) = found.select(analysis="sensitivity", basis="under-reporting: true removals 4 times those counted")
+    assert row["value"] == approx(25)
+    assert "fall by between 50% and 75%" in answer(found)[0] and "in true removals" in answer(found)[3]
+
+
+def test_a_goal_that_falls_with_k_is_said_to():
+    keys = {"sections": {"change": {"K": {"years": [40], "factors": [0.5]}}}, "years": 20, "probability": 0.8}
+    found = advise(level=0.5, sensitivity=False, **keys)
+    assert warned(found, "lowers to 75% of today's") and warned(found, "raise advice.years")
+    assert not warned(advise(level="current", sensitivity=False, **keys), "lowers the goal")

@@ -90,11 +90,13 @@ def verdict(advice: Advice) -> str:
     chances = [percent(advice.value("probability", name)) for name in names]
     cuts = [advice.value("reduction", name) for name in names]
     today = f"Today's removals of {_both(amounts)} a year"
-    chance = f"the probability of meeting it is {_both(chances)}"
+    each = [f"{chance} at {amount}" for chance, amount in zip(chances, amounts, strict=True)]
+    chance = f"the probability of meeting it is {' and '.join(each) if len(set(chances)) > 1 else chances[0]}"
     if not any(cuts):
         return f"{today} meet the goal: {chance}. No cut is needed, since up to {safe} a year is safe."
     if all(cuts):
-        cut = _both([percent(cut) for cut in cuts])
+        cut = _both([percent(cut) for cut in cuts], " and ")
+        cut = f"between {cut}" if " and " in cut else cut
         return f"{today} do not meet the goal: {chance}. They must fall by {cut}, to {safe} a year."
     return (
         f"{today} meet the goal at the low end but not at the high end: {chance}. From {amounts[-1]} they must fall "
@@ -128,7 +130,7 @@ def _recovery(advice: Advice) -> str:
     levels = {"none": "with no removals"} | ({"safe": "at the safe removal"} if advice.can_be_met else {})
     levels |= {name: f"at {figure(advice.value('removals', name), 6)} a year" for name in advice.todays}
     times = "; ".join(f"{words}, {reached(name)}" for name, words in levels.items())
-    return f"The population is at the goal with that probability: {times}."
+    return f"The population reaches the goal and stays there, with that probability: {times}."
 
 
 def _beside_pbr(advice: Advice) -> list[str]:
@@ -160,8 +162,8 @@ def assumptions(advice: Advice) -> tuple[str, list[str], list[list[str]], str]:
     caption = "One assumption is changed at a time."
     if any(row["basis"].startswith("depletion") for row in advice.others):
         caption += " A change of depletion keeps today's abundance, and so changes K."
+    if any(row["basis"].startswith("MSYL") for row in advice.others):
+        caption += " A change of MSYL keeps the stated growth key, so it moves MSY too, and any goal that is MSYL."
     if len(advice.others) == 1:
-        caption += (
-            " Anything that was fitted is in the advice's own uncertainty; sweep any other key to see its effect."
-        )
+        caption += " Values stated in [model] are taken as known; sweep them to see their effect."
     return "The safe removal under other assumptions", ["assumption", "safe removals a year", "change"], rows, caption

@@ -51,7 +51,8 @@ def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, lis
         raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
     if not plan.removals.bias:
         raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
-    return Question(spec, plan, p, area), found.warnings
+    warnings = [text.replace("simulation.years", "advice.years") for text in found.warnings]  # the horizon's own key
+    return Question(spec, plan, p, area), warnings
 
 
 def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) -> float:
@@ -79,6 +80,8 @@ def _pbr(scenario: Scenario, case: Case, question: Question, start: Outlook) -> 
         estimate = plan.model.observe(Batch(plan.start.state, component=plan.survey.component))[1][p, 0]
         nmin = float(pbr_rule.nmin(estimate, log_sd(plan.simulation.start_cv), 0.2))
     note = f"Nmin {figure(nmin)}, Rmax {rmax:.3g} and a recovery factor of {_RECOVERY_FACTOR}"
+    if plan.removals.bias != 1:
+        note += ", and is in true removals, whereas the safe removal is in those counted"
     return Row("advice", "pbr", pbr_rule.pbr(nmin, rmax, _RECOVERY_FACTOR), note=note)
 
 
@@ -96,7 +99,8 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
             continue
         value, se = other.safe_removals(other.largest_removals(_ROUGH_HALVINGS))
         found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
-    basis = "under-reporting: true removals twice those counted"
+    bias = question.plan.removals.bias
+    basis = f"under-reporting: true removals {'twice' if bias == 1 else f'{2 * bias:g} times'} those counted"
     found.rows.append(Row("sensitivity", "safe_removals", safe.value / 2, basis=basis, se=(safe.se or 0) / 2))
     return found
 
@@ -133,7 +137,7 @@ def _warnings(question: Question, largest: Floats, outlooks: dict[str, Outlook])
     if (best := outlooks["none"].met.mean()) < spec.probability:
         found.append(
             f"Even with no removals the goal is met with a probability of only {percent(best)}, so the safe removal "
-            "is given as 0. Only a longer horizon, a lower level or a lower probability can be met."
+            "is given as 0. Try a lower level or probability, or more years if the population is still recovering."
         )
     elif outlooks["safe"].met.mean() < spec.probability - 2 * math.sqrt(
         spec.probability * (1 - spec.probability) / replicates
@@ -160,6 +164,30 @@ def _warnings(question: Question, largest: Floats, outlooks: dict[str, Outlook])
     return found
 
 
+def _side_effects(scenario: Scenario, case: Case, question: Question, safe: float, at: dict[str, Outlook]) -> list[str]:
+    """The harm that a removal can do while it meets the goal: after the horizon, as K falls, or to others."""
+    names, years, found = question.plan.model.names, question.spec.years, []
+    msy, true = _reference_value(case, "msy", names[0]), safe * question.plan.removals.bias
+    if len(names) == 1 and not scenario.change and msy and true > 1.05 * msy:
+        found.append(
+            f"The safe removal takes {figure(true)} animals a year, more than the population can sustain (MSY, "
+            f"{figure(msy)}). It meets the goal at year {years} by running numbers down, and cannot go on for good."
+        )
+    factor = question.plan.k_factor
+    if question.spec.level != "current" and factor[-1] < factor[0]:
+        found.append(
+            f"The goal is a share of K in year {years}, which [change] lowers to {percent(factor[-1] / factor[0])} of "
+            'today\'s. So a loss of habitat lowers the goal too. For a goal in animals, set advice.level = "current".'
+        )
+    for p, name in enumerate(names):
+        if p != question.population and at["safe"].left[p] < 0.5 * at["none"].left[p]:
+            found.append(
+                f"The safe removal is safe for {names[question.population]} only. After {years} years it leaves {name} "
+                f"at a median of {percent(at['safe'].left[p] / at['none'].left[p])} of its size without removals."
+            )
+    return found
+
+
 def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats]:
     """The rows of `advice` and `sensitivity` with the paths, and each replicate's own largest removal."""
     progress.say("Finding the safe removal")
@@ -176,7 +204,8 @@ def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats
         own.rows.append(_pbr(scenario, case, question, outlooks["none"]))
     if question.spec.sensitivity:
         own.add(_sensitivity(scenario, case, data, question, safe))
-    found = Findings(warnings=warnings + _warnings(question, largest, outlooks))
+    warnings = warnings + _warnings(question, largest, outlooks)
+    found = Findings(warnings=warnings + _side_effects(scenario, case, question, value, outlooks))
     found.add(own, population=plan.model.names[question.population])
     found.label("advice_level", list(levels))
     found.label("advice_year", plan.start.year + np.arange(question.spec.years + 1))

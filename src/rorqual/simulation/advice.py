@@ -98,6 +98,8 @@ class Outlook(NamedTuple):
     """The median depletion that is the goal."""
     surveyed: Floats
     """(replicate,): what a survey would see at the start."""
+    left: Floats
+    """(population,): the median depletion of every population after the last year."""
 
 
 def _own_removals(removals: Floats, record: Record) -> Floats:
@@ -176,17 +178,17 @@ class Question:
     def outlook(self, removal: float) -> Outlook:
         """The same removal in every replicate."""
         years, p = self.spec.years, self.population
-        judged, goals, surveyed, banded, at_goal = [], [], [], [], np.zeros(years + 1)
+        judged, goals, surveyed, banded, last, at_goal = [], [], [], [], [], np.zeros(years + 1)
         for first, count in self._blocks():
             loop = self._run(first, np.full(count, removal))
             depletion, goal = loop.truth.depletion[:, p], self._goal(loop)
             judged.append(self._judged(loop, np.full(count, removal)))
             at_goal += (depletion >= goal * (1 - 1e-9)).sum(axis=1)
             goals.append(goal[-1].copy())
+            last.append(loop.truth.depletion[-1].copy())
             surveyed.append(loop.truth.surveyed[0, p].copy())
             banded.append(depletion[:, None, : max(0, max(200, BAND_CELLS // years) - first)].copy())
         met, short = np.concatenate(judged, axis=1)
         quantiles = band(np.concatenate(banded, axis=-1), years)[:, 0].T
-        return Outlook(
-            met, short, at_goal / len(met), quantiles, float(np.median(np.hstack(goals))), np.hstack(surveyed)
-        )
+        level, left = float(np.median(np.hstack(goals))), np.median(np.hstack(last), axis=1)
+        return Outlook(met, short, at_goal / len(met), quantiles, level, np.hstack(surveyed), left)
