@@ -74,6 +74,7 @@ def test_the_loop_and_the_report_ask_no_model_its_kind():
 def test_the_public_names_are_those_promised():
     promised = "CustomModel InputError Observations Results RorqualError RuleError Summary __version__ check_model cla"
     assert rorqual.__all__ == [
+        "Cancelled",
         *promised.split(),
         "example",
         "load_results",

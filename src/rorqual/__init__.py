@@ -6,7 +6,7 @@ The names in `__all__` are the public API, and stay for good. Everything in the 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rorqual.core.errors import InputError, RorqualError, RuleError
+from rorqual.core.errors import Cancelled, InputError, RorqualError, RuleError
 from rorqual.core.version import VERSION
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "Cancelled",
     "CustomModel",
     "InputError",
     "Observations",

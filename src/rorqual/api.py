@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -10,6 +11,8 @@ from rorqual.core.errors import InputError, brief, choices
 from rorqual.results.summary import Results, Summary
 
 if TYPE_CHECKING:
+    from threading import Event
+
     import pandas as pd
     from numpy.typing import ArrayLike
 
@@ -32,6 +35,8 @@ def run(
     curves: bool | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
+    progress: Callable[[str, float], object] | None = None,
+    cancel: "Event | None" = None,
 ) -> Results:
     """Find the reference points, and run every further analysis that the scenario has a section for.
 
@@ -46,33 +51,44 @@ def run(
         curves: Whether to compute stochastic yield curves. By default only for a report.
         threads: How many threads, or local workers, to use. By default one for each core.
         scheduler: The address of a Dask scheduler, or "local".
+        progress: A function that is called, from any thread, with the stage in words and the share done, 0 to 1.
+        cancel: A `threading.Event`. Setting it stops the run within a second.
 
     Raises:
+        Cancelled: `cancel` was set. Earlier results in `out` are whole, and the run can be resumed.
         InputError: The scenario, a table or your own model is wrong.
         RuleError: A rule raised, or returned something that is not a limit.
         RorqualError: `out` could not be replaced. The message says where the results were kept instead.
     """
+    from rorqual.core.progress import watching
     from rorqual.results import folder
     from rorqual.results.checkpoints import Checkpoints
     from rorqual.running.execute import execute
+    from rorqual.running.workers import interruptible
     from rorqual.scenario import source
 
     for name, given in (("overrides", overrides), ("rules", rules), ("models", models)):
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"{name} = {brief(given)}: must be a mapping by name, such as a dict.")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress = {brief(progress)}: must be a function of the stage and the share done.")
+    if cancel is not None and not hasattr(cancel, "is_set"):
+        raise InputError(f"cancel = {brief(cancel)}: must be a threading.Event.")
     loaded = source.load(scenario, overrides or {})
     checkpoints = None if out is None else Checkpoints(folder.beside(folder.check(Path(out)), "trials"))
     curves = report and out is not None if curves is None else curves
     saved = None if models else checkpoints  # nothing tells whether the user's code has changed since
-    with _knowing(models) as accounts:
-        results = execute(
-            loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=saved
-        )
-    if accounts:
-        _record_models(results, accounts, (loaded.earlier or {}).get("models", {}))
-    if out is not None and checkpoints:
-        _write(results, Path(out), report)
-        checkpoints.clear()
+    work = partial(
+        execute, loaded, functions=rules, threads=threads, scheduler=scheduler, curves=curves, checkpoints=saved
+    )
+    with watching(progress, cancel):
+        with _knowing(models) as accounts:
+            results = interruptible(work) if cancel else work()
+        if accounts:
+            _record_models(results, accounts, (loaded.earlier or {}).get("models", {}))
+        if out is not None and checkpoints:
+            _write(results, Path(out), report)
+            checkpoints.clear()
     return results
 
 
@@ -129,6 +145,7 @@ def _write(results: Results, out: Path, report: bool) -> None:
     from rorqual.results.summary import as_csv
 
     with folder.replacing(out) as fresh:
+        progress.phase(1)
         progress.say("Writing the results")
         netcdf.write(results, fresh / "results.nc")
         (fresh / "summary.csv").write_text(as_csv(results.rows), encoding="utf-8", errors="replace")
@@ -136,6 +153,7 @@ def _write(results: Results, out: Path, report: bool) -> None:
             from rorqual.report.page import write_report
 
             write_report(results, fresh)
+        progress.check()
 
 
 def load_results(path: Place) -> Results:

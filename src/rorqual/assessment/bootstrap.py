@@ -35,7 +35,7 @@ def refit(space: Space, best: Floats, sets: list[Floats], stage: str, tolerance:
     """The fit (axis, set) to each set of log values, sought from `best`, and which searches converged."""
     count, ends = sets[0].shape[1], []
     for first in range(0, count, _BATCH):
-        progress.say(f"{stage} ({first:,} of {count:,} refits done)")
+        progress.say(f"{stage} ({first:,} of {count:,} refits done)", first / count)
 
         def cost(points: Floats, owners: Ints, first: int = first) -> Floats:
             return space.observing([logs[:, first + owners] for logs in sets]).penalised(points)

@@ -80,7 +80,7 @@ def run(posterior: Posterior, start: Sample, most: int, random: np.random.Genera
         weights = np.full(pool.shape[1], 1 / pool.shape[1])
     kept, tracks, effective, walk.tried = [], [], 0.0, 0
     while effective < wanted and (walk.tried < most or not kept):
-        progress.say(f"Sampling by Markov chains ({effective:,.0f} of {wanted:,} effective draws)")
+        progress.say(f"Sampling by Markov chains ({effective:,.0f} of {wanted:,} effective draws)", effective / wanted)
         for _ in range(_SWEEPS):
             kept.append(walk.sweep(proposal, earlier))
             tracks.append(np.vstack([walk.scores[:size], walk.likelihood]))

@@ -12,6 +12,7 @@ from rorqual.assessment.mixing import Mixing
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.removals import Removals
 from rorqual.assessment.timeline import Timeline
+from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError, choices
@@ -127,6 +128,7 @@ class Problem:
 
     def project(self, values: Values) -> Paths:
         """The paths at these parameters. Whatever `values` lacks comes from the scenario."""
+        progress.check()
         count = max((len(column) for column in values.values()), default=1)
         history, anchor = self.history(values, count), self._anchor(values, count)
         if not self.spec.has_process_error:

@@ -81,7 +81,7 @@ def _adapted(start: Run, random: np.random.Generator) -> Run:
     samples, parts, drawn, size = [], [], 0, 0.0
     most = _most_draws(wanted)
     while size < wanted and drawn < most:
-        progress.say(f"Sampling the posterior ({size:,.0f} of {wanted:,} effective draws)")
+        progress.say(f"Sampling the posterior ({size:,.0f} of {wanted:,} effective draws)", size / wanted)
         needed = 1.02 * drawn * (wanted / max(size, 1) - 1) if drawn else wanted
         scores, ratio = proposal.draw(int(np.clip(needed, 256, min(200_000, max(most - drawn, 256)))), random)
         parts.append(posterior.measures(scores))

@@ -51,20 +51,29 @@ def _progress_lines() -> Iterator[None]:
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """A spinner on a terminal, and elsewhere a line now and then."""
+def showing_progress() -> Iterator[progress.Callback | None]:
+    """On a terminal a bar with the time left, which follows the callback given; elsewhere a line now and then."""
     if not sys.stderr.isatty():
         with _progress_lines():
-            yield
+            yield None
         return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
     console = _console(stderr=True)
-    with (
-        console.status(Text("Starting")) as status,
-        progress.listening(
-            lambda message, lasting: console.print(message) if lasting else status.update(Text(message))
-        ),
-    ):
-        yield
+    stage = TextColumn("{task.description}", markup=False)
+    with Progress(
+        BarColumn(20), TaskProgressColumn(), TimeRemainingColumn(), stage, console=console, transient=True
+    ) as bar:
+        task = bar.add_task("Starting", total=None)
+
+        def note(message: str, lasting: bool) -> None:
+            if lasting:
+                console.print(message)
+            else:
+                bar.update(task, description=message)
+
+        with progress.listening(note):
+            yield lambda _, share: bar.update(task, total=1, completed=share)
 
 
 def _table(console: Console, title: str | None, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

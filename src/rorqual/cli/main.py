@@ -69,9 +69,15 @@ def run(
 
     if out is None:
         out = scenario.parent / ("repeat" if scenario.suffix.lower() == ".nc" else f"{scenario.stem}-results")
-    with display.showing_progress(), without_dask(scheduler is None):
+    with display.showing_progress() as shown, without_dask(scheduler is None):
         results = rorqual.run(
-            scenario, overrides=parse_settings(settings), out=out, report=report, threads=threads, scheduler=scheduler
+            scenario,
+            overrides=parse_settings(settings),
+            out=out,
+            report=report,
+            threads=threads,
+            scheduler=scheduler,
+            progress=shown,
         )
     if as_json:
         print(results.to_json())

@@ -17,6 +17,10 @@ class RuleError(RorqualError):
     """A management rule raised or returned an impossible limit. The message names the year and replicate."""
 
 
+class Cancelled(RorqualError):
+    """A run was stopped by its `cancel` event. Earlier results are whole, and finished trials are kept."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` (a file, a key, a trial) in front of any input error raised inside."""

@@ -81,7 +81,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("rorqual."):
-            progress.say("Compiling (first use only)")
+            progress.tell("Compiling (first use only)")
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add: the next step announces itself."""

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
 
+from rorqual.core import progress
+
 _pool: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar("pool", default=None)
 
 
@@ -18,7 +20,7 @@ def all_cores() -> int:
 @contextmanager
 def using(threads: int) -> Iterator[ThreadPoolExecutor]:
     """Let `share` use this many threads for the length of a `with` block."""
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, initializer=progress.current.set, initargs=(progress.current.get(),))
     token = _pool.set((threads, pool))
     try:
         yield pool
@@ -32,6 +34,7 @@ def share(work: Callable[[slice], None], count: int, least: int = 1) -> None:
 
     Threads take the next slice as they finish, and the slices shrink, so a slow thread holds nobody up.
     """
+    progress.check()
     threads, pool = _pool.get() or (1, None)
     if pool is None or min(threads, count // least) <= 1:
         work(slice(0, count))
@@ -43,6 +46,7 @@ def share(work: Callable[[slice], None], count: int, least: int = 1) -> None:
 
     def drain() -> None:
         for piece in pieces:
+            progress.check()
             work(piece)
 
     others = [pool.submit(drain) for _ in range(min(threads, len(edges) - 1) - 1)]

@@ -58,11 +58,23 @@ class Summary:
         differ = [label for label in LABELS if any(row.get(label) != rows[0].get(label) for row in rows)]
         raise InputError(f"{len(rows)} rows have quantity {quantity!r}. Choose one by its {' or '.join(differ)}.")
 
-    def to_frame(self) -> "pd.DataFrame":
-        """The rows as a pandas DataFrame."""
+    def to_frame(self, *, flat: bool = False) -> "pd.DataFrame":
+        """The rows as a pandas DataFrame. With `flat`, `trial` is the trial's name, and each of its keys a column."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows, columns=list(_columns_of(self.rows)))
+        frame = pd.DataFrame(self.rows, columns=list(_columns_of(self.rows)))
+        if flat:
+            trials = [row.get("trial", {}) for row in self.rows]
+            frame["trial"] = [trial.get("name") for trial in trials]
+            for key in dict.fromkeys(key for trial in trials for key in trial if key != "name"):
+                values = (trial.get(key) for trial in trials)  # lists and tables become text, so that they can pivot
+                frame[key] = [json.dumps(value) if isinstance(value, list | dict) else value for value in values]
+        return frame
+
+    def _repr_html_(self) -> str:
+        from rorqual.report import notebook
+
+        return notebook.html(self)
 
     def to_json(self) -> str:
         """The text that `--json` prints."""
@@ -89,6 +101,13 @@ class Results(Summary):
         from rorqual.report.figures import by_name
 
         return by_name(self)
+
+    @property
+    def answer(self) -> list[str]:
+        """The main findings in words, as paragraphs, the most important first."""
+        from rorqual.report import words
+
+        return words.answer(self)
 
 
 def _columns_of(rows: list[dict[str, Any]]) -> tuple[str, ...]:

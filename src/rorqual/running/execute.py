@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core import limits
+from rorqual.core import limits, progress
 from rorqual.core.errors import InputError, brief, located
 from rorqual.core.findings import Findings
 from rorqual.core.version import source_fingerprint, versions
@@ -135,6 +135,7 @@ def execute(
         runner = Runner(source.tables, team, functions, curves, saved, averaged=bool(average))
         if tune:
             trials, tuning = _tune(tune, study, replace(runner, curves=False))
+        progress.phase(0.8 if curves else 0.98)  # curves are asked for by a report, which takes the rest
         outcomes = runner.run(trials)
         found = combine(trials, outcomes)
         if average:

@@ -22,10 +22,11 @@ class Run(NamedTuple):
     plan: Plan
     blocks: list[range]
 
-    def receive(self, results: Iterator[Block | None], what: str) -> Iterator[Block]:
-        """Take this run's blocks from `results`, and say how far it has got."""
+    def receive(self, results: Iterator[Block | None], what: str, before: float, share: float) -> Iterator[Block]:
+        """Take this run's blocks from `results`, and say how far it has got: it is `share` of the job."""
         for replicates in self.blocks:
-            progress.say(f"Simulating {what} ({replicates.start:,} of {self.blocks[-1].stop:,} replicates done)")
+            done, total = replicates.start, self.blocks[-1].stop
+            progress.say(f"Simulating {what} ({done:,} of {total:,} replicates done)", before + share * done / total)
             block = next(results)
             assert block is not None
             yield block
@@ -58,12 +59,15 @@ class Job:
     def finish(self, results: Iterator[Block | None], which_trial: str) -> Outcome:
         """Take this job's blocks from `results`, and summarise each procedure."""
         found, summaries = self.outcome.simulation, {}
-        for own, neighbours, equilibria in self.procedures:
+        for place, (own, neighbours, equilibria) in enumerate(self.procedures):
+            share = 1 / len(self.procedures)
             name = own.plan.name
             what = f"{which_trial}{name}"
             with located(self.trial.place):
-                blocks = list(own.receive(results, what))
-                summary = summarise(own.plan, blocks, [run.receive(results, what) for run in neighbours])
+                blocks = list(own.receive(results, what, place * share, share))
+                summary = summarise(
+                    own.plan, blocks, [run.receive(results, what, (place + 1) * share, 0.0) for run in neighbours]
+                )
             if self.averaged:
                 self.outcome.for_average.add(replicates_of(own.plan, blocks, calibrated=bool(neighbours)))
             summary.add(equilibria)

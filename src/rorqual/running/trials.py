@@ -134,9 +134,14 @@ class Runner:
 
         results = self.workers.map(_simulate, tasks(), here=bool(self.functions))
         total = done + len(trials)
-        for number, _ in enumerate(results, done + 1):  # the empty tasks: each job takes its other results itself
+        fitting = 0.5 if trials and trials[0].scenario.fit else 0.0  # the share of the first trial's time
+        progress.span(0, fitting / max(1, len(trials)))
+        for at, _ in enumerate(results):  # the empty tasks: each job takes its other results itself
+            number = done + at + 1
+            progress.span((at + fitting * (at == 0)) / len(trials), (at + 1) / len(trials))
             which_trial = f"trial {number:,} of {total:,}, " if total > 1 else ""
             yield under_way.popleft().finish(results, which_trial)
+            progress.span((at + 1) / len(trials), (at + 1) / len(trials))
 
 
 def _hash(text: str) -> str:

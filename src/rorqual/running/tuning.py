@@ -96,6 +96,7 @@ class Tuner:
     def misses(self, values: list[float]) -> list[float]:
         """The quantity less the target, at each value."""
         fresh = [value for value in values if value not in self.known]
+        progress.phase(1 - 0.96 ** len(fresh))  # how many values will be tried is not known
         progress.say(f"Tuning {self.spec.key} ({len(self.known)} values tried)")
         trials = [self.trial(value) for value in fresh]
         names = [procedure.name for procedure in trials[0].scenario.procedure] if trials else []

@@ -6,8 +6,9 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -25,9 +26,19 @@ POLL_SECONDS = 1.0
 
 def _result(future: Future[T], meanwhile: Callable[[], object] = lambda: None) -> T:
     """Wait in short spells, since on Windows Ctrl-C cannot break into a long one."""
-    while not wait([future], POLL_SECONDS).done:
+    while not wait([future], 0.1).done:
+        progress.check()
         meanwhile()
     return future.result()
+
+
+def interruptible(work: Callable[[], T]) -> T:
+    """Do work in another thread, so that a cancel is heeded even while it compiles. That thread stops when it can."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return _result(pool.submit(copy_context().run, work))
+    finally:
+        pool.shutdown(wait=False)
 
 
 @dataclass(frozen=True)
@@ -168,6 +179,7 @@ def _cluster(address: str, size: int) -> Iterator[Workers]:
 
         try:
             while watch.count() > watch.threads:  # blocks are sized for the workers, so wait for the first
+                progress.check()
                 time.sleep(POLL_SECONDS)
             yield Workers(submit, watch.count, remote=True, result=watch.result)
         except (distributed.KilledWorker, CancelledError, OSError) as error:

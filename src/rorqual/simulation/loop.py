@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rorqual.core import progress
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import RuleError
 from rorqual.core.lognormal import log_sd, mean_one
@@ -104,6 +105,7 @@ class Loop:
         next_decision = dict.fromkeys(plan.rules, 0)
         year = 0
         while year < years:
+            progress.check()
             for p, rule in plan.rules.items():
                 has_new_survey = [self.monitoring.make_surveys(area, year) for area in rule.places(p)]
                 if (any(has_new_survey) and not rule.block_years) or year >= next_decision[p]:

@@ -1,0 +1,54 @@
+"""What a notebook shows of a result."""
+
+import jinja2
+
+from rorqual.core.findings import figure
+from rorqual.core.quantities import describe
+from rorqual.report import tables
+from rorqual.report.tables import Table
+from rorqual.results.summary import Results, Summary
+
+_MOST = 30
+_VIEW = """<div>
+{% if title %}<h3>{{ title }}</h3>{% endif %}
+{% for sentence in answer %}<p>{{ sentence }}</p>{% endfor %}
+{% if warnings %}<p><strong>Warnings</strong></p><ul>
+{% for warning in warnings[:most] %}<li>{{ warning }}</li>{% endfor %}
+{% if warnings | length > most %}<li>The other {{ warnings | length - most }} are in <code>warnings</code>.</li>
+{% endif %}</ul>{% endif %}
+{% for table in tables %}<table><caption>{{ table.title }}</caption>
+<thead><tr>{% for name in table.header %}<th>{{ name }}</th>{% endfor %}</tr></thead>
+<tbody>{% for row in table.rows[:most] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>{% endfor %}
+</tbody></table>
+{% if table.rows | length > most %}<p>For all {{ table.rows | length }} rows, use <code>to_frame()</code>.</p>
+{% endif %}{% endfor %}
+</div>"""
+
+
+def _limits(summary: Summary) -> list[Table]:
+    rows = [
+        [
+            row.get("area", ""),
+            describe(row["quantity"]).title,
+            str(row.get("year", "")),
+            figure(row["value"], 4),
+            row.get("note") or describe(row["quantity"]).meaning,
+        ]
+        for row in summary.rows
+    ]
+    return tables.without_empty("", ("area", "quantity", "year", "value", "meaning"), rows)
+
+
+def html(summary: Summary) -> str:
+    """The answer, the warnings and the short tables. Notebooks leave dollar signs alone in the outer element."""
+    content = {"title": "", "answer": [], "tables": _limits(summary) if type(summary) is Summary else []}
+    if isinstance(summary, Results):
+        content = {
+            "title": summary.scenario.get("title", ""),
+            "answer": summary.answer,
+            "tables": tables.short(summary),
+        }
+    view = (
+        jinja2.Environment(autoescape=True).from_string(_VIEW).render(warnings=summary.warnings, most=_MOST, **content)
+    )
+    return f'<div class="tex2jax_ignore mathjax_ignore">{view}</div>'
