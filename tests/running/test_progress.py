@@ -28,7 +28,7 @@ def test_a_cancelled_run_leaves_earlier_results_whole_and_resumes(here, stage):
     with pytest.raises(rorqual.Cancelled):
         rorqual.run(SWEEP, out="o", progress=lambda step, _: stage in step and stop.set(), cancel=stop)
     assert rorqual.load_results("o").rows == earlier.rows
-    again = rorqual.run(SWEEP, out="o", report=False, progress=lambda step, _: seen.append(step))
+    again = rorqual.run(SWEEP, out="o", report=False, curves=True, progress=lambda step, _: seen.append(step))
     assert any(step.startswith("Resuming") for step in seen) and again.rows == rorqual.run(SWEEP).rows
 
 

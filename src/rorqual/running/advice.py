@@ -72,7 +72,7 @@ def _reference_value(case: Case, quantity: str, population: str) -> float | None
 def _pbr(scenario: Scenario, case: Case, question: Question, start: Outlook) -> Row:
     """PBR from today's abundance, at the guidelines' default recovery factor."""
     plan, p, group = question.plan, question.population, scenario.model.group
-    own_rate = None if group else _reference_value(case, "r", plan.model.names[p])
+    own_rate = None if group or case.fit else _reference_value(case, "r", plan.model.names[p])
     rmax = own_rate or pbr_rule.DEFAULT_RMAX[group or "cetacean"]
     if case.fit:
         nmin = float(np.quantile(start.surveyed, 0.2))
