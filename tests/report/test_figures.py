@@ -5,6 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -46,3 +47,49 @@ def test_a_chart_has_a_vector_copy_and_alternative_text(study, tmp_path):
 def test_results_of_format_1_have_figures():
     stored = rorqual.load_results(Path(__file__).parents[1] / "fixtures/format-1.nc")
     assert {"yield", "trajectories"} <= stored.figures().keys()
+
+
+def lines(axes):
+    return {line.get_label(): line for line in axes.lines}
+
+
+def test_few_trials_are_overlaid_with_msyl_and_the_goal():
+    simulation = STUDY["simulation"] | {"recovery_level": 0.8}
+    results = rorqual.run(STUDY | {"simulation": simulation, "sweep": {"removals.cv": [0.1, 0.3]}})
+    drawn = results.figures()
+    axes = drawn["comparison"].axes[0]
+    own = lines(axes)
+    assert own.pop("goal").get_ydata()[0] == 0.8
+    assert own.pop("most productive level (MSYL)").get_ydata()[0] == pytest.approx(0.5)  # of the logistic
+    medians = results.dataset.depletion.sel(procedure=NAMES[0], quantile=0.5).squeeze("population")
+    np.testing.assert_array_equal([line.get_ydata() for line in own.values()], medians)
+    assert axes.get_ylabel() == "Population, % of K" and axes.yaxis.get_major_formatter()(0.5) == "50%"
+    assert sorted(text.get_text() for text in drawn["catch-and-risk"].axes[0].texts) == ["0.1", "0.1", "0.3", "0.3"]
+    for chart in figures.charts(results):
+        words = (chart.alt + chart.caption).lower()
+        assert "removals.cv" not in words and "depletion" not in words, chart.name
+
+
+def test_msyl_is_not_drawn_on_another_scale_than_k():
+    results = rorqual.run(STUDY | {"simulation": STUDY["simulation"] | {"relative_to_unexploited": True}})
+    axes = results.figures()["comparison"].axes[0]
+    assert set(lines(axes)) == set(NAMES) and "without removals" in " ".join(axes.get_ylabel().split())
+
+
+def test_a_projection_starts_where_the_fitted_history_ends():
+    overrides = {"simulation.replicates": 5, "fit.uncertainty": "none"}
+    own = lines(rorqual.run(rorqual.example("assessment"), overrides=overrides).figures()["projection"].axes[0])
+    assert own["200 a year"].get_xydata()[0] == pytest.approx(own["fitted history"].get_xydata()[-1])
+
+
+def test_panels_of_no_removals_are_left_out():
+    idle = [each | {"catch": 0} for each in STUDY["procedure"]]
+    drawn = rorqual.run(STUDY | {"procedure": idle}).figures()
+    assert len(drawn["trajectories"].axes) == len(idle) and "catch-and-risk" not in drawn
+
+
+def test_each_of_many_trials_has_a_line_with_the_lowest_first():
+    trials = [{"name": f"T{at}", "model.depletion": 0.9 - 0.01 * at} for at in range(45)]
+    drawn = rorqual.run(STUDY | {"removals": {}, "trial": trials}).figures()
+    names = [text.get_text() for page in ("trials", "trials-2") for text in drawn[page].axes[0].get_yticklabels()]
+    assert names == [f"{at + 1}. T{at}" for at in reversed(range(45))]

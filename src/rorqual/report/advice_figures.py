@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from matplotlib.ticker import PercentFormatter
-
 from rorqual.core.findings import figure as number
-from rorqual.report import advice
-from rorqual.report.drawing import Chart, colour, legend, line, name_axes, panels
+from rorqual.report import advice, marks
+from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
 from rorqual.results.summary import Results
 
 _COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
@@ -34,13 +32,20 @@ def charts(results: Results) -> Iterator[Chart]:
             paths.plot(years, quantiles[2], label=level_name(str(level), float(own.advice_removals)), **line(place))
             chances.plot(years, own.advice_probability, **line(place))
     for axes, goal in ((paths, "goal_depletion"), (chances, "goal_probability")):
-        axes.axhline(first.value(goal), color="black", linestyle=(0, (6, 3)), linewidth=1, label="goal")
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.axhline(first.value(goal), **marks.GOAL)
+    keys, population = first.rows[0].get("trial", {}), first.rows[0].get("population", "population")
+    if (msyl := marks.msyl(results, keys, population)) and abs(msyl - first.value("goal_depletion")) > 1e-3:
+        paths.axhline(msyl, **marks.MSYL)
+    case, K = dataset.isel(case=int(trial.trial_case)), marks.reference(results, keys, "K", population)
+    if K and dataset.sizes["population"] == 1 and "fit_abundance" in case and case.fit_abundance.notnull().any():
+        paths.plot(case.fit_year, case.fit_abundance / K, color=GREY, label="fitted history, over the estimate of K")
     when = "Year" if trial.advice_year[0] else "Years from now"
     name_axes(paths, when, f"Population, % of {first.base}", "Where the population goes")
     name_axes(chances, when, "Probability", "Probability of being at the goal")
     legend(figure)
     caption = f"Medians with 90% intervals under each constant removal. The goal is {first.goal}."
     yield Chart(
-        "advice", figure, caption + f" This is the trial ({trial.trial.item()})." * (dataset.sizes["trial"] > 1)
+        "advice",
+        figure,
+        caption + f" This is the trial ({marks.readable(trial.trial.item())})." * (dataset.sizes["trial"] > 1),
     )

@@ -7,6 +7,8 @@ import numpy as np
 
 from rorqual.report.averages import fitted_trials
 from rorqual.report.drawing import GREY, Chart, bands, label, legend, line, name_axes, panels
+from rorqual.report.marks import draw_levels, readable, size_axis
+from rorqual.report.trials import depletion_bases, every_trial
 from rorqual.results.summary import Results
 
 _MOST_FITS = 12
@@ -14,7 +16,9 @@ _MOST_PANELS = 8
 
 
 def _which_average(dataset: Any) -> str:
-    return f" The average is that at {dataset.average.values[0]}." if dataset.sizes.get("average", 1) > 1 else ""
+    return (
+        f" The average is that at {readable(dataset.average.values[0])}." if dataset.sizes.get("average", 1) > 1 else ""
+    )
 
 
 def _fits(results: Results, fitted: dict[int, tuple[str, Any]]) -> Chart:
@@ -26,7 +30,9 @@ def _fits(results: Results, fitted: dict[int, tuple[str, Any]]) -> Chart:
         part = dataset.sel(fit_year=slice(first, None))
         for place, (case, (name, _)) in enumerate(list(fitted.items())[:_MOST_FITS]):
             style = line(place) | ({"color": GREY} if place % 7 == 6 else {})  # black is the average's
-            panel.plot(part.fit_year, part.fit_abundance.isel(case=case), linewidth=1.2, label=label(name), **style)
+            panel.plot(
+                part.fit_year, part.fit_abundance.isel(case=case), linewidth=1.2, label=label(readable(name)), **style
+            )
         if "average_fit_abundance" in part:
             pooled = part.isel(average=0)
             panel.plot(part.fit_year, pooled.average_fit_abundance, "k", linewidth=2.4, label="average", zorder=1.9)
@@ -40,7 +46,9 @@ def _fits(results: Results, fitted: dict[int, tuple[str, Any]]) -> Chart:
     return Chart("fits", figure, caption + _which_average(dataset))
 
 
-def _projections(dataset: Any) -> Chart | None:
+def _projections(results: Results) -> Chart | None:
+    dataset, trials = results.dataset, every_trial(results)
+    size = size_axis(depletion_bases(results, trials))
     pooled = dataset.average_depletion.isel(average=0).stack(pair=("procedure", "population")).dropna("pair", how="all")
     pairs = pooled.pair.values[:_MOST_PANELS]
     if not len(pairs):
@@ -48,10 +56,11 @@ def _projections(dataset: Any) -> Chart | None:
     figure, axes = panels(len(pairs), height=2.6, sharey=True)
     for panel, (procedure, population) in zip(axes, pairs, strict=True):
         bands(panel, pooled.year.values, pooled.sel(pair=(procedure, population)).values)
+        draw_levels(panel, results, trials, population)
     for panel, (procedure, population) in zip(axes, pairs, strict=True):  # once the shared axis has its range
-        name_axes(panel, "Year", "Depletion", procedure + f", {population}" * (dataset.sizes["population"] > 1))
+        name_axes(panel, "Year", size, procedure + f", {population}" * (dataset.sizes["population"] > 1))
     legend(figure)
-    caption = "Projected depletion, pooled over the trials by their weights."
+    caption = "The projected population, pooled over the trials by their weights."
     caption += f" These are the first {_MOST_PANELS} panels." * (pooled.sizes["pair"] > _MOST_PANELS)
     return Chart("average", figure, caption + _which_average(dataset))
 
@@ -60,5 +69,5 @@ def charts(results: Results) -> Iterator[Chart]:
     """The paths of the fits if there are several, and the pooled projections if there are any."""
     if len(fitted := fitted_trials(results)) > 1:
         yield _fits(results, fitted)
-    if "average_depletion" in results.dataset and (chart := _projections(results.dataset)):
+    if "average_depletion" in results.dataset and (chart := _projections(results)):
         yield chart

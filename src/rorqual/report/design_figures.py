@@ -1,18 +1,23 @@
 """Figures across trials: a sweep, a comparison of trials, and a tuning curve."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from rorqual.core.quantities import describe
+from rorqual.core.quantities import OF_K, describe
+from rorqual.report import marks
 from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
-from rorqual.report.simulation_figures import MOST_POPULATIONS, reach
+from rorqual.report.simulation_figures import MOST_NAMED, MOST_POPULATIONS, reach, swept_key, trial_numbers
 from rorqual.report.tables import trial_labels
-from rorqual.report.words import Row, grouped, tuned_quantity
+from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
+from rorqual.report.words import Row, grouped, trial_label, tuned_quantity
 from rorqual.results.summary import Results
 
 MOST_TRIALS = 40
+_INTERVALS_ON_A_PAGE = 100
+_MOST_PAGES = 10
 _DRAWN = ("final_depletion", "extinction_probability", "total_catch")
 
 
@@ -27,8 +32,9 @@ def _varied(rows: list[Row]) -> list[tuple[str, str]]:
     return [(quantity, name) for name in populations for quantity in _DRAWN if (quantity, name) in some][:6]
 
 
-def _sweep(rows: list[Row], key: str) -> Chart:
-    shown = _varied(rows)
+def _sweep(results: Results, rows: list[Row], key: str) -> Chart:
+    shown, trials = _varied(rows), every_trial(results)
+    bases = depletion_bases(results, trials)
     figure, axes = panels(len(shown), 3 if len(shown) == 3 else 2, 2.8)
     procedures = list(dict.fromkeys(row["procedure"] for row in rows))
     for panel, (quantity, name) in zip(axes, shown, strict=True):
@@ -52,48 +58,93 @@ def _sweep(rows: list[Row], key: str) -> Chart:
             )
         if panel.get_xscale() == "linear" and not panel.xaxis.have_units() and max(panel.get_xlim()) < 0.1:
             panel.locator_params(axis="x", nbins=5)  # small numbers make long labels
-        name_axes(panel, label(key), describe(quantity).axis, name)
+        if quantity == "final_depletion":
+            marks.draw_levels(panel, results, trials, name or "population")
+        name_axes(panel, label(describe(key).axis, 32), marks.size_axis(bases, quantity), name)
     legend(figure)
-    return Chart("sweep", figure, f"The results against {key}, with 90% intervals, all on the same random numbers.")
+    return Chart(
+        "sweep",
+        figure,
+        f"The results against the {describe(key).name}, with 90% intervals, all on the same random numbers.",
+    )
 
 
-def _trials(rows: list[Row], labels: dict[str, str]) -> Chart:
-    groups = grouped(rows, "trial", "procedure", "population")
+def _interval_panels(rows: list[Row]) -> list[tuple[str, str]]:
+    """The quantities and populations of the interval plots: three scores of one population, or the end of each."""
+    varied = _varied(rows)
+    ends = [pair for pair in varied if pair[0] == "final_depletion"][:3]
+    if len(ends) > 1:
+        return ends
+    name = ends[0][1]
+    if any(row["quantity"] == "need_satisfaction" for row in rows):
+        return [*ends, ("lowest_depletion", name), ("need_satisfaction", name)]
+    return [*ends, ("lowest_depletion", name), *(pair for pair in varied if pair[0] == "total_catch")]
+
+
+def _draw_intervals(axes: Any, found: dict[int, Row], place: int, count: int, name: str) -> None:
+    """One of `count` procedures, in the line of each trial."""
+    y = np.array(list(found)) + 0.8 * ((place + 0.5) / count - 0.5)
+    x, errors = [row["value"] for row in found.values()], reach(list(found.values()))
+    axes.errorbar(x, y, xerr=errors, linestyle="", linewidth=0.9, label=label(name), **point(place) | {"markersize": 4})
+
+
+def _draw_trial_levels(axes: Any, results: Results, trials: list[Keys], population: str) -> None:
+    """MSYL and the goal, in the line of each trial that has them."""
+    each = np.array([marks.levels(results, keys, population) for keys in trials], dtype=float)
+    for values, style in zip(each.T, (marks.MSYL, marks.GOAL), strict=True):
+        if np.isfinite(values).any():
+            ends = np.arange(len(trials))[:, None] + [-0.5, 0.5]
+            joined = np.append(np.abs(np.diff(values)) < 1e-4, False)  # one stroke through trials that agree
+            y = np.column_stack([ends, np.where(joined, ends[:, 1], np.nan)]).ravel()
+            axes.plot(values.repeat(3), y, **style)
+
+
+def _trials(results: Results, rows: list[Row]) -> Iterator[Chart]:
+    """The IWC's interval plots: a line for each trial and in it an interval for each procedure, a page at a time."""
+    groups, labels = grouped(rows, "trial", "procedure", "population"), trial_labels(results)
+    keys, numbers = {trial_label(row): row["trial"] for row in rows}, trial_numbers(results)
     worst: dict[str, float] = {}
     for (trial, _, _), found in groups.items():
         worst[trial] = min(worst.get(trial, np.inf), found["final_depletion"]["low"])
-    trials = list(worst) if len(worst) <= MOST_TRIALS else sorted(worst, key=worst.__getitem__)[:MOST_TRIALS]
     procedures = list(dict.fromkeys(key[1] for key in groups))
-    shown = [pair for pair in _varied(rows) if pair[0] == "final_depletion"][:3]
-    shown += [pair for pair in _varied(rows) if pair[0] == "total_catch" and len(shown) == 1]
-    height = min(12.0, 0.9 + len(trials) * max(0.24, 0.11 * len(procedures)))
-    figure, axes = panels(len(shown), 3, height, sharey=True)
-    for panel, (quantity, name) in zip(axes, shown, strict=True):
-        for place, procedure in enumerate(procedures):
-            own = {
-                at: groups[trial, procedure, name][quantity]
-                for at, trial in enumerate(trials)
-                if (trial, procedure, name) in groups
-            }
-            y = np.array(list(own)) + 0.7 * ((place + 0.5) / len(procedures) - 0.5)
-            x = [row["value"] for row in own.values()]
-            panel.errorbar(
-                x,
-                y,
-                xerr=reach(list(own.values())),
-                linestyle="",
-                linewidth=0.9,
-                label=label(procedure),
-                **point(place),
-            )
-        panel.locator_params(axis="x", nbins=4)
-        panel.set_xlim(left=0)
-        name_axes(panel, describe(quantity).axis, "", name, zero=False)
-    axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
-    axes[0].set_ylim(len(trials) - 0.5, -0.5)
-    legend(figure)
-    which = "Each trial" if len(trials) == len(worst) else f"The {len(trials)} of {len(worst):,} trials that end lowest"
-    return Chart("trials", figure, f"{which}: medians with 90% intervals, all on the same random numbers.")
+    per_page = min(MOST_TRIALS, max(5, _INTERVALS_ON_A_PAGE // len(procedures)))
+    order = list(worst) if len(worst) <= per_page else sorted(worst, key=worst.__getitem__)
+    per_page = math.ceil(len(order) / math.ceil(len(order) / per_page))  # pages of even length
+    pages = [order[start : start + per_page] for start in range(0, len(order), per_page)][:_MOST_PAGES]
+    shown, bases = _interval_panels(rows), depletion_bases(results, list(keys.values()))
+    widest = {quantity: max(float(row["high"]) for row in rows if row["quantity"] == quantity) for quantity, _ in shown}
+    for page, trials in enumerate(pages):
+        names = [label(marks.readable(labels.get(trial, trial)), 40) for trial in trials]
+        if len(worst) * len(procedures) > MOST_NAMED:  # the trade-off's points then have numbers
+            names = [f"{numbers[trial]}. {name}" for trial, name in zip(trials, names, strict=True)]
+        line_height = max(0.2, 0.08 * len(procedures), 0.13 * max(name.count("\n") + 1 for name in names))
+        figure, axes = panels(len(shown), 3, 1.1 + len(trials) * line_height, sharey=True)
+        for panel, (quantity, name) in zip(axes, shown, strict=True):
+            for place, procedure in enumerate(procedures):
+                scores = (groups.get((trial, procedure, name), {}) for trial in trials)
+                own = {at: found[quantity] for at, found in enumerate(scores) if quantity in found}
+                if own:
+                    _draw_intervals(panel, own, place, len(procedures), procedure)
+            if quantity == "final_depletion":
+                _draw_trial_levels(panel, results, [keys[trial] for trial in trials], name or "population")
+            for at in range(1, len(trials), 2):
+                panel.axhspan(at - 0.5, at + 0.5, color=GREY, alpha=0.08, linewidth=0)
+            panel.grid(False, axis="y")
+            panel.locator_params(axis="x", nbins=3)
+            panel.tick_params(axis="x", labelsize=8)
+            panel.set_xlim(0, max(1.08 * widest[quantity], panel.get_xlim()[1]))
+            name_axes(panel, marks.size_axis(bases, quantity).replace(", ", ",\n"), "", name, zero=False)
+        axes[0].set_yticks(range(len(trials)), names, fontsize=7.5)
+        axes[0].set_ylim(len(trials) - 0.5, -0.5)
+        legend(figure)
+        first = page * per_page + 1
+        which = f"The {len(order):,} trials from the one that ends lowest, places {first} to {first + len(trials) - 1}"
+        caption = (
+            f"{which if len(pages) > 1 else 'Each trial'}: medians with 90% intervals, on the same random numbers."
+        )
+        if len(set(bases)) > 1:
+            caption += f" The population is a share of {depletion_base(results)}."
+        yield Chart(f"trials-{page + 1}" if page else "trials", figure, caption)
 
 
 def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
@@ -107,7 +158,9 @@ def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
         panel.errorbar([row["value"] for row in spread], list(own), xerr=reach(spread), linestyle="", **point(0))
         panel.axvline(1, color="black", linestyle="--", linewidth=1)
         name_axes(panel, "Estimated over true sustainable rate", "", name, zero=False)
-    axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
+    axes[0].set_yticks(
+        range(len(trials)), [label(marks.readable(labels.get(trial, trial)), 52) for trial in trials], fontsize=7.5
+    )
     axes[0].set_ylim(len(trials) - 0.5, -0.5)
     return Chart(
         "recovery_trials", figure, "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right."
@@ -122,7 +175,13 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
     for place, row in enumerate(tuned[:7]):
         curve: Any = dataset.isel(tuning=place)
         x, y, error = curve.tune_value.values, curve.tune_quantity.values, 1.96 * curve.tune_se.values
-        text = label(curve.tuning.item()) if len(tuned) > 1 else "with its 95% band" if error.any() else None
+        text = (
+            label(marks.readable(curve.tuning.item()))
+            if len(tuned) > 1
+            else "with its 95% band"
+            if error.any()
+            else None
+        )
         axes[0].fill_between(x, y - error, y + error, color=colour(place), alpha=0.25, linewidth=0)
         for panel, values in zip(axes, (y, curve.tune_total_catch.values), strict=False):
             panel.plot(
@@ -130,11 +189,21 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
             )
             panel.axvline(row["value"], color=GREY, linestyle=":", label="tuned value")
     axes[0].axhline(spec["target"], color="black", linestyle="--", linewidth=1, label="objective")
-    y_names = (tuned_quantity(results, tuned[0]), f"median {describe('total_catch').name}")
+    what = tuned_quantity(results, tuned[0])
+    if describe(spec["quantity"]).unit == OF_K and "% of" not in what:
+        what += f", % of {marks.common_base(depletion_bases(results, every_trial(results)))}"
+    y_names = (what, f"median {describe('total_catch').name}")
     for panel, y_name in zip(axes, y_names, strict=False):
-        name_axes(panel, label(spec["key"]), label(y_name[0].upper() + y_name[1:]), zero=panel.get_ylim()[0] > 0)
+        name_axes(
+            panel,
+            label(describe(spec["key"]).axis),
+            label(y_name[0].upper() + y_name[1:]),
+            zero=panel.get_ylim()[0] > 0,
+        )
     legend(figure)
-    caption = f"The tuned quantity against {spec['key']}, with its Monte Carlo error and the objective"
+    caption = (
+        f"The tuned quantity against the {describe(spec['key']).name}, with its Monte Carlo error and the objective"
+    )
     return Chart(name, figure, caption + (", and the yield that goes with it." if has_catch else "."))
 
 
@@ -145,8 +214,7 @@ def charts(results: Results) -> Iterator[Chart]:
     rows = [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row]
     if not rows or results.dataset.sizes["trial"] == 1:
         return
-    keys = {key for row in rows for key in row["trial"]}
-    if len(keys) == 1 and all(type(value) in (int, float) for row in rows for value in row["trial"].values()):
-        yield _sweep(rows, keys.pop())
+    if key := swept_key(rows):
+        yield _sweep(results, rows, key)
     else:
-        yield _trials(rows, trial_labels(results))
+        yield from _trials(results, rows)

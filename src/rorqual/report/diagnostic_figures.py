@@ -10,7 +10,7 @@ from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, nam
 
 _QUADRANTS = {"neither": (1, 0, 2), "overfished": (1, 1, 4), "depleted": (0, 0, 4), "both": (0, 1, 1)}
 """Each one's column, row and colour."""
-_PEELED = {"abundance": "Abundance", "depletion": "Depletion", "rate": "Exploitation rate / MSYR"}
+_PEELED = {"abundance": "Abundance", "depletion": "Population, % of K", "rate": "Exploitation rate / MSYR"}
 
 
 def _has(case: Any, name: str) -> bool:

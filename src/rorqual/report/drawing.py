@@ -151,12 +151,14 @@ def panels(count: int, columns: int = 2, height: float = 3.0, **shared: Any) -> 
 
 
 def name_axes(axes: Any, x: str, y: str, title: object = "", zero: bool = True) -> None:
-    """Label a panel. Large numbers get thousands separators, except years."""
-    axes.set(xlabel=x, ylabel=y, title=label(title, 48))
+    """Label a panel. Shares of K and probabilities get percent ticks, and large numbers other than years get commas."""
+    axes.set(xlabel=x, ylabel=textwrap.fill(y, 34), title=label(title, 48))
     if zero:
         axes.set_ylim(bottom=-0.015 * axes.get_ylim()[1])  # room for a line or marker at zero
     for axis, text in ((axes.xaxis, x), (axes.yaxis, y)):
-        if text.startswith("Year"):
+        if ", % of " in " ".join(text.split()) or text.startswith("Probability"):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:,.6g}%"))
+        elif text.startswith("Year") and not text.startswith("Yearly"):
             axis.get_major_locator().set_params(integer=True, nbins="auto", steps=[1, 2, 5, 10])
         elif axis.get_scale() == "linear" and max(axis.get_view_interval()) >= 2000 and text:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

@@ -10,6 +10,7 @@ from rorqual.report import (
     design_figures,
     drawing,
     fit_figures,
+    marks,
     reference_figures,
     simulation_figures,
 )
@@ -25,7 +26,7 @@ def charts(results: Results) -> Iterator[Chart]:
         yield design_figures.tuning(results)
     yield from average_figures.charts(results)
     case = dataset.isel(case=0)
-    note = f" This is the trial ({dataset.trial.values[0]})." if dataset.sizes["case"] > 1 else ""
+    note = f" This is the trial ({marks.readable(dataset.trial.values[0])})." if dataset.sizes["case"] > 1 else ""
     for chart in (*fit_figures.charts(case), *reference_figures.charts(case)):
         yield chart._replace(caption=chart.caption + note)
     yield from simulation_figures.charts(results)

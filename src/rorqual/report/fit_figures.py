@@ -58,7 +58,9 @@ def _history(case: Any, bayes: bool) -> Chart:
     figure = blank(5.2)
     observed = [] if _by_series(case) else list(_series(case))
     layout: Any = [["all", "near"], ["catch", "near"]] if observed else [["all"], ["catch"]]
-    axes = figure.subplot_mosaic(layout, height_ratios=[2.4, 1], width_ratios=[1.7, 1][: len(layout[0])])
+    removed = bool(case.fit_catch.max() > 0)
+    layout = layout if removed else layout[:1]
+    axes = figure.subplot_mosaic(layout, height_ratios=[2.4, 1][: len(layout)], width_ratios=[1.7, 1][: len(layout[0])])
     for key in axes.keys() - {"catch"}:
         part = case
         if key == "near":
@@ -73,13 +75,14 @@ def _history(case: Any, bayes: bool) -> Chart:
                 series.observation_year, values, errors, linestyle="", linewidth=0.8, label=name, **point(place)
             )
         name_axes(axes[key], "Year", "Abundance", "The years with surveys" if key == "near" else "The whole history")
-    axes["catch"].fill_between(case.fit_year, case.fit_catch, step="mid", color=GREY, linewidth=0)
-    axes["catch"].sharex(axes["all"])
-    name_axes(axes["catch"], "Year", "Removals")
+    if removed:
+        axes["catch"].fill_between(case.fit_year, case.fit_catch, step="mid", color=GREY, linewidth=0)
+        axes["catch"].sharex(axes["all"])
+        name_axes(axes["catch"], "Year", "Removals")
     legend(figure)
     if not observed:
-        return Chart("fit", figure, "The fitted abundance of all the animals, and the removals on record.")
-    caption = "The fitted abundance, the surveys with their 95% intervals, and the removals on record."
+        return Chart("fit", figure, "The fitted abundance of all the animals, and any removals on record.")
+    caption = "The fitted abundance, the surveys with their 95% intervals, and any removals on record."
     return Chart("fit", figure, f"{caption} Each index is divided by its catchability q.")
 
 

@@ -44,8 +44,8 @@ def _yields(populations: list[Any], case: Any) -> Chart:
         caption += " Both curves have the same A and z; a stochastic calibration takes MSY from the one with variation."
     if not single:
         caption += (
-            " Alone: no competitors, and depletion against K. Held: competitors held at the target. "
-            "Free: competitors unexploited. For both, depletion is against K*."
+            " Alone: no competitors, and the population is set against K. Held: competitors held at the target. "
+            "Free: competitors unexploited. For both, it is set against K*."
         )
     return Chart("yield", figure, caption)
 
@@ -53,7 +53,7 @@ def _yields(populations: list[Any], case: Any) -> Chart:
 def _stochastic(case: Any) -> Chart:
     figure, axes = panels(3, 3, 2.8)
     names = {
-        "depletion": "Long-run depletion",
+        "depletion": "Long-run population, % of K",
         "catch": "Long-run yearly catch",
         "final_catch": "Catch in the last year",
     }
@@ -62,7 +62,9 @@ def _stochastic(case: Any) -> Chart:
         name_axes(panel, "Rate (yearly fraction)", name)
     legend(figure)
     return Chart(
-        "stochastic-yield", figure, "Depletion and catch under variation, over the second half of long projections."
+        "stochastic-yield",
+        figure,
+        "The population and the catch under variation, over the second half of long projections.",
     )
 
 
@@ -102,7 +104,7 @@ def recovery(case: Any, name: str = "recovery") -> Chart:
         name_axes(panel, "Year", describe("abundance").axis, part.population.item())
     legend(figure)
     return Chart(
-        name, figure, "Depletion by constant catches, recovery, and the single-species model fitted to exact counts."
+        name, figure, "Decline under constant catches, recovery, and the single-species model fitted to exact counts."
     )
 
 

@@ -2,44 +2,55 @@
 
 import json
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from rorqual.core.quantities import describe
+from rorqual.report import marks, overlay_figures
 from rorqual.report.drawing import COLOURS, GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
-from rorqual.report.trials import depletion_base, depletion_bases, every_trial
-from rorqual.report.words import Row, grouped
+from rorqual.report.tables import trial_labels
+from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
+from rorqual.report.words import Row, grouped, shown, trial_label
 from rorqual.results.summary import Results
 
 MOST_PROCEDURES = 8
 MOST_POPULATIONS = 4
 MOST_AREAS = 12
 _SAMPLES = 3
+MOST_NAMED = 12
+_MOST_LABELLED = 60
+_LOWEST_LABELLED = 10
 
 
-def _paths(trial: Any, population: str, number: int, base: str, note: str) -> Chart:
+def _paths(results: Results, keys: Keys, trial: Any, population: str, number: int, note: str) -> Chart:
     names = trial.procedure.values[:MOST_PROCEDURES]
-    figure, axes = panels(2 * len(names), 2, 2.6 if len(names) < 3 else 1.95, sharex=True, sharey="col")
-    for name, pair in zip(names, zip(axes[::2], axes[1::2], strict=True), strict=True):
-        part = trial.sel(procedure=name, population=population)
-        for panel, key in zip(pair, ("depletion", "catch"), strict=True):
-            bands(panel, part.year.values, part[key].values)
-            if f"{key}_path" in part:
-                paths = part[f"{key}_path"].values[:_SAMPLES].T
-                panel.plot(part.year, paths, color=colour(1), linewidth=0.5, alpha=0.8, zorder=1.5)[0].set_label(
-                    "single replicates"
-                )
-    for place, panel in enumerate(axes):
-        y_name = "Yearly removals" if place % 2 else describe("depletion").axis
-        name_axes(
-            panel, "Year" if place >= len(axes) - 2 else "", y_name, "" if place % 2 else names[place // 2], zero=False
-        )
-    for panel in axes[:2]:
+    own = trial.sel(procedure=names, population=population)
+    axis_names = {"depletion": marks.size_axis(depletion_bases(results, [keys]))}
+    if own.catch.max() > 0:
+        axis_names["catch"] = "Yearly removals"
+    columns = len(axis_names)
+    figure, axes = panels(columns * len(names), columns, 2.6 if len(names) < 3 else 1.95, sharex=True, sharey="col")
+    cells = list(zip(axes, product(names, axis_names), strict=True))
+    for panel, (name, key) in cells:
+        part = own.sel(procedure=name)
+        bands(panel, part.year.values, part[key].values)
+        if f"{key}_path" in part:
+            paths = part[f"{key}_path"].values[:_SAMPLES].T
+            first, *_ = panel.plot(part.year, paths, color=colour(1), linewidth=0.5, alpha=0.8, zorder=1.5)
+            first.set_label("single replicates")
+        if key == "depletion":
+            marks.draw_levels(panel, results, [keys], population)
+    for panel, (name, key) in cells:
+        x_name = "Year" if name == names[-1] else ""
+        name_axes(panel, x_name, axis_names[key], name if key == "depletion" else "", zero=False)
+    for panel in axes[:columns]:
         panel.set_ylim(0, 1.05 * max(panel.get_ylim()[1], 1.0 if panel is axes[0] else 0))
     legend(figure)
-    whose = "" if population == "population" else f" of {population}"
-    caption = f"Depletion (a fraction of {base}) and removals{whose} under each procedure.{note}"
+    whose = "the population" if population == "population" else population
+    removals = ", and the removals," if "catch" in axis_names else ", from which nothing is removed,"
+    caption = f"The size of {whose}{removals} under each procedure.{note}"
     return Chart(f"trajectories{f'-{number}' if number > 1 else ''}", figure, caption)
 
 
@@ -99,12 +110,39 @@ def reach(rows: list[Row]) -> Any:
     return np.abs([[row.get(end, row["value"]) - row["value"] for row in rows] for end in ("low", "high")])
 
 
-def _trade_off(rows: list[Row], base: str) -> Chart:
+def swept_key(rows: list[Row]) -> str | None:
+    """The one numeric key in which the trials differ, if that is all that they differ in."""
+    keys = {key for row in rows for key in row.get("trial", {})}
+    numeric = all(type(value) in (int, float) for row in rows for value in row.get("trial", {}).values())
+    return keys.pop() if len(keys) == 1 and numeric else None
+
+
+def trial_numbers(results: Results) -> dict[str, int]:
+    """Each trial's place in the study, from 1, by its full label."""
+    return {trial_label({"trial": keys}): number for number, keys in enumerate(every_trial(results), 1)}
+
+
+def _point_names(results: Results, rows: list[Row], points: int) -> tuple[dict[str, str], str]:
+    """What to write at each trial's points, and a sentence that explains it."""
+    if key := swept_key(rows):
+        values = {trial_label(row): shown(row["trial"][key]) for row in rows}
+        return values, f" Labels give the {describe(key).name}."
+    if points > MOST_NAMED:
+        numbers = {trial: str(number) for trial, number in trial_numbers(results).items()}
+        return numbers, " Labels give the trial's number, as in the figure of the trials."
+    return {trial: label(marks.readable(name), 24) for trial, name in trial_labels(results).items()}, ""
+
+
+def _trade_off(results: Results, rows: list[Row]) -> Chart:
     groups = grouped(rows, "trial", "procedure", "population")
     populations = list(dict.fromkeys(key[2] for key in groups))[:MOST_POPULATIONS]
     procedures = list(dict.fromkeys(key[1] for key in groups))
     trials = len({key[0] for key in groups})
-    figure, axes = panels(len(populations), height=3.4)
+    count = len({key[:2] for key in groups})
+    names, explanation = _point_names(results, rows, count)
+    every = every_trial(results)
+    size = marks.size_axis(depletion_bases(results, every), "final_depletion")
+    figure, axes = panels(len(populations), height=4.0)
     for panel, population in zip(axes, populations, strict=True):
         own = {key[:2]: found for key, found in groups.items() if key[2] == population}
         # A population from which nothing is removed is set against what the others lose.
@@ -114,6 +152,7 @@ def _trade_off(rows: list[Row], base: str) -> Chart:
             if fished
             else next((key[2] for key, found in groups.items() if found["total_catch"]["high"]), population)
         )
+        points: list[tuple[float, float, str]] = []
         for place, procedure in enumerate(procedures):
             keys = [key for key in own if key[1] == procedure and (*key, source) in groups]
             if keys:
@@ -123,15 +162,24 @@ def _trade_off(rows: list[Row], base: str) -> Chart:
                 )
                 x, y = ([row["value"] for row in each] for each in (catches, ends))
                 errors = {"xerr": reach(catches), "yerr": reach(ends)}
-                shown = errors if trials <= 12 else {}
-                panel.errorbar(x, y, linestyle="", linewidth=0.8, label=label(procedure), **shown, **point(place))
+                bars = errors if trials <= 12 else {}
+                panel.errorbar(x, y, linestyle="", linewidth=0.8, label=label(procedure), **bars, **point(place))
+                points += zip(
+                    x, y, (names[key[0]] if trials > 1 else label(procedure, 24) for key in keys), strict=True
+                )
+        marks.draw_levels(panel, results, every, population or "population")
         x_name = describe("total_catch").axis + ("" if source == population else f" of {label(source)}")
         panel.locator_params(axis="x", nbins=5)
-        name_axes(panel, x_name, describe("final_depletion").axis, population)
+        name_axes(panel, x_name, size, population)
+        points.sort(key=lambda each: each[1])
+        if points:
+            marks.label_points(panel, points if count <= _MOST_LABELLED else points[:_LOWEST_LABELLED])
     legend(figure)
-    caption = f"Catch against risk: the total catch, and where the population ends as a fraction of {base}. Medians"
+    base = depletion_base(results)
+    caption = f"Catch against risk: the total catch, and where the population ends as a share of {base}. Medians"
     caption += " with 90% intervals" if trials <= 12 else ""
-    caption += ", one for each trial." if trials > 1 else "."
+    caption += f", one for each trial.{explanation}" if trials > 1 else "."
+    caption += f" Only the {_LOWEST_LABELLED} lowest points are labelled." * (count > _MOST_LABELLED)
     if len({key[2] for key in groups}) > len(populations):
         caption += f" Only the first {len(populations)} populations are drawn."
     return Chart("catch-and-risk", figure, caption)
@@ -151,17 +199,20 @@ def charts(results: Results) -> Iterator[Chart]:
         values = [json.loads(dataset.trial_keys.values[at])[tuned["quantity"]] for at in simulated]
         chosen = simulated[np.abs(np.array(values) - tuned["value"]).argmin()]
     trial = dataset.isel(trial=chosen)
-    (base,) = depletion_bases(results, [every_trial(results)[chosen]])
+    keys = every_trial(results)[chosen]
     for dimension in ("year", "procedure", "population"):
         trial = trial.dropna(dimension, how="all", subset=["depletion"])
-    note = f" This is the trial ({trial.trial.item()}); the others are in results.nc." if len(simulated) > 1 else ""
+    note = f" This is the trial ({marks.readable(trial.trial.item())})." if len(simulated) > 1 else ""
+    yield from overlay_figures.projection(results, chosen, trial, note)
+    yield from overlay_figures.comparison(results, simulated.tolist())
     if trial.sizes["procedure"] > MOST_PROCEDURES or trial.sizes["population"] > MOST_POPULATIONS:
         note += f" Only the first {MOST_PROCEDURES} procedures and {MOST_POPULATIONS} populations are drawn."
     for number, population in enumerate(trial.population.values[:MOST_POPULATIONS], 1):
-        yield _paths(trial, str(population), number, base, note)
-    if "area_catch" in trial and trial.area_catch.notnull().any():
+        yield _paths(results, keys, trial, str(population), number, note)
+    if "area_catch" in trial and trial.area_catch.max() > 0:
         yield _catch_by_area(trial, note)
     if trial.sizes["population"] == 2:
         yield _two_populations(trial, note)
-    if len(simulated) > 1 or trial.sizes["procedure"] > 1:
-        yield _trade_off(rows, depletion_base(results))
+    caught = any(row["high"] for row in rows if row["quantity"] == "total_catch")
+    if caught and (len(simulated) > 1 or trial.sizes["procedure"] > 1):
+        yield _trade_off(results, rows)
