@@ -104,6 +104,26 @@ class Model(ABC):
         hunt.females[:] = hunt.taken / 2
         batch.year = first
 
+    def class_names(self) -> list[str]:
+        """The labels along the class axis of `by_class`. There are none if each population is a single number."""
+        most = int(np.bincount(self.owner).max())
+        return [f"class {number}" for number in range(1, most + 1)] if most > 1 else []
+
+    def by_class(self, state: Floats) -> Floats:
+        """(population, class, replicate): the animals in a state, with NaN for a class that a population lacks."""
+        numbers = np.full((len(self.names), len(self.class_names()), state.shape[1]), np.nan)
+        for p in range(len(self.names)):
+            own = state[self.owner == p]
+            numbers[p, : len(own)] = own
+        return numbers
+
+    def flows(self, state: Floats) -> dict[str, Floats]:
+        """By name, what else is stored with the classes, for the year that starts from `state`.
+
+        Each is (population, class, replicate) or (population, replicate), with NaN where it does not apply.
+        """
+        return {}
+
     def dated(self, year: int) -> Self:
         """The model whose `Batch.year` counts from this calendar year."""
         return self

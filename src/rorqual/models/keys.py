@@ -73,6 +73,11 @@ class ModelSpec(Spec):
         return ("calves",)
 
     @property
+    def class_cells(self) -> int:
+        """How many numbers `simulation.by_class` stores for one year of one replicate; 0 without classes."""
+        return 0
+
+    @property
     def has_sexes(self) -> bool:
         """Whether a catch can take one sex."""
         return False

@@ -138,6 +138,10 @@ class StocksSpec(ModelSpec):
         return self.stocks[0].components
 
     @property
+    def class_cells(self) -> int:
+        return len(self.stocks) * max(stock.class_cells for stock in self.stocks)
+
+    @property
     def has_sexes(self) -> bool:
         return any(stock.has_sexes for stock in self.stocks)
 

@@ -48,9 +48,11 @@ def _checked_trials(study: Study, source: Source, functions: dict[str, Any]) -> 
             trial.scenario.read(source.tables)
         cells += trial.scenario.stored_cells
         if cells > limits.STORED_CELLS:
+            by_class = trial.scenario.simulation and trial.scenario.simulation.by_class
             raise InputError(
                 f"simulation: the paths and bands would be past the limit of {limits.STORED_CELLS:,} numbers. "
-                "Lower simulation.paths or simulation.years, or split the study."
+                f"Lower simulation.paths or simulation.years, {'drop simulation.by_class, ' if by_class else ''}"
+                "or split the study."
             )
         trials.append(trial)
     return trials

@@ -58,6 +58,12 @@ def _simulation(scenario: Scenario) -> Reasons:
     spec, model = scenario.simulation, scenario.model
     idle: Reasons = {}
     assert spec is not None
+    if spec.by_class and not scenario.procedure:
+        idle["simulation.by_class"] = "there is no procedure, and [advice] stores no paths"
+    elif spec.by_class and not model.class_cells:
+        idle["simulation.by_class"] = "this model has no classes"
+    elif spec.by_class and not spec.kept_paths:
+        idle["simulation.by_class"] = "simulation.paths is 0"
     if not scenario.procedure:
         scores = ["recovery_level", "recovery_year", "extinction_level", "relative_to_unexploited", "paths"]
         keys = scores + ["years"] * bool(scenario.advice and scenario.advice.years != spec.years)

@@ -116,8 +116,9 @@ class Scenario(Spec):
         if self.simulation is None:
             return 0
         places = len(self.model.names) + (len(self.areas.names) if self.areas else 0)
-        series = len({procedure.name for procedure in self.procedure}) * places
-        return series * (self.simulation.years + 1) * (15 + 6 * self.simulation.kept_paths)
+        procedures = len({procedure.name for procedure in self.procedure})
+        per_path = 6 * places + (self.model.class_cells if self.simulation.by_class else 0)
+        return procedures * (self.simulation.years + 1) * (15 * places + per_path * self.simulation.kept_paths)
 
     def geography(self) -> Areas | None:
         """The areas and each population's share in them, if `[areas]` states any."""

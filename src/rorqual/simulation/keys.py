@@ -46,6 +46,7 @@ class SimulationSpec(Spec):
     extinction_level: PerPopulation[NonNegative] = 1.0
     relative_to_unexploited: Flag = False
     paths: Annotated[Annotated[Count, ONE] | Annotated[Literal["all"], TEXT], by_form(ONE, TEXT)] = 10
+    by_class: Flag = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

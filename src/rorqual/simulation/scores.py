@@ -13,6 +13,7 @@ from rorqual.kernels.jit import kernel
 from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
 from rorqual.procedures.interface import FitCounts
 from rorqual.simulation.by_area import AreaScores
+from rorqual.simulation.by_class import ClassLoop, stored_by_class
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.need import NO_NEED, satisfaction_by_place
 from rorqual.simulation.plan import Plan
@@ -71,6 +72,8 @@ class Block:
     has_yield: bool
     by_area: AreaScores | None
     """None without `[areas]`."""
+    by_class: dict[str, Floats]
+    """The paths of `ClassLoop`; empty unless they are asked for and the block has stored replicates."""
 
 
 @kernel
@@ -213,7 +216,8 @@ def _banded_paths(loop: Loop, depletion: Floats) -> dict[str, Floats]:
 
 def simulate(plan: Plan, first: int, count: int) -> Block:
     """Run and score one block of replicates."""
-    loop = Loop(plan, first, count).run()
+    loop = ClassLoop(plan, first, count) if stored_by_class(plan, first) else Loop(plan, first, count)
+    loop.run()
     depletion = loop.truth.depletion
     if plan.simulation.relative_to_unexploited:
         unexploited = Loop(replace(plan, rules={}), first, count).run().truth.abundance
@@ -222,10 +226,10 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     scores = _scores(loop, depletion, continuing_catch)
     paths, survey_years = _stored_paths(loop, depletion)
     banded = _banded_paths(loop, depletion)
+    by_class = loop.paths() if isinstance(loop, ClassLoop) else {}
     satisfaction = satisfaction_by_place(plan.rules, loop.truth.by_area.taken)
     scores.need_satisfaction[:] = NO_NEED if plan.areas.stated else satisfaction
     by_area = AreaScores.of(loop.truth.by_area, NEVER, satisfaction) if plan.areas.stated else None
     warnings = loop.monitoring.warnings | loop.batch.warnings
-    return Block(
-        scores, banded, paths, survey_years, warnings, loop.monitoring.fits, continuing_catch is not None, by_area
-    )
+    has_yield = continuing_catch is not None
+    return Block(scores, banded, paths, survey_years, warnings, loop.monitoring.fits, has_yield, by_area, by_class)

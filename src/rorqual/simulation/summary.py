@@ -229,6 +229,18 @@ def _paths(plan: Plan, blocks: list[Block]) -> Findings:
     return found
 
 
+def _class_paths(plan: Plan, blocks: list[Block]) -> Findings:
+    """The numbers by class of the stored replicates, and any flows."""
+    found = Findings()
+    for name in blocks[0].by_class:
+        values = np.concatenate([block.by_class[name] for block in blocks if block.by_class], axis=-1)
+        places = ("population", "class_name")[: values.ndim - 2]
+        values = np.moveaxis(_every_year(values, plan.simulation.years), 0, -1)
+        found.arrays[f"{name}_path"] = ((*places, "replicate", "year"), values)
+    found.label("class_name", plan.model.class_names())
+    return found
+
+
 def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable[Block]] = ()) -> Findings:
     """The findings of one procedure. The blocks must come in order of replicate.
 
@@ -254,4 +266,6 @@ def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable
     found.add(_bands(plan, parts))
     if plan.simulation.kept_paths:
         found.add(_paths(plan, parts))
+    if parts[0].by_class:
+        found.add(_class_paths(plan, parts))
     return found

@@ -28,6 +28,11 @@ def weighted_sums(weights: Floats, state: Floats) -> Floats:
     return totals
 
 
+def age_names(ages: int) -> list[str]:
+    """The labels of ages 0 to the plus group."""
+    return [*(f"age {age}" for age in range(ages - 1)), f"age {ages - 1}+"]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AgeStructured(Model):
     """One population without sexes, whose births answer to density."""
@@ -50,6 +55,13 @@ class AgeStructured(Model):
 
     def selected(self, batch: Batch) -> Floats:
         return weighted_sums(self.life.weights("selected")[None], batch.state)
+
+    def class_names(self) -> list[str]:
+        return age_names(len(self.life.maturity))
+
+    def by_class(self, state: Floats) -> Floats:
+        """By age, with the recruited and the unrecruited together."""
+        return np.asarray(state.reshape(1, -1, len(self.life.maturity), state.shape[1]).sum(axis=1))
 
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
         if batch.component in ("1+", "mature"):

@@ -293,6 +293,10 @@ class AgeStructuredSpec(Variation, ModelSpec):
         return ("1+", "mature", "mature-female", "calves")
 
     @property
+    def class_cells(self) -> int:
+        return (self.plus_age + 1) * (2 if self.has_sexes else 1)
+
+    @property
     def has_sexes(self) -> bool:
         components = (self.component, self.density_component, self.msyl_component)
         return self.male is not None or self.female_share is not None or "mature-female" in components

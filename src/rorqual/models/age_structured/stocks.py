@@ -8,7 +8,7 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.models.age_structured import stocks_step
-from rorqual.models.age_structured.dynamics import YieldCurve
+from rorqual.models.age_structured.dynamics import YieldCurve, age_names
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short
@@ -130,6 +130,16 @@ class AgeStructuredStocks(Model):
 
     def selected(self, batch: Batch) -> Floats:
         return self._count(batch.state, "selected")
+
+    def class_names(self) -> list[str]:
+        ages = age_names(self.stocks.ages)
+        return ages if self.stocks.sexes == 1 else [f"{sex}, {age}" for sex in ("female", "male") for age in ages]
+
+    def by_class(self, state: Floats) -> Floats:
+        """By sex and age, with the recruited and the unrecruited together."""
+        stocks, count = len(self.names), state.shape[1]
+        numbers = state.reshape(stocks, self.stocks.sexes, -1, self.stocks.ages, count)
+        return np.asarray(numbers.sum(axis=2).reshape(stocks, -1, count))
 
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
         self.advance_in_areas(batch, Hunt.of(Areas.apart(self.names).mixing, request[:, :, None], by_rate), span)

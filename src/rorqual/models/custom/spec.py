@@ -80,6 +80,11 @@ class OwnSpec(ModelSpec):
         values = self._one_draw()
         return tuple(dict.fromkeys([*self.equations.observe(self.equations.start(values), values), "1+"]))
 
+    @property
+    def class_cells(self) -> int:
+        classes = len(self.equations.start(self._one_draw()))
+        return classes if classes > 1 else 0
+
     def unlike(self, surveyed: str) -> tuple[str, ...]:
         return tuple(name for name in self.components[1:] if name not in ("1+", surveyed))
 

@@ -74,23 +74,31 @@ def _move_up(numbers: Floats, born: Lanes) -> None:
 
 
 @inline
-def _feed(P: Floats, prey: PreyRates, predators: Lanes, encounters: Floats) -> Lanes:
-    """Take the prey through a year. Returns the energy that each predator gains."""
-    saturation, eggs, energy = fill(1.0), fill(0.0), fill(0.0)
+def _feed(P: Floats, prey: PreyRates, N: Floats, eaten: Floats) -> Lanes:
+    """Fill in the prey eaten from each class in a year. Returns the energy that each predator gains."""
+    predators, saturation, energy = 2.0 * _total(N), fill(1.0), fill(0.0)
+    encounters = eaten  # each row is read before it is overwritten
     for i in range(len(P)):
         number, shape = get(P, i), prey.shape[i]
         available = number if shape == 1.0 else number * number if shape == 2.0 else power(number, fill(shape))
         put(encounters, i, prey.attack[i] * available)
         saturation = fma(prey.handling[i], get(encounters, i), saturation)
-        eggs = fma(prey.fecundity[i], number, eggs)
+    for i in range(len(P)):
+        put(eaten, i, smaller(predators * get(encounters, i) / saturation, prey.survival[i] * get(P, i)))
+        energy = fma(prey.energy[i], get(eaten, i), energy)
+    return where(predators > 0.0, energy / predators, 0.0)
+
+
+@inline
+def _renew(P: Floats, prey: PreyRates, eaten: Floats) -> None:
+    """Take the prey through a year."""
+    eggs = fill(0.0)
+    for i in range(len(P)):
+        eggs = fma(prey.fecundity[i], get(P, i), eggs)
     recruits = eggs * prey.half_saturation / (prey.half_saturation + _total(P))
     for i in range(len(P)):
-        survivors = prey.survival[i] * get(P, i)
-        eaten = smaller(predators * get(encounters, i) / saturation, survivors)
-        energy = fma(prey.energy[i], eaten, energy)
-        put(P, i, survivors - eaten)
+        put(P, i, prey.survival[i] * get(P, i) - get(eaten, i))
     _move_up(P, recruits)
-    return where(predators > 0.0, energy / predators, 0.0)
 
 
 @inline
@@ -143,13 +151,14 @@ def _advance(
     """Step `state` (class, replicate) through `request` (year, population, replicate). `keys` may have no years."""
     years, _, count = request.shape
     classes, chance = len(prey.survival), len(keys) > 0
-    numbers, encounters = scratch(len(state)), scratch(classes)
+    numbers, eaten = scratch(len(state)), scratch(classes)
     P, N = numbers[:classes], numbers[classes:]
     for i in range(0, count, WIDTH):
         for row in range(len(state)):
             put(numbers, row, load(state, (row, i)))
         for year in range(years):
-            energy = _feed(P, prey, 2.0 * _total(N), encounters)
+            energy = _feed(P, prey, N, eaten)
+            _renew(P, prey, eaten)
             at = (year, PREY, i)
             removed, missing = _remove(P, prey.selectivity, load(request, at), by_rate[PREY], None)
             store(abundance, at, _total(P))
@@ -172,6 +181,19 @@ def _advance(
             store(state, (row, i), get(numbers, row))
 
 
+@kernel
+def _feeding(state: Floats, prey: PreyRates, consumption: Floats, energy: Floats) -> None:
+    """Fill in `consumption` (class, replicate) and `energy` (population, replicate) for the year after `state`."""
+    classes = len(prey.survival)
+    numbers, eaten = scratch(len(state)), scratch(classes)
+    for i in range(0, state.shape[1], WIDTH):
+        for row in range(len(state)):
+            put(numbers, row, load(state, (row, i)))
+        store(energy, (PREDATOR, i), _feed(numbers[:classes], prey, numbers[classes:], eaten))
+        for row in range(classes):
+            store(consumption, (row, i), get(eaten, row))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PredatorPrey(Model):
     """The prey's classes, then the predator's."""
@@ -183,6 +205,16 @@ class PredatorPrey(Model):
         # cumsum adds row by row, so that rounding does not vary with the batch.
         totals = np.array([np.cumsum(batch.state[self.owner == side], axis=0)[-1] for side in (PREY, PREDATOR)])
         return totals, totals
+
+    def class_names(self) -> list[str]:
+        return super().class_names() or ["class 1"]
+
+    def flows(self, state: Floats) -> dict[str, Floats]:
+        """The prey eaten from each class, c_i, and the energy that each predator gains, E."""
+        consumption = np.full((2, len(self.class_names()), state.shape[1]), np.nan)
+        energy = np.full((2, state.shape[1]), np.nan)
+        _feeding(np.ascontiguousarray(state), self.prey, consumption[PREY], energy)
+        return {"consumption": consumption, "energy": energy}
 
     def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
         keys = np.empty((0, 0))

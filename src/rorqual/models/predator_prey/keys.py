@@ -89,6 +89,11 @@ class PredatorPreySpec(ModelSpec):
     def has_recovery_level(self) -> bool:
         return False
 
+    @property
+    def class_cells(self) -> int:
+        classes = max(len(self.prey.start), len(self.predator.start))
+        return len(self.names) * (2 * classes + 1)  # numbers and consumption by class, and the energy
+
     def removal_keys(self, population: int) -> list[str]:
         return ["predator.selectivity"] if population == PREDATOR and self.predator.selectivity else []
 
