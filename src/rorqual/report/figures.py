@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from rorqual.report import (
     advice_figures,
     average_figures,
+    class_figures,
     design_figures,
     drawing,
     fit_figures,
@@ -30,6 +31,7 @@ def charts(results: Results) -> Iterator[Chart]:
     for chart in (*fit_figures.charts(case), *reference_figures.charts(case)):
         yield chart._replace(caption=chart.caption + note)
     yield from simulation_figures.charts(results)
+    yield from class_figures.charts(results)
     yield from design_figures.charts(results)
 
 
