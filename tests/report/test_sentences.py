@@ -44,16 +44,16 @@ def test_keys_and_periods_have_names():
 
 def test_a_quantity_that_should_be_small_is_kept_at_most_its_target():
     found = run(HALF, {"kind": "pbr"}, replicates=200, tune=tuning("survey.cv", [0.05, 0.8], "aav", 0.1))
-    bound = float(re.search(r"at most 0\.1, keep survey.cv below ([\d.]+)\.", said(found))[1])
+    bound = float(re.search(r"at most 0\.1, keep the survey CV below ([\d.]+)\.", said(found))[1])
     assert run(HALF, {"kind": "pbr"}, replicates=200, survey={"cv": bound}).value("aav") < 0.1
 
 
 @pytest.mark.parametrize(
     ("key", "bounds", "quantity", "target", "advice"),
     [
-        ("procedure.rate", [0, 0.04], "final_depletion", 0.7, "at least 0.7, keep procedure.rate below"),
-        ("model.r", [0.01, 0.2], "final_depletion", 0.7, "at least 0.7, keep model.r above"),
-        ("model.z", [0.5, 9], "mnpl", 0.5, "It is higher than that with model.z above 1."),
+        ("procedure.rate", [0, 0.04], "final_depletion", 0.7, "at least 70% of K, keep the yearly quota below"),
+        ("model.r", [0.01, 0.2], "final_depletion", 0.7, "at least 70% of K, keep the maximum growth rate above"),
+        ("model.z", [0.5, 9], "mnpl", 0.5, "It is higher than that with the shape z above 1."),
     ],
 )
 def test_the_advice_follows_the_good_direction(key, bounds, quantity, target, advice):

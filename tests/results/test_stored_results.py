@@ -310,7 +310,7 @@ def test_the_report_stands_alone_and_says_how_files_were_read(here):
     rorqual.run(rorqual.example("assessment"), overrides={"simulation.replicates": 50}, out="o")
     page = (here / "o/report.html").read_text(encoding="utf-8")
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    words = ("Before exploitation", "Figures", "yearly fraction", 'id="warnings"', "The catch is column")
+    words = ("Before exploitation", "<figure", "yearly fraction", 'id="warnings"', "The catch is column")
     assert [page.index(word) for word in words[:2] + words[3:]] == sorted(
         page.index(word) for word in words[:2] + words[3:]
     )
@@ -323,7 +323,7 @@ def test_the_report_stands_alone_and_says_how_files_were_read(here):
 def test_the_report_says_when_a_quota_is_too_close_to_call(here):
     rorqual.run(rorqual.example("matthiopoulos"), overrides={"simulation.replicates": 500, "sweep": None}, out="o")
     assert re.search(
-        r"Recommendation: .* keep procedure.rate below .*0\.36.* too close",
+        r"Recommendation: .* keep the yearly quota below .*0\.36.* too close",
         (here / "o/report.html").read_text(encoding="utf-8"),
     )
 

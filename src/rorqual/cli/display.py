@@ -113,6 +113,8 @@ def results(found: Results, written: Path) -> None:
         _table(console, table.title, table.header, table.rows[:_MOST_ROWS])
         if len(table.rows) > _MOST_ROWS:
             console.print(f"... and {len(table.rows) - _MOST_ROWS:,} more rows, in summary.csv")
+        if "AIC" in table.header or "log evidence" in table.header:
+            console.print(table.caption, soft_wrap=not sys.stdout.isatty())
     print(flush=True)
     _warn(found.warnings)
     print(f"Wrote {written}")

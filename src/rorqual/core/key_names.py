@@ -1,5 +1,7 @@
 """Readers' names for the keys of a scenario. A key that is not here is named by its own words."""
 
+import re
+
 KEY_NAMES = {
     "model": {
         "kind": "kind of model",
@@ -80,3 +82,8 @@ def is_key(text: str) -> bool:
     """Whether this is a dotted key of a scenario."""
     section, _, rest = text.partition(".")
     return bool(rest) and section in (*KEY_NAMES, "change", "data", "areas")
+
+
+def in_words(label: str) -> str:
+    """A trial's label, such as `survey.cv = 0.2`, with readers' names for its keys."""
+    return re.sub(r"(?:^|(?<=, ))[a-z]+\.[^,=]+(?= = )", lambda m: key_name(m[0]) if is_key(m[0]) else m[0], label)

@@ -37,6 +37,8 @@ class Quantity(NamedTuple):
         """The name with its unit, where that could be mistaken."""
         if self.unit == OF_K:
             return f"{self.title}, {OF_K}"
+        if self.unit == RATE and self.name.startswith("yearly"):
+            return f"{self.title} (fraction)"
         return f"{self.title} ({self.unit})" if self.unit in (RATE, YEARS) else self.title
 
 

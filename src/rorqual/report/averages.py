@@ -4,8 +4,9 @@ import json
 from typing import Any
 
 from rorqual.core.findings import figure, percent
-from rorqual.core.quantities import ADVICE, PROBABILITY, describe
-from rorqual.report.trials import Keys, every_trial
+from rorqual.core.key_names import in_words
+from rorqual.core.quantities import ADVICE, OF_K, PROBABILITY, describe
+from rorqual.report.trials import Keys, capacities, depletion_base, every_trial
 from rorqual.results.summary import Results
 
 Row = dict[str, Any]
@@ -43,9 +44,11 @@ def _cell(row: Row | None) -> str:
     if row["quantity"] in _SCORES:
         digits = 3 if row["quantity"] == "weight" else 2
         return f"{row['value']:.{digits}f}" + (f"\n± {figure(row['se'], 1)}" if row.get("se", 0) > 1e-6 else "")
-    if "low" not in row or row["low"] == row["high"] or describe(row["quantity"]).unit == PROBABILITY:
-        return figure(row["value"])
-    return f"{figure(row['value'])}\n({figure(row['low'])} to {figure(row['high'])})"
+    unit = describe(row["quantity"]).unit
+    scale = 100 if unit == OF_K else 1
+    if "low" not in row or row["low"] == row["high"] or unit == PROBABILITY:
+        return figure(scale * row["value"])
+    return f"{figure(scale * row['value'])}\n({figure(scale * row['low'])} to {figure(scale * row['high'])})"
 
 
 def comparison(results: Results) -> Cells:
@@ -65,9 +68,10 @@ def comparison(results: Results) -> Cells:
     for label, rows in lines if len(lines) > 1 else ():
         own = {row["quantity"]: row for row in rows}
         year = str(own["abundance"]["year"]) if len(years) > 1 and "abundance" in own else ""
-        cells.append([label, year, *(_cell(own.get(name)) for name in _ESTIMATES + _SCORES)])
+        cells.append([in_words(label), year, *(_cell(own.get(name)) for name in _ESTIMATES + _SCORES)])
     when = f" in {min(years)}" if len(years) == 1 else ""
-    header = ["trial", "year", "K", "r", f"abundance{when}", f"depletion{when}", "AIC", "log evidence", "weight"]
+    share = f"population{when}, % of {' or '.join(dict.fromkeys(capacities(results, every_trial(results))))}"
+    header = ["trial", "year", "K", describe("r").name, f"abundance{when}", share, "AIC", "log evidence", "weight"]
     if not fitted:
         return "Weights of the trials", header, cells, ""
     caption = (
@@ -104,7 +108,7 @@ def sentences(results: Results, most: int) -> list[str]:
     how = "with the stated weights" if isinstance(rule, dict) else "by evidence" if rule == "evidence" else "equally"
     count = results.dataset.sizes["trial"] // len(averages)
     for label, rows in averages.items():
-        where = f" at {label}" * (label != "average")
+        where = f" at {in_words(label)}" * (label != "average")
         parts: dict[tuple[str, str], dict[str, Row]] = {}
         for row in (row for row in rows if "area" not in row):
             parts.setdefault((row.get("procedure", ""), row.get("population", "")), {})[row["quantity"]] = row
@@ -114,11 +118,11 @@ def sentences(results: Results, most: int) -> list[str]:
                 found.append(opening + _pooled_fit(own))
                 continue
             text = (
-                f"{opening}under “{procedure}” {name or 'the population'} ends at a depletion of "
-                f"{_spread(own['final_depletion'], True)}."
+                f"{opening}under “{procedure}” {name or 'the population'} ends at "
+                f"{_spread(own['final_depletion'], True)} of {depletion_base(results)}."
             )
             if recovery := own.get("recovery_probability"):
-                text += f" It meets the recovery goal in {percent(recovery['value'])} of replicates."
+                text += f" It meets its trial's recovery goal in {percent(recovery['value'])} of replicates."
             if risk := own["extinction_probability"]["value"]:
                 text += f" It falls below the extinction level in {percent(risk)} of replicates."
             found.append(text)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
@@ -10,32 +11,50 @@ from typing import Any
 import jinja2
 
 from rorqual.core import progress
+from rorqual.core.key_names import in_words
 from rorqual.core.version import VERSION
-from rorqual.report import drawing, tables, words
+from rorqual.report import drawing, outline, words
 from rorqual.report.drawing import Chart
 from rorqual.report.figures import charts as all_charts
+from rorqual.report.outline import Picture, Section
+from rorqual.report.tables import Table
+from rorqual.report.workbook import write_workbook
 from rorqual.results.summary import Results
 
-MOST_ROWS = 2000
+MOST_ROWS = 1000
 MOST_WARNINGS = 200
 
 
-def write_page(folder: Path, charts: Iterable[Chart], **content: Any) -> None:
-    """Save the charts in `folder`, and a page that holds them with the rest of the content."""
-    figures = []
+def _saved(charts: Iterable[Chart], folder: Path) -> list[Picture]:
+    pictures = []
     with drawing.styled():
         for chart in charts:
             progress.say(f"Drawing {chart.name}")
             path, caption = drawing.save(chart, folder)
-            figures.append({"caption": caption, "image": base64.b64encode(path.read_bytes()).decode()})
+            pictures.append(Picture(chart.name, caption, chart.alt, base64.b64encode(path.read_bytes()).decode()))
+    return pictures
+
+
+def _render(folder: Path, sections: list[Section], **content: Any) -> None:
+    """Empty sections are left out, except the checks, which say if there were no warnings."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("rorqual.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
+    filled = [part for part in sections if part.paragraphs or part.figures or part.tables or part.anchor == "checks"]
     limits = {"most_rows": MOST_ROWS, "most_warnings": MOST_WARNINGS}
     page = templates.get_template("page.html").render(
-        figures=figures, version=VERSION, date=date.today(), **limits, **content
+        sections=filled, version=VERSION, date=date.today(), **limits, **content
     )
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+
+
+def write_page(folder: Path, charts: Iterable[Chart], *, title: str, answer: list[str], tables: list[Table]) -> None:
+    """Save a published study's charts in `folder`, and a page that holds them with its tables."""
+    sections = [
+        Section("figures", "Figures", figures=_saved(charts, folder)),
+        Section("tables", "Published and computed values", tables=tables),
+    ]
+    _render(folder, sections, title=title, answer=answer)
 
 
 def _as_lines(section: Any, path: str = "") -> Iterator[str]:
@@ -48,17 +67,25 @@ def _as_lines(section: Any, path: str = "") -> Iterator[str]:
             yield f"{path}{key} = {json.dumps(value, ensure_ascii=False)}"
 
 
+def _with_trial_in_words(warning: str) -> str:
+    """The keys in a warning's remedy keep their spelling, which is what the reader must type."""
+    return re.sub(r"(?<=trial \().*?(?=\))", lambda label: in_words(label[0]), warning)
+
+
 def write_report(results: Results, folder: Path) -> None:
-    """Write the figures and the report of a run."""
+    """Write the figures, the report and the workbook of a run."""
     simulated = "simulation" in results.scenario
     shown = {key: value for key, value in results.scenario.items() if simulated or key not in ("survey", "removals")}
-    write_page(
+    said = words.findings(results)
+    _render(
         folder,
-        all_charts(results),
+        outline.sections(results, _saved(all_charts(results), folder), said),
         title=results.scenario.get("title") or results.provenance["scenario_file"] or "Results",
-        answer=words.answer(results),
-        tables=tables.full(results),
-        warnings=results.warnings,
+        question=outline.question(results),
+        answer=said.answer,
+        terms=outline.terms(results, said.answer),
+        warnings=[_with_trial_in_words(warning) for warning in results.warnings],
         provenance=results.provenance,
-        settings="\n".join(_as_lines(shown))[:200_000],
+        settings="\n".join(_as_lines(shown)),
     )
+    write_workbook(results, folder / "summary.xlsx")

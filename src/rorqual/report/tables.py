@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rorqual.core.findings import figure
-from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.core.key_names import in_words
+from rorqual.core.quantities import OF_K, PROBABILITY, describe
 from rorqual.report import advice, averages
-from rorqual.report.trials import depletion_base, extinction_level
-from rorqual.report.words import Row, grouped, trial_label
+from rorqual.report.trials import capacities, depletion_base, every_trial, extinction_level
+from rorqual.report.words import Row, grouped, recovery_goal, trial_label
 from rorqual.results.summary import Results
 
 _SHORT = {
@@ -44,12 +45,27 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     caption: str = ""
+    shades: Sequence[Sequence[str]] = ()
+    """For each cell, whether an objective is "met", "missed" or too "close" to call."""
 
 
 def without_empty(title: str, header: Sequence[str], rows: list[list[str]], caption: str = "") -> list[Table]:
     """A table without its empty columns; none if it has no rows."""
     kept = [place for place in range(len(header)) if any(row[place] for row in rows)]
     return [Table(title, [header[p] for p in kept], [[row[p] for p in kept] for row in rows], caption)] if rows else []
+
+
+def _as_shown(row: Row) -> Row:
+    """A share of K is shown as a percentage."""
+    if describe(row["quantity"]).unit != OF_K:
+        return row
+    return row | {part: 100 * row[part] for part in ("value", "low", "high", "se") if part in row}
+
+
+def _name(quantity: str, base: str) -> str:
+    """A quantity's name for readers. `base` is what a population's size is measured against."""
+    described = describe(quantity)
+    return f"{described.name}, % of {base}" if described.unit == OF_K else described.name
 
 
 def _spread(row: Row, digits: int) -> str:
@@ -62,28 +78,32 @@ def _spread(row: Row, digits: int) -> str:
 def trial_labels(results: Results) -> dict[str, str]:
     """For each trial's full label, the short one of the dataset."""
     pairs = zip(results.dataset.trial_keys.values, results.dataset.trial.values, strict=True)
-    return {trial_label({"trial": json.loads(keys)}): str(label) for keys, label in pairs} | {"": ""}
+    return {trial_label({"trial": json.loads(keys)}): in_words(str(label)) for keys, label in pairs} | {"": ""}
 
 
 def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -> list[Table]:
     labels, meanings = trial_labels(results), {}
     if results.select("start_abundance", analysis="reference"):  # a model without K
-        meanings["depletion"] = "size as a fraction of start_abundance, unless the model has an MSY"
+        meanings["depletion"] = "size against the starting abundance, unless the model has an MSY"
         if not results.select("msy", analysis="reference"):
-            meanings = {"depletion": "size as a fraction of start_abundance"}
+            meanings = {"depletion": "size against the starting abundance"}
             meanings["recent_abundance"] = "abundance in the year of the last survey"
+    if not rows:
+        return []
+    capacity = " or ".join(dict.fromkeys(capacities(results, every_trial(results))))
+    projected = depletion_base(results)
     cells = [
         [
-            labels.get(trial_label(row), trial_label(row)),
+            labels.get(trial_label(row), in_words(trial_label(row))),
             *(row.get(label, "") for label in ("procedure", "population", "area")),
-            row["quantity"]
-            + (f" in {row['year']}" if "year" in row else "")
+            _name(row["quantity"], projected if row["quantity"] in _STATISTICS else capacity)
+            + (f", in {row['year']}" if "year" in row else "")
             + (f" ({row['basis']})" if "basis" in row else ""),
             figure(row["value"], 4),
             _spread(row, 4),
             row.get("note") or meanings.get(row["quantity"]) or describe(row["quantity"]).meaning,
         ]
-        for row in rows
+        for row in map(_as_shown, rows)
     ]
     level = next((f"{row['level']:.0%} interval" for row in rows if "level" in row), "standard error")
     return without_empty(
@@ -93,7 +113,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
 
 def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     rows, labels = (
-        [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row],
+        [_as_shown(row) for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row],
         trial_labels(results),
     )
 
@@ -110,14 +130,15 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
         [labels.get(trial, trial), procedure, population, *(cell(found.get(quantity)) for quantity in quantities)]
         for (trial, procedure, population), found in grouped(rows, "trial", "procedure", "population").items()
     ]
-    caption = (
-        "Medians over replicates, with 90% intervals; probabilities with their standard errors. "
-        f"Depletion is a fraction of {depletion_base(results)}. "
-        + " ".join(f"{describe(name).title} is the {describe(name).meaning}." for name in ("continuing_catch", "aav"))
+    caption = "Medians over replicates, with 90% intervals; probabilities with their standard errors. " + " ".join(
+        f"{describe(name).title} is the {describe(name).meaning}." for name in ("continuing_catch", "aav")
     )
     risks = [row for row in rows if row["quantity"] == "extinction_probability"]
     levels = {extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in risks}
-    names = {quantity: describe(quantity).name for quantity in quantities}
+    base = depletion_base(results)
+    names = {quantity: _name(quantity, base) for quantity in quantities}
+    if goals := {recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}:
+        caption += f" Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}."
     if levels - {None}:
         level = levels.pop() if len(levels) == 1 else "the extinction level"
         names["extinction_probability"] = f"probability of falling below {level}"
@@ -130,6 +151,11 @@ def _assumptions(results: Results) -> list[Table]:
     if len(each) == 1:
         return without_empty(*advice.assumptions(each[0]))
     return _listing(results, "Safe removals", results.select("safe_removals", analysis="advice"))
+
+
+def main_estimates(results: Results) -> list[Table]:
+    """A fit's size, status and productivity."""
+    return _listing(results, "Main estimates", [r for r in results.select(analysis="fit") if r["quantity"] in _SHORT])
 
 
 def short(results: Results) -> list[Table]:
@@ -148,10 +174,10 @@ def short(results: Results) -> list[Table]:
         "recovery_probability",
         "extinction_probability",
     )
-    tables = without_empty(*averages.comparison(results)[:3])
+    tables = without_empty(*averages.comparison(results))
     tables = tables or _listing(results, "Fit" if fit else "Reference points", fit or reference)
     tables += _listing(results, "Recovery experiment", results.select(analysis="recovery"))
-    plain = [Table(each.title, [x for x in each.header if x != "meaning"], each.rows) for each in tables]
+    plain = [each._replace(header=[x for x in each.header if x != "meaning"]) for each in tables]
     return [each._replace(rows=[row[: len(each.header)] for row in each.rows]) for each in plain] + _comparison(
         results, statistics
     )

@@ -1,18 +1,21 @@
 """The answer in plain words."""
 
+import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rorqual.core.findings import figure, percent
-from rorqual.core.quantities import describe
+from rorqual.core.key_names import in_words
+from rorqual.core.quantities import OF_K, PROBABILITY, describe
 from rorqual.report import advice, areas, averages, diagnostic_words, trials
 from rorqual.results.summary import Results
 from rorqual.simulation.keys import SimulationSpec
 
 Row = dict[str, Any]
 _MOST = 8
+_NOTHING_ASKED = "The reference points are in the table below. Add a [simulation] section to project the model."
 _CHANCE = {
     "die_off": "the die-offs",
     "sigma": "the variation in growth",
@@ -96,8 +99,13 @@ def _fit(results: Results) -> list[str]:
     if not rows:
         return []
     each = [_fitted_population(name, own) for (name,), own in grouped(rows, "population").items() if "abundance" in own]
+    return _first_few(each, len(each))
+
+
+def _fit_checks(results: Results) -> list[str]:
+    rows = first_case(results, "fit")
     checks = [row for row in results.select(analysis="diagnostics") if row.get("trial") == rows[0].get("trial")]
-    return _first_few(each, len(each)) + diagnostic_words.sampler(rows) + diagnostic_words.checks(checks)
+    return diagnostic_words.sampler(rows) + diagnostic_words.checks(checks)
 
 
 def _reference(results: Results) -> list[str]:
@@ -168,19 +176,26 @@ def _extinction(results: Results, row: Row) -> str:
     return f"{f'falls below {level}' if level else 'dies out'} in {_share(row['value'])} of replicates"
 
 
-def _goal(results: Results, row: Row) -> str:
-    """The recovery goal of a row's own trial."""
+def recovery_goal(results: Results, row: Row) -> str:
+    """The level and year of the recovery goal, in a row's own trial."""
     trial = row.get("trial", {})
     level = trials.level(results, trial, "simulation.recovery_level", row.get("population", ""))
     year = trials.setting(results, trial, "simulation.recovery_year")
-    text = "the recovery goal"
-    text += f" of {percent(level)} of {trials.capacities(results, [trial])[0]}" if level else ""
-    return text + ("" if year is None else f" in year {year}")
+    (capacity,) = trials.capacities(results, [trial])
+    if not level and capacity == "K*":
+        level = trials.setting(results, trial, "model.target") or results.scenario["model"].get("target")
+    text = f"{percent(level)} of {capacity}" if level else "the most productive level (MSYL)"
+    return text + (" at the end" if year is None else f" in year {year}")
+
+
+def default_of(key: str) -> Any:
+    """The default of a key of `[simulation]`."""
+    return SimulationSpec.model_fields[key].default
 
 
 def _trial_name(row: Row) -> str:
     """A row's trial for a sentence. Long ones keep both ends, as they often differ only in the last key."""
-    label = trial_label(row)
+    label = in_words(trial_label(row))
     return f"({label if len(label) <= 120 else label[:60] + '…' + label[-59:]})"
 
 
@@ -188,7 +203,7 @@ def _one_trial(results: Results, found: dict[str, Row]) -> str:
     """Where a population ends under one procedure."""
     end = found["final_depletion"]
     trial = end.get("trial", {})
-    years = trials.setting(results, trial, "simulation.years") or SimulationSpec.model_fields["years"].default
+    years = trials.setting(results, trial, "simulation.years") or default_of("years")
     (base,) = trials.depletion_bases(results, [trial])
     text = f"ends at {_range(end, _size)} of {base} after {years:g} year{'s' * (years > 1)}"
     text += f" in trial {_trial_name(end)}" if results.dataset.sizes["trial"] > 1 else ""
@@ -198,7 +213,8 @@ def _one_trial(results: Results, found: dict[str, Row]) -> str:
         text += f"; in {_share(short)} of replicates it is too small to supply what was asked for"
     text += "."
     if recovery := found.get("recovery_probability"):
-        text += f" It meets {_goal(results, recovery)} in {_share(recovery['value'])} of replicates."
+        goal = recovery_goal(results, recovery)
+        text += f" It meets the recovery goal of {goal} in {_share(recovery['value'])} of replicates."
     risk = found["extinction_probability"]
     return text + (f" It {_extinction(results, risk)}." if risk["value"] else "")
 
@@ -222,7 +238,22 @@ def _many_trials(results: Results, each: list[dict[str, Row]]) -> str:
         text += f", and as low in {ties} more." if ties else "."
     if worst["value"] and worst is not named:
         text += f" The risk is highest in {_trial_name(worst)}, where it {_extinction(results, worst)}."
+    if recoveries := [found["recovery_probability"] for found in each if "recovery_probability" in found]:
+        goals = {recovery_goal(results, row) for row in recoveries}
+        goal = f"the recovery goal of {goals.pop()}" if len(goals) == 1 else "each trial's recovery goal"
+        shares = dict.fromkeys(_share(pick(row["value"] for row in recoveries)) for pick in (min, max))
+        text += f" It meets {goal} in {' to '.join(shares)} of replicates."
     return text
+
+
+def _goal_once(sentences: list[str]) -> list[str]:
+    """A goal that they all share is spelt out only where it is first used."""
+    pattern = r"the recovery goal of .+? (?:at the end|in year -?\d+)"
+    goals = [(place, goal) for place, text in enumerate(sentences) for goal in re.findall(pattern, text)]
+    if len({goal for _, goal in goals}) != 1:
+        return sentences
+    first, goal = goals[0]
+    return [text.replace(goal, "that goal") if place > first else text for place, text in enumerate(sentences)]
 
 
 def _simulation(results: Results) -> list[str]:
@@ -235,7 +266,7 @@ def _simulation(results: Results) -> list[str]:
         + (_many_trials(results, each) if len(each) > 1 else _one_trial(results, each[0]))
         for (procedure, name), each in list(series.items())[:_MOST]
     ]
-    sentences = _first_few(sentences, len(series)) + areas.sentences(results)[:_MOST]
+    sentences = _first_few(_goal_once(sentences), len(series)) + areas.sentences(results)[:_MOST]
     single = {trial_label(row): trials.is_best_fit(results, row.get("trial", {})) for row in rows}
     if any(single.values()):
         sentences.append(
@@ -260,6 +291,16 @@ def tuned_quantity(results: Results, tuned: Row) -> str:
     area = f" in {tuned['area']}" if "area" in tuned else ""
     part = {"low": "lower limit of the ", "high": "upper limit of the "}.get(spec.get("statistic", ""), "")
     return part + describe(spec["quantity"]).name + (f" of {population}" if population else "") + area
+
+
+def tuning_target(results: Results, tuned: Row) -> str:
+    """The target of the tuning, in its quantity's unit."""
+    spec, trial = results.scenario["tune"], tuned.get("trial", {})
+    unit = describe(spec["quantity"]).unit
+    if unit == OF_K:
+        bases = trials.depletion_bases if spec["quantity"].startswith(("final", "lowest")) else trials.capacities
+        return f"{100 * spec['target']:g}% of {bases(results, [trial])[0]}"
+    return f"{100 * spec['target']:g}%" if unit == PROBABILITY else f"{spec['target']:g}"
 
 
 def _holds_until(results: Results, tuned: Row, place: int, upwards: bool, over: bool) -> float | None:
@@ -289,9 +330,10 @@ def _advice(results: Results, tuned: Row, place: int) -> str:
         where += (
             f" but not {'above' if upwards else 'below'} {figure(end, 4)}, the last value tried before it crosses back"
         )
+    key = describe(spec["key"]).name
     if better is None:
-        return f"It is higher than that with {spec['key']} {where}."
-    return f"To keep it at {'least' if over else 'most'} {spec['target']:g}, keep {spec['key']} {where}."
+        return f"It is higher than that with the {key} {where}."
+    return f"To keep it at {'least' if over else 'most'} {tuning_target(results, tuned)}, keep the {key} {where}."
 
 
 def _tuning(results: Results) -> list[str]:
@@ -307,8 +349,8 @@ def _tuning(results: Results) -> list[str]:
         if best_fit := trials.is_best_fit(results, trial):
             text += " if the single best fit is the truth,"
         text += (
-            f" the {what} meets the objective of {spec['target']:g} at {spec['key']} = "
-            f"{_range(row, lambda x: figure(x, 4))}. {_advice(results, row, place)}"
+            f" the {what} meets the objective of {tuning_target(results, row)} when the {describe(spec['key']).name} "
+            f"is {_range(row, lambda x: figure(x, 4))}. {_advice(results, row, place)}"
         )
         if "low" in row:
             close = [shown(value) for value in _too_close(results, row, place)]
@@ -341,23 +383,45 @@ def _advised(results: Results) -> list[str]:
     return pooled + _first_few(verdicts, len(each)) + [f"The goal is {goal}." for goal in goals if len(goals) == 1]
 
 
+class Findings(NamedTuple):
+    """Paragraphs, by the part that they play in a report."""
+
+    answer: list[str]
+    further: list[str]
+    checks: list[str]
+    reference: list[str]
+
+
+def _of_first_trial(results: Results, analysis: str, sentences: list[str]) -> list[str]:
+    if not sentences or results.dataset.sizes["case"] == 1:
+        return sentences
+    name = _trial_name(first_case(results, analysis)[0])
+    return [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in sentences]
+
+
+def _paragraphs(results: Results) -> dict[str, list[str]]:
+    return {
+        "decision": _advised(results) + averages.sentences(results, _MOST) + _tuning(results),
+        "fit": _of_first_trial(results, "fit", _fit(results)),
+        "checks": _of_first_trial(results, "fit", _fit_checks(results)),
+        "reference": _of_first_trial(results, "reference", _reference(results)),
+        "recovery": _of_first_trial(results, "recovery", _recovery(results)),
+        "sexes": _msy_by_sex(results),
+        "simulation": _simulation(results),
+    }
+
+
+def findings(results: Results) -> Findings:
+    """The paragraphs of `answer`, with what was asked for set apart from what serves it."""
+    said = _paragraphs(results)
+    described, reference = said["fit"] + said["recovery"] + said["simulation"], said["reference"] + said["sexes"]
+    if said["decision"]:
+        return Findings(said["decision"], described, said["checks"], reference)
+    if described:
+        return Findings(described, [], said["checks"], reference)
+    return Findings(reference or [_NOTHING_ASKED], [], [], [])
+
+
 def answer(results: Results) -> list[str]:
     """The main findings, as paragraphs."""
-    described: list[str] = []
-    for analysis, write in (("fit", _fit), ("reference", _reference), ("recovery", _recovery)):
-        own = write(results)
-        if own and results.dataset.sizes["case"] > 1:
-            name = _trial_name(first_case(results, analysis)[0])
-            own = [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in own]
-        described += own
-    sentences = (
-        _advised(results)
-        + averages.sentences(results, _MOST)
-        + _tuning(results)
-        + described
-        + _msy_by_sex(results)
-        + _simulation(results)
-    )
-    return sentences or [
-        "The reference points are in the table below. Add a [simulation] section to project the model."
-    ]
+    return [text for paragraphs in _paragraphs(results).values() for text in paragraphs] or [_NOTHING_ASKED]

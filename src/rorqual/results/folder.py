@@ -179,6 +179,6 @@ def _reason(error: OSError | InputError) -> str:
         return str(error)
     refusal = f"{error.strerror}: {error.filename}" if error.strerror and error.filename else error.strerror or error
     return (
-        f"The system refused ({refusal}). If one of its files is open in another program, such as summary.csv in "
-        "Excel, close that before the next run."
+        f"The system refused ({refusal}). If one of its files is open in another program, such as summary.xlsx or "
+        "summary.csv in Excel, close that before the next run."
     )

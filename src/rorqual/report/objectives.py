@@ -1,0 +1,142 @@
+"""Which procedure meets each objective, in each trial."""
+
+from typing import NamedTuple
+
+from rorqual.core.findings import percent
+from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.report import trials
+from rorqual.report.tables import Table, trial_labels
+from rorqual.report.words import Row, recovery_goal, trial_label
+from rorqual.results.summary import Results
+
+MARKS = {"met": "✓", "close": "?", "missed": "✗"}
+_SURE = 0.95
+"""How surely an objective must be met, where the scenario does not say."""
+_MOST_COLUMNS = 6
+
+
+class Objective(NamedTuple):
+    """A bound on one of the simulation's probabilities."""
+
+    name: str
+    quantity: str
+    bound: float
+
+    @property
+    def at_least(self) -> bool:
+        """Whether the bound is a floor."""
+        return describe(self.quantity).better == "higher"
+
+    @property
+    def heading(self) -> str:
+        """What is counted, and how often it may or must happen."""
+        return f"{self.name} in at {'least' if self.at_least else 'most'} {percent(self.bound)}"
+
+    def verdict(self, row: Row) -> str:
+        """Met, missed, or within two Monte Carlo errors of the bound."""
+        margin = (row["value"] - self.bound) * (1 if self.at_least else -1)
+        if abs(margin) < 2 * row.get("se", 0):
+            return "close"
+        return "met" if margin >= -1e-12 else "missed"
+
+
+def _objectives(results: Results) -> list[Objective]:
+    """A probability that is tuned has its target as its bound."""
+    tune, found = results.scenario.get("tune", {}), []
+    for name, quantity, bound in (
+        ("reaches the goal", "recovery_probability", _SURE),
+        ("falls below the extinction level", "extinction_probability", 1 - _SURE),
+        ("removals fall short", "shortfall_probability", 1 - _SURE),
+    ):
+        found.append(Objective(name, quantity, tune["target"] if tune.get("quantity") == quantity else bound))
+    return found
+
+
+def _caption(results: Results, rows: list[Row]) -> str:
+    goals = {recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}
+    levels = {trials.extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in rows}
+    text = "Shares of replicates: ✓ meets the objective, ✗ misses it, ? is within two Monte Carlo errors of it."
+    if goals:
+        text += f" The goal is {goals.pop() if len(goals) == 1 else 'that of each trial and population'}."
+    if len(levels) == 1:
+        text += f" The extinction level is {levels.pop() or 'the last animal'}."
+    tuned = describe(results.scenario.get("tune", {}).get("quantity", "")).unit == PROBABILITY
+    return text + f" {'Apart from the tuning target, the' if tuned else 'The'} bounds are conventional ones."
+
+
+class _Scores:
+    """The rows that are judged, by procedure and quantity, and within that by trial and population."""
+
+    def __init__(self, results: Results) -> None:
+        labels, objectives = trial_labels(results), _objectives(results)
+        judged = {objective.quantity for objective in objectives}
+        rows = [
+            row
+            for row in results.select(analysis="simulation")
+            if row["quantity"] in judged and "procedure" in row and "area" not in row
+        ]
+        self.lines: dict[tuple[str, str], str] = {}
+        self.found: dict[tuple[str, str], dict[tuple[str, str], Row]] = {}
+        for row in rows:
+            line = trial_label(row), row.get("population", "")
+            self.lines[line] = labels.get(line[0], line[0])
+            self.found.setdefault((row["procedure"], row["quantity"]), {})[line] = row
+        self.procedures = list(dict.fromkeys(row["procedure"] for row in rows))
+        self.objectives = [each for each in objectives if any(row["quantity"] == each.quantity for row in rows)]
+        self.caption = _caption(results, rows)
+
+    def grid(self, title: str, columns: list[tuple[str, Objective]]) -> Table:
+        """A line for each trial and population."""
+        shown = [place for place in (0, 1) if any(line[place] for line in self.lines)]
+        header = [("trial", "population")[place] for place in shown]
+        cells, shades = [], []
+        for line, label in self.lines.items():
+            cells.append([(label, line[1])[place] for place in shown])
+            shades.append([""] * len(shown))
+            for procedure, objective in columns:
+                row = self.found.get((procedure, objective.quantity), {}).get(line)
+                verdict = objective.verdict(row) if row else ""
+                cells[-1].append(f"{MARKS[verdict]} {percent(row['value'])}" if row else "")
+                shades[-1].append(verdict)
+        header += [f"{procedure}\n{objective.heading}" for procedure, objective in columns]
+        return Table(title, header, cells, self.caption, shades)
+
+    def tally(self) -> Table:
+        """A line for each procedure. A trial counts as met only if each of its populations does."""
+        cells, shades = [], []
+        for procedure in self.procedures:
+            cells.append([procedure])
+            shades.append([""])
+            for objective in self.objectives:
+                verdicts: dict[str, set[str]] = {}
+                for (trial, _), row in self.found.get((procedure, objective.quantity), {}).items():
+                    verdicts.setdefault(trial, set()).add(objective.verdict(row))
+                worst = [next(v for v in ("missed", "close", "met") if v in own) for own in verdicts.values()]
+                overall = next((v for v in ("missed", "close", "met") if v in worst), "")
+                text = f"{MARKS[overall]} met in {worst.count('met')} of {len(worst)}" if worst else ""
+                cells[-1].append(text + f"\n{worst.count('close')} too close to call" * ("close" in worst))
+                shades[-1].append(overall)
+        header = ["procedure", *(objective.heading for objective in self.objectives)]
+        caption = self.caption.replace("Shares of replicates:", "Counts of trials, marked by the worst of them:")
+        return Table("In how many trials each objective is met", header, cells, caption, shades)
+
+
+def tables(results: Results) -> list[Table]:
+    """The verdict in each trial, and then their count. None unless there are several trials or procedures."""
+    scores = _Scores(results)
+    several_trials = len({trial for trial, _ in scores.lines}) > 1
+    if not several_trials and len(scores.procedures) < 2:
+        return []
+    columns = [(procedure, objective) for objective in scores.objectives for procedure in scores.procedures]
+    if len(columns) <= _MOST_COLUMNS:
+        grids = [scores.grid("Who meets each objective", columns)]
+    else:
+        grids = [
+            scores.grid(
+                f"Who meets the objective: {objective.heading}",
+                [(procedure, objective) for procedure in scores.procedures[start : start + _MOST_COLUMNS]],
+            )
+            for objective in scores.objectives
+            for start in range(0, len(scores.procedures), _MOST_COLUMNS)
+        ]
+    return grids + [scores.tally()] * several_trials

@@ -1,0 +1,95 @@
+"""The report's order and words, its table of objectives, and the workbook."""
+
+import re
+
+import openpyxl
+import pytest
+from helpers import SURPLUS, catch, rate, run
+
+import rorqual
+from rorqual.core.key_names import in_words
+from rorqual.report import objectives, outline, tables, words, workbook
+
+HALF = SURPLUS | {"depletion": 0.5}
+HOSTILE = ["<script>", "$x^$", "=1+1", "<r>&</r>", "007"]
+
+
+def page_of(results, folder):
+    rorqual.save_results(results, folder)
+    return re.sub(r"base64,[^\"]*", "", (folder / "report.html").read_text(encoding="utf-8"))
+
+
+def test_the_page_makes_its_case_in_order_and_in_readers_words(tmp_path):
+    page = page_of(run(HALF, rate(0), sweep={"procedure.rate": [0.01, 0.05]}), tmp_path / "o")
+    anchors = re.findall(r'<section[^>]* id="(\w+)"', page)
+    assert anchors == ["question", "answer", "evidence", "checks", "further", "appendix", "provenance", "settings"]
+    assert all(f'id="{link}"' in page for link in re.findall(r'href="#(\w+)"', page)) and "<details" not in page
+    evidence = page[page.index('id="evidence"') : page.index('id="checks"')]
+    assert evidence.count("<figure>") == evidence.count("<table>") == 1
+    prose = re.sub(r"<figcaption>.*|<[^>]*>", " ", page[page.index("<body>") : page.index('id="provenance"')])
+    assert "yearly quota = 0.05" in prose and "most productive level (MSYL)" in prose
+    assert "procedure.rate" not in prose and "depletion" not in prose
+
+
+def test_a_share_of_k_is_shown_as_a_percentage():
+    found = run(HALF, catch(10), years=5)
+    table = tables.short(found)[-1]
+    cell = table.rows[0][table.header.index("final population, % of K")]
+    assert float(cell) == pytest.approx(100 * found.value("final_depletion"), abs=0.05)
+
+
+def test_an_unknown_figure_is_among_the_checks():
+    found, new = run(HALF), outline.Picture("new", "", "", "")
+    assert [part.anchor for part in outline.sections(found, [new], words.findings(found)) if part.figures] == ["checks"]
+
+
+def test_labels_have_readers_words_and_names_are_left_alone():
+    assert in_words("St. Kilda, survey.cv = 0.2, model.populations.P1.r = 0.1") == (
+        "St. Kilda, survey CV = 0.2, maximum growth rate of P1 = 0.1"
+    )
+
+
+def test_objectives_are_shaded_by_their_verdict():
+    grid, tally = objectives.tables(run(HALF, catch(0), sweep={"procedure.catch": [0, 2000]}))
+    assert grid.shades == [["", "met", "met", "met"], ["", "missed", "missed", "missed"]]
+    assert grid.rows[0] == ["yearly catch = 0", "✓ 100%", "✓ 0%", "✓ 0%"] and tally.rows[0][1] == "✗ met in 1 of 2"
+    goal = objectives.Objective("", "recovery_probability", 0.95)
+    assert [goal.verdict({"value": p, "se": 0.01}) for p in (0.92, 0.94, 0.96, 0.98)] == (
+        ["missed", "close", "close", "met"]
+    )
+
+
+def test_the_workbook_has_every_number_and_users_text_stays_text(tmp_path):
+    found = run(HALF, catch(10) | {"name": "<script>"}, years=3, trial=[{"name": name} for name in HOSTILE])
+    page = page_of(found, tmp_path / "o")
+    assert "<script" not in page and all(text in page for text in ("&lt;script&gt;", "$x^$", "<td>=1+1</td>"))
+    book = openpyxl.load_workbook(tmp_path / "o/summary.xlsx")
+    assert set(book.sheetnames) - {"warnings"} == {row["analysis"] for row in found.rows}
+    assert all(cell.data_type != "f" for sheet in book for line in sheet for cell in line)
+    header, *lines = book["simulation"].values
+    assert list(dict.fromkeys(line[header.index("trial")] for line in lines)) == HOSTILE
+    values = [row["value"] for row in found.select(analysis="simulation")]
+    assert [line[header.index("value")] for line in lines] == pytest.approx(values, rel=1e-14)
+
+
+def test_a_long_sheet_goes_on_in_another(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "_MOST_LINES", 2)
+    workbook.write_sheets({"fit": [["value"], [1], [2], [3]]}, tmp_path / "a.xlsx")
+    assert list(openpyxl.load_workbook(tmp_path / "a.xlsx")["fit 2"].values) == [("value",), (3,)]
+
+
+def test_a_workbook_of_the_users_own_is_not_overwritten(tmp_path):
+    found = run(HALF)
+    rorqual.save_results(found, tmp_path / "o", report=False)
+    (tmp_path / "o/summary.xlsx").write_text("mine")
+    with pytest.raises(rorqual.InputError, match="would be overwritten"):
+        rorqual.save_results(found, tmp_path / "o")
+    assert (tmp_path / "o/summary.xlsx").read_text() == "mine"
+
+
+def test_the_report_of_200_trials_is_small_and_opens_with_a_count(tmp_path):
+    sweep = {"procedure.catch": list(range(0, 400, 2))}
+    page = page_of(run(HALF, catch(0), years=20, replicates=2, sweep=sweep), tmp_path / "o")
+    assert (tmp_path / "o/report.html").stat().st_size < 10e6
+    before_appendix = page[: page.index('id="appendix"')]
+    assert " of 200" in before_appendix and before_appendix.count("<tr>") < 30
