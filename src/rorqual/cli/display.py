@@ -9,7 +9,7 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from rorqual.core import progress
@@ -60,9 +60,9 @@ def showing_progress() -> Iterator[progress.Callback | None]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     console = _console(stderr=True)
-    stage = TextColumn("{task.description}", markup=False)
+    stage = TextColumn("{task.description}", markup=False, table_column=Column(ratio=1, no_wrap=True))
     with Progress(
-        BarColumn(20), TaskProgressColumn(), TimeRemainingColumn(), stage, console=console, transient=True
+        BarColumn(20), TaskProgressColumn(), TimeRemainingColumn(), stage, console=console, transient=True, expand=True
     ) as bar:
         task = bar.add_task("Starting", total=None)
 
