@@ -33,9 +33,9 @@ class Objective(NamedTuple):
         return f"{self.name} in at {'least' if self.at_least else 'most'} {percent(self.bound)}"
 
     def verdict(self, row: Row) -> str:
-        """Met, missed, or within two Monte Carlo errors of the bound."""
+        """Met, missed, or too close to call: the bound is inside the share's interval of Monte Carlo error."""
         margin = (row["value"] - self.bound) * (1 if self.at_least else -1)
-        if abs(margin) < 2 * row.get("se", 0):
+        if row["low"] < self.bound < row["high"]:
             return "close"
         return "met" if margin >= -1e-12 else "missed"
 
@@ -55,7 +55,7 @@ def _objectives(results: Results) -> list[Objective]:
 def _caption(results: Results, rows: list[Row]) -> str:
     goals = {recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}
     levels = {trials.extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in rows}
-    text = "Shares of replicates: ✓ meets the objective, ✗ misses it, ? is within two Monte Carlo errors of it."
+    text = "Shares of replicates: ✓ meets the objective, ✗ misses it, ? needs more replicates to tell."
     if goals:
         text += f" The goal is {goals.pop() if len(goals) == 1 else 'that of each trial and population'}."
     if len(levels) == 1:
@@ -85,6 +85,14 @@ class _Scores:
         self.objectives = [each for each in objectives if any(row["quantity"] == each.quantity for row in rows)]
         self.caption = _caption(results, rows)
 
+    def _cell(self, procedure: str, objective: Objective, line: tuple[str, str]) -> tuple[str, str]:
+        """A share with its mark, and its verdict."""
+        row = self.found.get((procedure, objective.quantity), {}).get(line)
+        if row is None:
+            return "", ""
+        verdict = objective.verdict(row)
+        return f"{MARKS[verdict]} {percent(row['value'])}", verdict
+
     def grid(self, title: str, columns: list[tuple[str, Objective]]) -> Table:
         """A line for each trial and population."""
         shown = [place for place in (0, 1) if any(line[place] for line in self.lines)]
@@ -94,12 +102,24 @@ class _Scores:
             cells.append([(label, line[1])[place] for place in shown])
             shades.append([""] * len(shown))
             for procedure, objective in columns:
-                row = self.found.get((procedure, objective.quantity), {}).get(line)
-                verdict = objective.verdict(row) if row else ""
-                cells[-1].append(f"{MARKS[verdict]} {percent(row['value'])}" if row else "")
+                text, verdict = self._cell(procedure, objective, line)
+                cells[-1].append(text)
                 shades[-1].append(verdict)
         header += [f"{procedure}\n{objective.heading}" for procedure, objective in columns]
         return Table(title, header, cells, self.caption, shades)
+
+    def by_procedure(self) -> Table:
+        """For a single trial: a line for each procedure and population."""
+        named = any(population for _, population in self.lines)
+        cells, shades = [], []
+        for procedure in self.procedures:
+            for line in self.lines:
+                labels = [procedure, line[1]] if named else [procedure]
+                judged = [self._cell(procedure, objective, line) for objective in self.objectives]
+                cells.append(labels + [text for text, _ in judged])
+                shades.append([""] * len(labels) + [verdict for _, verdict in judged])
+        header = ["procedure", *["population"] * named, *(objective.heading for objective in self.objectives)]
+        return Table("Who meets each objective", header, cells, self.caption, shades)
 
     def tally(self) -> Table:
         """A line for each procedure. A trial counts as met only if each of its populations does."""
@@ -124,9 +144,8 @@ class _Scores:
 def tables(results: Results) -> list[Table]:
     """The verdict in each trial, and then their count. None unless there are several trials or procedures."""
     scores = _Scores(results)
-    several_trials = len({trial for trial, _ in scores.lines}) > 1
-    if not several_trials and len(scores.procedures) < 2:
-        return []
+    if len({trial for trial, _ in scores.lines}) < 2:
+        return [scores.by_procedure()] if len(scores.procedures) > 1 else []
     columns = [(procedure, objective) for objective in scores.objectives for procedure in scores.procedures]
     if len(columns) <= _MOST_COLUMNS:
         grids = [scores.grid("Who meets each objective", columns)]
@@ -139,4 +158,4 @@ def tables(results: Results) -> list[Table]:
             for objective in scores.objectives
             for start in range(0, len(scores.procedures), _MOST_COLUMNS)
         ]
-    return grids + [scores.tally()] * several_trials
+    return [*grids, scores.tally()]

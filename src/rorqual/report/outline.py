@@ -14,9 +14,9 @@ _LEADING_FIGURES = {
     "advice": ("advice",),
     "tune": ("tuning",),
     "average": ("average", "fits"),
-    "trials": ("sweep", "intervals", "trials", "catch-and-risk", "trajectories"),
-    "fit": ("fits", "fit"),
-    "simulation": ("trajectories",),
+    "trials": ("sweep", "trials", "comparison", "catch-and-risk", "trajectories"),
+    "fit": ("fits", "projection", "fit"),
+    "simulation": ("comparison", "trajectories"),
     "recovery": ("recovery_trials", "recovery"),
     "reference": ("yield",),
 }
@@ -31,8 +31,13 @@ _LEADING_TABLES = {
     "recovery": ("Recovery experiment",),
     "reference": ("Reference points",),
 }
-_RESULT_FIGURES = {name for names in _LEADING_FIGURES.values() for name in names} | {"catch-by-area", "fit_populations"}
-_REFERENCE_FIGURES = {"yield", "stochastic-yield", "isoclines", "phase"}
+_RESULT_FIGURES = {name for names in _LEADING_FIGURES.values() for name in names} | {
+    "catch-by-area",
+    "fit_populations",
+    "classes",
+    "class-totals",
+}
+_REFERENCE_FIGURES = {"yield", "stochastic-yield", "isoclines", "phase", "feeding"}
 _RESULT_TABLES = {name for names in _LEADING_TABLES.values() for name in names} - {"Reference points"}
 _LONG = 25
 """A table with more rows than this goes to the appendix."""
@@ -126,7 +131,7 @@ def terms(results: Results, paragraphs: Sequence[str]) -> str:
 
 def _family(picture: Picture) -> str:
     """`trajectories-2` is one of the `trajectories`."""
-    return re.sub(r"-\d+$", "", picture.name)
+    return "trials" if picture.name.startswith("trials-") else re.sub(r"-\d+$", "", picture.name)
 
 
 def _take(items: list[Item], wanted: Callable[[Item], bool]) -> list[Item]:
@@ -142,8 +147,10 @@ def sections(results: Results, pictures: Sequence[Picture], said: words.Findings
     listed = [*objectives.tables(results), *tables.main_estimates(results), *tables.full(results)]
     short = _take(listed, lambda table: len(table.rows) <= _LONG)
 
-    names, titles = [figure.name for figure in figures], [table.title for table in short]
-    best_figure = next((name for name in _LEADING_FIGURES[kind] if name in names), None)
+    titles = [table.title for table in short]
+    best_figure = next(
+        (figure.name for name in _LEADING_FIGURES[kind] for figure in figures if _family(figure) == name), None
+    )
     best_table = next((title for title in _LEADING_TABLES[kind] if title in titles), None)
     leading_figure = _take(figures, lambda figure: figure.name == best_figure)
     leading_table = _take(short, lambda table: table.title == best_table)

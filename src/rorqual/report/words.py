@@ -170,6 +170,22 @@ def _recovery(results: Results) -> list[str]:
     ][:_MOST]
 
 
+def _recovery_over_trials(results: Results) -> list[str]:
+    """The trials in which the sustainable rate is estimated lowest and highest."""
+    ratios: dict[str, list[Row]] = {}
+    for row in results.select("msyr_ratio", analysis="recovery"):
+        ratios.setdefault(row.get("population", "the population"), []).append(row)
+    sentences = []
+    for name, rows in ratios.items():
+        least, most = (pick(rows, key=lambda row: row["value"]) for pick in (min, max))
+        if least is not most:
+            sentences.append(
+                f"Over the trials, the {describe('msyr').name} of {name} is put at from {_range(least)} times the "
+                f"truth in {_trial_name(least)} to {_range(most)} times in {_trial_name(most)}."
+            )
+    return sentences[:_MOST]
+
+
 def _extinction(results: Results, row: Row) -> str:
     """What a probability of extinction counts in its own trial, and how often that happens."""
     level = trials.extinction_level(results, row.get("trial", {}), row.get("population", ""))
@@ -405,7 +421,7 @@ def _paragraphs(results: Results) -> dict[str, list[str]]:
         "fit": _of_first_trial(results, "fit", _fit(results)),
         "checks": _of_first_trial(results, "fit", _fit_checks(results)),
         "reference": _of_first_trial(results, "reference", _reference(results)),
-        "recovery": _of_first_trial(results, "recovery", _recovery(results)),
+        "recovery": _of_first_trial(results, "recovery", _recovery(results)) + _recovery_over_trials(results),
         "sexes": _msy_by_sex(results),
         "simulation": _simulation(results),
     }
