@@ -79,6 +79,7 @@ def test_maximum_likelihood_has_an_interval_only_with_a_bootstrap(fit):
     else:
         assert "low" not in pooled and pooled["value"] == pytest.approx((slow + fast) / 2)
     assert "AIC" in tables.short(results)[0].header
+    assert "only among fits to the same observations" in tables.short(results)[0].caption
 
 
 def test_a_resumed_average_is_the_same(tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ _LEADING_FIGURES = {
     "fit": ("fits", "projection", "fit"),
     "simulation": ("comparison", "trajectories"),
     "recovery": ("recovery_trials", "recovery"),
-    "reference": ("yield",),
+    "reference": ("stochastic-yield", "yield"),
 }
 """For each kind of question, the figures that can support its answer, best first."""
 _LEADING_TABLES = {
@@ -113,12 +113,16 @@ def question(results: Results) -> str:
 
 def terms(results: Results, paragraphs: Sequence[str]) -> str:
     """The meaning of those terms that the answer uses, and what its intervals cover."""
-    text = " ".join(paragraphs)
+    goal = []
+    if results.scenario.get("tune", {}).get("quantity") == "recovery_probability":
+        goals = {words.recovery_goal(results, row) for row in results.select(analysis="tune")}
+        goal = [f"Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}."]
+    text = " ".join([*paragraphs, *goal])
     meanings = {
         r"of K(?![\w*])": "K is the size of the population when it is unexploited.",
         r"K\*": "K* is the unexploited size among the competitors.",
     }
-    found = [meaning for pattern, meaning in meanings.items() if re.search(pattern, text)]
+    found = goal + [meaning for pattern, meaning in meanings.items() if re.search(pattern, text)]
     if results.select(analysis="simulation"):
         counts = {
             trials.setting(results, trial, "simulation.replicates") or words.default_of("replicates")
