@@ -3,10 +3,13 @@ BIN := .venv/bin
 RECENT := import sys; sys.version_info >= (3, 11) or sys.exit("rorqual needs Python 3.11 or later, not %d.%d. \
 Name one, as in: make demo PYTHON=python3.13" % sys.version_info[:2])
 
-.PHONY: demo test lint benchmarks environment
+.PHONY: demo explore test lint benchmarks environment
 
 demo: .venv/installed
 	$(BIN)/rorqual run src/rorqual/examples/compare-rules.toml --out demo
+
+explore: .venv/installed-explorer
+	$(BIN)/rorqual explore
 
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -29,6 +32,10 @@ environment:
 .venv/installed: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+.venv/installed-explorer: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".[explorer]"
+	touch $@ .venv/installed
 
 .venv/installed-test: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[test]"

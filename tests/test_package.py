@@ -28,7 +28,8 @@ LAYERS = (
     "report",
     "studies",
     "api",
-    "cli explorer",
+    "explorer",
+    "cli",
 )
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 MODEL_FOLDERS = {path.parent.name for path in PACKAGE.glob("models/*/keys.py")}

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -213,6 +214,27 @@ def reproduce(
     display.checks(checks, out / "report.html")
     if not checks["met"].all():
         raise typer.Exit(1)
+
+
+@app.command(cls=StrictCommand)
+def explore(
+    start: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCENARIO or RESULTS]", help="What to open.", exists=True, show_default=False),
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, metavar="N", help="By default 8765, or any that is free.")
+    ] = None,
+    browser: Annotated[bool, typer.Option("--browser/--no-browser", help="Open it in your browser.")] = True,
+) -> None:
+    """Do it all in a browser, on this machine alone."""
+    try:
+        serve = import_module("rorqual.explorer.server").serve
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f'The explorer needs {error.name}. Install rorqual with its extra: pip install ".[explorer]".'
+        ) from None
+    serve(start, port, browser)
 
 
 def main() -> None:

@@ -54,6 +54,28 @@ KEY_NAMES = {
     "advice": {"removals": "today's removals", "level": "level of the goal", "years": "horizon of the goal"},
     "fit": {"method": "method of fitting", "process_sd": "process error"},
 }
+KEY_HELP = {
+    "model": {
+        "species": "The nearest preset, which gives the life history",
+        "abundance": "All animals but calves",
+        "depletion": "1 is the unexploited size K, and 0.5 is half of it",
+        "lambda_max": "1.04 if a small population grows by 4% a year",
+        "msyl": "The fraction of K at which it is most productive",
+        "survival": "The fraction of those aged 1 and over that survive a year",
+        "calf_survival": "The fraction that survive their first year",
+        "first_parturition": "In whole years",
+    },
+    "simulation": {"start_cv": "0.2 for 20%", "replicates": "More give a smaller Monte Carlo error"},
+    "removals": {"bias": "2 if only half of the deaths are counted", "cv": "How much they vary from year to year"},
+    "advice": {
+        "removals": "Animals a year",
+        "objective": "Whose conservation goal must be met",
+        "level": "A fraction of K, or the word msyl or current",
+        "years": "After how many years it must be met",
+        "probability": "How surely it must be met, as a fraction",
+    },
+}
+"""A line of help for the keys that forms show."""
 _NAMED_IN_FRONT = ("survey", "removals", "change")
 """Sections whose keys would be mistaken without the section's name."""
 _LISTS = ("populations", "stocks")

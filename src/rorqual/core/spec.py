@@ -64,6 +64,7 @@ def between(low: float, high: float, *, ends: str = "[]", fraction: str = "") ->
         hint = f"; for {value:g}% write {value / 100:g}" if high <= value <= 100 and value > 1 else ""
         raise ValueError(f"must be {fraction}, {rule}{hint}")
 
+    check.limits = (low, high)  # type: ignore[attr-defined]  # for forms
     return AfterValidator(check)
 
 

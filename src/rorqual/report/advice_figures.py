@@ -7,7 +7,7 @@ from rorqual.report import advice, marks
 from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
 from rorqual.results.summary import Results
 
-_COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
+COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
 
 
 def level_name(level: str, removals: float) -> str:
@@ -27,7 +27,7 @@ def charts(results: Results) -> Iterator[Chart]:
     for level in trial.advice_level.values:
         own = trial.sel(advice_level=level)
         if own.advice_removals.notnull() and (level != "safe" or first.can_be_met):
-            years, quantiles, place = own.advice_year, own.advice_depletion.values, _COLOURS[str(level)]
+            years, quantiles, place = own.advice_year, own.advice_depletion.values, COLOURS[str(level)]
             paths.fill_between(years, quantiles[0], quantiles[-1], color=colour(place), alpha=0.13, linewidth=0)
             paths.plot(years, quantiles[2], label=level_name(str(level), float(own.advice_removals)), **line(place))
             chances.plot(years, own.advice_probability, **line(place))

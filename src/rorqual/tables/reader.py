@@ -1,6 +1,9 @@
 """The one reader of users' tables: from a file or DataFrame to tidy columns, with an account of how."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -16,6 +19,7 @@ from rorqual.tables.parts import Parts
 from rorqual.tables.records import label_estimates, records_of
 from rorqual.tables.text import read_bytes
 
+_only_folder: ContextVar[Path | None] = ContextVar("only folder", default=None)
 _ONLY_FOR = {
     "gaps": (*columns.CATCH_KINDS, "mortality"),
     "spans": columns.CATCH_KINDS,
@@ -141,6 +145,21 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     return Tidy(kind, spec.file, digest or None, tidy, list(dict.fromkeys(table.notes)), warnings, rows)
 
 
+@contextmanager
+def confined(folder: Path) -> Iterator[None]:
+    """Within this, every table is taken from one folder by its plain name."""
+    token = _only_folder.set(folder)
+    try:
+        yield
+    finally:
+        _only_folder.reset(token)
+
+
 def locate(name: str, folder: Path) -> Path:
     """A file's path. One written with Windows' backslashes is found on any system, and left alone on Windows."""
+    if only := _only_folder.get():
+        given = {path.name: path for path in only.glob("*")}
+        if (plain := PureWindowsPath(name).name) not in given:
+            raise InputError("this file was not given with the scenario. Upload it too.")
+        return given[plain]
     return folder / (name if isinstance(folder, PureWindowsPath) else name.replace("\\", "/"))

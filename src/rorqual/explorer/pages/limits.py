@@ -1,0 +1,5 @@
+"""limits."""
+
+
+def page(settings: str = "") -> None:
+    """The page, with the settings of its address."""

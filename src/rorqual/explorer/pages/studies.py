@@ -1,0 +1,5 @@
+"""studies."""
+
+
+def page(settings: str = "") -> None:
+    """The page, with the settings of its address."""
