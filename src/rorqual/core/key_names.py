@@ -53,6 +53,16 @@ KEY_NAMES = {
     "recovery": {"cv": "survey CV", "interval": "years between surveys", "monitoring_years": "years of monitoring"},
     "advice": {"removals": "today's removals", "level": "level of the goal", "years": "horizon of the goal"},
     "fit": {"method": "method of fitting", "process_sd": "process error"},
+    "data": {
+        "gaps": "missing years",
+        "spans": "catch of a span of years",
+        "duplicates": "a year given twice",
+        "decimal": "decimal mark",
+        "cv": "one CV for every row",
+        "cv_unit": "unit of the CVs",
+        "scale": "multiplier of the values",
+        "skip_rows": "rows to pass over",
+    },
 }
 KEY_HELP = {
     "model": {
