@@ -22,8 +22,8 @@ from rorqual.simulation import monte_carlo
 from rorqual.simulation.advice import AdviceSpec, Outlook, Question
 from rorqual.simulation.summary import QUANTILES, probability_row
 
-_ROUGH_HALVINGS = 22
-"""Enough for the four figures of the table of assumptions."""
+_ROUGH = 2e-5
+"""A tolerance that is enough for the three figures of the table of assumptions."""
 _RECOVERY_FACTOR = 0.5
 
 
@@ -60,7 +60,7 @@ def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) 
     moves = []
     for reference in [] if case.fit else case.reference.neighbours(monte_carlo.DISTANCE):
         question, _ = _question(scenario, replace(case, reference=reference), data)
-        moves.append(question.safe_removals(question.largest_removals(_ROUGH_HALVINGS))[0] - safe)
+        moves.append(question.safe_removals(question.largest_removals(_ROUGH))[0] - safe)
     return math.hypot(*moves) / monte_carlo.DISTANCE
 
 
@@ -97,7 +97,7 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
         except InputError as error:
             found.warnings.append(f"The table of assumptions leaves out “{basis}”, which cannot be run: {error}")
             continue
-        value, se = other.safe_removals(other.largest_removals(_ROUGH_HALVINGS))
+        value, se = other.safe_removals(other.largest_removals(_ROUGH))
         found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
     bias = question.plan.removals.bias
     basis = f"under-reporting: true removals {'twice' if bias == 1 else f'{2 * bias:g} times'} those counted"

@@ -1,11 +1,11 @@
 """`[advice]`: the largest constant yearly removal that meets an objective.
 
-Each replicate has a largest removal of its own that leaves it at the goal, found by bisection on the same random
+Each replicate has a largest removal of its own that leaves it at the goal, found by a search on the same random
 numbers. The advice is the one that the required share of replicates can bear.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -106,6 +106,35 @@ def _own_removals(removals: Floats, record: Record) -> Floats:
     return np.broadcast_to(removals, (record.years_left, len(removals)))
 
 
+def largest_borne(margin: Callable[[Floats], Floats], guess: Floats, tolerance: float) -> Floats:
+    """For each replicate, the largest removal whose margin is 0 or more.
+
+    The bracket is halved until both its ends have a margin, and then closed by false position (the Illinois method).
+    A replicate that has converged is left alone, so that no result depends on the others.
+    """
+    low, high = np.zeros(len(guess)), guess
+    at_low, at_high = margin(low), margin(high)
+    for _ in range(40):
+        if not (more := at_high >= 0).any():
+            break
+        low, at_low, high = np.where(more, high, low), np.where(more, at_high, at_low), np.where(more, 4 * high, high)
+        at_high = margin(high)
+    going, last_side = at_low >= 0, np.zeros(len(guess))
+    for step in range(60):
+        if not (going := going & (high - low > tolerance * high)).any():
+            break
+        # Steps are kept off the ends, so that the far end closes in too. A slow search goes back to halving.
+        least = 0.4 * tolerance * high / np.where(going, high - low, high)
+        share = np.clip(np.nan_to_num(at_low / np.where(going, at_low - at_high, 1), nan=0.5), least, 1 - least)
+        tried = low + (high - low) * (share if step < 25 else 0.5)
+        found = margin(tried)
+        side = np.where(found >= 0, 1, -1) * going
+        at_high = np.where(side < 0, found, at_high / np.where((side > 0) & (last_side > 0), 2, 1))
+        at_low = np.where(side > 0, found, at_low / np.where((side < 0) & (last_side < 0) & ~np.isnan(found), 2, 1))
+        low, high, last_side = np.where(side > 0, tried, low), np.where(side < 0, tried, high), side
+    return low
+
+
 @dataclass(frozen=True)
 class Question:
     """Removals from `area`, judged by what they do to `population`. The plan's years are the horizon."""
@@ -143,26 +172,21 @@ class Question:
         final = loop.truth.depletion[-1, self.population]
         return (final >= self._goal(loop)[-1] * (1 - 1e-9)) & (final > 0) & ~short, short
 
-    def _largest(self, first: int, count: int, halvings: int) -> Floats:
-        def bears(removals: Floats) -> Flags:
-            return self._judged(self._run(first, removals), removals)[0]
+    def _largest(self, first: int, count: int, tolerance: float) -> Floats:
+        def margin(removals: Floats) -> Floats:
+            """How far above the goal each replicate ends; NaN if it cannot supply the removals."""
+            loop = self._run(first, removals)
+            final = loop.truth.depletion[-1, self.population]
+            return np.where(
+                self._judged(loop, removals)[1] | (final <= 0), np.nan, final - self._goal(loop)[-1] * (1 - 1e-9)
+            )
 
-        low = np.zeros(count)
-        unexploited = self._run(first, low)
-        high = np.maximum(unexploited.truth.abundance[0].sum(axis=0), 1e-9)
-        for _ in range(40):  # a catch may take animals that the abundance leaves out
-            if not (more := bears(high)).any():
-                break
-            high = np.where(more, 4 * high, high)
-        for _ in range(halvings):
-            middle = (low + high) / 2
-            borne = bears(middle)
-            low, high = np.where(borne, middle, low), np.where(borne, high, middle)
-        return low
+        unexploited = self._run(first, np.zeros(count))
+        return largest_borne(margin, np.maximum(unexploited.truth.abundance[0].sum(axis=0), 1e-9) / 16, tolerance)
 
-    def largest_removals(self, halvings: int = 32) -> Floats:
-        """Each replicate's own largest removal; 0 if it can bear none."""
-        return np.concatenate([self._largest(first, count, halvings) for first, count in self._blocks()])
+    def largest_removals(self, tolerance: float = 1e-7) -> Floats:
+        """Each replicate's own largest removal, to this relative error; 0 if it can bear none."""
+        return np.concatenate([self._largest(first, count, tolerance) for first, count in self._blocks()])
 
     def safe_removals(self, largest: Floats) -> tuple[float, float]:
         """The removal that enough replicates can bear, and its Monte Carlo error from the neighbouring ones."""
