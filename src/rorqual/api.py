@@ -47,7 +47,7 @@ def run(
         rules: Your own procedures by name: functions from `Observations` to that year's limit, in animals.
         models: Your own models, each under the name that `model.kind` gives it. Such a run never resumes.
         out: A folder for the results. With one, finished trials are saved and an interrupted run resumes.
-        report: Whether that folder gets `report.html` and the figures.
+        report: Whether that folder gets `report.html`, `summary.xlsx` and the figures.
         curves: Whether to compute stochastic yield curves. By default only for a report.
         threads: How many threads, or local workers, to use. By default one for each core.
         scheduler: The address of a Dask scheduler, or "local".
@@ -126,7 +126,7 @@ def check_model(model: "CustomModel | type[CustomModel]", *, year: int = 0) -> N
 
 
 def save_results(results: Results, out: Place, *, report: bool = True) -> None:
-    """Write `results.nc`, `summary.csv` and, unless `report` is false, `report.html` and the figures.
+    """Write `results.nc`, `summary.csv` and, unless `report` is false, `report.html`, `summary.xlsx` and the figures.
 
     The folder is replaced whole or not at all, and one that rorqual did not write is refused. If it cannot be
     replaced, as when Excel holds one of its files, the results are kept beside it and the error says where.

@@ -79,7 +79,7 @@ def test_peels_go_by_survey_and_failures_are_reported():
     assert list(case.peel_year.values[1:4]) == [2010, 2007, 2003]
     assert warned(results, "peel 4 of 4 failed")
     assert results.select("mohns_rho", basis="abundance")[0]["note"] == "from 3 of 4 peels"
-    drawn = {chart.name for chart in fit_figures.charts(case)}
+    drawn = {chart.name for chart in fit_figures.charts(case, "K")}
     assert drawn >= {"kobe", "process_errors", "retrospective", "hindcast"}
 
 

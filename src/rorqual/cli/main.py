@@ -55,7 +55,9 @@ def run(
         Path | None, _option("The output folder. By default NAME-results, beside the scenario.", "FOLDER")
     ] = None,
     as_json: Json = False,
-    report: Annotated[bool, typer.Option("--report/--no-report", help="Write report.html and the figures.")] = True,
+    report: Annotated[
+        bool, typer.Option("--report/--no-report", help="Write report.html, summary.xlsx and the figures.")
+    ] = True,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Set a key, as in survey.cv=0.4. May be repeated."),

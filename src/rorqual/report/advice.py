@@ -1,8 +1,10 @@
 """The advice in words, and its table of assumptions."""
 
+import re
 from typing import Any, NamedTuple
 
 from rorqual.core.findings import figure, percent
+from rorqual.core.key_names import key_name
 from rorqual.core.quantities import ADVICE
 from rorqual.report import trials
 from rorqual.results.summary import Results
@@ -73,6 +75,21 @@ def rounded_down(removals: float) -> str:
     return figure(removals * (1 + 1e-7) // step * step)
 
 
+def assumption(row: Row) -> str:
+    """The basis of a row of `sensitivity`, in readers' words."""
+    found = re.fullmatch(r"(?:growth rate: )?(\w+) ([\d.e+-]+)", row["basis"])
+    if not found:
+        return str(row["basis"])
+    key, value = found[1], float(found[2])
+    if key == "depletion":
+        return f"population now at {100 * value:.4g}% of K"
+    if key == "MSYL":
+        return f"most productive at {100 * value:.4g}% of K"
+    if key in ("r", "lambda_max"):
+        return f"maximum growth of {100 * (value - (key == 'lambda_max')):.4g}% a year"
+    return f"{key_name(f'model.{key}')} of " + (f"{100 * value:.4g}%" if key == "msyr" else found[2])
+
+
 def _both(texts: list[str], joint: str = " to ") -> str:
     return joint.join(dict.fromkeys(texts))
 
@@ -114,8 +131,8 @@ def _how_sure(advice: Advice) -> str:
     if len(advice.others) > 1 and any(other["value"] for other in advice.others):
         least, most = (pick(advice.others, key=lambda other: other["value"]) for pick in (min, max))
         text += (
-            f" Under other assumptions it is from {rounded_down(least['value'])} ({least['basis']}) to "
-            f"{rounded_down(most['value'])} ({most['basis']})."
+            f" Under other assumptions it is from {rounded_down(least['value'])} ({assumption(least)}) to "
+            f"{rounded_down(most['value'])} ({assumption(most)})."
         )
     return text
 
@@ -158,12 +175,13 @@ def assumptions(advice: Advice) -> tuple[str, list[str], list[list[str]], str]:
     safe = advice.value("safe_removals")
     rows = [["as stated", rounded_down(safe), ""]] if advice.others else []
     for row in advice.others:
-        rows.append([row["basis"], rounded_down(row["value"]), f"{row['value'] / safe - 1:+.0%}" if safe else ""])
+        rows.append([assumption(row), rounded_down(row["value"]), f"{row['value'] / safe - 1:+.0%}" if safe else ""])
     caption = "One assumption is changed at a time."
     if any(row["basis"].startswith("depletion") for row in advice.others):
-        caption += " A change of depletion keeps today's abundance, and so changes K."
+        caption += " A change of the share of K keeps today's abundance, and so changes K."
     if any(row["basis"].startswith("MSYL") for row in advice.others):
-        caption += " A change of MSYL keeps the stated growth key, so it moves MSY too, and any goal that is MSYL."
+        caption += " A change of the most productive level (MSYL) keeps the stated growth, "
+        caption += "so it moves MSY too, and any goal that is MSYL."
     if len(advice.others) == 1:
         caption += " Values stated in [model] are taken as known; sweep them to see their effect."
     return "The safe removal under other assumptions", ["assumption", "safe removals a year", "change"], rows, caption

@@ -9,7 +9,7 @@ import numpy as np
 from rorqual.core.quantities import OF_K, describe
 from rorqual.report import marks
 from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
-from rorqual.report.simulation_figures import MOST_NAMED, MOST_POPULATIONS, reach, swept_key, trial_numbers
+from rorqual.report.simulation_figures import MOST_NAMED, MOST_POPULATIONS, reach, swept_key, trial_marks
 from rorqual.report.tables import trial_labels
 from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
 from rorqual.report.words import Row, grouped, trial_label, tuned_quantity
@@ -102,7 +102,7 @@ def _draw_trial_levels(axes: Any, results: Results, trials: list[Keys], populati
 def _trials(results: Results, rows: list[Row]) -> Iterator[Chart]:
     """The IWC's interval plots: a line for each trial and in it an interval for each procedure, a page at a time."""
     groups, labels = grouped(rows, "trial", "procedure", "population"), trial_labels(results)
-    keys, numbers = {trial_label(row): row["trial"] for row in rows}, trial_numbers(results)
+    keys, numbers = {trial_label(row): row["trial"] for row in rows}, trial_marks(results)
     worst: dict[str, float] = {}
     for (trial, _, _), found in groups.items():
         worst[trial] = min(worst.get(trial, np.inf), found["final_depletion"]["low"])
@@ -115,7 +115,7 @@ def _trials(results: Results, rows: list[Row]) -> Iterator[Chart]:
     widest = {quantity: max(float(row["high"]) for row in rows if row["quantity"] == quantity) for quantity, _ in shown}
     for page, trials in enumerate(pages):
         names = [label(marks.readable(labels.get(trial, trial)), 40) for trial in trials]
-        if len(worst) * len(procedures) > MOST_NAMED:  # the trade-off's points then have numbers
+        if len(worst) * len(procedures) > MOST_NAMED:  # the trade-off's points then have these marks
             names = [f"{numbers[trial]}. {name}" for trial, name in zip(trials, names, strict=True)]
         line_height = max(0.2, 0.08 * len(procedures), 0.13 * max(name.count("\n") + 1 for name in names))
         figure, axes = panels(len(shown), 3, 1.1 + len(trials) * line_height, sharey=True)

@@ -1,6 +1,7 @@
 """Figures of a fit's diagnostics: the Kobe plot, process errors, retrospective peels and the hindcast."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, nam
 
 _QUADRANTS = {"neither": (1, 0, 2), "overfished": (1, 1, 4), "depleted": (0, 0, 4), "both": (0, 1, 1)}
 """Each one's column, row and colour."""
-_PEELED = {"abundance": "Abundance", "depletion": "Population, % of K", "rate": "Exploitation rate / MSYR"}
+_PEELED = {"abundance": "Abundance", "depletion": "Population, % of {}", "rate": "Exploitation rate / MSYR"}
 
 
 def _has(case: Any, name: str) -> bool:
@@ -71,7 +72,7 @@ def _process_errors(case: Any) -> Chart:
     return Chart("process_errors", figure, caption)
 
 
-def _retrospective(case: Any) -> Chart:
+def _retrospective(case: Any, base: str) -> Chart:
     stocks = _populations(case, "peel_abundance")
     bases = [basis for basis in _PEELED if _has(case, f"peel_{basis}")]  # without an MSY there is no rate
     figure, axes = panels(len(bases) * len(stocks), len(bases), 2.8)
@@ -85,7 +86,7 @@ def _retrospective(case: Any) -> Chart:
                 name = f"to {last:.0f}" + " (failed)" * bool(track.isnull().all())
                 style = line(place) | point(place)
                 panel.plot(track.fit_year, track, linewidth=1, markevery=[-1], label=name, **style)
-        name_axes(panel, "Year", _PEELED[basis], stock.fit_population.item())
+        name_axes(panel, "Year", label(_PEELED[basis].format(base), 30), stock.fit_population.item())
     legend(figure)
     caption = "The fit without its latest surveys. Ends that all lie on one side of the full fit are a pattern."
     return Chart("retrospective", figure, caption)
@@ -106,12 +107,12 @@ def _hindcast(case: Any) -> Chart:
     return Chart("hindcast", figure, "Each peel's prediction of the first survey that it did not see.")
 
 
-def charts(case: Any) -> Iterator[Chart]:
-    """The diagnostics that one case's fit has."""
-    needs = {
+def charts(case: Any, base: str) -> Iterator[Chart]:
+    """The diagnostics that one case's fit has. `base` is what its depletion is a share of."""
+    needs: dict[str, Callable[[Any], Chart]] = {
         "kobe_size": _kobe,
         "process_error": _process_errors,
-        "peel_year": _retrospective,
+        "peel_year": partial(_retrospective, base=base),
         "observation_hindcast_error": _hindcast,
     }
     return (draw(case) for name, draw in needs.items() if _has(case, name))

@@ -14,6 +14,7 @@ from rorqual.report import (
     marks,
     reference_figures,
     simulation_figures,
+    trials,
 )
 from rorqual.report.drawing import Chart
 from rorqual.results.summary import Results
@@ -28,7 +29,8 @@ def charts(results: Results) -> Iterator[Chart]:
     yield from average_figures.charts(results)
     case = dataset.isel(case=0)
     note = f" This is the trial ({marks.readable(dataset.trial.values[0])})." if dataset.sizes["case"] > 1 else ""
-    for chart in (*fit_figures.charts(case), *reference_figures.charts(case)):
+    (base,) = trials.capacities(results, trials.every_trial(results)[:1])
+    for chart in (*fit_figures.charts(case, base), *reference_figures.charts(case)):
         yield chart._replace(caption=chart.caption + note)
     yield from simulation_figures.charts(results)
     yield from class_figures.charts(results)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.quantities import describe
 from rorqual.models.fitting import split_name
-from rorqual.report import diagnostic_figures
+from rorqual.report import diagnostic_figures, marks
 from rorqual.report.drawing import GREY, Chart, blank, colour, label, legend, name_axes, panels, point
 
 
@@ -102,7 +101,7 @@ def _residuals(case: Any) -> Chart:
     return Chart("residuals", figure, f"{caption} A good fit leaves no pattern, with 95% in the shaded band.")
 
 
-def _posteriors(case: Any) -> Chart:
+def _posteriors(case: Any, base: str) -> Chart:
     stated = [str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()]
     derived = [str(name) for name in case.parameter.values if split_name(str(name))[0] in ("K", "depletion")]
     names = [
@@ -132,15 +131,15 @@ def _posteriors(case: Any) -> Chart:
                     panel.stairs(np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style)
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
-        name_axes(panel, label(describe(name).axis, 30), "Density")
+        name_axes(panel, label(marks.size_axis([base], name), 30), "Density")
     legend(figure)
     return Chart(
         "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."
     )
 
 
-def charts(case: Any) -> Iterator[Chart]:
-    """The figures of one case's fit, if it has one."""
+def charts(case: Any, base: str) -> Iterator[Chart]:
+    """The figures of one case's fit, if it has one. `base` is what its depletion is a share of."""
     if "fit_abundance" not in case or case.fit_abundance.isnull().all():
         return
     bayes = "posterior" in case and bool(case.posterior.notnull().any())
@@ -153,5 +152,5 @@ def charts(case: Any) -> Iterator[Chart]:
     if any(_series(case)):
         yield _residuals(case)
     if bayes:
-        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]))
-    yield from diagnostic_figures.charts(case)
+        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]), base)
+    yield from diagnostic_figures.charts(case, base)

@@ -36,8 +36,9 @@ _RESULT_FIGURES = {name for names in _LEADING_FIGURES.values() for name in names
     "fit_populations",
     "classes",
     "class-totals",
+    "feeding",
 }
-_REFERENCE_FIGURES = {"yield", "stochastic-yield", "isoclines", "phase", "feeding"}
+_REFERENCE_FIGURES = {"yield", "stochastic-yield", "isoclines", "phase"}
 _RESULT_TABLES = {name for names in _LEADING_TABLES.values() for name in names} - {"Reference points"}
 _LONG = 25
 """A table with more rows than this goes to the appendix."""

@@ -44,6 +44,7 @@ def projection(results: Results, at: int, trial: Any, note: str) -> Iterator[Cha
         return
     procedures = trial.procedure.values[:MOST_LINES]
     figure, axes = panels(len(histories), height=3.6)
+    marked = False
     for panel, (population, (middle, low, high)) in zip(axes, histories.items(), strict=True):
         if low.notnull().any():
             panel.fill_between(middle.fit_year, low, high, color=GREY, alpha=0.2, linewidth=0)
@@ -54,10 +55,11 @@ def projection(results: Results, at: int, trial: Any, note: str) -> Iterator[Cha
         K = marks.reference(results, keys, "K", population)
         if K and depletion_bases(results, [keys]) == ["K"] and not setting(results, keys, "change.K"):
             marks.draw_levels(panel, results, [keys], population, K)
+            marked = marked or any(marks.levels(results, keys, population))
         name_axes(panel, "Year", "Abundance", population if several else "")
     legend(figure)
     caption = "The fitted history, with its 95% interval where it has one, and the projection under each procedure. "
-    caption += f"{_shading(len(procedures))} Any level that is marked is at the estimate of K."
+    caption += _shading(len(procedures)) + " The marked levels are at the estimate of K." * marked
     caption += f" These are the first {MOST_LINES} procedures." * (trial.sizes["procedure"] > MOST_LINES)
     yield Chart("projection", figure, caption + note)
 

@@ -1,8 +1,10 @@
 """Figures of a simulation: paths over time, the phase plot, and catch against risk."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import product
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -117,9 +119,11 @@ def swept_key(rows: list[Row]) -> str | None:
     return keys.pop() if len(keys) == 1 and numeric else None
 
 
-def trial_numbers(results: Results) -> dict[str, int]:
-    """Each trial's place in the study, from 1, by its full label."""
-    return {trial_label({"trial": keys}): number for number, keys in enumerate(every_trial(results), 1)}
+def trial_marks(results: Results) -> dict[str, str]:
+    """A short mark for each trial, by its full label: its place from 1, or letters if names have their own numbers."""
+    names = [trial_label({"trial": keys}) for keys in every_trial(results)]
+    numbered = len(names) <= 26 and any(re.match(r"[A-Z]?\d", name) for name in names)
+    return {name: ascii_lowercase[place - 1] if numbered else str(place) for place, name in enumerate(names, 1)}
 
 
 def _point_names(results: Results, rows: list[Row], points: int) -> tuple[dict[str, str], str]:
@@ -128,8 +132,7 @@ def _point_names(results: Results, rows: list[Row], points: int) -> tuple[dict[s
         values = {trial_label(row): shown(row["trial"][key]) for row in rows}
         return values, f" Labels give the {describe(key).name}."
     if points > MOST_NAMED:
-        numbers = {trial: str(number) for trial, number in trial_numbers(results).items()}
-        return numbers, " Labels give the trial's number, as in the figure of the trials."
+        return trial_marks(results), " Labels mark the trials as in the figure of the trials."
     return {trial: label(marks.readable(name), 24) for trial, name in trial_labels(results).items()}, ""
 
 

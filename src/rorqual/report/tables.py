@@ -62,6 +62,10 @@ def _as_shown(row: Row) -> Row:
     return row | {part: 100 * row[part] for part in ("value", "low", "high", "se") if part in row}
 
 
+def _basis(row: Row) -> str:
+    return advice.assumption(row) if row["analysis"] == "sensitivity" else str(row["basis"])
+
+
 def _name(quantity: str, base: str) -> str:
     """A quantity's name for readers. `base` is what a population's size is measured against."""
     described = describe(quantity)
@@ -98,7 +102,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
             *(row.get(label, "") for label in ("procedure", "population", "area")),
             _name(row["quantity"], projected if row["quantity"] in _STATISTICS else capacity)
             + (f", in {row['year']}" if "year" in row else "")
-            + (f" ({row['basis']})" if "basis" in row else ""),
+            + (f" ({_basis(row)})" if "basis" in row else ""),
             figure(row["value"], 4),
             _spread(row, 4),
             row.get("note") or meanings.get(row["quantity"]) or describe(row["quantity"]).meaning,

@@ -1,6 +1,7 @@
 """What holds in one trial, so that a number is described by the settings under which it was found."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 from rorqual.core.findings import figure
@@ -49,15 +50,17 @@ def is_best_fit(results: Results, trial: Keys) -> bool:
     """Whether the trial rests on one fit, and not on a posterior or a bootstrap's refits."""
     if setting(results, trial, "fit.uncertainty") == "bootstrap":
         return False
-    fitted = {row["quantity"] for row in results.select(analysis="fit", trial=trial)}
+    fits = replace(results, rows=[row for row in results.rows if row["analysis"] == "fit"])
+    fitted = {row["quantity"] for row in fits.select(trial=trial)}
     return bool(fitted) and "effective_sample_size" not in fitted
 
 
 def capacities(results: Results, trials: list[Keys]) -> list[str]:
     """What each trial's model has for an unexploited size."""
     quantities: dict[str, set[str]] = {}
-    for row in results.select(analysis="reference"):
-        quantities.setdefault(json.dumps(row.get("trial", {})), set()).add(row["quantity"])
+    for row in results.rows:
+        if row["analysis"] == "reference" and (len(trials) > 1 or row.get("trial", {}) in ({}, *trials)):
+            quantities.setdefault(json.dumps(row.get("trial", {})), set()).add(row["quantity"])
     own = [quantities.get(json.dumps(trial)) or quantities.get("{}", set()) for trial in trials]
     return [
         "K*" if "K_star" in each else "K" if "msy" in each else _start(results, trial, each)

@@ -283,10 +283,11 @@ def _simulation(results: Results) -> list[str]:
         for (procedure, name), each in list(series.items())[:_MOST]
     ]
     sentences = _first_few(_goal_once(sentences), len(series)) + areas.sentences(results)[:_MOST]
-    single = {trial_label(row): trials.is_best_fit(results, row.get("trial", {})) for row in rows}
-    if any(single.values()):
+    simulated = {trial_label(row): row.get("trial", {}) for row in rows}
+    single = [trials.is_best_fit(results, trial) for trial in simulated.values()]
+    if any(single):
         sentences.append(
-            f"{'These projections' if all(single.values()) else 'The trials fitted by maximum likelihood'} start from "
+            f"{'These projections' if all(single) else 'The trials fitted by maximum likelihood'} start from "
             "the single best fit, so their intervals leave out what is not known about the stock. A fit with "
             'method = "bayes" includes that.'
         )
