@@ -14,7 +14,9 @@ def sampler(fit: list[Row]) -> list[str]:
     """The size of any process error, and how a posterior was sampled."""
     rows, sentences = {row["quantity"]: row for row in fit}, []
     if error := rows.get("process_sd"):
-        sentences.append(f"Chance moves it by about {percent(error['value'], 2)} a year (the process error).")
+        sentences.append(
+            f"Chance moves the population by about {percent(error['value'], 2)} a year (the process error)."
+        )
     if (size := rows.get("effective_sample_size")) and "note" in size:
         sentences.append(f"The posterior was sampled {size['note']}, and is worth {size['value']:,.0f} draws.")
     return [" ".join(sentences)] if sentences else []

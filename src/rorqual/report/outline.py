@@ -112,6 +112,15 @@ def question(results: Results) -> str:
     return text
 
 
+def _range_of(results: Results, key: str) -> str:
+    """A whole-numbered key of `[simulation]`, from its least to its most over the trials."""
+    values = {
+        trials.setting(results, trial, f"simulation.{key}") or words.default_of(key)
+        for trial in trials.every_trial(results)
+    }
+    return " to ".join(dict.fromkeys(f"{int(pick(values)):,}" for pick in (min, max)))
+
+
 def terms(results: Results, paragraphs: Sequence[str]) -> str:
     """The meaning of those terms that the answer uses, and what its intervals cover."""
     goal = []
@@ -125,12 +134,9 @@ def terms(results: Results, paragraphs: Sequence[str]) -> str:
     }
     found = goal + [meaning for pattern, meaning in meanings.items() if re.search(pattern, text)]
     if results.select(analysis="simulation"):
-        counts = {
-            trials.setting(results, trial, "simulation.replicates") or words.default_of("replicates")
-            for trial in trials.every_trial(results)
-        }
-        count = " to ".join(dict.fromkeys(f"{int(pick(counts)):,}" for pick in (min, max)))
-        found.append(f"A replicate is one simulated future; each projection has {count}.")
+        found.append(f"A replicate is one simulated future; each projection has {_range_of(results, 'replicates')}.")
+        if not re.search(r"after [\d,]+ year", text):
+            found.append(f"Projections run for {_range_of(results, 'years')} years.")
     return " ".join([*found, "Intervals and probabilities hold only under the stated assumptions."])
 
 

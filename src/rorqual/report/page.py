@@ -69,7 +69,7 @@ def _as_lines(section: Any, path: str = "") -> Iterator[str]:
 
 def _with_trial_in_words(warning: str) -> str:
     """The keys in a warning's remedy keep their spelling, which is what the reader must type."""
-    return re.sub(r"(?<=trial \().*?(?=\))", lambda label: in_words(label[0]), warning)
+    return re.sub(r"(?<=trial \().*?(?=\))", lambda labels: "; ".join(map(in_words, labels[0].split("; "))), warning)
 
 
 def write_report(results: Results, folder: Path) -> None:

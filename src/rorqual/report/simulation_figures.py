@@ -172,7 +172,7 @@ def _trade_off(results: Results, rows: list[Row]) -> Chart:
                 )
         marks.draw_levels(panel, results, every, population or "population")
         x_name = describe("total_catch").axis + ("" if source == population else f" of {label(source)}")
-        panel.locator_params(axis="x", nbins=5)
+        panel.locator_params(axis="x", nbins=5 if panel.get_xlim()[1] < 1e5 else 3)  # long numbers need room
         name_axes(panel, x_name, size, population)
         points.sort(key=lambda each: each[1])
         if points:

@@ -110,6 +110,9 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
         for row in map(_as_shown, rows)
     ]
     level = next((f"{row['level']:.0%} interval" for row in rows if "level" in row), "standard error")
+    spreads = {_spread(row, 4).startswith("±") for row in rows if _spread(row, 4)}
+    if True in spreads:  # a standard error must not be read as half of the interval
+        level = f"{level}, or ± standard error" if False in spreads else "standard error"
     return without_empty(
         title, ("trial", "procedure", "population", "area", "quantity", "value", level, "meaning"), cells, caption
     )
