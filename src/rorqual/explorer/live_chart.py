@@ -70,5 +70,5 @@ class LiveChart:
             yAxis={"type": "value", "name": y_name, "nameLocation": "middle", "nameGap": 44, "min": 0},
             series=series,
         )
-        self.element.props["aria-label"] = f"{y_name} by year, for: {', '.join(course.name for course in courses)}"
+        self.element.props["aria-label"] = f"{y_name} by {x_name}: {', '.join(course.name for course in courses)}"
         self.element.update()
