@@ -3,6 +3,15 @@
 import re
 
 KEY_NAMES = {
+    "pbr": {
+        "abundance": "abundance estimate",
+        "cv": "its CV",
+        "rmax": "maximum growth rate Rmax",
+        "mortality_cv": "CV of the mortality",
+        "survey_age": "years since the survey",
+        "share": "share in US waters",
+    },
+    "cla": {"year": "first year of the limit", "quantile": "posterior quantile", "block_years": "years in a block"},
     "model": {
         "kind": "kind of model",
         "K": "unexploited size K",
@@ -66,6 +75,23 @@ KEY_NAMES = {
     },
 }
 KEY_HELP = {
+    "pbr": {
+        "abundance": "Animals",
+        "cv": "0.2 for 20%",
+        "group": "Gives the default growth rate; if not stated, a cetacean's",
+        "status": "Gives the default recovery factor",
+        "mortality": "Yearly deaths and serious injuries caused by people, if known",
+        "rmax": "A yearly fraction; by default the group's",
+        "recovery_factor": "From 0.1 to 1; by default from the status",
+        "fishery_mortality": "The part that commercial fisheries cause",
+        "share": "For a stock that crosses a boundary",
+    },
+    "cla": {
+        "year": "A calendar year after the last catch",
+        "protection_level": "The fraction of K below which the limit is 0",
+        "phase_out_after": "Years without a survey before the limit falls",
+        "phase_out_rate": "The fraction by which it then falls each year",
+    },
     "model": {
         "species": "The nearest preset, which gives the life history",
         "abundance": "All animals but calves",

@@ -97,9 +97,9 @@ class Form:
         self._add(name, key, select, about)
         return select
 
-    def mark(self, message: str | None) -> None:
-        """Show an error at the fields whose key it names first, and clear all others."""
-        places = {name: _place_in(message or "", key) for name, key in self._keys.items()}
+    def mark(self, message: str | None, section: str = "") -> None:
+        """Show an error at the fields whose key it names first, and clear the rest. `section` is implied."""
+        places = {name: _place_in(f"{section} {message}" if message else "", key) for name, key in self._keys.items()}
         for name, field in self.fields.items():
             wrong = places[name] == min(places.values()) < math.inf
             field.props["error"], field.props["error-message"] = wrong, message if wrong else None

@@ -2,10 +2,7 @@
 
 import jinja2
 
-from rorqual.core.findings import figure
-from rorqual.core.quantities import describe
-from rorqual.report import tables
-from rorqual.report.tables import Table
+from rorqual.report import limits, tables
 from rorqual.results.summary import Results, Summary
 
 _MOST = 30
@@ -25,29 +22,12 @@ _VIEW = """<div>
 </div>"""
 
 
-def _limits(summary: Summary) -> list[Table]:
-    rows = [
-        [
-            row.get("area", ""),
-            describe(row["quantity"]).title,
-            str(row.get("year", "")),
-            figure(row["value"], 4),
-            row.get("note") or describe(row["quantity"]).meaning,
-        ]
-        for row in summary.rows
-    ]
-    return tables.without_empty("", ("area", "quantity", "year", "value", "meaning"), rows)
-
-
 def html(summary: Summary) -> str:
     """The answer, the warnings and the short tables. Notebooks leave dollar signs alone in the outer element."""
-    content = {"title": "", "answer": [], "tables": _limits(summary) if type(summary) is Summary else []}
     if isinstance(summary, Results):
-        content = {
-            "title": summary.scenario.get("title", ""),
-            "answer": summary.answer,
-            "tables": tables.short(summary),
-        }
+        content = {"title": summary.scenario.get("title"), "answer": summary.answer, "tables": tables.short(summary)}
+    else:
+        content = {"answer": limits.sentences(summary), "tables": limits.tables(summary)}
     view = (
         jinja2.Environment(autoescape=True).from_string(_VIEW).render(warnings=summary.warnings, most=_MOST, **content)
     )

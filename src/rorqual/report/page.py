@@ -48,11 +48,19 @@ def _render(folder: Path, sections: list[Section], **content: Any) -> None:
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
-def write_page(folder: Path, charts: Iterable[Chart], *, title: str, answer: list[str], tables: list[Table]) -> None:
-    """Save a published study's charts in `folder`, and a page that holds them with its tables."""
+def write_page(
+    folder: Path,
+    charts: Iterable[Chart],
+    *,
+    title: str,
+    answer: list[str],
+    tables: list[Table],
+    heading: str = "Published and computed values",
+) -> None:
+    """Save the charts of a published study, or of anything else but a run, and a page with them and the tables."""
     sections = [
         Section("figures", "Figures", figures=_saved(charts, folder)),
-        Section("tables", "Published and computed values", tables=tables),
+        Section("tables", heading, tables=tables),
     ]
     _render(folder, sections, title=title, answer=answer)
 

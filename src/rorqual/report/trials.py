@@ -29,8 +29,10 @@ def setting(results: Results, trial: Keys, key: str) -> Any:
 
 
 def level(results: Results, trial: Keys, key: str, population: str) -> float | None:
-    """A key that is one number for all populations, or a table by name."""
+    """A key that is one number for all populations, a list in order, or a table by name."""
     value = setting(results, trial, key)
+    if isinstance(value, list):
+        value = value[0] if len(value) == 1 else dict(zip(results.dataset.population.values, value, strict=False))
     stated: float | None = value.get(population) if isinstance(value, dict) else value
     return stated
 

@@ -11,7 +11,7 @@ import xlsxwriter
 
 from rorqual.core.findings import COLUMNS
 from rorqual.core.quantities import FRACTION, OF_K, describe
-from rorqual.results.summary import Results
+from rorqual.results.summary import Summary
 
 Sheet = list[list[Any]]
 """A header, and then the lines."""
@@ -70,7 +70,7 @@ def write_sheets(sheets: dict[str, Sheet], path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def write_workbook(results: Results, path: Path) -> None:
+def write_workbook(results: Summary, path: Path) -> None:
     """Write the rows of a run, and its warnings if it has any."""
     analyses: dict[str, list[dict[str, Any]]] = {}
     for row in results.rows:
