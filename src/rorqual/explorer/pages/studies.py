@@ -34,6 +34,12 @@ class _Run(NamedTuple):
         return str(self.results.scenario.get("title") or self.study.path.name)
 
     @property
+    def answer(self) -> list[str]:
+        """The report's sentences, beginning with what the sliders are about."""
+        paper = study_papers.paper_of(self.settings)
+        return sorted(self.results.answer, key=lambda sentence: paper is not None and paper.about not in sentence)
+
+    @property
     def description(self) -> str:
         paper = study_papers.paper_of(self.settings)
         values = [f"{key_name(key)} {self.study.keys[key]}" for _, key, *_ in (paper.sliders if paper else ())]
@@ -55,29 +61,37 @@ def _stack() -> ui.element:
 
 class _Page:
     def __init__(self, settings: Settings) -> None:
-        controls, results = frame("studies", "Open an example, your own scenario, or stored results.")
+        controls, results = frame("studies", "An example, a scenario or stored results.")
         self.settings, self.form = settings, Form(settings, self.run)
         self.now: _Run | None = None
         self.pinned: _Run | None = None
-        with controls:
+        with controls.classes("stays"):  # in view beside the tables that they filter
             self.picker = ui.select({}, label="Study").props(_FIELD).classes("w-full")
             self.picker.on_value_change(lambda event: self._choose(event.value))
             self._uploader()
             self.sliders, self.filters = _stack(), _stack()
         with results:
-            self.work = Work(lambda message: self.form.mark(message))
+            self.work = Work(self._mark)
+            self.again = ui.button("Run again", icon="refresh", on_click=self.run).props("flat dense no-caps")
+            self.again.classes("self-start")
             with _stack() as shown:
                 with ui.row().classes("w-full items-center no-wrap"):
                     self.title = ui.label().classes("heading grow").props("role=heading aria-level=2")
                     self.pin = ui.button("Pin this run", icon="push_pin", on_click=self._pin)
                     self.pin.props("outline dense no-caps no-wrap padding='2px 10px'").classes("shrink-0")
-                self.verdict = ui.label("Working out the answer…").classes("verdict").props("role=status")
+                self.verdict = ui.label("No results yet.").classes("verdict").props("role=status")
                 self.warnings = _stack()
                 with _stack() as self.live:
                     self.chart, self.caption = LiveChart(), ui.label().classes("caption")
-                self.words, self.earlier, self.downloads, self.details = _stack(), _stack(), _stack(), _stack()
+                self.words, self.earlier, self.downloads = _stack(), _stack(), _stack()
+                self.drawing = Work()  # its progress stands below the chart, which must not jump
+                self.details = _stack()
         self.work.outdated.append(shown)
-        self.live.visible = self.pin.visible = False
+        self.live.visible = self.pin.visible = self.again.visible = False
+
+    def _mark(self, message: str | None) -> None:
+        self.form.mark(message)
+        self.again.visible = message is not None
 
     # Choosing a study
 
@@ -95,7 +109,9 @@ class _Page:
         try:
             if len(opened) > 1:
                 raise InputError(f"{' and '.join(opened)} are separate studies. Upload one at a time.")
-            bundle = files.Bundle(str(self.settings.get("files", ""))).with_files(given)
+            # Another study starts afresh, so that it never reads the last one's tables unnoticed.
+            another = opened and self.settings.get("file") not in (None, *opened)
+            bundle = files.Bundle("" if another else str(self.settings.get("files", ""))).with_files(given)
         except InputError as error:
             self.work.report(str(error))
             return
@@ -119,17 +135,15 @@ class _Page:
         given = [path.name for path in sorted(files.Bundle(str(self.settings.get("files"))).folder.glob("*"))]
         options = {START: files.kept.start.name} if files.kept.start else {}
         options |= {UPLOADED: str(self.settings.get("file") or "Uploaded files")} if given else {}
-        options |= {key: titles[key] for key in (*study_papers.PAPERS, *titles)}
+        options |= {key: f"{key}: {titles[key]}" for key in (*study_papers.PAPERS, *titles)}
         self.picker.set_options(options, value=name if name in options else None)
-        self.given.text = (
-            f"Uploaded: {', '.join(given)}" if given else "A scenario (.toml) with its tables, or a results.nc."
-        )
+        self.given.text = f"Uploaded: {', '.join(given)}" if given else "A .toml with its tables, or a results.nc"
         self.form = Form(self.settings, self.run)
         self.filters.clear()
         self._filtered: object = None
         with self.sliders.clear():
             if name in study_papers.PAPERS and "sweep" in study_papers.PAPERS[name].keys:
-                whole = ui.switch("Run the example's whole sweep and tuning", value=bool(self.settings.get("whole")))
+                whole = ui.switch("Run the whole sweep and tuning", value=bool(self.settings.get("whole")))
                 whole.props("dense").on_value_change(lambda event: self._change_study(name, event.value))
             if paper := study_papers.paper_of(self.settings):
                 self.settings.update(study_papers.starting_values(name) | self.settings)
@@ -155,6 +169,7 @@ class _Page:
             except InputError as error:
                 return now, f"The pinned run could not be repeated. {error}"
 
+        self.drawing.start(lambda watching: None, lambda _: self.details.clear())
         self.work.start(job, lambda runs: self._show(*runs), follows=True)
 
     def _forget(self) -> None:
@@ -184,7 +199,7 @@ class _Page:
             return
         self.now, self.pinned = now, pinned if isinstance(pinned, _Run) else None
         self.title.text, self.pin.visible = now.title, True
-        self.verdict.text, *others = now.results.answer or ["The results are in the tables below."]
+        self.verdict.text, *others = now.answer or ["The results are in the tables below."]
         with self.warnings.clear():
             views.show_warnings([*now.results.warnings, *([pinned] if isinstance(pinned, str) else [])])
         with self.words.clear():
@@ -205,7 +220,7 @@ class _Page:
             pictures = views.pictures_of(part, watching)
             return tables.short(part), tables.full(part), pictures
 
-        self.work.then(details, lambda found: self._show_details(*found))
+        self.drawing.start(details, lambda found: self._show_details(*found))
 
     def _draw(self, now: _Run) -> None:
         paper = study_papers.paper_of(now.settings)
@@ -228,7 +243,7 @@ class _Page:
                         ui.label(f"Pinned: {self.pinned.description}").classes("grow font-medium")
                         unpin = ui.button("Unpin", on_click=lambda: self._view("pinned", None))
                         unpin.props("flat dense no-caps no-wrap").classes("shrink-0")
-                    for sentence in self.pinned.results.answer:
+                    for sentence in self.pinned.answer:
                         ui.label(sentence)
                     views.show_warnings(self.pinned.results.warnings)
 

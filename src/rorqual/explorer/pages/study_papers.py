@@ -36,6 +36,8 @@ class Paper(NamedTuple):
     caption: str
     keys: Mapping[str, Any] = {}
     """What is set in the example so that the sliders make one quick trial of it."""
+    about: str = ""
+    """The procedure or population whose sentence leads the answer."""
 
 
 def _paths(results: rorqual.Results) -> list[Course]:
@@ -78,6 +80,7 @@ PAPERS = {
         ("Year", "Population, % of K"),
         "The population under a fixed quota.",
         {"procedure.name": "fixed quota"},
+        "fixed quota",
     ),
     "punt": Paper(
         [
@@ -111,7 +114,14 @@ PAPERS = {
         _paths,
         ("Year", "% of the starting number"),
         "Medians, with bands that hold 90% of the replicates.",
-        {"sweep": None, "tune": None, "procedure.rate": 0.3, "simulation.replicates": 1000},
+        {
+            "sweep": None,
+            "tune": None,
+            "procedure.rate": 0.3,
+            "simulation.replicates": 1000,
+            "title": "Matthiopoulos's grey seals, sandeels and fishery",
+        },
+        "grey seal",
     ),
 }
 
