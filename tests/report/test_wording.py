@@ -4,7 +4,7 @@ import pytest
 from helpers import catch
 
 import rorqual
-from rorqual.report import advice, outline, page, simulation_figures, tables
+from rorqual.report import advice, outline, page, simulation_figures, tables, words
 
 MODEL = {"kind": "pella-tomlinson", "K": 1000, "r": 0.04, "z": 1, "depletion": 0.5, "sigma": 0.05}
 
@@ -15,7 +15,7 @@ def study(*names):
 
 
 @pytest.mark.parametrize(
-    ("basis", "words"),
+    ("basis", "said"),
     [
         ("growth rate: lambda_max 1.02", "maximum growth of 2% a year"),
         ("growth rate: r 0.06", "maximum growth of 6% a year"),
@@ -24,8 +24,8 @@ def study(*names):
         ("MSYL 0.51", "most productive at 51% of K"),
     ],
 )
-def test_assumptions_are_in_readers_words(basis, words):
-    assert advice.assumption({"basis": basis}) == words
+def test_assumptions_are_in_readers_words(basis, said):
+    assert advice.assumption({"basis": basis}) == said
 
 
 def test_trials_with_their_own_numbers_get_no_second_one():
@@ -46,3 +46,19 @@ def test_a_standard_error_is_not_headed_as_an_interval():
     results = rorqual.run({"model": MODEL, "simulation": {"replicates": 100}, "advice": {"removals": 8}})
     (table,) = (table for table in tables.full(results) if table.title == "Advice in full")
     assert "standard error" in table.header
+
+
+@pytest.mark.parametrize(("keys", "said"), [({}, "mature animals"), ({"component": "mature-female"}, "mature females")])
+def test_the_first_screen_says_which_animals_are_counted(keys, said):
+    model = {"kind": "age-structured", "K": 1000, "survival": 0.95, "first_parturition": 6, "msyr": 0.02, "msyl": 0.6}
+    assert f"count only {said}." in outline.terms(rorqual.run({"model": model | keys}), [])
+    assert "count" not in outline.terms(rorqual.run({"model": MODEL}), [])
+
+
+def test_goals_in_a_list_go_to_the_populations_in_their_order():
+    model = MODEL | {"stocks": [{"name": "west"}, {"name": "east"}]}
+    simulation = {"replicates": 20, "years": 5, "recovery_level": [0.4, 0.7]}
+    west, east = words.findings(
+        rorqual.run({"model": model, "simulation": simulation, "procedure": [catch(0)]})
+    ).answer[:2]
+    assert "west" in west and "goal of 40% of K" in west and "goal of 70% of K" in east

@@ -19,6 +19,8 @@ from rorqual.report import (
 from rorqual.report.drawing import Chart
 from rorqual.results.summary import Results
 
+_AT_ESTIMATES = " The curve is at the estimate of each parameter, so its peak need not be the posterior median of MSY."
+
 
 def charts(results: Results) -> Iterator[Chart]:
     """Every chart that the results have the numbers for, drawn one at a time in the style that is in force."""
@@ -31,6 +33,8 @@ def charts(results: Results) -> Iterator[Chart]:
     note = f" This is the trial ({marks.readable(dataset.trial.values[0])})." if dataset.sizes["case"] > 1 else ""
     (base,) = trials.capacities(results, trials.every_trial(results)[:1])
     for chart in (*fit_figures.charts(case, base), *reference_figures.charts(case)):
+        if chart.name == "yield" and results.select("effective_sample_size", analysis="fit"):
+            chart = chart._replace(caption=chart.caption + _AT_ESTIMATES)
         yield chart._replace(caption=chart.caption + note)
     yield from simulation_figures.charts(results)
     yield from class_figures.charts(results)

@@ -80,7 +80,7 @@ def _history(case: Any, bayes: bool) -> Chart:
         name_axes(axes["catch"], "Year", "Removals")
     legend(figure)
     if not observed:
-        return Chart("fit", figure, "The fitted abundance of all the animals, and any removals on record.")
+        return Chart("fit", figure, "The fitted abundance over all places and populations, and any removals on record.")
     caption = "The fitted abundance, the surveys with their 95% intervals, and any removals on record."
     return Chart("fit", figure, f"{caption} Each index is divided by its catchability q.")
 

@@ -15,7 +15,7 @@ _LEADING_FIGURES = {
     "tune": ("tuning",),
     "average": ("average", "fits"),
     "trials": ("sweep", "trials", "comparison", "catch-and-risk", "trajectories"),
-    "fit": ("fits", "projection", "fit"),
+    "fit": ("fits", "projection", "fit_populations", "fit"),
     "simulation": ("comparison", "trajectories"),
     "recovery": ("recovery_trials", "recovery"),
     "reference": ("stochastic-yield", "yield"),
@@ -33,7 +33,6 @@ _LEADING_TABLES = {
 }
 _RESULT_FIGURES = {name for names in _LEADING_FIGURES.values() for name in names} | {
     "catch-by-area",
-    "fit_populations",
     "classes",
     "class-totals",
     "feeding",
@@ -133,6 +132,7 @@ def terms(results: Results, paragraphs: Sequence[str]) -> str:
         r"K\*": "K* is the unexploited size among the competitors.",
     }
     found = goal + [meaning for pattern, meaning in meanings.items() if re.search(pattern, text)]
+    found += [sentence for sentence in words.counted(results, trials.every_trial(results)) if sentence not in text]
     if results.select(analysis="simulation"):
         found.append(f"A replicate is one simulated future; each projection has {_range_of(results, 'replicates')}.")
         if not re.search(r"after [\d,]+ year", text):

@@ -94,11 +94,27 @@ def _fitted_population(name: str, rows: dict[str, Row]) -> str:
     return text
 
 
+def counted(results: Results, shown: list[trials.Keys]) -> list[str]:
+    """Which animals the numbers of these trials count, if the model has ages."""
+    model = results.scenario["model"]
+    usual = model.get("component") or (model.get("stocks") or [model])[0].get("component")
+    if not usual:
+        return []
+    names = {
+        "1+": "the animals aged 1 and over",
+        "mature": "only mature animals",
+        "mature-female": "only mature females",
+    }
+    own = dict.fromkeys(names[trials.setting(results, trial, "model.component") or usual] for trial in shown)
+    return [f"Population sizes count {' or, in some trials, '.join(own)}."]
+
+
 def _fit(results: Results) -> list[str]:
     rows = first_case(results, "fit")
     if not rows:
         return []
     each = [_fitted_population(name, own) for (name,), own in grouped(rows, "population").items() if "abundance" in own]
+    each[:1] = [" ".join([text, *counted(results, [rows[0].get("trial", {})])]) for text in each[:1]]
     return _first_few(each, len(each))
 
 
@@ -211,7 +227,10 @@ def default_of(key: str) -> Any:
 
 def _trial_name(row: Row) -> str:
     """A row's trial for a sentence. Long ones keep both ends, as they often differ only in the last key."""
-    label = in_words(trial_label(row))
+    keys = row.get("trial", {})
+    if "name" in keys:  # its name says more than a long list or table would
+        keys = {key: value for key, value in keys.items() if key == "name" or len(shown(value)) <= 30}
+    label = in_words(trial_label({"trial": keys}))
     return f"({label if len(label) <= 120 else label[:60] + '…' + label[-59:]})"
 
 
