@@ -62,7 +62,12 @@ KEY_NAMES = {
     "simulation": {"years": "years projected", "start_cv": "CV of the starting abundance"},
     "recovery": {"cv": "survey CV", "interval": "years between surveys", "monitoring_years": "years of monitoring"},
     "advice": {"removals": "today's removals", "level": "level of the goal", "years": "horizon of the goal"},
-    "fit": {"method": "method of fitting", "process_sd": "process error"},
+    "fit": {
+        "method": "method of fitting",
+        "process_sd": "process error",
+        "retrospective": "retrospective refits",
+        "min_abundance": "least abundance ever",
+    },
     "data": {
         "gaps": "missing years",
         "spans": "catch of a span of years",
@@ -119,6 +124,14 @@ KEY_HELP = {
         "replicates": "More give a smaller Monte Carlo error",
     },
     "removals": {"bias": "2 if only half of the deaths are counted", "cv": "How much they vary from year to year"},
+    "fit": {
+        "uncertainty": "A bootstrap carries it into the projections",
+        "r": "0.04 for 4% a year",
+        "msyr": "0.02 for 2% a year",
+        "draws": "From the posterior or the bootstrap",
+        "retrospective": "Each leaves out one more of the last surveys",
+        "min_abundance": "No path may fall below this",
+    },
     "advice": {
         "removals": "Animals a year",
         "objective": "Whose conservation goal must be met",
