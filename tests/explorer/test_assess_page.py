@@ -66,7 +66,9 @@ def test_rules_on_a_fit_to_uploaded_and_pasted_tables_repeat_on_the_command_line
     zipfile.ZipFile(waiting.value.path()).extractall(tmp_path)
     command = [sys.executable, "-m", "rorqual", "run", tmp_path / "scenario.toml", "--out", tmp_path / "out"]
     printed = subprocess.run([*command, "--no-report"], capture_output=True, text=True, check=True).stdout
-    assert page.locator(".verdict:visible").inner_text() in " ".join(printed.split())
+    sentences = page.locator(".verdict:visible").all_inner_texts()
+    assert len(sentences) == 2
+    assert all(sentence in " ".join(printed.split()) for sentence in sentences)
     page.get_by_label("Catch 1").fill("-4")
     expect(page.locator(".outdated:visible")).to_have_count(1)
     expect(page.get_by_role("button", name="Workbook")).to_have_count(0)

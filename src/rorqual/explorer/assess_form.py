@@ -25,6 +25,7 @@ DEFAULTS: dict[str, Any] = {
     "fit.uncertainty": "bootstrap",
     "simulation.years": 50,
     "pbr": True,
+    "recovery_factor": 0.5,
     "cla": False,
 }
 _MODELS = {"pella-tomlinson": "Pella–Tomlinson, without ages", "age-structured": "Age-structured"}
@@ -85,9 +86,10 @@ def rule_controls(form: Form) -> None:
     _tick(form, "cla", "Catch limit algorithm (CLA)")
     with _only_if(form, "cla", bool):
         form.number(Cla, "procedure.quantile", name="quantile")
+    ui.label("Constant catches, in animals a year").classes("caption")
     with ui.row().classes("no-wrap w-full gap-2"):
         for place, name in enumerate(_CATCHES, 1):
-            form.number(ConstantCatch, "procedure.catch", name=name, label=f"Catch {place}", hint="Animals a year")
+            form.number(ConstantCatch, "procedure.catch", name=name, label=f"Catch {place}")
     form.number(ConstantRate, "procedure.rate", name="rate", hint="A fraction of the animals: 0.02 for 2%")
     with ui.expansion("Years, surveys and removals").classes("w-full"):
         form.number(SimulationSpec, "simulation.years")
@@ -136,6 +138,8 @@ def scenario(settings: Settings, data: dict[str, Any], with_rules: bool) -> dict
         raise InputError("A fit needs the catches, and abundance estimates or an index. Give them under Tables.")
     if settings["model.kind"] != "age-structured":
         keys.pop("model.species", None)
+    elif "model.species" not in keys:
+        raise InputError("model.species is missing. Choose the nearest, which gives the life history.")
     if settings["fit.method"] != "mle":
         keys.pop("fit.uncertainty", None)
         keys["fit.priors"] = _priors(settings)

@@ -49,9 +49,17 @@ def _show_fit(run: _Run) -> None:
 
 
 def _show_rules(run: _Run) -> None:
-    views.show_answer(run.results.answer, run.results.warnings)
+    names = [f"“{rule['name']}”" for rule in run.scenario["procedure"]]
+    of_rules = [sentence for sentence in run.results.answer if any(name in sentence for name in names)]
+    for sentence in of_rules:
+        ui.label(sentence).classes("verdict rule")
+    views.show_warnings(run.results.warnings)
     views.show_tables(table for table in tables.short(run.results) if table.title != "Fit")
     views.show_pictures(run.pictures)
+    heading("The fit behind this")
+    for sentence in run.results.answer:
+        if sentence not in of_rules:
+            ui.label(sentence)
 
 
 class _Step:
@@ -76,7 +84,7 @@ class _Step:
 
     def _asked(self) -> tuple[dict[str, Any], Bundle]:
         inputs = self.page.tables
-        data = {kind: keys for kind, table in inputs.items() if (keys := table.keys())}
+        data = {str(kind): keys for kind, table in inputs.items() if (keys := table.keys())}
         return assess_form.scenario(self.page.settings, data, self.name == "rules"), bundle_of(inputs.values())
 
     def run(self) -> None:
@@ -126,9 +134,10 @@ class _Page:
         self.steps: list[_Step] = []
         with controls:
             first = settings["step"] if settings["step"] in tuple(_STEPS) else "tables"
-            with ui.tabs(value=first).props("dense no-caps align=justify").classes("steps") as self.tabs:
+            with ui.tabs().props("dense no-caps align=justify").classes("steps") as self.tabs:
                 for name, label in _STEPS.items():
                     ui.tab(name, label)
+            self.tabs.set_value(first)
             self.tabs.on_value_change(lambda event: settings.set("step", event.value))
             left = self._panels()
         with results:
