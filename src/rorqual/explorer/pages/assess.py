@@ -14,7 +14,7 @@ from rorqual.explorer.frame import frame, heading
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.table_input import Kind, TableInput, bundle_of
 from rorqual.explorer.work import Watching, Work
-from rorqual.report import fit_figures, simulation_figures, tables
+from rorqual.report import tables
 from rorqual.scenario.toml_file import read_toml
 
 _STEPS = {"tables": "1 Tables", "fit": "2 Fit", "rules": "3 Rules"}
@@ -23,6 +23,9 @@ _TABLES: dict[Kind, tuple[str, str]] = {
     "abundance": ("Abundance estimates", "The year, the estimate and its CV"),
     "indices": ("Index of abundance", "Optional: the year, the index and any CV"),
 }
+_OF_THE_FIT = ("fit", "fit_series")
+_DIAGNOSTICS = ("residuals", "posterior", "kobe", "retrospective", "hindcast")
+"""Figures of the report, by name."""
 
 
 class _Run(NamedTuple):
@@ -36,16 +39,17 @@ class _Run(NamedTuple):
 
 def _show_fit(run: _Run) -> None:
     views.show_answer(run.results.answer, run.results.warnings)
-    views.show_pictures(run.pictures[:1])
+    views.show_pictures(each for each in run.pictures if each.name in _OF_THE_FIT)
     views.show_tables(tables.main_estimates(run.results))
     full = tables.full(run.results)
     diagnostics = [table for table in full if table.title == "Diagnostics"]
     views.show_tables(diagnostics)
-    if run.pictures[1:] and not diagnostics:
+    if not diagnostics:
         heading("Diagnostics")
-    views.show_pictures(run.pictures[1:])
+    views.show_pictures(each for each in run.pictures if each.name in _DIAGNOSTICS)
     with ui.expansion("All estimates and reference points").classes("w-full"):
         views.show_tables(table for table in full if table.title != "Diagnostics")
+        views.show_pictures(each for each in run.pictures if each.name not in (*_OF_THE_FIT, *_DIAGNOSTICS))
 
 
 def _show_rules(run: _Run) -> None:
@@ -98,10 +102,7 @@ class _Step:
         def job(watching: Watching) -> _Run:
             with bundle.alone():
                 results = rorqual.run(scenario, **watching)
-            if self.name == "fit":
-                pictures = views.drawn(lambda: fit_figures.charts(results.dataset.isel(case=0)), watching)
-            else:
-                pictures = views.drawn(lambda: simulation_figures.charts(results), watching)
+            pictures = views.pictures_of(results, watching, () if self.name == "fit" else (*_OF_THE_FIT, *_DIAGNOSTICS))
             return _Run(scenario, bundle, results, pictures)
 
         self.work.report(None)
