@@ -89,7 +89,7 @@ def rule_controls(form: Form) -> None:
     ui.label("Constant catches, in animals a year").classes("caption")
     with ui.row().classes("no-wrap w-full gap-2"):
         for place, name in enumerate(_CATCHES, 1):
-            form.number(ConstantCatch, "procedure.catch", name=name, label=f"Catch {place}")
+            form.number(ConstantCatch, "procedure.catch", name=name, label=f"Catch {place}", hint="")
     form.number(ConstantRate, "procedure.rate", name="rate", hint="A fraction of the animals: 0.02 for 2%")
     with ui.expansion("Years, surveys and removals").classes("w-full"):
         form.number(SimulationSpec, "simulation.years")

@@ -102,7 +102,8 @@ class _Step:
         def job(watching: Watching) -> _Run:
             with bundle.alone():
                 results = rorqual.run(scenario, **watching)
-            pictures = views.pictures_of(results, watching, () if self.name == "fit" else (*_OF_THE_FIT, *_DIAGNOSTICS))
+            shown_before = () if self.name == "fit" else (*_OF_THE_FIT, *_DIAGNOSTICS, "yield")
+            pictures = views.pictures_of(results, watching, without=shown_before)
             return _Run(scenario, bundle, results, pictures)
 
         self.work.report(None)
