@@ -48,7 +48,7 @@ def projections(options):
     yield Figure("mmrefpoints' projections(), which returns the paths", peer, "s")
     yield Figure("paths and scores over mmrefpoints", peer / paths, "times", least=300)
     yield Figure("with statistics and bands, over mmrefpoints", peer / summary, "times")
-    yield Figure("whole run over mmrefpoints", peer / whole, "times")
+    yield Figure("whole run over mmrefpoints", peer / whole, "times", least=200)
 
 
 def catch_limits(options):

@@ -3,13 +3,13 @@ import re
 
 import numpy as np
 import pytest
+from helpers import SURPLUS, paths, run, warned
 from scipy.optimize import minimize
 
 import rorqual
 from rorqual.procedures.hockey_stick.fit import fit
 from rorqual.procedures.hockey_stick.rule import HockeyStick, capped, ramp
 from rorqual.procedures.interface import Record
-from tests.helpers import SURPLUS, paths, run, warned
 
 RULE = {"kind": "hockey-stick"}
 CATCHES, TIMES = np.r_[np.full(20, 450.0), np.full(30, 20.0)], np.arange(20, 50, 4)

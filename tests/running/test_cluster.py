@@ -5,8 +5,10 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -69,6 +71,30 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on
             found = rorqual.run(rorqual.example("bayesian"), overrides=KEYS, scheduler=address)
         assert found.rows == on_one_thread.rows and found.dataset.identical(on_one_thread.dataset)
     assert workers[0].poll() is not None
+
+
+def test_new_fits_peels_bootstraps_and_areas_agree_on_threads_and_a_cluster_and_resume(here, cluster):
+    few = {"simulation.replicates": 40, "simulation.years": 10, "fit.draws": 50, "sweep": {"survey.cv": [0.2, 0.3]}}
+    aged = {"kind": "age-structured", "species": "humpback", "component": "1+"}
+    studies = [
+        ("assessment", few | {"fit.retrospective": 1, "advice.objective": "ospar"}),
+        ("state-space", few | {"fit.retrospective": 1}),
+        ("assessment", few | {"model": aged}),
+        ("two-stocks", {"simulation.replicates": 40, "simulation.years": 10}),
+    ]
+    for name, keys in studies:
+        run = partial(rorqual.run, rorqual.example(name), overrides=keys, out=name, report=False)
+        stop, stages = threading.Event(), []
+        with pytest.raises(rorqual.Cancelled):
+            run(
+                scheduler=cluster[0],
+                cancel=stop,
+                progress=lambda stage, _, stop=stop: "trial 2 " in stage and stop.set(),
+            )
+        resumed = run(scheduler=cluster[0], progress=lambda stage, _, stages=stages: stages.append(stage))
+        assert any(stage.startswith("Resuming") for stage in stages)
+        threaded = run(threads=3)
+        assert resumed.rows == threaded.rows and resumed.dataset.identical(threaded.dataset)
 
 
 @pytest.mark.parametrize(("lost", "words"), [("workers", r"No worker joined .* resume"), ("all", "cluster failed")])

@@ -53,6 +53,8 @@ def _stacked(
 ) -> np.ndarray[Any, Any]:
     """One array of every part that has it, with each value put where its labels say."""
     pieces = {at: _values(part, name) for at, part in enumerate(parts) if name in part.arrays}
+    if len(parts) == 1 and all(_values(parts[0], dim).tolist() == list(axes[dim]) for dim in dims if dim in axes):
+        return np.array(pieces[0][None], dtype=None if pieces[0].dtype.kind == "U" else float, order="C")
     shape = (len(parts), *(sizes[dim] for dim in dims))
     dtype = np.result_type(*{piece.dtype for piece in pieces.values()})
     whole = np.full(shape, "", dtype=dtype) if dtype.kind == "U" else np.full(shape, np.nan)
@@ -101,7 +103,7 @@ def _distinct_cases(outcomes: Sequence[Outcome]) -> tuple[list[Findings], list[i
     numbers: dict[bytes, int] = {}
     case_of_trial = []
     for outcome in outcomes:
-        digest = _digest(outcome.case)
+        digest = _digest(outcome.case) if len(outcomes) > 1 else b""
         if digest not in numbers:
             numbers[digest] = len(cases)
             cases.append(outcome.case)
@@ -115,7 +117,7 @@ def _rows(trials: Sequence[Trial], outcomes: Sequence[Outcome], one_case: bool) 
     rows = list(outcomes[0].case.rows) if shared else []
     for trial, (case, simulation, _) in zip(trials, outcomes, strict=True):
         own = simulation.rows if shared else case.rows + simulation.rows
-        rows += [replace(row, trial=trial.keys or None) for row in own]
+        rows += [replace(row, trial=trial.keys) for row in own] if trial.keys else own
     return rows
 
 

@@ -42,7 +42,13 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
 def per_newborn(sex: Life, rate: Numeric) -> Numeric:
     """The classes of one sex, for each newborn of that sex. `rate` may be an array, or complex."""
     S, v = sex.survival.tolist(), sex.selectivity.tolist()
-    recruiting = [1.0] * len(S) if sex.recruiting is None else sex.recruiting.tolist()
+    if sex.recruiting is None:
+        alive = [1.0 + 0 * rate]
+        for survival, selectivity in zip(S[:-1], v, strict=False):
+            alive.append(alive[-1] * survival * (1 - selectivity * rate))
+        alive[-1] = alive[-1] / (1 - S[-1] * (1 - v[-1] * rate))
+        return np.array(alive)
+    recruiting = sex.recruiting.tolist()
     recruited, unrecruited = [recruiting[0] + 0 * rate], [1 - recruiting[0] + 0 * rate]
     for age in range(1, len(S)):
         arriving = unrecruited[-1] * S[age - 1]
@@ -50,7 +56,7 @@ def per_newborn(sex: Life, rate: Numeric) -> Numeric:
         unrecruited.append(arriving * (1 - recruiting[age]))
     recruited[-1] = recruited[-1] / (1 - S[-1] * (1 - v[-1] * rate))
     unrecruited[-1] = unrecruited[-1] / (1 - S[-1])
-    return np.array(recruited if sex.recruiting is None else recruited + unrecruited)
+    return np.array(recruited + unrecruited)
 
 
 class PerRecruit:
@@ -60,6 +66,9 @@ class PerRecruit:
         self.life, self.density, self.ceiling = life, density, ceiling
         counted = {"breeders", "mature", "1+", "selected"} | ({"mature-female"} if life.males else set())
         self._weights = {name: life.weights(name) for name in sorted(counted)}
+        self._stacked_weights = np.array(list(self._weights.values()))
+        self._collapse_rates: dict[float, float] = {}
+        self._peaks: dict[Compensation, float] = {}
         breeders = self._weights["breeders"] @ self._survivors(0.0, 0.0)
         if not breeders > 1e-100:
             raise InputError("No newborn survives to first_parturition; raise survival.")
@@ -84,8 +93,7 @@ class PerRecruit:
 
     def totals(self, rate: Numeric, male_rate: Numeric | None = None) -> dict[str, Numeric]:
         """The breeders, the selected animals and each component, per newborn."""
-        numbers = self.numbers(rate, male_rate)
-        return {name: weights @ numbers for name, weights in self._weights.items()}
+        return dict(zip(self._weights, self._stacked_weights.dot(self.numbers(rate, male_rate)), strict=True))
 
     def depletion(self, rate: Numeric, shape: Compensation, component: str, male_rate: float | None = None) -> Numeric:
         """A component's equilibrium size over its unfished size, at rates up to the collapse rate."""
@@ -108,9 +116,13 @@ class PerRecruit:
     def collapse_rate(self, A: float) -> float:
         """The rate that even the highest fecundity cannot offset; 1 if there is none."""
         highest = min(1 + A, self.max_fecundity_factor)
-        if self._relative_to_unfished(1.0)["breeders"] * highest >= 1:
-            return 1.0
-        return root(lambda rate: self._relative_to_unfished(rate)["breeders"] * highest - 1, 0, 1)
+
+        def excess(rate: float) -> float:
+            return float(self.totals(rate)["breeders"] / self.unfished["breeders"] * highest - 1)
+
+        if A not in self._collapse_rates:
+            self._collapse_rates[A] = 1.0 if excess(1.0) >= 0 else root(excess, 0, 1)
+        return self._collapse_rates[A]
 
     def rate_for(self, depletion: float, shape: Compensation, component: str) -> float:
         """The rate that holds a component at a depletion."""
@@ -157,8 +169,10 @@ class PerRecruit:
             phi, phi_slope, catch_elasticity = self._slopes(rate)
             return catch_elasticity * shape.z * (shape.A + 1 - phi) - phi_slope
 
-        collapse = self.collapse_rate(shape.A)
-        return collapse if slope(collapse) >= 0 else root(slope, 0, collapse)
+        if shape not in self._peaks:
+            collapse = self.collapse_rate(shape.A)
+            self._peaks[shape] = collapse if slope(collapse) >= 0 else root(slope, 0, collapse)
+        return self._peaks[shape]
 
     def shape_with_peak(self, msyr: float, z: float) -> Compensation:
         """A, from MSYR and z."""
