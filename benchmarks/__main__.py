@@ -8,6 +8,7 @@ from benchmarks import (
     advice,
     age_structured_fit,
     beside_peers,
+    beside_release,
     commands,
     coverage,
     errors,
@@ -24,6 +25,7 @@ BENCHMARKS = {
     for function in (
         commands.start_up,
         commands.humpback,
+        beside_release.beside_release,
         advice.advice,
         explorer.slider,
         kernels.calibration,
@@ -56,6 +58,7 @@ def main():
     parser.add_argument(
         "--humpback", type=Path, help="a folder with the humpback catches.csv, abundance.csv and indices.csv"
     )
+    parser.add_argument("--release", type=Path, metavar="PYTHON", help="a Python with release d5750a3 installed")
     parser.add_argument("--cla-cases", type=Path, help="a JSON file of reference catch limits")
     parser.add_argument("--mmrefpoints", type=Path, help="the source folder of the R package mmrefpoints")
     parser.add_argument("--iwc", type=Path, help="the IWC's control program, beside a COPY.DAT for trial T1-D1")
