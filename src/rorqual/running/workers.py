@@ -7,7 +7,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -67,8 +67,9 @@ class Workers:
             while pending:
                 yield self.result(pending.popleft())
         finally:
-            for future in pending:
-                future.cancel()
+            with suppress(RuntimeError):  # a cluster's client may have closed, which drops its tasks anyway
+                for future in pending:
+                    future.cancel()
 
 
 @contextmanager
