@@ -71,7 +71,7 @@ def catch_limits(options):
     replicates = int(re.search(r"NTRIAL\s+(\d+)", (program.parent / "COPY.DAT").read_text())[1])
     peer = best(lambda: subprocess.run([program], cwd=program.parent, check=True, capture_output=True), repeats=1)
     yield Figure("the IWC's Fortran, each replicate", peer / replicates * 1e3, "ms")
-    yield Figure("rorqual over the Fortran", peer / replicates / (one / 400), "times", least=100)
+    yield Figure("rorqual over the Fortran", peer / replicates / (one / 400), "times", least=250)
 
 
 def posterior(options):

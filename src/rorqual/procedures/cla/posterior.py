@@ -6,6 +6,8 @@
 Each lane holds one μ. For that μ, K = K_min (1 + e^x) with x evenly spaced, which resolves both the sharp
 rise of D just above the least viable K and the long tail near D = 1. A coarse pass finds where the weight
 lies, and a fine pass tabulates it there. dD/dx is carried along each path, since the prior is flat in D.
+
+Every step is taken for all nodes before the next, since the processor overlaps work on different nodes.
 """
 
 import math
@@ -20,13 +22,11 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, routine
 from rorqual.kernels.lane_math import chebyshev, exp, log
 from rorqual.kernels.lanes import (
-    WIDTH,
     Lanes,
     any_of,
     fill,
     fma,
     get,
-    lane,
     larger,
     magnitude,
     put,
@@ -34,13 +34,18 @@ from rorqual.kernels.lanes import (
     sqrt,
     where,
 )
+from rorqual.procedures.cla.viable import NEAR_ZERO
 
 GROWTH = 1.4184
 LOG_BIAS_LIMIT = math.log(1.6667)
 LIKELIHOOD_WEIGHT = 1 / 16
-DENSITY, CUMULATIVE, HEIGHT, RISE = range(4)
-"""The tables: the density in x, its integral, (D − protection level) · P, and that height's slope in x."""
-_NEAR_ZERO = 0.003
+MOST_NODES = 4000
+TABLES = 4
+DENSITY, CUMULATIVE, HEIGHT, RISE = range(TABLES)
+"""A node's rows: the density in x, its integral, (D − protection level) · P, and that height's slope in x."""
+PATH_ROWS = 7
+_NUMBERS, _SLOPE, _CROWDING, _INVERSE_K, _FIRST, _SECOND, _SIGHTINGS = range(PATH_ROWS)
+"""A path's rows: P, dD/d(1/K), −g/K², 1/K, two weighted moments of the log errors, and the sightings expected."""
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(16)
 
 
@@ -71,21 +76,10 @@ def normal_tail_series() -> Floats:
 
 
 @inline
-def _log_normal_cdf(y: Lanes, tail: Floats) -> Lanes:
-    t = 3.0 / (3.0 + magnitude(y))
-    lesser = chebyshev(tail, 2.0 * t - 1.0) - 0.5 * y * y
-    return where(y < 0.0, lesser, 0.0) + log(where(y < 0.0, t, 1.0 - t * exp(lesser)))
-
-
-@inline
-def _project(D: Lanes, slope: Lanes, g: Lanes, s: Lanes, catches: Floats, first: int, last: int) -> tuple[Lanes, Lanes]:
-    """Advance the depletion, and its derivative in s = 1/K, through some years."""
-    top, once, thrice, minus = 1.0 + g, -g, -3.0 * g, -s
-    for year in range(first, last):
-        square = D * D
-        slope = fma(slope, fma(thrice, square, top), -catches[year])
-        D = larger(fma(D, fma(once, square, top), catches[year] * minus), 0.0)
-    return D, slope
+def _year(P: Lanes, slope: Lanes, crowding: Lanes, top: Lanes, catch: float) -> tuple[Lanes, Lanes]:
+    """Advance the numbers, and the derivative of depletion in 1/K. `top` is 1 + g, where g = 1.4184 μ."""
+    gain = fma(crowding, P * P, top)
+    return larger(fma(P, gain, -catch), 0.0), fma(slope, fma(3.0, gain, -2.0 * top), -catch)
 
 
 @routine
@@ -105,111 +99,167 @@ def _log_bias_integral(m: Lanes, h: float, c: Lanes) -> Lanes:
     return top + log(total)
 
 
-@routine
-def _node(data: Evidence, g: Lanes, least: Lanes, x: Lanes, errors: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """At one x: the log-likelihood with b integrated out, D, dD/dx and 1/K. `least` is 1/K_min."""
-    stretch = exp(x)
-    s = least / (1.0 + stretch)
-    log_s, D, slope = log(s), fill(1.0), fill(0.0)
-    first, second, sightings = fill(0.0), fill(0.0), fill(0.0)
-    total, done = 0.0, 0
-    for i in range(len(data.steps)):
-        D, slope = _project(D, slope, g, s, data.catches, done, data.steps[i])
-        done = data.steps[i]
-        error = data.log_estimates[i] + log_s - log(D)
-        first = fma(data.information[i], error, first)
-        total += data.information[i]
-        sightings = fma(data.sighting_rates[i], D, sightings)
-        if len(data.correlated):
-            put(errors, i, error)
-            for j in range(i + 1):
-                second += (1.0 if i == j else 2.0) * data.correlated[i, j] * error * get(errors, j)
-        else:
-            second = fma(data.information[i] * error, error, second)
-    D, slope = _project(D, slope, g, s, data.catches, done, len(data.catches))
-    m, h = first * (1.0 / total), total * LIKELIHOOD_WEIGHT
-    if any_of(sightings > 0.0):
-        over_bias = _log_bias_integral(m, h, larger(LIKELIHOOD_WEIGHT * sightings / s, 1e-300))
-    else:
-        over_bias = m + _log_normal_cdf(math.sqrt(h) * (LOG_BIAS_LIMIT - 1.0 / h - m), data.tail)
-    return over_bias - 0.5 * LIKELIHOOD_WEIGHT * (second - first * m), D, -slope * s * stretch / (1.0 + stretch), s
-
-
-@routine
-def _least_viable(g: Lanes, catches: Floats) -> tuple[Lanes, Lanes]:
-    """1/K for a path that ends just above zero, and the lowest x that is worth a node."""
-    total, most = 0.0, 0.0
-    for catch in catches:
-        total, most = total + catch, max(most, catch)
-    alive, dead, ends = fill(0.5 / total), fill(1.0 / most), fill(1.0)
-    for _ in range(70):
-        middle = 0.5 * (alive + dead)
-        D = _project(fill(1.0), fill(0.0), g, middle, catches, 0, len(catches))[0]
-        alive, dead, ends = (where(D > 0.0, middle, alive), where(D > 0.0, dead, middle), where(D > 0.0, D, ends))
-        if not any_of(ends > _NEAR_ZERO):
+@inline
+def _follow(data: Evidence, top: Lanes, count: int, paths: Floats, errors: Floats) -> None:
+    """Take the paths through the catches, and compare them with each survey on the way."""
+    end, surveys, year = count * PATH_ROWS, len(data.steps), 0
+    for i in range(surveys + 1):
+        stop = data.steps[i] if i < surveys else len(data.catches)
+        while year < stop:
+            # Two or three years at a visit keep a path in the processor's registers without making it wait.
+            years = 3 if stop - year > 2 else stop - year
+            catch, second, third = data.catches[year], data.catches[year + years // 2], data.catches[year + years - 1]
+            for at in range(0, end, PATH_ROWS):
+                crowding = get(paths, at + _CROWDING)
+                P, slope = _year(get(paths, at + _NUMBERS), get(paths, at + _SLOPE), crowding, top, catch)
+                if years > 1:
+                    P, slope = _year(P, slope, crowding, top, second)
+                if years > 2:
+                    P, slope = _year(P, slope, crowding, top, third)
+                put(paths, at + _NUMBERS, P)
+                put(paths, at + _SLOPE, slope)
+            year += years
+        if i == surveys:
             break
-    slope = _project(fill(1.0), fill(0.0), g, alive, catches, 0, len(catches))[1]
-    return alive, larger(smaller(log(_NEAR_ZERO / (-slope * alive)), -3.0), -37.0)
+        log_estimate, information, rate = data.log_estimates[i], data.information[i], data.sighting_rates[i]
+        for j in range(count):
+            put(errors, j, log_estimate - log(get(paths, j * PATH_ROWS + _NUMBERS)))
+        for j in range(count):
+            at, error = j * PATH_ROWS, get(errors, j)
+            weighted = information * error
+            put(paths, at + _FIRST, get(paths, at + _FIRST) + weighted)
+            if len(data.correlated):
+                put(errors, (i + 1) * count + j, error)
+                weighted = data.correlated[i, i] * error
+                for k in range(i):
+                    weighted = fma(2.0 * data.correlated[i, k], get(errors, (k + 1) * count + j), weighted)
+            put(paths, at + _SECOND, fma(weighted, error, get(paths, at + _SECOND)))
+            if rate > 0.0:
+                put(paths, at + _SIGHTINGS, fma(rate, get(paths, at + _NUMBERS), get(paths, at + _SIGHTINGS)))
 
 
 @inline
-def _widest(values: Lanes) -> float:
-    widest = lane(values, 0)
-    for i in range(1, WIDTH):
-        widest = max(widest, lane(values, i))
-    return widest
+def _log_densities(data: Evidence, count: int, paths: Floats, table: Floats) -> Lanes:
+    """Replace the prior's density by the log of the posterior's, with b integrated out. Returns the peak."""
+    total, has_zeros = 0.0, False
+    for i in range(len(data.steps)):
+        total += data.information[i]
+        has_zeros |= data.sighting_rates[i] > 0.0
+    h, peak = total * LIKELIHOOD_WEIGHT, fill(-1e300)
+    for j in range(count):
+        at, row = j * PATH_ROWS, j * TABLES + DENSITY
+        first, factor = get(paths, at + _FIRST), get(table, row)
+        m = first * (1.0 / total)
+        if has_zeros:
+            over_bias = _log_bias_integral(m, h, larger(LIKELIHOOD_WEIGHT * get(paths, at + _SIGHTINGS), 1e-300))
+        else:  # e^m Φ(y), with Φ from its tail's series
+            y = math.sqrt(h) * (LOG_BIAS_LIMIT - 1.0 / h - m)
+            t = 3.0 / (3.0 + magnitude(y))
+            lesser = chebyshev(data.tail, 2.0 * t - 1.0) - 0.5 * y * y
+            over_bias = m + where(y < 0.0, lesser, 0.0)
+            factor *= where(y < 0.0, t, 1.0 - t * exp(lesser))
+        put(table, row, factor)
+        put(paths, at + _SECOND, over_bias - 0.5 * LIKELIHOOD_WEIGHT * (get(paths, at + _SECOND) - first * m))
+    for j in range(count):
+        density = get(paths, j * PATH_ROWS + _SECOND) + log(get(table, j * TABLES + DENSITY))
+        put(table, j * TABLES + DENSITY, density)
+        peak = larger(density, peak)
+    return peak
 
 
-@routine
-def tabulate(
-    data: Evidence, mu: Lanes, protection: float, spacing: float, depth: float, errors: Floats, tables: Floats
-) -> tuple[int, Lanes, Lanes]:
-    """Fill `tables` (table, node, lane), with the node's index as the variable and each lane's peak density 1.
-
-    Nodes are about `spacing` apart, and cover densities within e^−depth of the peak. Returns their number,
-    each lane's log scale, and the weight of paths that are too sensitive to K to be resolved.
-    """
-    density, cumulative, height, rise = tables[DENSITY], tables[CUMULATIVE], tables[HEIGHT], tables[RISE]
-    g = GROWTH * mu
-    least, lowest = _least_viable(g, data.catches)
+@inline
+def _range_of_x(data: Evidence, g: Lanes, least: Lanes, depth: float) -> tuple[Lanes, Lanes]:
+    """The lowest x that is worth a node, and the span from there to well above the largest estimate."""
+    P, slope = 1.0 / least, fill(0.0)
+    for year in range(len(data.catches)):
+        P, slope = _year(P, slope, -g * least * least, 1.0 + g, data.catches[year])
+    lowest = larger(smaller(log(NEAR_ZERO / (-slope * least)), -3.0), -37.0)
     largest = -1e300
     for i in range(len(data.steps)):
-        largest = max(largest, data.log_estimates[i]) if data.information[i] != 0.0 else largest
-    span = larger(largest + log(least), 0.0) + depth + 2.0 - lowest
+        if data.information[i] != 0.0 and data.log_estimates[i] > largest:
+            largest = data.log_estimates[i]
+    return lowest, larger(largest + log(least), 0.0) + depth + 2.0 - lowest
 
-    count = min(int(_widest(span) / (4.0 * spacing)) + 4, len(density))
-    step, peak = span / (count - 1), fill(-1e300)
-    for j in range(count):
-        likelihood, _, change, _ = _node(data, g, least, lowest + j * step, errors)
-        put(density, j, likelihood + log(change))
-        peak = larger(get(density, j), peak)
-    first, last = fill(float(count)), fill(0.0)
-    for j in range(count):
-        matters = get(density, j) > peak - depth
-        first, last = where(matters, smaller(first, j - 1.0), first), where(matters, j + 1.0, last)
-    first = larger(first, 0.0)
-    lowest, span = lowest + first * step, (smaller(last, count - 1.0) - first) * step
 
-    count = min(int(_widest(span) / spacing) + 8, len(density))
-    step, peak = span / (count - 1), fill(-1e300)
-    below = gap = fill(0.0)
+@inline
+def _integrate(table: Floats, count: int, total: Lanes) -> None:
+    """Accumulate the density from `total`, by the integral of a quintic through six nodes."""
+    put(table, CUMULATIVE, total)
+    a = b = c = get(table, DENSITY)
+    d, e = get(table, TABLES + DENSITY), get(table, 2 * TABLES + DENSITY)
+    for j in range(1, count):
+        f = get(table, (j + 2) * TABLES + DENSITY) if j + 2 < count else e
+        total += larger(802.0 * (c + d) - 93.0 * (b + e) + 11.0 * (a + f), 0.0) * (1.0 / 1440.0)
+        put(table, j * TABLES + CUMULATIVE, total)
+        a, b, c, d, e = b, c, d, e, f
+
+
+@inline
+def _node_count(span: Lanes, spacing: float, spare: int) -> int:
+    """Enough nodes for the widest lane."""
+    count = spare
+    while count < MOST_NODES and any_of(span / spacing >= count - spare + 1.0):
+        count += 1
+    return count
+
+
+@inline
+def tabulate(
+    data: Evidence,
+    g: Lanes,
+    least: Lanes,
+    protection: float,
+    spacing: float,
+    depth: float,
+    paths: Floats,
+    errors: Floats,
+    table: Floats,
+) -> tuple[int, Lanes, Lanes]:
+    """Fill `table` (node × TABLES, lane), with the node's index as the variable and each lane's peak density 1.
+
+    `least` is 1/K_min. Nodes are about `spacing` apart, and cover densities within e^−depth of the peak. Returns
+    their number, each lane's log scale, and the weight of paths that are too sensitive to K to be resolved.
+    """
+    lowest, span = _range_of_x(data, g, least, depth)
+    zero = first = fill(0.0)
+    coarse = True
+    while True:
+        count = _node_count(span, 4.0 * spacing if coarse else spacing, 4 if coarse else 8)
+        step = span / (count - 1)
+        stretch, ratio = exp(lowest), exp(step)
+        for j in range(count):
+            at, s = j * PATH_ROWS, least / (1.0 + stretch)
+            put(paths, at + _NUMBERS, 1.0 / s)
+            put(paths, at + _CROWDING, -g * s * s)
+            put(paths, at + _INVERSE_K, s)
+            put(paths, at + _SLOPE, zero)
+            put(paths, at + _FIRST, zero)
+            put(paths, at + _SECOND, zero)
+            put(paths, at + _SIGHTINGS, zero)
+            put(table, j * TABLES + RISE, stretch / (1.0 + stretch) * step)  # d ln K from one node to the next
+            stretch *= ratio
+        _follow(data, 1.0 + g, count, paths, errors)
+        for j in range(count):
+            at, row = j * PATH_ROWS, j * TABLES
+            P, s, widening = get(paths, at + _NUMBERS), get(paths, at + _INVERSE_K), get(table, row + RISE)
+            D, change = P * s, -get(paths, at + _SLOPE) * widening
+            put(table, row + DENSITY, change * s)
+            put(table, row + HEIGHT, (D - protection) * P)
+            put(table, row + RISE, (2.0 * D - protection) * change + (D - protection) * P * widening)
+        gap, first_change = get(paths, _NUMBERS) * get(paths, _INVERSE_K), get(table, DENSITY)
+        peak = _log_densities(data, count, paths, table)
+        if not coarse:
+            break
+        first, last = fill(count), zero
+        for j in range(count):
+            matters = get(table, j * TABLES + DENSITY) > peak - depth
+            first, last = where(matters, smaller(first, j - 1.0), first), where(matters, j + 1.0, last)
+        first = larger(first, 0.0)
+        lowest, span, coarse = lowest + first * step, (smaller(last, count - 1.0) - first) * step, False
+
     for j in range(count):
-        likelihood, D, change, s = _node(data, g, least, lowest + j * step, errors)
-        if j == 0:
-            below, gap = likelihood + log(D), D
-        put(density, j, likelihood + log(change * step))
-        put(height, j, (D - protection) * D / s)
-        put(rise, j, ((2.0 * D - protection) * change + (D - protection) * D * (1.0 - s / least)) / s * step)
-        peak = larger(get(density, j), peak)
-    for j in range(count):
-        put(density, j, exp(get(density, j) - peak))
-    total = where(first > 0.0, 0.0, exp(smaller(below - peak, 50.0)))  # the weight below the first node
-    unresolved = where(gap > 20.0 * _NEAR_ZERO, total, 0.0)
-    put(cumulative, 0, total)
-    for j in range(1, count):  # the integral of a quintic through six nodes
-        inner = get(density, j - 1) + get(density, j)
-        middle = get(density, max(j - 2, 0)) + get(density, min(j + 1, count - 1))
-        outer = get(density, max(j - 3, 0)) + get(density, min(j + 2, count - 1))
-        total += larger(802.0 * inner - 93.0 * middle + 11.0 * outer, 0.0) * (1.0 / 1440.0)
-        put(cumulative, j, total)
-    return count, peak, unresolved
+        put(table, j * TABLES + DENSITY, exp(get(table, j * TABLES + DENSITY) - peak))
+    # The weight below the first node: its likelihood, over the depletions from 0 to its own.
+    below = where(first > 0.0, 0.0, smaller(get(table, DENSITY) * gap / first_change, math.exp(50.0)))
+    _integrate(table, count, below)
+    return count, peak, where(gap > 20.0 * NEAR_ZERO, below, 0.0)

@@ -8,22 +8,26 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from rorqual.core.arrays import Floats, Ints
-from rorqual.kernels.jit import inline, kernel, routine
-from rorqual.kernels.lane_math import scratch
-from rorqual.kernels.lanes import WIDTH, load, store
+from rorqual.kernels.jit import inline, kernel
+from rorqual.kernels.lane_math import aligned, exp
+from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, lane, larger, magnitude, put, smaller, where
 from rorqual.procedures.cla.posterior import (
     CUMULATIVE,
     DENSITY,
+    GROWTH,
     HEIGHT,
     LIKELIHOOD_WEIGHT,
+    MOST_NODES,
+    PATH_ROWS,
     RISE,
+    TABLES,
     Evidence,
     normal_tail_series,
     tabulate,
 )
+from rorqual.procedures.cla.viable import least_viable
 
 MOST_MU = 0.05
-_MOST_NODES = 4000
 _REFINEMENTS = 3
 
 
@@ -42,52 +46,68 @@ EXACT = Accuracy(groups=16, spacing=0.04, depth=20.0)
 
 @cache
 def _mu_nodes(groups: int) -> Floats:
-    """Gauss nodes and weights in u, with μ = 0.05 u² to crowd them near zero. Finer rules follow the first."""
-    rules = [legendre.leggauss(WIDTH * groups * 2**level) for level in range(_REFINEMENTS)]
-    u, weights = np.hstack(rules)
-    return np.array([MOST_MU * ((u + 1) / 2) ** 2, weights * (u + 1)])
+    """Gauss nodes and weights in u, each as (group, lane), with μ = 0.05 u² to crowd them near zero."""
+    u, weights = legendre.leggauss(WIDTH * groups)
+    return np.array([MOST_MU * ((u + 1) / 2) ** 2, weights * (u + 1)]).reshape(2, groups, WIDTH)
 
 
 @inline
-def _cubic(t: float, low: float, high: float, low_slope: float, high_slope: float) -> tuple[float, float]:
-    """Hermite's cubic between two nodes, and its slope."""
-    a, b = 3.0 * (high - low) - 2.0 * low_slope - high_slope, low_slope + high_slope - 2.0 * (high - low)
+def _total(values: Lanes) -> float:
+    total = 0.0
+    for i in range(WIDTH):
+        total += lane(values, i)
+    return total
+
+
+@inline
+def _cubic(t: Lanes, ends: Floats, value: int, slope: int) -> tuple[Lanes, Lanes]:
+    """Hermite's cubic between two nodes, and its slope, from those rows of `ends`."""
+    low, low_slope, high_slope = get(ends, value), get(ends, slope), get(ends, TABLES + slope)
+    rise = get(ends, TABLES + value) - low
+    a, b = 3.0 * rise - 2.0 * low_slope - high_slope, low_slope + high_slope - 2.0 * rise
     return low + t * (low_slope + t * (a + t * b)), low_slope + t * (2.0 * a + 3.0 * t * b)
 
 
-@routine
-def _weight_below(tables: Floats, i: int, count: int, level: float) -> tuple[float, float]:
-    """For lane i, the weight with height at most `level` (>= 0), and its derivative in `level`."""
-    height, rise, cumulative, density = tables[HEIGHT], tables[RISE], tables[CUMULATIVE], tables[DENSITY]
-    low, high = 0, count - 1
-    if height[low, i] > level or height[high, i] <= level:
-        return cumulative[low if height[low, i] > level else high, i], 0.0
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if height[middle, i] <= level else (low, middle)
-    t, slope = (level - height[low, i]) / (height[high, i] - height[low, i]), 1.0
+@inline
+def _weight_below(table: Floats, count: int, level: Lanes, ends: Floats) -> tuple[Lanes, Lanes]:
+    """The weight with height at most `level` (>= 0), and its derivative in `level`."""
+    node = fill(0.0)
+    for j in range(1, count - 1):
+        node = where(get(table, j * TABLES + HEIGHT) <= level, j, node)
+    for i in range(WIDTH):  # copy each lane's two nodes around the level
+        start = np.uint64(lane(node, i) * TABLES)
+        for row in range(2 * TABLES):
+            ends[row, i] = table[start + np.uint64(row), i]
+    rise = get(ends, TABLES + HEIGHT) - get(ends, HEIGHT)
+    t, slope = (level - get(ends, HEIGHT)) / rise, rise
     for _ in range(3):
-        value, slope = _cubic(t, height[low, i], height[high, i], rise[low, i], rise[high, i])
-        slope = max(slope, 0.01 * (height[high, i] - height[low, i]))
-        t = min(max(t - (value - level) / slope, 0.0), 1.0)
-    weight, change = _cubic(t, cumulative[low, i], cumulative[high, i], density[low, i], density[high, i])
-    return weight, change / slope
+        value, slope = _cubic(t, ends, HEIGHT, RISE)
+        slope = larger(slope, 0.01 * rise)
+        t = smaller(larger(t - (value - level) / slope, 0.0), 1.0)
+    weight, change = _cubic(t, ends, CUMULATIVE, DENSITY)
+    last = (count - 1) * TABLES
+    under, over = get(table, HEIGHT) > level, get(table, last + HEIGHT) <= level
+    weight = where(under, get(table, CUMULATIVE), where(over, get(table, last + CUMULATIVE), weight))
+    return weight, where(under | over, 0.0, change / slope)
 
 
-@routine
-def _quantile(tables: Floats, counts: Ints, mu: Floats, weights: Floats, quantile: float, guess: float) -> float:
-    """The quantile of μ · height, by Newton's method inside a bracket. It is exactly 0 within the point mass."""
+@inline
+def _quantile(
+    tables: Floats, counts: Ints, mu: Floats, weights: Floats, target: float, guess: float, ends: Floats
+) -> float:
+    """The μ · height with weight `target` below it, by Newton's method in a bracket. It is 0 within the point mass."""
     low, high, x = 0.0, math.inf, 0.0
     for attempt in range(200):
-        miss, density = -quantile, 0.0
-        for k in range(len(mu)):
-            weight, change = _weight_below(tables[k // WIDTH], k % WIDTH, counts[k // WIDTH], x / mu[k])
-            miss += weights[k] * weight
-            density += weights[k] * change / mu[k]
+        below = density = fill(0.0)
+        for group in range(len(mu)):
+            weight, change = _weight_below(tables[group], counts[group], x / get(mu, group), ends)
+            below += get(weights, group) * weight
+            density += get(weights, group) * change / get(mu, group)
+        miss = _total(below) - target
         if attempt == 0 and miss >= 0.0:
             return 0.0
         low, high = (x, high) if miss < 0.0 else (low, x)
-        better = guess if attempt == 0 else x - miss / density
+        better = guess if attempt == 0 else x - miss / _total(density)
         if not low < better < high or attempt > 30:
             better = 2.0 * low if high == math.inf else 0.5 * (low + high)
         if abs(better - x) <= 1e-7 * x:
@@ -96,64 +116,78 @@ def _quantile(tables: Floats, counts: Ints, mu: Floats, weights: Floats, quantil
     return x
 
 
+class _Workspace(NamedTuple):
+    """The arrays that one replicate after another is worked out in."""
+
+    paths: Floats
+    errors: Floats
+    tables: Floats
+    counts: Ints
+    weights: Floats
+    lost: Floats
+    ends: Floats
+
+
+def _workspace(groups: int, correlated_surveys: int) -> _Workspace:
+    return _Workspace(
+        paths=aligned(MOST_NODES * PATH_ROWS),
+        errors=aligned(MOST_NODES * (1 + correlated_surveys)),
+        tables=aligned(groups * MOST_NODES * TABLES).reshape(groups, -1, WIDTH),
+        counts=np.empty(groups, np.int64),
+        weights=aligned(groups),
+        lost=aligned(groups),
+        ends=aligned(2 * TABLES),
+    )
+
+
 @kernel
 def _limits(
     catches: Floats,
-    steps: Ints,
     log_estimates: Floats,
     information: Floats,
-    correlated: Floats,
     sighting_rates: Floats,
+    spacings: Floats,
+    least: Floats,
+    steps: Ints,
+    correlated: Floats,
     tail: Floats,
-    mu_nodes: Floats,
+    mu: Floats,
     mu_weights: Floats,
     quantile: float,
     protection: float,
-    accuracy: Accuracy,
-    limits: Floats,
-    unresolved_shares: Floats,
+    depth: float,
+    work: _Workspace,
+    found: Floats,
 ) -> None:
-    """Fill in each replicate's limit for a slope of 1, and the share of its posterior that is unresolved."""
-    most = accuracy.groups * 2 ** (_REFINEMENTS - 1)
-    tables, counts = (scratch(most * 4 * _MOST_NODES).reshape(most, 4, _MOST_NODES, WIDTH), np.empty(most, np.int64))
-    errors, weights, lost = scratch(len(steps)), np.empty(most * WIDTH), np.empty(most * WIDTH)
+    """Fill in each replicate's limit for a slope of 1, its unresolved share, and the effective number of μ values."""
+    paths, errors, tables, counts, weights, lost, ends = work
+    groups = len(mu)
     for i in range(len(catches)):
-        first = 0
-        while first < catches.shape[1] and catches[i, first] == 0.0:
-            first += 1
-        shifted = np.maximum(steps - first, 0)
-        data = Evidence(
-            catches[i, first:], shifted, log_estimates[i], information[i], correlated, sighting_rates[i], tail
-        )
-        spacing = accuracy.spacing * min(1.0, 4.0 / math.sqrt(information[i].sum() * LIKELIHOOD_WEIGHT))
-        start, groups, guess = 0, accuracy.groups, 0.0
-        for level in range(_REFINEMENTS):
-            start, groups = accuracy.groups * WIDTH * (2**level - 1), accuracy.groups * 2**level
-            size = groups * WIDTH
-            for group in range(groups):
-                mu = load(mu_nodes, (start + group * WIDTH,))
-                counts[group], scale, unresolved = tabulate(
-                    data, mu, protection, spacing, accuracy.depth, errors, tables[group]
-                )
-                store(weights, (group * WIDTH,), scale)
-                store(lost, (group * WIDTH,), unresolved)
-            top, total, squares, guess = weights[:size].max(), 0.0, 0.0, 0.0
-            for k in range(size):
-                weights[k] = mu_weights[start + k] * math.exp(weights[k] - top)
-                table, count = tables[k // WIDTH], counts[k // WIDTH]
-                mass = weights[k] * table[CUMULATIVE, count - 1, k % WIDTH]
-                total, squares = total + mass, squares + mass * mass
-                guess += mass * mu_nodes[start + k] * abs(table[HEIGHT, count // 2, k % WIDTH])
-            guess, unresolved_shares[i] = guess / total, 0.0
-            for k in range(size):
-                weights[k] /= total
-                unresolved_shares[i] += weights[k] * lost[k]
-            if total * total > 5.0 * squares:  # enough values of μ share the weight
-                break
-        size = groups * WIDTH
-        limits[i] = _quantile(tables, counts, mu_nodes[start : start + size], weights, quantile, guess)
-        if not guess > 0.0:
-            limits[i] = math.nan
+        data = Evidence(catches[i], steps, log_estimates[i], information[i], correlated, sighting_rates[i], tail)
+        top = -math.inf
+        for group in range(groups):
+            g, edge = GROWTH * get(mu, group), get(least, i * groups + group)
+            counts[group], scale, unresolved = tabulate(
+                data, g, edge, protection, spacings[i], depth, paths, errors, tables[group]
+            )
+            put(weights, group, scale)
+            put(lost, group, unresolved)
+            for k in range(WIDTH):
+                top = lane(scale, k) if lane(scale, k) > top else top
+        masses = squares = typical = unresolved = fill(0.0)
+        for group in range(groups):
+            table, count = tables[group], counts[group]
+            weight = get(mu_weights, group) * exp(get(weights, group) - top)
+            put(weights, group, weight)
+            mass = weight * get(table, (count - 1) * TABLES + CUMULATIVE)
+            masses, squares = masses + mass, squares + mass * mass
+            typical += mass * get(mu, group) * magnitude(get(table, count // 2 * TABLES + HEIGHT))
+            unresolved += weight * get(lost, group)
+        total = _total(masses)
+        guess = _total(typical) / total
+        found[i, 0] = _quantile(tables, counts, mu, weights, quantile * total, guess, ends) if guess > 0.0 else math.nan
+        found[i, 1] = _total(unresolved) / total
+        found[i, 2] = total * total / _total(squares)
 
 
 def nominal_limits(
@@ -175,22 +209,44 @@ def nominal_limits(
     catches before each survey, and `information` is 1/σ², or with `correlated` the row sums of that matrix.
     """
     positive = estimates > 0
-    limits, unresolved_shares = np.empty((2, len(catches)))
-    mu_nodes, mu_weights = _mu_nodes(accuracy.groups)
-    _limits(
-        np.ascontiguousarray(catches, dtype=float),
-        np.ascontiguousarray(steps, dtype=np.int64),
-        np.ascontiguousarray(np.log(np.where(positive, estimates, 1.0))),
-        np.ascontiguousarray(np.where(positive, information, 0.0)),
-        np.empty((0, 0)) if correlated is None else np.ascontiguousarray(correlated),
-        np.ascontiguousarray(np.where(positive, 0.0, 1 / np.where(positive, 1.0, zero_scales))),
-        normal_tail_series(),
-        mu_nodes,
-        mu_weights,
-        quantile,
-        protection,
-        accuracy,
-        limits,
-        unresolved_shares,
+    information = np.ascontiguousarray(np.where(positive, information, 0.0))
+    by_replicate = (
+        np.asarray(catches, dtype=float),
+        np.log(np.where(positive, estimates, 1.0)),
+        information,
+        np.where(positive, 0.0, 1 / np.where(positive, 1.0, zero_scales)),
+        accuracy.spacing * np.minimum(1.0, 4.0 / np.sqrt(information.sum(axis=1) * LIKELIHOOD_WEIGHT)),
     )
+    steps = np.ascontiguousarray(steps, dtype=np.int64)
+    correlated = np.empty((0, 0)) if correlated is None else np.ascontiguousarray(correlated)
+    limits, unresolved_shares = np.empty((2, len(catches)))
+    pending = np.arange(len(catches))
+    for level in range(_REFINEMENTS):
+        if not len(pending):
+            break
+        mu, mu_weights = _mu_nodes(accuracy.groups * 2**level)
+        history, log_estimates, precisions, sighting_rates, spacings = (
+            np.ascontiguousarray(each[pending]) for each in by_replicate
+        )
+        found = np.empty((len(pending), 3))
+        _limits(
+            history,
+            log_estimates,
+            precisions,
+            sighting_rates,
+            spacings,
+            least_viable(history, GROWTH * mu),
+            steps,
+            correlated,
+            normal_tail_series(),
+            mu,
+            mu_weights,
+            quantile,
+            protection,
+            accuracy.depth,
+            _workspace(len(mu), len(correlated)),
+            found,
+        )
+        limits[pending], unresolved_shares[pending], sharing = found.T
+        pending = pending[~(sharing > 5.0)]  # too few values of μ share the weight, so take twice as many
     return slope * limits, unresolved_shares
