@@ -73,7 +73,7 @@ def test_rules_on_a_fit_to_uploaded_and_pasted_tables_repeat_on_the_command_line
     expect(page.locator(".outdated:visible")).to_have_count(1)
     expect(page.get_by_role("button", name="Workbook")).to_have_count(0)
     press(page, "Compare the rules")
-    expect(page.locator(".q-field--error:visible").first).to_contain_text("Catch 1")
+    expect(page.locator(".q-field--error:visible")).to_contain_text("Catch 1")
 
 
 def test_a_fit_can_be_cancelled(page):

@@ -45,6 +45,8 @@ def test_bad_input_marks_its_field_and_another_tab_is_undisturbed(page):
     expect(page.get_by_label("Its CV")).to_have_value("21")
     page.get_by_label("Its CV").fill("<b>x</b>")
     expect(page.locator(".problem").first).to_contain_text("<b>x</b>")
+    page.get_by_label("Present abundance").fill("")
+    expect(page.locator(".q-field--error")).to_contain_text("model.abundance is empty")
     expect(other.get_by_role("status")).to_have_text(verdict())
     expect(other.locator(".outdated")).to_have_count(0)
 

@@ -86,6 +86,15 @@ def test_a_filtered_trial_keeps_its_own_numbers(tmp_path):
     assert part.dataset.yield_catch.isel(case=0).max() == pytest.approx(part.value("msy"), rel=1e-3)
 
 
+def test_a_scenario_edited_since_its_run_is_not_downloaded_as_that_run(tmp_path):
+    (path := tmp_path / "study.toml").write_text(SCENARIO)
+    study, results = study_sources.Study(path, {}, opened=path.stat().st_mtime), rorqual.run(path)
+    assert study.with_data(results)[0]["procedure"][1]["catch"] == 90
+    path.write_text(SCENARIO.replace("90", "80"))
+    with pytest.raises(rorqual.InputError, match=r"study\.toml has changed"):
+        study.with_data(results)
+
+
 @pytest.mark.parametrize("name", ["polacheck", "de-la-mare", "matthiopoulos"])
 def test_a_papers_sliders_start_in_their_range_and_its_chart_has_lines(name):
     paper, study = study_papers.PAPERS[name], study_sources.study_of({"study": name})

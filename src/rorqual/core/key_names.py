@@ -67,6 +67,10 @@ KEY_NAMES = {
         "process_sd": "process error",
         "retrospective": "retrospective refits",
         "min_abundance": "least abundance ever",
+        "priors.r": "prior of the growth rate",
+        "priors.msyr": "prior of the MSY rate",
+        "priors.abundance": "prior of the abundance",
+        "priors.abundance.year": "year of the prior's abundance",
     },
     "data": {
         "gaps": "missing years",
@@ -113,7 +117,7 @@ KEY_HELP = {
         "sigma_survival": "0 if every year is alike",
         "half_saturation": "The higher it is, the more food an animal needs",
     },
-    "procedure": {"catch": "Animals a year", "rate": "The fraction taken each year"},
+    "procedure": {"catch": "Animals a year", "rate": "The fraction taken each year: 0.02 for 2%"},
     "recovery": {
         "protection_years": "Between the last catch and the first count",
         "monitoring_years": "The years of counts that are fitted",
@@ -128,6 +132,7 @@ KEY_HELP = {
         "uncertainty": "A bootstrap carries it into the projections",
         "r": "0.04 for 4% a year",
         "msyr": "0.02 for 2% a year",
+        "additional_variance": "Estimate variance beyond the surveys' CVs",
         "draws": "From the posterior or the bootstrap",
         "retrospective": "Each leaves out one more of the last surveys",
         "min_abundance": "No path may fall below this",

@@ -7,6 +7,7 @@ from nicegui import ui
 
 from rorqual.assessment.keys import AbundancePrior, FitSpec, Priors
 from rorqual.core.errors import InputError
+from rorqual.core.key_names import KEY_HELP, key_name
 from rorqual.explorer.form import Form
 from rorqual.explorer.frame import heading
 from rorqual.explorer.settings import Settings
@@ -49,10 +50,16 @@ def _tick(form: Form, name: str, label: str) -> None:
     ui.checkbox(label, value=bool(form.settings.get(name)), on_change=changed).props("dense")
 
 
-def _uniform(form: Form, name: str, words: str) -> None:
+def _uniform(form: Form, name: str) -> None:
     with ui.row().classes("no-wrap w-full"):
         for end in ("lowest", "highest"):
-            form.number(Priors, f"fit.priors.{name}", name=f"{name}_{end}", label=f"{end.capitalize()} {words}")
+            key = f"fit.priors.{name}"
+            form.number(
+                Priors,
+                key,
+                name=f"{name}_{end}",
+                label=f"{end.capitalize()} {key_name(key).removeprefix('prior of the ')}",
+            )
 
 
 def fit_controls(form: Form) -> None:
@@ -66,16 +73,16 @@ def fit_controls(form: Form) -> None:
     with _only_if(form, "fit.method", lambda method: method != "mle"):
         heading("Uniform priors")
         with _only_if(form, "model.kind", lambda kind: kind != "age-structured"):
-            _uniform(form, "r", "growth rate")
+            _uniform(form, "r")
         with _only_if(form, "model.kind", lambda kind: kind == "age-structured"):
-            _uniform(form, "msyr", "MSY rate")
-        _uniform(form, "abundance", "abundance")
-        form.number(AbundancePrior, "fit.priors.abundance.year", name="abundance_year", label="Year of that abundance")
+            _uniform(form, "msyr")
+        _uniform(form, "abundance")
+        form.number(AbundancePrior, "fit.priors.abundance.year", name="abundance_year")
     with ui.expansion("Other assumptions").classes("w-full"):
         form.number(PellaTomlinsonSpec, "model.msyl")
         for key in ("draws", "retrospective", "min_abundance"):
             form.number(FitSpec, f"fit.{key}")
-        _tick(form, "fit.additional_variance", "Estimate variance beyond the surveys' CVs")
+        _tick(form, "fit.additional_variance", KEY_HELP["fit"]["additional_variance"])
 
 
 def rule_controls(form: Form) -> None:
@@ -90,7 +97,7 @@ def rule_controls(form: Form) -> None:
     with ui.row().classes("no-wrap w-full gap-2"):
         for place, name in enumerate(_CATCHES, 1):
             form.number(ConstantCatch, "procedure.catch", name=name, label=f"Catch {place}", hint="")
-    form.number(ConstantRate, "procedure.rate", name="rate", hint="A fraction of the animals: 0.02 for 2%")
+    form.number(ConstantRate, "procedure.rate", name="rate")
     with ui.expansion("Years, surveys and removals").classes("w-full"):
         form.number(SimulationSpec, "simulation.years")
         form.number(SimulationSpec, "simulation.replicates")
@@ -98,6 +105,16 @@ def rule_controls(form: Form) -> None:
         form.number(SurveySpec, "survey.cv")
         form.number(RemovalsSpec, "removals.bias")
         form.number(RemovalsSpec, "removals.cv")
+
+
+def caveats(sections: dict[str, Any]) -> list[str]:
+    """What the form has assumed, and a reader of the fit might take to be estimated."""
+    if sections["model"]["kind"] == "age-structured" and sections["fit"]["method"] == "mle":
+        return [
+            "The growth rate is the species preset's and is taken as known, so the intervals leave out any doubt "
+            "about it. Choose the Bayesian method to estimate it."
+        ]
+    return []
 
 
 def _priors(settings: Settings) -> dict[str, Any]:

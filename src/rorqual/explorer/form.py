@@ -7,12 +7,13 @@ from typing import Any
 
 from nicegui import ui
 
+from rorqual.core.errors import InputError
 from rorqual.core.spec import Spec
 from rorqual.explorer.declared import Declared, declared
 from rorqual.explorer.settings import Settings
 
 
-def _parsed(text: str | None) -> Any:
+def parsed(text: str | None) -> Any:
     """A number if the text is one, nothing if it is empty, and otherwise the text."""
     text = (text or "").strip()
     if re.fullmatch(r"[-+]?\d{1,18}", text):
@@ -25,6 +26,12 @@ def _place_in(message: str, key: str) -> float:
     section, name = key.partition(".")[0], key.rpartition(".")[2]
     found = re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", message)
     return found.start() if found and section in message else math.inf
+
+
+def _quotes(message: str, key: str, value: Any) -> bool:
+    """Whether a message gives this value for a key. That tells apart boxes whose keys end alike."""
+    found = re.search(rf"\b{re.escape(key.rpartition('.')[2])}(?:\[\d+\])? = (.+?):", message)
+    return found is not None and parsed(found[1].strip("'\"")) == value
 
 
 def _shown(value: Any) -> str:
@@ -56,7 +63,7 @@ class Form:
         about, name = declared(spec, key), name or key
         about = about if hint is None else about._replace(help=hint)
         box = ui.input(label or about.label, value=_shown(self.settings.get(name)), placeholder=_shown(about.default))
-        box.props("inputmode=decimal debounce=250").on_value_change(lambda event: self._set(name, _parsed(event.value)))
+        box.props("inputmode=decimal debounce=250").on_value_change(lambda event: self._set(name, parsed(event.value)))
         self._add(name, key, box, about)
         return box
 
@@ -75,7 +82,7 @@ class Form:
             box.value = _shown(round(event.args, 10))
 
         def typed(event: Any) -> None:
-            if isinstance(number := _parsed(event.value), int | float):
+            if isinstance(number := parsed(event.value), int | float):
                 bar.value = number
 
         bar.on("update:model-value", moved, throttle=0.04)
@@ -97,10 +104,18 @@ class Form:
         self._add(name, key, select, about)
         return select
 
+    def require(self, *names: str) -> None:
+        """Refuse an empty box among those that have no default."""
+        for name in names:
+            if self.settings.get(name) is None:
+                raise InputError(f"{self._keys[name]} is empty. Give it a number.")
+
     def mark(self, message: str | None, section: str = "") -> None:
         """Show an error at the fields whose key it names first, and clear the rest. `section` is implied."""
         places = {name: _place_in(f"{section} {message}" if message else "", key) for name, key in self._keys.items()}
+        named = [name for name, place in places.items() if place == min(places.values()) < math.inf]
+        quoted = [name for name in named if _quotes(message or "", self._keys[name], self.settings.get(name))]
         for name, field in self.fields.items():
-            wrong = places[name] == min(places.values()) < math.inf
+            wrong = name in (quoted or named)
             field.props["error"], field.props["error-message"] = wrong, message if wrong else None
             field.update()

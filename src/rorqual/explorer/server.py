@@ -1,5 +1,6 @@
 """Starts the explorer."""
 
+import signal
 import socket
 import webbrowser
 from importlib import import_module
@@ -50,4 +51,5 @@ def serve(start: Path | None, port: int | None, browser: bool) -> None:
             show_welcome_message=False,
         )
         config = uvicorn.Config(Guard(site, port), log_level="warning", ws="wsproto", timeout_graceful_shutdown=1)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that this too removes the uploaded files
         uvicorn.Server(config).run([listening])

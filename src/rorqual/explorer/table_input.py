@@ -13,7 +13,7 @@ from rorqual.core.spec import listed
 from rorqual.explorer import table_view, views
 from rorqual.explorer.declared import declared
 from rorqual.explorer.files import Bundle, safe_name
-from rorqual.explorer.form import _parsed
+from rorqual.explorer.form import parsed
 from rorqual.explorer.frame import heading
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.work import Watching, Work
@@ -233,9 +233,7 @@ class TableInput:
             self._select("header", "Headings", {False: "the table has none"}, state.get("header"))
             for key in typed:
                 box = ui.input(declared(TableSpec, f"data.{key}").label, value=str(state.get(key, "")))
-                box.props("debounce=400").on_value_change(
-                    lambda event, key=key: self._choose(key, _parsed(event.value))
-                )
+                box.props("debounce=400").on_value_change(lambda event, key=key: self._choose(key, parsed(event.value)))
                 self._fields[key] = box
             for control in self._fields.values():
                 control.props("outlined dense stack-label no-error-icon hide-bottom-space")

@@ -34,6 +34,8 @@ class Work:
         self._waiting: tuple[Callable[[Watching], Any], Callable[[Any], object], bool] | None = None
         self._cancel, self._began, self._may_finish = threading.Event(), 0.0, False
         self._step, self.busy = ("Starting", 0.0), False
+        self._going_on = False
+        """Whether the job only adds to an answer that is up to date."""
         self.outdated: list[ui.element] = []
         """What is greyed while it no longer belongs to the settings."""
         with ui.row().classes("work") as self._row:
@@ -49,6 +51,8 @@ class Work:
         self._row.visible = self.busy and time.monotonic() - self._began > 2 * _BRIEF
         if self._row.visible:
             self._stage.text, self._bar.value = self._step
+            if not self._going_on:
+                self._grey(True)
         if self._waiting and time.monotonic() - self._began > _BRIEF:
             self._cancel.set()
 
@@ -59,7 +63,7 @@ class Work:
 
     def start(self, job: Callable[[Watching], T], show: Callable[[T], object], *, follows: bool = False) -> None:
         """Run `job` in a thread, then `show` its result. A job that `follows` a slider may finish if it is brief."""
-        self._waiting = (job, show, follows)
+        self._waiting, self._going_on = (job, show, follows), False
         if self.busy and not self._may_finish:
             self._cancel.set()
         if not self.busy:
@@ -68,15 +72,20 @@ class Work:
 
     def then(self, job: Callable[[Watching], T], show: Callable[[T], object]) -> None:
         """From a `show`: go on with slower work, unless the settings have changed since."""
-        self._waiting = self._waiting or (job, show, False)
+        if not self._waiting:
+            self._waiting, self._going_on = (job, show, False), True
 
     def report(self, message: str | None) -> None:
         """Show an error, or clear it."""
         if message or self._problem.visible:
             self._problem.text, self._problem.visible = message or "", bool(message)
             self._mark(message)
-            for element in self.outdated:
-                element.classes(**{"add" if message else "remove": "outdated"})
+        if message:
+            self._grey(True)
+
+    def _grey(self, outdated: bool) -> None:
+        for element in self.outdated:
+            element.classes(**{"add" if outdated else "remove": "outdated"})
 
     def _progress(self, stage: str, share: float) -> None:
         self._step = (stage, share)
@@ -91,12 +100,14 @@ class Work:
                     raise Cancelled
                 with self._client:
                     self.report(None)
+                    self._grey(False)
                     show(result)
             except Cancelled:
                 if not self._waiting:
                     self.report("Cancelled. Any results shown are from before.")
             except RorqualError as error:
-                self.report(str(error))
+                if not self._waiting:  # or else it is about settings that have changed since
+                    self.report(str(error))
             except Exception as error:  # the page must never go on showing an old answer as new
                 logging.getLogger(__name__).exception("A job failed")
                 self.report(f"This could not be done ({type(error).__name__}: {error}).")

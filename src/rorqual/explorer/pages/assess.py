@@ -36,9 +36,13 @@ class _Run(NamedTuple):
     results: rorqual.Results
     pictures: list[views.Picture]
 
+    @property
+    def warnings(self) -> list[str]:
+        return [*assess_form.caveats(self.scenario), *self.results.warnings]
+
 
 def _show_fit(run: _Run) -> None:
-    views.show_answer(run.results.answer, run.results.warnings)
+    views.show_answer(run.results.answer, run.warnings)
     views.show_pictures(each for each in run.pictures if each.name in _OF_THE_FIT)
     views.show_tables(tables.main_estimates(run.results))
     full = tables.full(run.results)
@@ -57,7 +61,7 @@ def _show_rules(run: _Run) -> None:
     of_rules = [sentence for sentence in run.results.answer if any(name in sentence for name in names)]
     for sentence in of_rules:
         ui.label(sentence).classes("verdict rule")
-    views.show_warnings(run.results.warnings)
+    views.show_warnings(run.warnings)
     views.show_tables(table for table in tables.short(run.results) if table.title != "Fit")
     views.show_pictures(run.pictures)
     heading("The fit behind this")

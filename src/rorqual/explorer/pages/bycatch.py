@@ -31,7 +31,9 @@ def _defaults() -> dict[str, Any]:
     return keys | {"low": low, "high": high}
 
 
-def _scenario(settings: Settings) -> dict[str, Any]:
+def _scenario(form: Form) -> dict[str, Any]:
+    settings = form.settings
+    form.require("model.abundance", "model.depletion")
     ends = [settings[end] for end in ("low", "high") if settings[end] is not None]
     keys = settings.scenario_keys() | ({"advice.removals": ends if len(ends) == 2 else ends[0]} if ends else {})
     if stray := [key for key in keys if key.partition(".")[0] not in ("model", "simulation", "advice", "removals")]:
@@ -86,17 +88,17 @@ class _Page:
                 self.chart = LiveChart()
                 ui.label("Medians, with bands that hold 90% of the replicates.").classes("caption")
                 self.rest, self.table = ui.element("div").classes("stack"), ui.element("div").classes("stack")
-            downloads.buttons(downloads.of_run(self._whole, lambda: (_scenario(settings), {})))
+            downloads.buttons(downloads.of_run(self._whole, lambda: (_scenario(self.form), {})))
         self.work.outdated.append(shown)
 
     def _whole(self, watching: Watching) -> rorqual.Results:
-        return rorqual.run(_scenario(self.settings), **watching)
+        return rorqual.run(_scenario(self.form), **watching)
 
     def run(self) -> None:
         """First the verdict and the paths, and then the slower table of assumptions."""
 
         def quick(watching: Watching) -> rorqual.Results:
-            return rorqual.run(_scenario(self.settings), overrides={"advice.sensitivity": False}, **watching)
+            return rorqual.run(_scenario(self.form), overrides={"advice.sensitivity": False}, **watching)
 
         def slow(watching: Watching) -> rorqual.Results:
             watching["cancel"].wait(0.25)  # a slider may still be moving
@@ -105,6 +107,7 @@ class _Page:
         def show_quick(results: rorqual.Results) -> None:
             _draw(self.chart, results)
             self._words(results)
+            self._show_defaults(results)
             self.table.clear()
             self.work.then(slow, self._show_whole)
 
@@ -121,9 +124,12 @@ class _Page:
         self._words(results)
         with self.table.clear():
             views.show_tables(tables.short(results))
+
+    def _show_defaults(self, results: rorqual.Results) -> None:
+        """Each empty box shows, in grey, the value that was used for it."""
         used = flatten(results.scenario) | {"model.msyl": results.value("msyl")}
         for name, field in self.form.fields.items():
-            if isinstance(value := used.get(name), int | float | str):
+            if self.settings.get(name) is None and isinstance(value := used.get(name), int | float | str):
                 field.props["placeholder"] = value if isinstance(value, str) else f"{value:.4g}"
                 field.update()
 

@@ -72,7 +72,7 @@ class _Page:
             self.sliders, self.filters = _stack(), _stack()
         with results:
             self.work = Work(self._mark)
-            self.again = ui.button("Run again", icon="refresh", on_click=self.run).props("flat dense no-caps")
+            self.again = ui.button("Run again", icon="refresh", on_click=self._run_again).props("flat dense no-caps")
             self.again.classes("self-start")
             with _stack() as shown:
                 with ui.row().classes("w-full items-center no-wrap"):
@@ -127,6 +127,7 @@ class _Page:
             del self.settings[key]
         self.settings.update({"whole": True} if whole else {})
         self.settings.set("study", name)
+        self.work.report(None)
         self.open()
 
     def open(self) -> None:
@@ -171,6 +172,10 @@ class _Page:
 
         self.drawing.start(lambda watching: None, lambda _: self.details.clear())
         self.work.start(job, lambda runs: self._show(*runs), follows=True)
+
+    def _run_again(self) -> None:
+        self.work.report(None)
+        self.run()
 
     def _forget(self) -> None:
         """Another study's results must not stand under this one's name."""

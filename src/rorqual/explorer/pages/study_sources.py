@@ -1,8 +1,9 @@
 """Where a study comes from: a bundled example, uploaded files, or what the command line named."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -43,6 +44,8 @@ class Study:
     keys: dict[str, Any]
     bundle: files.Bundle | None = None
     """The only files that an uploaded scenario may read."""
+    opened: float = field(default_factory=time.time)
+    """When its files were read."""
 
     @property
     def stored(self) -> bool:
@@ -51,12 +54,12 @@ class Study:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        """Confine an upload to its own files, and name those in messages as the user does."""
+        """Confine an upload to its own files, and leave out of messages any folder that is not the user's."""
         try:
             with self.bundle.alone() if self.bundle else nullcontext():
                 yield
         except InputError as error:
-            if not self.bundle:
+            if self.path == files.kept.start:
                 raise
             raise InputError(str(error).replace(str(self.path), self.path.name)) from None
 
@@ -67,6 +70,12 @@ class Study:
                 return rorqual.load_results(self.path)
             return rorqual.run(self.path, overrides=self.keys, curves=True, **watching)
 
+    def _unchanged(self, path: Path) -> Path:
+        """A download must repeat what is shown, but the user's own files may have been edited since."""
+        if path.exists() and self.opened < path.stat().st_mtime <= time.time():
+            raise InputError(f"{path.name} has changed since this was worked out. Reload the page to run it again.")
+        return path
+
     def with_data(self, results: rorqual.Results) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The scenario's sections, and the tables that it read, all under plain names for one folder."""
         names: dict[str, str] = {}
@@ -76,8 +85,8 @@ class Study:
                 plain = files.safe_name(written)
                 while plain.lower() in map(str.lower, tables):
                     plain = f"other-{plain}"
-                names[written], tables[plain] = plain, locate(written, self.path.parent).read_bytes()
-            return _renamed(with_keys(read_toml(self.path), self.keys), names), tables
+                names[written], tables[plain] = plain, self._unchanged(locate(written, self.path.parent)).read_bytes()
+            return _renamed(with_keys(read_toml(self._unchanged(self.path)), self.keys), names), tables
 
 
 def study_of(settings: Mapping[str, Any]) -> Study:
