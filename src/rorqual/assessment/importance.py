@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from rorqual.core import progress
 from rorqual.core.arrays import Floats
+from rorqual.core.deferred import special
 
 _FREEDOM = 8
 _PRIOR_SHARE = 0.05

@@ -1,13 +1,13 @@
 """Warnings of a posterior that the priors, rather than the data, have shaped."""
 
 import numpy as np
-from scipy import special
 
 from rorqual.assessment import identifiability
 from rorqual.assessment.keys import is_of_a_series, legal_range, shown
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.sampling import Run
 from rorqual.core.arrays import Floats
+from rorqual.core.deferred import special
 from rorqual.core.findings import figure, percent
 from rorqual.models.fitting import Values
 

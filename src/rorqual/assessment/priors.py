@@ -5,9 +5,9 @@ from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import special
 
 from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.deferred import special
 from rorqual.core.spec import Number, Spec, Whole
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]

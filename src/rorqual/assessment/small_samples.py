@@ -13,11 +13,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from rorqual.assessment.profile import DROP
 from rorqual.assessment.search import Space
 from rorqual.core.arrays import Floats
+from rorqual.core.deferred import special
 
 _STEP = 1e-5
 

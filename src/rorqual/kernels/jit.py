@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 from rorqual.core import progress
 from rorqual.kernels.dependencies import fingerprint
@@ -35,8 +36,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A cache that can only save time. If it is damaged, or cannot be written, the kernel is compiled again."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba's own method first imports all that compiling needs, which takes longer than a small run.
+        # Compiled code needs only the runtime.
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import optimize
 
 from rorqual.core.arrays import Flags, Floats
+from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row, figure
 from rorqual.models import stability

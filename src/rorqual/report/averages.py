@@ -3,10 +3,13 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import ADVICE, OF_K, PROBABILITY, describe
 from rorqual.report.trials import Keys, capacities, depletion_base, every_trial
+from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 
 Row = dict[str, Any]
@@ -18,11 +21,12 @@ _SCORES = ("aic", "log_marginal_likelihood", "weight")
 
 def fitted_trials(results: Results) -> dict[int, tuple[str, Keys]]:
     """For each case that has a fit, the label and keys of its first trial."""
-    dataset, found = results.dataset, dict[int, tuple[str, Keys]]()
-    if "fit_abundance" in dataset:
-        fitted = dataset.fit_abundance.notnull().any("fit_year").values
+    arrays, found = arrays_of(results), dict[int, tuple[str, Keys]]()
+    if "fit_abundance" in arrays:
+        fit = arrays["fit_abundance"]
+        fitted = ~np.isnan(fit.values).all(axis=fit.dims.index("fit_year"))
         for case, label, keys in zip(
-            dataset.trial_case.values, dataset.trial.values, every_trial(results), strict=True
+            arrays["trial_case"].values, arrays["trial"].values, every_trial(results), strict=True
         ):
             if fitted[int(case)]:
                 found.setdefault(int(case), (str(label), keys))
@@ -35,7 +39,7 @@ def pooled_rows(results: Results) -> dict[str, list[Row]]:
     for row in results.select(analysis="average"):
         if row["quantity"] != "weight" and row["quantity"] not in ADVICE:
             found.setdefault(json.dumps(row.get("trial")), []).append(row)
-    return dict(zip(map(str, results.dataset.average.values), found.values(), strict=True)) if found else {}
+    return dict(zip(map(str, arrays_of(results)["average"].values), found.values(), strict=True)) if found else {}
 
 
 def _cell(row: Row | None) -> str:
@@ -56,12 +60,12 @@ def comparison(results: Results) -> Cells:
     averages = pooled_rows(results)
     listed = list(fitted_trials(results).values())
     if averages:
-        listed = list(zip(map(str, results.dataset.trial.values), every_trial(results), strict=True))
+        listed = list(zip(map(str, arrays_of(results)["trial"].values), every_trial(results), strict=True))
     by_trial: dict[str, list[Row]] = {}
     for row in results.select(analysis="fit") + results.select("weight", analysis="average"):
         by_trial.setdefault(json.dumps(row.get("trial")), []).append(row)
     lines = [(label, by_trial.get("null", []) + by_trial.get(json.dumps(keys), [])) for label, keys in listed]
-    if fitted := "fit_abundance" in results.dataset:
+    if fitted := "fit_abundance" in arrays_of(results):
         lines += [(label if label == "average" else f"average, {label}", rows) for label, rows in averages.items()]
     years = {row["year"] for _, rows in lines for row in rows if row["quantity"] == "abundance"}
     cells = []
@@ -106,7 +110,7 @@ def sentences(results: Results, most: int) -> list[str]:
         return []
     rule = results.scenario["average"]["weights"]
     how = "with the stated weights" if isinstance(rule, dict) else "by evidence" if rule == "evidence" else "equally"
-    count = results.dataset.sizes["trial"] // len(averages)
+    count = arrays_of(results).sizes["trial"] // len(averages)
     for label, rows in averages.items():
         where = f" at {in_words(label)}" * (label != "average")
         parts: dict[tuple[str, str], dict[str, Row]] = {}

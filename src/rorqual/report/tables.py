@@ -10,6 +10,7 @@ from rorqual.core.quantities import OF_K, PROBABILITY, describe
 from rorqual.report import advice, averages
 from rorqual.report.trials import capacities, depletion_base, every_trial, extinction_level
 from rorqual.report.words import Row, grouped, recovery_goal, trial_label
+from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 
 _SHORT = {
@@ -81,7 +82,7 @@ def _spread(row: Row, digits: int) -> str:
 
 def trial_labels(results: Results) -> dict[str, str]:
     """For each trial's full label, the short one of the dataset."""
-    pairs = zip(results.dataset.trial_keys.values, results.dataset.trial.values, strict=True)
+    pairs = zip(arrays_of(results)["trial_keys"].values, arrays_of(results)["trial"].values, strict=True)
     return {trial_label({"trial": json.loads(keys)}): in_words(str(label)) for keys, label in pairs} | {"": ""}
 
 
@@ -172,7 +173,7 @@ def short(results: Results) -> list[Table]:
     fit = [row for row in results.select(analysis="fit") if row["quantity"] in _SHORT]
     reference = [row for row in results.select(analysis="reference") if row["quantity"] in _SHORT]
     reference = [row for row in reference if row.get("basis") is None or row["quantity"] == "msyr"]
-    if results.dataset.sizes["case"] > 1 and results.select(analysis="simulation"):
+    if arrays_of(results).sizes["case"] > 1 and results.select(analysis="simulation"):
         fit = reference = []
     statistics = (
         "final_depletion",

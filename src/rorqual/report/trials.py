@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rorqual.core.findings import figure
+from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 
 Keys = dict[str, Any]
@@ -32,14 +33,14 @@ def level(results: Results, trial: Keys, key: str, population: str) -> float | N
     """A key that is one number for all populations, a list in order, or a table by name."""
     value = setting(results, trial, key)
     if isinstance(value, list):
-        value = value[0] if len(value) == 1 else dict(zip(results.dataset.population.values, value, strict=False))
+        value = value[0] if len(value) == 1 else dict(zip(arrays_of(results)["population"].values, value, strict=False))
     stated: float | None = value.get(population) if isinstance(value, dict) else value
     return stated
 
 
 def every_trial(results: Results) -> list[Keys]:
     """The keys of each trial."""
-    return [json.loads(keys) for keys in results.dataset.trial_keys.values]
+    return [json.loads(keys) for keys in arrays_of(results)["trial_keys"].values]
 
 
 def extinction_level(results: Results, trial: Keys, population: str) -> str | None:
@@ -52,7 +53,7 @@ def is_best_fit(results: Results, trial: Keys) -> bool:
     """Whether the trial rests on one fit, and not on a posterior or a bootstrap's refits."""
     if setting(results, trial, "fit.uncertainty") == "bootstrap":
         return False
-    fits = replace(results, rows=[row for row in results.rows if row["analysis"] == "fit"])
+    fits = replace(results, dataset=arrays_of(results), rows=[row for row in results.rows if row["analysis"] == "fit"])
     fitted = {row["quantity"] for row in fits.select(trial=trial)}
     return bool(fitted) and "effective_sample_size" not in fitted
 

@@ -10,6 +10,7 @@ from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import OF_K, PROBABILITY, describe
 from rorqual.report import advice, areas, averages, diagnostic_words, trials
+from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 from rorqual.simulation.keys import SimulationSpec
 
@@ -241,7 +242,7 @@ def _one_trial(results: Results, found: dict[str, Row]) -> str:
     years = trials.setting(results, trial, "simulation.years") or default_of("years")
     (base,) = trials.depletion_bases(results, [trial])
     text = f"ends at {_range(end, _size)} of {base} after {years:g} year{'s' * (years > 1)}"
-    text += f" in trial {_trial_name(end)}" if results.dataset.sizes["trial"] > 1 else ""
+    text += f" in trial {_trial_name(end)}" if arrays_of(results).sizes["trial"] > 1 else ""
     catch = found["total_catch"]["value"]
     text += f", with removals averaging {figure(catch / years)} a year" if catch else ""
     if short := found["shortfall_probability"]["value"]:
@@ -379,7 +380,7 @@ def _tuning(results: Results) -> list[str]:
         level = trials.extinction_level(results, trial, row.get("population", ""))
         if level and spec["quantity"].startswith("extinction_") and "extinction_level" not in spec["key"]:
             what += f" (counted as falling below {level})"
-        if "procedure" in row and results.dataset.sizes.get("procedure", 1) > 1:
+        if "procedure" in row and arrays_of(results).sizes.get("procedure", 1) > 1:
             what += f" under “{row['procedure']}”"
         text = f"In trial {_trial_name(row)}," if trial else "Recommendation:"
         if best_fit := trials.is_best_fit(results, trial):
@@ -429,7 +430,7 @@ class Findings(NamedTuple):
 
 
 def _of_first_trial(results: Results, analysis: str, sentences: list[str]) -> list[str]:
-    if not sentences or results.dataset.sizes["case"] == 1:
+    if not sentences or arrays_of(results).sizes["case"] == 1:
         return sentences
     name = _trial_name(first_case(results, analysis)[0])
     return [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in sentences]

@@ -1,8 +1,7 @@
 """The arrays of a run as an xarray dataset, each with a description."""
 
-from typing import TYPE_CHECKING
-
-from rorqual.core.findings import Findings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,12 +78,58 @@ MEANINGS = {
 }
 
 
-def to_dataset(found: Findings) -> "xr.Dataset":
-    """The findings' arrays."""
-    import xarray as xr
+class Variable(NamedTuple):
+    """One array, with the names of its dimensions. The fields are named as xarray's are."""
 
-    described = {
-        name: (*entry, {"long_name": MEANINGS[name]} if name in MEANINGS else {})
-        for name, entry in found.arrays.items()
-    }
-    return xr.Dataset(described)
+    dims: tuple[str, ...]
+    values: Any
+    attrs: dict[str, Any]
+
+
+class Arrays(dict[str, Variable]):
+    """A dataset's variables by name. They can be read and written without xarray, which is slow to import."""
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, tuple[tuple[str, ...], Any]]) -> Self:
+        """The arrays of some findings, described."""
+        import numpy as np
+
+        return cls(
+            (name, Variable(dims, np.asarray(values), {"long_name": MEANINGS[name]} if name in MEANINGS else {}))
+            for name, (dims, values) in arrays.items()
+        )
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension."""
+        sizes: dict[str, int] = {}
+        for name, variable in self.items():
+            for dimension, size in zip(variable.dims, variable.values.shape, strict=True):
+                if sizes.setdefault(dimension, size) != size:
+                    raise ValueError(f"{name} has {size} values along {dimension}, and not {sizes[dimension]}")
+        return sizes
+
+
+class LazyDataset:
+    """A field that holds an xarray dataset. Given `Arrays`, it makes the dataset when that is first read."""
+
+    def __get__(self, results: object, owner: type | None = None) -> "xr.Dataset":
+        if results is None:
+            raise AttributeError("dataset")  # tells the dataclass that the field has no default
+        held = vars(results)
+        if isinstance(arrays := held["dataset"], Arrays):
+            import xarray as xr
+
+            held["dataset"] = xr.Dataset({name: tuple(variable) for name, variable in arrays.items()})
+        return cast("xr.Dataset", held["dataset"])
+
+    def __set__(self, results: object, dataset: "xr.Dataset | Arrays") -> None:
+        vars(results)["dataset"] = dataset
+
+
+def arrays_of(results: object) -> Arrays:
+    """The variables of the results' dataset as they now stand, without making that dataset."""
+    held = vars(results)["dataset"]
+    if isinstance(held, Arrays):
+        return held
+    return Arrays((str(name), Variable(each.dims, each.values, each.attrs)) for name, each in held.variables.items())

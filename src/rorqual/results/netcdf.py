@@ -18,11 +18,11 @@ from typing import Any
 import h5netcdf
 import h5py
 import numpy as np
-import xarray as xr
 
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import COLUMNS, NUMBERS
 from rorqual.core.version import VERSION
+from rorqual.results.dataset import Arrays, Variable, arrays_of
 from rorqual.results.summary import Results
 
 FORMAT = 2
@@ -32,12 +32,12 @@ _TEXT = h5py.string_dtype()
 
 def write(results: Results, path: Path) -> None:
     """Write the results."""
-    dataset = results.dataset.copy()
+    arrays = Arrays(arrays_of(results))
     for name in COLUMNS:
         values = [row.get(name) for row in results.rows]
         if name not in _NUMERIC:
             values = [json.dumps(value) if isinstance(value, dict) else value or "" for value in values]
-        dataset[f"row_{name}"] = ("row", np.array(values, dtype=float if name in _NUMERIC else object))
+        arrays[f"row_{name}"] = Variable(("row",), np.array(values, dtype=float if name in _NUMERIC else object), {})
     held = {
         "scenario": results.scenario,
         "scenario_as_written": results._written,
@@ -46,7 +46,7 @@ def write(results: Results, path: Path) -> None:
         "provenance": results.provenance,
         "versions": results.provenance["versions"],
     }
-    dataset.attrs = {
+    attributes = {
         "format": np.int32(FORMAT),
         "software": "rorqual",
         "title": results.scenario.get("title", ""),
@@ -56,10 +56,10 @@ def write(results: Results, path: Path) -> None:
     image = io.BytesIO()
     # Not Dataset.to_netcdf, which starts importing Dask's scheduler wherever that is installed.
     with h5netcdf.File(image, "w") as file:
-        _describe(file, dataset.attrs)
-        file.dimensions = dict(dataset.sizes)
-        for key, variable in dataset.variables.items():
-            _add(file, str(key), variable)
+        _describe(file, attributes)
+        file.dimensions = arrays.sizes
+        for name, variable in arrays.items():
+            _add(file, name, variable)
     path.write_bytes(image.getbuffer())
 
 
@@ -70,8 +70,8 @@ def _describe(target: Any, attributes: dict[Any, Any]) -> None:
         target.attrs[name] = np.bytes_(value) if plain else value
 
 
-def _add(file: Any, name: str, variable: Any) -> None:
-    values, options = variable.to_numpy(), dict[str, Any]()
+def _add(file: Any, name: str, variable: Variable) -> None:
+    values, options = variable.values, dict[str, Any]()
     kind = {"f": "f8", "i": "i4"}.get(values.dtype.kind, _TEXT)  # R has no 64-bit integers
     if kind == "f8" and variable.dims != (name,):
         options["fillvalue"] = np.nan
@@ -83,6 +83,8 @@ def _add(file: Any, name: str, variable: Any) -> None:
 
 def load(path: Path) -> Results:
     """Read results from the file, or from the folder that holds it."""
+    import xarray as xr
+
     path = path / "results.nc" if path.is_dir() else path
     with located(str(path)):
         try:

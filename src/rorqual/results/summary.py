@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from rorqual.core.errors import InputError, choices
 from rorqual.core.findings import COLUMNS, LABELS
+from rorqual.results.dataset import LazyDataset
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
     from matplotlib.figure import Figure
 
 
@@ -89,8 +89,8 @@ class Summary:
 class Results(Summary):
     """Everything that a run found, and all that is needed to repeat it."""
 
-    dataset: "xr.Dataset"
-    """Curves, bands, paths and posterior draws."""
+    dataset: LazyDataset = LazyDataset()  # noqa: RUF009 (a descriptor)
+    """Curves, bands, paths and posterior draws, as an xarray dataset."""
     scenario: dict[str, Any]
     """The scenario with its defaults and presets filled in; swept keys are as in the first trial."""
     _written: dict[str, Any] = field(default_factory=dict)

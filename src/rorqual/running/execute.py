@@ -12,7 +12,7 @@ from rorqual.core.errors import InputError, brief, located
 from rorqual.core.findings import Findings
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
-from rorqual.results.dataset import to_dataset
+from rorqual.results.dataset import Arrays
 from rorqual.results.summary import Results
 from rorqual.running import idle, workers
 from rorqual.running.average import checks, pooling
@@ -153,7 +153,7 @@ def execute(
         rows=[row.public() for row in found.rows],
         warnings=warnings,
         provenance=provenance,
-        dataset=to_dataset(found),
+        dataset=Arrays.of(found.arrays),
         scenario=resolved,
         _written=written,
         _tables=source.tables.storable(),

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from rorqual.core import progress
+from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError, choices
 from rorqual.core.findings import Findings, Row, figure
 from rorqual.running.trials import Runner

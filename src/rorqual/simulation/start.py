@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import optimize
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Series
+from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
 from rorqual.core.findings import figure
 from rorqual.kernels.streams import Streams

@@ -4,13 +4,13 @@ They are independent standard normal under the model, which residuals from a pat
 """
 
 import numpy as np
-from scipy import special
 
 from rorqual.assessment.diagnostics.residuals import pattern
 from rorqual.assessment.keys import key_of
 from rorqual.assessment.likelihood import Survey
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.deferred import special
 from rorqual.core.findings import Findings
 from rorqual.models.fitting import Paths, Values
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from rorqual.assessment.outcome import LEVEL
 from rorqual.assessment.problem import Problem
+from rorqual.core.deferred import special
 from rorqual.core.findings import Findings, Row
 from rorqual.models.fitting import Paths
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.deferred import special
 from rorqual.core.findings import Findings, figure
 from rorqual.models.fitting import Paths
 

@@ -16,9 +16,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.interface import Component

@@ -1,7 +1,6 @@
 """MSY when females are a stated share of the catch, and the warning that males run short."""
 
-from scipy import optimize
-
+from rorqual.core.deferred import optimize
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, per_newborn, root
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from rorqual.core.arrays import Flags, Floats
+from rorqual.core.deferred import optimize
 from rorqual.core.findings import Findings, figure
 from rorqual.models import stability
 from rorqual.models.competition.community import Community, State

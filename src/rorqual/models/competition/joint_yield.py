@@ -1,9 +1,9 @@
 """The two yield problems in which the competitors move too: the `free` curves and the `joint` maximum."""
 
 import numpy as np
-from scipy import optimize
 
 from rorqual.core.arrays import Floats
+from rorqual.core.deferred import optimize
 from rorqual.kernels.streams import generator
 from rorqual.models.competition.community import Community
 from rorqual.models.reference import CURVE_POINTS
