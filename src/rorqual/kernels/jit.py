@@ -19,8 +19,9 @@ import numba
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
-from rorqual.core import progress
+from rorqual.core import deferred, progress
 from rorqual.kernels.dependencies import fingerprint
+from rorqual.kernels.linking import HelperCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,11 +41,14 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         # Compiled code needs only the runtime.
         try:
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            compiled = self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()
-            return None
+            compiled = None
+        if compiled is None:
+            deferred.imported("scipy.linalg")  # the compiler imports it, and another thread may be importing SciPy
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):  # saving reads the index too
@@ -67,7 +71,7 @@ def kernel(function: F) -> F:
 
 def _internal(function: F, inline: bool) -> F:
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
-    return cast(F, numba.njit(forceinline=inline, **options)(function))
+    return cast(F, numba.njit(forceinline=inline, pipeline_class=HelperCompiler, **options)(function))
 
 
 def inline(function: F) -> F:

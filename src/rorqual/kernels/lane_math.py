@@ -4,14 +4,16 @@ numba would call the C library once for each number."""
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from rorqual.core.arrays import Floats
-from rorqual.kernels.jit import inline, kernel
+from rorqual.kernels.jit import inline
 from rorqual.kernels.lanes import DOUBLES, INTEGERS, WIDTH, Lanes, fill, fma, llvm, primitive, where
 
 _LN2_HIGH = float.fromhex("0x1.62e42fp-1")  # few enough bits that a product with an exponent is exact
@@ -95,7 +97,22 @@ def aligned(rows: int) -> Floats:
     return padded[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
-scratch = kernel(aligned)
+def _scratch(typing: Any, rows: Any) -> Any:
+    kind = types.Array(types.float64, 2, "C")
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = values[0].type
+        memory = context.nrt.meminfo_alloc_aligned(builder, builder.mul(values[0], whole(8 * WIDTH)), 64)
+        array = context.make_array(kind)(context, builder)
+        data = builder.bitcast(context.nrt.meminfo_data(builder, memory), array.data.type)
+        shape, strides = [values[0], whole(WIDTH)], [whole(8 * WIDTH), whole(8)]
+        context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=whole(8), meminfo=memory)
+        return array._getvalue()
+
+    return kind(types.intp), build
+
+
+scratch: Callable[[int], Floats] = intrinsic(_scratch)
 """`aligned`, for kernels. From Python the plain one is better: NumPy gives large arrays huge pages."""
 
 
