@@ -19,6 +19,7 @@ from numpy.polynomial import legendre
 from numpy.polynomial.chebyshev import chebfit, chebpts1
 
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.deferred import special
 from rorqual.kernels.jit import inline, routine
 from rorqual.kernels.lane_math import chebyshev, exp, log
 from rorqual.kernels.lanes import (
@@ -68,8 +69,6 @@ class Evidence(NamedTuple):
 @cache
 def normal_tail_series() -> Floats:
     """ln(Φ(−y) e^(y²/2) / t) as a Chebyshev series in 2t − 1, where t = 3/(3 + y). It is good to 1e-9."""
-    from scipy import special
-
     points = chebpts1(15)
     t = (points + 1) / 2
     return np.array(chebfit(points, np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t), 14), dtype=float)
