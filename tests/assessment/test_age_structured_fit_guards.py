@@ -66,3 +66,9 @@ def test_compensation_for_die_offs_cannot_take_a_draws_survival_past_one():
     priors = {"K": {"uniform": [7000, 9000]}, "survival": {"uniform": [0.94, 0.96]}}
     with pytest.raises(InputError, match="lowest natural mortality in the fit's draws"):
         fit({"die_off": die_off}, priors=priors, draws=200)
+
+
+def test_a_growth_rate_from_a_preset_is_said_to_be_assumed():
+    keys = {"model": {"kind": "age-structured", "species": "humpback"}, "procedure": None, "fit.uncertainty": "none"}
+    found = rorqual.run(rorqual.example("assessment"), overrides=keys)
+    assert any("growth rate is the species preset's" in warning for warning in found.warnings)

@@ -257,7 +257,8 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as stop:
         if stop.code == 130:  # Ctrl-C: the files are in order by now, and a kernel's thread cannot be stopped
-            print("Interrupted. Run the same command again to resume.", file=sys.stderr, flush=True)
+            resumes = "explore" not in sys.argv[1:2]
+            print("Interrupted." + " Run the same command again to resume." * resumes, file=sys.stderr, flush=True)
             os._exit(130)
         raise
     finally:

@@ -107,16 +107,6 @@ def rule_controls(form: Form) -> None:
         form.number(RemovalsSpec, "removals.cv")
 
 
-def caveats(sections: dict[str, Any]) -> list[str]:
-    """What the form has assumed, and a reader of the fit might take to be estimated."""
-    if sections["model"]["kind"] == "age-structured" and sections["fit"]["method"] == "mle":
-        return [
-            "The growth rate is the species preset's and is taken as known, so the intervals leave out any doubt "
-            "about it. Choose the Bayesian method to estimate it."
-        ]
-    return []
-
-
 def _priors(settings: Settings) -> dict[str, Any]:
     priors: dict[str, Any] = {}
     for name in (_PRIORS.get(str(settings["model.kind"]), "r"), "abundance"):

@@ -38,7 +38,7 @@ class _Run(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        return [*assess_form.caveats(self.scenario), *self.results.warnings]
+        return self.results.warnings
 
 
 def _show_fit(run: _Run) -> None:

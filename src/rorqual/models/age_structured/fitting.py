@@ -24,6 +24,10 @@ from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Va
 from rorqual.models.keys import ModelSpec
 from rorqual.models.stocks import StocksSpec
 
+_PRESET_GROWTH = (
+    "The growth rate is the species preset's and is taken as known, so the intervals leave out any doubt about it. "
+    "To estimate it, use the Bayesian method with a prior on msyr."
+)
 _PRODUCTIVITY = ("msyr", "resilience", "lambda_max")
 _SAME_THING = (("K",), _PRODUCTIVITY, ("z", "msyl"), ("depletion", "start_depletion"))
 _CALVES = ("calf_survival", *PREGNANCY_KEYS)
@@ -119,7 +123,13 @@ class FittableAgeStructured(Fittable):
                 "K and an abundance (fit.abundance or its prior) both set the same thing if the stock starts at K. "
                 "Keep one of them, or set fit.estimate_start = true to solve for a start below K."
             )
-        return [_CALIBRATION] if self._stocks[0].varies else []
+        assumed = any(
+            stock.species
+            and stock.lambda_max == SPECIES[stock.species].lambda_max
+            and not any(self._drawn(key, p) for key in _PRODUCTIVITY)
+            for p, stock in enumerate(self._stocks)
+        )
+        return [_CALIBRATION] * self._stocks[0].varies + [_PRESET_GROWTH] * assumed
 
     def _check_shared_priors(self) -> None:
         """Refuse a parameter that would be reported as an estimate, though it reaches no stock."""
