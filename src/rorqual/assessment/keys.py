@@ -6,6 +6,7 @@ A parameter of one period is named as `catch_multiplier_1900_1950`, and one of a
 import math
 import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -195,6 +196,12 @@ class KnownAbundance(Spec):
     value: Positive
 
 
+@cache
+def _no_priors() -> Priors:
+    """Made once, because each batch of paths asks for the priors."""
+    return Priors()
+
+
 class FitSpec(Spec):
     """`[fit]`."""
 
@@ -246,7 +253,7 @@ class FitSpec(Spec):
     @property
     def used_priors(self) -> Priors:
         """The priors, whose densities maximum likelihood does not use."""
-        return (self.priors if self.method != "mle" else None) or Priors()
+        return (self.priors if self.method != "mle" else None) or _no_priors()
 
     @property
     def has_process_error(self) -> bool:

@@ -25,6 +25,8 @@ class Maximum(NamedTuple):
     cost: float
     converged: bool
     points: Floats
+    costs: Floats
+    """The cost at each of the points."""
 
 
 def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
@@ -41,7 +43,7 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
             "Check the catches, and loosen whatever is fixed: K, r, fit.abundance or the floor."
         )
     if not size:
-        return Maximum(space, float(costs[0]), True, points)
+        return Maximum(space, float(costs[0]), True, points, costs)
     starts: list[Floats] = []
     candidates = points[:, np.argsort(costs)[: min(200, int((costs < IMPOSSIBLE).sum()))]]
     while candidates.size and len(starts) < 8:
@@ -55,9 +57,10 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
             legal = space.cost(rough[:, [at]])[0] < IMPOSSIBLE
             polished.append(space.polish(rough[:, at] if legal else starts[at]))
     ends, converged = zip(*polished, strict=True)
-    costs = space.cost(np.column_stack(ends))
-    best = int(costs.argmin())
-    return Maximum(space, float(costs[best]), converged[best], np.column_stack([ends[best], *ends, points]))
+    end_costs = space.cost(np.column_stack(ends))
+    best = int(end_costs.argmin())
+    points, costs = np.column_stack([ends[best], *ends, points]), np.hstack([end_costs[best], end_costs, costs])
+    return Maximum(space, float(costs[0]), converged[best], points, costs)
 
 
 def maxima(problem: Problem) -> list[Maximum]:
@@ -83,7 +86,7 @@ def _intervals(maxima: list[Maximum], estimates: Values) -> Profile:
     if weights := small_samples.series_weights(maxima[0].space, maxima[0].points[:, 0]):
         maxima = [_maximise(Space(each.space.problem.weighted(weights)), each.points[:, :1]) for each in maxima]
     least = min(each.cost for each in maxima)
-    searches = [(each.space, each.points) for each in maxima if each.cost < least + DROP]
+    searches = [(each.space, each.points[:, each.costs <= least + DROP]) for each in maxima if each.cost < least + DROP]
     found = profile(searches, list(estimates), least)
     for name, limits in found.limits.items():  # the weights move the peak a little
         limits[:] = min(limits[0], estimates[name][0]), max(limits[1], estimates[name][0])
@@ -131,7 +134,7 @@ def _likelihood_rows(best: Maximum, paths: Paths) -> list[Row]:
 
 
 def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:
-    space, _, converged, points = maximum
+    space, converged, points = maximum.space, maximum.converged, maximum.points
     warnings, problem, best = [], space.problem, points[:, 0]
     if not converged:
         warnings.append(

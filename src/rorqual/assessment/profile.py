@@ -11,8 +11,8 @@ import numpy as np
 from rorqual.assessment import newton
 from rorqual.assessment.keys import key_of
 from rorqual.assessment.outcome import tracks
-from rorqual.assessment.search import Space
-from rorqual.core.arrays import Floats, Ints
+from rorqual.assessment.search import Space, cost_of
+from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.streams import generator
 from rorqual.models.fitting import Values
 
@@ -35,19 +35,52 @@ class Profile(NamedTuple):
     """The quantities at points throughout the region."""
 
 
-def _fill(space: Space, best: Floats, tried: Floats, ceiling: float) -> Floats:
-    """Points throughout the region where the cost is under the ceiling, by random walks that stay inside."""
-    random, size, count = generator(0, "profile"), len(best), 128
-    inside = np.column_stack([best, tried[:, space.cost(tried) <= ceiling]])
-    walkers, kept = inside[:, np.arange(count) % inside.shape[1]], [inside]
+class Cloud(NamedTuple):
+    """Points of the region, with all that is wanted of their paths, so that none is projected twice."""
+
+    points: Floats
+    seen: Values
+    """The measures at each point."""
+    band: Floats
+    """As in `Profile`."""
+
+
+def _visit(space: Space, points: Floats, ceiling: float = np.inf) -> tuple[Cloud, Flags]:
+    """The cloud of those points whose cost is under the ceiling, and which they are."""
+    with np.errstate(all="ignore"):
+        paths = space.project(points)
+    found = space.measures_of(paths)
+    inside = cost_of(found) <= ceiling
+    numbers = tracks(paths).compress(inside, axis=2)
+    band = np.array([numbers.min(axis=2, initial=np.inf), numbers.max(axis=2, initial=-np.inf)])
+    return Cloud(points[:, inside], {name: column[inside] for name, column in found.items()}, band), inside
+
+
+def _envelope(bands: list[Floats]) -> Floats:
+    """The band that holds all of these."""
+    lows, highs = zip(*bands, strict=True)
+    return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
+
+
+def _joined(clouds: list[Cloud]) -> Cloud:
+    seen = {name: np.concatenate([cloud.seen[name] for cloud in clouds]) for name in clouds[0].seen}
+    return Cloud(np.hstack([cloud.points for cloud in clouds]), seen, _envelope([cloud.band for cloud in clouds]))
+
+
+def _fill(space: Space, inside: Floats, ceiling: float) -> Cloud:
+    """Points throughout the region where the cost is under the ceiling, by random walks from some `inside` it."""
+    random, size, count = generator(0, "profile"), len(inside), 128
+    inside = np.column_stack([inside[:, 0], inside])
+    walkers = inside[:, np.arange(count) % inside.shape[1]]
+    kept = [_visit(space, inside[:, first : first + 512])[0] for first in range(0, inside.shape[1], 512)]
     for _ in range(15 * size):
         stride = walkers[:, random.permutation(count)] - walkers[:, random.permutation(count)]
         jitter = random.standard_normal((size, count)) * 10 ** random.uniform(-6, -1.5, count)
         moved = (walkers + stride * random.random(count) + jitter).clip(0, 1)
-        accepted = space.cost(moved) <= ceiling
-        walkers[:, accepted] = moved[:, accepted]
-        kept.append(moved[:, accepted])
-    return np.hstack(kept)
+        cloud, accepted = _visit(space, moved, ceiling)
+        walkers[:, accepted] = cloud.points
+        kept.append(cloud)
+    return _joined(kept)
 
 
 def _limit(space: Space, cloud: Floats, seen: Values, name: str, sign: int, ceiling: float) -> tuple[Floats, bool]:
@@ -101,22 +134,19 @@ def _limits(
 
 
 def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: float) -> Profile:
-    """Profile each space from some of its points, the first of which is in the region, and pool the results."""
+    """Profile each space from some of its points in the region, the best first, and pool the results."""
     found: dict[tuple[str, int], list[tuple[float, bool]]] = {(name, sign): [] for name in names for sign in (1, -1)}
     ceiling, open_ended, bands = least_cost + DROP, False, []
     for space, points in searches:
-        cloud = _fill(space, points[:, 0], points, ceiling)
-        seen = space.measures(cloud)
-        ends = dict(zip(found, _limits(space, cloud, seen, list(found), ceiling), strict=True))
-        cloud = np.column_stack([*(end for end, _ in ends.values()), cloud])
-        seen = space.measures(cloud)
+        cloud = _fill(space, points, ceiling)
+        ends = dict(zip(found, _limits(space, cloud.points, cloud.seen, list(found), ceiling), strict=True))
+        at_ends, _ = _visit(space, np.column_stack([end for end, _ in ends.values()]))
+        _, seen, band = _joined([at_ends, cloud])
+        bands.append(band)
         for place, ((name, sign), (end, sure)) in enumerate(ends.items()):
             found[name, sign] += [(sign * seen[name][place], sure), ((sign * seen[name]).min(), False)]
             if key_of(name) in ("r", "msyr", "abundance", "K") and name not in space.priors:
                 open_ended |= any(axis.name == name for axis, _ in space.on_bounds(end))
-        for first in range(0, cloud.shape[1], 512):
-            paths = tracks(space.project(cloud[:, first : first + 512]))
-            bands += [paths.min(axis=2), paths.max(axis=2)]
 
     limits = {name: np.array([min(found[name, 1])[0], -min(found[name, -1])[0]]) for name in names}
 
@@ -125,4 +155,4 @@ def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: 
         return any(sure and value <= min(found[name, sign])[0] + slack for value, sure in found[name, sign])
 
     unsure = [name for name in names if not (confirmed(name, 1) and confirmed(name, -1))]
-    return Profile(limits, unsure, open_ended, np.array([np.min(bands, axis=0), np.max(bands, axis=0)]), seen)
+    return Profile(limits, unsure, open_ended, _envelope(bands), seen)

@@ -67,6 +67,11 @@ def _abundance_axis(problem: Problem, name: str) -> Axis:
     return Axis(name, 1e-4 * low if at_low_point else low, high)
 
 
+def cost_of(measures: Values) -> Floats:
+    """The cost among some measures, with paths that break the floor counted as impossible."""
+    return np.where(measures["margin"] >= -1e-9, measures["cost"], IMPOSSIBLE)
+
+
 class Space:
     """The free parameters. Points are columns.
 
@@ -129,9 +134,13 @@ class Space:
 
     def measures(self, points: Floats) -> Values:
         """The fit's quantities, with `cost` (minus the log-likelihood) and `margin` (above the floor if >= 0)."""
+        with np.errstate(all="ignore"):
+            return self.measures_of(self.project(points))
+
+    def measures_of(self, paths: Paths) -> Values:
+        """As `measures`, for paths that are already projected."""
         problem = self.problem
         with np.errstate(all="ignore"):
-            paths = self.project(points)
             found, cost = problem.quantities(paths), -problem.log_likelihood(paths)
         for name, prior in self.priors.items() if problem.spec.method == "mode" else ():
             cost -= prior.log_density(paths.values[name])
@@ -141,8 +150,7 @@ class Space:
 
     def cost(self, points: Floats) -> Floats:
         """Minus the log-likelihood, with paths that break the floor counted as impossible."""
-        found = self.measures(points)
-        return np.where(found["margin"] >= -1e-9, found["cost"], IMPOSSIBLE)
+        return cost_of(self.measures(points))
 
     def descend(
         self, objective: Callable[[Values], Floats], start: Floats, scale: Floats, ceiling: float | None = None
