@@ -6,7 +6,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, kernel, routine
-from rorqual.kernels.lane_math import scratch
+from rorqual.kernels.lane_math import power, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, magnitude, put, sqrt, store, where
 from rorqual.kernels.threads import share
 from rorqual.models.pella_tomlinson.dynamics import balance, net_growth
@@ -72,7 +72,7 @@ def run(
     return N
 
 
-@routine
+@inline
 def solve(
     target: Lanes,
     stock: Stock,
@@ -82,11 +82,7 @@ def solve(
     years: int,
     path: Floats,
 ) -> Lanes:
-    """The K whose path ends at `target`.
-
-    The end of the path is nearly concave in K, so secants through points below the root close in on it.
-    Bisection takes over wherever one leaves the bracket or gains too little. Each lane stops by itself.
-    """
+    """The K whose path ends at `target`, sought over all that it could be."""
     total = fill(0.0)
     for year in range(years):
         total += get(removals, year)
@@ -95,6 +91,26 @@ def solve(
         earlier, low, high = 0.05 * target, 0.1 * target, 50.0 * high
     if losses is not None:
         high *= 50.0
+    return _close_in(target, (earlier, low, high), stock, removals, factors, losses, years, path)
+
+
+@routine
+def _close_in(
+    target: Lanes,
+    bracket: tuple[Lanes, Lanes, Lanes],
+    stock: Stock,
+    removals: Floats,
+    factors: Floats | None,
+    losses: Floats | None,
+    years: int,
+    path: Floats,
+) -> Lanes:
+    """The K whose path ends at `target`, from two values below it and one above.
+
+    The end of the path is nearly concave in K, so secants through points below the root close in on it.
+    Bisection takes over wherever one leaves the bracket or gains too little. Each lane stops by itself.
+    """
+    earlier, low, high = bracket
     further = run(earlier, stock, removals, factors, losses, years, path) - target
     below = run(low, stock, removals, factors, losses, years, path) - target
     best, miss, above = low, magnitude(below), fill(0.0)
@@ -121,6 +137,52 @@ def solve(
     return best
 
 
+@inline
+def _end_and_slope(K: Lanes, stock: Stock, removals: Floats, years: int) -> tuple[Lanes, Lanes]:
+    """The end of the path of `run`, and its derivative with respect to K."""
+    N, slope, per_K = stock.start * K, stock.start, 1.0 / K
+    for year in range(years):
+        asked, depletion = get(removals, year), N * per_K
+        crowding = stock.r * power(depletion, stock.z)
+        growth = 1.0 + stock.r - crowding
+        breeding = fill(1.0) if stock.before == 0.0 else where(N > 0.0, 1.0 - stock.before * asked / N, 0.0)
+        slope = where(growth > 0.0, slope * growth - breeding * stock.z * crowding * (slope - depletion), 0.0)
+        N = balance(N, growth, asked, stock.before)
+    return N, slope
+
+
+@inline
+def _solve_quickly(target: Lanes, stock: Stock, removals: Floats, years: int, path: Floats) -> Lanes:
+    """As `solve`, by Newton's method, which needs half the paths. A lane in which that fails is left to `solve`.
+
+    It starts below the root, from the K that would do if the population always grew at its greatest rate.
+    A lane that is done is given no target from then on, so that it holds no other up.
+    """
+    needed, discount = target, 1.0 / (1.0 + stock.r)
+    for year in range(years - 1, -1, -1):
+        needed = (needed + fma(stock.before, stock.r, 1.0) * get(removals, year)) * discount
+    K = larger(needed / stock.start, target)
+    going = unsolved = target > 0.0
+    for _ in range(16):
+        end, slope = _end_and_slope(K, stock, removals, years)
+        move = (target - end) / slope
+        going = going & (slope > 0.0) & (move > -0.5 * K)
+        K = where(going, K + move, K)
+        unsolved = unsolved & ~(going & (magnitude(target - end) < 1e-9 * target))  # this move squares that miss
+        going = going & unsolved & (magnitude(move) > 4e-15 * K)
+        if not any_of(going):
+            break
+    if any_of(unsolved):  # mostly on a knife edge, where only the last digits of K are still to find
+        width = 1e-13 * K
+        bracket = (K - 2.0 * width, K - width, K + width)
+        near = _close_in(where(unsolved, target, np.nan), bracket, stock, removals, None, None, years, path)
+        found = unsolved & (magnitude(near - K) < 0.5 * width)
+        K, unsolved = where(found, near, K), unsolved & ~found
+    if any_of(unsolved):
+        K = where(unsolved, solve(where(unsolved, target, np.nan), stock, removals, None, None, years, path), K)
+    return K
+
+
 @kernel
 def _paths(
     draws: Draws,
@@ -140,7 +202,7 @@ def _paths(
         stock = Stock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
         K = load(draws.scale, (i,))
         if losses_in is None:
-            K = solve(K, stock, removals, None, None, step, path) if step >= 0 else K
+            K = _solve_quickly(K, stock, removals, step, path) if step >= 0 else K
             run(K, stock, removals, None, None, years, path)
         else:
             for year in range(years):
