@@ -34,6 +34,8 @@ def _leverages(space: Space, point: Floats) -> list[float]:
     of_the_path = paths.possible[1:] & [axis.name != "additional_sd" for axis in space.axes]
     jacobian = np.vstack(slopes)[:, of_the_path]
     leverage = np.diagonal(jacobian @ np.linalg.pinv(jacobian, 1e-7))
+    # On a knife edge a step can be impossible. That parameter is still fitted, so all observations share its cost.
+    leverage = leverage + (~paths.possible[1:]).sum() / len(leverage)
     ends = np.cumsum([len(each) for each in slopes])
     return [float(part.sum()) for part in np.split(leverage, ends[:-1])]
 
