@@ -12,6 +12,7 @@ from rorqual.assessment.parameters import stated_priors
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
+from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
 from rorqual.models.fitting import Paths, Values
 
@@ -159,8 +160,6 @@ class Space:
 
         `scale` is a typical step along each axis. Returns the end point, and whether the search converged.
         """
-        from scipy import optimize  # slow to import, and most fits never need it
-
         size = len(start)
         known: dict[bytes, tuple[Floats, Floats]] = {}
 
