@@ -66,7 +66,7 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on
         if "trial 3 of" in message:
             workers[0].kill()
 
-    for listener in (None, kill_midway):
+    for listener in (lambda *_: None, kill_midway):
         with progress.listening(listener):
             found = rorqual.run(rorqual.example("bayesian"), overrides=KEYS, scheduler=address)
         assert found.rows == on_one_thread.rows and found.dataset.identical(on_one_thread.dataset)

@@ -56,7 +56,7 @@ def unmoved(scenario, stated):
     assert not any("no effect" in warning for warning in before[1])
 
     def others(value):
-        return (value + 1, value * 3 + 2) if isinstance(value, int) else (value * 0.9, value * 0.1)
+        return (value + 1, value * 3 + 2) if isinstance(value, int) else (value * 0.9, value * 0.1 or 0.1)
 
     return [
         key
