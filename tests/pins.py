@@ -52,7 +52,7 @@ def scenario_keys():
     """Every scenario key. Those of one kind of model or procedure come under that kind's name."""
     rorqual.run({"model": {"kind": "pella-tomlinson", "K": 1, "r": 0.1}})
     known = {}
-    for module in [module for name, module in sys.modules.items() if name.startswith("rorqual.")]:
+    for module in [module for name, module in sys.modules.items() if name.startswith("rorqual.scenario.")]:
         known |= vars(module)
     found = keys_of(known["Scenario"]) | keys_of(known["Design"])
     for section, catalogue in (("model", known["MODELS"]), ("procedure", known["PROCEDURES"])):
