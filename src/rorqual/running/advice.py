@@ -16,6 +16,7 @@ from rorqual.models.interface import Batch
 from rorqual.procedures.interface import Rule
 from rorqual.procedures.pbr import rule as pbr_rule
 from rorqual.running import plans
+from rorqual.running.blocks import split
 from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
@@ -52,7 +53,7 @@ def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, lis
     if not plan.removals.bias:
         raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
     warnings = [text.replace("simulation.years", "advice.years") for text in found.warnings]  # the horizon's own key
-    return Question(spec, plan, p, area), warnings
+    return Question(spec, plan, p, area, split(plan, workers=1, trials=1)), warnings
 
 
 def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) -> float:
@@ -64,15 +65,10 @@ def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) 
     return math.hypot(*moves) / monte_carlo.DISTANCE
 
 
-def _reference_value(case: Case, quantity: str, population: str) -> float | None:
-    rows = (row for row in case.findings.rows if (row.analysis, row.quantity) == ("reference", quantity))
-    return next((row.value for row in rows if (row.population or "") == population), None)
-
-
 def _pbr(scenario: Scenario, case: Case, question: Question, start: Outlook) -> Row:
     """PBR from today's abundance, at the guidelines' default recovery factor."""
     plan, p, group = question.plan, question.population, scenario.model.group
-    own_rate = None if group or case.fit else _reference_value(case, "r", plan.model.names[p])
+    own_rate = None if group or case.fit else case.reference_value("r", plan.model.names[p])
     rmax = own_rate or pbr_rule.DEFAULT_RMAX[group or "cetacean"]
     if case.fit:
         nmin = float(np.quantile(start.surveyed, 0.2))
@@ -88,7 +84,7 @@ def _pbr(scenario: Scenario, case: Case, question: Question, start: Outlook) -> 
 def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question, safe: Row) -> Findings:
     """The safe removal with one assumption changed at a time. What a fit estimates is in its uncertainty already."""
     found, p = Findings(), question.population
-    msyl = _reference_value(case, "msyl", scenario.model.names[p])
+    msyl = case.reference_value("msyl", scenario.model.names[p])
     for basis, model in ({} if case.fit else scenario.model.other_assumptions(p, msyl)).items():
         progress.say(f"Advice under another assumption ({basis})")
         try:
@@ -167,7 +163,7 @@ def _warnings(question: Question, largest: Floats, outlooks: dict[str, Outlook])
 def _side_effects(scenario: Scenario, case: Case, question: Question, safe: float, at: dict[str, Outlook]) -> list[str]:
     """The harm that a removal can do while it meets the goal: after the horizon, as K falls, or to others."""
     names, years, found = question.plan.model.names, question.spec.years, []
-    msy, true = _reference_value(case, "msy", names[0]), safe * question.plan.removals.bias
+    msy, true = case.reference_value("msy", names[0]), safe * question.plan.removals.bias
     if len(names) == 1 and not scenario.change and msy and true > 1.05 * msy:
         found.append(
             f"The safe removal takes {figure(true)} animals a year, more than the population can sustain (MSY, "

@@ -30,6 +30,11 @@ class Case:
     draws: Findings
     """The fit's draws, if they are to be pooled."""
 
+    def reference_value(self, quantity: str, population: str) -> float | None:
+        """One of a population's reference points, if the model has it."""
+        rows = (row for row in self.findings.rows if (row.analysis, row.quantity) == ("reference", quantity))
+        return next((row.value for row in rows if (row.population or "") == population), None)
+
 
 def _early_survey(scenario: Scenario) -> int:
     """The first survey's year as written, if that may lie in the fitted past; otherwise 0."""

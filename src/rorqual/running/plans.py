@@ -117,13 +117,12 @@ def _msy_by_sex(case: Case, plan: Plan, known: dict[tuple[int, float], Findings]
 
 def _yield_factor(case: Case, by_sex: list[Row], names: tuple[str, ...]) -> Floats:
     """`Plan.yield_factor`. A population that meets several female shares gets the least."""
-    usual = {
-        row.population or "": row.value
-        for row in case.findings.rows
-        if row.analysis == "reference" and row.quantity == "msy"
-    }
-    ratios = [[row.value / usual[name] for row in by_sex if (row.population or "") == name] for name in names]
-    return np.array([[min(own, default=1.0)] for own in ratios])
+    factors = np.ones((len(names), 1))
+    for p, name in enumerate(names):
+        own = [row.value for row in by_sex if (row.population or "") == name]
+        if own and (usual := case.reference_value("msy", name)):
+            factors[p] = min(own) / usual
+    return factors
 
 
 def _with_counted_schedules(name: str, rules: dict[int, Rule], calendar: Calendar) -> dict[int, Rule]:

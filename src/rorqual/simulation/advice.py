@@ -5,7 +5,7 @@ numbers. The advice is the one that the required share of replicates can bear.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -28,7 +28,6 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
-from rorqual.kernels.streams import GROUP
 from rorqual.procedures.interface import Record, Rule
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.monte_carlo import Sample
@@ -40,7 +39,6 @@ OBJECTIVES: dict[str, dict[str, Any]] = {
     "mmpa": {"level": "msyl", "years": 100, "probability": 0.95},
     "ospar": {"level": 0.8, "years": 100, "probability": 0.8},
 }
-_BLOCK_CELLS = 550_000
 Level = Annotated[
     Annotated[Number, between(0, 1, ends="(]", fraction="a fraction of K"), ONE]
     | Annotated[Literal["msyl", "current"], TEXT],
@@ -143,12 +141,8 @@ class Question:
     plan: Plan
     population: int
     area: int
-
-    def _blocks(self) -> Iterator[tuple[int, int]]:
-        replicates = self.plan.simulation.replicates
-        size = max(16, _BLOCK_CELLS // ((self.spec.years + 1) * self.plan.series))
-        size -= size % GROUP if size > GROUP else 0
-        return ((first, min(size, replicates - first)) for first in range(0, replicates, size))
+    blocks: list[range]
+    """The replicates that are run together."""
 
     def _run(self, first: int, removals: Floats) -> Loop:
         rule = Rule(partial(_own_removals, removals), constant=float(removals.max()))
@@ -181,12 +175,12 @@ class Question:
                 self._judged(loop, removals)[1] | (final <= 0), np.nan, final - self._goal(loop)[-1] * (1 - 1e-9)
             )
 
-        unexploited = self._run(first, np.zeros(count))
-        return largest_borne(margin, np.maximum(unexploited.truth.abundance[0].sum(axis=0), 1e-9) / 16, tolerance)
+        at_start = Loop(self.plan, first, count).truth.abundance[0]
+        return largest_borne(margin, np.maximum(at_start.sum(axis=0), 1e-9) / 16, tolerance)
 
     def largest_removals(self, tolerance: float = 1e-7) -> Floats:
         """Each replicate's own largest removal, to this relative error; 0 if it can bear none."""
-        return np.concatenate([self._largest(first, count, tolerance) for first, count in self._blocks()])
+        return np.concatenate([self._largest(block.start, len(block), tolerance) for block in self.blocks])
 
     def safe_removals(self, largest: Floats) -> tuple[float, float]:
         """The removal that enough replicates can bear, and its Monte Carlo error from the neighbouring ones."""
@@ -203,7 +197,8 @@ class Question:
         """The same removal in every replicate."""
         years, p = self.spec.years, self.population
         judged, goals, surveyed, banded, last, at_goal = [], [], [], [], [], np.zeros(years + 1)
-        for first, count in self._blocks():
+        for block in self.blocks:
+            first, count = block.start, len(block)
             loop = self._run(first, np.full(count, removal))
             depletion, goal = loop.truth.depletion[:, p], self._goal(loop)
             judged.append(self._judged(loop, np.full(count, removal)))
