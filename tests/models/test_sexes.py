@@ -194,6 +194,31 @@ def test_each_replicate_follows_the_twin_with_its_own_draw(acts_on):
     np.testing.assert_allclose([hunt.taken, hunt.females], [taken.sum(axis=2), taken[:, :, 0]], rtol=1e-7, atol=1e-7)
 
 
+@pytest.mark.parametrize("years", [1, 5, 40])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"dispersal": []},
+        {"first_parturition": 1, "male": {}},
+        {"selectivity": [0.2] * 2 + [1] * 3 + [0.5] * 6 + [0] * 10, "survival": [0.7, 0.9, 0.9] + [0.95] * 18},
+        {"stocks": [STOCKS[0] | {"first_parturition": 15}, *STOCKS[1:]], "density_acts_on": "calf-survival"},
+    ],
+)
+def test_pooled_ages_come_apart_again(keys, years):
+    keys = THREE | {"plus_age": 20, "calf_survival": None if "survival" in keys else 0.2} | keys
+    model, (mixing, request) = resolve(keys).model, random_hunt(5, years, 700)  # more than one tile
+    moving, request = np.zeros((3, 3)), request / years
+    moving[tuple(model.stocks.routes.T)] = model.stocks.moving[:, 0]
+    batch = Batch(model.start * np.random.default_rng(1).uniform(0.5, 1, (len(model.start), 700)))
+    start = batch.state.reshape(3, 2, -1, 700).copy()
+    inputs = (start, *twin_stocks.inputs(model), mixing, moving, request)
+    end, taken = twin_stocks.project(*inputs, on_calves="density_acts_on" in keys)
+    hunt, _ = hunted(model, batch, mixing, request)
+    np.testing.assert_allclose(batch.state, end.reshape(-1, 700), rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose([hunt.taken, hunt.females], [taken.sum(axis=2), taken[:, :, 0]], rtol=1e-7, atol=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("demographic", [False, True])
 def test_animals_are_accounted_for(seed, demographic):

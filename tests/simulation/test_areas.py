@@ -258,3 +258,13 @@ def test_an_average_pools_the_areas_that_every_trial_has():
     assert list(pooled) == ["west", "middle"]
     assert [pooled["west"][end] for end in ("low", "value", "high")] == pytest.approx([30, 60, 60])
     assert any("no catch by area for east, far" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("more", [{}, {"start_above": 0.62}])
+def test_blocks_change_no_number_where_ages_are_pooled(more):
+    """Under `start_above`, a block stops each year for as long as any of its replicates is protected."""
+    model = SEXES | {"sigma_fecundity": 0.3, "calibration": "deterministic", "depletion": 0.6}
+    procedure = [{"kind": "constant-catch", "catch": 50, "female_share": 0.7} | more]
+    plan = plan_of({"model": model, "procedure": procedure, "simulation": {"years": 60, "replicates": 64}})
+    apart = [Loop(plan, first, 1).run().truth.abundance for first in range(64)]
+    assert np.array_equal(np.concatenate(apart, axis=-1), Loop(plan, 0, 64).run().truth.abundance)

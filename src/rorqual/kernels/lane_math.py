@@ -97,6 +97,12 @@ def aligned(rows: int) -> Floats:
     return padded[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
+def aligned_like(shape: tuple[int, ...]) -> Floats:
+    """An empty array of any shape that starts on a cache line."""
+    cells = math.prod(shape)
+    return aligned(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
+
+
 def _scratch(typing: Any, rows: Any) -> Any:
     kind = types.Array(types.float64, 2, "C")
 

@@ -200,6 +200,8 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
                 builder.store(builder.load(spare), result)
         return builder.load(result)
 
+    if array == types.none:
+        return types.none(array, index), lambda context, *_: context.get_dummy_value()
     return (LANES(array, index), build) if _addressable(array, index) else None
 
 
@@ -215,19 +217,6 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
                 cgutils.raw_memcpy(builder, pointer, spare, left, 8)
 
     return (types.void(array, index, LANES), build) if _addressable(array, index) else None
-
-
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        whole, address = ir.IntType(32), ir.IntType(8).as_pointer()
-        first = builder.bitcast(_place(context, builder, signature, values)[0], address)
-        form = ir.FunctionType(ir.VoidType(), [address, whole, whole, whole])
-        function = cgutils.get_or_insert_function(builder.module, form, "llvm.prefetch.p0")
-        to_read_soon = (whole(0), whole(3), whole(1))  # for reading, into the nearest cache, as data
-        for byte in (0, 64, 8 * WIDTH - 1):  # the lanes lie on up to three cache lines
-            builder.call(function, [builder.gep(first, [whole(byte)]), *to_read_soon])
-
-    return (types.void(array, index), build) if _addressable(array, index) else None
 
 
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -281,11 +270,12 @@ def _with_lane(typing: Any, value: Any, place: Any, number: Any) -> Any:
 
 
 load: Callable[[Any, tuple[int, ...]], Lanes] = intrinsic(_load)
-"""The numbers from array[index] on, along the last axis of a C array. Past its end the last one repeats."""
+"""The numbers from array[index] on, along the last axis of a C array. Past its end the last one repeats.
+
+Where the array is None, so is the result.
+"""
 store: Callable[[Any, tuple[int, ...], Lanes], None] = intrinsic(_store)
 """The reverse of `load`. Lanes past the end of the last axis are dropped."""
-prefetch: Callable[[Any, tuple[int, ...]], None] = intrinsic(_prefetch)
-"""Have the processor bring near what a later `load` or `store` will touch. A place outside the array does no harm."""
 get: Callable[[Any, int], Lanes] = intrinsic(_get)
 """One row of a scratch array: a C array of shape (rows, WIDTH)."""
 put: Callable[[Any, int, Lanes], None] = intrinsic(_put)

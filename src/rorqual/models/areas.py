@@ -18,7 +18,7 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Fraction, Name, Spec, population_index
 from rorqual.kernels.jit import inline, kernel
-from rorqual.kernels.lane_math import scratch
+from rorqual.kernels.lane_math import aligned_like, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, load, put, smaller, store, where
 
 EITHER, FEMALE, MALE = range(3)
@@ -115,7 +115,7 @@ class Hunt(NamedTuple):
     def of(cls, mixing: Floats, request: Floats, by_rate: Flags) -> Self:
         """A hunt with room for its outcome."""
         years, areas, _, count = request.shape
-        return cls(mixing, np.ascontiguousarray(request, dtype=float), by_rate, *np.empty((3, years, areas, count)))
+        return cls(mixing, np.ascontiguousarray(request, dtype=float), by_rate, *aligned_like((3, years, areas, count)))
 
 
 @inline

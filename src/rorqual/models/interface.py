@@ -43,6 +43,8 @@ class Batch:
     """Anything else that a model carries from year to year."""
     warnings: set[str] = field(default_factory=set)
     """What the model has met that its equations do not allow for, in sentences for the user."""
+    fixed_stops: bool = True
+    """Whether the years are split between calls alike in any batch. Only then may rounding depend on that split."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,13 +1,11 @@
 """The true course of a block of replicates, year by year."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.kernels.lane_math import aligned
-from rorqual.kernels.lanes import WIDTH
+from rorqual.kernels.lane_math import aligned_like
 from rorqual.models.interface import Span
 
 
@@ -31,9 +29,7 @@ class Trajectories:
     def __init__(self, years: int, populations: int, count: int, areas: int | None, by_sex: bool) -> None:
         # One allocation, which the allocator reuses for the next block. Several are returned to the system each
         # time, and mapping them again takes as long as the arithmetic.
-        shape = (7, years + 1, populations, count)
-        cells = math.prod(shape)
-        memory = aligned(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
+        memory = aligned_like((7, years + 1, populations, count))
         self.abundance, self.surveyed, self.depletion, *yearly = memory
         self.taken, self.unmet, self.limits, self.requested = (values[:years] for values in yearly)
         if areas is None:

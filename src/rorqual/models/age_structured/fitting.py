@@ -19,7 +19,7 @@ from rorqual.models.age_structured.drawn_stock import DrawnStock, as_row
 from rorqual.models.age_structured.keys import PREGNANCY_KEYS, AgeStructuredSpec, CalibrationSpec, Male
 from rorqual.models.age_structured.past_lanes import Events
 from rorqual.models.age_structured.species import SPECIES
-from rorqual.models.age_structured.stocks_step import COUNTED, ONE_PLUS
+from rorqual.models.age_structured.stocks_step import COUNTED, ONE_PLUS, Work, work_space
 from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values, split_name
 from rorqual.models.keys import ModelSpec
 from rorqual.models.stocks import StocksSpec
@@ -216,7 +216,7 @@ class FittableAgeStructured(Fittable):
         by_age, recruiting = rates_of([stock])
         target = np.where(stock.possible, anchor.abundance, np.nan)
         model = (stock.life, stock.births(1.0), stocks_of([stock], np.ones((1, 1)), None), by_age, _room(recruiting))
-        return past_lanes.solve(*model, events, anchor.step, target, known, self.solves_start)
+        return past_lanes.solve(_work([stock], events), *model, events, anchor.step, target, known, self.solves_start)
 
     def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
         with np.errstate(all="ignore"):
@@ -241,7 +241,7 @@ class FittableAgeStructured(Fittable):
         exploitation, unmet = np.empty(seen[0, 1:].shape), np.empty((1, count))
         model = (stocks_of(members, K, moving), by_age, recruiting, _room(recruiting))
         places = np.array([COUNTED.index(name) for name in components], dtype=np.int64)
-        past_lanes.project(state, *model, events, places, seen, exploitation, unmet)
+        past_lanes.project(_work(members, events), state, *model, events, places, seen, exploitation, unmet)
 
         valid = np.all([member.possible for member in members], axis=0) & can_move & (history.weights >= 0).all(axis=0)
         valid &= ((K > 0) & (np.array(rates) < 1 - 1e-9)).all(axis=0)
@@ -307,3 +307,9 @@ class FittableAgeStructured(Fittable):
 
 def _room(recruiting: Floats | None) -> Floats | None:
     return None if recruiting is None else aligned(len(recruiting))
+
+
+def _work(members: list[DrawnStock], events: Events) -> Work:
+    first = members[0]
+    stage_ends = np.ones((len(members), len(first.life.born), first.keys.spec.plus_age + 1), dtype=bool)
+    return work_space(len(members) * first.classes, events.mixing, stage_ends, 1)

@@ -13,7 +13,7 @@ from rorqual.kernels.lane_math import aligned, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, load, put, smaller, store
 from rorqual.kernels.streams import GROUP, MirroredStreams
 from rorqual.kernels.threads import share
-from rorqual.models.age_structured import stocks_step
+from rorqual.models.age_structured import stocks_hunt, stocks_step
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.long_run_by_cohort import Averages, Cohorts, Task
@@ -202,17 +202,21 @@ class LongRun:
     ) -> None:
         """As `_project`, with sexes or with density acting on calves. It fills in the components of K and MSYL."""
         hunt = Hunt.of(np.ones((1, 1, 1)), np.empty((self.years, 1, 1, WIDTH)), np.array([by_rate]))
-        span, sex_ratio = Span(*np.empty((4, self.years, 1, WIDTH))), np.empty((1, WIDTH))
+        span = Span(*np.empty((4, self.years, 1, WIDTH)))
+        unwatched = stocks_hunt.FewMales(np.zeros((1, 1)), np.zeros(1, dtype=bool))
         model = (stock, self.by_age, stocks_step.recruiting_of([self.life]), self.correction)
         counted = (stocks_step.COUNTED.index(self.components[0]), stocks_step.COUNTED.index(self.components[1]))
         selected, late = self.life.weights("selected"), slice(self.years // 2, None)
         births, survival, die_off_survival, keys = self.shocks
+        stage_ends = stocks_step.stage_ends_of(np.reshape(self.by_age, (3, 1, stock.sexes, stock.ages)))
+        stage_ends |= keys is not None or self.life.recruiting is not None
+        work = stocks_step.work_space(len(start), hunt.mixing, stage_ends, WIDTH)
         for chunk in range(first, last):
             state = np.repeat(start[:, None], WIDTH, axis=1)
             hunt.request[:] = removals[chunk * WIDTH : (chunk + 1) * WIDTH]
             deviates = stocks_step.Deviates(births[chunk], survival[chunk], die_off_survival[chunk])
             own_keys = None if keys is None else keys[chunk]
-            stocks_step.advance(state, *model, deviates, own_keys, 0, hunt, counted, span, sex_ratio)
+            stocks_hunt.advance(work, state, *model, deviates, own_keys, 0, hunt, counted, span, unwatched)
             found = [(out.catch, span.taken[late].mean(axis=0)), (out.final_catch, span.taken[-1])]
             found.append((out.final_selected, (selected @ state)[None]))
             for name, path in zip(self.components, span[:2], strict=True):

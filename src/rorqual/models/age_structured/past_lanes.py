@@ -25,12 +25,14 @@ from rorqual.models.age_structured.equilibrium_lanes import (
 from rorqual.models.age_structured.stocks_step import (
     Deviates,
     Stocks,
+    Tile,
     Work,
+    both_sexes,
     counted,
+    present_in,
     share_catch,
     step,
     take_stock,
-    work_space,
 )
 from rorqual.models.age_structured.yearly_step import AgeRates
 from rorqual.models.areas import EITHER, FEMALE, MALE, load_mixing
@@ -63,8 +65,8 @@ class Block(NamedTuple):
 
 
 @kernel
-def _block(classes: int, stocks: Stocks, by_age: AgeRates, events: Events) -> Block:
-    count, areas, _ = events.mixing.shape
+def _block(work: Work, stocks: Stocks, by_age: AgeRates, events: Events) -> Block:
+    count = len(events.mixing)
     rows, none, dependence = len(by_age.maturity), np.empty((0, 0)), scratch(3 * count).reshape(3, 1, count, WIDTH)
     own = Stocks(
         stocks.sexes,
@@ -82,13 +84,13 @@ def _block(classes: int, stocks: Stocks, by_age: AgeRates, events: Events) -> Bl
     )
     table = scratch(3 * rows).reshape(3, 1, rows, WIDTH)
     rates = AgeRates(table[0], table[1], table[2])
-    work, weights = work_space(classes, count, areas), scratch(len(events.weights))
+    weights = scratch(len(events.weights))
     return Block(work, own, rates, weights, scratch(1), np.empty(0), Deviates(none, none, none))
 
 
 @routine
 def _load(block: Block, stocks: Stocks, by_age: AgeRates, events: Events, i: int) -> None:
-    load_mixing(events.mixing, i, block.work.shares)
+    load_mixing(events.mixing, i, block.work.shares[0])
     load_rows(stocks.female_share, i, block.stocks.female_share)
     load_rows(stocks.f0, i, block.stocks.f0)
     load_rows(stocks.A[0], i, block.stocks.A[0])
@@ -122,17 +124,19 @@ def _years(block: Block, recruiting: Floats | None, events: Events, first: int, 
             males = scale * _asked(block, events, year, area, MALE)
             if stocks.sexes == 1:
                 either, females, males = either + females + males, fill(0.0), fill(0.0)
-            unmet += share_catch(work, area, either, females, males)[1]
-        step(work, stocks, block.by_age, recruiting, block.no_correction, block.no_deviates, None, 0, 0, 0)
+            by_sex = stocks.sexes == 2 and events.series.shape[3] > 1
+            unmet += share_catch(work, 0, area, present_in(work, 0, area), (either, females, males), by_sex)[1]
+        step(work, stocks, block.by_age, recruiting, block.no_correction, block.no_deviates, None, Tile(0, 1), 0, 0, 1)
         if events.die_off[year]:
-            for row in range(len(work.numbers)):
-                put(work.numbers, row, get(work.numbers, row) * get(block.die_off_survival, 0))
-            take_stock(work, stocks, block.by_age, recruiting, 0)
+            for row in range(work.numbers.shape[1]):
+                put(work.numbers[0], row, get(work.numbers[0], row) * get(block.die_off_survival, 0))
+            take_stock(work, stocks, block.by_age, recruiting, Tile(0, 1), 0)
     return unmet
 
 
 @kernel
 def project(
+    work: Work,
     state: Floats,
     stocks: Stocks,
     by_age: AgeRates,
@@ -149,32 +153,33 @@ def project(
     Fills in `seen` (component, year, stock, draw), the share of the selected animals that is caught (year, stock,
     draw), and all the catch that could not be taken (1, draw).
     """
-    block, count = _block(len(state), stocks, by_age, events), len(stocks.ceiling)
-    work, selected = block.work, scratch(count)
+    block, count = _block(work, stocks, by_age, events), len(stocks.ceiling)
+    selected = scratch(count)
     for i in range(0, state.shape[1], WIDTH):
         _load(block, stocks, by_age, events, i)
         if recruiting is not None and own_recruiting is not None:
             load_rows(recruiting, i, own_recruiting)
-        load_rows(state, i, work.numbers)
-        take_stock(work, block.stocks, block.by_age, own_recruiting, 0)
+        load_rows(state, i, work.numbers[0])
+        take_stock(work, block.stocks, block.by_age, own_recruiting, Tile(0, 1), 0)
         shortfall = fill(0.0)
         for year in range(len(exploitation) + 1):
             for p in range(count):
-                put(selected, p, get(work.selected[0], p) + get(work.selected[1], p))
+                put(selected, p, both_sexes(work.selected, 0, p))
                 for place in range(len(components)):
-                    store(seen, (place, year, p, i), counted(work, block.stocks, components[place], p))
+                    store(seen, (place, year, p, i), counted(work, block.stocks, components[place], 0, p))
             if year < len(exploitation):
                 shortfall += _years(block, own_recruiting, events, year, year + 1, fill(1.0))
                 for p in range(count):
-                    caught = get(work.caught[0], p) + get(work.caught[1], p)
+                    caught = both_sexes(work.caught, 0, p)
                     store(exploitation, (year, p, i), caught / larger(get(selected, p), 1e-300))
         store(unmet, (0, i), shortfall)
         for row in range(len(state)):
-            store(state, (row, i), get(work.numbers, row))
+            store(state, (row, i), get(work.numbers[0], row))
 
 
 @kernel
 def solve(
+    work: Work,
     life: Schedules,
     births: Births,
     stocks: Stocks,
@@ -194,9 +199,8 @@ def solve(
     The secant method is kept within a bracket, and gives way to bisection where it is slow. Catch that cannot be
     taken counts as negative animals, so that the miss still has a slope where the stock dies out.
     """
-    classes = len(life.survival) * (1 if own_recruiting is None else 2)
-    block, room, totals = _block(classes, stocks, by_age, events), room_for(life), scratch(2 * SLOPE)
-    work, found = block.work, np.empty(target.shape)
+    block, room, totals = _block(work, stocks, by_age, events), room_for(life), scratch(2 * SLOPE)
+    found = np.empty(target.shape)
     for i in range(0, target.shape[1], WIDTH):
         _load(block, stocks, by_age, events, i)
         load_schedules(life, i, room)
@@ -211,10 +215,10 @@ def solve(
             if not any_of(going):
                 break
             K, depletion = (given, x) if for_start else (x, given)
-            hold(room, births, i, depletion, work.numbers, totals)
-            take_stock(work, block.stocks, block.by_age, own_recruiting, 0)
+            hold(room, births, i, depletion, work.numbers[0], totals)
+            take_stock(work, block.stocks, block.by_age, own_recruiting, Tile(0, 1), 0)
             unmet = _years(block, own_recruiting, events, 0, years, 1.0 / K)
-            miss = K * (counted(work, block.stocks, births.component, 0) - unmet) - wanted
+            miss = K * (counted(work, block.stocks, births.component, 0, 0) - unmet) - wanted
             low, high = where(miss < 0.0, x, low), where(miss < 0.0, high, x)
             going = going & (magnitude(miss) > _TOLERANCE * wanted) & (high - low > 4e-16 * x) & (low < most)
             secant = x - miss * (x - last) / (miss - last_miss)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
-from rorqual.models.age_structured import stocks_step
+from rorqual.models.age_structured import stocks_hunt, stocks_step
 from rorqual.models.age_structured.dynamics import YieldCurve, age_names
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
@@ -172,10 +173,26 @@ class AgeStructuredStocks(Model):
         if self.demographic and batch.streams is not None:  # round up or down by chance, which keeps the mean
             np.floor(batch.state + batch.streams.uniform("dated die-off", len(batch.state)), out=batch.state)
 
+    @cached_property
+    def _stage_ends(self) -> Flags:
+        """(stock, sex, age). Drawn rates have no stages, which would depend on the draws that share a batch."""
+        shape = (len(self.names), self.stocks.sexes, self.stocks.ages)
+        if self.recruiting is not None or self.demographic or self.by_age.maturity.ndim > 1:
+            return np.ones(shape, dtype=bool)
+        return stocks_step.stage_ends_of(np.reshape([*self.by_age, *self.by_age_varied], (-1, *shape)))
+
+    @cached_property
+    def _few_males(self) -> Floats:
+        """(stock, draw): the mature males for each mature female that are warned of. It is 0 without sexes."""
+        mature = self.by_sex(self.unexploited, "mature")
+        return np.asarray(FEW_MALES * mature[:, 1:].sum(axis=1) / mature[:, 0])
+
     def _advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
-        varied = batch.streams is not None
-        sex_ratio = np.empty((len(self.names), batch.state.shape[1]))
-        stocks_step.advance(
+        varied, (classes, count) = batch.streams is not None, batch.state.shape
+        stage_ends = self._stage_ends if batch.fixed_stops else np.ones_like(self._stage_ends)
+        males = stocks_hunt.FewMales(self._few_males, np.zeros(len(self.names), dtype=bool))
+        stocks_hunt.advance(
+            stocks_step.work_space(classes, hunt.mixing, stage_ends, count),
             batch.state,
             self.stocks,
             self.by_age_varied if varied else self.by_age,
@@ -186,13 +203,11 @@ class AgeStructuredStocks(Model):
             hunt,
             (COUNTED.index(self.component), COUNTED.index(batch.component)),
             span,
-            sex_ratio,
+            males,
         )
-        if self.stocks.sexes == 2:
-            mature = self.by_sex(self.unexploited, "mature")
-            for p in np.flatnonzero((sex_ratio < FEW_MALES * mature[:, 1] / mature[:, 0]).any(axis=1)):
-                of_whom = f" of {self.names[p]}" if self.names[p] else ""
-                batch.warnings.add(males_run_short(f"In some simulated years{of_whom}"))
+        for p in np.flatnonzero(males.seen):
+            of_whom = f" of {self.names[p]}" if self.names[p] else ""
+            batch.warnings.add(males_run_short(f"In some simulated years{of_whom}"))
 
     def _chance(self, batch: Batch, years: int) -> tuple[Deviates, Floats | None]:
         """The next years' deviates, which are independent between stocks, and any keys for demographic chance."""

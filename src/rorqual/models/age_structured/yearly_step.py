@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Flags, Floats
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
 from rorqual.kernels.lanes import (
@@ -83,16 +83,20 @@ class Group(NamedTuple):
     ages: int
     i: int
     """The first of the replicates."""
+    oldest: int
+    """The age whose row holds all animals of that age and over: the plus age, unless alike ages are pooled."""
+    next_oldest: int
+    """The same after the year's step. It is `oldest`, or one more."""
 
 
 @inline
 def at(values: Floats, row: int, i: int) -> Lanes:
     """A parameter for the replicates from number `i`. `values` is (row,), (row, 1) or (row, replicate).
 
-    It may also be (1, row, lane): scratch rows that already hold these replicates, which is faster.
+    It may also be (block, row, lane): scratch rows for each 16 replicates, which is faster.
     """
     if values.ndim == 3:
-        return get(values[0], row)
+        return get(values[np.uintp(i) // np.uintp(WIDTH)], row)
     if values.ndim == 1:
         return fill(values[np.uintp(row)])  # unsigned, or numba would test for a negative index
     return fill(values[np.uintp(row), 0]) if values.shape[1] == 1 else load(values, (row, i))
@@ -118,10 +122,17 @@ def first_draw(group: Group) -> int:
 
 
 @inline
+def ends_stage(stage_ends: Flags | None, row: int) -> bool:
+    """Whether the next age has other rates. Without `stage_ends`, each age is a stage of its own."""
+    return True if stage_ends is None else stage_ends[np.uintp(row)]
+
+
+@inline
 def survive_and_age(
     numbers: Floats,
     group: Group,
     by_age: AgeRates,
+    stage_ends: Flags | None,
     recruiting: Floats | None,
     rate: Lanes,
     survival_deviate: Lanes,
@@ -131,33 +142,35 @@ def survive_and_age(
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Remove, let die and age, oldest first. Returns the mature, 1+ and selected numbers, and any drawn catch.
 
-    Any `calf_factor` multiplies the survival of calves.
+    A *stage* is a run of ages with the same rates, and calves are always one. Its rates are looked up and its
+    animals counted once. Any `calf_factor` multiplies the survival of calves.
     """
     death_odds, maturity, selectivity = by_age
-    ages, i = group.ages, group.i
-    mature = one_plus = selected = caught = fill(0.0)
-    survival = fishing_loss = plus_group = unrecruited_plus_group = fill(0.0)
-    for age in range(ages - 1, -1, -1):
+    ages, i, oldest = group.ages, group.i, group.oldest
+    mature = one_plus = selected = caught = in_stage = unrecruited_in_stage = fill(0.0)
+    survival = fishing_loss = left = plus_group = unrecruited_plus_group = fill(0.0)
+    for age in range(oldest, -1, -1):
         draw = first_draw(group) + DRAWS_PER_AGE * age
         own, row = first_class(group, recruiting) + age, group.number * ages + age  # in the state, and in the rates
-        if age == ages - 1 or _differs_from_next(
-            death_odds, row, i
-        ):  # most ages share a survival, and division is slow
-            survival = die_off_survival / fma(at(death_odds, row, i), survival_deviate, 1.0)
-            fishing_loss = -survival * rate
-        if calf_factor is not None and age == 0:
-            survival = smaller(survival * calf_factor, die_off_survival)
-            fishing_loss = -survival * rate
+        moves_on = ends_stage(stage_ends, row)
+        if moves_on or age == oldest:
+            if age == oldest or _differs_from_next(death_odds, row, i):  # division is slow
+                survival = die_off_survival / fma(at(death_odds, row, i), survival_deviate, 1.0)
+                fishing_loss = -survival * rate
+            if calf_factor is not None and age == 0:
+                survival = smaller(survival * calf_factor, die_off_survival)
+                fishing_loss = -survival * rate
+            left = fma(at(selectivity, row, i), fishing_loss, survival)
         if key is None:
-            alive = get(numbers, own) * fma(at(selectivity, row, i), fishing_loss, survival)
+            alive = get(numbers, own) * left
         else:
             removed = how_many(get(numbers, own), at(selectivity, row, i) * rate, key, draw + REMOVAL)
             caught += removed
             alive = how_many(get(numbers, own) - removed, survival, key, draw + SURVIVAL)
         if recruiting is not None:
             unrecruited = how_many(get(numbers, ages + own), survival, key, draw + UNRECRUITED_SURVIVAL)
-        if age >= ages - 2:  # the last two ages both end in the plus group
-            if age == ages - 1:
+        if age >= group.next_oldest - 1:  # these end in the plus group
+            if age == group.next_oldest:
                 plus_group = alive
                 if recruiting is not None:
                     unrecruited_plus_group = unrecruited
@@ -169,12 +182,16 @@ def survive_and_age(
             unrecruited = unrecruited - recruits + unrecruited_plus_group
             unrecruited_plus_group = fill(0.0)
             put(numbers, ages + own + 1, unrecruited)
+            unrecruited_in_stage += unrecruited
         put(numbers, own + 1, alive)
-        selected = fma(at(selectivity, row + 1, i), alive, selected)
-        if recruiting is not None:
-            alive += unrecruited
-        mature = fma(at(maturity, row + 1, i), alive, mature)
-        one_plus += alive
+        in_stage = alive if stage_ends is None else in_stage + alive
+        if moves_on:  # these were the youngest of the next stage
+            selected = fma(at(selectivity, row + 1, i), in_stage, selected)
+            if recruiting is not None:
+                in_stage += unrecruited_in_stage
+            mature = fma(at(maturity, row + 1, i), in_stage, mature)
+            one_plus += in_stage
+            in_stage = unrecruited_in_stage = fill(0.0)
     return mature, one_plus, selected, caught
 
 
@@ -252,13 +269,13 @@ def advance(
     `correction` is from `variation.mean_correction_series`, and the next four are the fields of `Shocks`.
     """
     years, count = request.shape
-    selectivity = by_age.selectivity
+    selectivity, plus_age = by_age.selectivity, len(by_age.selectivity) - 1
     numbers = scratch(len(state))
     for i in range(0, count, WIDTH):
-        group, selected = Group(0, len(selectivity), i), fill(0.0)
+        group, selected = Group(0, plus_age + 1, i, plus_age, plus_age), fill(0.0)
         for row in range(len(state)):
             put(numbers, row, load(state, (row, i)))
-        for age in range(len(selectivity) - 1, -1, -1):  # oldest first here too, so that the sum rounds alike
+        for age in range(plus_age, -1, -1):  # oldest first here too, so that the sum rounds alike
             selected = fma(selectivity[age], get(numbers, age), selected)
         for year in range(years):
             # The exploitation rate: no more can be taken than the selected animals.
@@ -274,30 +291,22 @@ def advance(
             # Removals and natural deaths.
             survival_deviate = load(survival_deviates, (year, i)) if len(survival_deviates) else fill(1.0)
             die_off_survival = load(die_off_survivals, (year, i)) if len(die_off_survivals) else fill(1.0)
-            if keys is None:
-                mature, one_plus, selected, _ = survive_and_age(
-                    numbers, group, by_age, recruiting, rate, survival_deviate, die_off_survival, None, None
-                )
-            else:
-                key = load(keys, (year, i))
-                mature, one_plus, selected, taken = survive_and_age(
-                    numbers, group, by_age, recruiting, rate, survival_deviate, die_off_survival, None, key
-                )
+            key = load(keys, (year, i))
+            mature, one_plus, selected, caught = survive_and_age(
+                numbers, group, by_age, None, recruiting, rate, survival_deviate, die_off_survival, None, key
+            )
 
             # Births.
             abundance = mature if dependence.on_mature else one_plus
             birth_rate = fecundity(dependence, min(year, len(dependence.K) - 1), correction, abundance)
             if len(birth_deviates):
                 birth_rate = with_deviate(birth_rate, dependence.ceiling, load(birth_deviates, (year, i)))
-            if keys is None:
-                calves = add_calves(numbers, group, recruiting, births(group, mature, birth_rate, None), None)
-            else:
-                calves = add_calves(numbers, group, recruiting, births(group, mature, birth_rate, key), key)
+            calves = add_calves(numbers, group, recruiting, births(group, mature, birth_rate, key), key)
             if selectivity[0] > 0.0:
                 selected = fma(selectivity[0], calves, selected)
 
             store(mature_out, (year, i), mature)
             store(one_plus_out, (year, i), one_plus)
-            store(taken_out, (year, i), taken)
+            store(taken_out, (year, i), taken if keys is None else caught)
         for row in range(len(state)):
             store(state, (row, i), get(numbers, row))
