@@ -25,6 +25,12 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.parametrize(("text", "warned"), [("year,west / 2000,3", True), ("year,west,east / 2000,3,0", False)])
+def test_an_area_without_any_catch_is_warned_of(read, text, warned):
+    read("catches", text)
+    assert ("no row or column for east" in str(read.tables.warnings)) == warned
+
+
 def test_the_sex_axis_is_that_of_a_hunt():
     assert [np.argmax(SEX_SHARES[sex]) for sex in (None, "female", "male")] == [EITHER, FEMALE, MALE]
 

@@ -137,7 +137,15 @@ class Tables:
         table = self.get(kind, spec, parts=known.parts)
         if "sex" in table.columns and not known.sexes and _SEXES_SUMMED not in table.notes:
             table.notes.append(_SEXES_SUMMED)
-        return known.catches(table, column)
+        found = known.catches(table, column)
+        absent = [area for area in known.areas or () if area not in {part.place for part in found.parts}]
+        if absent and kind == "catches":
+            warning = (
+                f"{table.file}: there is no row or column for {', '.join(absent)}, so nothing counts as caught there. "
+                "If that is right, give such an area a catch of 0."
+            )
+            table.warnings.extend({warning} - set(table.warnings))
+        return found
 
     def _estimates(self, sources: list[TableSpec], known: Structure, indices: set[str]) -> dict[str, Any]:
         """The `abundance` and `estimates` of the data."""
