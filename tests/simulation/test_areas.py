@@ -268,3 +268,9 @@ def test_blocks_change_no_number_where_ages_are_pooled(more):
     plan = plan_of({"model": model, "procedure": procedure, "simulation": {"years": 60, "replicates": 64}})
     apart = [Loop(plan, first, 1).run().truth.abundance for first in range(64)]
     assert np.array_equal(np.concatenate(apart, axis=-1), Loop(plan, 0, 64).run().truth.abundance)
+
+
+def test_threads_change_no_number_where_classes_are_stored():
+    model = SEXES | {"sigma_fecundity": 0.3, "calibration": "deterministic", "depletion": 0.7}
+    keys = scenario({"kind": "pbr"}, model=model, mixing=None, simulation={"by_class": True, "replicates": 200})
+    assert rorqual.run(keys, threads=1).rows == rorqual.run(keys, threads=2).rows

@@ -26,8 +26,9 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize(("text", "warned"), [("year,west / 2000,3", True), ("year,west,east / 2000,3,0", False)])
-def test_an_area_without_any_catch_is_warned_of(read, text, warned):
-    read("catches", text)
+@pytest.mark.parametrize("known", [AREAS, {"populations": ("west", "east")}])
+def test_a_place_without_any_catch_is_warned_of(read, text, warned, known):
+    read("catches", text, known)
     assert ("no row or column for east" in str(read.tables.warnings)) == warned
 
 

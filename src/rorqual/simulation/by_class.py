@@ -15,7 +15,7 @@ def stored_by_class(plan: Plan, first: int) -> int:
 
 
 class ClassLoop(Loop):
-    """Steps the model one year at a time to look at its state. The random numbers, and so the results, are the same."""
+    """Steps the model one year at a time to look at its state. The random numbers are the same."""
 
     def __init__(self, plan: Plan, first: int, count: int) -> None:
         super().__init__(plan, first, count)

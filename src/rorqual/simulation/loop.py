@@ -94,7 +94,7 @@ class Loop:
         self.truth.abundance[0], self.truth.surveyed[0] = self.model.observe(self.batch)
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
         self._protection = _Protection(plan, self.areas, count)
-        self.batch.fixed_stops = not self._protection.protected.any()
+        self.batch.fixed_stops = not (self._protection.protected.any() or plan.simulation.by_class)
         self._by_rate = np.array([p in rule_in and rule_in[p].by_rate for p in range(areas)])
         self._managed = list(rule_in)
         self._sexes = _sexes_of_catch(plan) if self.areas.stated or plan.by_sex else None

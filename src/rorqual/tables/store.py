@@ -1,7 +1,7 @@
 """The tables of a run: each read once, kept for the results, and turned into the data that a fit takes."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -125,6 +125,7 @@ class Tables:
         if spec.catch_range:
             with located("data.catch_range"):
                 found |= {end: self._catches("catch_range", spec.catch_range, end, known) for end in ("low", "high")}
+        self._warn_of_places_without_catches(spec, known, found.values())
         with located("data.indices"):
             tables = [self.observations("indices", source, known.parts)[1] for source in spec.indices or ()]
             indices = named_apart([known.placed(each) for table in tables for each in table])
@@ -137,15 +138,19 @@ class Tables:
         table = self.get(kind, spec, parts=known.parts)
         if "sex" in table.columns and not known.sexes and _SEXES_SUMMED not in table.notes:
             table.notes.append(_SEXES_SUMMED)
-        found = known.catches(table, column)
-        absent = [area for area in known.areas or () if area not in {part.place for part in found.parts}]
-        if absent and kind == "catches":
+        return known.catches(table, column)
+
+    def _warn_of_places_without_catches(self, spec: DataSpec, known: Structure, found: Iterable[Catches]) -> None:
+        listed_places = {part.place for catches in found for part in catches.parts}
+        if listed_places and (absent := [name for name in known.parts.area or () if name not in listed_places]):
+            kind, source = ("catches", spec.catches) if spec.catches else ("catch_range", spec.catch_range)
+            assert source is not None
+            table = self.get(kind, source, parts=known.parts)
             warning = (
                 f"{table.file}: there is no row or column for {', '.join(absent)}, so nothing counts as caught there. "
-                "If that is right, give such an area a catch of 0."
+                "If that is right, give it a catch of 0."
             )
             table.warnings.extend({warning} - set(table.warnings))
-        return found
 
     def _estimates(self, sources: list[TableSpec], known: Structure, indices: set[str]) -> dict[str, Any]:
         """The `abundance` and `estimates` of the data."""
