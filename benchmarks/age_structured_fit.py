@@ -9,9 +9,8 @@ from benchmarks.measure import Figure, Skipped, best
 from tests import age_structured_fits, twin_age_fit
 
 
-def age_structured_likelihood(options):
-    """4,096 possible draws of the gray whale's model over 80 years, each solved for A, z and its start."""
-    problem, values, catches = age_structured_fits.like_gray_whales(4096)
+def _likelihood(solved_for):
+    problem, values, catches = age_structured_fits.like_gray_whales(4096, solved_for)
     series = problem.data.abundance
 
     def twin():
@@ -20,9 +19,15 @@ def age_structured_likelihood(options):
         return -(np.log(series.values[:, None] / numbers) ** 2 / variance + np.log(variance)).sum(axis=0) / 2
 
     slow, ours = best(twin, lambda: problem.log_likelihood(problem.project(values)), clock=time.process_time)
-    yield Figure("the likelihood of each draw", ours / 4096 * 1e6, "µs")
+    yield Figure(f"the likelihood of each draw, solved for its {solved_for}", ours / 4096 * 1e6, "µs")
     yield Figure("its NumPy twin", slow / 4096 * 1e6, "µs")
     yield Figure("kernel over twin", slow / ours, "times", least=20)
+
+
+def age_structured_likelihood(options):
+    """4,096 possible draws of the gray whale's model over 80 years, each solved for A, z, and its start or its K."""
+    yield from _likelihood("start")
+    yield from _likelihood("K")
 
 
 def gray_whale(options):

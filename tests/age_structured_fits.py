@@ -65,12 +65,15 @@ def problem_of(scenario):
     return Problem.of(checked.fittable(), checked.fit, checked.read(written.tables))
 
 
-def like_gray_whales(count):
+def like_gray_whales(count, solved_for="start"):
     """The gray whale's model on invented data, with some possible draws from its priors."""
     random, years = np.random.default_rng(1), np.arange(1968, 2010, 2)
     catches = pd.DataFrame({"year": range(1930, 2010), "female": random.uniform(0, 110, 80), "male": 50})
     surveys = pd.DataFrame({"year": years, "estimate": np.linspace(13000, 20000, len(years)), "cv": 0.1})
-    problem = problem_of({"model": GRAY, "data": {"catches": catches, "abundance": surveys}, "fit": GRAY_FIT})
+    fit = GRAY_FIT
+    if solved_for == "K":
+        fit = fit | {"estimate_start": False, "priors": {key: x for key, x in fit["priors"].items() if key != "K"}}
+    problem = problem_of({"model": GRAY, "data": {"catches": catches, "abundance": surveys}, "fit": fit})
     values = {name: prior.at(random.standard_normal(4 * count)) for name, prior in priors_of(problem)[0].items()}
     possible = np.flatnonzero(problem.project(values).possible)[:count]
     return problem, {name: column[possible] for name, column in values.items()}, catches[["female", "male"]].to_numpy()

@@ -39,7 +39,10 @@ def path(rate, S, m, A, z, K, calf_survival, catches, die_off):
 
 
 def backwards(values, catches, die_off_steps, anchor_step):
-    """The paths through `recent_abundance`, and calf survival. `catches` is (year, sex)."""
+    """The paths through `recent_abundance`, and calf survival. `catches` is (year, sex).
+
+    Given K it solves for the rate that holds the start, and otherwise for K from an unexploited start.
+    """
     S, m, msyr = values["survival"], values["first_parturition"], values["msyr"]
     phi = breeders(0, S, m) / breeders(msyr, S, m)
     slope = phi * msyr * ((m - 1) / (1 - msyr) + S / (1 - S * (1 - msyr)))
@@ -47,16 +50,21 @@ def backwards(values, catches, die_off_steps, anchor_step):
     A = phi - 1 + slope / z
     calf_survival = 2 * (1 + A) * values["min_calving_interval"] / breeders(0, S, m)
 
-    def run(years, rate, survival, *parameters):
+    def run(years, rate, K, survival, S, m, A, z, calf_survival):
         die_off = [survival if year + 1 in die_off_steps else None for year in range(years)]
-        return path(rate, *parameters, catches, die_off)
+        return path(rate, S, m, A, z, K, calf_survival, catches, die_off)
 
-    given = (1 - values["dated_die_off.mortality"], S, m, A, z, values["K"], calf_survival)
-    collapse = find_root(lambda E, S, m, A: breeders(E, S, m) * (1 + A) - breeders(0, S, m), (0, 1), args=(S, m, A)).x
-    rate = find_root(
-        lambda rate, target, *given: run(anchor_step, rate, *given)[-1] / target - 1,
-        (0, collapse),
-        args=(values["recent_abundance"], *given),
-        tolerances={"fatol": 1e-11},
-    ).x
-    return run(len(catches), rate, *given), calf_survival
+    def miss(rate, K, target, *given):
+        return run(anchor_step, rate, K, *given)[-1] / target - 1
+
+    given, target = (1 - values["dated_die_off.mortality"], S, m, A, z, calf_survival), values["recent_abundance"]
+    rate, K, close = np.zeros_like(S), values.get("K"), {"fatol": 1e-11}
+    if K is None:
+        ends = (target, target + 2 * catches[:anchor_step].sum())
+        K = find_root(
+            lambda K, rate, *rest: miss(rate, K, *rest), ends, args=(rate, target, *given), tolerances=close
+        ).x
+    else:
+        collapse = find_root(lambda E, S, m, A: breeders(E, S, m) * (1 + A) - breeders(0, S, m), (0, 1), args=(S, m, A))
+        rate = find_root(miss, (0, collapse.x), args=(K, target, *given), tolerances=close).x
+    return run(len(catches), rate, K, *given), calf_survival

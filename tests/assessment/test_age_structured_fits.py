@@ -15,7 +15,7 @@ import rorqual
 from rorqual.assessment.fitting import fit
 from rorqual.core.errors import InputError
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.fitting import History
+from rorqual.models.fitting import Anchor, History
 from rorqual.models.interface import Batch
 from rorqual.models.stocks import StocksSpec
 
@@ -54,9 +54,12 @@ def fitted(found, quantity):
     return [row["value"] for row in found.select(quantity, analysis="fit")]
 
 
-def paths_at(model, **values):
-    history = History(0, CATCHES[None, :, None, None], np.ones((1, 1)), np.ones((1, 1, 1)), frozenset(["calves"]))
-    return AgeStructuredSpec.check(model).fittable().paths({k: np.array([x]) for k, x in values.items()}, history, None)
+def paths_at(model, anchor=None, **values):
+    """One draw, in which each stock meets the catches."""
+    spec = AgeStructuredSpec.class_for(model).check(model)
+    series, apart = np.tile(CATCHES[None, :, None, None], (len(spec.names), 1)), np.eye(len(spec.names))[:, :, None]
+    history = History(0, series, np.ones((1, 1)), apart, frozenset(["calves"]))
+    return spec.fittable().paths({name: np.array([x]) for name, x in values.items()}, history, anchor)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -71,13 +74,25 @@ def test_a_draw_is_the_model_with_those_keys(kind, productivity):
     assert [*points, found.msyl.item()] == approx([peak.A, peak.msyr, peak.msy, peak.depletion], rel=1e-9)
 
 
-def test_the_backwards_method_agrees_with_its_twin_whatever_the_batch():
-    problem, values, catches = cases.like_gray_whales(50)
+@pytest.mark.parametrize("kind", KINDS)
+def test_stocks_apart_and_a_solved_k_follow_the_path_of_one_stock(kind):
+    model = LIFE | kind | {"msyr": 0.02, "depletion": 0.7, "dated_die_off": {"years": [5, 55], "mortality": 0.1}}
+    one = paths_at(model, K=30000.0)
+    two = paths_at(model | {"stocks": [{"name": "A"}, {"name": "B"}]}, **{"K[A]": 50000.0, "K[B]": 30000.0})
+    assert two.abundance[:, 1:] == approx(one.abundance, rel=1e-12) and two.possible[0]
+    assert two.exploitation[:, 1:] == approx(one.exploitation, rel=1e-12)
+    assert two.state[len(one.state) :] == approx(one.state, rel=1e-12)
+    assert paths_at(model, Anchor(30, one.abundance[30])).capacity.item() == approx(30000, rel=1e-9)
+
+
+@pytest.mark.parametrize("solved_for", ["start", "K"])
+def test_the_backwards_method_agrees_with_its_twin_whatever_the_batch(solved_for):
+    problem, values, catches = cases.like_gray_whales(50, solved_for)
     found, (path, calf_survival) = problem.project(values), twin_age_fit.backwards(values, catches, (69, 70), 38)
     assert found.abundance[:81, 0] == approx(path, rel=1e-8)
     assert found.points["calf_survival"][0] == approx(calf_survival, rel=1e-10)
     alone = problem.project({name: column[20:21] for name, column in values.items()})
-    assert alone.abundance[..., 0] == approx(found.abundance[..., 20], rel=1e-12)
+    assert np.array_equal(alone.abundance[..., 0], found.abundance[..., 20])
 
 
 @pytest.mark.parametrize("kind", [KINDS[0], KINDS[3]])
@@ -230,7 +245,12 @@ def test_the_gray_whale_posterior(shared, reference):
     )
 
 
-def test_the_four_fin_whale_stocks(shared, reference):
-    case = reference["fin_whale"]
-    found = rorqual.run(cases.fin_whale(shared / "data/fin-whale", case["inputs"]))
+def test_the_four_fin_whale_stocks_and_the_cla_cascaded_on_their_fit(shared, reference):
+    case, unit = reference["fin_whale"], reference["rmp_areas"]["areas"]
+    rule = {"procedure": [{"kind": "cla", "areas": unit, "share": "abundance"}]}
+    keys = cases.fin_whale(shared / "data/fin-whale", case["inputs"]) | {"simulation": {"years": 6, "replicates": 4}}
+    found = rorqual.run(keys | rule)
     assert fitted(found, "K") == approx(case["fit_of_K_alone"]["K"], rel=1e-3)
+    limits, caught = (found.dataset[f"area_{name}_path"].isel(trial=0, procedure=0) for name in ("limit", "catch"))
+    assert limits.sel(area=unit, year=2015).min() > 0 and limits.drop_sel(area=unit).max() == 0
+    assert caught.values == approx(limits.values, nan_ok=True)

@@ -43,6 +43,8 @@ register_model(_MaskType)(
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind in (LANES, MASK):
         return value
+    if kind == types.Optional(LANES):
+        return context.cast(builder, value, kind, LANES)
     number = context.cast(builder, value, kind, types.float64)
     first = builder.insert_element(ir.Constant(DOUBLES, None), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))

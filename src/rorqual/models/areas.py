@@ -19,7 +19,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.spec import Fraction, Name, Spec, population_index
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import aligned_like, scratch
-from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, load, put, smaller, store, where
+from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, put, smaller, store, where
 
 EITHER, FEMALE, MALE = range(3)
 """The places along the sex axis of a request. A catch of either sex takes one rate from both."""
@@ -149,6 +149,40 @@ def over_areas(shares: Floats, rates: Floats, p: int) -> Lanes:
 def exploitation_rate(asked: Lanes, present: Lanes) -> Lanes:
     """E, which is 0 where nothing is asked for and 1 where too much is."""
     return where(asked > 0.0, smaller(asked / present, 1.0), 0.0)
+
+
+@inline
+def rates_by_sex(
+    there: tuple[Lanes, Lanes], asked: tuple[Lanes, Lanes, Lanes], by_sex: bool
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """E of the females and of the males `there` in an area, the females taken, and all that goes unmet.
+
+    The numbers `asked` are of either sex, of females and of males. Unless it is `by_sex`, the last two must be 0.
+    """
+    (females_there, males_there), (either, females, males) = there, asked
+    present = females_there + males_there
+    if by_sex:  # three quotients from one division, which is slow
+        product = females_there * males_there
+        scale = 1.0 / (present * product)
+        one_rate, scale = either * product * scale, present * scale
+        female_rate, male_rate = (
+            fma(females * males_there, scale, one_rate),
+            fma(males * females_there, scale, one_rate),
+        )
+    else:
+        one_rate = female_rate = male_rate = either / present
+    females_taken, unmet = female_rate * females_there, fill(0.0)
+
+    enough = (female_rate < 1.0) & (male_rate < 1.0)
+    if any_of(~enough):  # too much is asked, or a sex is absent
+        one_rate = where(present > 0.0, either / present, 0.0)
+        females, males = fma(one_rate, females_there, females), fma(one_rate, males_there, males)
+        female_rate = where(enough, female_rate, exploitation_rate(females, females_there))
+        male_rate = where(enough, male_rate, exploitation_rate(males, males_there))
+        females_taken = where(enough, females_taken, smaller(females, females_there))
+        unmet = larger(females - females_there, 0.0) + larger(males - males_there, 0.0)
+        unmet = where(enough, 0.0, unmet + where(present > 0.0, 0.0, either))
+    return female_rate, male_rate, females_taken, unmet
 
 
 @kernel

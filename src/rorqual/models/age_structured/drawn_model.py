@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError
-from rorqual.models.age_structured.drawn_life import DrawnLife, stacked
+from rorqual.kernels.staging import in_full
+from rorqual.models.age_structured.drawn_life import DrawnLife, Schedules
 from rorqual.models.age_structured.drawn_stock import DrawnStock
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.stocks import AgeStructuredStocks
@@ -18,17 +20,17 @@ from rorqual.models.age_structured.yearly_step import AgeRates
 
 def stocks_of(members: Sequence[DrawnStock], K: Floats, moving: Floats | None) -> Stocks:
     """The parameters that are not by age, given K (stock, draw) and any shares that move (from, to, draw)."""
-    first, births = members[0], [member.births(own) for member, own in zip(members, K, strict=True)]
-    f0, A, z, density_K = (np.concatenate([each[field] for each in births]) for field in range(4))
+    first = members[0]
+    f0, A, z, density_K = map(np.array, zip(*map(DrawnStock.dependence, members, K), strict=True))
     moving = np.zeros((1, 1, 1)) if moving is None else moving
     used = moving.any(axis=2)
     return Stocks(
         sexes=len(first.life.born),
-        ages=first.keys.spec.plus_age + 1,
+        ages=first.life.ages,
         density=first.yields.density,
-        on_calves=first.yields.on_calves,
-        ceiling=np.array([each.ceiling for each in births]),
-        female_share=stacked([member.life.born[:1] for member in members]),
+        on_calves=first.yields.on_calves or None,
+        ceiling=np.array([member.births.ceiling for member in members]),
+        female_share=in_full([member.life.born[0] for member in members]),
         f0=f0,
         A=A[None],
         z=z[None],
@@ -38,11 +40,9 @@ def stocks_of(members: Sequence[DrawnStock], K: Floats, moving: Floats | None) -
     )
 
 
-def rates_of(members: Sequence[DrawnStock]) -> tuple[AgeRates, Floats | None]:
-    """The rates by age without chance, and any chances of permanent recruitment."""
-    survival, maturity, selectivity, recruiting = (stacked([each.life[f] for each in members]) for f in range(4))
-    permanent = members[0].keys.spec.recruitment == "permanent"
-    return AgeRates(1 / survival - 1, maturity, selectivity), recruiting if permanent else None
+def schedules_of(members: Sequence[DrawnStock]) -> Schedules:
+    """The rates of each stock in turn."""
+    return Schedules(*(list(chain(*each)) for each in zip(*(member.life for member in members), strict=True)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,8 +54,9 @@ class DrawnStocks(AgeStructuredStocks):
     @classmethod
     def over(cls, members: Sequence[DrawnStock], K: Floats, moving: Floats | None, state: Floats) -> Self:
         """The model of some solved stocks, starting from `state`."""
-        spec, (by_age, recruiting) = members[0].keys.spec, rates_of(members)
-        life = Life(stacked([each.life.survival for each in members]), by_age.maturity, by_age.selectivity, None)
+        spec, schedules = members[0].keys.spec, schedules_of(members)
+        life = Life(in_full(schedules.survival), in_full(schedules.maturity), in_full(schedules.selectivity), None)
+        by_age = AgeRates(1 / life.survival - 1, life.maturity, life.selectivity)
         if spec.die_off and spec.die_off.compensation >= (least := -np.log(life.survival.max())):
             raise InputError(
                 f"model.die_off.compensation must be below the lowest natural mortality in the fit's draws, "
@@ -75,10 +76,10 @@ class DrawnStocks(AgeStructuredStocks):
             stocks=stocks_of(members, K, moving),
             by_age=by_age,
             by_age_varied=life.rates(spec) if spec.varied or spec.die_off else by_age,
-            recruiting=recruiting,
+            recruiting=in_full(schedules.recruiting) if schedules.recruiting else None,
             yields=(),
             die_off_years=tuple(spec.dated_die_off.years) if spec.dated_die_off else (),
-            die_off_survival=members[0].keys.die_off_survival(),
+            die_off_survival=in_full([members[0].keys.die_off_survival()]),
             keys=tuple(each.keys for each in members),
         )
 

@@ -1,19 +1,20 @@
 """A, z and the reference points of one stock for many parameter draws, as `per_recruit` gives them for one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from rorqual.core.arrays import Flags, Floats, Numeric
-from rorqual.models.age_structured.drawn_life import DrawnLife, is_possible
+from rorqual.core.arrays import Flags, Floats, Ints, Numeric
+from rorqual.kernels.staging import Staging, staged
+from rorqual.models.age_structured.drawn_life import DrawnLife, Schedules, greatest
 from rorqual.models.age_structured.equilibrium_lanes import (
     BREEDERS,
     SELECTED,
     SLOPE,
     Births,
-    Schedules,
+    StockRows,
     held_at,
     totals_at,
 )
@@ -26,6 +27,14 @@ from rorqual.models.pella_tomlinson.keys import SHAPES
 def as_row(values: Numeric, count: int) -> Floats:
     """(1, draw), as the kernels take a number."""
     return np.array(np.broadcast_to(values, (1, count)), dtype=float, order="C")
+
+
+def _staged(
+    life: Schedules, dependence: Sequence[Numeric], count: int
+) -> tuple[Staging, StockRows, Floats | None, Ints]:
+    """The first arguments of `totals_at` and `held_at`, given f0, A, z and K."""
+    staging, (*rows, recruiting) = staged([*life[:3], life.born, *([x] for x in dependence), life.recruiting], count)
+    return staging, StockRows(*rows), recruiting if life.recruiting else None, np.full(len(life.born), life.ages - 1)
 
 
 class Peak(NamedTuple):
@@ -66,13 +75,16 @@ class Yields:
         self.life, self.count, self.on_calves = life, count, spec.density_acts_on == "calf-survival"
         components = (spec.component, spec.density_component or spec.component, spec.msyl_component or spec.component)
         self.component, self.density, self.msyl_component = map(COUNTED.index, components)
-        self.unfished = totals_at(life, np.zeros((1, count)), False, np.ones((1, 1)))
+        self._life = _staged(life, [0.0] * 4, count)
+        self.unfished = totals_at(*self._life, False, np.zeros((1, count)))
         self.f0 = 1 / self.unfished[BREEDERS]
+        if self.on_calves:
+            self._life = _staged(life, [self.f0, 0.0, 0.0, 0.0], count)
         self.max_fecundity_factor = np.inf if self.on_calves else spec.fecundity_ceiling / self.f0
 
     def _at(self, rate: Floats) -> tuple[Floats, Floats, Floats]:
         """The totals, φ, and the value of z (A + 1 − φ) at which yield would peak at this rate."""
-        totals = totals_at(self.life, as_row(rate, self.count), self.on_calves, self.f0[None])
+        totals = totals_at(*self._life, self.on_calves, as_row(rate, self.count))
         elasticity = rate * totals[SLOPE:] / totals[:SLOPE]
         phi = self.unfished[BREEDERS] / totals[BREEDERS]
         catch_elasticity = 1 + elasticity[SELECTED] - elasticity[self.density]
@@ -117,8 +129,8 @@ class Yields:
 
     def resilience_for(self, lambda_max: Floats) -> Floats:
         """A, by the Euler-Lotka equation."""
-        discounted = self.life._replace(survival=self.life.survival / lambda_max)
-        breeders = totals_at(discounted, np.zeros((1, self.count)), False, np.ones((1, 1)))[BREEDERS]
+        discounted = _staged(self.life.with_survival_times(1 / lambda_max), [0.0] * 4, self.count)
+        breeders = totals_at(*discounted, False, np.zeros((1, self.count)))[BREEDERS]
         factor = self.unfished[BREEDERS] / breeders
         return np.where(factor <= self.max_fecundity_factor, factor - 1, np.nan)
 
@@ -151,27 +163,25 @@ class DrawnStock:
         spec, pregnancy = keys.spec, keys.number("max_pregnancy")
         if (interval := keys.number("min_calving_interval")) is not None:
             pregnancy = 1 / interval
-        life = keys.schedules(None if pregnancy is None else np.ones(1))
-        at_msy = life
-        if keys.has("msyr_selectivity"):
-            at_msy = keys.schedules(None if pregnancy is None else np.ones(1), at_msy=True)
-        yields = Yields(spec, at_msy, count)
+        life = keys.schedules()
+        at_msy = keys.schedules(at_msy=True) if keys.has("msyr_selectivity") else life
+        yields = Yields(spec, at_msy if pregnancy is None else at_msy.with_calf_survival(1.0), count)
         peak = yields.peak(keys)
         f0, possible = yields.f0, np.isfinite(peak.A)
         if pregnancy is not None:
             f0 = pregnancy / (1 + peak.A) / (1 if spec.has_sexes else 2)
-            life = keys.schedules(yields.f0 / f0)
-            possible &= (life.survival[0] <= life.survival[1 : spec.plus_age + 1].max(axis=0)) & (pregnancy <= 1)
+            life = life.with_calf_survival(yields.f0 / f0)
+            possible &= (life.survival[0] <= greatest(life.survival[1 : life.ages])) & (pregnancy <= 1)
         if yields.on_calves:
-            possible &= (1 + peak.A) * life.survival[:: spec.plus_age + 1].max(axis=0) <= 1
-        return cls(keys, life, yields, peak, f0, possible & is_possible(life))
+            possible &= (1 + peak.A) * greatest(life.survival[:: life.ages]) <= 1
+        return cls(keys, life, yields, peak, f0, possible & life.possible())
 
     def at_msyr(self, msyr: Floats) -> Peak:
         """The peak at another MSYR, with the same life history. It is NaN where that cannot be reached."""
-        spec, calves = self.keys.spec, self.life.survival[:: self.keys.spec.plus_age + 1]
+        spec, calves = self.keys.spec, self.life.survival[:: self.life.ages]
         life = self.yields.life._replace(survival=self.life.survival)
         peak = Yields(spec, life, self.yields.count).peak(self.keys, msyr)
-        too_high = self.yields.on_calves & ((1 + peak.A) * calves.max(axis=0) > 1)
+        too_high = self.yields.on_calves & ((1 + peak.A) * greatest(calves) > 1)
         return Peak(*np.where(too_high, np.nan, peak))
 
     @property
@@ -183,15 +193,19 @@ class DrawnStock:
         """The unexploited number in a row of the totals, for a K of 1."""
         return np.asarray(self.yields.unfished[row] / self.yields.unfished[self.yields.component])
 
-    def births(self, K: Numeric) -> Births:
-        """Its density dependence at a K."""
+    def dependence(self, K: Numeric) -> list[Floats]:
+        """f0, A, z and K as in `DensityDependence`, where the unexploited abundance is `K`."""
+        return [self.f0, self.peak.A, self.peak.z, K * self.at_capacity(self.yields.density)]
+
+    @property
+    def births(self) -> Births:
+        """The rest of its density dependence."""
         yields = self.yields
-        numbers = (self.f0, self.peak.A, self.peak.z, K * self.at_capacity(yields.density))
-        f0, A, z, K = (as_row(each, yields.count) for each in numbers)
-        return Births(f0, A, z, K, self.keys.spec.fecundity_ceiling, yields.on_calves, yields.density, yields.component)
+        return Births(self.keys.spec.fecundity_ceiling, yields.on_calves, yields.density, yields.component)
 
     def equilibrium(self, K: Numeric, depletion: Numeric, survival: float = 1.0) -> tuple[Floats, Floats, Floats]:
         """The state, rate and catch that hold a depletion, with each age's survival multiplied by `survival`."""
-        life = self.life if survival == 1 else self.life._replace(survival=self.life.survival * survival)
-        state, (rate, catch) = held_at(life, self.births(K), as_row(K * depletion, self.yields.count), self.classes)
+        life, count = self.life if survival == 1 else self.life.with_survival_times(survival), self.yields.count
+        wanted = np.concatenate([as_row(K, count), as_row(depletion, count)])
+        state, (rate, catch) = held_at(*_staged(life, self.dependence(1.0), count), self.births, wanted)
         return state, rate, catch

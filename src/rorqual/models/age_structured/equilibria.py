@@ -35,7 +35,7 @@ def _with_calf_survival(spec: AgeStructuredSpec) -> AgeStructuredSpec:
         return spec
     with np.errstate(all="ignore"):
         stock = DrawnStock.of(keys, 1)
-    calves = float(stock.life.survival[0, 0])
+    calves = np.asarray(stock.life.survival[0]).item()
     if not stock.possible[0]:
         need = (
             f"a calf survival of {calves:.3g}, above that of adults" if calves > 0 else "another productivity or msyl"

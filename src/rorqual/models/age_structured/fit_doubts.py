@@ -32,7 +32,7 @@ def unfinished_ogives(life: DrawnLife, name: str) -> list[str]:
     """Each estimated ogive that is still rising at the plus age. A stated one would be refused for that."""
     found = []
     for key in sorted({key.rpartition(".")[0] for key in life.values if key.endswith((".a50", ".a95"))}):
-        rising = life.by_age(key)[-1] < 0.99
+        rising = np.asarray(life.by_age(key)[-1] < 0.99)
         if rising.mean() >= _NOTABLE:
             found.append(
                 f"The fitted {key}{f' of {name}' if name else ''} is below 0.99 at plus_age = {life.spec.plus_age}"

@@ -11,15 +11,13 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError
-from rorqual.kernels.lane_math import aligned
-from rorqual.models.age_structured import fit_doubts, past_lanes
+from rorqual.models.age_structured import drawn_past, fit_doubts
 from rorqual.models.age_structured.drawn_life import DrawnLife, life_keys
-from rorqual.models.age_structured.drawn_model import DrawnStocks, rates_of, stocks_of
+from rorqual.models.age_structured.drawn_model import DrawnStocks
 from rorqual.models.age_structured.drawn_stock import DrawnStock, as_row
 from rorqual.models.age_structured.keys import PREGNANCY_KEYS, AgeStructuredSpec, CalibrationSpec, Male
-from rorqual.models.age_structured.past_lanes import Events
 from rorqual.models.age_structured.species import SPECIES
-from rorqual.models.age_structured.stocks_step import COUNTED, ONE_PLUS, Work, work_space
+from rorqual.models.age_structured.stocks_step import ONE_PLUS
 from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values, split_name
 from rorqual.models.keys import ModelSpec
 from rorqual.models.stocks import StocksSpec
@@ -197,27 +195,6 @@ class FittableAgeStructured(Fittable):
             return None, True
         return self.spec.moving_over_draws(K * [member.at_capacity(ONE_PLUS) for member in members], values)
 
-    def _events(self, first: DrawnStock, history: History) -> Events:
-        die_off = first.keys.spec.dated_die_off
-        years = history.first_year + 1 + np.arange(history.series.shape[1])
-        struck = np.isin(years, die_off.years if die_off else [])
-        if die_off and (min(die_off.years) <= history.first_year):
-            raise InputError(
-                f"model.dated_die_off.years has {min(die_off.years)}, but the fit starts in {history.first_year}. "
-                "Give later calendar years, or an earlier fit.start_year."
-            )
-        series, weights, mixing = map(np.ascontiguousarray, (history.series, history.weights, history.mixing))
-        return Events(series, weights, mixing, struck, first.keys.die_off_survival())
-
-    def _backwards(self, stock: DrawnStock, events: Events, anchor: Anchor, known: Floats) -> Floats:
-        """The K that meets the anchor from a `known` start, or the start from a known K."""
-        if self.solves_start and "start_depletion" in stock.keys.values:
-            raise InputError("K, an abundance and a prior on start_depletion are one too many; keep two of them.")
-        by_age, recruiting = rates_of([stock])
-        target = np.where(stock.possible, anchor.abundance, np.nan)
-        model = (stock.life, stock.births(1.0), stocks_of([stock], np.ones((1, 1)), None), by_age, _room(recruiting))
-        return past_lanes.solve(_work([stock], events), *model, events, anchor.step, target, known, self.solves_start)
-
     def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
         with np.errstate(all="ignore"):
             return self._paths(values, history, anchor)
@@ -225,27 +202,22 @@ class FittableAgeStructured(Fittable):
     def _paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
         count, component = history.weights.shape[1], self._stocks[0].component
         members = self._solved(values, count)
-        events, lives = self._events(members[0], history), [member.keys for member in members]
+        lives = [member.keys for member in members]
         K = np.concatenate([as_row(life.values.get("K", life.spec.K or np.nan), count) for life in lives])
         start = np.concatenate([as_row(x.values.get("start_depletion", x.spec.depletion or 1), count) for x in lives])
-        if anchor and self.solves_start:
-            start = self._backwards(members[0], events, anchor, K)
-        elif anchor:
-            K = self._backwards(members[0], events, anchor, start)
-
-        states, rates, _ = zip(*(each.equilibrium(K[p], start[p]) for p, each in enumerate(members)), strict=True)
-        moving, can_move = self._moving(members, K, values)
+        if self.solves_start and "start_depletion" in lives[0].values:
+            raise InputError("K, an abundance and a prior on start_depletion are one too many; keep two of them.")
         components = [component, *sorted(history.components - {component})]
-        state, (by_age, recruiting) = np.concatenate(states), rates_of(members)
-        seen = np.empty((len(components), len(events.die_off) + 1, *K.shape))
-        exploitation, unmet = np.empty(seen[0, 1:].shape), np.empty((1, count))
-        model = (stocks_of(members, K, moving), by_age, recruiting, _room(recruiting))
-        places = np.array([COUNTED.index(name) for name in components], dtype=np.int64)
-        past_lanes.project(_work(members, events), state, *model, events, places, seen, exploitation, unmet)
+        moving, can_move = self._moving(members, K, values)
+        if len(members) == 1:
+            course = drawn_past.of_one_stock(members[0], history, K, start, anchor, self.solves_start, components)
+        else:
+            course = drawn_past.of_stocks(members, history, K, start, moving, components)
+        K, start, rates, seen, exploitation, state, unmet = course
 
         valid = np.all([member.possible for member in members], axis=0) & can_move & (history.weights >= 0).all(axis=0)
-        valid &= ((K > 0) & (np.array(rates) < 1 - 1e-9)).all(axis=0)
-        valid &= (events.die_off_survival[0] > 0) & (events.die_off_survival[0] <= 1)
+        valid &= ((K > 0) & (rates < 1 - 1e-9)).all(axis=0)
+        valid &= (lives[0].die_off_survival() > 0) & (lives[0].die_off_survival() <= 1)
         met = np.abs(seen[0, anchor.step, 0] / anchor.abundance[0] - 1) < 1e-6 if anchor else np.ones(count, dtype=bool)
         left = ((seen[0, -1] > 0) & (seen[0, -1] < np.inf)).all(axis=0) & (unmet[0] <= 1e-9)
         points = self._points(members, K) | ({"start_depletion": start} if self.solves_start else {})
@@ -277,7 +249,7 @@ class FittableAgeStructured(Fittable):
         found = dict(zip(self.own("K"), K, strict=True))
         for name, member in zip(self.own("calf_survival"), members, strict=True):
             if member.keys.has_pregnancy:
-                found[name] = member.life.survival[0].copy()
+                found[name] = np.array(member.life.survival[0])
         return found
 
     def at(self, settings: dict[str, float]) -> ModelSpec:
@@ -303,13 +275,3 @@ class FittableAgeStructured(Fittable):
         with np.errstate(all="ignore"):
             members = self._solved(values, K.shape[1])
             return DrawnStocks.over(members, K, self._moving(members, K, values)[0], state)
-
-
-def _room(recruiting: Floats | None) -> Floats | None:
-    return None if recruiting is None else aligned(len(recruiting))
-
-
-def _work(members: list[DrawnStock], events: Events) -> Work:
-    first = members[0]
-    stage_ends = np.ones((len(members), len(first.life.born), first.keys.spec.plus_age + 1), dtype=bool)
-    return work_space(len(members) * first.classes, events.mixing, stage_ends, 1)

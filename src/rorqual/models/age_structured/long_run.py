@@ -17,6 +17,7 @@ from rorqual.models.age_structured import stocks_hunt, stocks_step
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.long_run_by_cohort import Averages, Cohorts, Task
+from rorqual.models.age_structured.stages import Stages
 from rorqual.models.age_structured.variation import Shocks, mean_correction_series
 from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence, advance
 from rorqual.models.areas import Hunt
@@ -208,9 +209,10 @@ class LongRun:
         counted = (stocks_step.COUNTED.index(self.components[0]), stocks_step.COUNTED.index(self.components[1]))
         selected, late = self.life.weights("selected"), slice(self.years // 2, None)
         births, survival, die_off_survival, keys = self.shocks
-        stage_ends = stocks_step.stage_ends_of(np.reshape(self.by_age, (3, 1, stock.sexes, stock.ages)))
-        stage_ends |= keys is not None or self.life.recruiting is not None
-        work = stocks_step.work_space(len(start), hunt.mixing, stage_ends, WIDTH)
+        by_age = np.reshape(self.by_age, (3, 1, stock.sexes, stock.ages))
+        may_pool = keys is None and self.life.recruiting is None
+        stages = Stages.of(by_age[::2], by_age[1]) if may_pool else Stages.of_single_ages(*by_age.shape[1:])
+        work = stocks_step.work_space(len(start), hunt.mixing, stages, WIDTH)
         for chunk in range(first, last):
             state = np.repeat(start[:, None], WIDTH, axis=1)
             hunt.request[:] = removals[chunk * WIDTH : (chunk + 1) * WIDTH]

@@ -13,6 +13,7 @@ from rorqual.models.age_structured.dynamics import YieldCurve, age_names
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short
+from rorqual.models.age_structured.stages import Stages
 from rorqual.models.age_structured.stocks_step import COUNTED, Deviates, Stocks
 from rorqual.models.age_structured.variation import ABSENT, Variation, mean_correction_series
 from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence
@@ -174,12 +175,17 @@ class AgeStructuredStocks(Model):
             np.floor(batch.state + batch.streams.uniform("dated die-off", len(batch.state)), out=batch.state)
 
     @cached_property
-    def _stage_ends(self) -> Flags:
-        """(stock, sex, age). Drawn rates have no stages, which would depend on the draws that share a batch."""
-        shape = (len(self.names), self.stocks.sexes, self.stocks.ages)
+    def _single_ages(self) -> Stages:
+        return Stages.of_single_ages(len(self.names), self.stocks.sexes, self.stocks.ages)
+
+    @cached_property
+    def _stages(self) -> Stages:
+        """Drawn rates have none, since they would depend on the draws that share a batch."""
         if self.recruiting is not None or self.demographic or self.by_age.maturity.ndim > 1:
-            return np.ones(shape, dtype=bool)
-        return stocks_step.stage_ends_of(np.reshape([*self.by_age, *self.by_age_varied], (-1, *shape)))
+            return self._single_ages
+        rates = [self.by_age.death_odds, self.by_age_varied.death_odds, self.by_age.selectivity]
+        shape = (len(self.names), self.stocks.sexes, self.stocks.ages)
+        return Stages.of(np.reshape(rates, (3, *shape)), self.by_age.maturity.reshape(shape))
 
     @cached_property
     def _few_males(self) -> Floats:
@@ -189,10 +195,10 @@ class AgeStructuredStocks(Model):
 
     def _advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         varied, (classes, count) = batch.streams is not None, batch.state.shape
-        stage_ends = self._stage_ends if batch.fixed_stops else np.ones_like(self._stage_ends)
+        stages = self._stages if batch.fixed_stops else self._single_ages
         males = stocks_hunt.FewMales(self._few_males, np.zeros(len(self.names), dtype=bool))
         stocks_hunt.advance(
-            stocks_step.work_space(classes, hunt.mixing, stage_ends, count),
+            stocks_step.work_space(classes, hunt.mixing, stages, count),
             batch.state,
             self.stocks,
             self.by_age_varied if varied else self.by_age,

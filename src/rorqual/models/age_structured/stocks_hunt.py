@@ -12,15 +12,17 @@ from rorqual.models.age_structured.stocks_step import (
     Work,
     both_sexes,
     counted,
+    load_shares,
     pool,
     present_in,
     share_catch,
     shares_of,
     step,
     take_stock,
+    tile_at,
 )
 from rorqual.models.age_structured.yearly_step import AgeRates, at
-from rorqual.models.areas import EITHER, FEMALE, MALE, Hunt, load_mixing
+from rorqual.models.areas import EITHER, FEMALE, MALE, Hunt
 from rorqual.models.interface import Span
 
 
@@ -127,9 +129,8 @@ def advance(
     """
     years, replicates = len(hunt.request), state.shape[1]
     for first in range(0, replicates, WIDTH * len(work.numbers)):
-        tile = Tile(first, min(len(work.numbers), (replicates - first + WIDTH - 1) // WIDTH))
-        for b in range(min(tile.blocks, len(work.shares))):
-            load_mixing(hunt.mixing, first + WIDTH * b, work.shares[b])
+        tile = tile_at(work, first, replicates)
+        load_shares(work, hunt.mixing, tile)
         for row in range(len(state)):
             for b in range(tile.blocks):
                 put(work.numbers[b], row, load(state, (row, first + WIDTH * b)))

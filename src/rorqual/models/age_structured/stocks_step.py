@@ -11,11 +11,9 @@ The state's classes run through stocks, then sexes (females first), then any two
 Each part of a year is done for a whole *tile* of replicates, in blocks of 16, before the next part begins. The
 processor can then foresee the memory that it needs, and work on several blocks at once.
 
-The last stage of ages that share all their rates is *pooled* in one row, like a younger plus group. That changes
-nothing but rounding. Towards the end the pool grows a year older with each step, until every age has its row again.
-
 A kernel projects stocks so: `work_space` once; `pool` and `take_stock` for each tile; then `share_catch` and `step`
-for each year, reading numbers with `counted`. `years_left` is always the number of steps before every age is needed.
+for each year, reading numbers with `counted`. `years_left` is always the number of steps before every age is needed:
+see `Stages`.
 """
 
 import math
@@ -25,11 +23,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, routine
 from rorqual.kernels.lane_math import aligned
-from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, put, smaller, where
+from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, load, put, smaller
 from rorqual.models.age_structured.life_history import Life
+from rorqual.models.age_structured.stages import Stages, pooled_group
 from rorqual.models.age_structured.yearly_step import (
     BIRTHS,
     AgeRates,
@@ -40,12 +39,14 @@ from rorqual.models.age_structured.yearly_step import (
     below_ceiling,
     births,
     compensated,
+    count_calves,
+    count_older,
     first_class,
     first_draw,
     survive_and_age,
     with_deviate,
 )
-from rorqual.models.areas import exploitation_rate
+from rorqual.models.areas import load_mixing, rates_by_sex
 from rorqual.models.demography import how_many
 
 COUNTED = ("1+", "mature", "mature-female", "calves")
@@ -61,8 +62,8 @@ class Stocks(NamedTuple):
     ages: int
     density: int
     """The place in COUNTED of the component that drives density dependence."""
-    on_calves: bool
-    """Whether density acts on calf survival, rather than on births."""
+    on_calves: bool | None
+    """True if density acts on calf survival rather than on births. Otherwise None, so that kernels leave it out."""
     ceiling: Floats
     """(stock,): the highest fecundity."""
     female_share: Floats
@@ -94,7 +95,7 @@ class Stocks(NamedTuple):
             len(lives[0].sexes),
             len(lives[0].survival),
             COUNTED.index(density),
-            lives[0].on_calves,
+            lives[0].on_calves or None,
             np.array([each.ceiling for each in dependence]),
             np.array([[life.female_share] for life in lives]),
             np.array([[each.f0] for each in dependence]),
@@ -148,14 +149,11 @@ class Work(NamedTuple):
     """(block, sex, area): E."""
     arriving: Floats
     """(class,): one block's dispersing animals, on their way."""
-    stage_ends: Flags
-    """(row,): for each age of each group, whether the next has other rates."""
-    last_stage: Ints
-    """(sex,): the youngest age whose rates all older ones share, in every stock."""
+    stages: Stages
 
 
-def work_space(classes: int, mixing: Floats, stage_ends: Flags, replicates: int) -> Work:
-    """Room for a tile. `mixing` is (stock, area, replicate or 1), and `stage_ends` is (stock, sex, age)."""
+def work_space(classes: int, mixing: Floats, stages: Stages, replicates: int) -> Work:
+    """Room for a tile. `mixing` is (stock, area, replicate or 1)."""
     stocks, areas, draws = mixing.shape
     blocks = min(math.ceil(replicates / WIDTH), math.ceil(_TILE_ROWS / (classes + 12 * stocks + 2 * areas)))
     shapes = [(blocks, classes), (blocks if draws > 1 else 1, stocks * areas), *[(blocks, 2, stocks)] * 6]
@@ -164,15 +162,20 @@ def work_space(classes: int, mixing: Floats, stage_ends: Flags, replicates: int)
     memory = aligned(edges[-1])
     memory[edges[2] :] = 0
     rows = [memory[a:b].reshape(*shape, WIDTH) for shape, (a, b) in zip(shapes, pairwise(edges), strict=True)]
-    last_stage = (stage_ends[..., :-1] * np.arange(1, stage_ends.shape[2])).max(axis=(0, 2))
-    return Work._make([*rows, stage_ends.ravel(), last_stage])
+    return Work._make([*rows, stages])
 
 
-def stage_ends_of(schedules: Floats) -> Flags:
-    """Which ages have other rates than the next, in any of the `schedules` (schedule, ..., age). Calves always do."""
-    ends = np.ones(schedules.shape[1:], dtype=bool)
-    ends[..., 1:-1] = (schedules[..., 1:-1] != schedules[..., 2:]).any(axis=0)
-    return ends
+@inline
+def tile_at(work: Work, first: int, replicates: int) -> Tile:
+    """The largest tile that starts at a replicate."""
+    return Tile(first, min(len(work.numbers), (replicates - first + WIDTH - 1) // WIDTH))
+
+
+@routine
+def load_shares(work: Work, mixing: Floats, tile: Tile) -> None:
+    """Fill in `work.shares`."""
+    for b in range(min(tile.blocks, len(work.shares))):
+        load_mixing(mixing, tile.first + WIDTH * b, work.shares[b])
 
 
 @inline
@@ -201,9 +204,7 @@ def counted(work: Work, stocks: Stocks, component: int, b: int, p: int) -> Lanes
 
 @inline
 def _group(work: Work, stocks: Stocks, p: int, sex: int, i: int, years_left: int) -> Group:
-    youngest, plus_age = work.last_stage[sex], stocks.ages - 1
-    oldest, next_oldest = max(youngest, plus_age - years_left), max(youngest, plus_age - years_left + 1)
-    return Group(p * stocks.sexes + sex, stocks.ages, i, oldest, min(next_oldest, plus_age))
+    return pooled_group(p * stocks.sexes + sex, stocks.ages, i, work.stages.youngest_pooled[sex], years_left)
 
 
 @routine
@@ -222,19 +223,10 @@ def pool(work: Work, stocks: Stocks, tile: Tile, years_left: int) -> None:
 def _count_older(
     work: Work, stocks: Stocks, by_age: AgeRates, recruiting: Floats | None, b: int, i: int, years_left: int
 ) -> None:
-    """Count those aged 1 and over. The sums round as in `survive_and_age`, if each age is a stage."""
     for p in range(len(stocks.ceiling)):
         for sex in range(stocks.sexes):
             group = _group(work, stocks, p, sex, i, years_left)
-            mature = one_plus = selected = fill(0.0)
-            for age in range(group.oldest, 0, -1):
-                own, row = first_class(group, recruiting) + age, group.number * stocks.ages + age
-                alive = get(work.numbers[b], own)
-                selected = fma(at(by_age.selectivity, row, i), alive, selected)
-                if recruiting is not None:
-                    alive += get(work.numbers[b], own + stocks.ages)
-                mature = fma(at(by_age.maturity, row, i), alive, mature)
-                one_plus += alive
+            mature, one_plus, selected = count_older(work.numbers[b], group, by_age, recruiting)
             put(work.mature[b, sex], p, mature)
             put(work.one_plus[b, sex], p, one_plus)
             put(work.selected[b, sex], p, selected)
@@ -244,12 +236,8 @@ def _count_older(
 def _count_calves(
     work: Work, group: Group, by_age: AgeRates, recruiting: Floats | None, b: int, p: int, sex: int
 ) -> None:
-    """Count age 0, and add those that a catch can select to the older ones."""
-    calves = get(work.numbers[b], first_class(group, recruiting))
-    selectivity = at(by_age.selectivity, group.number * group.ages, group.i)
-    put(work.selected[b, sex], p, fma(selectivity, calves, get(work.selected[b, sex], p)))
-    if recruiting is not None:
-        calves += get(work.numbers[b], first_class(group, recruiting) + group.ages)
+    calves, selected = count_calves(work.numbers[b], group, by_age, recruiting, get(work.selected[b, sex], p))
+    put(work.selected[b, sex], p, selected)
     put(work.calves[b, sex], p, calves)
 
 
@@ -283,33 +271,8 @@ def present_in(work: Work, b: int, area: int) -> tuple[Lanes, Lanes]:
 def share_catch(
     work: Work, b: int, area: int, there: tuple[Lanes, Lanes], asked: tuple[Lanes, Lanes, Lanes], by_sex: bool
 ) -> tuple[Lanes, Lanes]:
-    """Set an area's rates, given the animals `there`. Returns the females taken, and all that goes unmet.
-
-    The numbers `asked` are of either sex, of females and of males. Unless it is `by_sex`, the last two must be 0.
-    """
-    (females_there, males_there), (either, females, males) = there, asked
-    present = females_there + males_there
-    if by_sex:  # three quotients from one division, which is slow
-        product = females_there * males_there
-        scale = 1.0 / (present * product)
-        one_rate, scale = either * product * scale, present * scale
-        female_rate, male_rate = (
-            fma(females * males_there, scale, one_rate),
-            fma(males * females_there, scale, one_rate),
-        )
-    else:
-        one_rate = female_rate = male_rate = either / present
-    females_taken, unmet = female_rate * females_there, fill(0.0)
-
-    enough = (female_rate < 1.0) & (male_rate < 1.0)
-    if any_of(~enough):  # too much is asked, or a sex is absent
-        one_rate = where(present > 0.0, either / present, 0.0)
-        females, males = fma(one_rate, females_there, females), fma(one_rate, males_there, males)
-        female_rate = where(enough, female_rate, exploitation_rate(females, females_there))
-        male_rate = where(enough, male_rate, exploitation_rate(males, males_there))
-        females_taken = where(enough, females_taken, smaller(females, females_there))
-        unmet = larger(females - females_there, 0.0) + larger(males - males_there, 0.0)
-        unmet = where(enough, 0.0, unmet + where(present > 0.0, 0.0, either))
+    """Set an area's rates, as `rates_by_sex` gives them. Returns the females taken, and all that goes unmet."""
+    female_rate, male_rate, females_taken, unmet = rates_by_sex(there, asked, by_sex)
     put(work.area_rate[b, 0], area, female_rate)
     put(work.area_rate[b, 1], area, male_rate)
     return females_taken, unmet
@@ -321,6 +284,11 @@ def _at_density(work: Work, stocks: Stocks, at_capacity: Lanes, year: int, b: in
     year = min(year, len(stocks.K) - 1)
     A, z, K = at(stocks.A[year], p, i), at(stocks.z[year], p, i), at(stocks.K[year], p, i)
     return compensated(at_capacity, A, z, K, counted(work, stocks, stocks.density, b, p))
+
+
+@inline
+def _calf_factor(work: Work, stocks: Stocks, on_calves: bool | None, year: int, b: int, p: int, i: int) -> Lanes | None:
+    return None if on_calves is None else _at_density(work, stocks, fill(1.0), year, b, p, i)
 
 
 @routine
@@ -382,7 +350,7 @@ def step(
     by_age: AgeRates,
     recruiting: Floats | None,
     correction: Floats,
-    deviates: Deviates,
+    deviates: Deviates | None,
     keys: Floats | None,
     tile: Tile,
     first_year: int,
@@ -392,20 +360,30 @@ def step(
     """Take `work.numbers` through one of the `years_left`, under the rates that `share_catch` has set.
 
     It fills in `work.caught`. `deviates` and `keys` start in `first_year`, and `done` years have passed since.
+    Without `deviates`, the first of `by_age` is survival itself.
     """
     count, sexes, year = len(stocks.ceiling), stocks.sexes, first_year + done
     _spread_rates(work, tile)
     for p in range(count):
         for b in range(tile.blocks):
             i = tile.first + WIDTH * b
-            calf_factor = _at_density(work, stocks, fill(1.0), year, b, p, i) if stocks.on_calves else fill(1.0)
-            deviate = _deviate(deviates.survival, done * count + p, i)
-            die_off = _deviate(deviates.die_off_survival, done * count + p, i)
+            calf_factor = _calf_factor(work, stocks, stocks.on_calves, year, b, p, i)
+            deviate = None if deviates is None else _deviate(deviates.survival, done * count + p, i)
+            die_off = fill(1.0) if deviates is None else _deviate(deviates.die_off_survival, done * count + p, i)
             for sex in range(sexes):
                 group, key = _group(work, stocks, p, sex, i, years_left), load(keys, (done, i))
                 numbers, rate = work.numbers[b], get(work.rate[b, sex], p)
                 mature, one_plus, selected, caught = survive_and_age(
-                    numbers, group, by_age, work.stage_ends, recruiting, rate, deviate, die_off, calf_factor, key
+                    numbers,
+                    group,
+                    by_age,
+                    work.stages.youngest_alike,
+                    recruiting,
+                    rate,
+                    deviate,
+                    die_off,
+                    calf_factor,
+                    key,
                 )
                 if keys is not None:
                     put(work.caught[b, sex], p, caught)
@@ -422,10 +400,10 @@ def step(
         for b in range(tile.blocks):
             i = tile.first + WIDTH * b
             birth_rate, key = at(stocks.f0, p, i), load(keys, (done, i))
-            if not stocks.on_calves:
+            if stocks.on_calves is None:
                 birth_rate = _at_density(work, stocks, birth_rate, year + 1, b, p, i)
             birth_rate = below_ceiling(birth_rate, stocks.ceiling[p], correction)
-            if len(deviates.births):
+            if deviates is not None and len(deviates.births):
                 birth_rate = with_deviate(birth_rate, stocks.ceiling[p], load(deviates.births, (done * count + p, i)))
             females = _group(work, stocks, p, 0, i, 0)
             chances = 1.0 if keys is None else max(stocks.ceiling[p], 1.0)  # for each mother, so that none exceeds 1

@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rorqual.core.arrays import Flags, Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
 from rorqual.kernels.lanes import (
@@ -122,9 +122,30 @@ def first_draw(group: Group) -> int:
 
 
 @inline
-def ends_stage(stage_ends: Flags | None, row: int) -> bool:
-    """Whether the next age has other rates. Without `stage_ends`, each age is a stage of its own."""
-    return True if stage_ends is None else stage_ends[np.uintp(row)]
+def _survivors(
+    numbers: Floats,
+    group: Group,
+    by_age: AgeRates,
+    recruiting: Floats | None,
+    age: int,
+    chances: tuple[Lanes, Lanes, Lanes],
+    key: Lanes | None,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """One age's recruited and unrecruited survivors, and any drawn catch.
+
+    `chances` are the rate, survival, and the share of the recruited animals that is left after both.
+    """
+    (rate, survival, left), own = chances, first_class(group, recruiting) + age
+    draw, removed, unrecruited = first_draw(group) + DRAWS_PER_AGE * age, fill(0.0), fill(0.0)
+    if key is None:
+        alive = get(numbers, own) * left
+    else:
+        selectivity = at(by_age.selectivity, group.number * group.ages + age, group.i)
+        removed = how_many(get(numbers, own), selectivity * rate, key, draw + REMOVAL)
+        alive = how_many(get(numbers, own) - removed, survival, key, draw + SURVIVAL)
+    if recruiting is not None:
+        unrecruited = how_many(get(numbers, group.ages + own), survival, key, draw + UNRECRUITED_SURVIVAL)
+    return alive, unrecruited, removed
 
 
 @inline
@@ -132,67 +153,91 @@ def survive_and_age(
     numbers: Floats,
     group: Group,
     by_age: AgeRates,
-    stage_ends: Flags | None,
+    youngest_alike: Ints | None,
     recruiting: Floats | None,
     rate: Lanes,
-    survival_deviate: Lanes,
+    survival_deviate: Lanes | None,
     die_off_survival: Lanes,
     calf_factor: Lanes | None,
     key: Lanes | None,
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Remove, let die and age, oldest first. Returns the mature, 1+ and selected numbers, and any drawn catch.
 
-    A *stage* is a run of ages with the same rates, and calves are always one. Its rates are looked up and its
-    animals counted once. Any `calf_factor` multiplies the survival of calves.
+    `youngest_alike` is that of `Stages`; without it each age is a stage. Without a `survival_deviate`, the first of
+    `by_age` is survival itself rather than the odds of death. Any `calf_factor` multiplies the survival of calves.
     """
     death_odds, maturity, selectivity = by_age
-    ages, i, oldest = group.ages, group.i, group.oldest
-    mature = one_plus = selected = caught = in_stage = unrecruited_in_stage = fill(0.0)
-    survival = fishing_loss = left = plus_group = unrecruited_plus_group = fill(0.0)
-    for age in range(oldest, -1, -1):
-        draw = first_draw(group) + DRAWS_PER_AGE * age
-        own, row = first_class(group, recruiting) + age, group.number * ages + age  # in the state, and in the rates
-        moves_on = ends_stage(stage_ends, row)
-        if moves_on or age == oldest:
-            if age == oldest or _differs_from_next(death_odds, row, i):  # division is slow
-                survival = die_off_survival / fma(at(death_odds, row, i), survival_deviate, 1.0)
-                fishing_loss = -survival * rate
-            if calf_factor is not None and age == 0:
-                survival = smaller(survival * calf_factor, die_off_survival)
-                fishing_loss = -survival * rate
-            left = fma(at(selectivity, row, i), fishing_loss, survival)
-        if key is None:
-            alive = get(numbers, own) * left
-        else:
-            removed = how_many(get(numbers, own), at(selectivity, row, i) * rate, key, draw + REMOVAL)
-            caught += removed
-            alive = how_many(get(numbers, own) - removed, survival, key, draw + SURVIVAL)
-        if recruiting is not None:
-            unrecruited = how_many(get(numbers, ages + own), survival, key, draw + UNRECRUITED_SURVIVAL)
-        if age >= group.next_oldest - 1:  # these end in the plus group
-            if age == group.next_oldest:
-                plus_group = alive
-                if recruiting is not None:
-                    unrecruited_plus_group = unrecruited
-                continue
-            alive += plus_group
-        if recruiting is not None:
-            recruits = how_many(unrecruited, at(recruiting, row + 1, i), key, draw + RECRUITMENT)
-            alive += recruits
-            unrecruited = unrecruited - recruits + unrecruited_plus_group
-            unrecruited_plus_group = fill(0.0)
-            put(numbers, ages + own + 1, unrecruited)
-            unrecruited_in_stage += unrecruited
-        put(numbers, own + 1, alive)
-        in_stage = alive if stage_ends is None else in_stage + alive
-        if moves_on:  # these were the youngest of the next stage
-            selected = fma(at(selectivity, row + 1, i), in_stage, selected)
+    i, first_row, calves = group.i, group.number * group.ages, first_class(group, recruiting)
+    mature = one_plus = selected = caught = survival = plus_group = unrecruited_plus_group = fill(0.0)
+    oldest = group.oldest  # of each stage in turn
+    while oldest >= 0:
+        row = first_row + oldest
+        if survival_deviate is None:
+            survival = at(death_odds, row, i)
+        elif oldest == group.oldest or _differs_from_next(death_odds, row, i):  # division is slow
+            survival = die_off_survival / fma(at(death_odds, row, i), survival_deviate, 1.0)
+        if calf_factor is not None and oldest == 0:
+            survival = smaller(survival * fill(calf_factor), die_off_survival)
+        chances = (rate, survival, fma(at(selectivity, row, i), -survival * rate, survival))
+        if oldest == group.next_oldest:  # these stay, and join the survivors of the age before
+            plus_group, unrecruited_plus_group, caught = _survivors(
+                numbers, group, by_age, recruiting, oldest, chances, key
+            )
+            oldest -= 1
+            continue
+
+        youngest = oldest if youngest_alike is None else youngest_alike[np.uintp(row)]
+        in_stage = all_in_stage = fill(-0.0)  # adding -0 changes no number, so the compiler leaves it out
+        for age in range(oldest, youngest - 1, -1):
+            alive, unrecruited, removed = _survivors(numbers, group, by_age, recruiting, age, chances, key)
+            alive, plus_group = alive + plus_group, fill(-0.0)
+            if key is not None:
+                caught += removed
             if recruiting is not None:
-                in_stage += unrecruited_in_stage
-            mature = fma(at(maturity, row + 1, i), in_stage, mature)
-            one_plus += in_stage
-            in_stage = unrecruited_in_stage = fill(0.0)
+                draw = first_draw(group) + DRAWS_PER_AGE * age + RECRUITMENT
+                recruits = how_many(unrecruited, at(recruiting, first_row + age + 1, i), key, draw)
+                alive, unrecruited = alive + recruits, unrecruited - recruits + unrecruited_plus_group
+                unrecruited_plus_group = fill(0.0)
+                put(numbers, calves + group.ages + age + 1, unrecruited)
+            put(numbers, calves + age + 1, alive)
+            in_stage += alive
+            if recruiting is not None:
+                alive += unrecruited
+                all_in_stage += alive
+            mature = fma(at(maturity, first_row + age + 1, i), alive, mature)
+        selected = fma(at(selectivity, row + 1, i), in_stage, selected)
+        one_plus += in_stage if recruiting is None else all_in_stage
+        oldest = youngest - 1
     return mature, one_plus, selected, caught
+
+
+@inline
+def count_older(
+    numbers: Floats, group: Group, by_age: AgeRates, recruiting: Floats | None
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The mature, 1+ and selected animals aged 1 and over. They round as in `survive_and_age` without stages."""
+    mature = one_plus = selected = fill(0.0)
+    for age in range(group.oldest, 0, -1):
+        own, row = first_class(group, recruiting) + age, group.number * group.ages + age
+        alive = get(numbers, own)
+        selected = fma(at(by_age.selectivity, row, group.i), alive, selected)
+        if recruiting is not None:
+            alive += get(numbers, own + group.ages)
+        mature = fma(at(by_age.maturity, row, group.i), alive, mature)
+        one_plus += alive
+    return mature, one_plus, selected
+
+
+@inline
+def count_calves(
+    numbers: Floats, group: Group, by_age: AgeRates, recruiting: Floats | None, selected: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The calves, and the older `selected` animals together with the calves that a catch can select."""
+    calves = get(numbers, first_class(group, recruiting))
+    selected = fma(at(by_age.selectivity, group.number * group.ages, group.i), calves, selected)
+    if recruiting is not None:
+        calves += get(numbers, first_class(group, recruiting) + group.ages)
+    return calves, selected
 
 
 @inline
