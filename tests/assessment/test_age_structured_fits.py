@@ -119,6 +119,22 @@ def test_a_start_below_k_is_solved_from_an_abundance():
     assert fitted(found, "start_depletion") + fitted(found, "msyr") == approx([0.6, 0.03], rel=1e-4)
 
 
+def start_that_meets(year, abundance, **keys):
+    model = {"kind": "age-structured", "survival": 0.96, "first_parturition": 7, "msyl": 0.6, "plus_age": 20}
+    data = {"catches": pd.DataFrame({"year": range(1950, 2010), "catch": 100.0})}
+    fit = {"estimate_start": True, "abundance": {"year": year, "value": abundance}}
+    return rorqual.run({"model": model | {"K": 10000} | keys, "data": data, "fit": fit})
+
+
+def test_a_start_is_found_where_the_abundance_hardly_answers_to_it():
+    found = start_that_meets(2009, 9180, msyr=0.04, component="1+", selectivity="1+")
+    assert fitted(found, "start_depletion") == approx([0.7689086], rel=1e-6) and not warned(found, "More than one")
+
+
+def test_several_starts_that_meet_the_abundance_are_warned_of():
+    assert warned(start_that_meets(1990, 9390, msyr=0.055), "More than one start leads to the abundance in 1990")
+
+
 def test_exact_data_give_back_stocks_with_their_mixing_and_dispersal():
     model = LIFE | {"male": {}, "msyr": 0.03, "component": "1+", "stocks": [{"name": "A"}, {"name": "B"}]}
     model["dispersal"] = [{"between": ["A", "B"], "rate": 0.01}]

@@ -13,7 +13,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.findings import Findings, figure, percent
 from rorqual.core.spec import listed
-from rorqual.models.fitting import Fittable, Paths
+from rorqual.models.fitting import Fittable, Fitted, Paths
 from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
 
@@ -95,7 +95,8 @@ def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int, comp
     estimate = (bayes if spec.method == "bayes" else mle).estimate(problem, seed)
     found = estimate.findings
     found.warnings += data.padding_warnings(problem.years.end) + problem.model.check() + _left_out(problem)
-    found.warnings += problem.model.doubts(lambda components: estimate.paths(also_seen=components))
+    fitted = Fitted(lambda components: estimate.paths(also_seen=components), estimate.problem.inputs)
+    found.warnings += problem.model.doubts(fitted)
     found.add(diagnose(estimate, seed))
     ends = _last_years(estimate, recent, component)
     single = spec.method != "bayes" and spec.uncertainty == "none" and estimate.draws

@@ -126,11 +126,15 @@ class Problem:
         names = self.model.own("recent_abundance")
         return Anchor(self.step(self.anchor_year), np.array([values[n] for n in names])) if names[0] in values else None
 
+    def inputs(self, values: Values, count: int) -> tuple[History, Anchor | None]:
+        """What a model's paths need, beside the values themselves."""
+        return self.history(values, count), self._anchor(values, count)
+
     def project(self, values: Values) -> Paths:
         """The paths at these parameters. Whatever `values` lacks comes from the scenario."""
         progress.check()
         count = max((len(column) for column in values.values()), default=1)
-        history, anchor = self.history(values, count), self._anchor(values, count)
+        history, anchor = self.inputs(values, count)
         if not self.spec.has_process_error:
             paths = self.model.paths(values, history, anchor)
         else:

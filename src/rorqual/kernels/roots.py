@@ -15,13 +15,15 @@ X, _GOING, _LOW, _HIGH, _MISS_TO_BEAT = range(5)
 _ESTIMATES, _MISSES, ROWS = 5, 8, 11
 """The estimates through the last one, two and three points, and the misses there, latest first."""
 _TOLERANCE = 1e-11
+_ENDED, _NEARLY, _FAR = 0.0, 1.0, 2.0
+"""The values of row _GOING. A lane has nearly ended if its next miss is expected to be within the tolerance."""
 
 
 @routine
 def begin(search: Floats, x: Lanes, wanted: Mask) -> None:
     """Start from x. It stays as it is outside the lanes `wanted`, and where it is not positive."""
     put(search, X, x)
-    put(search, _GOING, where(wanted & (x > 0.0), 1.0, 0.0))
+    put(search, _GOING, where(wanted & (x > 0.0), _FAR, _ENDED))
     put(search, _LOW, fill(0.0))
     put(search, _HIGH, fill(np.inf))
     put(search, _MISS_TO_BEAT, fill(np.inf))
@@ -32,7 +34,13 @@ def begin(search: Floats, x: Lanes, wanted: Mask) -> None:
 @inline
 def is_going(search: Floats) -> bool:
     """Whether any lane needs another miss."""
-    return any_of(get(search, _GOING) > 0.0)  # type: ignore[no-any-return]
+    return any_of(get(search, _GOING) > _ENDED)  # type: ignore[no-any-return]
+
+
+@inline
+def may_end(search: Floats) -> bool:
+    """Whether the next miss is expected to be the last of every lane."""
+    return not any_of(get(search, _GOING) > _NEARLY)
 
 
 @routine
@@ -43,7 +51,7 @@ def move_on(search: Floats, miss: Lanes, slope: Lanes, most: float) -> None:
     """
     x, last_miss = get(search, X), get(search, _MISSES)
     low, high = where(miss < 0.0, x, get(search, _LOW)), where(miss < 0.0, get(search, _HIGH), x)
-    unsolved = (get(search, _GOING) > 0.0) & (magnitude(miss) > _TOLERANCE) & (high - low > 4e-16 * x) & (low < most)
+    unsolved = (get(search, _GOING) > _ENDED) & (magnitude(miss) > _TOLERANCE) & (high - low > 4e-16 * x) & (low < most)
 
     best, expected_miss = x - miss / slope, magnitude(miss)
     estimate, newer_miss, allowed = x, miss, fill(np.inf)
@@ -61,8 +69,9 @@ def move_on(search: Floats, miss: Lanes, slope: Lanes, most: float) -> None:
 
     trusted = (best > low) & (best < smaller(high, 4.0 * x)) & (magnitude(miss) < 0.7 * get(search, _MISS_TO_BEAT))
     following = smaller(where(trusted, best, where(high < np.inf, (low + high) * 0.5, 2.0 * x)), most)
+    unsolved = unsolved & ~((magnitude(best - x) < 4e-16 * x) & (magnitude(miss) < 1e-6))  # x has no more digits
     put(search, X, where(unsolved, following, x))
-    put(search, _GOING, where(unsolved & ~(trusted & (expected_miss < _TOLERANCE)), 1.0, 0.0))
+    put(search, _GOING, where(unsolved, where(trusted & (expected_miss < _TOLERANCE), _NEARLY, _FAR), _ENDED))
     put(search, _LOW, low)
     put(search, _HIGH, high)
     put(search, _MISS_TO_BEAT, where(trusted, smaller(magnitude(last_miss), np.inf), np.inf))

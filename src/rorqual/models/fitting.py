@@ -135,6 +135,15 @@ class Paths:
         return self.abundance[:, 0] if self.abundance.shape[1] == 1 else self.abundance.sum(axis=1)
 
 
+class Fitted(NamedTuple):
+    """What a model may ask of a finished fit."""
+
+    paths: Callable[[frozenset[str]], Paths]
+    """The paths of its draws, following the components that are given."""
+    inputs: Callable[[Values, int], tuple[History, Anchor | None]]
+    """The history and the anchor of this many draws, with these values."""
+
+
 @dataclass(frozen=True)
 class Fittable(ABC):
     """A `[model]` section as a fit sees it. The fit fills in the other two fields."""
@@ -182,8 +191,8 @@ class Fittable(ABC):
         """Refuse to estimate what the keys already fix. Returns warnings of keys that a fit leaves out."""
         return []
 
-    def doubts(self, fitted: Callable[[frozenset[str]], Paths]) -> list[str]:
-        """Warnings of what the fitted draws imply. `fitted` gives their paths, following the components it is given."""
+    def doubts(self, fitted: Fitted) -> list[str]:
+        """Warnings of what the fitted draws imply."""
         return []
 
     @abstractmethod

@@ -54,8 +54,9 @@ class Workers:
         """Results in the order of the tasks, with only a few tasks for each worker under way at once.
 
         With `here`, a run without a cluster does the tasks in the calling thread, which may share them out itself.
+        A run on one thread always does so.
         """
-        if here and not self.remote:
+        if not self.remote and (here or self.count() == 1):
             yield from (function(*task) for task in tasks)
             return
         pending: deque[Any] = deque()

@@ -39,3 +39,15 @@ def unfinished_ogives(life: DrawnLife, name: str) -> list[str]:
                 f"{_how_often(rising)}, and the plus group keeps that value for life. Raise plus_age."
             )
     return found
+
+
+def several_solutions(miss: Floats, solved_for: str, year: int) -> list[str]:
+    """Whether the abundance is met more than once, given the relative misses (draw, value tried) at rising values."""
+    passed = np.logical_or.accumulate(miss > 1e-6, axis=1)
+    falls_back = np.asarray((passed & (miss < -1e-6)).any(axis=1))
+    warning = (
+        f"More than one {solved_for} leads to the abundance in {year}{_how_often(falls_back)}, because numbers "
+        "overshoot as they recover. The fit follows one of them, and may have missed draws that have only others. "
+        "Give the abundance of a year in which the stock was still depleted."
+    )
+    return [warning] if falls_back.mean() >= _NOTABLE else []

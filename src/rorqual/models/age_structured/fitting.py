@@ -3,7 +3,7 @@
 One stock is solved backwards from an abundance: for K, or given K for a start below it. Several stocks go forwards.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from rorqual.models.age_structured.drawn_stock import DrawnStock, as_row
 from rorqual.models.age_structured.keys import PREGNANCY_KEYS, AgeStructuredSpec, CalibrationSpec, Male
 from rorqual.models.age_structured.species import SPECIES
 from rorqual.models.age_structured.stocks_step import ONE_PLUS
-from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values, split_name
+from rorqual.models.fitting import Anchor, Fittable, Fitted, History, Paths, Unknown, Values, split_name
 from rorqual.models.keys import ModelSpec
 from rorqual.models.stocks import StocksSpec
 
@@ -152,15 +152,31 @@ class FittableAgeStructured(Fittable):
                     "calves; remove one of them."
                 )
 
-    def doubts(self, fitted: Callable[[frozenset[str]], Paths]) -> list[str]:
-        paths, found = fitted(frozenset(["mature", "mature-female"])), []
+    def doubts(self, fitted: Fitted) -> list[str]:
+        paths, found = fitted.paths(frozenset(["mature", "mature-female"])), []
         seen = paths.seen | {self._stocks[0].component: paths.abundance}
         with np.errstate(all="ignore"):
             for p, member in enumerate(self._solved(paths.values, len(paths.possible))):
                 name = self.spec.names[p] if len(self._stocks) > 1 else ""
                 found += fit_doubts.few_males(member, name, seen["mature"][:, p], seen["mature-female"][:, p])
                 found += fit_doubts.unfinished_ogives(member.keys, name)
-        return found
+        return found + self._other_solutions(paths, fitted)
+
+    def _other_solutions(self, paths: Paths, fitted: Fitted) -> list[str]:
+        """Try many values of the start or K that was solved for, with the other parameters of the first draws."""
+        tried, draws = np.geomspace(0.01, 1, 100), min(len(paths.possible), 40)
+        values = {name: np.repeat(column[:draws], len(tried)) for name, column in paths.values.items()}
+        history, anchor = fitted.inputs(values, draws * len(tried))
+        if anchor is None:
+            return []
+        if self.solves_start:
+            values["start_depletion"] = np.tile(tried, draws)
+        else:
+            values["K"] = np.outer(paths.capacity[0, :draws], 1.5 * tried**0.2).ravel()
+        others = self.paths(values, history, None)
+        miss = np.where(others.possible, others.abundance[anchor.step, 0] / anchor.abundance[0] - 1, np.nan)
+        solved_for = "start" if self.solves_start else "K"
+        return fit_doubts.several_solutions(miss.reshape(draws, -1), solved_for, history.first_year + anchor.step)
 
     def _check_stock(self, p: int, stock: AgeStructuredSpec) -> None:
         several = len(self._stocks) > 1
@@ -205,7 +221,7 @@ class FittableAgeStructured(Fittable):
         lives = [member.keys for member in members]
         K = np.concatenate([as_row(life.values.get("K", life.spec.K or np.nan), count) for life in lives])
         start = np.concatenate([as_row(x.values.get("start_depletion", x.spec.depletion or 1), count) for x in lives])
-        if self.solves_start and "start_depletion" in lives[0].values:
+        if anchor and self.solves_start and "start_depletion" in lives[0].values:
             raise InputError("K, an abundance and a prior on start_depletion are one too many; keep two of them.")
         components = [component, *sorted(history.components - {component})]
         moving, can_move = self._moving(members, K, values)

@@ -46,6 +46,8 @@ from rorqual.models.age_structured.yearly_step import (
 )
 from rorqual.models.areas import rates_by_sex
 
+_PASSES = 200
+
 
 class Past(NamedTuple):
     """The stock and what befalls it. Its parameters are staged rows of one block."""
@@ -204,54 +206,51 @@ def follow(
     years, _, draws = exploitation.shape
     numbers, weights, totals = scratch(len(state)), scratch(len(past.series)), scratch(2 * SLOPE)
     search, oldest, all_unmet = scratch(roots.ROWS), np.empty_like(past.stages.youngest_pooled), np.empty((1, draws))
+    for sex in range(len(oldest)):
+        oldest[sex] = _group(past, sex, years).oldest
     for i in range(0, draws, WIDTH):
         stage(past.staging, i, 0)
         target, known, rate = load(sought.target, (0, i)), load(sought.known, (0, i)), load(sought.guess, (2, i))
         roots.begin(search, load(sought.guess, (0, i)), target > 0.0)
-        for attempt in range(201):
-            solved, x = attempt == 200 or not roots.is_going(search), get(search, roots.X)
+        for attempt in range(_PASSES):
+            x, last = get(search, roots.X), attempt == _PASSES - 1
             K, depletion = (known, x) if sought.for_start else (x, known)
-            stop, until_needed = (years, years) if solved else (sought.years, years + len(state))
-            for sex in range(len(oldest)):
-                oldest[sex] = _group(past, sex, until_needed).oldest
             rate, rate_slope = hold(past.life, recruiting, oldest, past.births, depletion, rate, numbers, totals)
             for part in range(len(weights)):
                 put(weights, part, get(past.weights, part) / K)
 
-            females, males = (
-                _count(past, recruiting, numbers, 0, until_needed),
-                _count(past, recruiting, numbers, 1, until_needed),
-            )
-            unmet = fill(0.0)
-            for year in range(stop + 1):
-                for place in range(len(components) if solved else 0):
+            # A pass that may be the last is recorded, and goes on from the anchor if it has indeed met the target.
+            recorded, unmet = last or roots.may_end(search), fill(0.0)
+            females, males = _count(past, recruiting, numbers, 0, years), _count(past, recruiting, numbers, 1, years)
+            for year in range(years + 1):
+                if year == sought.years and roots.is_going(search) and not last:
+                    ratio = K * (_counted(past, females, males, past.births.component) - unmet) / target
+                    slope, most = (load(sought.guess, (1, i)), 1.0) if sought.for_start else (ratio / x, np.inf)
+                    roots.move_on(search, ratio - 1.0, slope, most)
+                    recorded = recorded and not roots.is_going(search)
+                    if not recorded:
+                        break
+                for place in range(len(components) if recorded else 0):
                     store(seen, (place, year, 0, i), K * _counted(past, females, males, components[place]))
-                if year == stop:
+                if year == years:
                     break
                 female_rate, male_rate, short = _rates(past, weights, females.selected, males.selected, year)
                 unmet += short
-                if solved:
+                if recorded:
                     caught = fma(female_rate, females.selected, male_rate * males.selected)
                     store(exploitation, (year, 0, i), caught / larger(females.selected + males.selected, 1e-300))
-                rates, left = (female_rate, male_rate), until_needed - year
+                rates, left = (female_rate, male_rate), years - year
                 females, males = _year(past, recruiting, on_calves, numbers, (females, males), rates, left)
                 if past.die_off[year]:
                     for row in range(len(numbers)):
                         put(numbers, row, get(numbers, row) * get(past.die_off_survival, 0))
-                    females, males = (
-                        _count(past, recruiting, numbers, 0, left - 1),
-                        _count(past, recruiting, numbers, 1, left - 1),
-                    )
-            if solved:
+                    females = _count(past, recruiting, numbers, 0, left - 1)
+                    males = _count(past, recruiting, numbers, 1, left - 1)
+            if recorded:
                 break
-
-            ratio = K * (_counted(past, females, males, past.births.component) - unmet) / target
-            if sought.for_start:
-                roots.move_on(search, ratio - 1.0, load(sought.guess, (1, i)), 1.0)
+            if sought.for_start:  # a better guess at the rate that holds the next start
                 moved = get(search, roots.X) / x - 1.0
                 rate = where(magnitude(moved) > 0.0, fma(rate_slope, moved, rate), rate)
-            else:
-                roots.move_on(search, ratio - 1.0, ratio / x, np.inf)
         store(sought.guess, (0, i), x)
         store(sought.guess, (2, i), rate)
         store(all_unmet, (0, i), K * unmet)
