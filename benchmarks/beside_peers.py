@@ -38,13 +38,17 @@ def projections(options):
         lambda: summarise(plan, [simulate(plan, 0, 1000)]),
         lambda: rorqual.run(scenario, threads=1),
     )
-    paths, summary, whole = (best(function, repeats=50) for function in timed)
+    ours, theirs = [], []
+    for _ in range(3):  # in turns, so that both meet the same load
+        ours.append([best(function, repeats=50) for function in timed])
+        theirs += _r("mmrefpoints.R", options.mmrefpoints) if options.mmrefpoints else []
+    paths, summary, whole = np.min(ours, axis=0)
     yield Figure("constant catch: random numbers, paths and scores", paths * 1e3, "ms")
     yield Figure("the same, with statistics and yearly bands", summary * 1e3, "ms")
     yield Figure("the same, as a whole run with reference points", whole * 1e3, "ms")
     if not options.mmrefpoints:
         raise Skipped("give --mmrefpoints")
-    (peer,) = _r("mmrefpoints.R", options.mmrefpoints)
+    peer = min(theirs)
     yield Figure("mmrefpoints' projections(), which returns the paths", peer, "s")
     yield Figure("paths and scores over mmrefpoints", peer / paths, "times", least=300)
     yield Figure("with statistics and bands, over mmrefpoints", peer / summary, "times")

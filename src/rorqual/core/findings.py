@@ -1,8 +1,8 @@
 """What an analysis hands back: rows, warnings and named arrays."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 from rorqual.core.errors import RorqualError
 
@@ -45,9 +45,15 @@ class Row:
         if self.year is not None:
             object.__setattr__(self, "year", int(self.year))
 
+    def labelled(self, **labels: Any) -> Self:
+        """A copy with other labels. Its numbers need no second check, which makes this quicker than `replace`."""
+        row = object.__new__(type(self))
+        vars(row).update(vars(self), **labels)
+        return row
+
     def public(self) -> dict[str, Any]:
         """The row as users get it, with only the fields that apply."""
-        return {name: getattr(self, name) for name in COLUMNS if getattr(self, name) not in (None, "", {})}
+        return {name: value for name in COLUMNS if (value := getattr(self, name)) is not None and value not in ("", {})}
 
     def stored(self) -> dict[str, Any]:
         """Every field, for rebuilding the row."""
@@ -64,7 +70,7 @@ class Findings:
 
     def add(self, other: "Findings", **labels: Any) -> None:
         """Take in another analysis, putting `labels` on its rows."""
-        self.rows += [replace(row, **labels) for row in other.rows] if labels else other.rows
+        self.rows += [row.labelled(**labels) for row in other.rows] if labels else other.rows
         self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
         self.arrays |= other.arrays
 

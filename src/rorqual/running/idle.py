@@ -180,7 +180,7 @@ def warnings(
     A key that only some trials of a sweep leave idle, such as a correlation where an SD is 0, is in order.
     """
     each = [idle_keys(trial.scenario, dict(functions)) for trial in trials]
-    results = [repr(case.rows + simulation.rows) for case, simulation, _ in outcomes]
+    results = [repr(case.rows + simulation.rows) for case, simulation, _ in outcomes] if len(trials) > 1 else [""]
     always = {key: reason for key, reason in each[0].items() if all(key in idle for idle in each)}
     unmoved = {key: why for key, why in _unmoved_sweeps(design, trials, results).items() if not _is_among(key, always)}
     found = _sentences(always | unmoved)

@@ -1,13 +1,14 @@
 """From the blocks of one procedure to its rows, bands and warnings."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.findings import Findings, Row, figure, percent
+from rorqual.kernels.order_statistics import order_statistics
 from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.monte_carlo import INDEPENDENT, Sample, Z, with_calibration_error
 from rorqual.simulation.need import NO_NEED
@@ -18,20 +19,25 @@ LEVEL = 0.9
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
-def _quantiles(ordered: Floats, shares: Floats) -> Floats:
-    """Quantiles along the last axis of sorted values, as `numpy.quantile` defines them but without its search."""
-    place = shares.clip(0, 1) * (ordered.shape[-1] - 1)
-    low, high = ordered[..., np.floor(place).astype(int)], ordered[..., np.ceil(place).astype(int)]
-    return np.asarray(low + (high - low) * (place % 1))
+def _quantiles(ordered: Floats, shares: Sequence[float]) -> list[float]:
+    """Quantiles of sorted values, as `numpy.quantile` defines them but without its search."""
+    found = []
+    for share in shares:
+        place = min(max(share, 0), 1) * (len(ordered) - 1)
+        low, high = ordered.item(math.floor(place)), ordered.item(math.ceil(place))
+        found.append(low + (high - low) * (place % 1))
+    return found
 
 
 def distribution(analysis: str, quantity: str, values: Floats, population: str, sample: Sample = INDEPENDENT) -> Row:
     """The median and 90% interval, each with a Monte Carlo error from the neighbouring order statistics."""
-    shares, ordered = np.array([0.5, 0.05, 0.95]), np.sort(values)
+    shares, ordered, errors = (0.5, 0.05, 0.95), np.sort(values), []
     middle, low, high = _quantiles(ordered, shares)
-    sizes = np.array([sample.effective_size(values <= point) for point in (middle, low, high)])
-    reach = 2 * np.sqrt(shares * (1 - shares) / sizes)
-    se, low_se, high_se = (_quantiles(ordered, shares + reach) - _quantiles(ordered, shares - reach)) / 4
+    for share, point in zip(shares, (middle, low, high), strict=True):
+        reach = 2 * math.sqrt(share * (1 - share) / sample.effective_size(values <= point))
+        under, over = _quantiles(ordered, (share - reach, share + reach))
+        errors.append((over - under) / 4)
+    se, low_se, high_se = errors
     return Row(
         analysis, quantity, middle, population, se=se, low=low, high=high, level=LEVEL, low_se=low_se, high_se=high_se
     )
@@ -195,17 +201,19 @@ def _every_year(values: Floats, years: int) -> Floats:
 
 
 def band(values: Floats, years: int) -> Floats:
-    """(year, population, quantile) from (year, population, replicate). The values are sorted in place."""
-    values.sort()
-    return _every_year(_quantiles(values, QUANTILES), years)
+    """(year, population, quantile) from (year, population, replicate)."""
+    places = QUANTILES * (values.shape[-1] - 1)
+    ends = order_statistics(values, np.append(np.floor(places), np.ceil(places)).astype(np.int64))
+    low, high = ends[..., : len(places)], ends[..., len(places) :]
+    return _every_year(low + (high - low) * (places % 1), years)
 
 
 def _bands(plan: Plan, blocks: list[Block]) -> Findings:
     """The quantiles of abundance, depletion and catch in each year."""
     found, years, bands = Findings(), plan.simulation.years, {}
     for name in blocks[0].banded:
-        values = np.concatenate([block.banded[name] for block in blocks], axis=-1)
-        bands[name] = band(values, years)
+        parts = [block.banded[name] for block in blocks]
+        bands[name] = band(np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0], years)
     if "abundance" not in bands:
         bands["abundance"] = bands["depletion"] * plan.k_factor[:, None, None] * plan.model.capacity[:, :1]
     for name, values in bands.items():

@@ -76,7 +76,7 @@ class SurveyLog:
 
     def __init__(self, planned: range, real: Series | None, year_zero: int, count: int) -> None:
         known = np.zeros(0, dtype=np.int64) if real is None else real.years - year_zero
-        years = np.append(known, np.setdiff1d(np.array(planned, dtype=np.int64), known))
+        years = np.array([*known, *sorted(set(planned) - set(known.tolist()))], dtype=np.int64)
         order = np.argsort(years, kind="stable")
         self.years, self.simulated = years[order], order >= len(known)
         self.estimates, self.log_sds, self.zero_scales = np.zeros((3, len(years), count))

@@ -211,7 +211,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
         if "species" in keys:
             keys["species"] = _species_name(keys["species"])
             preset = _species_preset(keys)
-        for written in (*schedules, keys.get("msyr_selectivity")):
+        for written in filter(None, (*schedules, keys.get("msyr_selectivity"))):
             with suppress(ValueError):  # a wrong schedule is reported when its own key is checked
                 schedule = _SCHEDULE.validate_python(written)
                 age = schedule.settled_age if isinstance(schedule, Ogive) else schedule
@@ -228,7 +228,8 @@ class AgeStructuredSpec(Variation, ModelSpec):
         if self.calibration.definition == "constant-catch" and not self.varies:
             raise ValueError('calibration.definition = "constant-catch" needs variation, such as sigma_survival')
         life = self.life()
-        self.msy_life()  # raises if msyr_selectivity is wrong
+        if self.msyr_selectivity is not None:
+            self.msy_life()  # raises if it is wrong
         least = -math.log(max(sex.survival.max() for sex in life.sexes))
         if self.die_off and self.die_off.compensation >= least:
             raise ValueError(f"die_off.compensation must be below the lowest natural mortality, {least:.4g}")

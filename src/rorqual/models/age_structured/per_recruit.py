@@ -13,6 +13,8 @@ Everything here is solved in that form, which stays exact at low depletion and h
 
 import math
 from collections.abc import Callable
+from itertools import accumulate
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +45,9 @@ def per_newborn(sex: Life, rate: Numeric) -> Numeric:
     """The classes of one sex, for each newborn of that sex. `rate` may be an array, or complex."""
     S, v = sex.survival.tolist(), sex.selectivity.tolist()
     if sex.recruiting is None:
-        alive = [1.0 + 0 * rate]
-        for survival, selectivity in zip(S[:-1], v, strict=False):
-            alive.append(alive[-1] * survival * (1 - selectivity * rate))
-        alive[-1] = alive[-1] / (1 - S[-1] * (1 - v[-1] * rate))
+        left = [s * (1 - selectivity * rate) if selectivity else s for s, selectivity in zip(S, v, strict=True)]
+        alive = list(accumulate(left[:-1], mul, initial=1.0 + 0 * rate))
+        alive[-1] = alive[-1] / (1 - left[-1])
         return np.array(alive)
     recruiting = sex.recruiting.tolist()
     recruited, unrecruited = [recruiting[0] + 0 * rate], [1 - recruiting[0] + 0 * rate]
@@ -67,6 +68,7 @@ class PerRecruit:
         counted = {"breeders", "mature", "1+", "selected"} | ({"mature-female"} if life.males else set())
         self._weights = {name: life.weights(name) for name in sorted(counted)}
         self._stacked_weights = np.array(list(self._weights.values()))
+        self._last_totals: tuple[Numeric | None, dict[str, Numeric]] = (None, {})
         self._collapse_rates: dict[float, float] = {}
         self._peaks: dict[Compensation, float] = {}
         breeders = self._weights["breeders"] @ self._survivors(0.0, 0.0)
@@ -93,11 +95,19 @@ class PerRecruit:
 
     def totals(self, rate: Numeric, male_rate: Numeric | None = None) -> dict[str, Numeric]:
         """The breeders, the selected animals and each component, per newborn."""
-        return dict(zip(self._weights, self._stacked_weights.dot(self.numbers(rate, male_rate)), strict=True))
+        last_rate, totals = self._last_totals
+        if rate is last_rate and male_rate is None:  # the size and the catch at a rate are often asked for in turn
+            return totals
+        totals = dict(zip(self._weights, self._stacked_weights.dot(self.numbers(rate, male_rate)), strict=True))
+        self._last_totals = (rate if male_rate is None else None, totals)
+        return totals
 
     def depletion(self, rate: Numeric, shape: Compensation, component: str, male_rate: float | None = None) -> Numeric:
         """A component's equilibrium size over its unfished size, at rates up to the collapse rate."""
         relative = self._relative_to_unfished(rate, male_rate)
+        if not isinstance(rate, np.ndarray):  # searches ask for many single rates, where NumPy would be slow
+            term = 1 - (1 / relative["breeders"] - 1) / shape.A if relative["breeders"] > 1e-300 else 0.0
+            return term ** (1 / shape.z) * relative[component] / relative[self.density] if term > 0 else 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
             density_term = np.maximum(1 - (1 / relative["breeders"] - 1) / shape.A, 0)
             return np.where(
@@ -224,7 +234,7 @@ class PerRecruit:
 
     def _discounted(self, growth: float) -> float:
         """Lifetime births at fecundity f0, discounted at a yearly growth factor: the Euler-Lotka sum."""
-        survival = self.life.survival / growth
-        alive = np.cumprod(np.append(1.0, survival[:-1]))
-        alive[-1] /= 1 - survival[-1]
-        return float(self.f0 * self.life.female_share * self.life.maturity @ alive)
+        *younger, oldest = (each / growth for each in self.life.survival.tolist())
+        alive = list(accumulate(younger, mul, initial=1.0))
+        alive[-1] /= 1 - oldest
+        return self.f0 * self.life.female_share * float(self.life.maturity.dot(alive))
