@@ -1,38 +1,29 @@
-"""The closed loop that also records the numbers by class, for `simulation.by_class`."""
+"""The numbers by class, for `simulation.by_class`."""
 
 import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.simulation.loop import Loop
-from rorqual.simulation.plan import Plan
 
 
-def stored_by_class(plan: Plan, first: int) -> int:
-    """How many replicates, from number `first` on, are stored by class."""
-    if not plan.simulation.by_class or not plan.model.class_names():
-        return 0
-    return max(0, plan.simulation.kept_paths - first)
+def class_paths(finished: Loop) -> dict[str, Floats]:
+    """With years first: "class" at the start of years 0 to the last, and the model's flows during each year.
 
-
-class ClassLoop(Loop):
-    """Steps the model one year at a time to look at its state. The random numbers are the same."""
-
-    def __init__(self, plan: Plan, first: int, count: int) -> None:
-        super().__init__(plan, first, count)
-        self._kept = slice(stored_by_class(plan, first))
-        self._yearly: dict[str, list[Floats]] = {}
-        self._record({"class": self.model.by_class(self.batch.state)})
-
-    def _record(self, arrays: dict[str, Floats]) -> None:
-        for name, values in arrays.items():
-            self._yearly.setdefault(name, []).append(values[..., self._kept].copy())
-
-    def _advance(self, year: int, stop: int) -> None:
-        for each in range(year, stop):
-            self._record(self.model.flows(self.batch.state))
-            super()._advance(each, each + 1)
-            self._record({"class": self.model.by_class(self.batch.state)})
-
-    def paths(self) -> dict[str, Floats]:
-        """With years first: "class" at the start of years 0 to the last, and the model's flows during each year."""
-        return {name: np.array(years) for name, years in self._yearly.items()}
+    The stored replicates of a finished loop are stepped again one year at a time, under the same limits and random
+    numbers. It is empty if the block has none, or they are not asked for.
+    """
+    plan = finished.plan
+    kept = min(plan.simulation.kept_paths - finished.first, finished.batch.state.shape[1])
+    if not plan.simulation.by_class or not plan.model.class_names() or kept <= 0:
+        return {}
+    loop = Loop(plan, finished.first, kept)
+    loop.truth.limits[:] = finished.truth.limits[..., :kept]
+    model, state = loop.model, loop.batch.state
+    yearly = {"class": [model.by_class(state).copy()]}
+    for year in range(plan.simulation.years):
+        for name, flow in model.flows(state).items():
+            yearly.setdefault(name, []).append(flow.copy())
+        loop.advance(year, year + 1)
+        state = loop.batch.state
+        yearly["class"].append(model.by_class(state).copy())
+    return {name: np.array(years) for name, years in yearly.items()}

@@ -94,7 +94,7 @@ class Loop:
         self.truth.abundance[0], self.truth.surveyed[0] = self.model.observe(self.batch)
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
         self._protection = _Protection(plan, self.areas, count)
-        self.batch.fixed_stops = not (self._protection.protected.any() or plan.simulation.by_class)
+        self.batch.fixed_stops = not self._protection.protected.any()
         self._by_rate = np.array([p in rule_in and rule_in[p].by_rate for p in range(areas)])
         self._managed = list(rule_in)
         self._sexes = _sexes_of_catch(plan) if self.areas.stated or plan.by_sex else None
@@ -115,7 +115,7 @@ class Loop:
             if self._protection.protected.any():
                 self._protection.withhold(truth.limits[year], truth.abundance[year], K[year])
                 stop = year + 1
-            self._advance(year, stop)
+            self.advance(year, stop)
             self.monitoring.report_catches(year, stop)
             year = stop
         for p in self._managed:  # surveys that come too late for any limit are still shown with the paths
@@ -144,7 +144,7 @@ class Loop:
                 f"replicate {self.first + i}."
             )
 
-    def _advance(self, year: int, stop: int) -> None:
+    def advance(self, year: int, stop: int) -> None:
         """Step the model from `year` to `stop`, asking of it the limits times their bias and error."""
         spec, truth = self.plan.removals, self.truth
         # Always the same rows, which stay in the processor's cache.

@@ -13,7 +13,7 @@ from rorqual.kernels.jit import kernel
 from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
 from rorqual.procedures.interface import FitCounts
 from rorqual.simulation.by_area import AreaScores
-from rorqual.simulation.by_class import ClassLoop, stored_by_class
+from rorqual.simulation.by_class import class_paths
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.need import NO_NEED, satisfaction_by_place
 from rorqual.simulation.plan import Plan
@@ -73,7 +73,7 @@ class Block:
     by_area: AreaScores | None
     """None without `[areas]`."""
     by_class: dict[str, Floats]
-    """The paths of `ClassLoop`; empty unless they are asked for and the block has stored replicates."""
+    """From `class_paths`."""
 
 
 @kernel
@@ -216,8 +216,7 @@ def _banded_paths(loop: Loop, depletion: Floats) -> dict[str, Floats]:
 
 def simulate(plan: Plan, first: int, count: int) -> Block:
     """Run and score one block of replicates."""
-    loop = ClassLoop(plan, first, count) if stored_by_class(plan, first) else Loop(plan, first, count)
-    loop.run()
+    loop = Loop(plan, first, count).run()
     depletion = loop.truth.depletion
     if plan.simulation.relative_to_unexploited:
         unexploited = Loop(replace(plan, rules={}), first, count).run().truth.abundance
@@ -226,7 +225,7 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     scores = _scores(loop, depletion, continuing_catch)
     paths, survey_years = _stored_paths(loop, depletion)
     banded = _banded_paths(loop, depletion)
-    by_class = loop.paths() if isinstance(loop, ClassLoop) else {}
+    by_class = class_paths(loop)
     satisfaction = satisfaction_by_place(plan.rules, loop.truth.by_area.taken)
     scores.need_satisfaction[:] = NO_NEED if plan.areas.stated else satisfaction
     by_area = AreaScores.of(loop.truth.by_area, NEVER, satisfaction) if plan.areas.stated else None
