@@ -21,7 +21,7 @@ from numba.core.runtime import rtsys
 
 from rorqual.core import deferred, progress
 from rorqual.kernels.dependencies import fingerprint
-from rorqual.kernels.linking import HelperCompiler
+from rorqual.kernels.linking import HelperCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -57,7 +57,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It runs without the interpreter lock, so threads share work."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=KernelCompiler)(
+        function
+    )
     usual = numba.config.CACHE_DIR
     try:
         # With no source to read, or nowhere to write, each process compiles the kernel for itself.

@@ -25,12 +25,19 @@ def _bits(number: float) -> int:
     return int.from_bytes(struct.pack("<d", number), "little")
 
 
+def _splat(kind: Any, number: float) -> Any:
+    """A constant vector in LLVM's short form. Sixteen elements written out would be much of the code to compile."""
+    constant = ir.FormattedConstant(kind.element, f"splat ({kind.element(number)})")
+    constant.type = kind
+    return constant
+
+
 def _real(number: float) -> Any:
-    return ir.Constant(DOUBLES, [number] * WIDTH)
+    return _splat(DOUBLES, number)
 
 
 def _integer(number: int) -> Any:
-    return ir.Constant(INTEGERS, [number - 2**64 if number >= 2**63 else number] * WIDTH)
+    return _splat(INTEGERS, number - 2**64 if number >= 2**63 else number)
 
 
 def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:

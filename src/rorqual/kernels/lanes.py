@@ -40,14 +40,17 @@ register_model(_MaskType)(
 )
 
 
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(ir.Constant(DOUBLES, None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+
+
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind in (LANES, MASK):
         return value
     if kind == types.Optional(LANES):
         return context.cast(builder, value, kind, LANES)
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(DOUBLES, None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+    return _in_every_lane(builder, context.cast(builder, value, kind, types.float64))
 
 
 def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -171,36 +174,55 @@ def any_of(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+def _field(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
+    """A part of an array's record. numba's own way copies all of it first, which is slow to compile."""
+    return builder.extract_value(array, context.data_model_manager[kind].get_field_position(name))
+
+
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """The address of array[index], and how many numbers lie from there to the end of the last axis."""
-    kind, index_kind = signature.args[:2]
-    array = context.make_array(kind)(context, builder, values[0])
-    parts = zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True)
-    index = [context.cast(builder, value, part, types.intp) for value, part in parts]
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
-    return builder.bitcast(pointer, DOUBLES.as_pointer()), left
+    (kind, index_kind, *_), (array, index, *_) = signature.args, values
+    shape, offset = _field(context, builder, kind, array, "shape"), None
+    for axis, part in enumerate(index_kind):
+        size = builder.extract_value(shape, axis)
+        place = context.cast(builder, builder.extract_value(index, axis), part, types.intp)
+        offset = place if offset is None else builder.add(builder.mul(offset, size), place)
+    return builder.gep(_field(context, builder, kind, array, "data"), [offset]), builder.sub(size, place)
 
 
 def _addressable(array: Any, index: Any) -> bool:
     return bool(array.layout == "C" and array.dtype == types.float64 and len(index) == array.ndim)
 
 
+def _moving(module: Any, name: str, form: Any, whole: Callable[..., Any], part: Callable[..., Any]) -> Any:
+    """A function of an address and the numbers left there, defined once in each module. Both ways must return."""
+    if name not in module.globals:
+        function = ir.Function(module, form, name)
+        function.linkage = "linkonce_odr"
+        function.attributes.add("alwaysinline")
+        builder, (_, left, *_) = ir.IRBuilder(function.append_basic_block()), function.args
+        spare = builder.alloca(DOUBLES)
+        with builder.if_then(builder.icmp_signed("<", left, left.type(WIDTH)), likely=False):
+            part(builder, spare, *function.args)
+        whole(builder, *function.args)
+    return module.globals[name]
+
+
 def _load(typing: Any, array: Any, index: Any) -> Any:
+    def whole(builder: Any, pointer: Any, left: Any) -> None:
+        builder.ret(builder.load(builder.bitcast(pointer, DOUBLES.as_pointer()), align=8))
+
+    def part(builder: Any, spare: Any, pointer: Any, left: Any) -> None:
+        builder.store(
+            _in_every_lane(builder, builder.load(builder.gep(pointer, [builder.sub(left, left.type(1))]))), spare
+        )
+        cgutils.raw_memcpy(builder, spare, pointer, left, 8)
+        builder.ret(builder.load(spare))
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, left = _place(context, builder, signature, values)
-        result, spare = cgutils.alloca_once(builder, DOUBLES), cgutils.alloca_once(builder, DOUBLES)
-        with builder.if_else(builder.icmp_signed(">=", left, left.type(WIDTH)), likely=True) as (full, part):
-            with full:
-                builder.store(builder.load(pointer, align=8), result)
-            with part:
-                last = builder.gep(
-                    builder.bitcast(pointer, DOUBLES.element.as_pointer()), [builder.sub(left, left.type(1))]
-                )
-                builder.store(_widen(context, builder, builder.load(last), types.float64), spare)
-                cgutils.raw_memcpy(builder, spare, pointer, left, 8)
-                builder.store(builder.load(spare), result)
-        return builder.load(result)
+        arguments = _place(context, builder, signature, values)
+        form = ir.FunctionType(DOUBLES, [each.type for each in arguments])
+        return builder.call(_moving(builder.module, "load_lanes", form, whole, part), arguments)
 
     if array == types.none:
         return types.none(array, index), lambda context, *_: context.get_dummy_value()
@@ -208,21 +230,25 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 
 
 def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def whole(builder: Any, pointer: Any, left: Any, lanes: Any) -> None:
+        builder.store(lanes, builder.bitcast(pointer, DOUBLES.as_pointer()), align=8)
+        builder.ret_void()
+
+    def part(builder: Any, spare: Any, pointer: Any, left: Any, lanes: Any) -> None:
+        builder.store(lanes, spare)
+        cgutils.raw_memcpy(builder, pointer, spare, left, 8)
+        builder.ret_void()
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer, left = _place(context, builder, signature, values)
-        spare = cgutils.alloca_once(builder, DOUBLES)
-        with builder.if_else(builder.icmp_signed(">=", left, left.type(WIDTH)), likely=True) as (full, part):
-            with full:
-                builder.store(values[2], pointer, align=8)
-            with part:
-                builder.store(values[2], spare)
-                cgutils.raw_memcpy(builder, pointer, spare, left, 8)
+        arguments = [*_place(context, builder, signature, values), values[2]]
+        form = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
+        builder.call(_moving(builder.module, "store_lanes", form, whole, part), arguments)
 
     return (types.void(array, index, LANES), build) if _addressable(array, index) else None
 
 
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    data = _field(context, builder, signature.args[0], values[0], "data")
     return builder.gep(builder.bitcast(data, DOUBLES.as_pointer()), [values[1]])
 
 
