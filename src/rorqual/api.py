@@ -177,13 +177,13 @@ def read_table(
     import pandas as pd
 
     from rorqual.tables import store
-    from rorqual.tables.columns import LABELS, LAYOUTS
+    from rorqual.tables.columns import LAYOUTS, NOT_MEASURED
     from rorqual.tables.places import OPEN
 
     if kind not in LAYOUTS:
         raise InputError(f"kind = {kind!r} is unknown. {choices(kind, LAYOUTS)}")
     table = store.read_table(kind, source, parts=OPEN)
-    numeric = {name: float for name in table.columns if name not in ("year", "series", "source", *LABELS)}
+    numeric = {name: float for name in table.columns if name not in NOT_MEASURED}
     frame = pd.DataFrame(table.columns).astype(numeric)
     frame.attrs = {"notes": table.notes, "warnings": table.warnings}
     return frame

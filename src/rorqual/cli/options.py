@@ -69,6 +69,7 @@ def tables_with_keys(files: dict[str, Path | None], pairs: list[str] | None) -> 
 
     tables = {name: {"file": str(file)} for name, file in files.items() if file}
     settings = parse_settings(pairs)
-    for key in (key for key in settings if key.partition(".")[0] not in tables):
-        raise InputError(f"--set {key}: must start with the name of a table that is given: {' or '.join(files)}.")
+    for key in settings:
+        if key.partition(".")[0] not in tables:
+            raise InputError(f"--set {key}: must start with the name of a table that is given: {' or '.join(files)}.")
     return with_keys(tables, settings)

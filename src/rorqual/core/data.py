@@ -117,11 +117,10 @@ class Data:
 
     def padding_warnings(self, end: int) -> list[str]:
         """A warning if years before `end` lie past the end of the catches."""
-        table = self.catches or self.low
-        if table is None:
+        last_years = [table.last_year for table in (self.catches, self.low) if table]
+        if not last_years:
             return ["There is no catch table, so all past removals count as zero. Add data.catches if there were any."]
-        last = max(table.last_year, self.low.last_year if self.low else table.last_year)
-        return zero_padding(last, end)
+        return zero_padding(max(last_years), end)
 
 
 def zero_padding(last: int, end: int) -> list[str]:

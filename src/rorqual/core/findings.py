@@ -91,6 +91,6 @@ def figure(value: float, digits: int = 3) -> str:
 
 
 def percent(fraction: float, digits: int = 3) -> str:
-    """A fraction as a percentage, which is 100% only if the fraction is 1."""
+    """A fraction as a percentage. With three digits or more, one below 1 is never rounded up to 100%."""
     text = figure(100 * fraction, digits)
     return "over 99.9%" if text == "100" and fraction < 1 - 1e-9 and digits >= 3 else f"{text}%"

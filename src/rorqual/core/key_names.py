@@ -173,7 +173,7 @@ def key_name(key: str) -> str:
 def is_key(text: str) -> bool:
     """Whether this is a dotted key of a scenario."""
     section, _, rest = text.partition(".")
-    return bool(rest) and section in (*KEY_NAMES, "change", "data", "areas")
+    return bool(rest) and section in (*KEY_NAMES, "change", "areas")
 
 
 def in_words(label: str) -> str:

@@ -99,7 +99,7 @@ _FIT = {
         "effective sample size", "", "independent draws that the posterior sample is worth", "higher"
     ),
 }
-_FIT |= {
+_DIAGNOSTICS = {
     "mohns_rho": Quantity("Mohn's rho", "", "mean relative error of the peels in their last survey year"),
     "forecast_rho": Quantity("forecast rho", "", "mean relative error of the peels in the next survey year"),
     "mase": Quantity("MASE", "", "error of the hindcast over that of repeating the previous value", "lower"),
@@ -170,7 +170,7 @@ ADVICE = {
     "goal_years": Quantity("horizon of the goal", YEARS, "years after which the goal is judged"),
     "goal_probability": Quantity("required probability", PROBABILITY, "with which the goal must be met"),
 }
-QUANTITIES = ADVICE | _REFERENCE | _FIT | _RECOVERY | _SIMULATION | _LIMIT
+QUANTITIES = ADVICE | _REFERENCE | _FIT | _DIAGNOSTICS | _RECOVERY | _SIMULATION | _LIMIT
 
 
 def describe(quantity: str) -> Quantity:

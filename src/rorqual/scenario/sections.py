@@ -60,11 +60,9 @@ class Scenario(Spec):
         elif keys.get("procedure") or keys.keys() & {"simulation", "survey", "removals", "change"}:
             keys.setdefault("simulation", {})
             keys["procedure"] = keys.get("procedure") or [NO_REMOVALS]
-        return (
-            keys | {"model": with_prior_medians(keys["model"], keys["fit"])}
-            if {"model", "fit"} <= keys.keys()
-            else keys
-        )
+        if "model" in keys and "fit" in keys:
+            keys["model"] = with_prior_medians(keys["model"], keys["fit"])
+        return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -143,11 +141,11 @@ class Scenario(Spec):
         if areas is None:
             return Setting(model.names, model.fished, model.group, functions, has_sexes=model.has_sexes)
         holds = areas.mixing[:, :, 0] > 0
-        spared = [p for p in range(len(model.names)) if p not in model.fished]
-        fished = [k for k in range(len(areas.names)) if not holds[spared, k].any()]
-        if (holds[list(model.fished)].any(axis=0) & holds[spared].any(axis=0)).any():
+        unfished = [p for p in range(len(model.names)) if p not in model.fished]
+        fished = [k for k in range(len(areas.names)) if not holds[unfished, k].any()]
+        if (holds[list(model.fished)].any(axis=0) & holds[unfished].any(axis=0)).any():
             raise InputError(
-                f"areas.mixing puts {model.names[spared[0]]} in an area with {model.names[model.fished[0]]}, so "
+                f"areas.mixing puts {model.names[unfished[0]]} in an area with {model.names[model.fished[0]]}, so "
                 "catches and surveys there would count them as one. Give it areas of its own."
             )
         return Setting(areas.names, fished, model.group, functions, in_areas=True, has_sexes=model.has_sexes)
@@ -156,8 +154,8 @@ class Scenario(Spec):
         """Each procedure's rules by population or area. Sections that share a name act together, on different ones."""
         setting = self.setting(functions)
         found: dict[str, dict[int, Rule]] = {}
-        for place, procedure in enumerate(self.procedure):
-            with located(f"procedure[{place}]"):
+        for at, procedure in enumerate(self.procedure):
+            with located(f"procedure[{at}]"):
                 rules, earlier = procedure.placed_rules(setting), found.setdefault(procedure.name, {})
                 managed = {place for p, rule in earlier.items() for place in rule.places(p)}
                 if any(managed.intersection(rule.places(p)) for p, rule in rules.items()):

@@ -78,6 +78,6 @@ def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Tab
     above = found.grid.rows[: max(0, len(found.grid.rows) - len(found.rows) - 1)]
     table.remarks += [text_of(cell) for _, cells in above for cell in cells]
     settle_decimal(table, found.grid.delimiter)
-    if kind not in ("abundance", "indices"):
+    if kind not in columns.SURVEY_KINDS:
         drop_yearly_totals(table, kind)
     return table

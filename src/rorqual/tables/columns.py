@@ -17,10 +17,23 @@ class Layout(NamedTuple):
     optional: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
 
+    @property
+    def values(self) -> tuple[str, ...]:
+        """The fields that are measured: the catch, say, or both ends of a range."""
+        return self.required[1:]
+
+    @property
+    def value(self) -> str:
+        """The first of those."""
+        return self.required[1]
+
 
 ERRORS = ("log_sd", "cv", "se", "lower", "upper")
 CATCH_KINDS = ("catches", "catch_range")
+SURVEY_KINDS = ("abundance", "indices")
 LABELS = ("area", "population", "sex", "component")
+NOT_MEASURED = ("year", "series", "source", *LABELS)
+"""The fields that say which row it is. All others hold numbers that may have decimals."""
 _OF_CATCHES, _OF_SURVEYS = ("area", "population", "sex"), ("area", "population", "component")
 LAYOUTS = {
     "catches": Layout(("year", "catch"), (), _OF_CATCHES),
@@ -184,7 +197,7 @@ def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[i
             found[field] = [place for place in _candidates(header, field) if place not in taken]
     found = {field: places for field, places in found.items() if places}
     if not errors_stated and "se" in fields and not found.keys() & {*ERRORS, "variance"}:
-        found |= _own_errors(header, found.get(layout.required[1], []))
+        found |= _own_errors(header, found.get(layout.value, []))
     return found
 
 

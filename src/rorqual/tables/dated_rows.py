@@ -59,7 +59,7 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
         if each in strays:
             problem = "is far from the other years, like a code or a slip of typing. Correct or delete the row."
             raise table.error(number, place, cells[place], problem)
-    account_for_totals(table, totals, value_columns if kind not in ("abundance", "indices") else [])
+    account_for_totals(table, totals, value_columns if kind not in columns.SURVEY_KINDS else [])
     if seasons:
         _account_for_seasons(table, seasons, kind)
 

@@ -3,12 +3,10 @@
 from rorqual.tables import columns, numbers
 from rorqual.tables.table import Table
 
-_TEXT_FIELDS = ("year", "series", "source", *columns.LABELS)
-
 
 def settle_decimal(table: Table, delimiter: str | None) -> None:
     """Take the decimal mark from the cells that can be read in only one way, and refuse to guess without any."""
-    places = [p for name, each in table.fields.items() if name not in _TEXT_FIELDS for p in each]
+    places = [p for name, each in table.fields.items() if name not in columns.NOT_MEASURED for p in each]
     marked = [
         (number, p, row[p], marks) for number, row in table.rows for p in places if (marks := numbers.marks(row[p]))
     ]

@@ -20,9 +20,9 @@ _CODES = (999, 9999, 99999, 999999)
 
 def check(table: Table, kind: str) -> None:
     """Refuse a table whose units or columns are in doubt, or add a warning where the doubt is slight."""
-    names = columns.LAYOUTS[kind].required[1:]
+    names = columns.LAYOUTS[kind].values
     _check_units(table, names)
-    used = {place for places in table.fields.values() for place in places}
+    used = table.used_columns()
     unused = [place for place in range(len(table.header)) if place not in used and _numbers(table, place)]
     _check_year(table, unused)
     _check_labels(table, kind, used)
@@ -33,7 +33,7 @@ def check(table: Table, kind: str) -> None:
             _check_choice(table, name, unused)
         for place in table.fields[name]:
             _check_values(table, name, place)
-    if kind in ("abundance", "indices", "mortality") and table.spec.cv is None and not table.pieces:
+    if kind in (*columns.SURVEY_KINDS, "mortality") and table.spec.cv is None and not table.pieces:
         _check_errors(table, names[0], unused)
     last = max((place for place, heading in enumerate(table.header) if heading), default=len(table.header))
     if stray := [place for place in unused if place > last]:
@@ -89,7 +89,7 @@ def _check_labels(table: Table, kind: str, used: set[int]) -> None:
     """Rows of several species, or counts at several sites, are not one series."""
     if table.spec.duplicates == "sum":
         return
-    parting = {"species", "stock"} | ({"site", "colony"} if kind in ("abundance", "indices") else set())
+    parting = {"species", "stock"} | ({"site", "colony"} if kind in columns.SURVEY_KINDS else set())
     if "series" in table.fields:
         parting = set()
     parting |= set(columns.LAYOUTS[kind].labels) - {"sex"}
@@ -116,7 +116,7 @@ def _one_in_each_series(table: Table, place: int) -> bool:
 
 def _check_beside_pieces(table: Table, kind: str, unused: list[int]) -> None:
     """Beside the columns for each place or sex, any other could be a misspelt one of them, or their total."""
-    value = columns.LAYOUTS[kind].required[1]
+    value = columns.LAYOUTS[kind].value
     by_place = table.pieces[0].labels.keys() != {"sex"}
     remedy = f"list those to be read, as in columns = {{ {value} = [...] }}" if kind == "catches" else "remove it"
     for place in unused:
@@ -196,7 +196,7 @@ def _check_errors(table: Table, name: str, unused: list[int]) -> None:
     forms = [form for form in ("variance", *columns.ERRORS) if form in table.fields]
     if any(form in table.spec.columns for form in forms):
         return
-    used = {place for places in table.fields.values() for place in places}
+    used = table.used_columns()
     passed = [
         place
         for place, heading in enumerate(table.header)

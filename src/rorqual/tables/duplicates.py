@@ -11,9 +11,13 @@ _SOURCES = ' If the rows are different sources of deaths, name their column with
 
 def without_duplicates(table: Table, records: list[Record], kind: str) -> list[Record]:
     """The records in order of year, with the `duplicates` key applied."""
-    names, choice = columns.LAYOUTS[kind].required[1:], table.spec.duplicates
-    legal = {"abundance": "keep", "indices": "keep", "mortality": None}.get(kind, "sum"), "first", "last"
-    options = ", ".join(f'"{option}"' for option in legal if option)
+    names, choice = columns.LAYOUTS[kind].values, table.spec.duplicates
+    legal = ["first", "last"]
+    if kind in columns.CATCH_KINDS:
+        legal.insert(0, "sum")
+    elif kind in columns.SURVEY_KINDS:
+        legal.insert(0, "keep")
+    options = ", ".join(f'"{option}"' for option in legal)
     if choice and choice not in legal:
         raise InputError(f'duplicates = "{choice}" does not apply to this table. Choose from: {options}.')
     groups: dict[tuple[int, str, tuple[str, ...]], list[Record]] = defaultdict(list)

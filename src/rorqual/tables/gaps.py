@@ -66,9 +66,9 @@ def account_for_empty_catches(table: Table, records: list[Record], empty: list[R
     given = {record["year"] for record in records}
     if any(record["year"] in given and record not in outside for record in empty):
         table.applied.add("duplicates")
-    if (doubled := next((record for record in empty if record["year"] in given), None)) and not (
-        (table.spec.duplicates and table.spec.gaps == "zero") or doubled in outside
-    ):
+    doubled = next((record for record in empty if record["year"] in given), None)
+    settled = table.spec.duplicates and table.spec.gaps == "zero"
+    if doubled and doubled not in outside and not settled:
         raise InputError(
             f"row {doubled['row']}: {doubled['year']} is given twice, once with no catch. Delete that row, "
             'or set duplicates = "sum" with gaps = "zero".'

@@ -36,7 +36,7 @@ def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
             while len(rows) > 2 and len(rows[0][1]) == 1 < len(rows[-1][1]) - 1:  # a title
                 rows.pop(0)
             top = rows[0][1] if rows else []
-            headed = bool(top) and bool(_years(top[-1:]) or all(numbers.read(top[-1], mark) is None for mark in ".,"))
+            headed = bool(top) and (bool(_years(top[-1:])) or not numbers.is_number(top[-1]))
             body, size = rows[headed:], len(rows) - headed
             if not 0 < size <= limits.SURVEYS or {len(cells) for _, cells in body} not in ({size}, {size + 1}):
                 continue

@@ -82,7 +82,7 @@ def match(header: Sequence[str], kind: str, spec: TableSpec, parts: Parts) -> tu
 
 
 def _values(kind: str) -> set[str]:
-    return set(columns.LAYOUTS[kind].required[1:])
+    return set(columns.LAYOUTS[kind].values)
 
 
 def _without(header: Sequence[str], places: Sequence[int]) -> list[str]:
@@ -128,7 +128,7 @@ def _parse(heading: str, places: dict[str, str], by_sex: bool) -> tuple[dict[str
 
 def _pieces(header: Sequence[str], kind: str, spec: TableSpec, parts: Parts, given: set[str]) -> list[Piece]:
     """The groups of columns whose headings name a place or a sex, where no column or key has `given` that."""
-    value = columns.LAYOUTS[kind].required[1]
+    value = columns.LAYOUTS[kind].value
     chosen = [columns.place_of(header, column) for column in listed(spec.columns.get(value))]
     if not spec.header or (kind != "catches" and spec.columns.keys() & _values(kind)):
         return []

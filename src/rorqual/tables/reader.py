@@ -23,14 +23,14 @@ _only_folder: ContextVar[Path | None] = ContextVar("only folder", default=None)
 _ONLY_FOR = {
     "gaps": (*columns.CATCH_KINDS, "mortality"),
     "spans": columns.CATCH_KINDS,
-    "cv": ("abundance", "indices"),
-    "level": ("abundance", "indices"),
-    "series": ("abundance", "indices"),
-    "area": ("abundance", "indices", *columns.CATCH_KINDS),
-    "population": ("abundance", "indices", *columns.CATCH_KINDS),
-    "component": ("abundance", "indices"),
-    "covariance": ("abundance", "indices"),
-    "bias_of": ("abundance", "indices"),
+    "cv": columns.SURVEY_KINDS,
+    "level": columns.SURVEY_KINDS,
+    "series": columns.SURVEY_KINDS,
+    "area": (*columns.SURVEY_KINDS, *columns.CATCH_KINDS),
+    "population": (*columns.SURVEY_KINDS, *columns.CATCH_KINDS),
+    "component": columns.SURVEY_KINDS,
+    "covariance": columns.SURVEY_KINDS,
+    "bias_of": columns.SURVEY_KINDS,
 }
 _IDLE = {
     "sheet": "this is not a workbook",
@@ -113,21 +113,22 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
         content = None if frame is not None else read_bytes(locate(spec.file, folder))
         table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec, parts)
         doubts.check(table, kind)
-        required = columns.LAYOUTS[kind].required
-        table.notes += [f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}." for name in required]
+        layout = columns.LAYOUTS[kind]
+        for name in layout.required:
+            table.notes.append(f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}.")
         records = records_of(table, kind, errors_needed)
         if not records:
-            raise InputError(f"has no {required[1]} in any row.")
-        if kind == "abundance" and spec.duplicates:  # that key acts across series, as it does without any
+            raise InputError(f"has no {layout.value} in any row.")
+        if kind != "abundance":
+            records = without_duplicates(table, records, kind)
+        elif spec.duplicates:  # that key acts across series, as it does without any
             records = label_estimates(table, without_duplicates(table, records, kind))
         else:
-            records = without_duplicates(
-                table, label_estimates(table, records) if kind == "abundance" else records, kind
-            )
+            records = without_duplicates(table, label_estimates(table, records), kind)
         if kind == "mortality" and spec.gaps:
             records = with_years_without_deaths(table, records)
         if kind in columns.CATCH_KINDS:
-            records = without_gaps(table, records, required[1:])
+            records = without_gaps(table, records, layout.values)
         elif len(records) > limits.SURVEYS:
             raise InputError(f"has {len(records):,} estimates, past the limit of {limits.SURVEYS:,}.")
     stated = {*spec.model_dump(exclude_defaults=True), *(f"columns.{name}" for name in spec.columns)}
@@ -139,10 +140,10 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     tidy = {name: [record.get(name) for record in records] for name in names}
     for label in (label for label in columns.LABELS if label in tidy):
         table.notes.append(f"It is by {label}: {brief(list(dict.fromkeys(filter(None, tidy[label]))), 200)}.")
-    digest = content and hashlib.sha256(content).hexdigest()
+    digest = None if content is None else hashlib.sha256(content).hexdigest()
     warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.warnings)]
-    rows = [record["row"] for record in records] if kind in ("abundance", "indices") else []
-    return Tidy(kind, spec.file, digest or None, tidy, list(dict.fromkeys(table.notes)), warnings, rows)
+    rows = [record["row"] for record in records] if kind in columns.SURVEY_KINDS else []
+    return Tidy(kind, spec.file, digest, tidy, list(dict.fromkeys(table.notes)), warnings, rows)
 
 
 @contextmanager

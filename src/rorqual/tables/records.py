@@ -17,7 +17,7 @@ _GROUPED_BY = {"indices": "series", "mortality": "source"}
 
 def records_of(table: Table, kind: str, errors_needed: bool) -> list[Record]:
     """One record for each row that has its values."""
-    spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
+    spec, names = table.spec, columns.LAYOUTS[kind].values
     records = []
     for labels, piece in table.by_piece():
         fields = _fields(piece, kind) | labels_of(piece, kind)
@@ -61,7 +61,7 @@ def _one_spelling(typed: list[str]) -> list[str]:
 
 def _fields(table: Table, kind: str) -> dict[str, list[Any]]:
     """Each field's value in every row."""
-    spec, names = table.spec, columns.LAYOUTS[kind].required[1:]
+    spec, names = table.spec, columns.LAYOUTS[kind].values
     fields: dict[str, list[Any]] = {"row": [row for row, _ in table.rows], "year": table.years}
     fields |= {name: _values(table, name) for name in names}
     if spec.scale:
@@ -69,7 +69,7 @@ def _fields(table: Table, kind: str) -> dict[str, list[Any]]:
     unscaled = [value and value / (spec.scale or 1) for value in fields[names[0]]]
     if group := _GROUPED_BY.get(kind):
         fields[group] = _group_names(table, group, names[0])
-    if kind in ("abundance", "indices"):
+    if kind in columns.SURVEY_KINDS:
         fields["log_sd"] = uncertainty.log_sds(table, unscaled)
     if "poisson_multiplier" in table.fields:
         fields["poisson_multiplier"] = _values(table, "poisson_multiplier")
@@ -95,7 +95,7 @@ def _group_names(table: Table, group: str, value_field: str) -> list[str]:
 
 def _check_complete(table: Table, records: list[Record], kind: str, errors_needed: bool, named: bool) -> None:
     """Refuse a record that lacks one end of its range, its error, or a name where other rows are `named`."""
-    value_field, group = columns.LAYOUTS[kind].required[1], _GROUPED_BY.get(kind)
+    value_field, group = columns.LAYOUTS[kind].value, _GROUPED_BY.get(kind)
     with_errors = {(record.get("series"), part_of(record)) for record in records if record.get("log_sd") is not None}
     for record in records:
         place = f"row {record['row']}"
@@ -150,7 +150,7 @@ def _names(table: Table, place: int) -> list[str]:
 
 def _account_for_empty_rows(table: Table, empty: list[Record], kind: str) -> None:
     """Warn of rows with no value, unless they only stand for the years without a survey in a list of all years."""
-    name, rows = columns.LAYOUTS[kind].required[1], dict(table.rows)
+    name, rows = columns.LAYOUTS[kind].value, dict(table.rows)
     years = [record["year"] for record in empty]
     used = [place for field in (name, *columns.ERRORS) for place in table.fields.get(field, [])]
     marks = {text_of(rows[record["row"]][place]).upper() for record in empty for place in used}

@@ -9,9 +9,9 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.data import Data, Series
 from rorqual.core.errors import InputError, brief
 from rorqual.tables.reader import Tidy
+from rorqual.tables.uncertainty import LARGEST_LOG_SD
 
 ESTIMATES = "the abundance estimates"
-_LARGEST_LOG_SD = 3
 
 
 def whole(table: Tidy) -> Series:
@@ -123,7 +123,7 @@ def _check_entries(matrix: Floats) -> None:
         raise InputError(f"the matrix is not symmetric: see row {row + 1}, column {column + 1}. Give both halves.")
     if np.linalg.eigvalsh(matrix)[0] <= 1e-10 * variances.max():
         raise InputError("the matrix is not positive definite. Check its entries, and give them with more digits.")
-    if variances.max() > _LARGEST_LOG_SD**2 or (len(matrix) > 1 and (variances == 1).all()):
+    if variances.max() > LARGEST_LOG_SD**2 or (len(matrix) > 1 and (variances == 1).all()):
         raise InputError(
             f"the matrix has {variances.max():g} on its diagonal. Give the covariance of the logarithms, "
             "not that of the values, nor their correlation."
@@ -161,10 +161,10 @@ def disagreement(stated: Series, used: Series) -> str | None:
     )
 
 
-def estimates_by_place(data: Data, places: Sequence[str], left_out: Sequence[str] = ("calves",)) -> dict[int, Series]:
+def estimates_by_place(data: Data, places: Sequence[str], left_out: Sequence[str]) -> dict[int, Series]:
     """The absolute estimates that procedures have on record, for each of these populations or areas.
 
-    Counts of some components are left out. Estimates of all the animals together serve only where there is one place.
+    The components in `left_out` do not count. Estimates of all the animals together serve only if there is one place.
     """
     estimates = [each for each in data.series if each.absolute and each.component not in left_out]
     if len(places) == 1 and data.abundance and len(estimates) == sum(each.absolute for each in data.series):

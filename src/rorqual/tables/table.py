@@ -58,7 +58,11 @@ class Table:
 
     def value_columns(self, kind: str) -> list[int]:
         """The columns that hold the values."""
-        return [place for name in columns.LAYOUTS[kind].required[1:] for place in self.fields[name]]
+        return [place for name in columns.LAYOUTS[kind].values for place in self.fields[name]]
+
+    def used_columns(self) -> set[int]:
+        """The columns that some field is read from."""
+        return {place for places in self.fields.values() for place in places}
 
     def column(self, place: int, percent: bool = False) -> list[float | None]:
         """A column's numbers, with None where one is missing."""

@@ -32,7 +32,7 @@ def is_sum(rows: Rows, cells: list[Cell], places: list[int], least: int = 2, wit
 
 def drop_yearly_totals(table: Table, kind: str) -> None:
     """A row marked as a total, in a year that has other rows, would be counted twice."""
-    place = table.fields[columns.LAYOUTS[kind].required[1]][0]
+    place = table.fields[columns.LAYOUTS[kind].value][0]
     marked = [any(header.TOTAL.match(text_of(cell)) for cell in cells) for _, cells in table.rows]
     parts: dict[int, float] = {}
     for year, value, total in zip(table.years, table.column(place), marked, strict=True):

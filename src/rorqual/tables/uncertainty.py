@@ -10,6 +10,7 @@ from rorqual.core.lognormal import log_sd
 from rorqual.tables.grids import text_of
 from rorqual.tables.table import Table
 
+LARGEST_LOG_SD = 3
 _LARGEST_FRACTION = 3.0
 
 
@@ -125,9 +126,12 @@ def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
             break
         (place,), sds = table.fields[form], _from_form(table, form, estimates)
         for (row, cells), sd in zip(table.rows, sds, strict=True):
-            if sd is not None and sd > 3:
+            if sd is not None and sd > LARGEST_LOG_SD:
                 raise table.error(
-                    row, place, cells[place], f"gives a log SD of {sd:.3g}, above the limit of 3. Check it."
+                    row,
+                    place,
+                    cells[place],
+                    f"gives a log SD of {sd:.3g}, above the limit of {LARGEST_LOG_SD}. Check it.",
                 )
         if any(sd is not None for sd in sds):
             table.applied |= {"columns.lower", "columns.upper"} if form == "lower" else {f"columns.{form}"}

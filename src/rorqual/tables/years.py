@@ -1,4 +1,4 @@
-"""The year column: plain years, seasons, spans of years, and codes that only look like years."""
+"""Spans of years, and codes that only look like years. `numbers.year` reads a plain year or a season."""
 
 import re
 from collections.abc import Sequence
