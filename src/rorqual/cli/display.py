@@ -13,7 +13,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from rorqual.core import progress
-from rorqual.core.findings import figure
+from rorqual.core.findings import limit_remark, limit_value
 from rorqual.results.summary import Results, Summary
 
 _MOST_ROWS = 24
@@ -127,14 +127,9 @@ def limit(summary: Summary, as_json: bool) -> None:
         return
 
     def cells(row: dict[str, Any]) -> tuple[str, str, str]:
-        note, value = row.get("note", ""), figure(row["value"], 4)
-        if note[:1].isdigit():  # the digits that the guidelines ask for
-            note, value = "", note
-        elif row["quantity"] in ("strategic", "insignificant"):
-            value = "yes" if row["value"] else "no"
-        elif "year" in row:
-            note = f"{row['value']:,.0f} to the nearest animal"
-        return " ".join(str(row[label]) for label in ("area", "quantity", "year") if label in row), value, note
+        name = " ".join(str(row[label]) for label in ("area", "quantity", "year") if label in row)
+        remark = f"{row['value']:,.0f} to the nearest animal" if "year" in row else limit_remark(row)
+        return name, limit_value(row), remark
 
     _table(_console(), None, ("quantity", "value", ""), map(cells, summary.rows))
     for table in summary.provenance["data"]:

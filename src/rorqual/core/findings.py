@@ -94,3 +94,19 @@ def percent(fraction: float, digits: int = 3) -> str:
     """A fraction as a percentage. With three digits or more, one below 1 is never rounded up to 100%."""
     text = figure(100 * fraction, digits)
     return "over 99.9%" if text == "100" and fraction < 1 - 1e-9 and digits >= 3 else f"{text}%"
+
+
+def limit_value(row: dict[str, Any]) -> str:
+    """The value of a row of `pbr` or `cla`. A note that is a number has the digits that the guidelines ask for."""
+    if row["quantity"] in ("strategic", "insignificant"):
+        return "yes" if row["value"] else "no"
+    return str(row["note"]) if _note_is_number(row) else figure(row["value"], 4)
+
+
+def limit_remark(row: dict[str, Any]) -> str:
+    """Such a row's note, unless that is its value."""
+    return "" if _note_is_number(row) else str(row.get("note", ""))
+
+
+def _note_is_number(row: dict[str, Any]) -> bool:
+    return bool(row.get("note", "")[:1].isdigit())

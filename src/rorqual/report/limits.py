@@ -2,26 +2,19 @@
 
 from typing import Any
 
-from rorqual.core.findings import figure
+from rorqual.core.findings import figure, limit_remark, limit_value
 from rorqual.core.quantities import describe
 from rorqual.report.tables import Table, without_empty
 from rorqual.results.summary import Summary
-
-
-def _value(row: dict[str, Any]) -> str:
-    """A note that is a number has the digits that the guidelines ask for."""
-    if row["quantity"] in ("strategic", "insignificant"):
-        return "yes" if row["value"] else "no"
-    return str(row["note"]) if row.get("note", "")[:1].isdigit() else figure(row["value"], 4)
 
 
 def tables(summary: Summary) -> list[Table]:
     """Every row."""
     rows = []
     for row in summary.rows:
-        quantity, note = describe(row["quantity"]), row.get("note", "")
-        meaning = quantity.meaning if not note or note[0].isdigit() else note
-        rows.append([row.get("area", ""), quantity.title, str(row.get("year", "")), _value(row), meaning])
+        quantity = describe(row["quantity"])
+        meaning = limit_remark(row) or quantity.meaning
+        rows.append([row.get("area", ""), quantity.title, str(row.get("year", "")), limit_value(row), meaning])
     return without_empty("The figures", ("area", "quantity", "year", "value", "meaning"), rows)
 
 
@@ -29,10 +22,10 @@ def sentences(summary: Summary) -> list[str]:
     """The limit, and for PBR what follows from any mortality."""
     rows = {row["quantity"]: row for row in summary.rows}
     if "pbr" in rows:
-        text = f"Potential Biological Removal (PBR) is {_value(rows['pbr'])} animals a year."
+        text = f"Potential Biological Removal (PBR) is {limit_value(rows['pbr'])} animals a year."
         if cut := rows.get("reduction"):
             side = "above" if cut["value"] else "not above"
-            text += f" The mortality of {_value(rows['mortality'])} is {side} that, so {cut['note']}."
+            text += f" The mortality of {limit_value(rows['mortality'])} is {side} that, so {cut['note']}."
         return [text]
     by_area: dict[str, list[dict[str, Any]]] = {}
     for row in summary.select("catch_limit"):
