@@ -230,8 +230,8 @@ def cla(
     """The IWC's catch limit in animals a year, for the block that starts in `year`.
 
     `quantile` and `slope` default to the adopted 0.402 and 3. `covariance` is that of the logarithms of the
-    positive estimates, in order of year. The `options` are `tuning`, `protection_level`, `block_years`,
-    `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
+    positive estimates, labelled by year or else in order of year. The `options` are `tuning`, `protection_level`,
+    `block_years`, `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
 
     With tables by area, each area has its own limit. `areas` makes those one unit, whose limit is divided by `share`:
     "abundance" (the default), "capping", or a fraction for each. `sex_ratio` cuts a limit where the catch is

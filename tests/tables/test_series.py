@@ -89,3 +89,15 @@ def test_the_keys_do_not_pass_silently_without_a_fit():
     assert "abundance.bias_of has no effect" in warnings and "abundance.covariance has no effect" in warnings
     with pytest.raises(InputError, match="argument covariance"):
         rorqual.cla(catches=CATCHES, surveys=surveys, year=2011)
+
+
+def test_the_cla_follows_the_years_of_a_dataframe_of_covariances():
+    def limit(covariance):
+        return rorqual.cla(catches=CATCHES, surveys=COUNTS, year=2011, covariance=covariance).value("nominal_limit")
+
+    frame = pd.DataFrame(MATRIX, index=YEARS, columns=YEARS)
+    assert limit(frame.iloc[::-1, ::-1]) == limit(pd.DataFrame(MATRIX)) == limit(MATRIX) != limit(MATRIX[::-1, ::-1])
+    with pytest.raises(InputError, match="are not those of the positive estimates"):
+        limit(frame.rename(index={2010: 2009}, columns={2010: 2009}))
+    with pytest.raises(InputError, match="Put both in one order"):
+        limit(frame.iloc[::-1])

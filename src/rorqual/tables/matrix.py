@@ -67,7 +67,12 @@ def _from_frame(frame: Any) -> tuple[Floats, list[int] | None]:
         matrix = np.asarray_chkfinite(body.to_numpy(dtype=float))
     except (ValueError, TypeError):
         raise InputError("the DataFrame must be a square matrix of finite numbers.") from None
-    return matrix, labels or _years([str(heading) for heading in body.columns])
+    headings = _years([str(heading) for heading in body.columns])
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the DataFrame is {matrix.shape[0]} × {matrix.shape[1]}, but must be a square matrix.")
+    if labels and headings and labels != headings:
+        raise InputError(f"the DataFrame's rows are {labels}, but its columns are {headings}. Put both in one order.")
+    return matrix, labels or headings
 
 
 def read_tidy(file: str, folder: Path, frame: Any = None) -> Tidy:
@@ -80,17 +85,22 @@ def read_tidy(file: str, folder: Path, frame: Any = None) -> Tidy:
 
 
 def read_covariance(source: Any, series: Series) -> Floats:
-    """A matrix from a file or an array. One labelled by year is put in the order of the positive estimates."""
-    if not isinstance(source, str | Path):
+    """A matrix from a file, a DataFrame or an array. One labelled by year is put in the order of the estimates."""
+    if isinstance(source, str | Path):
+        name, (matrix, years) = str(source), read_matrix(Path(source))
+    elif hasattr(source, "itertuples"):
+        name = "covariance"
+        with located(name):
+            matrix, years = _from_frame(source)
+    else:
         try:
             return np.atleast_2d(np.asarray_chkfinite(source, dtype=float))
         except (ValueError, TypeError):
             raise InputError("covariance must be a file, or a square matrix of finite numbers.") from None
-    matrix, years = read_matrix(Path(source))
     wanted = series.years[series.values > 0].tolist()
     if not years or years == wanted:
         return matrix
     if sorted(years) != wanted:
-        raise InputError(f"{source}: its years {years} are not those of the positive estimates, {wanted}.")
+        raise InputError(f"{name}: its years {years} are not those of the positive estimates, {wanted}.")
     order = np.argsort(years, kind="stable")
     return matrix[np.ix_(order, order)]
