@@ -270,3 +270,15 @@ def test_each_death_takes_the_error_that_its_row_has(read):
 
 def test_a_path_on_a_server_keeps_its_server():
     assert str(locate(r"\\server\share\c.csv", PureWindowsPath("C:/work"))) == r"\\server\share\c.csv"
+
+
+def test_a_key_that_overrules_a_column_is_warned_of(read):
+    catches = read("year,catch,ground\n2000,1,west\n2001,2,east\n", area="west", columns={"area": "ground"})
+    assert "although column 'ground' holds" in said(catches)
+    estimates = read("year,estimate,cv,series\n2000,100,0.2,ship\n2001,200,0.2,air\n", "abundance", series="all")
+    assert "joins the several series" in said(estimates)
+
+
+def test_estimates_keep_their_series_beside_a_column_of_surveys(read):
+    found = read("year,estimate,cv,survey,series\n2000,100,0.2,I,ship\n2001,200,0.2,II,air\n", "abundance")
+    assert list(found["series"]) == ["ship", "air"]

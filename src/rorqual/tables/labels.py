@@ -72,7 +72,7 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
         if len(places) == 2 and kind not in columns.CATCH_KINDS and not table.parts.any_name:
             raise InputError(f"row {record['row']} has both an area and a population. A survey is of one; keep that.")
     for label, stated in table.spec.labels.items():
-        for place in headed(table.header, label):
+        for place in table.fields.get(label) or headed(table.header, label):
             others = {text_of(cells[place]) for _, cells in table.rows if not numbers.missing(cells[place])}
             if {_fold(name) for name in others} - {_fold(stated)}:
                 table.warnings.append(

@@ -42,8 +42,11 @@ def records_of(table: Table, kind: str, errors_needed: bool) -> list[Record]:
 def label_estimates(table: Table, records: list[Record]) -> list[Record]:
     """Estimates with their series, if a key or a column names any. No row is refused or dropped for its name."""
     headed = [place for place, heading in enumerate(table.header) if columns.is_usual(heading, "series")]
-    places = table.fields.get("series", headed)
+    preferred = [place for place in headed if columns.simple(table.header[place], "series") == "series"]
+    places = table.fields.get("series") or preferred or headed
     if table.spec.series:
+        for place in table.fields.get("series", preferred):
+            _warn_of_joined_series(table, place)
         return [record | {"series": table.spec.series} for record in records]
     if len(places) != 1:
         return records
@@ -84,13 +87,17 @@ def _group_names(table: Table, group: str, value_field: str) -> list[str]:
         place = table.fields[group][0]
         if not table.spec.series:
             return _names(table, place)
-        if len({text_of(cells[place]).casefold() for _, cells in table.rows}) > 1:
-            table.warnings.append(
-                f"The key series joins the several series of column {table.name(place)} into one. "
-                "Remove it to keep them apart, or choose one with the key where."
-            )
+        _warn_of_joined_series(table, place)
     heading = "" if table.pieces else table.header[table.fields[value_field][0]]
     return [table.spec.series or heading or "index"] * len(table.rows)
+
+
+def _warn_of_joined_series(table: Table, place: int) -> None:
+    if len({text_of(cells[place]).casefold() for _, cells in table.rows}) > 1:
+        table.warnings.append(
+            f"The key series joins the several series of column {table.name(place)} into one. "
+            "Remove it to keep them apart, or choose one with the key where."
+        )
 
 
 def _check_complete(table: Table, records: list[Record], kind: str, errors_needed: bool, named: bool) -> None:
