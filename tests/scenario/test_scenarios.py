@@ -224,3 +224,22 @@ def test_a_garbled_name_is_among_the_warnings_of_the_results(tmp_path):
     assert warning.startswith("whales.toml is not in UTF-8")
     (tmp_path / "whales.toml").write_bytes(text.encode("utf-8"))
     assert rorqual.run(tmp_path / "whales.toml").warnings == []
+
+
+def test_removing_a_key_that_is_not_there_adds_no_section():
+    found = rorqual.run({"model": SURPLUS}, overrides={"survey.cv": None})
+    assert warned(found, "Removing survey.cv has no effect") and not found.select(analysis="simulation")
+    found = rorqual.run({"model": AGED}, overrides={"model.male.survival": None})
+    assert found.scenario == rorqual.run({"model": AGED}).scenario
+    with pytest.raises(rorqual.InputError, match="Did you mean 'survey'"):
+        rorqual.run({"model": SURPLUS}, overrides={"sruvey.cv": None})
+
+
+def test_an_empty_table_can_be_removed():
+    found = rorqual.run({"model": AGED | {"male": {}}}, overrides={"model.male": None})
+    assert not warned(found, "Removing") and found.scenario == rorqual.run({"model": AGED}).scenario
+
+
+def test_an_empty_table_in_a_trial_is_warned_of():
+    found = run(AGED, trial=[{"name": "bare", "model": {"male": {}}}, {"name": "quoted", "model.male": {}}])
+    assert warned(found, "In trial (bare): model.male = {} has no effect") and not warned(found, "(quoted): model.male")

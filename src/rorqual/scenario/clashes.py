@@ -60,9 +60,17 @@ def still_swept(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[
     return {key: each for key, each in flatten(sections["sweep"]).items() if not is_fixed(key)}
 
 
+def _containers(path: Path, value: Any) -> Iterator[Path]:
+    """The path of each table and list, however deep. An empty one counts, since `male = {}` has a meaning."""
+    if isinstance(value, Mapping | list):
+        yield path
+        for step, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _containers((*path, str(step)), item)
+
+
 def contents(sections: Mapping[str, Any]) -> set[Path]:
-    """The paths of a scenario's sections and of all its values, with `[sweep]` in one spelling."""
+    """The paths of a scenario's tables and of all its values, with `[sweep]` in one spelling."""
     flat = {
         name: flatten(each) if name == "sweep" and isinstance(each, dict) else each for name, each in sections.items()
     }
-    return {(name,) for name in flat} | {leaf for name, each in flat.items() for leaf in _leaves((name,), each)}
+    return set(_containers((), flat)) | {leaf for name, each in flat.items() for leaf in _leaves((name,), each)}

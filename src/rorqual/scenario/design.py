@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -110,6 +110,14 @@ class Design(Spec):
         return [flatten(named) | each for named in self.trial or [{}] for each in swept]
 
 
+def check_sections(names: Iterable[str]) -> None:
+    """Refuse a name that no section of a scenario has."""
+    legal = [*Scenario.model_fields, *Design.model_fields]
+    for name in names:
+        if name not in legal:
+            raise InputError(f"unknown section or key {name!r}. {choices(name, legal)}")
+
+
 @dataclass(frozen=True)
 class Trial:
     """A checked scenario, with the keys that make it this trial."""
@@ -140,10 +148,7 @@ class Study:
     @classmethod
     def parse(cls, written: Mapping[str, Any]) -> Self:
         """Check the design. Each trial is checked when it is made."""
-        legal = [*Scenario.model_fields, *Design.model_fields]
-        for key in written:
-            if key not in legal:
-                raise InputError(f"unknown section or key {key!r}. {choices(key, legal)}")
+        check_sections(written)
         design = Design.check({key: value for key, value in written.items() if key in Design.model_fields})
         return cls({key: value for key, value in written.items() if key not in Design.model_fields}, design)
 

@@ -26,6 +26,15 @@ def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def empty_tables(table: Mapping[str, Any]) -> list[str]:
+    """The dotted keys that `flatten` drops, because they hold nothing."""
+    found = []
+    for key, value in table.items():
+        if isinstance(value, Mapping) and "." not in key:
+            found += [f"{key}.{inner}" for inner in empty_tables(value)] if value else [key]
+    return found
+
+
 def with_keys(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a scenario with some keys set. The value None removes a key."""
     return _apply(sections, values)[0]

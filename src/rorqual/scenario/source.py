@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from rorqual.core.errors import InputError, brief, located
+from rorqual.core.spec import listed
 from rorqual.results.summary import Results
 from rorqual.scenario import clashes
 from rorqual.scenario import dotted_keys as keys
+from rorqual.scenario.design import check_sections
 from rorqual.scenario.toml_file import read_with_warnings
 from rorqual.tables.store import Tables
 
@@ -28,14 +30,26 @@ class Source:
     warnings: list[str] = field(default_factory=list)
 
 
-def _idle_removals(written: dict[str, Any], values: dict[str, Any]) -> list[str]:
-    """A warning for each key that is to be removed, but is neither stated nor swept."""
-    found, swept = [], keys.flatten(written["sweep"]) if isinstance(written.get("sweep"), dict) else {}
+def _unstated(written: dict[str, Any], values: dict[str, Any]) -> list[str]:
+    """The keys that are to be removed, but are not there. Removing one would add the tables that lead to it."""
+    found, before = [], keys.with_keys(written, {})
     for key, value in values.items():
-        after = keys.with_keys(written, {key: value})
-        if value is None and key not in swept and clashes.contents(after) >= clashes.contents(written):
-            found.append(f"Removing {key} has no effect, because the scenario does not state it.")
-        written = after
+        after = keys.with_keys(before, {key: value})
+        if value is None and clashes.contents(after) >= clashes.contents(before):
+            check_sections(after.keys() - before.keys())
+            found.append(key)
+        else:
+            before = after
+    return found
+
+
+def _empty_in_trials(written: dict[str, Any]) -> list[str]:
+    """A warning for each empty table in a `[[trial]]`, which sets nothing."""
+    found = []
+    for trial in listed(written.get("trial")):
+        for key in keys.empty_tables(trial) if isinstance(trial, dict) else ():
+            quoted = f', or write "{key}" = {{}} with the quotes' if "." in key else ""
+            found.append(f"In trial ({trial.get('name')}): {key} = {{}} has no effect. State a key in it{quoted}.")
     return found
 
 
@@ -63,8 +77,14 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides:
         written = tables.plain(written)
         tables.read_afresh(values)
         clashes.check(written, values)
-        warnings += _idle_removals(written, values)
+        unstated, swept = _unstated(written, values), {}
         if isinstance(written.get("sweep"), dict):
+            swept = keys.flatten(written["sweep"])
             written["sweep"] = clashes.still_swept(written, values)
+        for key in unstated:
+            del values[key]
+            if key not in swept:
+                warnings.append(f"Removing {key} has no effect, because the scenario does not state it.")
         set_values = clashes.values_set(written, values)
-        return Source(keys.with_keys(written, values), tables, file, earlier, set_values, warnings)
+        changed = keys.with_keys(written, values)
+        return Source(changed, tables, file, earlier, set_values, warnings + _empty_in_trials(changed))
