@@ -93,7 +93,8 @@ def test_the_keys_do_not_pass_silently_without_a_fit():
 
 def test_the_cla_follows_the_years_of_a_dataframe_of_covariances():
     def limit(covariance):
-        return rorqual.cla(catches=CATCHES, surveys=COUNTS, year=2011, covariance=covariance).value("nominal_limit")
+        catches = CATCHES.assign(catch=2)
+        return rorqual.cla(catches=catches, surveys=COUNTS, year=2011, covariance=covariance).value("nominal_limit")
 
     frame = pd.DataFrame(MATRIX, index=YEARS, columns=YEARS)
     assert limit(frame.iloc[::-1, ::-1]) == limit(pd.DataFrame(MATRIX)) == limit(MATRIX) != limit(MATRIX[::-1, ::-1])
