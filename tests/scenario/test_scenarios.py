@@ -243,3 +243,11 @@ def test_an_empty_table_can_be_removed():
 def test_an_empty_table_in_a_trial_is_warned_of():
     found = run(AGED, trial=[{"name": "bare", "model": {"male": {}}}, {"name": "quoted", "model.male": {}}])
     assert warned(found, "In trial (bare): model.male = {} has no effect") and not warned(found, "(quoted): model.male")
+
+
+def test_a_trial_that_was_not_run_has_no_value():
+    swept = run(SURPLUS, catch(5), years=2, sweep={"procedure.catch": [1, 2]})
+    assert swept.value("K", trial={"procedure.catch": 2}) == SURPLUS["K"]
+    for found in (swept, run(SURPLUS)):
+        with pytest.raises(rorqual.InputError, match="No trial is"):
+            found.value("K", trial={"model.K": 5})

@@ -46,6 +46,9 @@ class Summary:
         Where there is an average and no trial is named, it is the average's. The advice goes before its sensitivity.
         """
         rows = self.select(quantity, **labels)
+        # Rows that all trials share have no trial, so they would answer for one that was never run.
+        if (trial := labels.get("trial")) and not any("trial" in row for row in self.select(trial=trial)):
+            raise InputError(f"No trial is {trial!r}. Give a trial's name, or values that [sweep] lists.")
         rows = [row for row in rows if row["analysis"] == "average"] or rows
         if {row["analysis"] for row in rows} == {"fit", "reference"}:
             rows = [row for row in rows if row["analysis"] == "fit"]
