@@ -177,13 +177,13 @@ def read_table(
     import pandas as pd
 
     from rorqual.tables import store
-    from rorqual.tables.columns import LABELS, LAYOUTS
+    from rorqual.tables.columns import LAYOUTS, NOT_MEASURED
     from rorqual.tables.places import OPEN
 
     if kind not in LAYOUTS:
         raise InputError(f"kind = {kind!r} is unknown. {choices(kind, LAYOUTS)}")
     table = store.read_table(kind, source, parts=OPEN)
-    numeric = {name: float for name in table.columns if name not in ("year", "series", "source", *LABELS)}
+    numeric = {name: float for name in table.columns if name not in NOT_MEASURED}
     frame = pd.DataFrame(table.columns).astype(numeric)
     frame.attrs = {"notes": table.notes, "warnings": table.warnings}
     return frame
@@ -230,8 +230,8 @@ def cla(
     """The IWC's catch limit in animals a year, for the block that starts in `year`.
 
     `quantile` and `slope` default to the adopted 0.402 and 3. `covariance` is that of the logarithms of the
-    positive estimates, in order of year. The `options` are `tuning`, `protection_level`, `block_years`,
-    `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
+    positive estimates, labelled by year or else in order of year. The `options` are `tuning`, `protection_level`,
+    `block_years`, `phase_out_after` and `phase_out_rate`, as for `rorqual cla`.
 
     With tables by area, each area has its own limit. `areas` makes those one unit, whose limit is divided by `share`:
     "abundance" (the default), "capping", or a fraction for each. `sex_ratio` cuts a limit where the catch is
