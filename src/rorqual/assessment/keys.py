@@ -66,6 +66,7 @@ def shown(parameter: str) -> str:
     return f"{key} of {part}" if part else key
 
 
+@cache
 def key_of(parameter: str) -> str:
     """The key in `fit.priors` that a parameter comes under."""
     return re.sub(r"(?<=multiplier)_-?\d+_-?\d+$", "", split_name(parameter)[0]).removeprefix("recent_")

@@ -10,6 +10,7 @@ own s; where these are not among the parameters they take their best values, or 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,18 @@ class Residuals(NamedTuple):
     """Half the log-determinant of their covariance."""
     level_precision: Floats
     """One over the variance of ln q, given the path."""
+
+
+class _Spread(NamedTuple):
+    """What follows from a series' variances alone. The last two are as in `Residuals`."""
+
+    sd: Floats
+    factor: Floats | None
+    """The Cholesky factor of any covariance."""
+    level: Floats
+    """The scores of errors that are all 1."""
+    log_scale: Floats
+    level_precision: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +87,7 @@ class Survey:
                 "its error. Add a cv column or the table's cv key, or give at least 5 values."
             )
 
-    @property
+    @cached_property
     def log_values(self) -> Floats:
         """(observation, 1), or one column for each draw where they are simulated."""
         return np.log(self.series.values)[:, None] if self.simulated is None else self.simulated
@@ -110,16 +123,17 @@ class Survey:
 
     def log_abundance(self, values: Values) -> Floats:
         """The ln N that each observation points to, given any q among the parameters."""
-        logs = self.log_values - np.log(values.get(self.own("q"), 1.0))
+        q = values.get(self.own("q"))
+        logs = self.log_values if q is None else self.log_values - np.log(q)
         shifted = self.series.bias_of == "mean" and not self.fits_sd(values)
         return np.asarray(logs + self.variance(values) / 2 if shifted else logs)
 
     def seen(self, paths: Paths, steps: Ints | slice) -> Floats:
         """(year, draw): the animals of its component in its area or population."""
-        numbers = paths.seen.get(self.series.component or "1+", paths.abundance)[steps]
+        numbers = paths.seen.get(self.series.component or "1+", paths.abundance)
         if self.series.place is None and numbers.shape[1] == 1:
-            return np.asarray(numbers[:, 0])
-        return np.asarray((numbers * self.mixing.surveyed(self.series, paths.values)).sum(axis=1))
+            return numbers[:, 0][steps]
+        return np.asarray((numbers[steps] * self.mixing.surveyed(self.series, paths.values)).sum(axis=1))
 
     def predicted(self, paths: Paths) -> Floats:
         """(observation, draw): the number that each observation is of; 1 for an impossible path."""
@@ -133,29 +147,44 @@ class Survey:
         added = np.eye(len(stated)) * (variance.T - np.diagonal(stated))[:, None]
         return np.asarray(np.linalg.cholesky(stated + added), dtype=float)
 
+    @cached_property
+    def _variance_keys(self) -> set[str]:
+        """The parameters on which `variance` would depend."""
+        shared = ("additional_sd", "additional_cv")
+        return {*shared, *map(self.own, shared), self.own("observation_variance")}
+
+    @cached_property
+    def _stated_spread(self) -> _Spread:
+        return self._spread({})
+
+    def _spread(self, values: Values) -> _Spread:
+        variance = self.variance(values)
+        sd, factor = np.sqrt(variance), None if self.series.covariance is None else self.factor(variance)
+        if factor is None:
+            level, log_scale = 1 / sd, np.log(sd).sum(axis=0)
+        else:
+            level, log_scale = _solved(factor, np.ones_like(variance)), np.log(np.einsum("dii->di", factor)).sum(axis=1)
+        return _Spread(sd, factor, level, log_scale, (level**2).sum(axis=0))
+
     def residuals(self, paths: Paths) -> Residuals:
         """Its errors, with any q and s that are not parameters at their best values."""
         values = paths.values
         if self.spec.errors == "normal":
             return self._normal_residuals(paths)
-        errors, variance = self.log_abundance(values) - np.log(self.predicted(paths)), self.variance(values)
-        sd = np.sqrt(variance)
-        if self.series.covariance is None:
-            scores, level, log_scale = errors / sd, 1 / sd, np.log(sd).sum(axis=0)
-        else:
-            factor = self.factor(variance)
-            scores, level = _solved(factor, errors), _solved(factor, np.ones_like(variance))
-            log_scale = np.log(np.einsum("dii->di", factor)).sum(axis=1)
-        precision = (level**2).sum(axis=0)
-        log_q = np.log(values.get(self.own("q"), np.ones(errors.shape[1])))
+        errors = self.log_abundance(values) - np.log(self.predicted(paths))
+        is_stated = self._variance_keys.isdisjoint(values)
+        sd, factor, level, log_scale, precision = self._stated_spread if is_stated else self._spread(values)
+        scores = errors / sd if factor is None else _solved(factor, errors)
         if self.fits_q(values):
             log_q = (scores * level).sum(axis=0) / precision
             errors, scores = errors - log_q, scores - level * log_q
+        else:
+            log_q = np.log(values[self.own("q")]) if self.own("q") in values else np.zeros(errors.shape[1])
         if self.fits_sd(values):
             s = np.sqrt(np.maximum((errors**2).mean(axis=0), 1e-24))
             sd, scores, log_scale, precision = sd * s, scores / s, len(errors) * np.log(s), precision / s**2
             log_q = log_q + s**2 / 2 if self.series.bias_of == "mean" and self.fits_q(values) else log_q
-        return Residuals(errors, np.broadcast_to(sd, errors.shape), log_q, scores, log_scale, precision)
+        return Residuals(errors, sd + np.zeros(errors.shape[1]), log_q, scores, log_scale, precision)
 
     def _normal_residuals(self, paths: Paths) -> Residuals:
         """Errors as shares of the observation, whose SD is then the CV."""

@@ -16,6 +16,15 @@ _LONGEST = 0.15
 
 
 @cache
+def _pairs(size: int) -> tuple[Ints, ...]:
+    return np.triu_indices(size, 1)
+
+
+def _finite(values: Floats) -> Floats:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
+@cache
 def stencil(size: int) -> Floats:
     """(axis, point): the centre, a step each way along each axis, and each way along each pair of axes."""
     axes = np.eye(size)
@@ -33,14 +42,14 @@ def _at(function: Function, points: Floats, owners: Ints) -> Floats:
 def _derivatives(function: Function, points: Floats, owners: Ints, step: Numeric) -> tuple[Floats, Floats]:
     """Gradients (..., search, axis) and Hessians (..., search, axis, axis), by central differences."""
     size = len(points)
-    step = np.broadcast_to(step, size)
+    step = np.full(size, step)
     centres = points.clip(step[:, None], 1 - step[:, None])
     found = _at(function, centres[:, :, None] + (step[:, None] * stencil(size))[:, None], owners)
     rises = found[..., 1:] - found[..., :1]
     up, down, pairs = rises[..., :size], rises[..., size : 2 * size], rises[..., 2 * size :]
     along = up + down
     hessian = along[..., None] * np.eye(size)
-    i, j = np.triu_indices(size, 1)
+    i, j = _pairs(size)
     across = pairs[..., : len(i)] + pairs[..., len(i) :] - along[..., i] - along[..., j]
     hessian[..., i, j] = hessian[..., j, i] = across / 2
     hessian /= np.outer(step, step)
@@ -53,8 +62,8 @@ def _trials(gradient: Floats, hessian: Floats, points: Floats) -> tuple[Floats, 
     An axis that presses on its bound is held there, and a direction that curves down is taken as curving up.
     """
     free = ~(((points.T <= 0) & (gradient > 0)) | ((points.T >= 1) & (gradient < 0)))
-    gradient = np.nan_to_num(gradient * free)
-    curvatures, directions = np.linalg.eigh(np.nan_to_num(hessian * free[:, :, None] * free[:, None, :]))
+    gradient = _finite(gradient * free)
+    curvatures, directions = np.linalg.eigh(_finite(hessian * free[:, :, None] * free[:, None, :]))
     slopes = np.einsum("sij,si->sj", directions, gradient)
     lengths = slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST + 1e-12)
     newton = -np.einsum("sij,sj->is", directions, lengths) * free.T

@@ -34,7 +34,7 @@ class Axis:
     def at(self, u: Floats) -> Floats:
         """The value at position `u` in [0, 1]."""
         low, high = self.low + self.offset, self.high + self.offset
-        return np.asarray(np.clip(low * (high / low) ** u - self.offset, self.low, self.high))
+        return np.asarray(np.minimum(np.maximum(low * (high / low) ** u - self.offset, self.low), self.high))
 
     def place(self, value: Floats) -> Floats:
         """The inverse of `at`."""

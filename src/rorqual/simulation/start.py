@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.brent import root
 from rorqual.core.data import Series
-from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
 from rorqual.core.findings import figure
 from rorqual.kernels.streams import Streams
@@ -116,9 +117,9 @@ def catches_to_reach(model: Model, goals: dict[int, float], years: int, pause: i
             elif miss(most, p) >= 0:
                 amounts[p] = most
             else:
-                amounts[p] = optimize.brentq(miss, 0, most, args=(p,), xtol=1e-300, maxiter=2000)
+                amounts[p] = root(partial(miss, p=p), 0, most)
             if shortfall(asked := amounts[p], p) > 0:  # the largest catch that can be taken comes nearest
-                amounts[p] = optimize.bisect(shortfall, 0, asked, args=(p,), xtol=1e-12 * asked)
+                amounts[p] = root(partial(shortfall, p=p), 0, asked, 1e-12 * asked)
         if np.abs(misses(amounts)).max() < 1e-10 or (amounts == previous).all():
             break
     worst = int(np.abs(misses(amounts)).argmax())

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rorqual.core import brent
 from rorqual.core.arrays import Floats, Numeric
-from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.interface import Component
@@ -37,8 +37,8 @@ class Compensation(NamedTuple):
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:
-    """A bracketed root, to full precision."""
-    return float(optimize.brentq(function, low, high, xtol=1e-16, rtol=1e-14, maxiter=500))
+    """A bracketed root, to the precision that a rate can have."""
+    return brent.root(function, low, high, tolerance=1e-16)
 
 
 def per_newborn(sex: Life, rate: Numeric) -> Numeric:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
-from rorqual.core.deferred import optimize
+from rorqual.core.brent import root
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
 from rorqual.models.interface import Model
@@ -66,7 +66,7 @@ class PellaTomlinsonReference(Reference):
         for basis, end in (("upper", 1.0), ("lower", 0.0)):
             depletion = self.msyl
             if surplus(self.msyl) > 1e-14 * amount:
-                depletion = optimize.brentq(surplus, self.msyl, end, xtol=1e-300, maxiter=2000)
+                depletion = root(surplus, self.msyl, end)
             h = depletion**self.z
             growth = self.r * (1 - h)
             slope = 1 + growth - (1 - self.before * equilibrium_rate(growth, self.before)) * self.r * self.z * h
