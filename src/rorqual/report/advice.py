@@ -1,15 +1,15 @@
 """The advice in words, and its table of assumptions."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import key_name
 from rorqual.core.quantities import ADVICE
 from rorqual.report import trials
+from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name
+from rorqual.report.rows import Row
 from rorqual.results.summary import Results
-
-Row = dict[str, Any]
 
 
 class Advice(NamedTuple):
@@ -185,3 +185,20 @@ def assumptions(advice: Advice) -> tuple[str, list[str], list[list[str]], str]:
     if len(advice.others) == 1:
         caption += " Values stated in [model] are taken as known; sweep them to see their effect."
     return "The safe removal under other assumptions", ["assumption", "safe removals a year", "change"], rows, caption
+
+
+def paragraphs(results: Results) -> list[str]:
+    """The whole advice if there is one trial, and otherwise the verdict of each average and trial."""
+    each = each_trial(results)
+    if len(each) == 1:
+        return sentences(each[0])
+    pooled = [
+        f"Averaged over the trials{' at ' + trial_name(own.rows[0]) if 'trial' in own.rows[0] else ''}: " + verdict(own)
+        for own in each_trial(results, ("average",))[:MOST_SENTENCES]
+    ]
+    goals = dict.fromkeys(own.goal for own in each)
+    verdicts = [
+        f"In trial {trial_name(own.rows[0])}: {verdict(own)}" + f" The goal is {own.goal}." * (len(goals) > 1)
+        for own in each[:MOST_SENTENCES]
+    ]
+    return pooled + first_few(verdicts, len(each)) + [f"The goal is {goal}." for goal in goals if len(goals) == 1]

@@ -47,5 +47,5 @@ def charts(results: Results) -> Iterator[Chart]:
     yield Chart(
         "advice",
         figure,
-        caption + f" This is the trial ({marks.readable(trial.trial.item())})." * (dataset.sizes["trial"] > 1),
+        caption + marks.which_trial(trial.trial.item()) * (dataset.sizes["trial"] > 1),
     )

@@ -1,22 +1,17 @@
 """The catch in each area, in words."""
 
-from typing import Any
-
 from rorqual.core.findings import figure, percent
 from rorqual.report import trials
+from rorqual.report.phrases import listed
+from rorqual.report.rows import Row
 from rorqual.results.summary import Results
-from rorqual.simulation.keys import SimulationSpec
 
-Row = dict[str, Any]
 _MOST_AREAS = 8
 
 
 def _yearly(results: Results, catches: list[Row]) -> str:
     """An area's median total over the number of years: one number, or the range over trials."""
-    default = SimulationSpec.model_fields["years"].default
-    means = [
-        row["value"] / (trials.setting(results, row.get("trial", {}), "simulation.years") or default) for row in catches
-    ]
+    means = [row["value"] / trials.simulation_setting(results, row.get("trial", {}), "years") for row in catches]
     return " to ".join(dict.fromkeys((figure(min(means)), figure(max(means)))))
 
 
@@ -49,4 +44,4 @@ def sentences(results: Results) -> list[str]:
 def _listed(items: list[str]) -> str:
     if len(items) > _MOST_AREAS:
         items = [*items[:_MOST_AREAS], f"{len(items) - _MOST_AREAS} more areas that are in the tables"]
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+    return listed(items)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.core.key_names import in_words
 from rorqual.report.averages import fitted_trials
 from rorqual.report.drawing import GREY, Chart, bands, label, legend, line, name_axes, panels
-from rorqual.report.marks import draw_levels, readable, size_axis
+from rorqual.report.marks import draw_levels, size_axis
 from rorqual.report.trials import depletion_bases, every_trial
 from rorqual.results.summary import Results
 
@@ -17,7 +18,7 @@ _MOST_PANELS = 8
 
 def _which_average(dataset: Any) -> str:
     return (
-        f" The average is that at {readable(dataset.average.values[0])}." if dataset.sizes.get("average", 1) > 1 else ""
+        f" The average is that at {in_words(dataset.average.values[0])}." if dataset.sizes.get("average", 1) > 1 else ""
     )
 
 
@@ -31,7 +32,7 @@ def _fits(results: Results, fitted: dict[int, tuple[str, Any]]) -> Chart:
         for place, (case, (name, _)) in enumerate(list(fitted.items())[:_MOST_FITS]):
             style = line(place) | ({"color": GREY} if place % 7 == 6 else {})  # black is the average's
             panel.plot(
-                part.fit_year, part.fit_abundance.isel(case=case), linewidth=1.2, label=label(readable(name)), **style
+                part.fit_year, part.fit_abundance.isel(case=case), linewidth=1.2, label=label(in_words(name)), **style
             )
         if "average_fit_abundance" in part:
             pooled = part.isel(average=0)

@@ -1,18 +1,18 @@
 """Several fits side by side, and the average over trials: sentences and tables."""
 
 import json
-from typing import Any
 
 import numpy as np
 
 from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import ADVICE, OF_K, PROBABILITY, describe
+from rorqual.report.phrases import MOST_SENTENCES, with_interval
+from rorqual.report.rows import Row
 from rorqual.report.trials import Keys, capacities, depletion_base, every_trial
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 
-Row = dict[str, Any]
 Cells = tuple[str, list[str], list[list[str]], str]
 """A table's title, header, rows and caption."""
 _ESTIMATES = ("K", "r", "abundance", "depletion")
@@ -58,13 +58,13 @@ def _cell(row: Row | None) -> str:
 def comparison(results: Results) -> Cells:
     """One line for each fit, or each weighed trial, and one for each average of fits."""
     averages = pooled_rows(results)
-    listed = list(fitted_trials(results).values())
+    compared = list(fitted_trials(results).values())
     if averages:
-        listed = list(zip(map(str, arrays_of(results)["trial"].values), every_trial(results), strict=True))
+        compared = list(zip(map(str, arrays_of(results)["trial"].values), every_trial(results), strict=True))
     by_trial: dict[str, list[Row]] = {}
     for row in results.select(analysis="fit") + results.select("weight", analysis="average"):
         by_trial.setdefault(json.dumps(row.get("trial")), []).append(row)
-    lines = [(label, by_trial.get("null", []) + by_trial.get(json.dumps(keys), [])) for label, keys in listed]
+    lines = [(label, by_trial.get("null", []) + by_trial.get(json.dumps(keys), [])) for label, keys in compared]
     if fitted := "fit_abundance" in arrays_of(results):
         lines += [(label if label == "average" else f"average, {label}", rows) for label, rows in averages.items()]
     years = {row["year"] for _, rows in lines for row in rows if row["quantity"] == "abundance"}
@@ -85,26 +85,20 @@ def comparison(results: Results) -> Cells:
     return "Comparison of fits", header, cells, caption
 
 
-def _spread(row: Row, as_percent: bool = False) -> str:
-    style = percent if as_percent else figure
-    value, low, high = (style(row[end if end in row else "value"]) for end in ("value", "low", "high"))
-    return value if low == high else f"{value} ({row['level']:.0%} interval {low} to {high})"
-
-
 def _pooled_fit(rows: dict[str, Row]) -> str:
     first, when = (rows["K"], "before exploitation") if "K" in rows else (rows.get("start_abundance"), "at the start")
     if first is None:
-        return f"the population numbered {_spread(rows['abundance'])} in {rows['abundance']['year']}."
+        return f"the population numbered {with_interval(rows['abundance'])} in {rows['abundance']['year']}."
     text = (
-        f"the population numbered {_spread(first)} {when}. In {rows['abundance']['year']} it "
-        f"numbered {_spread(rows['abundance'])}, which is {_spread(rows['depletion'], True)} of that."
+        f"the population numbered {with_interval(first)} {when}. In {rows['abundance']['year']} it "
+        f"numbered {with_interval(rows['abundance'])}, which is {with_interval(rows['depletion'], percent)} of that."
     )
     single = " These are weighted means of the estimates, and leave out what is not known about the stock."
     return text if "low" in first else text + single
 
 
-def sentences(results: Results, most: int) -> list[str]:
-    """The pooled results, for up to `most` averages and procedures."""
+def sentences(results: Results) -> list[str]:
+    """The pooled results, for the first few averages and procedures."""
     averages, found = pooled_rows(results), []
     if not averages:
         return []
@@ -123,11 +117,11 @@ def sentences(results: Results, most: int) -> list[str]:
                 continue
             text = (
                 f"{opening}under “{procedure}” {name or 'the population'} ends at "
-                f"{_spread(own['final_depletion'], True)} of {depletion_base(results)}."
+                f"{with_interval(own['final_depletion'], percent)} of {depletion_base(results)}."
             )
             if recovery := own.get("recovery_probability"):
                 text += f" It meets its trial's recovery goal in {percent(recovery['value'])} of replicates."
             if risk := own["extinction_probability"]["value"]:
                 text += f" It falls below the extinction level in {percent(risk)} of replicates."
             found.append(text)
-    return found[:most] + ["The other averages are in the tables."] * (len(found) > most)
+    return found[:MOST_SENTENCES] + ["The other averages are in the tables."] * (len(found) > MOST_SENTENCES)

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.core.key_names import in_words
 from rorqual.core.quantities import OF_K, describe
 from rorqual.report import marks
 from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.rows import Row, grouped, population_scores, trial_label
 from rorqual.report.simulation_figures import MOST_NAMED, MOST_POPULATIONS, reach, swept_key, trial_marks
 from rorqual.report.tables import trial_labels
 from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
-from rorqual.report.words import Row, grouped, trial_label, tuned_quantity
+from rorqual.report.tuning_words import tuned_quantity
 from rorqual.results.summary import Results
 
 MOST_TRIALS = 40
@@ -114,7 +116,7 @@ def _trials(results: Results, rows: list[Row]) -> Iterator[Chart]:
     shown, bases = _interval_panels(rows), depletion_bases(results, list(keys.values()))
     widest = {quantity: max(float(row["high"]) for row in rows if row["quantity"] == quantity) for quantity, _ in shown}
     for page, trials in enumerate(pages):
-        names = [label(marks.readable(labels.get(trial, trial)), 40) for trial in trials]
+        names = [label(labels.get(trial, trial), 40) for trial in trials]
         if len(worst) * len(procedures) > MOST_NAMED:  # the trade-off's points then have these marks
             names = [f"{numbers[trial]}. {name}" for trial, name in zip(trials, names, strict=True)]
         line_height = max(0.2, 0.08 * len(procedures), 0.13 * max(name.count("\n") + 1 for name in names))
@@ -158,9 +160,7 @@ def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
         panel.errorbar([row["value"] for row in spread], list(own), xerr=reach(spread), linestyle="", **point(0))
         panel.axvline(1, color="black", linestyle="--", linewidth=1)
         name_axes(panel, "Estimated over true sustainable rate", "", name, zero=False)
-    axes[0].set_yticks(
-        range(len(trials)), [label(marks.readable(labels.get(trial, trial)), 52) for trial in trials], fontsize=7.5
-    )
+    axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
     axes[0].set_ylim(len(trials) - 0.5, -0.5)
     return Chart(
         "recovery_trials", figure, "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right."
@@ -175,13 +175,7 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
     for place, row in enumerate(tuned[:7]):
         curve: Any = dataset.isel(tuning=place)
         x, y, error = curve.tune_value.values, curve.tune_quantity.values, 1.96 * curve.tune_se.values
-        text = (
-            label(marks.readable(curve.tuning.item()))
-            if len(tuned) > 1
-            else "with its 95% band"
-            if error.any()
-            else None
-        )
+        text = label(in_words(curve.tuning.item())) if len(tuned) > 1 else "with its 95% band" if error.any() else None
         axes[0].fill_between(x, y - error, y + error, color=colour(place), alpha=0.25, linewidth=0)
         for panel, values in zip(axes, (y, curve.tune_total_catch.values), strict=False):
             panel.plot(
@@ -211,7 +205,7 @@ def charts(results: Results) -> Iterator[Chart]:
     """The figure that compares the trials, if there are several."""
     if (ratios := results.select("msyr_ratio")) and results.dataset.sizes["case"] > 1:
         yield _recoveries(ratios, trial_labels(results))
-    rows = [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row]
+    rows = population_scores(results)
     if not rows or results.dataset.sizes["trial"] == 1:
         return
     if key := swept_key(rows):

@@ -1,10 +1,8 @@
 """What a fit's diagnostics say, in plain words."""
 
-from typing import Any
-
 from rorqual.core.findings import figure, percent
+from rorqual.report.rows import Row
 
-Row = dict[str, Any]
 RHO_RANGE = (-0.15, 0.20)
 """Hurtado-Ferro et al.'s (2015) rule of thumb for long-lived stocks."""
 _MISFIT = 0.05

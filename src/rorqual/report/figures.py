@@ -30,7 +30,7 @@ def charts(results: Results) -> Iterator[Chart]:
         yield design_figures.tuning(results)
     yield from average_figures.charts(results)
     case = dataset.isel(case=0)
-    note = f" This is the trial ({marks.readable(dataset.trial.values[0])})." if dataset.sizes["case"] > 1 else ""
+    note = marks.which_trial(dataset.trial.values[0]) if dataset.sizes["case"] > 1 else ""
     (base,) = trials.capacities(results, trials.every_trial(results)[:1])
     for chart in (*fit_figures.charts(case, base), *reference_figures.charts(case)):
         if chart.name == "yield" and results.select("effective_sample_size", analysis="fit"):

@@ -1,11 +1,11 @@
-"""What figures write and draw beside the data: names of trials and points, MSYL and the goal."""
+"""What figures write and draw beside the data: names of axes and points, MSYL and the goal."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from rorqual.core.key_names import in_words
 from rorqual.core.quantities import describe
 from rorqual.report import trials
 from rorqual.report.drawing import GREY
@@ -13,12 +13,11 @@ from rorqual.results.summary import Results
 
 GOAL: Any = {"color": "black", "linestyle": (0, (6, 3)), "linewidth": 1, "label": "goal"}
 MSYL: Any = {"color": GREY, "linestyle": (0, (1, 1.5)), "linewidth": 1.3, "label": "most productive level (MSYL)"}
-_DOTTED_KEY = re.compile(r"(?:^|(?<=, ))[a-z]+(?:\.[^\s.=,]+)+(?= ?=)")
 
 
-def readable(trial: object) -> str:
-    """A trial's label, with readers' words for its dotted keys."""
-    return _DOTTED_KEY.sub(lambda key: describe(key[0]).name, str(trial))
+def which_trial(label: str) -> str:
+    """The end of a caption, where a figure is of one trial among several."""
+    return f" This is the trial ({in_words(label)})."
 
 
 def common_base(bases: Sequence[str]) -> str:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from rorqual.core.findings import percent
 from rorqual.core.quantities import PROBABILITY, describe
 from rorqual.report import trials
+from rorqual.report.rows import Row, population_scores, trial_label
 from rorqual.report.tables import Table, trial_labels
-from rorqual.report.words import Row, recovery_goal, trial_label
 from rorqual.results.summary import Results
 
 MARKS = {"met": "✓", "close": "?", "missed": "✗"}
@@ -53,7 +53,7 @@ def _objectives(results: Results) -> list[Objective]:
 
 
 def _caption(results: Results, rows: list[Row]) -> str:
-    goals = {recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}
+    goals = {trials.recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}
     levels = {trials.extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in rows}
     text = "Shares of replicates: ✓ meets the objective, ✗ misses it, ? needs more replicates to tell."
     if goals:
@@ -70,11 +70,7 @@ class _Scores:
     def __init__(self, results: Results) -> None:
         labels, objectives = trial_labels(results), _objectives(results)
         judged = {objective.quantity for objective in objectives}
-        rows = [
-            row
-            for row in results.select(analysis="simulation")
-            if row["quantity"] in judged and "procedure" in row and "area" not in row
-        ]
+        rows = [row for row in population_scores(results) if row["quantity"] in judged]
         self.lines: dict[tuple[str, str], str] = {}
         self.found: dict[tuple[str, str], dict[tuple[str, str], Row]] = {}
         for row in rows:

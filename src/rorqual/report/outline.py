@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 from rorqual.core.quantities import describe
-from rorqual.report import advice, objectives, tables, trials, words
+from rorqual.report import advice, objectives, tables, trials, tuning_words, words
+from rorqual.report.phrases import listed
 from rorqual.report.tables import Table
 from rorqual.results.summary import Results
 
@@ -71,13 +72,9 @@ def kind_of_question(results: Results) -> str:
     return next((kind for kind in _LEADING_FIGURES if kind in analyses), "reference")
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
 def _projection(results: Results) -> str:
     procedures = [f"“{name}”" for name in results.dataset.procedure.values]
-    under = _listed(procedures) if len(procedures) <= 4 else f"each of {len(procedures)} procedures"
+    under = listed(procedures) if len(procedures) <= 4 else f"each of {len(procedures)} procedures"
     subject = "the populations" if results.dataset.sizes.get("population", 1) > 1 else "the population"
     return f"becomes of {subject} under {under}"
 
@@ -90,8 +87,8 @@ def question(results: Results) -> str:
         text += ", and are today's removals too many?" if advice.each_trial(results)[0].todays else "?"
     elif kind == "tune":
         row, key = results.select(analysis="tune")[0], results.scenario["tune"]["key"]
-        text = f"At what {describe(key).name} is the {words.tuned_quantity(results, row)} "
-        text += f"{words.tuning_target(results, row)}?"
+        text = f"At what {describe(key).name} is the {tuning_words.tuned_quantity(results, row)} "
+        text += f"{tuning_words.tuning_target(results, row)}?"
     elif kind == "recovery":
         text = "How well would a fit to surveys of a recovering population find its true size and productivity?"
     elif "fit" in results.scenario and kind != "trials":
@@ -107,16 +104,13 @@ def question(results: Results) -> str:
         if kind == "tune":
             keys.pop(describe(results.scenario["tune"]["key"]).name, None)
         text += f" This is asked of {count:,} trials, or sets of assumptions"
-        text += f", which differ in {_listed(list(keys))}." if 0 < len(keys) <= 4 else "."
+        text += f", which differ in {listed(list(keys))}." if 0 < len(keys) <= 4 else "."
     return text
 
 
 def _range_of(results: Results, key: str) -> str:
     """A whole-numbered key of `[simulation]`, from its least to its most over the trials."""
-    values = {
-        trials.setting(results, trial, f"simulation.{key}") or words.default_of(key)
-        for trial in trials.every_trial(results)
-    }
+    values = {trials.simulation_setting(results, trial, key) for trial in trials.every_trial(results)}
     return " to ".join(dict.fromkeys(f"{int(pick(values)):,}" for pick in (min, max)))
 
 
@@ -124,7 +118,7 @@ def terms(results: Results, paragraphs: Sequence[str]) -> str:
     """The meaning of those terms that the answer uses, and what its intervals cover."""
     goal = []
     if results.scenario.get("tune", {}).get("quantity") == "recovery_probability":
-        goals = {words.recovery_goal(results, row) for row in results.select(analysis="tune")}
+        goals = {trials.recovery_goal(results, row) for row in results.select(analysis="tune")}
         goal = [f"Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}."]
     text = " ".join([*paragraphs, *goal])
     meanings = {
@@ -132,7 +126,7 @@ def terms(results: Results, paragraphs: Sequence[str]) -> str:
         r"K\*": "K* is the unexploited size among the competitors.",
     }
     found = goal + [meaning for pattern, meaning in meanings.items() if re.search(pattern, text)]
-    found += [sentence for sentence in words.counted(results, trials.every_trial(results)) if sentence not in text]
+    found += [sentence for sentence in trials.counted(results, trials.every_trial(results)) if sentence not in text]
     if results.select(analysis="simulation"):
         found.append(f"A replicate is one simulated future; each projection has {_range_of(results, 'replicates')}.")
         if not re.search(r"after [\d,]+ year", text):
@@ -155,8 +149,8 @@ def _take(items: list[Item], wanted: Callable[[Item], bool]) -> list[Item]:
 def sections(results: Results, pictures: Sequence[Picture], said: words.Findings) -> list[Section]:
     """Every figure and table, each in one place. A figure whose name is not known here is one of the checks."""
     kind, figures = kind_of_question(results), list(pictures)
-    listed = [*objectives.tables(results), *tables.main_estimates(results), *tables.full(results)]
-    short = _take(listed, lambda table: len(table.rows) <= _LONG)
+    long = [*objectives.tables(results), *tables.main_estimates(results), *tables.full(results)]
+    short = _take(long, lambda table: len(table.rows) <= _LONG)
 
     titles = [table.title for table in short]
     best_figure = next(
@@ -174,5 +168,5 @@ def sections(results: Results, pictures: Sequence[Picture], said: words.Findings
         Section("evidence", "What the answer rests on", (), leading_figure, leading_table),
         Section("checks", "Checks", said.checks, figures, diagnostics),
         Section("further", "Further results", said.further, result_figures, result_tables),
-        Section("appendix", "Appendix: reference and full tables", said.reference, reference_figures, short + listed),
+        Section("appendix", "Appendix: reference and full tables", said.reference, reference_figures, short + long),
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from rorqual.core.key_names import in_words
 from rorqual.report import marks
 from rorqual.report.drawing import COLOURS, GREY, Chart, colour, label, legend, line, name_axes, panels
 from rorqual.report.trials import depletion_bases, every_trial, setting
@@ -82,7 +83,7 @@ def comparison(results: Results, simulated: Sequence[int]) -> Iterator[Chart]:
     figure, axes = panels(len(shown), height=3.4 if len(shown) < 3 else 2.4, sharey=True)
     for panel, part in zip(axes, shown, strict=True):
         for place, name in enumerate(part[compared].values):
-            _draw_path(panel, part.isel({compared: place}), place, marks.readable(name), count)
+            _draw_path(panel, part.isel({compared: place}), place, in_words(name), count)
         marks.draw_levels(panel, results, keys, part.population.item())
     size = marks.size_axis(depletion_bases(results, keys))
     for panel, part in zip(axes, shown, strict=True):  # once the shared axis has its range

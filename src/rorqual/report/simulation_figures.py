@@ -12,9 +12,9 @@ import numpy as np
 from rorqual.core.quantities import describe
 from rorqual.report import marks, overlay_figures
 from rorqual.report.drawing import COLOURS, GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.rows import Row, grouped, population_scores, shown, trial_label
 from rorqual.report.tables import trial_labels
 from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
-from rorqual.report.words import Row, grouped, shown, trial_label
 from rorqual.results.summary import Results
 
 MOST_PROCEDURES = 8
@@ -133,7 +133,7 @@ def _point_names(results: Results, rows: list[Row], points: int) -> tuple[dict[s
         return values, f" Labels give the {describe(key).name}."
     if points > MOST_NAMED:
         return trial_marks(results), " Labels mark the trials as in the figure of the trials."
-    return {trial: label(marks.readable(name), 24) for trial, name in trial_labels(results).items()}, ""
+    return {trial: label(name, 24) for trial, name in trial_labels(results).items()}, ""
 
 
 def _trade_off(results: Results, rows: list[Row]) -> Chart:
@@ -191,7 +191,7 @@ def _trade_off(results: Results, rows: list[Row]) -> Chart:
 def charts(results: Results) -> Iterator[Chart]:
     """The figures of the simulation, with paths for one trial: the one nearest any tuned value, or the first."""
     dataset = results.dataset
-    rows = [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row]
+    rows = population_scores(results)
     if not rows:
         return
     simulated = np.flatnonzero(
@@ -205,7 +205,7 @@ def charts(results: Results) -> Iterator[Chart]:
     keys = every_trial(results)[chosen]
     for dimension in ("year", "procedure", "population"):
         trial = trial.dropna(dimension, how="all", subset=["depletion"])
-    note = f" This is the trial ({marks.readable(trial.trial.item())})." if len(simulated) > 1 else ""
+    note = marks.which_trial(trial.trial.item()) if len(simulated) > 1 else ""
     yield from overlay_figures.projection(results, chosen, trial, note)
     yield from overlay_figures.comparison(results, simulated.tolist())
     if trial.sizes["procedure"] > MOST_PROCEDURES or trial.sizes["population"] > MOST_POPULATIONS:

@@ -8,8 +8,8 @@ from rorqual.core.findings import figure
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import OF_K, PROBABILITY, describe
 from rorqual.report import advice, averages
-from rorqual.report.trials import capacities, depletion_base, every_trial, extinction_level
-from rorqual.report.words import Row, grouped, recovery_goal, trial_label
+from rorqual.report.rows import Row, grouped, population_scores, trial_label
+from rorqual.report.trials import capacities, depletion_base, every_trial, extinction_level, recovery_goal
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 
@@ -121,7 +121,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
 
 def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     rows, labels = (
-        [_as_shown(row) for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row],
+        [_as_shown(row) for row in population_scores(results)],
         trial_labels(results),
     )
 

@@ -4,9 +4,11 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from rorqual.core.findings import figure
+from rorqual.core.findings import figure, percent
+from rorqual.report.rows import Row
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
+from rorqual.simulation.keys import SimulationSpec
 
 Keys = dict[str, Any]
 """The keys that make a trial, as in a row's `trial`."""
@@ -27,6 +29,11 @@ def setting(results: Results, trial: Keys, key: str) -> Any:
         elif other.startswith(f"{key}."):
             value = (value if isinstance(value, dict) else {}) | {other.removeprefix(f"{key}."): given}
     return value
+
+
+def simulation_setting(results: Results, trial: Keys, key: str) -> Any:
+    """A key of `[simulation]` that cannot be 0, as stated or by default."""
+    return setting(results, trial, f"simulation.{key}") or SimulationSpec.model_fields[key].default
 
 
 def level(results: Results, trial: Keys, key: str, population: str) -> float | None:
@@ -96,3 +103,30 @@ def depletion_base(results: Results) -> str:
     """What depletion is a fraction of, over the whole study."""
     first, *others = dict.fromkeys(depletion_bases(results, every_trial(results)))
     return f"{first} (or, in some trials, of {' or '.join(others)})" if others else first
+
+
+def recovery_goal(results: Results, row: Row) -> str:
+    """The level and year of the recovery goal, in a row's own trial."""
+    trial = row.get("trial", {})
+    goal = level(results, trial, "simulation.recovery_level", row.get("population", ""))
+    year = setting(results, trial, "simulation.recovery_year")
+    (capacity,) = capacities(results, [trial])
+    if not goal and capacity == "K*":
+        goal = setting(results, trial, "model.target") or results.scenario["model"].get("target")
+    text = f"{percent(goal)} of {capacity}" if goal else "the most productive level (MSYL)"
+    return text + (" at the end" if year is None else f" in year {year}")
+
+
+def counted(results: Results, trials: list[Keys]) -> list[str]:
+    """Which animals the numbers of these trials count, if the model has ages."""
+    model = results.scenario["model"]
+    usual = model.get("component") or (model.get("stocks") or [model])[0].get("component")
+    if not usual:
+        return []
+    names = {
+        "1+": "the animals aged 1 and over",
+        "mature": "only mature animals",
+        "mature-female": "only mature females",
+    }
+    own = dict.fromkeys(names[setting(results, trial, "model.component") or usual] for trial in trials)
+    return [f"Population sizes count {' or, in some trials, '.join(own)}."]

@@ -1,0 +1,45 @@
+"""What a fit says of each population, in words."""
+
+from rorqual.report import diagnostic_words, trials
+from rorqual.report.phrases import as_depletion, as_share, first_few, with_interval
+from rorqual.report.rows import Row, first_case, grouped
+from rorqual.results.summary import Results
+
+
+def _fitted_population(name: str, rows: dict[str, Row]) -> str:
+    """Its size then and now, as far as the model has such quantities."""
+    now, subject = rows["abundance"], name or "the population"
+    first = rows.get("start_abundance") if rows.keys().isdisjoint({"msy", "K_star"}) else None
+    if first:  # a user's own model, whose K or r, if it has them, may mean anything
+        text = f"In {first['year']} {subject} numbered {with_interval(first)}. In {now['year']} it numbered "
+        text += f"{with_interval(now)}, which is {with_interval(rows['depletion'], as_depletion)} of that."
+    elif unexploited := rows.get("K_star", rows.get("K")):
+        text = f"Before exploitation {subject} numbered {with_interval(unexploited)}. In {now['year']} it numbered "
+        text += f"{with_interval(now)}, which is {with_interval(rows['depletion'], as_share)} of that."
+    else:
+        text = f"In {now['year']} {subject} numbered {with_interval(now)}."
+    text += f" At its lowest it was {with_interval(rows['min_abundance'])}."
+    if not first and (growth := rows.get("r")):
+        text += f" When small{' and alone' * ('K_star' in rows)}, it grows by {with_interval(growth, as_share)} a year."
+    if above := rows.get("probability_above_msyl"):
+        chance = "over 99.9%" if above["value"] > 0.999 else as_share(above["value"])
+        text += f" The probability that it is above its most productive level (MSYL) is {chance}."
+    return text
+
+
+def sentences(results: Results) -> list[str]:
+    """A paragraph for each population of the first trial."""
+    rows = first_case(results, "fit")
+    if not rows:
+        return []
+    each = [_fitted_population(name, own) for (name,), own in grouped(rows, "population").items() if "abundance" in own]
+    if each:
+        each[0] = " ".join([each[0], *trials.counted(results, [rows[0].get("trial", {})])])
+    return first_few(each, len(each))
+
+
+def checks(results: Results) -> list[str]:
+    """How the first trial's fit was sampled, and what its diagnostics say."""
+    rows = first_case(results, "fit")
+    diagnostics = [row for row in results.select(analysis="diagnostics") if row.get("trial") == rows[0].get("trial")]
+    return diagnostic_words.sampler(rows) + diagnostic_words.checks(diagnostics)

@@ -1,0 +1,48 @@
+"""Numbers, lists and the names of trials, as they stand in a sentence."""
+
+from collections.abc import Callable, Sequence
+
+from rorqual.core.findings import figure, percent
+from rorqual.core.key_names import in_words
+from rorqual.report.rows import Row, shown, trial_label
+
+MOST_SENTENCES = 8
+"""Of one kind. The rest are left to the tables."""
+
+
+def with_interval(row: Row, style: Callable[[float], str] = figure) -> str:
+    """A value with its interval, if that is wider than the digits shown."""
+    if "low" not in row or style(row["low"]) == style(row["high"]):
+        return style(row["value"])
+    return f"{style(row['value'])} ({row['level']:.0%} interval {style(row['low'])} to {style(row['high'])})"
+
+
+def as_share(fraction: float) -> str:
+    """A fraction as a percentage, without the digits of a very small one."""
+    return "under 0.1%" if 0 < fraction < 0.001 else percent(fraction)
+
+
+def as_depletion(depletion: float) -> str:
+    """Unlike a probability, a depletion may be rounded to 100%."""
+    return "100%" if percent(depletion).startswith("over") else as_share(depletion)
+
+
+def first_few(sentences: list[str], count: int) -> list[str]:
+    """The first sentences of `count`, and a word on the rest."""
+    return sentences[:MOST_SENTENCES] + [f"The other {count - MOST_SENTENCES:,} are in the tables."] * (
+        count > MOST_SENTENCES
+    )
+
+
+def trial_name(row: Row) -> str:
+    """A row's trial for a sentence. Long ones keep both ends, as they often differ only in the last key."""
+    keys = row.get("trial", {})
+    if "name" in keys:  # its name says more than a long list or table would
+        keys = {key: value for key, value in keys.items() if key == "name" or len(shown(value)) <= 30}
+    label = in_words(trial_label({"trial": keys}))
+    return f"({label if len(label) <= 120 else label[:60] + '…' + label[-59:]})"
+
+
+def listed(items: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))

@@ -1,0 +1,96 @@
+"""The reference points and the recovery experiment, in words."""
+
+from rorqual.core.findings import figure, percent
+from rorqual.core.quantities import describe
+from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
+from rorqual.report.rows import Row, first_case, grouped
+from rorqual.results.summary import Results
+
+_CHANCE = {
+    "die_off": "the die-offs",
+    "sigma": "the variation in growth",
+    "sigma_fecundity": "the variation in births",
+    "sigma_survival": "the variation in survival",
+    "demographic": "demographic chance",
+}
+"""What an MSY leaves out, unless it was calibrated under variation."""
+
+
+def reference_points(results: Results) -> list[str]:
+    """What each population of the first trial can sustain."""
+    first, model = first_case(results, "reference"), results.scenario["model"]  # both are the first trial's
+    groups, sentences = grouped(first, "population", "basis"), []
+    fitted = grouped(
+        (row for row in first_case(results, "fit") if row.get("trial") == first[0].get("trial")), "population"
+    )
+    for (name, basis), rows in groups.items():
+        if "msy" in rows and not basis:
+            counted = model.get("msyl_component", model.get("component"))
+            base = "K" if counted == model.get("component") else f"its unexploited number of {counted} animals"
+            left_out = [] if "deterministic_z" in rows else [text for key, text in _CHANCE.items() if model.get(key)]
+            sentences.append(
+                f"The most that {name or 'the population'} can sustain (MSY) is "
+                f"{with_interval(fitted.get((name,), {}).get('msy', rows['msy']))} a "
+                f"year, which is a yearly rate of {percent(rows['msyr']['value'])} when it stands at "
+                f"{percent(rows['msyl']['value'])} of {base}."
+                + (f" That leaves out {' and '.join(left_out)}." if left_out else "")
+            )
+        elif "K_star" in rows:
+            target = model["target"]
+            sentences.append(
+                f"Among its competitors, {name} settles at {figure(rows['K_star']['value'])} (K*), against "
+                f"{figure(rows['K']['value'])} alone. A yearly rate of {percent(rows['msyr_star']['value'])} "
+                "holds it at "
+                f"{percent(target)} of K* if the others are held there too; alone, its MSY rate would be "
+                f"{percent(groups[name, 'alone']['msyr']['value'])}."
+            )
+        elif basis == "alone" and "K_star" not in groups[name, ""]:
+            sentences.append(
+                f"Alone, {name} could sustain {figure(rows['msy']['value'])} a year; see the warnings on coexistence."
+            )
+    return first_few(sentences, len(sentences))
+
+
+def msy_by_sex(results: Results) -> list[str]:
+    """MSY at each female share of the catch, where all the trials that have that share agree on it."""
+    values: dict[tuple[str, float], set[str]] = {}
+    for row in results.select("msy", analysis="reference"):
+        if row.get("basis", "").startswith("female share"):
+            key = row.get("population", "the population"), float(row["basis"].split()[-1])
+            values.setdefault(key, set()).add(figure(row["value"]))
+    return [
+        f"If females are {percent(share)} of the catch, the most that {name} can sustain is {msy.pop()} a year."
+        for (name, share), msy in values.items()
+        if len(msy) == 1
+    ][:MOST_SENTENCES]
+
+
+def recovery(results: Results) -> list[str]:
+    """How far the first trial's estimates are from the truth."""
+    estimator = results.scenario.get("recovery", {}).get("estimator", "single-species")
+    return [
+        f"A {estimator} fit to the recovery of {name or 'the population'} gives "
+        + " and ".join(
+            f"{with_interval(rows[f'{key}_ratio'])} times the true {describe(key).name}"
+            for key in ("K", "msyr")
+            if f"{key}_ratio" in rows
+        )
+        + "."
+        for (name,), rows in grouped(first_case(results, "recovery"), "population").items()
+    ][:MOST_SENTENCES]
+
+
+def recovery_over_trials(results: Results) -> list[str]:
+    """The trials in which the sustainable rate is estimated lowest and highest."""
+    ratios: dict[str, list[Row]] = {}
+    for row in results.select("msyr_ratio", analysis="recovery"):
+        ratios.setdefault(row.get("population", "the population"), []).append(row)
+    sentences = []
+    for name, rows in ratios.items():
+        least, most = (pick(rows, key=lambda row: row["value"]) for pick in (min, max))
+        if least is not most:
+            sentences.append(
+                f"Over the trials, the {describe('msyr').name} of {name} is put at from {with_interval(least)} "
+                f"times the truth in {trial_name(least)} to {with_interval(most)} times in {trial_name(most)}."
+            )
+    return sentences[:MOST_SENTENCES]

@@ -1,0 +1,102 @@
+"""The tuned value, and on which side of it to stay, in words."""
+
+import numpy as np
+
+from rorqual.core.findings import figure
+from rorqual.core.quantities import OF_K, PROBABILITY, describe
+from rorqual.report import trials
+from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
+from rorqual.report.rows import Row, shown
+from rorqual.results.dataset import arrays_of
+from rorqual.results.summary import Results
+
+
+def _too_close(results: Results, tuned: Row, place: int) -> list[float]:
+    """The values on the tuning grid, or in the sweep, whose quantity is within two errors of the target."""
+    spec, curve = results.scenario["tune"], results.dataset.isel(tuning=place)
+    close = curve.tune_value.values[np.abs(curve.tune_quantity.values - spec["target"]) < 2 * curve.tune_se.values]
+    swept = results.scenario.get("sweep", {}).get(spec["key"], [])
+    return sorted({*map(float, close), *(x for x in swept if tuned["low"] <= x <= tuned["high"])})
+
+
+def tuned_quantity(results: Results, tuned: Row) -> str:
+    """What was tuned to the target, in words."""
+    spec, population = results.scenario["tune"], tuned.get("population", "")
+    area = f" in {tuned['area']}" if "area" in tuned else ""
+    part = {"low": "lower limit of the ", "high": "upper limit of the "}.get(spec.get("statistic", ""), "")
+    return part + describe(spec["quantity"]).name + (f" of {population}" if population else "") + area
+
+
+def tuning_target(results: Results, tuned: Row) -> str:
+    """The target of the tuning, in its quantity's unit."""
+    spec, trial = results.scenario["tune"], tuned.get("trial", {})
+    unit = describe(spec["quantity"]).unit
+    if unit == OF_K:
+        bases = trials.depletion_bases if spec["quantity"].startswith(("final", "lowest")) else trials.capacities
+        return f"{100 * spec['target']:g}% of {bases(results, [trial])[0]}"
+    return f"{100 * spec['target']:g}%" if unit == PROBABILITY else f"{spec['target']:g}"
+
+
+def _holds_until(results: Results, tuned: Row, place: int, upwards: bool, over: bool) -> float | None:
+    """Going on from the tuned value, the last value tried before the quantity clearly crosses back, if it does."""
+    curve, last = results.dataset.isel(tuning=place), tuned["value"]
+    misses = (curve.tune_quantity.values - results.scenario["tune"]["target"]) * (1 if over else -1)
+    points = list(zip(curve.tune_value.values, misses, curve.tune_se.values, strict=True))
+    for value, miss, error in points if upwards else reversed(points):
+        if value > tuned["value"] if upwards else value < tuned["value"]:
+            if miss < -2 * error:
+                return float(last)
+            last = value if miss >= 0 else last
+    return None
+
+
+def _good_side(results: Results, tuned: Row, place: int) -> str:
+    """On which side of the tuned value the quantity is on the good side of its target."""
+    spec = results.scenario["tune"]
+    better = describe(spec["quantity"]).better
+    over = better != "lower"
+    upwards = tuned["note"].endswith("rises with it") == over
+    bound = tuned["high" if upwards else "low"] if "low" in tuned else tuned["value"]
+    where = f"{'above' if upwards else 'below'} {figure(bound, 4)}"
+    if (end := _holds_until(results, tuned, place, upwards, over)) is not None:
+        if end <= bound if upwards else end >= bound:
+            return "It crosses back close by, so no range of values is sure to keep it on one side."
+        where += (
+            f" but not {'above' if upwards else 'below'} {figure(end, 4)}, the last value tried before it crosses back"
+        )
+    key = describe(spec["key"]).name
+    if better is None:
+        return f"It is higher than that with the {key} {where}."
+    return f"To keep it at {'least' if over else 'most'} {tuning_target(results, tuned)}, keep the {key} {where}."
+
+
+def sentences(results: Results) -> list[str]:
+    """A recommendation for each tuning."""
+    said = []
+    spec, rows = results.scenario.get("tune", {}), results.select(analysis="tune")
+    for place, row in enumerate(rows[:MOST_SENTENCES]):
+        trial, what = row.get("trial", {}), tuned_quantity(results, row)
+        level = trials.extinction_level(results, trial, row.get("population", ""))
+        if level and spec["quantity"].startswith("extinction_") and "extinction_level" not in spec["key"]:
+            what += f" (counted as falling below {level})"
+        if "procedure" in row and arrays_of(results).sizes.get("procedure", 1) > 1:
+            what += f" under “{row['procedure']}”"
+        text = f"In trial {trial_name(row)}," if trial else "Recommendation:"
+        if best_fit := trials.is_best_fit(results, trial):
+            text += " if the single best fit is the truth,"
+        text += (
+            f" the {what} meets the objective of {tuning_target(results, row)} when the {describe(spec['key']).name} "
+            f"is {with_interval(row, lambda x: figure(x, 4))}. {_good_side(results, row, place)}"
+        )
+        if "low" in row:
+            close = [shown(value) for value in _too_close(results, row, place)]
+            text += " Inside that interval the replicates cannot tell a value from the objective"
+            verb = "are" if len(close) > 1 else "is"
+            text += f": {', '.join(close)} {verb} too close to call without more of them." if close else "."
+        if best_fit:
+            text += (
+                " This leaves out the uncertainty of the fit, so the real stock may miss the objective by far. "
+                'Use fit.method = "bayes" before you act on it.'
+            )
+        said.append(text)
+    return first_few(said, len(rows))
