@@ -1,10 +1,11 @@
 """What a reader could take for something else."""
 
+import pandas as pd
 import pytest
-from helpers import catch
+from helpers import COMPETITION, catch
 
 import rorqual
-from rorqual.report import advice, outline, page, simulation_figures, tables, words
+from rorqual.report import advice, checks, figures, outline, page, simulation_figures, tables, words
 
 MODEL = {"kind": "pella-tomlinson", "K": 1000, "r": 0.04, "z": 1, "depletion": 0.5, "sigma": 0.05}
 
@@ -62,3 +63,37 @@ def test_goals_in_a_list_go_to_the_populations_in_their_order():
         rorqual.run({"model": model, "simulation": simulation, "procedure": [catch(0)]})
     ).answer[:2]
     assert "west" in west and "goal of 40% of K" in west and "goal of 70% of K" in east
+
+
+def test_an_average_of_fits_keeps_competitors_apart():
+    names = ["P1", "P2"]
+    data = {
+        "catches": pd.DataFrame({"year": [2000] * 2, "population": names, "catch": [1000, 2000]}),
+        "abundance": pd.DataFrame(
+            {"year": [2000, 2000, 2001, 2001], "population": names * 2, "estimate": [3300, 9300, 2400, 7300], "cv": 0.1}
+        ),
+    }
+    populations = [{"name": "P1", "r": 0.08}, {"name": "P2", "r": 0.04}]
+    model = {"kind": "competition", "populations": populations, "alpha": COMPETITION["alpha"]}
+    design = {"trial": [{"name": "a"}, {"name": "b"}], "average": {"weights": "equal"}}
+    results = rorqual.run({"model": model, "data": data, "fit": {}} | design)
+    (table,) = tables.short(results)
+    assert table.header[:4] == ["trial", "population", "K", "K*"]
+    for name, sentence, line in zip(names, results.answer, table.rows[-2:], strict=False):
+        K, K_star = (f"{results.value(quantity, population=name):,.0f}" for quantity in ("K", "K_star"))
+        assert f"{name} numbered {K_star} before exploitation" in sentence  # its depletion is a fraction of K*
+        assert line[:4] == ["average", name, K, K_star]
+    assert [line[-1] for line in table.rows] == ["0.500", "", "0.500", "", "", ""]
+
+
+def test_the_yield_curves_of_stocks_speak_of_no_competitors():
+    stocks = {"kind": "pella-tomlinson", "K": 1000, "r": 0.04, "stocks": [{"name": "west"}, {"name": "east"}]}
+    for model in (stocks, COMPETITION):
+        results = rorqual.run({"model": model}, curves=True)
+        (caption,) = (chart.caption for chart in figures.charts(results) if chart.name == "yield")
+        assert ("competitors" in caption) == (model is COMPETITION)
+
+
+def test_a_missed_value_is_not_put_down_to_a_misprint():
+    records = [{"met": False, "published": 1, "expected": 1}, {"met": True, "published": 1, "expected": 2}]
+    assert checks.verdict(records).startswith("1 of 2 values are missed. 1 of the 2 are known misprints")

@@ -7,6 +7,7 @@ import numpy as np
 from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import ADVICE, OF_K, PROBABILITY, describe
+from rorqual.report.fit_words import base_of_depletion
 from rorqual.report.phrases import MOST_SENTENCES, with_interval
 from rorqual.report.rows import Row
 from rorqual.report.trials import Keys, capacities, depletion_base, every_trial
@@ -15,7 +16,7 @@ from rorqual.results.summary import Results
 
 Cells = tuple[str, list[str], list[list[str]], str]
 """A table's title, header, rows and caption."""
-_ESTIMATES = ("K", "r", "abundance", "depletion")
+_ESTIMATES = ("K", "K_star", "r", "abundance", "depletion")
 _SCORES = ("aic", "log_marginal_likelihood", "weight")
 
 
@@ -55,8 +56,16 @@ def _cell(row: Row | None) -> str:
     return f"{figure(scale * row['value'])}\n({figure(scale * row['low'])} to {figure(scale * row['high'])})"
 
 
+def _by_population(rows: list[Row]) -> dict[str, list[Row]]:
+    """A fit's rows under each population's name, if it has several. What is of the whole fit goes with the first."""
+    names = [row.get("population", "") for row in rows if row["quantity"] == "abundance"]
+    if len(names) < 2:
+        return {"": rows}
+    return {name: [row for row in rows if row.get("population", names[0]) == name] for name in names}
+
+
 def comparison(results: Results) -> Cells:
-    """One line for each fit, or each weighed trial, and one for each average of fits."""
+    """One line for each fit, or each weighed trial, and one for each average of fits; or one for each population."""
     averages = pooled_rows(results)
     compared = list(fitted_trials(results).values())
     if averages:
@@ -70,12 +79,14 @@ def comparison(results: Results) -> Cells:
     years = {row["year"] for _, rows in lines for row in rows if row["quantity"] == "abundance"}
     cells = []
     for label, rows in lines if len(lines) > 1 else ():
-        own = {row["quantity"]: row for row in rows}
-        year = str(own["abundance"]["year"]) if len(years) > 1 and "abundance" in own else ""
-        cells.append([in_words(label), year, *(_cell(own.get(name)) for name in _ESTIMATES + _SCORES)])
+        for population, own_rows in _by_population(rows).items():
+            own = {row["quantity"]: row for row in own_rows}
+            year = str(own["abundance"]["year"]) if len(years) > 1 and "abundance" in own else ""
+            cells.append([in_words(label), population, year, *(_cell(own.get(name)) for name in _ESTIMATES + _SCORES)])
     when = f" in {min(years)}" if len(years) == 1 else ""
     share = f"population{when}, % of {' or '.join(dict.fromkeys(capacities(results, every_trial(results))))}"
-    header = ["trial", "year", "K", describe("r").name, f"abundance{when}", share, "AIC", "log evidence", "weight"]
+    estimates = ["K", "K*", describe("r").name, f"abundance{when}", share]
+    header = ["trial", "population", "year", *estimates, "AIC", "log evidence", "weight"]
     if not fitted:
         return "Weights of the trials", header, cells, ""
     caption = (
@@ -85,16 +96,17 @@ def comparison(results: Results) -> Cells:
     return "Comparison of fits", header, cells, caption
 
 
-def _pooled_fit(rows: dict[str, Row]) -> str:
-    first, when = (rows["K"], "before exploitation") if "K" in rows else (rows.get("start_abundance"), "at the start")
-    if first is None:
-        return f"the population numbered {with_interval(rows['abundance'])} in {rows['abundance']['year']}."
+def _pooled_fit(name: str, rows: dict[str, Row]) -> str:
+    base, now, subject = base_of_depletion(rows), rows["abundance"], name or "the population"
+    if base is None:
+        return f"{subject} numbered {with_interval(now)} in {now['year']}."
+    when = "at the start" if base["quantity"] == "start_abundance" else "before exploitation"
     text = (
-        f"the population numbered {with_interval(first)} {when}. In {rows['abundance']['year']} it "
-        f"numbered {with_interval(rows['abundance'])}, which is {with_interval(rows['depletion'], percent)} of that."
+        f"{subject} numbered {with_interval(base)} {when}. In {now['year']} it "
+        f"numbered {with_interval(now)}, which is {with_interval(rows['depletion'], percent)} of that."
     )
     single = " These are weighted means of the estimates, and leave out what is not known about the stock."
-    return text if "low" in first else text + single
+    return text if "low" in base else text + single
 
 
 def sentences(results: Results) -> list[str]:
@@ -113,7 +125,8 @@ def sentences(results: Results) -> list[str]:
         for (procedure, name), own in parts.items():
             opening = f"Averaged over the {count} trials {how}{where}, "
             if not procedure:
-                found.append(opening + _pooled_fit(own))
+                if "abundance" in own:  # and not only what the populations share, such as a survey's error
+                    found.append(opening + _pooled_fit(name, own))
                 continue
             text = (
                 f"{opening}under “{procedure}” {name or 'the population'} ends at "

@@ -31,6 +31,7 @@ def verdict(records: list[dict[str, Any]]) -> str:
     missed = sum(not record["met"] for record in records)
     misprints = sum(record["expected"] != record["published"] for record in records)
     text = f"{missed} of {len(records)} values are missed." if missed else f"All {len(records)} values are met."
-    return text + (
-        f" {misprints} of them are known misprints, checked against the corrected value." if misprints else ""
-    )
+    if misprints:
+        among = f"the {len(records)}" if missed else "them"
+        text += f" {misprints} of {among} are known misprints, checked against the corrected value."
+    return text

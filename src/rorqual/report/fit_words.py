@@ -6,20 +6,31 @@ from rorqual.report.rows import Row, first_case, grouped
 from rorqual.results.summary import Results
 
 
+def base_of_depletion(rows: dict[str, Row]) -> Row | None:
+    """Among one population's estimates, the size that its depletion is a fraction of.
+
+    In a user's own model without an MSY that is the starting abundance: its K, if it has one, may mean anything.
+    """
+    if "start_abundance" in rows and rows.keys().isdisjoint({"msy", "K_star"}):
+        return rows["start_abundance"]
+    return rows.get("K_star", rows.get("K"))
+
+
 def _fitted_population(name: str, rows: dict[str, Row]) -> str:
     """Its size then and now, as far as the model has such quantities."""
     now, subject = rows["abundance"], name or "the population"
-    first = rows.get("start_abundance") if rows.keys().isdisjoint({"msy", "K_star"}) else None
-    if first:  # a user's own model, whose K or r, if it has them, may mean anything
-        text = f"In {first['year']} {subject} numbered {with_interval(first)}. In {now['year']} it numbered "
-        text += f"{with_interval(now)}, which is {with_interval(rows['depletion'], as_depletion)} of that."
-    elif unexploited := rows.get("K_star", rows.get("K")):
-        text = f"Before exploitation {subject} numbered {with_interval(unexploited)}. In {now['year']} it numbered "
-        text += f"{with_interval(now)}, which is {with_interval(rows['depletion'], as_share)} of that."
-    else:
+    base = base_of_depletion(rows)
+    own_model = base is not None and base["quantity"] == "start_abundance"
+    if base is None:
         text = f"In {now['year']} {subject} numbered {with_interval(now)}."
+    elif own_model:
+        text = f"In {base['year']} {subject} numbered {with_interval(base)}. In {now['year']} it numbered "
+        text += f"{with_interval(now)}, which is {with_interval(rows['depletion'], as_depletion)} of that."
+    else:
+        text = f"Before exploitation {subject} numbered {with_interval(base)}. In {now['year']} it numbered "
+        text += f"{with_interval(now)}, which is {with_interval(rows['depletion'], as_share)} of that."
     text += f" At its lowest it was {with_interval(rows['min_abundance'])}."
-    if not first and (growth := rows.get("r")):
+    if not own_model and (growth := rows.get("r")):
         text += f" When small{' and alone' * ('K_star' in rows)}, it grows by {with_interval(growth, as_share)} a year."
     if above := rows.get("probability_above_msyl"):
         chance = "over 99.9%" if above["value"] > 0.999 else as_share(above["value"])

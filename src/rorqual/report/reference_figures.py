@@ -42,7 +42,7 @@ def _yields(populations: list[Any], case: Any) -> Chart:
     caption = "The catch that can be kept up at each level of the population. Markers are at the peaks."
     if "stochastic_mean_catch" in case:
         caption += " Both curves have the same A and z; a stochastic calibration takes MSY from the one with variation."
-    if not single:
+    if not single and "held" in case.basis:
         caption += (
             " Alone: no competitors, and the population is set against K. Held: competitors held at the target. "
             "Free: competitors unexploited. For both, it is set against K*."
