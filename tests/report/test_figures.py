@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -93,3 +94,51 @@ def test_each_of_many_trials_has_a_line_with_the_lowest_first():
     drawn = rorqual.run(STUDY | {"removals": {}, "trial": trials}).figures()
     names = [text.get_text() for page in ("trials", "trials-2") for text in drawn[page].axes[0].get_yticklabels()]
     assert names == [f"{at + 1}. T{at}" for at in reversed(range(45))]
+
+
+def posterior(model, priors, **keywords):
+    data = {
+        "catches": pd.DataFrame({"year": range(2000, 2010), "catch": 50}),
+        "abundance": pd.DataFrame({"year": [2003, 2009], "estimate": [5500, 4600], "cv": 0.1}),
+    }
+    fit = {"method": "bayes", "draws": 200, "priors": priors}
+    drawn = rorqual.run({"model": model, "data": data, "fit": fit}, **keywords).figures()["posterior"]
+    return {" ".join(axes.get_xlabel().split()): axes for axes in drawn.axes}
+
+
+def test_priors_on_the_models_keys_are_named_in_words():
+    priors = {
+        "K": {"uniform": [4000, 9000]},
+        "survival": {"uniform": [0.94, 0.98]},
+        "first_parturition": {"integers": [6, 9]},
+    }
+    panels = posterior({"kind": "age-structured", "msyr": 0.02, "msyl": 0.6}, priors)
+    assert {"Unexploited size", "Survival", "Age at first birth"} <= panels.keys()
+    for bars in panels["Age at first birth"].patches:  # the priors and the posterior, on one scale
+        assert list(bars.get_data().edges) == [5.5, 6.5, 7.5, 8.5, 9.5]
+
+
+class Exponential(rorqual.CustomModel):
+    parameters = {"alpha": 0.01}  # noqa: RUF012
+
+    def start(self, p):
+        return np.full((1, len(p.alpha)), 6000.0)
+
+    def step(self, state, catch, p, year, noise):
+        return state * (1 + p.alpha) - catch
+
+    def observe(self, state, p):
+        return state[0]
+
+
+def test_a_users_parameter_keeps_its_name_and_its_negative_values():
+    panels = posterior({"kind": "own"}, {"alpha": {"normal": [0, 0.05]}}, models={"own": Exponential})
+    heights, edges, _ = panels["alpha"].patches[0].get_data()
+    assert edges[0] < 0 and heights @ np.diff(edges) == pytest.approx(1, abs=0.02)
+
+
+def test_a_figure_of_many_tunings_says_that_it_has_only_the_first():
+    tune = {"key": "procedure.catch", "bounds": [0, 30], "quantity": "final_depletion", "target": 0.5}
+    sweep = {"model.K": list(range(1000, 1008))}
+    results = rorqual.run(STUDY | {"procedure": STUDY["procedure"][:1], "tune": tune, "sweep": sweep})
+    assert next(figures.charts(results)).caption.endswith("These are the first 7 of 8 trials.")

@@ -9,7 +9,7 @@ import numpy as np
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import OF_K, describe
 from rorqual.report import marks
-from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import COLOURS, GREY, Chart, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.rows import Row, grouped, population_scores, trial_label
 from rorqual.report.simulation_figures import MOST_NAMED, MOST_POPULATIONS, reach, swept_key, trial_marks
 from rorqual.report.tables import trial_labels
@@ -156,15 +156,16 @@ def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
     figure, axes = panels(len(names), 3, 0.9 + 0.28 * len(trials), sharey=True)
     for panel, name in zip(axes, names, strict=True):
         own = {at: groups[name, trial]["msyr_ratio"] for at, trial in enumerate(trials) if (name, trial) in groups}
-        spread = [{"low": row["value"], "high": row["value"]} | row for row in own.values()]
-        panel.errorbar([row["value"] for row in spread], list(own), xerr=reach(spread), linestyle="", **point(0))
+        ratios = list(own.values())
+        panel.errorbar([row["value"] for row in ratios], list(own), xerr=reach(ratios), linestyle="", **point(0))
         panel.axvline(1, color="black", linestyle="--", linewidth=1)
         name_axes(panel, "Estimated over true sustainable rate", "", name, zero=False)
     axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
     axes[0].set_ylim(len(trials) - 0.5, -0.5)
-    return Chart(
-        "recovery_trials", figure, "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right."
-    )
+    caption = "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right."
+    if any(name not in names or trial not in trials for name, trial in groups):
+        caption += f" This figure has room for {MOST_TRIALS} trials and 3 populations."
+    return Chart("recovery_trials", figure, caption)
 
 
 def tuning(results: Results, name: str = "tuning") -> Chart:
@@ -172,7 +173,7 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
     spec, dataset, tuned = results.scenario["tune"], results.dataset, results.select(analysis="tune")
     has_catch = bool(dataset.tune_total_catch.max() > 0)
     figure, axes = panels(1 + has_catch, height=3.4)
-    for place, row in enumerate(tuned[:7]):
+    for place, row in enumerate(tuned[: len(COLOURS)]):
         curve: Any = dataset.isel(tuning=place)
         x, y, error = curve.tune_value.values, curve.tune_quantity.values, 1.96 * curve.tune_se.values
         text = label(in_words(curve.tuning.item())) if len(tuned) > 1 else "with its 95% band" if error.any() else None
@@ -198,11 +199,14 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
     caption = (
         f"The tuned quantity against the {describe(spec['key']).name}, with its Monte Carlo error and the objective"
     )
-    return Chart(name, figure, caption + (", and the yield that goes with it." if has_catch else "."))
+    caption += ", and the yield that goes with it." if has_catch else "."
+    if len(tuned) > len(COLOURS):
+        caption += f" These are the first {len(COLOURS)} of {len(tuned)} trials."
+    return Chart(name, figure, caption)
 
 
 def charts(results: Results) -> Iterator[Chart]:
-    """The figure that compares the trials, if there are several."""
+    """The figures that compare the trials, if there are several."""
     if (ratios := results.select("msyr_ratio")) and results.dataset.sizes["case"] > 1:
         yield _recoveries(ratios, trial_labels(results))
     rows = population_scores(results)

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.models.fitting import split_name
+from rorqual.core.arrays import Floats
+from rorqual.core.quantities import describe
+from rorqual.models.fitting import of_part, split_name
 from rorqual.report import diagnostic_figures, marks
 from rorqual.report.drawing import GREY, Chart, blank, colour, label, legend, name_axes, panels, point
+
+_MOST_WHOLE_NUMBERS = 100
 
 
 def _series(case: Any) -> Iterator[tuple[int, str, Any]]:
@@ -21,15 +25,24 @@ def _by_series(case: Any) -> bool:
     return "fit_series_abundance" in case and bool(case.fit_series_abundance.notnull().any())
 
 
+def _draw_fitted(axes: Any, part: Any, name: str, bayes: bool) -> None:
+    """The fitted abundance that is stored as `name`, in its interval."""
+    low, high = part[f"{name}_low"], part[f"{name}_high"]
+    axes.fill_between(part.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval")
+    axes.plot(part.fit_year, part[name], color=colour(0), label="median" if bayes else "best fit")
+
+
+def _draw_surveys(axes: Any, series: Any, place: int, name: str, bars: bool = True) -> None:
+    """One series, with its 95% lognormal intervals as bars."""
+    values, factor = series.observation_abundance.values, np.exp(1.96 * series.observation_log_sd.values)
+    errors = [values - values / factor, values * factor - values] if bars else None
+    axes.errorbar(series.observation_year, values, errors, linestyle="", linewidth=0.8, label=name, **point(place))
+
+
 def _each_population(case: Any, bayes: bool) -> Chart:
     figure, axes = panels(case.sizes["fit_population"])
     for panel, name in zip(axes, case.fit_population.values, strict=True):
-        own = case.sel(fit_population=name)
-        low, high = own.fit_population_abundance_low, own.fit_population_abundance_high
-        panel.fill_between(case.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval")
-        panel.plot(
-            case.fit_year, own.fit_population_abundance, color=colour(0), label="median" if bayes else "best fit"
-        )
+        _draw_fitted(panel, case.sel(fit_population=name), "fit_population_abundance", bayes)
         name_axes(panel, "Year", "Abundance", label(str(name)))
     legend(figure)
     return Chart("fit_populations", figure, "The fitted abundance of each population.")
@@ -42,10 +55,8 @@ def _each_series(case: Any) -> Chart:
         fitted = case.fit_series_abundance.sel(
             fit_series=name, fit_year=slice(np.nanmin(case.observation_year) - 5, None)
         )
-        values, factor = series.observation_abundance.values, np.exp(1.96 * series.observation_log_sd.values)
-        errors = [values - values / factor, values * factor - values]
         panel.plot(fitted.fit_year, fitted, color=colour(0), label="fitted")
-        panel.errorbar(series.observation_year, values, errors, linestyle="", linewidth=0.8, label="survey", **point(1))
+        _draw_surveys(panel, series, 1, "survey")
         name_axes(panel, "Year", "Animals counted", title)
     legend(figure)
     return Chart(
@@ -64,15 +75,9 @@ def _history(case: Any, bayes: bool) -> Chart:
         part = case
         if key == "near":
             part = case.sel(fit_year=slice(np.nanmin(case.observation_year) - 2, None))
-        low, high = part.fit_abundance_low, part.fit_abundance_high
-        axes[key].fill_between(part.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval")
-        axes[key].plot(part.fit_year, part.fit_abundance, color=colour(0), label="median" if bayes else "best fit")
+        _draw_fitted(axes[key], part, "fit_abundance", bayes)
         for place, name, series in observed:
-            values, factor = (series.observation_abundance.values, np.exp(1.96 * series.observation_log_sd.values))
-            errors = [values - values / factor, values * factor - values] if key == "near" else None
-            axes[key].errorbar(
-                series.observation_year, values, errors, linestyle="", linewidth=0.8, label=name, **point(place)
-            )
+            _draw_surveys(axes[key], series, place, name, bars=key == "near")
         name_axes(axes[key], "Year", "Abundance", "The years with surveys" if key == "near" else "The whole history")
     if removed:
         axes["catch"].fill_between(case.fit_year, case.fit_catch, step="mid", color=GREY, linewidth=0)
@@ -101,7 +106,23 @@ def _residuals(case: Any) -> Chart:
     return Chart("residuals", figure, f"{caption} A good fit leaves no pattern, with 95% in the shaded band.")
 
 
-def _posteriors(case: Any, base: str) -> Chart:
+def _parameter_axis(parameter: str, base: str, own_model: bool) -> str:
+    """A parameter that is not a declared quantity is a key of the model. A user's own keep the user's names."""
+    key, part = split_name(parameter)
+    if not own_model and not describe(key).meaning:
+        parameter = of_part(f"model.{key}", part)
+    return marks.size_axis([base], parameter)
+
+
+def _bin_edges(values: Floats, low: float, high: float, bins: int) -> Floats:
+    """Even bins from `low` to `high`. Whole numbers get a bin each, or prior and posterior would differ in scale."""
+    low, high = max(low, values.min()), min(high, values.max())
+    if 0 < high - low <= _MOST_WHOLE_NUMBERS and (values == values.round()).all():
+        return np.arange(np.floor(low) - 0.5, np.ceil(high) + 1)
+    return np.linspace(low, high, bins + 1)
+
+
+def _posteriors(case: Any, base: str, own_model: bool) -> Chart:
     stated = [str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()]
     derived = [str(name) for name in case.parameter.values if split_name(str(name))[0] in ("K", "depletion")]
     names = [
@@ -116,9 +137,10 @@ def _posteriors(case: Any, base: str) -> Chart:
         ends = np.array([np.quantile(values, [0.001, 0.999]) for values in draws.values() if len(values)])
         if name not in stated:  # the prior of a derived quantity can be far too wide to draw
             ends = ends[-1:] + np.ptp(ends[-1]) * np.array([-0.3, 0.3])
-        low, high = max(0, ends.min()), ends.max()
-        if name in stated and high > 2 * (bulk := np.quantile(draws["prior"], 0.95)):  # a long tail would hide the rest
-            high = max(bulk, ends[-1, 1])
+        can_be_negative = any((values < 0).any() for values in draws.values())
+        low, high = ends.min() if can_be_negative else max(0, ends.min()), ends.max()
+        if name in stated and high > 2 * (bulk := np.quantile(draws["prior"], 0.95)) > 0:
+            high = max(bulk, ends[-1, 1])  # a long tail would hide the rest
         styles: dict[str, dict[str, Any]] = {
             "posterior": {"label": "posterior", "color": colour(0), "alpha": 0.55, "fill": True},
             "prior": {"label": "prior, as stated", "color": "black", "linestyle": ":", "zorder": 3},
@@ -126,19 +148,19 @@ def _posteriors(case: Any, base: str) -> Chart:
         }
         for key, style in styles.items():
             if len(values := draws[key]):
-                edges = np.linspace(max(low, values.min()), min(high, values.max()), 41 if key == "posterior" else 17)
+                edges = _bin_edges(values, low, high, 40 if key == "posterior" else 16)
                 if edges[-1] > edges[0]:
                     panel.stairs(np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style)
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
-        name_axes(panel, label(marks.size_axis([base], name), 30), "Density")
+        name_axes(panel, label(_parameter_axis(name, base, own_model), 30), "Density")
     legend(figure)
     return Chart(
         "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."
     )
 
 
-def charts(case: Any, base: str) -> Iterator[Chart]:
+def charts(case: Any, base: str, own_model: bool = False) -> Iterator[Chart]:
     """The figures of one case's fit, if it has one. `base` is what its depletion is a share of."""
     if "fit_abundance" not in case or case.fit_abundance.isnull().all():
         return
@@ -152,5 +174,5 @@ def charts(case: Any, base: str) -> Iterator[Chart]:
     if any(_series(case)):
         yield _residuals(case)
     if bayes:
-        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]), base)
+        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]), base, own_model)
     yield from diagnostic_figures.charts(case, base)
