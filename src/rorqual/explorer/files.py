@@ -59,8 +59,9 @@ class Bundle:
 
     def with_files(self, files: Mapping[str, bytes]) -> Self:
         """Another bundle that has these too."""
-        for name in (name for name, content in files.items() if len(content) > limits.FILE_BYTES):
-            raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
+        for name, content in files.items():
+            if len(content) > limits.FILE_BYTES:
+                raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
         contents = self.contents() | {safe_name(name): content for name, content in files.items()}
         digests = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in contents.items())
         bundle = type(self)(hashlib.sha256(repr(digests).encode()).hexdigest()[:24])

@@ -41,7 +41,7 @@ def _series(course: Course) -> list[dict[str, Any]]:
 
 
 class LiveChart:
-    """Lines against the year."""
+    """Lines on common axes."""
 
     def __init__(self) -> None:
         self.element = ui.echart({}).classes("chart").props("role=img")

@@ -87,14 +87,14 @@ def trial_labels(results: Results) -> dict[str, str]:
 
 
 def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -> list[Table]:
+    if not rows:
+        return []
     labels, meanings = trial_labels(results), {}
     if results.select("start_abundance", analysis="reference"):  # a model without K
         meanings["depletion"] = "size against the starting abundance, unless the model has an MSY"
         if not results.select("msy", analysis="reference"):
             meanings = {"depletion": "size against the starting abundance"}
             meanings["recent_abundance"] = "abundance in the year of the last survey"
-    if not rows:
-        return []
     capacity = " or ".join(dict.fromkeys(capacities(results, every_trial(results))))
     projected = depletion_base(results)
     cells = [
@@ -119,23 +119,22 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
     )
 
 
+def _score(row: Row | None) -> str:
+    """A cell of the comparison of procedures: the value, and under it any interval or standard error."""
+    if row is None:
+        return ""
+    decimals = 6 if "se" in row and "probability" in row["quantity"] else 4
+    value = figure(round(row["value"], decimals), 3)
+    spread = "" if row["quantity"] == "aav" else _spread(row, 3)
+    if not spread:
+        return value
+    return f"{value}\n{spread}" if spread.startswith("±") else f"{value}\n({spread})"
+
+
 def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
-    rows, labels = (
-        [_as_shown(row) for row in population_scores(results)],
-        trial_labels(results),
-    )
-
-    def cell(row: Row | None) -> str:
-        spread = _spread(row, 3) if row and row["quantity"] != "aav" else ""
-        value = (
-            ""
-            if row is None
-            else figure(round(row["value"], 6 if "se" in row and "probability" in row["quantity"] else 4), 3)
-        )
-        return value + (f"\n{spread}" if spread.startswith("±") else f"\n({spread})" if spread else "")
-
+    rows, labels = [_as_shown(row) for row in population_scores(results)], trial_labels(results)
     cells = [
-        [labels.get(trial, trial), procedure, population, *(cell(found.get(quantity)) for quantity in quantities)]
+        [labels.get(trial, trial), procedure, population, *(_score(found.get(quantity)) for quantity in quantities)]
         for (trial, procedure, population), found in grouped(rows, "trial", "procedure", "population").items()
     ]
     caption = "Medians over replicates, with 90% intervals; probabilities with their standard errors. " + " ".join(
@@ -166,6 +165,12 @@ def main_estimates(results: Results) -> list[Table]:
     return _listing(results, "Main estimates", [r for r in results.select(analysis="fit") if r["quantity"] in _SHORT])
 
 
+def _without_meanings(table: Table) -> Table:
+    if table.header[-1] != "meaning":
+        return table
+    return table._replace(header=table.header[:-1], rows=[row[:-1] for row in table.rows])
+
+
 def short(results: Results) -> list[Table]:
     """The tables for a terminal."""
     if results.select(analysis="advice") and not results.select(analysis="simulation"):
@@ -185,10 +190,7 @@ def short(results: Results) -> list[Table]:
     tables = without_empty(*averages.comparison(results))
     tables = tables or _listing(results, "Fit" if fit else "Reference points", fit or reference)
     tables += _listing(results, "Recovery experiment", results.select(analysis="recovery"))
-    plain = [each._replace(header=[x for x in each.header if x != "meaning"]) for each in tables]
-    return [each._replace(rows=[row[: len(each.header)] for row in each.rows]) for each in plain] + _comparison(
-        results, statistics
-    )
+    return [_without_meanings(table) for table in tables] + _comparison(results, statistics)
 
 
 def full(results: Results) -> list[Table]:

@@ -43,9 +43,8 @@ def compute() -> Reproduction:
         names = [str(name) for name in found.dataset.trial.values]
         for row, name in enumerate(names):
             for place, procedure in enumerate(PROCEDURES):
-                low = lows[row, column, place] = found.select("final_depletion", trial=name, procedure=procedure)[0][
-                    "low"
-                ]
+                (end,) = found.select("final_depletion", trial=name, procedure=procedure)
+                low = lows[row, column, place] = end["low"]
                 source = f"5th percentile of final depletion: Rmax {rmax}, CV {cv}"
                 tolerance = 0.06 if column == len(COLUMNS) - 1 else 0.03
                 checks.append(Check(source, f"{name}; {procedure}", REPLICA[row][column][place], low, tolerance))

@@ -18,7 +18,7 @@ def choices(results: rorqual.Results) -> dict[str, dict[str, str]]:
 
 
 def narrowed(results: rorqual.Results, trials: Collection[str], procedures: Collection[str]) -> rorqual.Results:
-    """The results of these alone; none means all. An average belongs to all the trials, so it goes with any."""
+    """The results of these alone; none means all. Leaving out a trial also drops any average or tuning."""
     data, rows = results.dataset, results.rows
     places = [at for at, label in enumerate(data.trial.values) if label in trials]
     if 0 < len(places) < data.sizes["trial"]:
