@@ -52,6 +52,43 @@ def test_the_fit_agrees_with_scipy_and_ignores_the_other_lanes():
         np.testing.assert_array_equal(np.ravel(fitted(estimates[:, [i]])), np.array(found)[:, i])
 
 
+def test_the_fit_finds_the_narrow_dip_of_a_stock_that_is_being_run_down():
+    catches, times = np.r_[np.full(30, 260.0), np.full(80, 160.0)], np.arange(22, 110, 4)
+    N = [10000.0]
+    for catch in catches:
+        N.append(N[-1] * (1 + 0.036 * (1 - (N[-1] / 10000) ** 2.39)) - catch)
+    estimates = np.array(N)[times, None]
+    errors = np.full(estimates.shape, 0.2)
+    found = fit(catches[:, None], times, estimates, errors, errors, 0.2)
+    assert not found.failed[0]
+    assert [found.r[0], found.K[0], found.abundance[0]] == pytest.approx([0.036, 10000, N[-1]], rel=2e-3)
+
+
+def test_after_a_fit_it_starts_from_that_fits_limit_and_loses_no_stock():
+    keys = {"procedure": [RULE], "simulation.replicates": 64, "simulation.years": 100, "simulation.paths": "all"}
+    results = rorqual.run(rorqual.example("assessment"), overrides=keys)
+    msyr, abundance = (results.value(quantity, analysis="fit") for quantity in ("msyr", "abundance"))
+    np.testing.assert_allclose(paths(results, "limit")[0, :, 0], msyr * abundance, rtol=1e-3)
+    assert paths(results, "depletion")[0, :, -1].min() > 0.3
+
+
+@pytest.mark.parametrize("unit", [{}, {"areas": ["west", "east"]}, {"areas": ["west", "east"], "share": "capping"}])
+def test_areas_of_one_stock_share_the_limit_that_it_would_have_as_a_whole(unit):
+    sections = {"years": 20, "simulation": PAST, "survey": {"cv": 0, "first_year": -10}}
+    areas = {"mixing": {"A": {"west": 0.7, "east": 0.3}}}
+    whole = run(DEPLETED, RULE, **sections).value("total_catch")
+    results = run(DEPLETED | {"name": "A"}, RULE | unit, areas=areas, **sections)
+    by_area = [results.value("total_catch", area=area) for area in ("west", "east")]
+    assert by_area == pytest.approx([0.7 * whole, 0.3 * whole], rel=1e-3)
+
+
+def test_its_target_is_tuned_to_the_rate_that_holds_the_stock_at_the_goal():
+    tune = {"key": "procedure.target", "bounds": [0.5, 1], "quantity": "final_depletion", "target": 0.72}
+    survey = {"cv": 0, "first_year": -10, "interval": 10}
+    results = run(DEPLETED, RULE, years=250, simulation=PAST, survey=survey, tune=tune)
+    assert results.value("procedure.target") == pytest.approx((1 - 0.72**2.39) * 3.39 / 2.39, rel=2e-3)
+
+
 def test_a_failed_fit_keeps_the_last_limit_and_is_counted():
     truth = twin_path(0.04, 10000)
     one_sighting = np.where(TIMES == 20, 3000, 0)

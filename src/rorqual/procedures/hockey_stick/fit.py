@@ -3,27 +3,32 @@
 N' = N + r N (1 − (N/K)^z) − C                 from K, in the first year of the catches; surveys see N
 −ln L = Σ (ln N − ln estimate)² / 2σ²          an estimate of zero adds N / (what one sighting would have given)
 
-For each r, Gauss-Newton steps within a bracket find K. A grid and then a golden-section search find r.
+For each r, Gauss-Newton steps within a bracket find K. −ln L often has two dips in r: a narrow one, where the
+catches outrun the growth, and a broad one at a higher r. So a grid finds the dips, and each that could hold the best
+fit gets a golden-section search.
 Each lane stops by its own test, so a replicate's fit does not depend on the others.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.jit import kernel, routine
-from rorqual.kernels.lane_math import exp, log
-from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, larger, load, magnitude, store, where
+from rorqual.kernels.lane_math import exp, log, scratch
+from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, get, larger, load, magnitude, put, smaller, store, where
 from rorqual.models.pella_tomlinson.dynamics import balance, net_growth
 
 Z = 2.39
 """The shape that puts MSYL at 0.6 K."""
 LEAST_LOG_SD = 0.01
-_GRID_STEPS, _GOLDEN_STEPS, _MOST_K_STEPS = 8, 20, 80
+_R_STEP = 0.0125
+"""The widest step of the grid. At twice this, it often misses the dip of a stock that is being run down."""
+_FEWEST_GRID_STEPS, _GOLDEN_STEPS, _MOST_K_STEPS = 8, 19, 80
 _GOLDEN = 0.3819660112501051
-_TOLERANCE = 1e-10
-"""K is found when one more step would lower −ln L by about this, or less."""
+_TOLERANCE, _GRID_TOLERANCE = 1e-10, 1e-7
+"""K is found when one more step would lower −ln L by about this, or less. The grid needs only the shape."""
 
 
 class Fit(NamedTuple):
@@ -77,7 +82,7 @@ def _likelihood(data: _Data, i: int, r: Lanes, log_K: Lanes) -> tuple[Lanes, Lan
 
 
 @routine
-def _best_log_K(data: _Data, i: int, r: Lanes, log_K: Lanes, bounds: Floats) -> tuple[Lanes, Lanes]:
+def _best_log_K(data: _Data, i: int, r: Lanes, log_K: Lanes, bounds: Floats, tolerance: float) -> tuple[Lanes, Lanes]:
     """The best ln K for this r, from a first guess, and −ln L there. That is infinite if the search fails."""
     low, high = load(bounds, (0, i)), load(bounds, (1, i))
     last_step = step_before = high - low
@@ -85,7 +90,7 @@ def _best_log_K(data: _Data, i: int, r: Lanes, log_K: Lanes, bounds: Floats) -> 
     for _ in range(_MOST_K_STEPS):
         misfit, slope, curvature, _N = _likelihood(data, i, r, log_K)
         alive = misfit < np.inf
-        found = where(alive & (slope * slope <= _TOLERANCE * curvature), misfit, found)
+        found = where(alive & (slope * slope <= tolerance * curvature), misfit, found)
         searching = found >= np.inf
         if not any_of(searching):
             break
@@ -100,31 +105,74 @@ def _best_log_K(data: _Data, i: int, r: Lanes, log_K: Lanes, bounds: Floats) -> 
     return log_K, found
 
 
+@routine
+def _bottom_of_dip(
+    data: _Data, i: int, bounds: Floats, low: Lanes, high: Lanes, r: Lanes, log_K: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """A golden-section search for r between `low` and `high`, from a first guess. Returns r, ln K and −ln L."""
+    best_r = r
+    best_log_K, least = _best_log_K(data, i, r, log_K, bounds, _TOLERANCE)
+    trend = fill(0.0)  # of ln K in r, from which each K is guessed
+    for _ in range(_GOLDEN_STEPS):
+        upwards = high - best_r > best_r - low
+        r = best_r + _GOLDEN * (where(upwards, high, low) - best_r)
+        log_K, misfit = _best_log_K(data, i, r, best_log_K + trend * (r - best_r), bounds, _TOLERANCE)
+        trend = where(misfit < np.inf, (log_K - best_log_K) / (r - best_r), 0.0)
+        better = misfit < least
+        # The worse of the two points becomes the end of the bracket on its side.
+        worse_r = where(better, best_r, r)
+        best_r, best_log_K = where(better, r, best_r), where(better, log_K, best_log_K)
+        least = where(better, misfit, least)
+        low, high = where(worse_r < best_r, worse_r, low), where(worse_r > best_r, worse_r, high)
+    return best_r, best_log_K, least
+
+
+@routine
+def _mark_dips(misfits: Floats, floors: Floats) -> None:
+    """Fill `floors` with how low −ln L could go beside each point of the grid that is a dip, and else infinity.
+
+    A dip is taken to fall no further below its point than it rises to the higher neighbour.
+    """
+    last = len(misfits) - 1
+    for point in range(last + 1):
+        here = get(misfits, point)
+        before = get(misfits, point - 1) if point else fill(np.inf)
+        after = get(misfits, min(point + 1, last))
+        put(floors, point, where((here < before) & (here <= after), 2.0 * here - larger(before, after), np.inf))
+
+
 @kernel
-def _fit(data: _Data, bounds: Floats, max_r: float, out: Floats) -> None:
-    """Fill `out` with r, K, the last N and −ln L."""
-    spacing = max_r / _GRID_STEPS
+def _fit(data: _Data, bounds: Floats, grid: Floats, out: Floats) -> None:
+    """Fill `out` with r, K, the last N and −ln L. `grid` has even steps of r, from 0 to the largest allowed."""
+    spacing, max_r = grid[1], grid[-1]
+    log_Ks, misfits, floors = scratch(len(grid)), scratch(len(grid)), scratch(len(grid))
     for i in range(0, out.shape[1], WIDTH):
         log_K = load(bounds, (1, i))
-        best_r, best_log_K, least = fill(0.0), log_K, fill(np.inf)
-        for point in range(_GRID_STEPS + 1):
-            r = fill(point * spacing)
-            log_K, misfit = _best_log_K(data, i, r, log_K, bounds)
-            better = misfit < least
-            best_r, best_log_K = where(better, r, best_r), where(better, log_K, best_log_K)
-            least = where(better, misfit, least)
+        for point in range(len(grid)):
+            if point > 1:
+                log_K = larger(2.0 * log_K - get(log_Ks, point - 2), load(bounds, (0, i)))
+            log_K, misfit = _best_log_K(data, i, fill(grid[point]), log_K, bounds, _GRID_TOLERANCE)
+            put(log_Ks, point, log_K)
+            put(misfits, point, misfit)
+        _mark_dips(misfits, floors)
 
-        low, high = larger(best_r - spacing, 0.0), where(best_r + spacing < max_r, best_r + spacing, max_r)
-        for _ in range(_GOLDEN_STEPS):
-            upwards = high - best_r > best_r - low
-            r = best_r + _GOLDEN * (where(upwards, high, low) - best_r)
-            log_K, misfit = _best_log_K(data, i, r, best_log_K, bounds)
-            better = misfit < least
-            # The worse of the two points becomes the end of the bracket on its side.
-            worse_r = where(better, best_r, r)
+        best_r, best_log_K, least = fill(0.0), log_K, fill(np.inf)
+        while True:  # search the dip with the lowest floor, until none is left that could hold a better fit
+            r, log_K, floor = best_r, best_log_K, least
+            for point in range(len(grid)):
+                lower = get(floors, point) < floor
+                r, log_K = where(lower, grid[point], r), where(lower, get(log_Ks, point), log_K)
+                floor = where(lower, get(floors, point), floor)
+            searching = floor < least
+            if not any_of(searching):
+                break
+            for point in range(len(grid)):
+                put(floors, point, where(magnitude(r - grid[point]) < 0.5 * spacing, np.inf, get(floors, point)))
+            low, high = larger(r - spacing, 0.0), smaller(r + spacing, max_r)
+            r, log_K, misfit = _bottom_of_dip(data, i, bounds, low, high, r, log_K)
+            better = searching & (misfit < least)
             best_r, best_log_K = where(better, r, best_r), where(better, log_K, best_log_K)
             least = where(better, misfit, least)
-            low, high = where(worse_r < best_r, worse_r, low), where(worse_r > best_r, worse_r, high)
 
         store(out, (0, i), best_r)
         store(out, (1, i), exp(best_log_K))
@@ -157,7 +205,8 @@ def fit(catches: Floats, times: Ints, estimates: Floats, log_sds: Floats, zero_s
     lowest_K = np.where(positive, estimates, np.inf).min(axis=0) / 1000
     highest_K = 1.01 * (estimates.max(axis=0) + sum(catches))
     found = np.empty((4, usable.sum()))
-    _fit(data, np.log([lowest_K, highest_K]), max_r, found)
+    grid = np.linspace(0, max_r, 1 + max(_FEWEST_GRID_STEPS, math.ceil(max_r / _R_STEP)))
+    _fit(data, np.log([lowest_K, highest_K]), grid, found)
 
     r, K, abundance, misfit = every = np.full((4, len(usable)), np.nan)
     every[:, usable] = found
