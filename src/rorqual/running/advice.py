@@ -20,7 +20,7 @@ from rorqual.running.blocks import split
 from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
-from rorqual.simulation.advice import AdviceSpec, Outlook, Question
+from rorqual.simulation.advice import AdviceSpec, Outlook, Question, reduction_row
 from rorqual.simulation.summary import QUANTILES, probability_row
 
 _ROUGH = 2e-5
@@ -114,11 +114,11 @@ def _verdict_rows(question: Question, safe: Row, outlooks: dict[str, Outlook]) -
     sample, rows = monte_carlo.Sample.of(question.plan), []
     rows.append(replace(probability_row("best_probability", outlooks["none"].met, "", sample), analysis="advice"))
     for name, removal in question.spec.todays.items():
-        basis, cut = None if name == "today" else name, max(0.0, 1 - safe.value / removal) if removal else 0.0
+        basis = None if name == "today" else name
         rows += [
             Row("advice", "removals", removal, basis=basis),
             replace(probability_row("probability", outlooks[name].met, "", sample), analysis="advice", basis=basis),
-            Row("advice", "reduction", cut, basis=basis, se=(safe.se or 0) / removal if cut else None),
+            reduction_row(safe, removal, basis),
         ]
     for name, outlook in outlooks.items():
         below = np.flatnonzero(outlook.probability < question.spec.probability - 1e-12)

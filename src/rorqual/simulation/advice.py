@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.core.arrays import Flags, Floats
+from rorqual.core.findings import Row
 from rorqual.core.spec import (
     LIST,
     ONE,
@@ -100,6 +101,13 @@ class Outlook(NamedTuple):
     """(population,): the median depletion of every population after the last year."""
 
 
+def reduction_row(safe: Row, today: float, basis: str | None) -> Row:
+    """The fraction by which today's removals must fall to be the safe removal; 0 if they are no larger."""
+    cut = max(0.0, 1 - safe.value / today) if today else 0.0
+    se = (safe.se or 0) / today if cut else None
+    return Row(safe.analysis, "reduction", cut, safe.population, basis, se=se)
+
+
 def _own_removals(removals: Floats, record: Record) -> Floats:
     return np.broadcast_to(removals, (record.years_left, len(removals)))
 
@@ -171,9 +179,8 @@ class Question:
             """How far above the goal each replicate ends; NaN if it cannot supply the removals."""
             loop = self._run(first, removals)
             final = loop.truth.depletion[-1, self.population]
-            return np.where(
-                self._judged(loop, removals)[1] | (final <= 0), np.nan, final - self._goal(loop)[-1] * (1 - 1e-9)
-            )
+            _, short = self._judged(loop, removals)
+            return np.where(short | (final <= 0), np.nan, final - self._goal(loop)[-1] * (1 - 1e-9))
 
         at_start = Loop(self.plan, first, count).truth.abundance[0]
         return largest_borne(margin, np.maximum(at_start.sum(axis=0), 1e-9) / 16, tolerance)

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from rorqual.core.findings import Findings, Row
 from rorqual.running.average.weights import Weights
 from rorqual.running.collect import Outcome
-from rorqual.simulation.advice import AdviceSpec
+from rorqual.simulation.advice import AdviceSpec, reduction_row
 
 
 def pool(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights) -> Findings:
@@ -32,15 +31,15 @@ def pool(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights) -> Fin
         return -float(np.quantile(-largest, np.clip(share - 1e-12, 0, 1), weights=mass, method="inverted_cdf"))
 
     share = spec.probability
-    safe, each_bears = borne_by(share), np.array([np.mean(own >= borne_by(share)) for own in each])
+    removal = borne_by(share)
+    each_bears = np.array([np.mean(own >= removal) for own in each])
     error = math.hypot(math.sqrt(share * (1 - share) / min(map(len, each))), weights.error_of_mean(each_bears))
     se = (borne_by(share - 2 * error) - borne_by(share + 2 * error)) / 4
-    found = [Row("average", "safe_removals", safe, rows[0][0].population, se=se)]
+    safe = Row("average", "safe_removals", removal, rows[0][0].population, se=se)
+    found = [safe]
     for row in rows[0]:
         if row.quantity == "reduction":
-            today = spec.todays[row.basis or "today"]
-            cut = max(0.0, 1 - safe / today) if today else 0.0
-            found.append(replace(row, value=cut, se=se / today if cut else None))
+            found.append(reduction_row(safe, spec.todays[row.basis or "today"], row.basis))
         elif row.quantity in ("probability", "best_probability", "goal_depletion"):
             found.append(mean(row))
         elif row.quantity in ("removals", "goal_years", "goal_probability"):
