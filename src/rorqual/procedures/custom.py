@@ -80,7 +80,5 @@ class Custom(ProcedureSpec):
                 f"{self.name!r} is a Python function, and a scenario never runs code. "
                 f"Pass it from Python: rorqual.run(scenario, rules={{{self.name!r}: function}})."
             )
-        rule = Rule(
-            partial(_each_replicate, self.name, setting.functions[self.name]), reads_catches=True, thread_safe=False
-        )
+        rule = Rule(partial(_each_replicate, self.name, setting.functions[self.name]), reads_catches=True)
         return dict.fromkeys(self.targets(setting), rule)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.core.arrays import Floats, Ints
@@ -66,6 +67,11 @@ class Record:
     fits: FitCounts = field(default_factory=FitCounts)
     """A rule that fits a model adds its fits to this."""
 
+    @property
+    def survey_times(self) -> Ints:
+        """The years from the first of `catches` to each survey. One made before them counts as 0."""
+        return np.maximum(self.survey_years - self.year + len(self.catches), 0)
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -90,7 +96,6 @@ class Rule:
     reads_catches: bool = False
     start_above: float | None = None
     """The loop withholds removals until the depletion has passed this level."""
-    thread_safe: bool = True
     costly: bool = False
     """Whether a decision takes so long that small blocks, which share out better, cost nothing more."""
     unit: tuple[int, ...] = ()

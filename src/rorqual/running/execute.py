@@ -29,11 +29,13 @@ def _with_functions(written: dict[str, Any], functions: Mapping[str, Any]) -> di
     for name, function in functions.items():
         if not callable(function):
             raise InputError(f"rules[{name!r}] = {brief(function)}: must be a function from Observations to a limit.")
-        declared = isinstance(procedures, list) and any(
+        if not isinstance(procedures, list):  # the scenario's own check refuses that
+            continue
+        declared = any(
             isinstance(each, dict) and each.get("kind") == "custom" and each.get("name", "custom") == name
             for each in procedures
         )
-        if isinstance(procedures, list) and not declared:
+        if not declared:
             procedures = [*procedures, {"kind": "custom", "name": name}]
     return written | {"procedure": procedures} if procedures else written
 

@@ -141,8 +141,10 @@ def _check(plan: Plan) -> None:
     scores.extinction_levels(plan)
     for p, rule in plan.rules.items():
         seen = [[area] for area in rule.unit] if rule.share == "capping" else [list(rule.places(p))]
-        for unit in (unit for unit in seen if rule.needs_catches and not plan.start.catches[:, unit].any()):
-            whose = f" for {' + '.join(plan.areas.names[area] for area in unit)}" if plan.areas.names[p] else ""
+        without_catches = [unit for unit in seen if not plan.start.catches[:, unit].any()]
+        if rule.needs_catches and without_catches:
+            names = " + ".join(plan.areas.names[area] for area in without_catches[0])
+            whose = f" for {names}" if names else ""
             raise InputError(
                 f"the procedure {plan.name!r} needs a catch history{whose}, and "
                 "there is none. Add data.catches, or simulation.history_years with a starting depletion below 1 "

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.core import limits
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Flags, Floats
 from rorqual.core.data import Catches, Series, zero_padding
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
@@ -30,12 +30,12 @@ class ClaInputs(ClaSettings):
         return self
 
 
-def _information(surveys: Series, used: Floats, covariance: Floats | None) -> Floats:
+def _information(surveys: Series, used: Flags, covariance: Floats | None) -> Floats:
     """The inverse covariance of the logs of the estimates in use, with zeros for any estimate of zero."""
     positive = surveys.values > 0
     if covariance is None:
         assert surveys.log_sd is not None
-        if (exact := used * positive * (surveys.log_sd < 1e-3)).any():
+        if (exact := used & positive & (surveys.log_sd < 1e-3)).any():
             raise InputError(
                 f"surveys: the CV of {surveys.years[exact.argmax()]} is below 0.001. The CLA needs each "
                 "estimate's error; give its cv, se, log_sd or interval."
@@ -52,10 +52,10 @@ def _information(surveys: Series, used: Floats, covariance: Floats | None) -> Fl
             raise InputError("covariance: the matrix must be symmetric and positive definite; check its entries.")
         full = np.zeros((len(positive), len(positive)))
         full[np.ix_(positive, positive)] = (covariance + covariance.T) / 2
-    chosen = np.ix_(positive & (used > 0), positive & (used > 0))
+    chosen = np.ix_(positive & used, positive & used)
     information = np.zeros_like(full)
     information[chosen] = np.linalg.inv(full[chosen])
-    return information[np.ix_(used > 0, used > 0)]
+    return information[np.ix_(used, used)]
 
 
 def advise(
@@ -84,7 +84,7 @@ def advise(
     if catches.last_year >= year or not used.all():
         found.warnings.append(f"Catches and surveys of {year} or later are left out: the limit is set before them.")
 
-    information = _information(surveys, used.astype(float), covariance)
+    information = _information(surveys, used, covariance)
     (nominal,), (unresolved,) = nominal_limits(
         history[None],
         np.maximum(years - catches.first_year, 0),
@@ -102,7 +102,7 @@ def advise(
         found.warnings.append(
             f"The latest survey is from {years[-1]}, so the limit is phased out. A new survey restores it."
         )
-    if shares[-1] == 1:
+    else:
         for key in ("phase_out_after", "phase_out_rate"):
             default = ClaSettings.model_fields[key].default
             default_shares = given.model_copy(update={key: default}).phase_out(year, years[-1])

@@ -83,7 +83,7 @@ class Cla(ClaSettings, ProcedureSpec):
         nominal = np.zeros(positive.shape[1])
         nominal[usable], unresolved = nominal_limits(
             record.catches.T[usable],
-            np.maximum(record.survey_years - record.year + len(record.catches), 0),
+            record.survey_times,
             record.estimates.T[usable],
             np.maximum(record.log_sds.T[usable], LEAST_LOG_SD) ** -2,
             record.zero_scales.T[usable],

@@ -56,7 +56,7 @@ class HockeyStick(ProcedureSpec):
 
     def _decide(self, record: Record) -> Floats:
         """The limits of all the years left, since only a new survey changes them."""
-        times = np.maximum(record.survey_years - record.year + len(record.catches), 0)
+        times = record.survey_times
         if len(set(times.tolist())) < 2:
             record.warnings.add(TOO_FEW_SURVEYS)
             return np.zeros((record.years_left, 1))

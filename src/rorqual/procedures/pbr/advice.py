@@ -38,12 +38,11 @@ class PbrInputs(PbrSettings):
     def _check(self) -> Self:
         if self.nmin is None and not self.abundance:
             raise ValueError("give abundance with its cv, or nmin")
-        if len(listed(self.cv)) != len(listed(self.abundance)):
+        surveys = len(listed(self.abundance))
+        if len(listed(self.cv)) != surveys:
             raise ValueError("give one cv for each abundance; for a direct count give nmin instead")
-        needs_years = self.average == "time-weighted" and len(listed(self.abundance)) > 1
-        if (needs_years or self.survey_year is not None) and len(listed(self.survey_year)) != len(
-            listed(self.abundance)
-        ):
+        needs_years = self.average == "time-weighted" and surveys > 1
+        if (needs_years or self.survey_year is not None) and len(listed(self.survey_year)) != surveys:
             raise ValueError("a time-weighted average needs one survey_year for each abundance")
         return self
 
