@@ -1,6 +1,8 @@
 """Dask workers on loopback, and runs that are interrupted."""
 
 import json
+import pickle
+import re
 import signal
 import socket
 import subprocess
@@ -17,6 +19,8 @@ from helpers import SURPLUS, catch, cli, launch
 import rorqual
 from rorqual.core import progress
 from rorqual.results.checkpoints import Checkpoints
+from rorqual.running.workers import _Watch
+from rorqual.simulation.scores import BAND_CELLS
 
 KEYS = {"sweep": {"survey.cv": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]}, "fit.draws": 500, "simulation.replicates": 300}
 
@@ -95,6 +99,42 @@ def test_new_fits_peels_bootstraps_and_areas_agree_on_threads_and_a_cluster_and_
         assert any(stage.startswith("Resuming") for stage in stages)
         threaded = run(threads=3)
         assert resumed.rows == threaded.rows and resumed.dataset.identical(threaded.dataset)
+
+
+def peak_megabytes(process):
+    """The most resident memory that a running process has had."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * 1024 / 1e6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux gives another process's peak memory in /proc")
+def test_new_fits_peels_bootstraps_and_areas_keep_to_the_manuals_memory_on_a_cluster(cluster, monkeypatch):
+    address, workers, _ = cluster
+    target = 1000  # MB, as in "Memory and growth" of docs/benchmarks.md
+    replicates = 50_000  # twice as many as the yearly bands take, so that sending every path would show
+    size = {"simulation.replicates": replicates, "simulation.years": 100}
+    fitted = size | {"fit.draws": 50, "procedure": [catch(300)]}
+    studies = [
+        ("assessment", fitted),
+        ("state-space", fitted | {"fit.retrospective": 1}),
+        ("assessment", fitted | {"model": {"kind": "age-structured", "species": "humpback", "component": "1+"}}),
+        ("two-stocks", size | {"sweep": {}, "procedure": [{"kind": "pbr", "areas": ["bay", "shelf"]}]}),
+    ]
+    received, fetch = [], _Watch.result
+
+    def weighed(watch, task):
+        result = fetch(watch, task)
+        received.append(len(pickle.dumps(result)))
+        return result
+
+    monkeypatch.setattr(_Watch, "result", weighed)
+    for name, keys in studies:
+        received.clear()
+        results = rorqual.run(rorqual.example(name), overrides=keys, scheduler=address)
+        assert max(map(peak_megabytes, workers)) < target
+        # The client gets three arrays for the bands and a few scores of each replicate, and keeps neither.
+        assert 0 < sum(received) < 8 * (3 * BAND_CELLS + 30 * replicates)
+        assert results.dataset.nbytes < 1e6
 
 
 @pytest.mark.parametrize(("lost", "words"), [("workers", r"No worker joined .* resume"), ("all", "cluster failed")])
