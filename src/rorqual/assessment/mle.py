@@ -34,7 +34,9 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
     size = len(space.axes)
     points = generator(0, "search").random((size, 1024 * size)) if size else np.empty((0, 1))
     points = points if hint is None else np.hstack([hint, points])
-    costs = space.cost(points)
+    # Lanes wait for the slowest among them, so neighbouring points go together.
+    order, costs = np.lexsort([points[-1], *np.floor(12 * points[:-1])]) if size else [0], np.empty(points.shape[1])
+    costs[order] = space.cost(points[:, order])
     if costs.min() >= IMPOSSIBLE:
         floor = space.problem.spec.min_abundance
         cause = f"stays above fit.min_abundance = {floor:g}" if space.problem.spec.min_abundance else "survives"
@@ -51,9 +53,9 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
         candidates = candidates[:, np.abs(candidates - candidates[:, :1]).max(axis=0) > 0.1]
     rough, rough_costs, _ = newton.minimise(lambda points, _: space.penalised(points), np.column_stack(starts), 1e-11)
     # Newton's method stalls at a cliff or on the floor. So each end that is not where a better one is gets polished.
-    order, polished = np.argsort(rough_costs), list[tuple[Floats, bool]]()
-    for rank, at in enumerate(order):
-        if all(np.abs(rough[:, at] - rough[:, other]).max() > 1e-3 for other in order[:rank]):
+    ranking, polished = np.argsort(rough_costs), list[tuple[Floats, bool]]()
+    for rank, at in enumerate(ranking):
+        if all(np.abs(rough[:, at] - rough[:, other]).max() > 1e-3 for other in ranking[:rank]):
             legal = space.cost(rough[:, [at]])[0] < IMPOSSIBLE
             polished.append(space.polish(rough[:, at] if legal else starts[at]))
     ends, converged = zip(*polished, strict=True)

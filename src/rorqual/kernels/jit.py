@@ -9,6 +9,7 @@ others share its batch.
 """
 
 import os
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -24,6 +25,7 @@ from rorqual.kernels.dependencies import fingerprint
 from rorqual.kernels.linking import HelperCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
+_SETTING_THE_FOLDER = threading.Lock()  # numba takes it from a global, and threads may import kernels
 
 
 @cache
@@ -60,14 +62,15 @@ def kernel(function: F) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=KernelCompiler)(
         function
     )
-    usual = numba.config.CACHE_DIR
-    try:
-        # With no source to read, or nowhere to write, each process compiles the kernel for itself.
-        with suppress(OSError, SyntaxError, RuntimeError):
-            numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
-            compiled._cache = _Cache(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    with _SETTING_THE_FOLDER:
+        usual = numba.config.CACHE_DIR
+        try:
+            # With no source to read, or nowhere to write, each process compiles the kernel for itself.
+            with suppress(OSError, SyntaxError, RuntimeError):
+                numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
+                compiled._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = usual
     return cast(F, compiled)
 
 

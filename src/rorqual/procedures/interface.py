@@ -13,6 +13,8 @@ from rorqual.core.course import Course
 from rorqual.core.errors import InputError, choices
 from rorqual.core.spec import TABLE, TEXT, Fraction, Name, Spec, by_form, population_index
 
+LEAST_LOG_SD = 0.01
+"""A rule that fits a model cannot take exact surveys, and counts a smaller error as this."""
 NO_SURVEY = "The limit is zero until the first survey is available. Set survey.first_year earlier to avoid that."
 Share = Annotated[
     Annotated[Literal["abundance", "capping"], TEXT] | Annotated[dict[str, Fraction], TABLE], by_form(TEXT, TABLE)

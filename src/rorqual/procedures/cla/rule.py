@@ -7,12 +7,10 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, choices
 from rorqual.core.spec import Flag, Number, OpenFraction, Rate, Spec, Whole, YearsOrNone, between
-from rorqual.procedures.cla.quantile import IN_LOOP, nominal_limits
-from rorqual.procedures.interface import NO_SURVEY, ProcedureSpec, Record, Rule, Setting
+from rorqual.procedures.interface import LEAST_LOG_SD, NO_SURVEY, ProcedureSpec, Record, Rule, Setting
 
 TUNINGS = {0.72: 0.402, 0.66: 0.4629, 0.6: 0.5222}
 """The quantile that gives each median final depletion in trial T1-D1, at a slope of 3."""
-LEAST_LOG_SD = 0.01
 UNRESOLVED = (
     "Part of the CLA's posterior lies on paths too sensitive to K to be resolved, as happens after some 500 "
     "years of catches. That part is approximated, so the limit is less exact."
@@ -69,6 +67,8 @@ class Cla(ClaSettings, ProcedureSpec):
         return {"phase_out_after": "phase_out_rate is 0"} if stated and not self.phase_out_rate else {}
 
     def _decide(self, record: Record) -> Floats:
+        from rorqual.procedures.cla.quantile import IN_LOOP, nominal_limits  # slow to import, for runs without the CLA
+
         if not len(record.survey_years):
             record.warnings.add(NO_SURVEY)
             return np.zeros((1, 1))

@@ -19,10 +19,10 @@ from rorqual.kernels.jit import kernel, routine
 from rorqual.kernels.lane_math import exp, log, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, get, larger, load, magnitude, put, smaller, store, where
 from rorqual.models.pella_tomlinson.dynamics import balance, net_growth
+from rorqual.procedures.interface import LEAST_LOG_SD
 
 Z = 2.39
 """The shape that puts MSYL at 0.6 K."""
-LEAST_LOG_SD = 0.01
 _R_STEP = 0.0125
 """The widest step of the grid. At twice this, it often misses the dip of a stock that is being run down."""
 _FEWEST_GRID_STEPS, _GOLDEN_STEPS, _MOST_K_STEPS = 8, 19, 80

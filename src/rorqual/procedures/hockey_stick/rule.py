@@ -7,8 +7,7 @@ from pydantic import model_validator
 
 from rorqual.core.arrays import Floats
 from rorqual.core.spec import Fraction, Number, between
-from rorqual.procedures.hockey_stick.fit import LEAST_LOG_SD, fit
-from rorqual.procedures.interface import ProcedureSpec, Record, Rule, Setting
+from rorqual.procedures.interface import LEAST_LOG_SD, ProcedureSpec, Record, Rule, Setting
 
 TOO_FEW_SURVEYS = (
     "The hockey-stick limit is zero until there are surveys of two years since the catches began. "
@@ -56,6 +55,8 @@ class HockeyStick(ProcedureSpec):
 
     def _decide(self, record: Record) -> Floats:
         """The limits of all the years left, since only a new survey changes them."""
+        from rorqual.procedures.hockey_stick.fit import fit  # slow to import, for runs without this rule
+
         times = record.survey_times
         if len(set(times.tolist())) < 2:
             record.warnings.add(TOO_FEW_SURVEYS)
