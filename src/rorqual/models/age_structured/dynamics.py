@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.core.arrays import Flags, Floats
+from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.models.age_structured import yearly_step
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.variation import Shocks, Variation, mean_correction_series
@@ -45,6 +45,7 @@ class AgeStructured(Model):
     """For runs without chance."""
     by_age_varied: AgeRates
     """For runs with it: the odds are corrected so that mean survival stays as stated."""
+    youngest_alike: Ints
     dependence: DensityDependence
     yields: YieldCurve
 
@@ -84,6 +85,7 @@ class AgeStructured(Model):
         yearly_step.advance(
             batch.state,
             by_age,
+            self.youngest_alike,
             self.life.recruiting,
             dependence,
             mean_correction_series(self.variation.sigma_fecundity if batch.streams else 0.0),

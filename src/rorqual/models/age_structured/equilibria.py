@@ -136,6 +136,7 @@ class AgeStructuredReference(Reference):
             life=life,
             by_age=life.rates(None),
             by_age_varied=life.rates(spec),
+            youngest_alike=life.youngest_alike(),
             dependence=self.stock.dependence,
             yields=self.stock.yields,
         )

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
+from rorqual.models.age_structured.stages import Stages
 from rorqual.models.age_structured.variation import Variation, mean_correction
 from rorqual.models.age_structured.yearly_step import AgeRates
 
@@ -69,6 +70,10 @@ class Life(NamedTuple):
         """The same schedules, with every age's survival multiplied by a factor."""
         males = self.males and self.males.with_survival_times(factor)
         return self._replace(survival=self.survival * factor, males=males)
+
+    def youngest_alike(self) -> Ints:
+        """That of `Stages`, for a model without sexes."""
+        return Stages.of(np.array([[[self.survival]], [[self.selectivity]]]), self.maturity[None, None]).youngest_alike
 
     def rates(self, variation: Variation | None) -> AgeRates:
         """The schedules as the yearly step takes them, for years with this variation or with none."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rorqual.core import limits
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import aligned, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, load, put, smaller, store
@@ -71,6 +71,7 @@ def _lowest(path: Floats) -> Lanes:
 def _project(
     start: Floats,
     by_age: AgeRates,
+    youngest_alike: Ints,
     recruiting: Floats | None,
     dependence: DensityDependence,
     correction: Floats,
@@ -97,7 +98,7 @@ def _project(
         asked = load(removal, (i,))
         for year in range(years):
             put(request, year, asked)
-        model = (state, by_age, recruiting, dependence, correction)
+        model = (state, by_age, youngest_alike, recruiting, dependence, correction)
         deviates = (birth_deviates[chunk], survival_deviates[chunk], die_off_survivals[chunk])
         if keys is None:
             advance(*(model + deviates), None, request, by_rate, mature, one_plus, taken, unmet)
@@ -186,7 +187,7 @@ class LongRun:
             stock = stocks_step.Stocks.of([self.life], [dependence], self.density)
             removals = np.resize(np.asarray(removal, dtype=float), self.chunks * WIDTH)
             return partial(self._project_in_general, stock, start, removals, by_rate, out)
-        model = (start, self.by_age, self.life.recruiting, dependence, self.correction)
+        model = (start, self.by_age, self.life.youngest_alike(), self.life.recruiting, dependence, self.correction)
         job = (self.life.weights("selected"), self.years, np.full(self.count, removal, dtype=float), by_rate, out)
         inputs: list[Any] = [*model, *self.shocks, *job]
         return partial(_project, *inputs)

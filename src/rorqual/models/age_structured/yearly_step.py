@@ -153,7 +153,7 @@ def survive_and_age(
     numbers: Floats,
     group: Group,
     by_age: AgeRates,
-    youngest_alike: Ints | None,
+    youngest_alike: Ints,
     recruiting: Floats | None,
     rate: Lanes,
     survival_deviate: Lanes | None,
@@ -163,8 +163,8 @@ def survive_and_age(
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Remove, let die and age, oldest first. Returns the mature, 1+ and selected numbers, and any drawn catch.
 
-    `youngest_alike` is that of `Stages`; without it each age is a stage. Without a `survival_deviate`, the first of
-    `by_age` is survival itself rather than the odds of death. Any `calf_factor` multiplies the survival of calves.
+    `youngest_alike` is that of `Stages`. Without a `survival_deviate`, the first of `by_age` is survival itself
+    rather than the odds of death. Any `calf_factor` multiplies the survival of calves.
     """
     death_odds, maturity, selectivity = by_age
     i, first_row, calves = group.i, group.number * group.ages, first_class(group, recruiting)
@@ -186,7 +186,7 @@ def survive_and_age(
             oldest -= 1
             continue
 
-        youngest = oldest if youngest_alike is None else youngest_alike[np.uintp(row)]
+        youngest = youngest_alike[np.uintp(row)]
         in_stage = all_in_stage = fill(-0.0)  # adding -0 changes no number, so the compiler leaves it out
         for age in range(oldest, youngest - 1, -1):
             alive, unrecruited, removed = _survivors(numbers, group, by_age, recruiting, age, chances, key)
@@ -295,6 +295,7 @@ def add_calves(numbers: Floats, group: Group, recruiting: Floats | None, calves:
 def advance(
     state: Floats,
     by_age: AgeRates,
+    youngest_alike: Ints,
     recruiting: Floats | None,
     dependence: DensityDependence,
     correction: Floats,
@@ -320,8 +321,11 @@ def advance(
         group, selected = Group(0, plus_age + 1, i, plus_age, plus_age), fill(0.0)
         for row in range(len(state)):
             put(numbers, row, load(state, (row, i)))
-        for age in range(plus_age, -1, -1):  # oldest first here too, so that the sum rounds alike
-            selected = fma(selectivity[age], get(numbers, age), selected)
+        in_stage = fill(0.0)
+        for age in range(plus_age, -1, -1):  # as the step sums them, so that stopping in any year rounds alike
+            in_stage += get(numbers, age)
+            if age == 0 or youngest_alike[age - 1] == age - 1:
+                selected, in_stage = fma(selectivity[age], in_stage, selected), fill(0.0)
         for year in range(years):
             # The exploitation rate: no more can be taken than the selected animals.
             asked = load(request, (year, i))
@@ -338,7 +342,7 @@ def advance(
             die_off_survival = load(die_off_survivals, (year, i)) if len(die_off_survivals) else fill(1.0)
             key = load(keys, (year, i))
             mature, one_plus, selected, caught = survive_and_age(
-                numbers, group, by_age, None, recruiting, rate, survival_deviate, die_off_survival, None, key
+                numbers, group, by_age, youngest_alike, recruiting, rate, survival_deviate, die_off_survival, None, key
             )
 
             # Births.
