@@ -33,7 +33,6 @@ def _from_bins(rows: Floats, ranks: Ints, bins: Ints, starts: Ints, ends: Ints, 
         for i in range(count):
             position = (values[i] - low) * scale
             bins[i] = np.int64(position if position < len(ends) - 1 else len(ends) - 1)
-        for i in range(count):
             ends[np.uintp(bins[i])] += 1
 
         # Each wanted bin gets the part of `held` that it would take in the sorted row. Any other's end becomes -1.
@@ -65,7 +64,7 @@ def order_statistics(values: Floats, ranks: Ints) -> Floats:
         return np.sort(values)[..., ranks]
     rows, order = np.ascontiguousarray(values).reshape(-1, count), np.argsort(ranks)
     found = np.full((len(rows), len(ranks)), np.nan)
-    starts, ends = np.empty((2, count // 2), np.int64)
+    starts, ends = np.empty((2, count // 4), np.int64)
     _from_bins(rows, ranks[order], np.empty(count, np.int64), starts, ends, np.empty(count), found)
     left = np.isnan(found[:, 0])
     found[left] = np.sort(rows[left])[:, ranks[order]]
