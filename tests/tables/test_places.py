@@ -137,3 +137,50 @@ def test_the_real_catches_are_all_accounted_for(shared):
         raw, table = pd.read_csv(file), rorqual.read_table({"file": file, "gaps": "zero"}, "catches")
         expected = raw.drop(columns="year").groupby("area").sum().stack()
         assert table.groupby(["area", "sex"]).catch.sum().to_dict() == approx(expected.to_dict())
+
+
+def warnings_of(tables, key, text, population, populations=("A", "B"), **keys):
+    """The warnings about one table, under data.population."""
+    (tables.folder / "t.csv").write_text(text.replace(" / ", "\n"))
+    tables.data(DataSpec.check({key: {"file": "t.csv"} | keys, "population": population}), populations)
+    return tables.warnings
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "column"),
+    [
+        ("catches", "year,population,catch / 2000,B,3 / 2001,B,4", "population"),
+        ("catches", "year,Stock,catch / 2000,B,3", "Stock"),
+        ("catches", "year,area,catch / 2000,b,3", "area"),
+        ("catch_range", "year,population,low,high / 2000,B,3,4", "population"),
+        ("abundance", "year,population,estimate,cv / 2000,B,300,0.2", "population"),
+        ("indices", "year,population,index,cv / 2000,B,3,0.2 / 2001,B,4,0.2", "population"),
+    ],
+)
+def test_a_column_that_data_population_overrules_is_warned_of(tmp_path, key, text, column):
+    tables = Tables(tmp_path)
+    (warning,) = warnings_of(tables, key, text, "A")
+    assert f"t.csv: every row is given to the population 'A', although column '{column}' holds" in warning
+    assert list(tables.used) == [key + ' {"file": "t.csv"}']
+    repeat = Tables(tmp_path, json.loads(json.dumps(tables.storable())))
+    assert warnings_of(repeat, key, "", "A") == [warning]
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "keys"),
+    [
+        ("catches", "year,population,catch / 2000,a,3 / 2001,,4", {}),
+        ("catches", "year,population,catch / 2000,A,3 / 2000,B,4", {"where": {"population": "A"}}),
+        ("catches", "year,area,catch / 2000,west,3", {}),
+        ("catches", "year,population,catch / 2000,B,3", {"populations": ("A",)}),
+        ("abundance", "year,population,cv / 2000,300,0.2", {}),
+    ],
+)
+def test_a_column_that_does_not_contradict_data_population_is_not(tmp_path, key, text, keys):
+    assert not warnings_of(Tables(tmp_path), key, text, "A", **keys)
+
+
+def test_a_table_that_trials_share_is_checked_against_the_population_of_each(tmp_path):
+    tables, text = Tables(tmp_path), "year,population,catch / 2000,B,3"
+    assert not warnings_of(tables, "catches", text, "B")
+    assert warnings_of(tables, "catches", text, "A")

@@ -29,7 +29,8 @@ def labels_of(table: Table, kind: str) -> dict[str, list[str | None]]:
     return found
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """A name without the differences of spelling that do not count."""
     return " ".join(name.casefold().replace("-", " ").replace("_", " ").split())
 
 
@@ -40,7 +41,7 @@ def _known(table: Table, label: str, name: str, where: str) -> str:
             raise InputError(f"{where}: {brief(name)} is not a sex. Write female, male or unknown.")
         return SEXES[name.casefold()]
     names: tuple[str, ...] = getattr(table.parts, label)
-    alike = [name] if name in names else [each for each in names if _fold(each) == _fold(name)]
+    alike = [name] if name in names else [each for each in names if fold(each) == fold(name)]
     if len(alike) != 1 and not table.parts.any_name:
         raise InputError(f"{where}: the scenario has no {label} {brief(name)}. {choices(name, names)}")
     return alike[0] if alike else name
@@ -58,8 +59,23 @@ def _column(table: Table, label: str) -> list[str | None]:
             names.append("unknown" if label == "sex" else None)
         else:
             name = _known(table, label, text, f"row {row}, column {table.name(place)}")
-            names.append(spellings.setdefault(_fold(name), name) if table.parts.any_name else name)
+            names.append(spellings.setdefault(fold(name), name) if table.parts.any_name else name)
     return names
+
+
+def unread_places(table: Table, kind: str) -> dict[str, dict[str, list[str]]]:
+    """The names in any columns of areas or populations that are passed over, by label and then by heading."""
+    found: dict[str, dict[str, list[str]]] = {}
+    for label in ("area", "population"):
+        if label in columns.LAYOUTS[kind].labels and label not in table.parts.labels(kind):
+            for place in headed(table.header, label):
+                if place not in table.value_columns(kind):  # "population" may be the estimate
+                    found.setdefault(label, {})[table.header[place]] = _names_in(table, place)
+    return found
+
+
+def _names_in(table: Table, place: int) -> list[str]:
+    return sorted({text_of(cells[place]) for _, cells in table.rows if not numbers.missing(cells[place])})
 
 
 def check_labels(table: Table, records: list[Record], kind: str) -> None:
@@ -73,9 +89,9 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
             raise InputError(f"row {record['row']} has both an area and a population. A survey is of one; keep that.")
     for label, stated in table.spec.labels.items():
         for place in table.fields.get(label) or headed(table.header, label):
-            others = {text_of(cells[place]) for _, cells in table.rows if not numbers.missing(cells[place])}
-            if {_fold(name) for name in others} - {_fold(stated)}:
+            others = _names_in(table, place)
+            if {fold(name) for name in others} - {fold(stated)}:
                 table.warnings.append(
                     f"Every row is given to the {label} {stated!r} by the key, although column {table.name(place)} "
-                    f"holds {brief(sorted(others))}. Remove the key, or choose rows with the key where."
+                    f"holds {brief(others)}. Remove the key, or choose rows with the key where."
                 )

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rorqual.core.data import Catches, Series
-from rorqual.core.errors import InputError
+from rorqual.core.errors import InputError, brief
+from rorqual.tables.labels import fold
 from rorqual.tables.parts import Parts
 from rorqual.tables.reader import Tidy
 
@@ -60,6 +61,24 @@ class Structure:
                 "Set data.population, or give a column population, or a column for each."
             )
         return [self.population] * size
+
+    def overruled(self, table: Tidy) -> list[str]:
+        """A warning for each unread column that gives rows to a population other than `data.population`."""
+        if not self.population or len(self.populations) == 1:
+            return []
+        warnings = []
+        for label, headings in table.unread.items():
+            for heading, names in headings.items():
+                others = set(map(fold, names)) - {fold(self.population)}
+                if label == "area":  # which says nothing of the population, unless it has the name of one
+                    others &= set(map(fold, self.populations))
+                if others:
+                    warnings.append(
+                        f"{table.file}: every row is given to the population {self.population!r}, although column "
+                        f"{heading!r} holds {brief(names)}. That column is not read where data.population is set, or "
+                        "only one population is hunted. Remove data.population, or choose rows with the key where."
+                    )
+        return warnings
 
     def placed(self, series: Series) -> Series:
         """A series with `data.population` where it has no place of its own."""

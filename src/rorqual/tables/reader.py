@@ -15,6 +15,7 @@ from rorqual.tables.body import find
 from rorqual.tables.duplicates import without_duplicates
 from rorqual.tables.gaps import with_years_without_deaths, without_gaps
 from rorqual.tables.keys import TableSpec
+from rorqual.tables.labels import unread_places
 from rorqual.tables.parts import Parts
 from rorqual.tables.records import label_estimates, records_of
 from rorqual.tables.text import read_bytes
@@ -60,6 +61,8 @@ class Tidy:
     warnings: list[str]
     rows: list[int] = field(default_factory=list)
     """The row of the file from which each estimate or index came."""
+    unread: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    """The names in any columns of areas or populations that were passed over, by label and then by heading."""
 
     @property
     def labels(self) -> list[str]:
@@ -143,7 +146,8 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     digest = None if content is None else hashlib.sha256(content).hexdigest()
     warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.warnings)]
     rows = [record["row"] for record in records] if kind in columns.SURVEY_KINDS else []
-    return Tidy(kind, spec.file, digest, tidy, list(dict.fromkeys(table.notes)), warnings, rows)
+    notes = list(dict.fromkeys(table.notes))
+    return Tidy(kind, spec.file, digest, tidy, notes, warnings, rows, unread_places(table, kind))
 
 
 @contextmanager

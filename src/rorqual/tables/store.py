@@ -34,7 +34,7 @@ class Tables:
 
     @property
     def warnings(self) -> list[str]:
-        """Those of each table that was used, then those of tables beside their matrices."""
+        """Those of each table that was used, then those of tables beside their matrices or their scenario."""
         return [warning for table in self.used.values() for warning in table.warnings] + list(self._disagreements)
 
     def read_afresh(self, value: Any) -> None:
@@ -132,7 +132,14 @@ class Tables:
         if spec.abundance:
             with located("data.abundance"):
                 found |= self._estimates(listed(spec.abundance), known, {each.group for each in indices})
+        self._warn_of_overruled_columns(spec, known)
         return Data(**found, indices=indices)
+
+    def _warn_of_overruled_columns(self, spec: DataSpec, known: Structure) -> None:
+        """Trials may share a table but not `data.population`, so this warning is not kept with the table."""
+        for kind in ("catches", "catch_range", "abundance", "indices"):
+            for source in listed(getattr(spec, kind)):
+                self._disagreements |= dict.fromkeys(known.overruled(self.get(kind, source, parts=known.parts)))
 
     def _catches(self, kind: str, spec: TableSpec, column: str, known: Structure) -> Catches:
         table = self.get(kind, spec, parts=known.parts)
