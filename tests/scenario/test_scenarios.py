@@ -251,3 +251,13 @@ def test_a_trial_that_was_not_run_has_no_value():
     for found in (swept, run(SURPLUS)):
         with pytest.raises(rorqual.InputError, match="No trial is"):
             found.value("K", trial={"model.K": 5})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_selecting_a_trial_that_was_not_run_gives_the_shared_rows_with_a_warning():
+    swept = run(SURPLUS, catch(5), years=2, sweep={"procedure.catch": [1, 2]})
+    shared = swept.select("K", trial={"procedure.catch": 2})
+    with pytest.warns(UserWarning, match="No trial is") as caught:
+        assert swept.select("K", trial={"model.K": 5}) == shared != []
+    assert caught[0].filename == __file__
+    assert swept.select("total_catch", trial={"procedure.catch": 3}) == []

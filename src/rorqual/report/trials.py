@@ -1,7 +1,6 @@
 """What holds in one trial, so that a number is described by the settings under which it was found."""
 
 import json
-from dataclasses import replace
 from typing import Any
 
 from rorqual.core.findings import figure, percent
@@ -60,8 +59,7 @@ def is_best_fit(results: Results, trial: Keys) -> bool:
     """Whether the trial rests on one fit, and not on a posterior or a bootstrap's refits."""
     if setting(results, trial, "fit.uncertainty") == "bootstrap":
         return False
-    fits = replace(results, dataset=arrays_of(results), rows=[row for row in results.rows if row["analysis"] == "fit"])
-    fitted = {row["quantity"] for row in fits.select(trial=trial)}
+    fitted = {row["quantity"] for row in results.select(analysis="fit", trial=trial)}
     return bool(fitted) and "effective_sample_size" not in fitted
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_NAME_A_TRIAL = "Give a trial's name, or values that [sweep] lists."
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Summary:
@@ -26,7 +29,22 @@ class Summary:
     provenance: dict[str, Any]
 
     def select(self, quantity: str | None = None, **labels: Any) -> list[dict[str, Any]]:
-        """The rows with this quantity and these labels. `trial` takes some of a trial's keys, or its name."""
+        """The rows with this quantity and these labels. `trial` takes some of a trial's keys, or its name.
+
+        Rows that all trials share are found for any trial, with a warning if no such trial was run.
+        """
+        rows = self._matching(quantity, **labels)
+        if rows and (trial := labels.get("trial")) and not self._was_run(trial):
+            warnings.warn(
+                f"No trial is {trial!r}, so these are only the rows that all trials share. {_NAME_A_TRIAL}",
+                stacklevel=2,
+            )
+        return rows
+
+    def _was_run(self, trial: str | Mapping[str, Any]) -> bool:
+        return any("trial" in row for row in self._matching(trial=trial))
+
+    def _matching(self, quantity: str | None = None, **labels: Any) -> list[dict[str, Any]]:
         for label in labels.keys() - set(LABELS):
             raise InputError(f"{label!r} is not a label of a row. {choices(label, LABELS)}")
         trial = labels.pop("trial", None) or {}
@@ -45,10 +63,10 @@ class Summary:
 
         Where there is an average and no trial is named, it is the average's. The advice goes before its sensitivity.
         """
-        rows = self.select(quantity, **labels)
+        rows = self._matching(quantity, **labels)
         # Rows that all trials share have no trial, so they would answer for one that was never run.
-        if (trial := labels.get("trial")) and not any("trial" in row for row in self.select(trial=trial)):
-            raise InputError(f"No trial is {trial!r}. Give a trial's name, or values that [sweep] lists.")
+        if (trial := labels.get("trial")) and not self._was_run(trial):
+            raise InputError(f"No trial is {trial!r}. {_NAME_A_TRIAL}")
         rows = [row for row in rows if row["analysis"] == "average"] or rows
         if {row["analysis"] for row in rows} == {"fit", "reference"}:
             rows = [row for row in rows if row["analysis"] == "fit"]
