@@ -102,3 +102,12 @@ def test_a_papers_sliders_start_in_their_range_and_its_chart_has_lines(name):
     courses = paper.courses(rorqual.run(study.path, overrides=study.keys))
     assert courses
     assert all(course.x.shape == course.y.shape for course in courses)
+
+
+@pytest.mark.parametrize("keys", [{"fit.method": None}, {"model.z": 3}])
+def test_the_downloaded_scenario_is_the_one_that_ran(tmp_path, keys):
+    (path := tmp_path / "study.toml").write_text(SCENARIO)
+    results = rorqual.run(path, overrides=keys)
+    sections, _ = study_sources.Study(path, keys, opened=path.stat().st_mtime).with_data(results)
+    assert "fit" not in sections
+    assert rorqual.run(sections).rows == results.rows

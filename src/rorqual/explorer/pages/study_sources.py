@@ -14,8 +14,7 @@ from rorqual.explorer import downloads, files
 from rorqual.explorer.pages import study_papers
 from rorqual.explorer.work import Watching
 from rorqual.results import netcdf
-from rorqual.scenario.dotted_keys import with_keys
-from rorqual.scenario.toml_file import read_toml
+from rorqual.scenario import source
 from rorqual.tables.reader import locate
 
 START, UPLOADED = "start", "uploaded"
@@ -86,7 +85,7 @@ class Study:
                 while plain.lower() in map(str.lower, tables):
                     plain = f"other-{plain}"
                 names[written], tables[plain] = plain, self._unchanged(locate(written, self.path.parent)).read_bytes()
-            return _renamed(with_keys(read_toml(self._unchanged(self.path)), self.keys), names), tables
+            return _renamed(source.load(self._unchanged(self.path), self.keys).written, names), tables
 
 
 def study_of(settings: Mapping[str, Any]) -> Study:
