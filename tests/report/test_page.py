@@ -98,3 +98,21 @@ def test_the_report_of_200_trials_is_small_and_opens_with_a_count(tmp_path):
     assert (tmp_path / "o/report.html").stat().st_size < 10e6
     before_appendix = page[: page.index('id="appendix"')]
     assert " of 200" in before_appendix and before_appendix.count("<tr>") < 30
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [(0.9996, "0.9996"), (0.999999, "0.999999"), (0.0004, "0.0004"), (1e-6, "0.000001"), (1, "1"), (0.8123, "0.812")],
+)
+def test_a_probability_is_not_rounded_to_certainty(value, shown):
+    found = run(HALF, catch(10), years=5)
+    found.select("recovery_probability")[0]["value"] = value
+    table = tables.short(found)[-1]
+    assert table.rows[0][table.header.index("probability of recovery")].split()[0] == shown
+
+
+def test_the_comparison_defines_only_what_it_shows():
+    found = run(HALF, catch(10), years=5)
+    (full,) = (table for table in tables.full(found) if table.title == "Comparison of procedures")
+    for term in ("AAV", "Continuing catch"):
+        assert term in full.caption and term not in tables.short(found)[-1].caption

@@ -22,6 +22,13 @@ def as_share(fraction: float) -> str:
     return "under 0.1%" if 0 < fraction < 0.001 else percent(fraction)
 
 
+def as_probability(probability: float, digits: int = 3) -> str:
+    """A probability, with more digits where it would otherwise be rounded up to 1."""
+    while figure(probability, digits) == "1" and probability < 1 - 1e-9:
+        digits += 1
+    return figure(probability, digits)
+
+
 def as_depletion(depletion: float) -> str:
     """Unlike a probability, a depletion may be rounded to 100%."""
     return "100%" if percent(depletion).startswith("over") else as_share(depletion)

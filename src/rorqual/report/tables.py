@@ -8,6 +8,7 @@ from rorqual.core.findings import figure
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import OF_K, PROBABILITY, describe
 from rorqual.report import advice, averages
+from rorqual.report.phrases import as_probability
 from rorqual.report.rows import Row, grouped, population_scores, trial_label
 from rorqual.report.trials import capacities, depletion_base, every_trial, extinction_level, recovery_goal
 from rorqual.results.dataset import arrays_of
@@ -73,8 +74,12 @@ def _name(quantity: str, base: str) -> str:
     return f"{described.name}, % of {base}" if described.unit == OF_K else described.name
 
 
+def _is_probability(row: Row) -> bool:
+    return describe(row["quantity"]).unit == PROBABILITY
+
+
 def _spread(row: Row, digits: int) -> str:
-    if describe(row["quantity"]).unit == PROBABILITY or "low" not in row:
+    if _is_probability(row) or "low" not in row:
         return f"± {figure(row['se'], 2)}" if row.get("se", 0) > 1e-9 else ""
     low, high = (figure(round(row[end], 9 if digits > 3 else 4), digits) for end in ("low", "high"))
     return f"{low} to {high}" if low != high else ""
@@ -104,7 +109,7 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
             _name(row["quantity"], projected if row["quantity"] in _STATISTICS else capacity)
             + (f", in {row['year']}" if "year" in row else "")
             + (f" ({_basis(row)})" if "basis" in row else ""),
-            figure(row["value"], 4),
+            as_probability(row["value"], 4) if _is_probability(row) else figure(row["value"], 4),
             _spread(row, 4),
             row.get("note") or meanings.get(row["quantity"]) or describe(row["quantity"]).meaning,
         ]
@@ -123,8 +128,7 @@ def _score(row: Row | None) -> str:
     """A cell of the comparison of procedures: the value, and under it any interval or standard error."""
     if row is None:
         return ""
-    decimals = 6 if "se" in row and "probability" in row["quantity"] else 4
-    value = figure(round(row["value"], decimals), 3)
+    value = as_probability(round(row["value"], 9)) if _is_probability(row) else figure(round(row["value"], 4), 3)
     spread = "" if row["quantity"] == "aav" else _spread(row, 3)
     if not spread:
         return value
@@ -137,9 +141,10 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
         [labels.get(trial, trial), procedure, population, *(_score(found.get(quantity)) for quantity in quantities)]
         for (trial, procedure, population), found in grouped(rows, "trial", "procedure", "population").items()
     ]
-    caption = "Medians over replicates, with 90% intervals; probabilities with their standard errors. " + " ".join(
-        f"{describe(name).title} is the {describe(name).meaning}." for name in ("continuing_catch", "aav")
-    )
+    caption = "Medians over replicates, with 90% intervals; probabilities with their standard errors."
+    for name in ("continuing_catch", "aav"):
+        if name in quantities and any(row["quantity"] == name for row in rows):
+            caption += f" {describe(name).title} is the {describe(name).meaning}."
     risks = [row for row in rows if row["quantity"] == "extinction_probability"]
     levels = {extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in risks}
     base = depletion_base(results)
