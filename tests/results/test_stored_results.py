@@ -335,3 +335,24 @@ def test_asking_for_a_value_explains_what_is_missing():
     with pytest.raises(rorqual.InputError, match="Did you mean 'K_star'"):
         found.value("Kstar")
     assert len(found.to_frame()) == len(found.rows)
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_stored_file_of_each_format_has_an_answer_and_a_report(tmp_path, number):
+    stored = rorqual.load_results(Path(__file__).parents[1] / f"fixtures/format-{number}.nc")
+    assert "Under “pbr”" in " ".join(stored.answer)
+    rorqual.save_results(stored, tmp_path / "o")
+    assert (tmp_path / "o/report.html").exists()
+
+
+@pytest.mark.parametrize("procedures", [[], [catch(5)], [catch(5, areas=["west"])]])
+def test_stored_results_by_area_give_the_same_answer(tmp_path, procedures):
+    model = {"kind": "pella-tomlinson", "stocks": [{"name": "A", "K": 1000, "r": 0.04}]}
+    areas = {"mixing": {"A": {"west": 0.7, "east": 0.3}}}
+    scenario = {"model": model, "areas": areas, "simulation": {"years": 3, "replicates": 2}}
+    found = rorqual.run(scenario | {"procedure": procedures} if procedures else scenario)
+    rorqual.save_results(found, tmp_path / "o", report=False)
+    stored = rorqual.load_results(tmp_path / "o")
+    by_area = [row for row in stored.rows if "area" in row]
+    assert by_area and all("procedure" in row for row in by_area)
+    assert stored.answer == found.answer

@@ -19,7 +19,7 @@ def sentences(results: Results) -> list[str]:
     """For each procedure that removes anything, where it does, and where the animals run out."""
     by_procedure: dict[str, dict[str, list[Row]]] = {}
     for row in results.select(analysis="simulation"):
-        if "area" in row:
+        if "area" in row and "procedure" in row:
             by_procedure.setdefault(row["procedure"], {}).setdefault(row["area"], []).append(row)
     found = []
     for procedure, areas in by_procedure.items():
