@@ -52,3 +52,11 @@ def test_a_code_page_is_remarked_on_only_where_it_garbles_a_value(here):
     assert read(here, 'title = "Tromsø, Færøerne"', "cp1252") == ({"title": "Tromsø, Færøerne"}, [])
     assert read(here, "K = 900 # 環境収容力", "cp932") == ({"K": 900}, [])
     assert "not in UTF-8" in read(here, 'title = "ミンククジラ"', "cp932")[1][0]
+
+
+def test_a_missing_file_that_notepad_saved_as_text_is_pointed_out(tmp_path):
+    with pytest.raises(rorqual.InputError, match=r"no such file.*Correct the name"):
+        rorqual.run(tmp_path / "foo.toml")
+    (tmp_path / "foo.toml.txt").write_text("")
+    with pytest.raises(rorqual.InputError, match=r"no such file.*There is a foo\.toml\.txt.*Rename it to foo\.toml"):
+        rorqual.run(tmp_path / "foo.toml")

@@ -24,7 +24,13 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(f"no such file (looked for {path.absolute()}). Correct the name or the folder.") from None
+        remedy = "Correct the name or the folder"
+        if os.path.isfile(f"{path}.txt"):  # noqa: PTH113 (never raises)
+            remedy = (
+                f"There is a {path.name}.txt: Notepad adds that ending, and Windows may hide it. "
+                f"Rename it to {path.name}, or give its full name"
+            )
+        raise InputError(f"no such file (looked for {path.absolute()}). {remedy}.") from None
     except (OSError, ValueError) as error:
         remedy = "Give the path of a file"
         if isinstance(error, PermissionError) and not os.path.isdir(path):  # noqa: PTH112 (never raises)
