@@ -61,6 +61,7 @@ def calibration(options):
     fresh(
         state.copy(),
         runs.by_age,
+        runs.life.youngest_alike(),
         None,
         dependence,
         runs.correction,
