@@ -137,7 +137,8 @@ class Loop:
         return len(decided[0])
 
     def _check_limits(self, limits: Floats, year: int) -> None:
-        if not (limits.min() >= 0 and limits.max() < np.inf):  # NaN fails this too
+        distinct = limits if limits.strides[0] else limits[:1]  # most rules repeat one row for many years
+        if not (distinct.min() >= 0 and distinct.max() < np.inf):  # NaN fails this too
             ahead, i = np.argwhere(~np.isfinite(limits) | (limits < 0))[0]
             raise RuleError(
                 f"The procedure {self.plan.name!r} gave a limit of {limits[ahead, i]} in year {year + ahead}, "

@@ -74,7 +74,7 @@ class Monitoring:
         for records, true in ((self._reported, self.truth.by_area.taken), (self._females, self.truth.by_area.females)):
             for p, reported in records.items():
                 managed = reported[self._history_years :]
-                managed[year:stop] = true[year:stop, p] * self.plan.removals.reported
+                np.multiply(true[year:stop, p], self.plan.removals.reported, out=managed[year:stop])
 
     def record(self, p: int, year: int) -> Record:
         """What is known of an area at the start of `year`."""
