@@ -83,8 +83,6 @@ class Life(NamedTuple):
         if variation is not None:
             sigma = variation.sigma_survival
             survival = survival * math.exp(variation.die_off.compensation if variation.die_off else 0)
-        if not sigma:
-            return AgeRates((1 - survival) / survival, self.maturity, self.selectivity)
         distinct, places = np.unique(survival, return_inverse=True)
         death_odds = (1 - distinct) / distinct * mean_correction(distinct, sigma)
         return AgeRates(death_odds[places].reshape(survival.shape), self.maturity, self.selectivity)
