@@ -17,6 +17,7 @@ from rorqual.core import limits
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Fraction, Name, Spec, population_index
+from rorqual.core.sums import sum_in_order
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import aligned_like, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, put, smaller, store, where
@@ -47,7 +48,7 @@ class Areas(NamedTuple):
         """The same for one area, from (population, replicate)."""
         if not self.stated:
             return np.asarray(numbers[area])
-        return np.asarray(sum(shares * own for shares, own in zip(self.mixing[:, area], numbers, strict=True)))
+        return sum_in_order(self.mixing[:, area] * numbers)
 
     def among_populations(self, by_area: Floats, K: Floats) -> Floats:
         """From (year, area, replicate) to (year, population, replicate), as the populations fill each area at K."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.sums import sum_in_order
 from rorqual.procedures import rmp_areas
 from rorqual.procedures.interface import NO_SURVEY, Record, Rule
 
@@ -62,17 +63,20 @@ def _aligned(parts: Sequence[Record]) -> list[_Surveys]:
 def summed(parts: Sequence[Record]) -> Record:
     """The record of a unit, from those of its areas. Catches and estimates add, and so do the estimates' variances."""
     years, estimates, log_sds, scales = map(np.array, zip(*_aligned(parts), strict=True))
+    catches = parts[0].catches.copy()
+    for part in parts[1:]:
+        catches += part.catches
     total, log_sd = rmp_areas.union_estimate(estimates, log_sds)
     last_limits = [part.last_limit for part in parts if part.last_limit is not None]
     return replace(
         parts[0],
         population=" + ".join(part.population for part in parts),
-        catches=np.asarray(sum(part.catches for part in parts)),
+        catches=catches,
         females=None,
         survey_years=years[0],
         estimates=total,
         log_sds=log_sd,
-        zero_scales=np.where((scales > 0).all(axis=0), sum(scales) / len(parts), 0.0),
+        zero_scales=np.where((scales > 0).all(axis=0), sum_in_order(scales) / len(parts), 0.0),
         last_limit=np.asarray(sum(last_limits)) if last_limits else None,
     )
 

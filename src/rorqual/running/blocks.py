@@ -18,7 +18,7 @@ def _largest_size(plan: Plan, workers: int, trials: int) -> int:
     cells_per_replicate = (plan.simulation.years + 1) * plan.series
     size = min(max(_SMALLEST, BLOCK_CELLS // cells_per_replicate), _LARGEST)
     if plan.areas.stated:  # each area costs every block the same in Python, so their blocks may be four times as large
-        size = max(size, min(GROUP, 4 * BLOCK_CELLS // cells_per_replicate))
+        size = max(size, min(2 * GROUP, 4 * BLOCK_CELLS // cells_per_replicate))
     if any(rule.costly for rule in plan.rules.values()):  # so that nobody waits long for the last block
         per_worker = plan.simulation.replicates * trials // workers
         size = min(size, max(GROUP, per_worker // 32))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.core.arrays import Floats
+from rorqual.core.sums import sum_in_order
 from rorqual.simulation.trajectories import AreaCatches
 
 
@@ -19,7 +20,7 @@ class AreaScores(NamedTuple):
 
     @classmethod
     def of(cls, catches: AreaCatches, never: float, need_satisfaction: Floats) -> "AreaScores":
-        """From the years of a block. The sums run in order, so that their rounding does not vary with its size."""
+        """From the years of a block."""
         short = catches.unmet > 1e-9 * catches.taken
         first = np.where(short.any(axis=0), short.argmax(axis=0), never)
-        return cls(np.asarray(sum(catches.taken)), np.asarray(sum(catches.unmet)), first, need_satisfaction)
+        return cls(sum_in_order(catches.taken), sum_in_order(catches.unmet), first, need_satisfaction)

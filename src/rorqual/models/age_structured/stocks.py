@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.sums import sum_in_order
 from rorqual.models.age_structured import stocks_hunt, stocks_step
 from rorqual.models.age_structured.dynamics import YieldCurve, age_names
 from rorqual.models.age_structured.keys import AgeStructuredSpec
@@ -120,7 +121,7 @@ class AgeStructuredStocks(Model):
         else:
             weights = self.by_age.selectivity if component == "selected" else self.by_age.maturity
             alive = alive * weights.reshape(*groups, self.stocks.ages, -1)
-        return np.asarray(np.cumsum(alive, axis=2)[:, :, -1])  # in order, so that rounding does not vary with the batch
+        return sum_in_order(np.moveaxis(alive, 2, 0))
 
     def _count(self, state: Floats, component: str) -> Floats:
         if component == "mature-female":  # half of the mature, without sexes
