@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from rorqual.kernels.binomial import binomial
-from rorqual.kernels.lane_math import exp, log, power, uniform
+from rorqual.kernels.lane_math import exp, log, power, quick_log, uniform
 from rorqual.kernels.lanes import WIDTH, load, store
 from rorqual.kernels.streams import Streams, generator
 
@@ -20,6 +20,7 @@ def functions(x, out):
         store(out, (2, i), power(v, 2.39))
         store(out, (3, i), uniform(v, 1))
         store(out, (4, i), uniform(v, 2))
+        store(out, (5, i), quick_log(v))
 
 
 @numba.njit
@@ -31,7 +32,7 @@ def binomials(n, p, u):
 
 
 def apply(x):
-    out = np.empty((5, len(x)))
+    out = np.empty((6, len(x)))
     functions(np.asarray(x, dtype=float), out)
     return out
 
@@ -41,6 +42,7 @@ def test_exp_log_and_power_match_numpy():
     x = rng.uniform(-700, 700, 100_003)
     np.testing.assert_allclose(apply(x)[0], np.exp(x), rtol=1e-15)
     np.testing.assert_allclose(apply(np.exp(x))[1], x, rtol=1e-15, atol=3e-16)
+    np.testing.assert_allclose(apply(np.exp(x))[5], x, rtol=0, atol=1e-9)
     x = rng.uniform(0, 2, 100_003)
     np.testing.assert_allclose(apply(x)[2], x**2.39, rtol=2e-14)
 
@@ -52,7 +54,7 @@ def test_special_values_are_exact():
 
 def test_expanded_draws_are_uniform_and_independent():
     keys = np.random.default_rng(2).random(200_000)
-    first, second = apply(keys)[3:]
+    first, second = apply(keys)[3:5]
     assert stats.kstest(first, "uniform").pvalue > 0.01
     assert np.abs(np.corrcoef([keys, first, second]) - np.eye(3)).max() < 0.01
 

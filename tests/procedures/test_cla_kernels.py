@@ -35,3 +35,15 @@ def test_a_limit_does_not_depend_on_the_other_replicates():
     assert (together > 0).any()
     assert together.tolist() == [limits([i])[0] for i in range(70)]
     assert len(limits([])) == 0
+
+
+def test_one_large_catch_after_many_small_ones_sets_the_least_k():
+    # Paths that die early must not come back to life through negative numbers.
+    catches = np.array([[1.0] * 200 + [1000.0] * 4, [1000.0] * 4 + [1.0] * 200])
+    growth = np.linspace(0, 0.07, 16)
+    s = least_viable(catches, growth[None])
+    for factor, survives in ((1.0, True), (1.01, False)):
+        depletion = np.ones_like(s)
+        for catch in catches.T:
+            depletion = np.maximum(depletion + growth * depletion * (1 - depletion**2) - catch[:, None] * s * factor, 0)
+        assert ((depletion > 0) == survives).all()

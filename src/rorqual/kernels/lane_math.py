@@ -63,17 +63,30 @@ def exp(builder: Any, x: Any) -> Any:
     return builder.select(tiny, _real(0.0), builder.fmul(series, builder.bitcast(scale, DOUBLES)))
 
 
-@primitive()
-def log(builder: Any, x: Any) -> Any:
-    """ln x for x > 0, to a few units in the last place. It is about -709 at 0."""
+def _log(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    """With x = 2^n (1 + s)/(1 − s), ln x = n ln 2 + s · p(s²). The coefficients are those of p."""
     root_half = _bits(math.sqrt(0.5))
     moved = builder.add(builder.bitcast(x, INTEGERS), _integer(_bits(1.0) - root_half))
     exponent = builder.add(builder.lshr(moved, _integer(52)), _integer(_bits(_ROUNDER)))
     twos = builder.fsub(builder.bitcast(exponent, DOUBLES), _real(_ROUNDER + 1023))
     near_one = builder.bitcast(builder.add(builder.and_(moved, _integer(2**52 - 1)), _integer(root_half)), DOUBLES)
     s = builder.fdiv(builder.fsub(near_one, _real(1.0)), builder.fadd(near_one, _real(1.0)))
-    series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * n + 1) for n in range(10)])
+    series = _polynomial(builder, builder.fmul(s, s), coefficients)
     return llvm(builder, "fmuladd", s, series, builder.fmul(twos, _real(math.log(2))))
+
+
+@primitive()
+def log(builder: Any, x: Any) -> Any:
+    """ln x for x > 0, to a few units in the last place. It is about -709 at 0."""
+    return _log(builder, x, [2 / (2 * n + 1) for n in range(10)])
+
+
+@primitive()
+def quick_log(builder: Any, x: Any) -> Any:
+    """`log` to within 1e-9, for half of the work. Its p meets the true one at four Chebyshev points."""
+    squares = (1 + np.cos(np.pi * np.arange(1, 8, 2) / 8)) / 2 * (3 - 2 * math.sqrt(2)) ** 2
+    true = 2 * np.arctanh(np.sqrt(squares)) / np.sqrt(squares)
+    return _log(builder, x, np.linalg.solve(np.vander(squares, increasing=True), true).tolist())
 
 
 @primitive()

@@ -21,7 +21,7 @@ from numpy.polynomial.chebyshev import chebfit, chebpts1
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.deferred import special
 from rorqual.kernels.jit import inline, routine
-from rorqual.kernels.lane_math import chebyshev, exp, log
+from rorqual.kernels.lane_math import chebyshev, exp, log, quick_log
 from rorqual.kernels.lanes import (
     Lanes,
     any_of,
@@ -76,9 +76,12 @@ def normal_tail_series() -> Floats:
 
 @inline
 def _year(P: Lanes, slope: Lanes, crowding: Lanes, top: Lanes, catch: float) -> tuple[Lanes, Lanes]:
-    """Advance the numbers, and the derivative of depletion in 1/K. `top` is 1 + g, where g = 1.4184 μ."""
+    """Advance the numbers, and the derivative of depletion in 1/K. `top` is 1 + g, where g = 1.4184 μ.
+
+    K is viable, so only rounding can take P below 0. It then stays there, until the caller raises it to 0.
+    """
     gain = fma(crowding, P * P, top)
-    return larger(fma(P, gain, -catch), 0.0), fma(slope, fma(3.0, gain, -2.0 * top), -catch)
+    return fma(P, gain, -catch), fma(slope, fma(3.0, gain, -2.0 * top), -catch)
 
 
 @routine
@@ -99,42 +102,44 @@ def _log_bias_integral(m: Lanes, h: float, c: Lanes) -> Lanes:
 
 
 @inline
+def _advance(catches: Floats, top: Lanes, paths: Floats, one: int, other: int) -> None:
+    """Take the paths whose rows start at two places through some years. One alone would keep the processor waiting."""
+    P, slope, crowding = get(paths, one + _NUMBERS), get(paths, one + _SLOPE), get(paths, one + _CROWDING)
+    Q, Q_slope, Q_crowding = get(paths, other + _NUMBERS), get(paths, other + _SLOPE), get(paths, other + _CROWDING)
+    for year in range(len(catches)):
+        P, slope = _year(P, slope, crowding, top, catches[year])
+        Q, Q_slope = _year(Q, Q_slope, Q_crowding, top, catches[year])
+    put(paths, one + _NUMBERS, larger(P, 0.0))
+    put(paths, one + _SLOPE, slope)
+    put(paths, other + _NUMBERS, larger(Q, 0.0))
+    put(paths, other + _SLOPE, Q_slope)
+
+
+@inline
 def _follow(data: Evidence, top: Lanes, count: int, paths: Floats, errors: Floats) -> None:
     """Take the paths through the catches, and compare them with each survey on the way."""
-    end, surveys, year = count * PATH_ROWS, len(data.steps), 0
+    surveys, year = len(data.steps), 0
     for i in range(surveys + 1):
         stop = data.steps[i] if i < surveys else len(data.catches)
-        while year < stop:
-            # Two or three years at a visit keep a path in the processor's registers without making it wait.
-            years = 3 if stop - year > 2 else stop - year
-            catch, second, third = data.catches[year], data.catches[year + years // 2], data.catches[year + years - 1]
-            for at in range(0, end, PATH_ROWS):
-                crowding = get(paths, at + _CROWDING)
-                P, slope = _year(get(paths, at + _NUMBERS), get(paths, at + _SLOPE), crowding, top, catch)
-                if years > 1:
-                    P, slope = _year(P, slope, crowding, top, second)
-                if years > 2:
-                    P, slope = _year(P, slope, crowding, top, third)
-                put(paths, at + _NUMBERS, P)
-                put(paths, at + _SLOPE, slope)
-            year += years
+        for j in range(0, count if stop > year else 0, 2):
+            _advance(data.catches[year:stop], top, paths, j * PATH_ROWS, min(j + 1, count - 1) * PATH_ROWS)
+        year = stop
         if i == surveys:
             break
         log_estimate, information, rate = data.log_estimates[i], data.information[i], data.sighting_rates[i]
         for j in range(count):
-            put(errors, j, log_estimate - log(get(paths, j * PATH_ROWS + _NUMBERS)))
-        for j in range(count):
-            at, error = j * PATH_ROWS, get(errors, j)
+            at = j * PATH_ROWS
+            error = log_estimate - quick_log(get(paths, at + _NUMBERS))
             weighted = information * error
             put(paths, at + _FIRST, get(paths, at + _FIRST) + weighted)
             if len(data.correlated):
-                put(errors, (i + 1) * count + j, error)
+                put(errors, i * count + j, error)
                 weighted = data.correlated[i, i] * error
                 for k in range(i):
-                    weighted = fma(2.0 * data.correlated[i, k], get(errors, (k + 1) * count + j), weighted)
+                    weighted = fma(2.0 * data.correlated[i, k], get(errors, k * count + j), weighted)
             put(paths, at + _SECOND, fma(weighted, error, get(paths, at + _SECOND)))
-            if rate > 0.0:
-                put(paths, at + _SIGHTINGS, fma(rate, get(paths, at + _NUMBERS), get(paths, at + _SIGHTINGS)))
+        for at in range(0, count * PATH_ROWS if rate > 0.0 else 0, PATH_ROWS):
+            put(paths, at + _SIGHTINGS, fma(rate, get(paths, at + _NUMBERS), get(paths, at + _SIGHTINGS)))
 
 
 @inline
@@ -160,7 +165,7 @@ def _log_densities(data: Evidence, count: int, paths: Floats, table: Floats) -> 
         put(table, row, factor)
         put(paths, at + _SECOND, over_bias - 0.5 * LIKELIHOOD_WEIGHT * (get(paths, at + _SECOND) - first * m))
     for j in range(count):
-        density = get(paths, j * PATH_ROWS + _SECOND) + log(get(table, j * TABLES + DENSITY))
+        density = get(paths, j * PATH_ROWS + _SECOND) + quick_log(get(table, j * TABLES + DENSITY))
         put(table, j * TABLES + DENSITY, density)
         peak = larger(density, peak)
     return peak
@@ -171,7 +176,7 @@ def _range_of_x(data: Evidence, g: Lanes, least: Lanes, depth: float) -> tuple[L
     """The lowest x that is worth a node, and the span from there to well above the largest estimate."""
     P, slope = 1.0 / least, fill(0.0)
     for year in range(len(data.catches)):
-        P, slope = _year(P, slope, -g * least * least, 1.0 + g, data.catches[year])
+        P, slope = _year(larger(P, 0.0), slope, -g * least * least, 1.0 + g, data.catches[year])
     lowest = larger(smaller(log(NEAR_ZERO / (-slope * least)), -3.0), -37.0)
     largest = -1e300
     for i in range(len(data.steps)):
@@ -227,15 +232,16 @@ def tabulate(
         step = span / (count - 1)
         stretch, ratio = exp(lowest), exp(step)
         for j in range(count):
-            at, s = j * PATH_ROWS, least / (1.0 + stretch)
-            put(paths, at + _NUMBERS, 1.0 / s)
+            at, shrink = j * PATH_ROWS, 1.0 / (1.0 + stretch)
+            s = least * shrink
+            put(paths, at + _NUMBERS, (1.0 + stretch) * (1.0 / least))
             put(paths, at + _CROWDING, -g * s * s)
             put(paths, at + _INVERSE_K, s)
             put(paths, at + _SLOPE, zero)
             put(paths, at + _FIRST, zero)
             put(paths, at + _SECOND, zero)
             put(paths, at + _SIGHTINGS, zero)
-            put(table, j * TABLES + RISE, stretch / (1.0 + stretch) * step)  # d ln K from one node to the next
+            put(table, j * TABLES + RISE, stretch * shrink * step)  # d ln K from one node to the next
             stretch *= ratio
         _follow(data, 1.0 + g, count, paths, errors)
         for j in range(count):

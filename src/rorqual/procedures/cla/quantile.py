@@ -131,7 +131,7 @@ class _Workspace(NamedTuple):
 def _workspace(groups: int, correlated_surveys: int) -> _Workspace:
     return _Workspace(
         paths=aligned(MOST_NODES * PATH_ROWS),
-        errors=aligned(MOST_NODES * (1 + correlated_surveys)),
+        errors=aligned(MOST_NODES * correlated_surveys),
         tables=aligned(groups * MOST_NODES * TABLES).reshape(groups, -1, WIDTH),
         counts=np.empty(groups, np.int64),
         weights=aligned(groups),
@@ -226,7 +226,7 @@ def nominal_limits(
             break
         mu, mu_weights = _mu_nodes(accuracy.groups * 2**level)
         history, log_estimates, precisions, sighting_rates, spacings = (
-            np.ascontiguousarray(each[pending]) for each in by_replicate
+            np.ascontiguousarray(each[pending] if level else each) for each in by_replicate
         )
         found = np.empty((len(pending), 3))
         _limits(

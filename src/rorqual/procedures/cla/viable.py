@@ -9,7 +9,9 @@ from rorqual.kernels.lanes import WIDTH, any_of, fill, fma, get, larger, put, wh
 
 NEAR_ZERO = 0.003
 """The search ends when every lane's surviving path ends below this depletion."""
-_TOGETHER = 32
+_TOGETHER, _MOST_STEPS = 32, 70
+_YEARS = 3
+"""The years between two checks for extinction. No catch exceeds K, so numbers below 0 stay there for that long."""
 _ROWS = 4
 _NUMBERS, _CROWDING, _TOP, _ENDS = range(_ROWS)
 """The rows of one search: P, −g/K², 1 + g, and where its last surviving path ended."""
@@ -19,27 +21,38 @@ _NUMBERS, _CROWDING, _TOP, _ENDS = range(_ROWS)
 def _bisect(catches: Floats, growth: Floats, alive: Floats, dead: Floats, work: Floats, searching: Ints) -> None:
     """Raise `alive` towards `dead`. Both are values of 1/K, with a row of lanes for each replicate and group.
 
-    A year must wait for the year before, so several searches take each year in turn to keep the processor busy.
+    `alive` starts at half of one over the total catch.
+    A year must wait for the year before, so several searches take a few years each in turn to keep the processor busy.
     """
-    groups = len(growth)
+    groups, years = len(growth), catches.shape[1]
     for start in range(0, len(alive), _TOGETHER):
         count = 0
         while count < _TOGETHER and start + count < len(alive):
-            searching[count, 0], searching[count, 1] = start + count, (start + count) // groups
+            row, g = start + count, get(growth, (start + count) % groups)
+            # No history can take more than K and a yearly MSY, which is under 0.39 g K. That settles the first steps.
+            doomed = 2.0 * get(alive, row) * fma(0.39 * years, g, 1.0)
+            for _ in range(_MOST_STEPS):
+                s = 0.5 * (get(alive, row) + get(dead, row))
+                if any_of(s <= doomed):
+                    break
+                put(dead, row, s)
+            searching[count, 0], searching[count, 1] = row, row // groups
             put(work, _ROWS * count + _ENDS, fill(1.0))
-            put(work, _ROWS * count + _TOP, 1.0 + get(growth, (start + count) % groups))
+            put(work, _ROWS * count + _TOP, 1.0 + g)
             count += 1
-        for _ in range(70):
+        for _ in range(_MOST_STEPS):
             for k in range(count):
                 row = searching[k, 0]
                 s = 0.5 * (get(alive, row) + get(dead, row))
                 put(work, _ROWS * k + _NUMBERS, 1.0 / s)
                 put(work, _ROWS * k + _CROWDING, -get(growth, row % groups) * s * s)
-            for year in range(catches.shape[1]):
+            for first in range(0, years, _YEARS):
                 for k in range(count):
-                    P, catch = get(work, _ROWS * k + _NUMBERS), catches[np.uint64(searching[k, 1]), year]
-                    gain = fma(get(work, _ROWS * k + _CROWDING), P * P, get(work, _ROWS * k + _TOP))
-                    put(work, _ROWS * k + _NUMBERS, larger(fma(P, gain, -catch), 0.0))
+                    P, history = get(work, _ROWS * k + _NUMBERS), catches[np.uint64(searching[k, 1])]
+                    crowding, top = get(work, _ROWS * k + _CROWDING), get(work, _ROWS * k + _TOP)
+                    for year in range(first, min(first + _YEARS, years)):
+                        P = fma(P, fma(crowding, P * P, top), -history[np.uint64(year)])
+                    put(work, _ROWS * k + _NUMBERS, larger(P, 0.0))
             left = 0
             for k in range(count):
                 row, P = searching[k, 0], get(work, _ROWS * k + _NUMBERS)
