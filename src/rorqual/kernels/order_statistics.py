@@ -1,23 +1,29 @@
 """A few order statistics of many long rows, exactly, in a fraction of the time that sorting takes.
 
-Each row's values are counted into even bins, and only the bins that hold a wanted rank are sorted.
+Each row's values are counted into even bins, and only the values of the bins that hold a wanted rank are sorted.
 """
 
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import kernel
-from rorqual.kernels.lanes import WIDTH, fill, lane, larger, load, smaller
+from rorqual.kernels.lanes import WIDTH, fill, lane, larger, load, smaller, store
 
 _WORTH_A_KERNEL = 500
-"""Shorter rows are sorted."""
-_FULLEST_BIN = 100
+"""Shorter rows are sorted whole."""
+_MOST_CHOSEN = 128
 
 
 @kernel
-def _from_bins(rows: Floats, ranks: Ints, bins: Ints, starts: Ints, ends: Ints, held: Floats, found: Floats) -> None:
-    """Fill `found` (row, rank). A row whose values crowd into a wanted bin is passed over. `ranks` must rise."""
-    count = rows.shape[1]
+def _choose(
+    rows: Floats, ranks: Ints, positions: Floats, bins: Ints, sizes: Ints, chosen: Floats, places: Ints
+) -> None:
+    """Copy the values of each row's wanted bins to `chosen`, and note the `places` of the ranks among them once sorted.
+
+    A row with too many of them gets a last place of -1. `ranks` must rise. `bins` shares the memory of `positions`:
+    the low bits of 2^52 + x are x, rounded.
+    """
+    count, last = rows.shape[1], len(sizes) - 1
     for row in range(len(rows)):
         values, lows, highs = rows[row], fill(np.inf), fill(-np.inf)
         for i in range(0, count, WIDTH):
@@ -25,36 +31,38 @@ def _from_bins(rows: Floats, ranks: Ints, bins: Ints, starts: Ints, ends: Ints, 
         low, high = np.inf, -np.inf
         for k in range(WIDTH):
             low, high = lane(lows, k) if lane(lows, k) < low else low, lane(highs, k) if lane(highs, k) > high else high
-        scale = (len(ends) - 1) / (high - low)
-        if not 0.0 < scale < np.inf:
+        if low == high:
+            chosen[row, 0] = low
             continue
-        for place in range(len(ends)):
-            ends[place] = 0
+        scale = last / (high - low)
+        for i in range(0, count, WIDTH):  # any NaN, from an infinite value or scale, becomes the last bin
+            store(positions, (i,), 2.0**52 + smaller((load(values, (i,)) - low) * scale, last))
+        for place in range(len(sizes)):
+            sizes[place] = 0
         for i in range(count):
-            position = (values[i] - low) * scale
-            bins[i] = np.int64(position if position < len(ends) - 1 else len(ends) - 1)
-            ends[np.uintp(bins[i])] += 1
+            sizes[np.uint32(bins[i])] += 1
 
-        # Each wanted bin gets the part of `held` that it would take in the sorted row. Any other's end becomes -1.
-        below, wanted, crowded = 0, 0, False
-        for place in range(len(ends)):
-            size, ends[place] = ends[place], -1
-            while wanted < len(ranks) and ranks[wanted] < below + size:
-                ends[place], starts[place], wanted, crowded = below, below, wanted + 1, crowded or size > _FULLEST_BIN
+        # Each size becomes 1 for a bin that holds a wanted rank, and 0 for any other.
+        below, passed_over, wanted, rank = 0, 0, 0, ranks[0]
+        for place in range(len(sizes)):
+            size, sizes[place] = sizes[place], 0
             below += size
-        if crowded:
+            if below <= rank:
+                passed_over += size
+                continue
+            sizes[place] = 1
+            while rank < below:
+                places[row, wanted] = rank - passed_over
+                wanted += 1
+                rank = ranks[wanted] if wanted < len(ranks) else count
+        if count - passed_over >= _MOST_CHOSEN or not 0.0 < scale < np.inf:
+            places[row, -1] = -1
             continue
-        for i in range(count):
-            own = np.uintp(bins[i])
-            place = ends[own]
-            if place >= 0:  # an insertion sort
-                ends[own] += 1
-                while place > starts[own] and held[np.uintp(place - 1)] > values[i]:
-                    held[np.uintp(place)] = held[np.uintp(place - 1)]
-                    place -= 1
-                held[np.uintp(place)] = values[i]
-        for k in range(len(ranks)):
-            found[row, k] = held[np.uintp(ranks[k])]
+        kept, own = 0, chosen[row]
+        for i in range(count):  # without a branch, which the processor could not foresee
+            own[np.uintp(kept)] = values[i]
+            kept += sizes[np.uint32(bins[i])]
+        own[kept] = np.inf
 
 
 def order_statistics(values: Floats, ranks: Ints) -> Floats:
@@ -63,9 +71,13 @@ def order_statistics(values: Floats, ranks: Ints) -> Floats:
     if count < _WORTH_A_KERNEL:
         return np.sort(values)[..., ranks]
     rows, order = np.ascontiguousarray(values).reshape(-1, count), np.argsort(ranks)
-    found = np.full((len(rows), len(ranks)), np.nan)
-    starts, ends = np.empty((2, count // 4), np.int64)
-    _from_bins(rows, ranks[order], np.empty(count, np.int64), starts, ends, np.empty(count), found)
-    left = np.isnan(found[:, 0])
-    found[left] = np.sort(rows[left])[:, ranks[order]]
-    return found[:, np.argsort(order)].reshape(*values.shape[:-1], len(ranks))
+    chosen, places = np.full((len(rows), _MOST_CHOSEN), np.inf), np.zeros((len(rows), len(ranks)), np.int64)
+    positions = np.empty(count)
+    _choose(rows, ranks[order], positions, positions.view(np.int64), np.empty(count // 4, np.int64), chosen, places)
+    crowded = places[:, -1] < 0
+    places[crowded] = 0
+    chosen.sort()
+    found = chosen[np.arange(len(rows))[:, None], places[:, np.argsort(order)]]
+    if crowded.any():
+        found[crowded] = np.sort(rows[crowded])[:, ranks]
+    return found.reshape(*values.shape[:-1], len(ranks))

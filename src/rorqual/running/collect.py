@@ -53,8 +53,6 @@ def _stacked(
 ) -> np.ndarray[Any, Any]:
     """One array of every part that has it, with each value put where its labels say."""
     pieces = {at: _values(part, name) for at, part in enumerate(parts) if name in part.arrays}
-    if len(parts) == 1 and all(_values(parts[0], dim).tolist() == list(axes[dim]) for dim in dims if dim in axes):
-        return np.array(pieces[0][None], dtype=None if pieces[0].dtype.kind == "U" else float, order="C")
     shape = (len(parts), *(sizes[dim] for dim in dims))
     dtype = np.result_type(*{piece.dtype for piece in pieces.values()})
     whole = np.full(shape, "", dtype=dtype) if dtype.kind == "U" else np.full(shape, np.nan)
@@ -83,9 +81,17 @@ def stack(
         if dims == (name,):  # the labels of a dimension
             axes[name] = _axis(parts, name, populations if name == "population" else ())
             found.label(name, np.asarray(list(axes[name])))
-    sizes = _sizes(parts, axes)
-    for name, dims in dims_of.items():
-        if name not in axes:
+    others = {name: dims for name, dims in dims_of.items() if name not in axes}
+    if len(parts) == 1 and all(_values(parts[0], name).tolist() == list(axis) for name, axis in axes.items()):
+        for name, dims in others.items():  # nothing needs to be moved
+            values = _values(parts[0], name)[None]
+            found.arrays[name] = (
+                (dimension, *dims),
+                values if values.dtype.kind == "U" else np.ascontiguousarray(values, float),
+            )
+    else:
+        sizes = _sizes(parts, axes)
+        for name, dims in others.items():
             found.arrays[name] = ((dimension, *dims), _stacked(parts, name, dims, axes, sizes))
     return found
 

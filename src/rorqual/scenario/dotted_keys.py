@@ -42,7 +42,7 @@ def with_keys(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
 
 def paths_set(sections: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, list[Path]]:
     """Where each key puts its value, when they are set in turn."""
-    return _apply(sections, values)[1]
+    return _apply(sections, values)[1] if values else {}
 
 
 def _steps(key: str) -> list[str]:
@@ -50,8 +50,17 @@ def _steps(key: str) -> list[str]:
     return re.sub(r"\[(\d+)\]", r".\1", key).split(".")
 
 
+def _copied(value: Any) -> Any:
+    """A deep copy, in which a table that was written twice becomes two."""
+    if type(value) is dict:
+        return {key: _copied(item) for key, item in value.items()}
+    if type(value) is list:
+        return [_copied(item) for item in value]
+    return value if isinstance(value, str | int | float) else copy.deepcopy(value)
+
+
 def _apply(sections: Mapping[str, Any], values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[Path]]]:
-    changed = copy.deepcopy(dict(sections))
+    changed: dict[str, Any] = _copied(dict(sections))
     paths: dict[str, list[Path]] = {}
     if isinstance(changed.get("procedure"), Mapping):
         changed["procedure"] = [changed["procedure"]]
@@ -132,6 +141,6 @@ def _set(node: Any, steps: list[str], value: Any, key: str, above: Path) -> list
         if value is None and isinstance(node, dict):
             node.pop(place, None)
         else:
-            node[place] = copy.deepcopy(value)
+            node[place] = _copied(value)
         paths.append(path)
     return paths

@@ -98,7 +98,8 @@ class PerRecruit:
         last_rate, totals = self._last_totals
         if rate is last_rate and male_rate is None:  # the size and the catch at a rate are often asked for in turn
             return totals
-        totals = dict(zip(self._weights, self._stacked_weights.dot(self.numbers(rate, male_rate)), strict=True))
+        rows = self._stacked_weights.dot(self.numbers(rate, male_rate))
+        totals = dict(zip(self._weights, rows if rows.ndim > 1 else rows.tolist(), strict=True))
         self._last_totals = (rate if male_rate is None else None, totals)
         return totals
 
@@ -121,7 +122,7 @@ class PerRecruit:
     def catch(self, rate: Numeric, size: Numeric, component: str) -> Numeric:
         """The equilibrium catch at `rate` when `component` numbers `size`."""
         totals = self.totals(rate)
-        return rate * size * totals["selected"] / np.maximum(totals[component], 1e-300)
+        return rate * size * totals["selected"] / (totals[component] + 1e-300)
 
     def collapse_rate(self, A: float) -> float:
         """The rate that even the highest fecundity cannot offset; 1 if there is none."""
@@ -234,7 +235,7 @@ class PerRecruit:
 
     def _discounted(self, growth: float) -> float:
         """Lifetime births at fecundity f0, discounted at a yearly growth factor: the Euler-Lotka sum."""
-        *younger, oldest = (each / growth for each in self.life.survival.tolist())
+        *younger, oldest = [each / growth for each in self.life.survival.tolist()]
         alive = list(accumulate(younger, mul, initial=1.0))
         alive[-1] /= 1 - oldest
         return self.f0 * self.life.female_share * float(self.life.maturity.dot(alive))
