@@ -39,6 +39,7 @@ def test_a_small_command_imports_no_library_that_it_does_not_use(scenario):
         b"xarray pandas dask matplotlib jinja2 xlsxwriter python_calamine scipy.optimize scipy.special scipy.linalg"
     )
     assert not imported & set(unused.split())
+    assert b"rorqual.assessment.problem" not in imported
 
 
 def test_the_stored_dataset_is_the_same_whether_or_not_it_was_read_first(scenario, tmp_path):

@@ -3,6 +3,7 @@
 import hashlib
 import platform
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 VERSION = "0.2.0"
@@ -18,14 +19,7 @@ def source_fingerprint() -> str:
     return digest.hexdigest()[:16]
 
 
-@cache
-def _installed(name: str) -> str:
-    from importlib.metadata import version
-
-    return version(name)
-
-
 def versions(*libraries: str) -> dict[str, str]:
     """The versions of rorqual, Python and the named libraries."""
     found = {"rorqual": VERSION, "python": platform.python_version()}
-    return found | {name: _installed(name) for name in libraries}
+    return found | {name: import_module(name).__version__ for name in libraries}

@@ -1,23 +1,23 @@
 """What a trial needs before it is simulated: the fit, the reference points and the recovery experiment.
 
-Trials that differ only in how they are simulated share one case.
+Trials that differ only in how they are simulated share one case. What only a fit needs is imported when there is one.
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from rorqual.assessment import fitting
-from rorqual.assessment.fitting import Fit
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
 from rorqual.core.data import Data
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
 from rorqual.models.reference import Reference
-from rorqual.running.average.fits import draws_of
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation.calendar import FIRST_DATED_YEAR, REACH, Calendar
-from rorqual.simulation.recovery_experiment import experiment
+
+if TYPE_CHECKING:
+    from rorqual.assessment.fitting import Fit
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Case:
     """A resolved model, with its findings."""
 
     reference: Reference
-    fit: Fit | None
+    fit: "Fit | None"
     findings: Findings
     draws: Findings
     """The fit's draws, if they are to be pooled."""
@@ -71,6 +71,9 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
     with located(trial.place):
         found.warnings += model.start_warnings()
         if scenario.fit:
+            from rorqual.assessment import fitting
+            from rorqual.running.average.fits import draws_of
+
             recent, component = _recent_years(scenario, data), scenario.survey.component
             fit = fitting.fit(scenario.fittable(), scenario.fit, data, scenario.seed, recent, component)
             if averaged:
@@ -85,6 +88,8 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
         if fit:
             found.add(fit.findings)
         if scenario.recovery:
+            from rorqual.simulation.recovery_experiment import experiment
+
             found.add(experiment(scenario.recovery, model, reference, scenario.seed))
     found.label("population", population_labels(model.names))
     return Case(reference, fit, found, draws)

@@ -15,7 +15,6 @@ from rorqual.results.checkpoints import Checkpoints
 from rorqual.results.dataset import Arrays
 from rorqual.results.summary import Results
 from rorqual.running import idle, workers
-from rorqual.running.average import checks, pooling
 from rorqual.running.collect import combine, stack
 from rorqual.running.trials import LIBRARIES, Runner
 from rorqual.running.tuning import OutOfBounds, Tuner
@@ -131,6 +130,8 @@ def execute(
         study = Study.parse(written)
         trials, tuning = _checked_trials(study, source, functions), Findings()
         if average := study.design.average:
+            from rorqual.running.average import checks, pooling  # they bring in all the code of fits
+
             checks.check(average, trials, source.tables)
         overwritten = study.overwritten(trials, source.overrides)
     with workers.start(threads, scheduler) as team, located(source.file):

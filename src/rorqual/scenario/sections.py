@@ -18,8 +18,7 @@ from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
 from rorqual.scenario.prior_keys import with_prior_medians
 from rorqual.simulation.advice import AdviceSpec
-from rorqual.simulation.keys import ChangeSpec, RemovalsSpec, SimulationSpec, SurveySpec
-from rorqual.simulation.recovery_experiment import RecoverySpec
+from rorqual.simulation.keys import ChangeSpec, RecoverySpec, RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.tables.keys import DataSpec
 from rorqual.tables.store import Tables
 

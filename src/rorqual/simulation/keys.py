@@ -1,4 +1,4 @@
-"""The keys of `[simulation]`, `[survey]`, `[removals]` and `[change]`."""
+"""The keys of `[simulation]`, `[survey]`, `[removals]`, `[change]` and `[recovery]`."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -15,8 +15,10 @@ from rorqual.core.spec import (
     Flag,
     NonNegative,
     Number,
+    OpenFraction,
     PerPopulation,
     Replicates,
+    Shape,
     Spec,
     Whole,
     Year,
@@ -25,7 +27,7 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
-from rorqual.models.interface import Seen
+from rorqual.models.interface import DEFAULT_Z, Seen
 
 Factor = Annotated[Number, between(0.001, 1000)]
 Count = Annotated[Whole, between(0, math.inf)]
@@ -103,3 +105,17 @@ class ChangeSpec(Spec):
         """The factors on K and on MSYR."""
         K, msyr = (course.over(years) if course else np.ones(years + 1) for course in (self.K, self.msyr))
         return K, msyr
+
+
+class RecoverySpec(Spec):
+    """`[recovery]`."""
+
+    depletion: PerPopulation[OpenFraction]
+    catch_years: Years = 50
+    protection_years: YearsOrNone = 5
+    monitoring_years: Years = 20
+    interval: Years = 1
+    cv: Cv = 0.0
+    replicates: Annotated[Whole, between(1, 100_000)] = 200
+    z: Shape = DEFAULT_Z
+    estimator: Literal["single-species", "competition"] = "single-species"

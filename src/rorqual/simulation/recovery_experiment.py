@@ -1,6 +1,6 @@
 """de la Mare's recovery experiment: deplete, protect, monitor, and fit a model to what was seen."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,43 +13,20 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd, mean_one
 from rorqual.core.spec import (
-    Cv,
-    OpenFraction,
-    PerPopulation,
-    Shape,
-    Spec,
-    Whole,
-    Years,
-    YearsOrNone,
-    between,
     per_population,
 )
 from rorqual.kernels.streams import Streams
 from rorqual.models.fitting import Values
-from rorqual.models.interface import DEFAULT_Z
 from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 from rorqual.models.reference import Reference, Truth
+from rorqual.simulation.keys import RecoverySpec
 from rorqual.simulation.start import catches_to_reach, constant_history
 from rorqual.simulation.summary import distribution
 from rorqual.tables.series import joined
 
 _AMONG_COMPETITORS = {"K": "K_star", "r": "r", "msyr": "msyr_star"}
 """What is estimated, and what the competition model calls it."""
-
-
-class RecoverySpec(Spec):
-    """`[recovery]`."""
-
-    depletion: PerPopulation[OpenFraction]
-    catch_years: Years = 50
-    protection_years: YearsOrNone = 5
-    monitoring_years: Years = 20
-    interval: Years = 1
-    cv: Cv = 0.0
-    replicates: Annotated[Whole, between(1, 100_000)] = 200
-    z: Shape = DEFAULT_Z
-    estimator: Literal["single-species", "competition"] = "single-species"
 
 
 def _series(spec: RecoverySpec, years: Ints, seen: Floats, place: str | None = None) -> Series:

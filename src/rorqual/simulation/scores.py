@@ -190,10 +190,10 @@ def _stored_paths(loop: Loop, depletion: Floats) -> tuple[dict[str, Floats], Int
     yearly |= {f"{prefix}limit": truth.limits, f"{prefix}catch": truth.by_area.taken}
     paths = {name: values[..., kept].copy() for name, values in yearly.items()}
     paths["asked"] = paths["catch"] + truth.unmet[..., kept]
-    survey_years = np.unique([year for log in logs.values() for year in log.years[log.simulated]]).astype(int)
+    survey_years = np.array(sorted({year for log in logs.values() for year in log.years[log.simulated]}), dtype=int)
     estimates = np.full((len(survey_years), *paths[f"{prefix}limit"].shape[1:]), np.nan)
     for p, log in logs.items():
-        surveyed = np.isin(survey_years, log.years[log.simulated])
+        surveyed = np.searchsorted(survey_years, log.years[log.simulated])
         estimates[surveyed, p] = log.estimates[log.simulated, kept]
     return paths | {f"{prefix}estimate": estimates}, survey_years
 

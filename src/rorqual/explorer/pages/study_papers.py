@@ -14,8 +14,7 @@ from rorqual.models.predator_prey.keys import Predator
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.scenario.dotted_keys import paths_set
 from rorqual.scenario.toml_file import read_toml
-from rorqual.simulation.keys import SimulationSpec
-from rorqual.simulation.recovery_experiment import RecoverySpec
+from rorqual.simulation.keys import RecoverySpec, SimulationSpec
 
 
 class Slider(NamedTuple):
