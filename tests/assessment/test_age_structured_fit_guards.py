@@ -72,3 +72,14 @@ def test_a_growth_rate_from_a_preset_is_said_to_be_assumed():
     keys = {"model": {"kind": "age-structured", "species": "humpback"}, "procedure": None, "fit.uncertainty": "none"}
     found = rorqual.run(rorqual.example("assessment"), overrides=keys)
     assert any("growth rate is the species preset's" in warning for warning in found.warnings)
+
+
+def test_msyr_is_found_at_a_stated_k_though_the_life_history_cannot_reach_the_top_of_its_range():
+    model = {"kind": "age-structured", "survival": 0.96, "first_parturition": 7, "msyl": 0.6}
+    model |= {"component": "1+", "selectivity": "1+"}
+    catches = pd.DataFrame({"year": range(20), "catch": 300})
+    known = {"abundance": {"year": 20, "value": 4000}}
+    K = rorqual.run({"model": model | {"msyr": 0.03}, "data": {"catches": catches}, "fit": known}).value("K")
+    data = {"catches": catches, "abundance": pd.DataFrame({"year": [20], "estimate": 4000, "cv": 0.05})}
+    found = rorqual.run({"model": model | {"K": K}, "data": data, "fit": {}})
+    assert found.value("msyr", analysis="fit") == pytest.approx(0.03, rel=1e-3)

@@ -11,7 +11,7 @@ from rorqual.assessment import newton
 from rorqual.assessment.parameters import stated_priors
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Flags, Floats
 from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
 from rorqual.models.fitting import Paths, Values
@@ -126,10 +126,21 @@ class Space:
         return np.array([axis.place(values[axis.name]) for axis in self.axes])
 
     def _least_growth(self, growth: Axis, values: Values) -> Floats:
+        """The least growth that survives the catches, for each draw of the other parameters."""
+
+        def possible(rates: Floats) -> Flags:
+            return self.problem.project(values | {growth.name: rates}).possible
+
         low, high = (np.full(len(values[growth.name]), end) for end in (growth.low, growth.high))
+        # A life history may not reach the top of the range, so first come down to a rate that is possible.
+        for lower in np.linspace(growth.high, growth.low, 31)[1:]:
+            survives = possible(high)
+            if survives.all():
+                break
+            high = np.where(survives, high, lower)
         for _ in range(50):
             middle = (low + high) / 2
-            survives = self.problem.project(values | {growth.name: middle}).possible
+            survives = possible(middle)
             low, high = np.where(survives, low, middle), np.where(survives, middle, high)
         return high
 
