@@ -136,3 +136,14 @@ def test_the_error_of_a_bayesian_mase_is_its_scatter_between_seeds():
     rows = [rorqual.run(scenario, overrides={"simulation.seed": seed}).select("mase")[0] for seed in range(20)]
     scatter = np.std([row["value"] for row in rows], ddof=1)
     assert scatter == approx(np.mean([row["se"] for row in rows]), rel=0.45)  # three errors of an SD from 20
+
+
+def test_a_peel_that_loses_a_stocks_only_survey_says_so():
+    surveys = pd.DataFrame({"year": [2003, 2006, 2009, 2012], "population": list("AAAB"), "estimate": 2500, "cv": 0.1})
+    scenario = {
+        "model": {"kind": "pella-tomlinson", "r": 0.06, "stocks": [{"name": "A"}, {"name": "B"}]},
+        "data": {"catches": pd.DataFrame({"year": range(2000, 2013), "A": 50, "B": 50}), "abundance": surveys},
+        "fit": {"retrospective": 1},
+    }
+    found = rorqual.run(scenario)
+    assert warned(found, "keeps no survey of B") and not warned(found, "keeps no survey of A")

@@ -66,6 +66,12 @@ def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str
     return errors
 
 
+def _surveyed(problem: Problem) -> set[str]:
+    """The populations of which some series sees a share."""
+    shares = sum(problem.mixing.surveyed(series, {}) for series in problem.data.series)
+    return {problem.model.spec.names[place] for place in np.flatnonzero(shares)}
+
+
 def _peel(problem: Problem, number: int, seed: int) -> Peel:
     years = sorted({int(year) for series in problem.data.series for year in series.years}, reverse=True)
     if number >= len(years):
@@ -81,6 +87,8 @@ def _peel(problem: Problem, number: int, seed: int) -> Peel:
         return peel
     peel.status, peel.errors = status.of(refit.problem, refit.paths).medians(), _hindcast(problem, refit, dropped)
     peel.notes += refit.notes
+    for name in sorted(_surveyed(problem) - _surveyed(refit.problem)):
+        peel.notes.append(f"It keeps no survey of {name}, so that population's rho says little.")
     return peel
 
 
