@@ -142,3 +142,20 @@ def test_what_cannot_be_fitted_is_refused(keys, words):
 
 def test_a_first_year_error_without_process_error_is_warned_of():
     assert warned(small(**{"fit.process_sd": None, "fit.first_year_error": True}), "first_year_error has no effect")
+
+
+def test_surveys_of_one_area_give_what_surveys_of_the_whole_stock_do():
+    surveys, catches = SMALL_CASE["data"]["abundance"], SMALL_CASE["data"]["catches"]
+    in_areas = {
+        "model": SMALL_CASE["model"] | {"name": "A"},
+        "areas": {"mixing": {"A": {"west": 0.25, "east": 0.75}}},
+        "data": {
+            "catches": catches.assign(area="east"),
+            "abundance": surveys.assign(area="west", estimate=surveys.estimate / 4),
+        },
+    }
+    whole = small()
+    found = rorqual.run(SMALL_CASE | in_areas, overrides=FORWARDS | {"fit.draws": 2000})
+    assert interval(found, "abundance") == approx(interval(whole, "abundance"), rel=0.02)
+    assert found.value("log_marginal_likelihood") == approx(EXACT[0][1], abs=0.04)
+    assert found.dataset.observation_one_step.values == approx(whole.dataset.observation_one_step.values, abs=0.6)

@@ -128,6 +128,10 @@ class Survey:
         shifted = self.series.bias_of == "mean" and not self.fits_sd(values)
         return np.asarray(logs + self.variance(values) / 2 if shifted else logs)
 
+    def share_seen(self, values: Values) -> Floats:
+        """(draw,) or (1,): the share of a single population that is in its area. It is kept above 0, for its log."""
+        return np.asarray(np.maximum(self.mixing.surveyed(self.series, values)[0], 1e-9))
+
     def seen(self, paths: Paths, steps: Ints | slice) -> Floats:
         """(year, draw): the animals of its component in its area or population."""
         numbers = paths.seen.get(self.series.component or "1+", paths.abundance)

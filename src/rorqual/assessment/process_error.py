@@ -30,7 +30,7 @@ def guide(spec: FitSpec, surveys: list[Survey], years: Timeline, values: Values,
     precision, pull = np.zeros((2, years.end - years.first + 1 - first_step, count))
     for survey in surveys:
         weights = 1 / survey.variance(values)
-        pulls = weights * survey.log_abundance(values)
+        pulls = weights * (survey.log_abundance(values) - np.log(survey.share_seen(values)))
         for at, step in enumerate(survey.series.years - years.first - first_step):
             precision[step] += weights[at]
             pull[step] += pulls[at]

@@ -23,7 +23,8 @@ class _Observed:
 
     def __init__(self, survey: Survey, values: Values, particles: int) -> None:
         variance, correlated = survey.variance(values), survey.series.covariance is not None
-        self.years, self.logs = survey.series.years, survey.log_abundance(values)[:, 0]
+        self.years = survey.series.years
+        self.logs = survey.log_abundance(values)[:, 0] - np.log(survey.share_seen(values))
         self.factor = survey.factor(variance)[0] if correlated else np.diag(np.sqrt(variance[:, 0]))
         self.earlier = np.zeros((len(self.years) if correlated else 0, particles))
         self.residuals = np.full(len(self.years), np.nan)
