@@ -11,6 +11,7 @@ from scipy import integrate, stats
 import rorqual
 from rorqual.assessment import newton
 from rorqual.assessment.priors import Prior
+from rorqual.core.errors import InputError
 
 YEARS = np.arange(6)
 LOGS = np.log(5000) + np.array([0.1, -0.2, 0.3, 0.0, -0.1, 0.25])
@@ -90,6 +91,40 @@ def test_each_series_has_its_own_additional_error_and_q():
     mean = LOGS.mean() + np.log(2) * weights[0] / weights.sum()
     expected = mean + np.array([0, -1.96, 1.96]) / np.sqrt(weights.sum())
     assert np.log([row["value"], row["low"], row["high"]]) == approx(expected, abs=0.004)
+
+
+def test_a_shared_additional_error_that_reaches_no_series_is_warned_of():
+    priors = {"additional_cv": [{"series": "aerial", "uniform": [0, 0.3]}]}
+    aerial, ship = table(cv=0.2, series="aerial"), table(cv=0.1, series="ship")
+    keys = {"additional_sd": 0.5, "priors": priors, "draws": 200}
+    assert warned(level({"abundance": aerial}, **keys), "shared additional variance has no effect")
+    assert not warned(level({"abundance": pd.concat([aerial, ship])}, **keys), "no effect")
+
+
+def test_the_q_of_an_unbiased_index_allows_for_each_draws_own_error():
+    logs, random = 3 * (LOGS - LOGS.mean()), np.random.default_rng(1)
+    data = {"indices": {"file": table("index").assign(index=1000 * np.exp(logs)), "bias_of": "mean"}}
+    (q,) = level(data, {"K": 1000}, priors={"msyl": {"uniform": [0.5, 0.7]}}, draws=2000).select("q")
+    variances = (logs**2).sum() / random.chisquare(5, 100_000)
+    low, median, high = np.quantile(random.normal(variances / 2, np.sqrt(variances / 6)), [0.025, 0.5, 0.975])
+    assert np.log([q["low"], q["value"]]) == approx([low, median], abs=0.04)
+    assert np.log(q["high"]) == approx(high, abs=0.2)
+
+
+def test_an_unbiased_index_with_a_prior_on_q_needs_its_error():
+    data = {"indices": {"file": table("index"), "bias_of": "mean"}}
+    priors = {"K": {"log_uniform": [100, 1e5]}, "q": {"uniform": [0.9999, 1.0001]}}
+    with pytest.raises(InputError, match="observation_variance"):
+        level(data, priors=priors)
+    found = level(data, priors=priors | {"observation_variance": {"uniform": [0.2499, 0.2501]}})
+    assert np.log(found.value("K")) == approx(LOGS.mean() + 0.25 / 2, abs=0.01)
+
+
+def test_a_prior_on_one_indexs_error_does_not_excuse_another_short_index():
+    indices = pd.concat([table("index", series="long"), table("index", series="short")[:2]])
+    priors = {"observation_variance": [{"series": "long", "uniform": [0.01, 0.1]}]}
+    with pytest.raises(InputError, match="short has 2 values"):
+        level({"indices": indices}, {"K": 1000}, priors=priors)
 
 
 def test_a_range_has_a_multiplier_for_each_period():

@@ -44,6 +44,19 @@ class Fit:
     """Warnings for any projection that starts from it."""
 
 
+def _unused_additional_error(problem: Problem) -> list[str]:
+    """A warning if the additional error that the series share reaches none of them."""
+    spec, keys = problem.spec, ("additional_sd", "additional_cv")
+    if not spec.additional_sd and spec.estimated.isdisjoint(keys):
+        return []
+    with_cvs = [survey for survey in problem.surveys if survey.series.log_sd is not None]
+    if not with_cvs:
+        return ["The additional variance has no effect, because no series has CVs to add it to. Remove it."]
+    if all(spec.estimated.intersection(map(survey.own, keys)) for survey in with_cvs):
+        return ["The shared additional variance has no effect, because every series with CVs has its own. Remove it."]
+    return []
+
+
 def _left_out(problem: Problem) -> list[str]:
     """A warning for each stated key or table that does not reach the fit, or not in full."""
     spec, data, years, priors, warnings = problem.spec, problem.data, problem.years, problem.spec.used_priors, []
@@ -65,9 +78,7 @@ def _left_out(problem: Problem) -> list[str]:
         warnings.append(
             'Maximum likelihood takes data.catch_range at its midpoint. Use method = "bayes" to allow for its width.'
         )
-    adds = spec.additional_sd or priors.additional_sd or priors.additional_cv or spec.additional_variance
-    if adds and all(series.log_sd is None for series in data.series):
-        warnings.append("The additional variance has no effect, because no series has CVs to add it to. Remove it.")
+    warnings += _unused_additional_error(problem)
     for key, table in (("catch_multiplier", data.catches), ("range_multiplier", data.high)):
         for prior in listed(getattr(priors, key)):
             if prior.years and table and not table.between(max(prior.years[0], years.first), prior.years[1] + 1).any():

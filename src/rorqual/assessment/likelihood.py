@@ -20,6 +20,7 @@ from rorqual.assessment.mixing import Mixing
 from rorqual.core.arrays import Floats, Ints, Numeric
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
+from rorqual.core.spec import listed
 from rorqual.models.fitting import Paths, Values, of_part
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -81,11 +82,22 @@ class Survey:
             raise InputError(
                 f'fit.errors = "normal" needs independent absolute estimates, which {series.name} are not.'
             )
-        if series.log_sd is None and len(series.years) < 5 and not priors.observation_variance:
+        unknown_sd = series.log_sd is None and not self._has_prior("observation_variance")
+        if unknown_sd and len(series.years) < 5:
             raise InputError(
                 f"data: the index {series.name} has {len(series.years)} values and no CVs, too few to estimate "
                 "its error. Add a cv column or the table's cv key, or give at least 5 values."
             )
+        # A free q takes up the shift of s²/2. A q with a prior cannot, so s must then be a parameter.
+        if unknown_sd and series.bias_of == "mean" and self._has_prior("q") and not self.spec.has_process_error:
+            raise InputError(
+                f'fit: the index {series.name} has bias_of = "mean" and a prior on q, but no CVs, so the gap between '
+                "its mean and its median is unknown. Give it CVs, or add fit.priors.observation_variance."
+            )
+
+    def _has_prior(self, key: str) -> bool:
+        """Whether this index comes under a prior on q or on observation_variance."""
+        return any(prior.series in (None, self.series.name) for prior in listed(getattr(self.spec.used_priors, key)))
 
     @cached_property
     def log_values(self) -> Floats:
@@ -224,7 +236,10 @@ class Survey:
             drawn[self.own("observation_variance")] = found.sd[0] ** 2 * inflation
         if self.fits_q(values):
             spread = np.sqrt(inflation / found.level_precision)
-            drawn[self.own("q")] = np.exp(found.log_q + spread * random.standard_normal(size))
+            log_q = found.log_q + spread * random.standard_normal(size)
+            if self.series.bias_of == "mean":  # `log_q` allows for s²/2 at the best s, and each draw has its own
+                log_q += (inflation - 1) * found.sd[0] ** 2 / 2
+            drawn[self.own("q")] = np.exp(log_q)
         return drawn
 
 
