@@ -46,6 +46,11 @@ def test_aic_counts_a_start_with_its_own_prior_once():
         ({"stocks.A.z": Z, "stocks.A.msyl": MSYL}, None, "both set"),
         ({"stocks.A.r": RATE, "stocks.A.msyr": RATE}, {"z": 1}, "both set"),
         ({"stocks.A.z": Z, "stocks.B.msyl": MSYL, "z": Z}, None, "every population has its own"),
+        ({"stocks.A.depletion": MSYL, "stocks.B.depletion": MSYL, "depletion": MSYL}, None, "every population has"),
+        ({"start_depletion": MSYL, "depletion": MSYL}, None, "start_depletion and depletion both set"),
+        ({"r": RATE, "model.msyr": RATE}, {"z": 1}, "r and model.msyr both set"),
+        ({"stocks.A.catch_multiplier": Z}, None, "no key of the model"),
+        ({"stocks.A.abundance": Z}, None, "no key of the model"),
     ],
 )
 def test_a_prior_that_another_replaces_is_refused(priors, first, message):

@@ -35,7 +35,13 @@ RANGES = {
     "range_position": (0.0, 1.0),
 }
 """The values that each parameter can take. A draw outside them is impossible."""
-_LOGNORMAL_DOUBTED_ABOVE = dict.fromkeys(("r", "additional_sd", "process_sd", "process_variance"), 0.0) | {
+OF_THE_MODEL = ("K", "r", "msyr", "msyl", "start_depletion")
+"""The named priors that are on the model's keys, rather than on the data or the fit."""
+_LOGNORMAL_DOUBTED_ABOVE = {
+    "r": 0.0,
+    "additional_sd": 0.0,
+    "process_sd": 0.0,
+    "process_variance": 0.0,
     "observation_variance": 0.0,
     "catch_multiplier": 0.9,
     "range_multiplier": 0.9,
@@ -70,6 +76,11 @@ def shown(parameter: str) -> str:
 def key_of(parameter: str) -> str:
     """The key in `fit.priors` that a parameter comes under."""
     return re.sub(r"(?<=multiplier)_-?\d+_-?\d+$", "", split_name(parameter)[0]).removeprefix("recent_")
+
+
+def is_of_the_model(parameter: str) -> bool:
+    """Whether a parameter stands for a key of the model or of `[areas]`, rather than for the data or the fit."""
+    return key_of(parameter) in OF_THE_MODEL or key_of(parameter) not in RANGES
 
 
 def legal_range(parameter: str) -> tuple[float, float]:
@@ -162,7 +173,20 @@ class Priors(Spec):
                 _check_periods(key, priors)
             elif len({getattr(prior, "series", None) for prior in priors}) < len(priors):
                 raise ValueError(f'{key} has two priors for the same series; name each with series = "..."')
+        self._check_dotted_keys()
         return self
+
+    def _check_dotted_keys(self) -> None:
+        """Refuse a further key that would reach nothing, or would take the place of another prior."""
+        keys = {key: key for key in OF_THE_MODEL if getattr(self, key)}
+        for key in self.model_extra or ():
+            name = parameter_of(key)
+            if not is_of_the_model(name):
+                raise ValueError(f"{key} is no key of the model; a prior on {key_of(name)} goes under that name alone")
+            rival = {"r": "msyr", "msyr": "r"}.get(name, name)
+            if other := keys.get(name) or keys.get(rival):
+                raise ValueError(f"the priors on {other} and {key} both set the same thing; keep one of them")
+            keys[name] = key
 
     def by_parameter(self) -> dict[str, Prior]:
         """Each stated prior, under the name of its parameter."""

@@ -52,6 +52,8 @@ def _for_each_population(problem: Problem, stated: dict[str, Prior]) -> dict[str
                 used.add(key)
     for key in (stated.keys() & {"K", "r", "msyr", "resilience", "lambda_max"}) - used:
         raise InputError(f"fit.priors.{key} has no effect, because no population leaves it out. Remove one of them.")
+    if stated.keys() >= {"start_depletion", *model.own("start_depletion")}:
+        raise InputError("fit.priors.start_depletion has no effect, because every population has its own. Remove it.")
     return {name: prior for name, prior in found.items() if name not in used}
 
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from rorqual.assessment import process_error
-from rorqual.assessment.keys import RANGES, FitSpec, key_of, legal_range
+from rorqual.assessment.keys import OF_THE_MODEL, RANGES, FitSpec, is_of_the_model, key_of, legal_range
 from rorqual.assessment.likelihood import Survey
 from rorqual.assessment.mixing import Mixing
 from rorqual.assessment.priors import Prior
@@ -19,18 +19,13 @@ from rorqual.core.errors import InputError, choices
 from rorqual.models.areas import Areas
 from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values
 
-_OF_THE_MODEL = ("K", "r", "msyr", "msyl", "start_depletion")
-"""The named priors that are on the model's keys, rather than on the data or the fit."""
-
 
 def _model_priors(spec: FitSpec, model: Fittable, mixing: Mixing) -> dict[str, Prior]:
     """The priors on keys of the model or of `[areas]`, each checked."""
     known, stated = [*model.keys(), *mixing.keys()], spec.priors.by_parameter() if spec.priors else {}
-    found = {
-        name: prior for name, prior in stated.items() if key_of(name) in _OF_THE_MODEL or key_of(name) not in RANGES
-    }
+    found = {name: prior for name, prior in stated.items() if is_of_the_model(name)}
     for name in (name for name in found if name not in known):
-        others = [key for key in RANGES if key not in _OF_THE_MODEL]
+        others = [key for key in RANGES if key not in OF_THE_MODEL]
         legal = choices(name, dict.fromkeys(key for key in (*known, *others) if "[" not in key))
         own = ' A key of one population is named as in "stocks.A.K" or "populations.A.r".' * (len(model.spec.names) > 1)
         raise InputError(f"fit.priors: unknown key {name!r}, which is no number of this model. {legal}{own}")
@@ -80,7 +75,7 @@ class Problem:
     @property
     def is_simple(self) -> bool:
         """Whether it has one population, with no parameter of the model beyond its growth, size and start."""
-        return len(self.model.spec.names) == 1 and all(name in _OF_THE_MODEL for name in self.model_priors)
+        return len(self.model.spec.names) == 1 and all(name in OF_THE_MODEL for name in self.model_priors)
 
     @property
     def sizes(self) -> tuple[float, float]:
@@ -142,7 +137,7 @@ class Problem:
             if self.guided:
                 guide = process_error.guide(self.spec, self.surveys, self.years, values, anchor.step if anchor else 0)
             paths = self.model.paths_with_error(values, history, anchor, process_error.noise(self.spec, values, guide))
-        if history.mixing.shape[2] > 1:
+        if (history.mixing < 0).any():
             return replace(paths, possible=paths.possible & (history.mixing >= 0).all(axis=(0, 1)))
         return paths
 
