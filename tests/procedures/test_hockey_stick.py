@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import rorqual
 from rorqual.procedures.hockey_stick.fit import fit
-from rorqual.procedures.hockey_stick.rule import HockeyStick, capped, ramp
+from rorqual.procedures.hockey_stick.rule import KNIFE_EDGE, HockeyStick, capped, ramp
 from rorqual.procedures.interface import Record
 
 RULE = {"kind": "hockey-stick"}
@@ -62,6 +62,35 @@ def test_the_fit_finds_the_narrow_dip_of_a_stock_that_is_being_run_down():
     found = fit(catches[:, None], times, estimates, errors, errors, 0.2)
     assert not found.failed[0]
     assert [found.r[0], found.K[0], found.abundance[0]] == pytest.approx([0.036, 10000, N[-1]], rel=2e-3)
+
+
+def held_at(depletion, r, years):
+    """The catches and path of a stock that is taken down to a depletion in 30 years, and then held there."""
+    N = 10000 * depletion ** np.minimum(np.arange(years + 1) / 30, 1)
+    return (N * (1 + r * (1 - (N / 10000) ** 2.39)))[:-1] - N[1:], N
+
+
+def test_the_fit_finds_the_narrow_dip_of_a_slow_stock_in_a_long_record():
+    (catches, N), times = held_at(0.55, 0.016, 330), np.arange(20, 330, 4)
+    estimates = N[times, None] * np.random.default_rng(1).lognormal(0, 0.2, (len(times), 64))
+    errors = np.full(estimates.shape, 0.2)
+    found = fit(np.tile(catches[:, None], 64), times, estimates, errors, errors, 0.2)
+    path = [found.K]
+    for catch in catches:
+        path.append(path[-1] * (1 + found.r * (1 - (path[-1] / found.K) ** 2.39)) - catch)
+    misfit, at_truth = ((np.log(each[times] / estimates) ** 2).sum(axis=0) for each in (np.array(path), N[:, None]))
+    assert (misfit <= at_truth).all()
+
+
+@pytest.mark.parametrize(("years", "warns"), [(150, False), (300, None), (600, True)])
+def test_a_stock_held_below_msyl_is_fitted_until_the_digits_of_K_run_out(years, warns):
+    (catches, N), times = held_at(0.25, 0.1, years), np.arange(20, years, 5)
+    errors = np.full((len(times), 1), 0.2)
+    record = Record(years, 1, "A", 0, catches[:, None], times, N[times, None], errors, errors, None, set())
+    limit = HockeyStick.check(RULE)._decide(record).item()
+    assert not record.fits.failed["A"]
+    assert warns is None or (KNIFE_EDGE in record.warnings) == warns
+    assert warns or limit == pytest.approx(0.1 * 2.39 / 3.39 * 0.5 * 2500, rel=0.02)
 
 
 def test_after_a_fit_it_starts_from_that_fits_limit_and_loses_no_stock():

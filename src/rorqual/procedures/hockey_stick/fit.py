@@ -17,18 +17,22 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.jit import kernel, routine
 from rorqual.kernels.lane_math import exp, log, scratch
-from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, get, larger, load, magnitude, put, smaller, store, where
+from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, get, larger, load, magnitude, put, store, where
 from rorqual.models.pella_tomlinson.dynamics import balance, net_growth
 from rorqual.procedures.interface import LEAST_LOG_SD
 
 Z = 2.39
 """The shape that puts MSYL at 0.6 K."""
-_R_STEP = 0.0125
-"""The widest step of the grid. At twice this, it often misses the dip of a stock that is being run down."""
+_R_OFFSET, _GRID_STEP = 0.02, 0.15
+"""The grid is even in ln(r + offset), with steps of at most this, because a dip is narrower the lower its r."""
 _FEWEST_GRID_STEPS, _GOLDEN_STEPS, _MOST_K_STEPS = 8, 19, 80
 _GOLDEN = 0.3819660112501051
 _TOLERANCE, _GRID_TOLERANCE = 1e-10, 1e-7
 """K is found when one more step would lower −ln L by about this, or less. The grid needs only the shape."""
+_LAST_DIGITS = 2.3e-16
+"""A bracket on ln K that is this narrow, for its size, can be halved no further."""
+_KNIFE_EDGE = 1e24
+"""The curvature in ln K from which the last digits of K begin to decide the path."""
 
 
 class Fit(NamedTuple):
@@ -38,6 +42,8 @@ class Fit(NamedTuple):
     K: Floats
     abundance: Floats
     failed: Flags
+    on_knife_edge: Flags
+    """Whether a better fit may need a K that falls between two floating-point numbers."""
 
     @property
     def msyr(self) -> Floats:
@@ -83,14 +89,19 @@ def _likelihood(data: _Data, i: int, r: Lanes, log_K: Lanes) -> tuple[Lanes, Lan
 
 @routine
 def _best_log_K(data: _Data, i: int, r: Lanes, log_K: Lanes, bounds: Floats, tolerance: float) -> tuple[Lanes, Lanes]:
-    """The best ln K for this r, from a first guess, and −ln L there. That is infinite if the search fails."""
+    """The best ln K for this r, from a first guess, and −ln L there. That is infinite if the search fails.
+
+    The slope may never come near 0: on a knife edge, or where estimates of zero are best met by a stock that has
+    just died out. The bracket then closes, and its upper end is taken.
+    """
     low, high = load(bounds, (0, i)), load(bounds, (1, i))
     last_step = step_before = high - low
-    found = fill(np.inf)
+    found, narrowest = fill(np.inf), _LAST_DIGITS * larger(magnitude(low), magnitude(high))
     for _ in range(_MOST_K_STEPS):
         misfit, slope, curvature, _N = _likelihood(data, i, r, log_K)
         alive = misfit < np.inf
-        found = where(alive & (slope * slope <= tolerance * curvature), misfit, found)
+        settled = (slope * slope <= tolerance * curvature) | ((high - low <= narrowest) & (log_K >= high))
+        found = where(alive & settled, misfit, found)
         searching = found >= np.inf
         if not any_of(searching):
             break
@@ -101,7 +112,7 @@ def _best_log_K(data: _Data, i: int, r: Lanes, log_K: Lanes, bounds: Floats, tol
         useful = alive & (log_K + step > low) & (log_K + step < high) & (magnitude(step) < 0.5 * step_before)
         step = where(useful, step, 0.5 * (low + high) - log_K)
         step_before, last_step = last_step, magnitude(step)
-        log_K = where(searching, log_K + step, log_K)
+        log_K = where(searching, where(high - low <= narrowest, high, log_K + step), log_K)
     return log_K, found
 
 
@@ -143,8 +154,8 @@ def _mark_dips(misfits: Floats, floors: Floats) -> None:
 
 @kernel
 def _fit(data: _Data, bounds: Floats, grid: Floats, out: Floats) -> None:
-    """Fill `out` with r, K, the last N and −ln L. `grid` has even steps of r, from 0 to the largest allowed."""
-    spacing, max_r = grid[1], grid[-1]
+    """Fill `out` with r, K, the last N, −ln L and its curvature. `grid` rises from 0 to the largest r allowed."""
+    last = len(grid) - 1
     log_Ks, misfits, floors = scratch(len(grid)), scratch(len(grid)), scratch(len(grid))
     for i in range(0, out.shape[1], WIDTH):
         log_K = load(bounds, (1, i))
@@ -159,25 +170,35 @@ def _fit(data: _Data, bounds: Floats, grid: Floats, out: Floats) -> None:
         best_r, best_log_K, least = fill(0.0), log_K, fill(np.inf)
         while True:  # search the dip with the lowest floor, until none is left that could hold a better fit
             r, log_K, floor = best_r, best_log_K, least
+            low, high = fill(0.0), fill(grid[last])
             for point in range(len(grid)):
                 lower = get(floors, point) < floor
                 r, log_K = where(lower, grid[point], r), where(lower, get(log_Ks, point), log_K)
+                low, high = where(lower, grid[max(point - 1, 0)], low), where(lower, grid[min(point + 1, last)], high)
                 floor = where(lower, get(floors, point), floor)
             searching = floor < least
             if not any_of(searching):
                 break
             for point in range(len(grid)):
-                put(floors, point, where(magnitude(r - grid[point]) < 0.5 * spacing, np.inf, get(floors, point)))
-            low, high = larger(r - spacing, 0.0), smaller(r + spacing, max_r)
+                put(floors, point, where((low <= grid[point]) & (high >= grid[point]), np.inf, get(floors, point)))
             r, log_K, misfit = _bottom_of_dip(data, i, bounds, low, high, r, log_K)
             better = searching & (misfit < least)
             best_r, best_log_K = where(better, r, best_r), where(better, log_K, best_log_K)
             least = where(better, misfit, least)
 
+        _, _, curvature, N = _likelihood(data, i, best_r, best_log_K)
         store(out, (0, i), best_r)
         store(out, (1, i), exp(best_log_K))
-        store(out, (2, i), _likelihood(data, i, best_r, best_log_K)[3])
+        store(out, (2, i), N)
         store(out, (3, i), least)
+        store(out, (4, i), curvature)
+
+
+def _grid(max_r: float) -> Floats:
+    """The values of r at which dips are looked for."""
+    span = math.log1p(max_r / _R_OFFSET)
+    steps = max(_FEWEST_GRID_STEPS, math.ceil(span / _GRID_STEP))
+    return _R_OFFSET * np.expm1(np.linspace(0, span, steps + 1))
 
 
 def fit(catches: Floats, times: Ints, estimates: Floats, log_sds: Floats, zero_scales: Floats, max_r: float) -> Fit:
@@ -204,10 +225,10 @@ def fit(catches: Floats, times: Ints, estimates: Floats, log_sds: Floats, zero_s
     # From the upper K the path lies above every estimate. The lower leaves room for the pull of zeros.
     lowest_K = np.where(positive, estimates, np.inf).min(axis=0) / 1000
     highest_K = 1.01 * (estimates.max(axis=0) + sum(catches))
-    found = np.empty((4, usable.sum()))
-    grid = np.linspace(0, max_r, 1 + max(_FEWEST_GRID_STEPS, math.ceil(max_r / _R_STEP)))
-    _fit(data, np.log([lowest_K, highest_K]), grid, found)
+    found = np.empty((5, usable.sum()))
+    _fit(data, np.log([lowest_K, highest_K]), _grid(max_r), found)
 
-    r, K, abundance, misfit = every = np.full((4, len(usable)), np.nan)
+    r, K, abundance, misfit, curvature = every = np.full((5, len(usable)), np.nan)
     every[:, usable] = found
-    return Fit(r, K, abundance, failed=~(np.isfinite(misfit) & (r < max_r * (1 - 1e-4))))
+    failed = ~(np.isfinite(misfit) & (r < max_r * (1 - 1e-4)))
+    return Fit(r, K, abundance, failed, on_knife_edge=curvature > _KNIFE_EDGE)

@@ -14,6 +14,10 @@ TOO_FEW_SURVEYS = (
     "Set survey.first_year earlier to avoid that."
 )
 EXACT_SURVEYS = f"The hockey-stick fit cannot take exact surveys, so a reported CV below {LEAST_LOG_SD} counts as that."
+KNIFE_EDGE = (
+    "Some hockey-stick fits hold the stock so low for so long that their path turns on the last digits of K. They "
+    "may have missed the best r, and so set another limit than the rule should. Simulate fewer years to avoid that."
+)
 
 
 def ramp(depletion: Floats, lower: float, upper: float) -> Floats:
@@ -69,6 +73,8 @@ class HockeyStick(ProcedureSpec):
         fitted = fit(record.catches, times[order], estimates, log_sds, zero_scales, self.max_r)
         record.fits.made[record.population] += len(fitted.failed)
         record.fits.failed[record.population] += int(fitted.failed.sum())
+        if (fitted.on_knife_edge & ~fitted.failed).any():
+            record.warnings.add(KNIFE_EDGE)
 
         previous = np.zeros(len(fitted.failed)) if record.last_limit is None else record.last_limit
         rate = self.target * fitted.msyr * ramp(fitted.abundance / fitted.K, self.lower, self.upper)
