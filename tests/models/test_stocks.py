@@ -24,6 +24,22 @@ def test_stocks_without_dispersal_are_the_single_models():
         assert both.select(analysis="reference", population=own["name"]) == alone.select(analysis="reference")
 
 
+@pytest.mark.parametrize(
+    ("species", "rmax"),
+    [
+        (("harbour-seal", "harbour-porpoise"), 0.04),
+        (("harbour-porpoise", "harbour-seal"), 0.04),
+        (("harbour-seal", "sea-lion"), 0.12),
+    ],
+)
+def test_pbr_takes_a_seals_rmax_only_if_every_stock_is_one(species, rmax):
+    stocks = [{"name": each, "species": each} for each in species]
+    model = {"kind": "age-structured", "K": 10000, "plus_age": 20, "stocks": stocks}
+    results = run(model, {"kind": "pbr"}, years=1, survey={"cv": 0})
+    assert paths(results, "limit")[:, 0, 0] == approx(10000 * rmax / 4)
+    assert warned(results, "not all of one group") == (rmax == 0.04)
+
+
 def test_dispersal_follows_its_equation():
     K, r, N = np.array([3000.0, 1000.0]), np.array([0.06, 0.02]), np.array([1500.0, 1000.0])
     for _ in range(40):
