@@ -77,3 +77,8 @@ def test_the_r_of_a_users_model_may_be_negative(keys):
     data = {"catches": pd.DataFrame({"year": range(2000, 2020), "catch": 50}), "abundance": surveys}
     scenario = {"model": {"kind": "own"}, "data": data, "fit": keys | {"priors": {"r": {"normal": [0, 0.05]}}}}
     assert rorqual.run(scenario, models={"own": Exponential}).value("r") == approx(-0.02, abs=5e-4)
+
+
+def test_a_shared_prior_that_replaces_a_stated_shape_says_so():
+    replaced = [text for text in fit({"msyl": MSYL}, {"r": 0.06, "z": 1}).warnings if "replaces" in text]
+    assert len(replaced) == 1 and "the z that is stated for A" in replaced[0]

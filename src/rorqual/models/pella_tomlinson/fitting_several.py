@@ -54,7 +54,14 @@ class FittableSurplus(Fittable):
                     )
         self._check_priors()
         noisy = any(member.sigma for member in self.members)
-        return ["The fit leaves out sigma, which applies only to the projections."] if noisy else []
+        warnings = ["The fit leaves out sigma, which applies only to the projections."] if noisy else []
+        for member, name in zip(self.members, self.spec.names, strict=True):
+            for key in self.estimated & {"z", "msyl"} if member.z or member.msyl else ():
+                warnings.append(
+                    f"fit.priors.{key} replaces the {'z' if member.z else 'msyl'} that is stated for {name}. To keep "
+                    "that, give a prior only to each population whose shape is unknown."
+                )
+        return warnings
 
     def _check_priors(self) -> None:
         """Refuse a parameter that would be reported as an estimate, though another prior takes its place."""
