@@ -1,6 +1,7 @@
 """Stocks with dispersal in the Pella-Tomlinson model, and how a catch in an area falls on any model."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import MODELS, catch, every_model, paths, run, warned
 from pytest import approx
@@ -80,3 +81,16 @@ def test_every_animal_asked_of_an_area_is_taken_or_unmet(model):
     resolved.advance_in_areas(Batch(np.tile(resolved.unexploited, count)), hunt, span)
     assert hunt.unmet.any() and hunt.taken + hunt.unmet == approx(request[:, :, 0])
     assert hunt.taken.sum(axis=1) == approx(span.taken.sum(axis=1))
+
+
+def test_a_fit_of_one_stock_leaves_enough_animals_in_an_area_for_its_catch():
+    catches = pd.DataFrame({"year": range(2000, 2020), "west": 0, "east": 200})
+    surveys = pd.DataFrame({"year": [2010, 2019], "area": "west", "estimate": [8500, 7800], "cv": 0.3})
+    model, data = {"kind": "pella-tomlinson", "name": "A", "r": 0.04}, {"catches": catches, "abundance": surveys}
+
+    def abundance(east):
+        areas = {"mixing": {"A": {"west": 1 - east, "east": east}}}
+        return run(model, areas=areas, data=data, fit={"method": "mle"}).value("abundance", analysis="fit")
+
+    assert abundance(0.05) < 9000
+    assert abundance(0.02) == approx(200 / 0.02, rel=0.01)
