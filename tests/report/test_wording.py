@@ -5,6 +5,7 @@ import pytest
 from helpers import COMPETITION, catch
 
 import rorqual
+from rorqual.core.quantities import describe_result
 from rorqual.report import advice, checks, figures, outline, page, simulation_figures, tables, words
 
 MODEL = {"kind": "pella-tomlinson", "K": 1000, "r": 0.04, "z": 1, "depletion": 0.5, "sigma": 0.05}
@@ -97,3 +98,42 @@ def test_the_yield_curves_of_stocks_speak_of_no_competitors():
 def test_a_missed_value_is_not_put_down_to_a_misprint():
     records = [{"met": False, "published": 1, "expected": 1}, {"met": True, "published": 1, "expected": 2}]
     assert checks.verdict(records).startswith("1 of 2 values are missed. 1 of the 2 are known misprints")
+
+
+@pytest.mark.parametrize(
+    ("key", "name"),
+    [
+        ("dated_die_off.mortality", "share killed in a dated die-off"),
+        ("min_calving_interval[A]", "shortest calving interval of A"),
+        ("survival.0", "survival at age 0"),
+        ("male.survival.3", "male survival at age 3"),
+        ("prey.survival.3", "prey survival 4"),
+        ("stocks.A.selectivity.a50", "age at 50% selectivity of A"),
+        ("dispersal.0.rate", "dispersal rate"),
+        ("mixing.A.west", "share of A in west"),
+    ],
+)
+def test_a_fitted_key_has_a_readers_name_unless_it_is_the_users_own(key, name):
+    assert describe_result(key, own_model=False).name == name
+    assert describe_result("alpha", own_model=True).name == "alpha"
+
+
+@pytest.fixture(scope="module")
+def two_stocks():
+    data = {
+        "catches": pd.DataFrame({"year": 2000, "population": ["A", "B"], "catch": 10}),
+        "abundance": pd.DataFrame({"year": 2001, "population": ["A", "B"], "estimate": 1000, "cv": 0.1}),
+    }
+    model = {"kind": "pella-tomlinson", "r": 0.04, "stocks": [{"name": "A"}, {"name": "B"}]}
+    model["dispersal"] = [{"between": ["A", "B"], "rate": 0.01}]
+    priors = {"K": {"uniform": [500, 2000]}, "dispersal.0.rate": {"uniform": [0, 0.02]}}
+    return rorqual.run({"model": model, "data": data, "fit": {"method": "bayes", "draws": 200, "priors": priors}})
+
+
+def fit_table(results):
+    return next(table for table in tables.full(results) if table.title == "Fit")
+
+
+def test_a_fitted_key_is_named_in_the_table_and_in_its_warning(two_stocks):
+    assert "dispersal rate" in [row[1] for row in fit_table(two_stocks).rows]
+    assert any("cannot tell dispersal rate (dispersal.0.rate) from" in text for text in page._warnings(two_stocks))

@@ -27,7 +27,14 @@ KEY_NAMES = {
         "sigma_survival": "variation in survival",
         "lambda_max": "maximum growth factor",
         "first_parturition": "age at first birth",
+        "first_parturition.a50": "age by which 50% have given birth",
+        "first_parturition.a95": "age by which 95% have given birth",
+        "selectivity.a50": "age at 50% selectivity",
+        "selectivity.a95": "age at 95% selectivity",
+        "male.selectivity.a50": "age at 50% selectivity of males",
+        "male.selectivity.a95": "age at 95% selectivity of males",
         "max_pregnancy": "maximum pregnancy rate",
+        "min_calving_interval": "shortest calving interval",
         "female_share": "female share of births",
         "demographic": "demographic chance",
         "predator.half_saturation": "energy that halves the predator's rates",
@@ -35,6 +42,7 @@ KEY_NAMES = {
         "dispersal.rate": "dispersal rate",
         "die_off.probability": "yearly chance of a die-off",
         "die_off.mortality": "share killed in a die-off",
+        "dated_die_off.mortality": "share killed in a dated die-off",
     },
     "procedure": {
         "kind": "kind of procedure",
@@ -110,6 +118,9 @@ KEY_HELP = {
         "survival": "The fraction of those aged 1 and over that survive a year",
         "calf_survival": "The fraction that survive their first year",
         "first_parturition": "In whole years",
+        "max_pregnancy": "Yearly births for each mature female, in a small population",
+        "min_calving_interval": "Years between a female's calves, in a small population",
+        "dated_die_off.mortality": "The fraction of every age that dies in each of the stated years",
         "r": "0.04 for 4% a year, in a small population",
         "z": "The larger it is, the nearer to K the MSY level",
         "msyr": "The fraction taken each year at MSY",
@@ -145,14 +156,21 @@ KEY_HELP = {
         "probability": "How surely it must be met, as a fraction",
     },
 }
-"""A line of help for the keys that forms show."""
+"""A line of help for the keys that forms show, or that a fit may estimate."""
 _NAMED_IN_FRONT = ("survey", "removals", "change")
 """Sections whose keys would be mistaken without the section's name."""
 _LISTS = ("populations", "stocks")
+_AT_AN_AGE = re.compile(r"(model\.(?!prey\.|predator\.)(?:.+\.)?(?:survival|selectivity))\.(\d+)")
+"""These lists start at age 0. The items of any other are numbered from 1."""
+_MIXING = re.compile(r"areas\.mixing\.([^.]+)\.(.+)")
 
 
 def key_name(key: str) -> str:
     """`procedure.rate` is "yearly quota", and `model.populations.P1.r` is "maximum growth rate of P1"."""
+    if aged := _AT_AN_AGE.fullmatch(key):
+        return f"{key_name(aged[1])} at age {aged[2]}"
+    if mixing := _MIXING.fullmatch(key):
+        return f"share of {mixing[1]} in {mixing[2]}"
     section, *steps = key.split(".")
     names = KEY_NAMES.get(section, {})
     places = [str(int(step) + 1) for step in steps if step.isdecimal()]
@@ -161,6 +179,8 @@ def key_name(key: str) -> str:
     if name := names.get(".".join(steps)):
         return name + place
     for at, step in enumerate(steps):
+        if name := names.get(".".join(steps[at:])):
+            return f"{name} of {' '.join(steps[:at])}{place}"
         if step in names:
             owners = " ".join(steps[:at] + steps[at + 1 :])
             return names[step] + (f" of {owners}" if owners else "") + place

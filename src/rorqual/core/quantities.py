@@ -6,7 +6,7 @@ Sentences, table headings and axes are written from these, so that they cannot d
 import re
 from typing import Literal, NamedTuple
 
-from rorqual.core.key_names import is_key, key_name
+from rorqual.core.key_names import KEY_HELP, is_key, key_name
 
 ANIMALS = "animals"
 """Or whatever else K is measured in."""
@@ -185,3 +185,18 @@ def describe(quantity: str) -> Quantity:
         unit = RATE if quantity.endswith((".rate", ".r", ".msyr", ".rmax")) else ""
         return Quantity(key_name(quantity), unit, f"the scenario's {quantity}")
     return QUANTITIES.get(quantity.replace("mnpl", "msyl"), Quantity(quantity))
+
+
+def describe_result(quantity: str, own_model: bool) -> Quantity:
+    """As `describe`, but an undeclared quantity is a fitted key, which results name without its section.
+
+    The parameters of a user's own model keep the user's names.
+    """
+    key, bracket, part = quantity.partition("[")
+    section = "areas" if key.startswith("mixing.") else "model"
+    if describe(key).meaning or (own_model and section == "model"):
+        return describe(quantity)
+    described = describe(f"{section}.{key}{bracket}{part}")
+    if meaning := KEY_HELP.get(section, {}).get(key):
+        return described._replace(meaning=meaning[0].lower() + meaning[1:])
+    return described

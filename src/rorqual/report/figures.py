@@ -32,7 +32,7 @@ def charts(results: Results) -> Iterator[Chart]:
     case = dataset.isel(case=0)
     note = marks.which_trial(dataset.trial.values[0]) if dataset.sizes["case"] > 1 else ""
     (base,) = trials.capacities(results, trials.every_trial(results)[:1])
-    own_model = bool(results.provenance.get("models"))
+    own_model = trials.has_own_model(results)
     for chart in (*fit_figures.charts(case, base, own_model), *reference_figures.charts(case)):
         if chart.name == "yield" and results.select("effective_sample_size", analysis="fit"):
             chart = chart._replace(caption=chart.caption + _AT_ESTIMATES)

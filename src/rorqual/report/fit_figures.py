@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.core.quantities import describe
-from rorqual.models.fitting import of_part, split_name
+from rorqual.models.fitting import split_name
 from rorqual.report import diagnostic_figures, marks
 from rorqual.report.drawing import GREY, Chart, blank, colour, label, legend, name_axes, panels, point
 
@@ -106,14 +105,6 @@ def _residuals(case: Any) -> Chart:
     return Chart("residuals", figure, f"{caption} A good fit leaves no pattern, with 95% in the shaded band.")
 
 
-def _parameter_axis(parameter: str, base: str, own_model: bool) -> str:
-    """A parameter that is not a declared quantity is a key of the model. A user's own keep the user's names."""
-    key, part = split_name(parameter)
-    if not own_model and not describe(key).meaning:
-        parameter = of_part(f"model.{key}", part)
-    return marks.size_axis([base], parameter)
-
-
 def _bin_edges(values: Floats, low: float, high: float, bins: int) -> Floats:
     """Even bins from `low` to `high`. Whole numbers get a bin each, or prior and posterior would differ in scale."""
     low, high = max(low, values.min()), min(high, values.max())
@@ -153,7 +144,7 @@ def _posteriors(case: Any, base: str, own_model: bool) -> Chart:
                     panel.stairs(np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style)
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
-        name_axes(panel, label(_parameter_axis(name, base, own_model), 30), "Density")
+        name_axes(panel, label(marks.size_axis([base], name, own_model), 30), "Density")
     legend(figure)
     return Chart(
         "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.key_names import in_words
-from rorqual.core.quantities import describe
+from rorqual.core.quantities import describe_result
 from rorqual.report import trials
 from rorqual.report.drawing import GREY
 from rorqual.results.summary import Results
@@ -25,9 +25,9 @@ def common_base(bases: Sequence[str]) -> str:
     return bases[0] if len(set(bases)) == 1 else "unexploited size"
 
 
-def size_axis(bases: Sequence[str], quantity: str = "depletion") -> str:
+def size_axis(bases: Sequence[str], quantity: str = "depletion", own_model: bool = False) -> str:
     """The axis of a quantity, with the trials' own base in the place of K."""
-    return describe(quantity).axis.replace("% of K", f"% of {common_base(bases)}")
+    return describe_result(quantity, own_model).axis.replace("% of K", f"% of {common_base(bases)}")
 
 
 def reference(results: Results, trial: trials.Keys, quantity: str, population: str) -> float | None:

@@ -12,8 +12,9 @@ import jinja2
 
 from rorqual.core import progress
 from rorqual.core.key_names import in_words
+from rorqual.core.quantities import describe_result
 from rorqual.core.version import VERSION
-from rorqual.report import drawing, outline, words
+from rorqual.report import drawing, outline, trials, words
 from rorqual.report.drawing import Chart
 from rorqual.report.figures import charts as all_charts
 from rorqual.report.outline import Picture, Section
@@ -80,6 +81,18 @@ def _with_trial_in_words(warning: str) -> str:
     return re.sub(r"(?<=trial \().*?(?=\))", lambda labels: "; ".join(map(in_words, labels[0].split("; "))), warning)
 
 
+def _warnings(results: Results) -> list[str]:
+    """The warnings, with a reader's name in front of each quantity that they give only by its key."""
+    warnings = [_with_trial_in_words(warning) for warning in results.warnings]
+    for key in dict.fromkeys(row["quantity"] for row in results.rows):
+        name = describe_result(key, trials.has_own_model(results)).name
+        if name != key and re.search(r"[_.]|^msy[rl]$", key):  # the other keys are words, or symbols such as K
+            alone = re.compile(rf"(?:^|(?<= )){re.escape(key)}(?![\w(]|\.\w| =)")
+            warnings = [f"{name} ({key})".join(alone.split(warning)) for warning in warnings]
+            warnings = [warning.replace(f". {name} (", f". {name[0].upper()}{name[1:]} (") for warning in warnings]
+    return warnings
+
+
 def write_report(results: Results, folder: Path) -> None:
     """Write the figures, the report and the workbook of a run."""
     simulated = "simulation" in results.scenario
@@ -92,7 +105,7 @@ def write_report(results: Results, folder: Path) -> None:
         question=outline.question(results),
         answer=said.answer,
         terms=outline.terms(results, said.answer),
-        warnings=[_with_trial_in_words(warning) for warning in results.warnings],
+        warnings=_warnings(results),
         provenance=results.provenance,
         settings="\n".join(_as_lines(shown)),
     )

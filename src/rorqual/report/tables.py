@@ -6,11 +6,18 @@ from typing import NamedTuple
 
 from rorqual.core.findings import figure
 from rorqual.core.key_names import in_words
-from rorqual.core.quantities import OF_K, PROBABILITY, describe
+from rorqual.core.quantities import OF_K, PROBABILITY, Quantity, describe, describe_result
 from rorqual.report import advice, averages
 from rorqual.report.phrases import as_probability
 from rorqual.report.rows import Row, grouped, population_scores, trial_label
-from rorqual.report.trials import capacities, depletion_base, every_trial, extinction_level, recovery_goal
+from rorqual.report.trials import (
+    capacities,
+    depletion_base,
+    every_trial,
+    extinction_level,
+    has_own_model,
+    recovery_goal,
+)
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 
@@ -68,9 +75,8 @@ def _basis(row: Row) -> str:
     return advice.assumption(row) if row["analysis"] == "sensitivity" else str(row["basis"])
 
 
-def _name(quantity: str, base: str) -> str:
+def _name(described: Quantity, base: str) -> str:
     """A quantity's name for readers. `base` is what a population's size is measured against."""
-    described = describe(quantity)
     return f"{described.name}, % of {base}" if described.unit == OF_K else described.name
 
 
@@ -101,17 +107,18 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
             meanings = {"depletion": "size against the starting abundance"}
             meanings["recent_abundance"] = "abundance in the year of the last survey"
     capacity = " or ".join(dict.fromkeys(capacities(results, every_trial(results))))
-    projected = depletion_base(results)
+    projected, own_model = depletion_base(results), has_own_model(results)
+    described = {row["quantity"]: describe_result(row["quantity"], own_model) for row in rows}
     cells = [
         [
             labels.get(trial_label(row), in_words(trial_label(row))),
             *(row.get(label, "") for label in ("procedure", "population", "area")),
-            _name(row["quantity"], projected if row["quantity"] in _STATISTICS else capacity)
+            _name(described[row["quantity"]], projected if row["quantity"] in _STATISTICS else capacity)
             + (f", in {row['year']}" if "year" in row else "")
             + (f" ({_basis(row)})" if "basis" in row else ""),
             as_probability(row["value"], 4) if _is_probability(row) else figure(row["value"], 4),
             _spread(row, 4),
-            row.get("note") or meanings.get(row["quantity"]) or describe(row["quantity"]).meaning,
+            row.get("note") or meanings.get(row["quantity"]) or described[row["quantity"]].meaning,
         ]
         for row in map(_as_shown, rows)
     ]
@@ -148,7 +155,7 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     risks = [row for row in rows if row["quantity"] == "extinction_probability"]
     levels = {extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in risks}
     base = depletion_base(results)
-    names = {quantity: _name(quantity, base) for quantity in quantities}
+    names = {quantity: _name(describe(quantity), base) for quantity in quantities}
     if goals := {recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}:
         caption += f" Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}."
     if levels - {None}:

@@ -6,7 +6,7 @@ from typing import Any
 from rorqual.core.findings import figure, percent
 from rorqual.report.rows import Row
 from rorqual.results.dataset import arrays_of
-from rorqual.results.summary import Results
+from rorqual.results.summary import Results, Summary
 from rorqual.simulation.keys import SimulationSpec
 
 Keys = dict[str, Any]
@@ -47,6 +47,11 @@ def level(results: Results, trial: Keys, key: str, population: str) -> float | N
 def every_trial(results: Results) -> list[Keys]:
     """The keys of each trial."""
     return [json.loads(keys) for keys in arrays_of(results)["trial_keys"].values]
+
+
+def has_own_model(results: Summary) -> bool:
+    """Whether the run used a model that the user wrote."""
+    return bool(results.provenance.get("models"))
 
 
 def extinction_level(results: Results, trial: Keys, population: str) -> str | None:

@@ -10,7 +10,8 @@ from typing import Any
 import xlsxwriter
 
 from rorqual.core.findings import COLUMNS
-from rorqual.core.quantities import FRACTION, OF_K, describe
+from rorqual.core.quantities import FRACTION, OF_K, describe_result
+from rorqual.report.trials import has_own_model
 from rorqual.results.summary import Summary
 
 Sheet = list[list[Any]]
@@ -20,13 +21,13 @@ _MOST_LINES = 1_000_000
 _WIDEST = 60
 
 
-def _analysis(rows: Sequence[dict[str, Any]]) -> Sheet:
+def _analysis(rows: Sequence[dict[str, Any]], own_model: bool) -> Sheet:
     """One analysis's rows, with a column for each key of the trials."""
     keys = list(dict.fromkeys(key for row in rows for key in row.get("trial", {})))
     fields = [name for name in COLUMNS if name not in ("analysis", "trial") and any(name in row for row in rows)]
     sheet: Sheet = [["trial" if key == "name" else key for key in keys] + fields + ["in words", "unit"]]
     for row in rows:
-        quantity = describe(row["quantity"])
+        quantity = describe_result(row["quantity"], own_model)
         unit = FRACTION if quantity.unit == OF_K else quantity.unit
         trial = [row.get("trial", {}).get(key) for key in keys]
         sheet.append([*trial, *(row.get(name) for name in fields), quantity.name, unit])
@@ -75,6 +76,6 @@ def write_workbook(results: Summary, path: Path) -> None:
     analyses: dict[str, list[dict[str, Any]]] = {}
     for row in results.rows:
         analyses.setdefault(row["analysis"], []).append(row)
-    sheets = {name: _analysis(rows) for name, rows in analyses.items()}
+    sheets = {name: _analysis(rows, has_own_model(results)) for name, rows in analyses.items()}
     sheets["warnings"] = [["warning"], *([warning] for warning in results.warnings)]
     write_sheets(sheets, path)
