@@ -136,7 +136,7 @@ def label(text: object, width: int = 40) -> str:
     name = str(text)
     if len(name) > 2 * width:  # long names often differ only at the end
         name = f"{name[:width]}…{name[len(name) - width * 3 // 4 :]}"
-    return "\n".join(textwrap.wrap(name, width)).replace("_", " _", name.startswith("_"))
+    return "\n".join(textwrap.wrap(name, width, break_on_hyphens=False)).replace("_", " _", name.startswith("_"))
 
 
 def panels(count: int, columns: int = 2, height: float = 3.0, **shared: Any) -> tuple[Figure, list[Any]]:
