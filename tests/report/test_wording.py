@@ -137,3 +137,34 @@ def fit_table(results):
 def test_a_fitted_key_is_named_in_the_table_and_in_its_warning(two_stocks):
     assert "dispersal rate" in [row[1] for row in fit_table(two_stocks).rows]
     assert any("cannot tell dispersal rate (dispersal.0.rate) from" in text for text in page._warnings(two_stocks))
+
+
+def test_a_posterior_of_several_stocks_is_not_put_down_to_maximum_likelihood(two_stocks):
+    assert fit_table(two_stocks).caption == "Posterior medians and central intervals."
+
+
+def test_the_msy_of_a_stock_says_what_it_leaves_out():
+    stocks = [{"name": "A"}, {"name": "B", "sigma": 0}, {"name": "C", "sigma": 0}]
+    model = MODEL | {"stocks": stocks, "dispersal": [{"between": ["A", "B"], "rate": 0.01}]}
+    A, B, C = rorqual.run({"model": model}).answer
+    assert A.endswith("That leaves out the variation in growth and dispersal between the stocks.")
+    assert B.endswith("That leaves out dispersal between the stocks.") and "leaves out" not in C
+
+
+def test_removals_are_not_taken_for_mature_females():
+    model = {"kind": "age-structured", "K": 1000, "survival": 0.95, "first_parturition": 6, "msyr": 0.02}
+    results = rorqual.run({"model": model | {"component": "mature-female"}})
+    assert "Removals count both sexes." in outline.terms(results, [])
+
+
+def test_a_fit_from_a_depleted_start_gives_its_years():
+    data = {
+        "catches": pd.DataFrame({"year": range(2000, 2010), "catch": 5}),
+        "abundance": pd.DataFrame({"year": [2003, 2009], "estimate": [500, 560], "cv": 0.1}),
+    }
+    priors = {"abundance": {"year": 2003, "uniform": [300, 800]}, "start_depletion": {"uniform": [0.2, 0.8]}}
+    fit = {"method": "bayes", "draws": 200, "estimate_start": True, "priors": priors}
+    results = rorqual.run({"model": {"kind": "pella-tomlinson", "r": 0.04}, "data": data, "fit": fit})
+    assert "At its lowest since 2000 it was" in results.answer[0]
+    charts = {chart.name: chart for chart in figures.charts(results)}
+    assert "Recent abundance, in 2003" in charts["posterior"].alt and "index" not in charts["fit"].caption

@@ -69,7 +69,9 @@ _REFERENCE = {
 }
 _FIT = {
     "min_abundance": Quantity("lowest abundance", ANIMALS, "lowest point of the path", "higher"),
-    "recent_abundance": Quantity("recent abundance", ANIMALS, "abundance from which K is solved", "higher"),
+    "recent_abundance": Quantity(
+        "recent abundance", ANIMALS, "abundance in a stated year, or at the last estimate", "higher"
+    ),
     "start_abundance": Quantity("starting abundance", ANIMALS, "abundance in the model's first year"),
     "start_depletion": Quantity("starting population", OF_K, "size in the first year of the fit"),
     "additional_sd": Quantity("additional error", "", "a, the root of the additional variance"),

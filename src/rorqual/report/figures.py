@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
+from rorqual.models.fitting import of_part
 from rorqual.report import (
     advice_figures,
     average_figures,
@@ -17,6 +18,7 @@ from rorqual.report import (
     trials,
 )
 from rorqual.report.drawing import Chart
+from rorqual.report.rows import first_case
 from rorqual.results.summary import Results
 
 _AT_ESTIMATES = " The curve is at the estimate of each parameter, so its peak need not be the posterior median of MSY."
@@ -33,7 +35,9 @@ def charts(results: Results) -> Iterator[Chart]:
     note = marks.which_trial(dataset.trial.values[0]) if dataset.sizes["case"] > 1 else ""
     (base,) = trials.capacities(results, trials.every_trial(results)[:1])
     own_model = trials.has_own_model(results)
-    for chart in (*fit_figures.charts(case, base, own_model), *reference_figures.charts(case)):
+    dated = [row for row in first_case(results, "fit") if "year" in row]
+    years = {of_part(row["quantity"], row.get("population")): row["year"] for row in dated}
+    for chart in (*fit_figures.charts(case, base, own_model, years), *reference_figures.charts(case)):
         if chart.name == "yield" and results.select("effective_sample_size", analysis="fit"):
             chart = chart._replace(caption=chart.caption + _AT_ESTIMATES)
         yield chart._replace(caption=chart.caption + note)

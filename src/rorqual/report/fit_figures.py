@@ -85,8 +85,11 @@ def _history(case: Any, bayes: bool) -> Chart:
     legend(figure)
     if not observed:
         return Chart("fit", figure, "The fitted abundance over all places and populations, and any removals on record.")
-    caption = "The fitted abundance, the surveys with their 95% intervals, and any removals on record."
-    return Chart("fit", figure, f"{caption} Each index is divided by its catchability q.")
+    caption = "The fitted abundance, the surveys, and any removals on record."
+    caption += " The bars are 95% intervals, which include any additional error."
+    if not np.allclose(case.observation_abundance, case.observation_value, equal_nan=True):
+        caption += " Each index is divided by its catchability q."
+    return Chart("fit", figure, caption)
 
 
 def _residuals(case: Any) -> Chart:
@@ -113,7 +116,7 @@ def _bin_edges(values: Floats, low: float, high: float, bins: int) -> Floats:
     return np.linspace(low, high, bins + 1)
 
 
-def _posteriors(case: Any, base: str, own_model: bool) -> Chart:
+def _posteriors(case: Any, base: str, own_model: bool, years: dict[str, int]) -> Chart:
     stated = [str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()]
     derived = [str(name) for name in case.parameter.values if split_name(str(name))[0] in ("K", "depletion")]
     names = [
@@ -144,15 +147,19 @@ def _posteriors(case: Any, base: str, own_model: bool) -> Chart:
                     panel.stairs(np.histogram(values, edges)[0] / len(values) / np.diff(edges), edges, **style)
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
-        name_axes(panel, label(marks.size_axis([base], name, own_model), 30), "Density")
+        when = f", in {years[name]}" if name in years else ""
+        name_axes(panel, label(marks.size_axis([base], name, own_model) + when, 30), "Density")
     legend(figure)
     return Chart(
         "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."
     )
 
 
-def charts(case: Any, base: str, own_model: bool = False) -> Iterator[Chart]:
-    """The figures of one case's fit, if it has one. `base` is what its depletion is a share of."""
+def charts(case: Any, base: str, own_model: bool = False, years: dict[str, int] | None = None) -> Iterator[Chart]:
+    """The figures of one case's fit, if it has one.
+
+    `base` is what its depletion is a share of, and `years` has the year of each parameter that is of one year.
+    """
     if "fit_abundance" not in case or case.fit_abundance.isnull().all():
         return
     bayes = "posterior" in case and bool(case.posterior.notnull().any())
@@ -165,5 +172,5 @@ def charts(case: Any, base: str, own_model: bool = False) -> Iterator[Chart]:
     if any(_series(case)):
         yield _residuals(case)
     if bayes:
-        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]), base, own_model)
+        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]), base, own_model, years or {})
     yield from diagnostic_figures.charts(case, base)

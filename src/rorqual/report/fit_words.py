@@ -29,7 +29,9 @@ def _fitted_population(name: str, rows: dict[str, Row]) -> str:
     else:
         text = f"Before exploitation {subject} numbered {with_interval(base)}. In {now['year']} it numbered "
         text += f"{with_interval(now)}, which is {with_interval(rows['depletion'], as_share)} of that."
-    text += f" At its lowest it was {with_interval(rows['min_abundance'])}."
+    start = rows.get("start_depletion", {})
+    since = f" since {start['year']}" if "year" in start else ""  # before a depleted start it may have been lower
+    text += f" At its lowest{since} it was {with_interval(rows['min_abundance'])}."
     if not own_model and (growth := rows.get("r")):
         text += f" When small{' and alone' * ('K_star' in rows)}, it grows by {with_interval(growth, as_share)} a year."
     if above := rows.get("probability_above_msyl"):

@@ -18,16 +18,21 @@ _CHANCE = {
 
 def reference_points(results: Results) -> list[str]:
     """What each population of the first trial can sustain."""
-    first, model = first_case(results, "reference"), results.scenario["model"]  # both are the first trial's
+    first, whole = first_case(results, "reference"), results.scenario["model"]  # both are the first trial's
     groups, sentences = grouped(first, "population", "basis"), []
     fitted = grouped(
         (row for row in first_case(results, "fit") if row.get("trial") == first[0].get("trial")), "population"
     )
+    stocks = {stock.get("name"): stock for stock in whole.get("stocks") or []}
+    dispersal = (whole.get("dispersal") or []) if stocks else []
     for (name, basis), rows in groups.items():
+        model = whole | stocks.get(name, {})
         if "msy" in rows and not basis:
             counted = model.get("msyl_component", model.get("component"))
             base = "K" if counted == model.get("component") else f"its unexploited number of {counted} animals"
             left_out = [] if "deterministic_z" in rows else [text for key, text in _CHANCE.items() if model.get(key)]
+            if any(name in link["between"] for link in dispersal):
+                left_out.append("dispersal between the stocks")
             sentences.append(
                 f"The most that {name or 'the population'} can sustain (MSY) is "
                 f"{with_interval(fitted.get((name,), {}).get('msy', rows['msy']))} a "

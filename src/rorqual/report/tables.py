@@ -207,9 +207,8 @@ def short(results: Results) -> list[Table]:
 
 def full(results: Results) -> list[Table]:
     """The tables for the report."""
-    posteriors, fits = (
-        len(results.select(name, analysis="fit")) for name in ("effective_sample_size", "min_abundance")
-    )
+    posteriors = {trial_label(row) for row in results.select("effective_sample_size", analysis="fit")}
+    fits = {trial_label(row) for row in results.select("min_abundance", analysis="fit")}
     fit = (
         "Posterior medians and central intervals."
         if posteriors
@@ -217,7 +216,7 @@ def full(results: Results) -> list[Table]:
     )
     if results.select("log_posterior", analysis="fit"):
         fit += " Where there is a log posterior density, the priors count too: the estimates are the posterior mode."
-    if 0 < posteriors < fits:
+    if posteriors and fits - posteriors:
         fit += " Trials without an effective sample size have maximum-likelihood estimates and profile intervals."
     reference = "At the fitted values. " if "fit" in results.scenario else ""
     if any(row.get("basis") == "alone" for row in results.select(analysis="reference")):

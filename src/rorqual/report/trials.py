@@ -132,4 +132,5 @@ def counted(results: Results, trials: list[Keys]) -> list[str]:
         "mature-female": "only mature females",
     }
     own = dict.fromkeys(names[setting(results, trial, "model.component") or usual] for trial in trials)
-    return [f"Population sizes count {' or, in some trials, '.join(own)}."]
+    removals = " Removals count both sexes." if names["mature-female"] in own else ""
+    return [f"Population sizes count {' or, in some trials, '.join(own)}.{removals}"]
