@@ -5,6 +5,7 @@ import pytest
 from helpers import COMPETITION, catch
 
 import rorqual
+from rorqual.core.quantities import describe_result
 from rorqual.report import advice, checks, figures, outline, page, simulation_figures, tables, words
 
 MODEL = {"kind": "pella-tomlinson", "K": 1000, "r": 0.04, "z": 1, "depletion": 0.5, "sigma": 0.05}
@@ -97,3 +98,73 @@ def test_the_yield_curves_of_stocks_speak_of_no_competitors():
 def test_a_missed_value_is_not_put_down_to_a_misprint():
     records = [{"met": False, "published": 1, "expected": 1}, {"met": True, "published": 1, "expected": 2}]
     assert checks.verdict(records).startswith("1 of 2 values are missed. 1 of the 2 are known misprints")
+
+
+@pytest.mark.parametrize(
+    ("key", "name"),
+    [
+        ("dated_die_off.mortality", "share killed in a dated die-off"),
+        ("min_calving_interval[A]", "shortest calving interval of A"),
+        ("survival.0", "survival at age 0"),
+        ("male.survival.3", "male survival at age 3"),
+        ("prey.survival.3", "prey survival 4"),
+        ("stocks.A.selectivity.a50", "age at 50% selectivity of A"),
+        ("dispersal.0.rate", "dispersal rate"),
+        ("mixing.A.west", "share of A in west"),
+    ],
+)
+def test_a_fitted_key_has_a_readers_name_unless_it_is_the_users_own(key, name):
+    assert describe_result(key, own_model=False).name == name
+    assert describe_result("alpha", own_model=True).name == "alpha"
+
+
+@pytest.fixture(scope="module")
+def two_stocks():
+    data = {
+        "catches": pd.DataFrame({"year": 2000, "population": ["A", "B"], "catch": 10}),
+        "abundance": pd.DataFrame({"year": 2001, "population": ["A", "B"], "estimate": 1000, "cv": 0.1}),
+    }
+    model = {"kind": "pella-tomlinson", "r": 0.04, "stocks": [{"name": "A"}, {"name": "B"}]}
+    model["dispersal"] = [{"between": ["A", "B"], "rate": 0.01}]
+    priors = {"K": {"uniform": [500, 2000]}, "dispersal.0.rate": {"uniform": [0, 0.02]}}
+    return rorqual.run({"model": model, "data": data, "fit": {"method": "bayes", "draws": 200, "priors": priors}})
+
+
+def fit_table(results):
+    return next(table for table in tables.full(results) if table.title == "Fit")
+
+
+def test_a_fitted_key_is_named_in_the_table_and_in_its_warning(two_stocks):
+    assert "dispersal rate" in [row[1] for row in fit_table(two_stocks).rows]
+    assert any("cannot tell dispersal rate (dispersal.0.rate) from" in text for text in page._warnings(two_stocks))
+
+
+def test_a_posterior_of_several_stocks_is_not_put_down_to_maximum_likelihood(two_stocks):
+    assert fit_table(two_stocks).caption == "Posterior medians and central intervals."
+
+
+def test_the_msy_of_a_stock_says_what_it_leaves_out():
+    stocks = [{"name": "A"}, {"name": "B", "sigma": 0}, {"name": "C", "sigma": 0}]
+    model = MODEL | {"stocks": stocks, "dispersal": [{"between": ["A", "B"], "rate": 0.01}]}
+    A, B, C = rorqual.run({"model": model}).answer
+    assert A.endswith("That leaves out the variation in growth and dispersal between the stocks.")
+    assert B.endswith("That leaves out dispersal between the stocks.") and "leaves out" not in C
+
+
+def test_removals_are_not_taken_for_mature_females():
+    model = {"kind": "age-structured", "K": 1000, "survival": 0.95, "first_parturition": 6, "msyr": 0.02}
+    results = rorqual.run({"model": model | {"component": "mature-female"}})
+    assert "Removals count both sexes." in outline.terms(results, [])
+
+
+def test_a_fit_from_a_depleted_start_gives_its_years():
+    data = {
+        "catches": pd.DataFrame({"year": range(2000, 2010), "catch": 5}),
+        "abundance": pd.DataFrame({"year": [2003, 2009], "estimate": [500, 560], "cv": 0.1}),
+    }
+    priors = {"abundance": {"year": 2003, "uniform": [300, 800]}, "start_depletion": {"uniform": [0.2, 0.8]}}
+    fit = {"method": "bayes", "draws": 200, "estimate_start": True, "priors": priors}
+    results = rorqual.run({"model": {"kind": "pella-tomlinson", "r": 0.04}, "data": data, "fit": fit})
+    assert "At its lowest since 2000 it was" in results.answer[0]
+    charts = {chart.name: chart for chart in figures.charts(results)}
+    assert "Recent abundance, in 2003" in charts["posterior"].alt and "index" not in charts["fit"].caption

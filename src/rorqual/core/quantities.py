@@ -6,7 +6,7 @@ Sentences, table headings and axes are written from these, so that they cannot d
 import re
 from typing import Literal, NamedTuple
 
-from rorqual.core.key_names import is_key, key_name
+from rorqual.core.key_names import KEY_HELP, is_key, key_name
 
 ANIMALS = "animals"
 """Or whatever else K is measured in."""
@@ -69,7 +69,9 @@ _REFERENCE = {
 }
 _FIT = {
     "min_abundance": Quantity("lowest abundance", ANIMALS, "lowest point of the path", "higher"),
-    "recent_abundance": Quantity("recent abundance", ANIMALS, "abundance from which K is solved", "higher"),
+    "recent_abundance": Quantity(
+        "recent abundance", ANIMALS, "abundance in a stated year, or at the last estimate", "higher"
+    ),
     "start_abundance": Quantity("starting abundance", ANIMALS, "abundance in the model's first year"),
     "start_depletion": Quantity("starting population", OF_K, "size in the first year of the fit"),
     "additional_sd": Quantity("additional error", "", "a, the root of the additional variance"),
@@ -185,3 +187,18 @@ def describe(quantity: str) -> Quantity:
         unit = RATE if quantity.endswith((".rate", ".r", ".msyr", ".rmax")) else ""
         return Quantity(key_name(quantity), unit, f"the scenario's {quantity}")
     return QUANTITIES.get(quantity.replace("mnpl", "msyl"), Quantity(quantity))
+
+
+def describe_result(quantity: str, own_model: bool) -> Quantity:
+    """As `describe`, but an undeclared quantity is a fitted key, which results name without its section.
+
+    The parameters of a user's own model keep the user's names.
+    """
+    key, bracket, part = quantity.partition("[")
+    section = "areas" if key.startswith("mixing.") else "model"
+    if describe(key).meaning or (own_model and section == "model"):
+        return describe(quantity)
+    described = describe(f"{section}.{key}{bracket}{part}")
+    if meaning := KEY_HELP.get(section, {}).get(key):
+        return described._replace(meaning=meaning[0].lower() + meaning[1:])
+    return described

@@ -6,11 +6,18 @@ from typing import NamedTuple
 
 from rorqual.core.findings import figure
 from rorqual.core.key_names import in_words
-from rorqual.core.quantities import OF_K, PROBABILITY, describe
+from rorqual.core.quantities import OF_K, PROBABILITY, Quantity, describe, describe_result
 from rorqual.report import advice, averages
 from rorqual.report.phrases import as_probability
 from rorqual.report.rows import Row, grouped, population_scores, trial_label
-from rorqual.report.trials import capacities, depletion_base, every_trial, extinction_level, recovery_goal
+from rorqual.report.trials import (
+    capacities,
+    depletion_base,
+    every_trial,
+    extinction_level,
+    has_own_model,
+    recovery_goal,
+)
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results
 
@@ -68,9 +75,8 @@ def _basis(row: Row) -> str:
     return advice.assumption(row) if row["analysis"] == "sensitivity" else str(row["basis"])
 
 
-def _name(quantity: str, base: str) -> str:
+def _name(described: Quantity, base: str) -> str:
     """A quantity's name for readers. `base` is what a population's size is measured against."""
-    described = describe(quantity)
     return f"{described.name}, % of {base}" if described.unit == OF_K else described.name
 
 
@@ -101,17 +107,18 @@ def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -
             meanings = {"depletion": "size against the starting abundance"}
             meanings["recent_abundance"] = "abundance in the year of the last survey"
     capacity = " or ".join(dict.fromkeys(capacities(results, every_trial(results))))
-    projected = depletion_base(results)
+    projected, own_model = depletion_base(results), has_own_model(results)
+    described = {row["quantity"]: describe_result(row["quantity"], own_model) for row in rows}
     cells = [
         [
             labels.get(trial_label(row), in_words(trial_label(row))),
             *(row.get(label, "") for label in ("procedure", "population", "area")),
-            _name(row["quantity"], projected if row["quantity"] in _STATISTICS else capacity)
+            _name(described[row["quantity"]], projected if row["quantity"] in _STATISTICS else capacity)
             + (f", in {row['year']}" if "year" in row else "")
             + (f" ({_basis(row)})" if "basis" in row else ""),
             as_probability(row["value"], 4) if _is_probability(row) else figure(row["value"], 4),
             _spread(row, 4),
-            row.get("note") or meanings.get(row["quantity"]) or describe(row["quantity"]).meaning,
+            row.get("note") or meanings.get(row["quantity"]) or described[row["quantity"]].meaning,
         ]
         for row in map(_as_shown, rows)
     ]
@@ -148,7 +155,7 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     risks = [row for row in rows if row["quantity"] == "extinction_probability"]
     levels = {extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in risks}
     base = depletion_base(results)
-    names = {quantity: _name(quantity, base) for quantity in quantities}
+    names = {quantity: _name(describe(quantity), base) for quantity in quantities}
     if goals := {recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}:
         caption += f" Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}."
     if levels - {None}:
@@ -200,9 +207,8 @@ def short(results: Results) -> list[Table]:
 
 def full(results: Results) -> list[Table]:
     """The tables for the report."""
-    posteriors, fits = (
-        len(results.select(name, analysis="fit")) for name in ("effective_sample_size", "min_abundance")
-    )
+    posteriors = {trial_label(row) for row in results.select("effective_sample_size", analysis="fit")}
+    fits = {trial_label(row) for row in results.select("min_abundance", analysis="fit")}
     fit = (
         "Posterior medians and central intervals."
         if posteriors
@@ -210,7 +216,7 @@ def full(results: Results) -> list[Table]:
     )
     if results.select("log_posterior", analysis="fit"):
         fit += " Where there is a log posterior density, the priors count too: the estimates are the posterior mode."
-    if 0 < posteriors < fits:
+    if posteriors and fits - posteriors:
         fit += " Trials without an effective sample size have maximum-likelihood estimates and profile intervals."
     reference = "At the fitted values. " if "fit" in results.scenario else ""
     if any(row.get("basis") == "alone" for row in results.select(analysis="reference")):
