@@ -75,3 +75,11 @@ def test_extinction_statistics_follow_the_paths():
 def test_lists_of_unequal_length_are_refused():
     with pytest.raises(rorqual.InputError, match=r"feeding.attack has 2 values, but prey.start has 3"):
         run(changed(SEALS, "feeding", attack=[1, 2]))
+
+
+@pytest.mark.parametrize(("name", "share"), [("sandeel", 0.2), ("grey seal", 0.05)])
+def test_a_rate_in_an_area_takes_only_the_selected_classes(name, share):
+    model = changed(MEANS, "predator", selectivity=[1, 1, 0.5, 0, 0, 0])
+    areas = {"mixing": {"sandeel": {"sandeel bank": 1}, "grey seal": {"grey seal bank": 1}}}
+    in_areas = run(model, rate(share, areas=[f"{name} bank"]), years=30, areas=areas)
+    assert paths(in_areas) == approx(paths(run(model, rate(share, population=name), years=30)), rel=1e-10)

@@ -206,6 +206,11 @@ class PredatorPrey(Model):
         totals = np.array([np.cumsum(batch.state[self.owner == side], axis=0)[-1] for side in (PREY, PREDATOR)])
         return totals, totals
 
+    def selected(self, batch: Batch) -> Floats:
+        """Removals come last, so these are what a rate of 1 would take once the year has passed without chance."""
+        rates = np.ones((1, 2, batch.state.shape[1]))
+        return np.asarray(self.project(batch.state.copy(), rates, np.ones(2, dtype=bool)).taken[0])
+
     def class_names(self) -> list[str]:
         return super().class_names() or ["class 1"]
 
