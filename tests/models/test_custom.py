@@ -225,3 +225,17 @@ def test_the_manuals_class_gives_the_white_sea_estimates_and_warns_of_its_misfit
     found["total_2035_no_catch"] = results.value("final_abundance")
     assert found == pytest.approx({key: known["rSPAMM"][key] for key in found}, rel=1e-4)
     assert warned(results, "Misfit")
+
+
+def test_a_fit_leaves_enough_animals_in_an_area_for_its_catch():
+    catches = pd.DataFrame({"year": range(2000, 2020), "west": 0, "east": 200})
+    surveys = pd.DataFrame({"year": [2010, 2019], "area": "west", "estimate": [8500, 7800], "cv": 0.3})
+    sections = {"data": {"catches": catches, "abundance": surveys}}
+    sections["fit"] = {"method": "mle", "priors": {"size": {"uniform": [1000, 50000]}}}
+
+    def abundance(east):
+        areas = {"mixing": {"A": {"west": 1 - east, "east": east}}}
+        return own(keys={"name": "A", "growth": 0.04}, areas=areas, **sections).value("abundance", analysis="fit")
+
+    assert abundance(0.05) < 9000
+    assert abundance(0.02) == pytest.approx(200 / 0.02, rel=0.02)
