@@ -61,6 +61,19 @@ def test_a_shared_prior_that_reaches_no_stock_is_refused():
         rorqual.run({"model": model, "data": data, "fit": {"priors": priors}})
 
 
+@pytest.mark.parametrize(
+    ("own", "key", "merged"),
+    [({"survival": 0.97}, "survival", True), ({}, "survival", False), ({"survival": 0.97}, "stocks.A.survival", False)],
+)
+def test_a_shared_prior_that_makes_unlike_stocks_alike_says_so(own, key, merged):
+    model = LIFE | {"K": 8000, "stocks": [{"name": "A"} | own, {"name": "B"}]}
+    catches = pd.DataFrame({"year": np.arange(20), "A": 10, "B": 10})
+    data = {"catches": catches, "abundance": pd.concat(SURVEYS.assign(population=name) for name in "AB")}
+    keys = {"priors": {key: {"uniform": [0.94, 0.98]}}, "draws": 200}
+    found = rorqual.run({"model": model, "data": data, "fit": keys})
+    assert warned(found, "fit.priors.survival replaces the different values that A, B have") == merged
+
+
 def test_compensation_for_die_offs_cannot_take_a_draws_survival_past_one():
     die_off = {"probability": 0.05, "mortality": 0.1, "compensation": 0.045}
     priors = {"K": {"uniform": [7000, 9000]}, "survival": {"uniform": [0.94, 0.96]}}

@@ -42,6 +42,13 @@ def _keys_of(stock: AgeStructuredSpec) -> list[str]:
     return ["K", *_PRODUCTIVITY, "z", "msyl", "start_depletion", *PREGNANCY_KEYS, *life_keys(stock)]
 
 
+def _value_of(section: Any, key: str) -> Any:
+    """What a section states under a dotted key, if anything."""
+    for part in key.split("."):
+        section = section[int(part)] if isinstance(section, list) else getattr(section, part, None)
+    return section
+
+
 def _with_value(section: Any, path: list[str], value: float) -> Any:
     """A section, or a list, with one dotted key replaced."""
     if not path:
@@ -127,7 +134,23 @@ class FittableAgeStructured(Fittable):
             and not any(self._drawn(key, p) for key in _PRODUCTIVITY)
             for p, stock in enumerate(self._stocks)
         )
-        return [_CALIBRATION] * self._stocks[0].varies + [_PRESET_GROWTH] * assumed
+        return [_CALIBRATION] * self._stocks[0].varies + [_PRESET_GROWTH] * assumed + self._made_alike()
+
+    def _made_alike(self) -> list[str]:
+        """A warning for each shared prior that replaces a part of the life history in which stocks differ."""
+        found = []
+        for key in sorted(self.estimated):
+            stated = {
+                stock.names[0]: _value_of(stock, key)
+                for stock, own in zip(self._stocks, self.own(key), strict=True)
+                if key in (*life_keys(stock), *PREGNANCY_KEYS) and own not in self.estimated
+            }
+            if len(set(stated.values())) > 1:
+                found.append(
+                    f"fit.priors.{key} replaces the different values that {', '.join(stated)} have with one for all "
+                    f'of them. To let them differ, give each its own prior, as in "stocks.{next(iter(stated))}.{key}".'
+                )
+        return found
 
     def _check_shared_priors(self) -> None:
         """Refuse a parameter that would be reported as an estimate, though it reaches no stock."""
