@@ -354,6 +354,13 @@ def test_dispersal_between_unlike_stocks_warns():
     assert [any("off K" in text for text in resolve(keys).points().warnings) for keys in (THREE, unlike)] == [0, 1]
 
 
+def test_stocks_with_dispersal_get_no_equilibrium_that_leaves_out_their_die_offs():
+    struck = THREE | {"die_off": {"probability": 0.1, "mortality": 0.2}, "calibration": "deterministic"}
+    rates = np.full(3, 0.02), np.ones(3, dtype=bool)
+    assert resolve(THREE).equilibria(*rates).rows
+    assert not resolve(struck).equilibria(*rates).rows
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -80,6 +80,11 @@ class Model(ABC):
         A request is a yearly fraction for the populations in `by_rate`, and a number of animals for the rest.
         """
 
+    @property
+    def has_die_offs(self) -> bool:
+        """Whether chance lowers survival on average, so that an equilibrium without chance would mislead."""
+        return False
+
     def selected(self, batch: Batch) -> Floats:
         """(population, replicate): the animals that a catch can select from."""
         return self.observe(batch)[0]

@@ -55,6 +55,8 @@ class Reference:
 
     def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
         """Where constant removals, one for each population, would hold the model without chance."""
+        if self.model.has_die_offs:
+            return Findings()
         settled = self._settle(removal, by_rate)
         if settled is None:
             return Findings(warnings=["No equilibrium was found under these removals."])

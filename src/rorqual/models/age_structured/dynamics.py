@@ -49,6 +49,10 @@ class AgeStructured(Model):
     dependence: DensityDependence
     yields: YieldCurve
 
+    @property
+    def has_die_offs(self) -> bool:
+        return self.variation.die_off is not None
+
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         weights = np.array([self.life.weights(name) for name in (self.component, batch.component)])
         abundance, surveyed = weighted_sums(weights, batch.state)[:, None]

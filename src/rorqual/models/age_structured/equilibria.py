@@ -221,13 +221,13 @@ class AgeStructuredReference(Reference):
         return np.array([size]), stability.eigenvalue_at(self.model, state, removal, np.array([by_rate]))
 
     def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
-        fished, spec, amount = self.fished, self.spec, float(removal[0])
+        fished, amount = self.fished, float(removal[0])
         collapse = self.long_run_yield.collapse_rate()
         if by_rate[0] and collapse <= amount and collapse < 1:
             return no_equilibrium(amount, True, collapse)
         if not by_rate[0] and self.errors and self.at_msy is fished and amount > self.peak.msy:
             return no_equilibrium(amount, False, self.peak.msy)
-        if spec.die_off:  # the equilibria of the years between die-offs would only mislead
+        if self.model.has_die_offs:
             return Findings()
         if by_rate[0]:
             return self._equilibrium(*self._at_rate(min(amount, 1), True))

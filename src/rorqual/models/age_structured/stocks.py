@@ -91,6 +91,10 @@ class AgeStructuredStocks(Model):
             die_off_survival=np.array([[1 - spec.dated_die_off.mortality if spec.dated_die_off else 1.0]]),
         )
 
+    @property
+    def has_die_offs(self) -> bool:
+        return self.variation.die_off is not None
+
     def dated(self, year: int) -> Self:
         return replace(self, first_year=year)
 
