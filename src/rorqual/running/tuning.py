@@ -79,7 +79,7 @@ class Tuner:
             found = [row for row in found if row.analysis == "fit"]
         if spec.analysis is None and spec.basis is None:
             found = [row for row in found if row.analysis != "sensitivity"]
-        if spec.area is None:
+        if spec.area is None and any(row.area is None for row in found):
             found = [row for row in found if row.area is None]
         for label in _LABELS:
             wanted = getattr(spec, label)
@@ -104,9 +104,8 @@ class Tuner:
         for value, outcome in zip(fresh, self.runner.run(trials, only), strict=True):
             rows = outcome.case.rows + outcome.simulation.rows
             row = self._row(rows)
-            catches = [
-                each.value for each in rows if each.quantity == "total_catch" and each.procedure == row.procedure
-            ]
+            by_population = [each for each in rows if each.quantity == "total_catch" and each.area is None]
+            catches = [each.value for each in by_population if each.procedure == row.procedure]
             self.known[value] = _Tried(row, sum(catches) if catches else math.nan)
         return [getattr(self.known[value].row, self.spec.statistic) - self.spec.target for value in values]
 
