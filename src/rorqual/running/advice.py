@@ -21,6 +21,7 @@ from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
 from rorqual.simulation.advice import AdviceSpec, Outlook, Question, reduction_row
+from rorqual.simulation.keys import SurveySpec
 from rorqual.simulation.summary import QUANTILES, probability_row
 
 _ROUGH = 2e-5
@@ -47,7 +48,8 @@ def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, lis
     p, area = _places(scenario, spec)
     horizon = scenario.simulation.model_copy(update={"years": spec.years, "recovery_year": None})
     nothing = {"advice": {area: Rule(lambda record: np.zeros((1, 1)), constant=0.0)}}
-    found, ((plan, _),) = plans.make(scenario.model_copy(update={"simulation": horizon}), nothing, case, data)
+    unsurveyed = scenario.model_copy(update={"simulation": horizon, "survey": SurveySpec()})  # PBR counts the 1+
+    found, ((plan, _),) = plans.make(unsurveyed, nothing, case, data)
     if spec.level == "msyl" and plan.model.recovery_level is None:
         raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
     if not plan.removals.bias:
@@ -67,7 +69,7 @@ def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) 
 
 def _pbr(scenario: Scenario, case: Case, question: Question, start: Outlook) -> Row:
     """PBR from today's abundance, at the guidelines' default recovery factor."""
-    plan, p, group = question.plan, question.population, scenario.model.group
+    plan, p, group = question.plan, question.population, scenario.stock(question.population).group
     own_rate = None if group or case.fit else case.reference_value("r", plan.model.names[p])
     rmax = own_rate or pbr_rule.DEFAULT_RMAX[group or "cetacean"]
     if case.fit:
@@ -160,15 +162,29 @@ def _warnings(question: Question, largest: Floats, outlooks: dict[str, Outlook])
     return found
 
 
+def _beyond_msy(scenario: Scenario, case: Case, question: Question, safe: float, outlook: Outlook) -> list[str]:
+    """A warning if the judged population loses more than its MSY. That is no limit where others act on its growth."""
+    names, p = question.plan.model.names, question.population
+    if len(names) == 1:
+        true, source = safe * question.plan.removals.bias, ""
+    elif scenario.stock(p) is not scenario.model and not getattr(scenario.model, "dispersal", None):
+        true, source = outlook.taken, f" from {names[p]}"
+    else:
+        return []
+    msy = case.reference_value("msy", names[p])
+    if scenario.change or not msy or true <= 1.05 * msy:
+        return []
+    return [
+        f"The safe removal takes {figure(true)} animals a year{source}, more than the population can sustain (MSY, "
+        f"{figure(msy)}). It meets the goal at year {question.spec.years} by running numbers down, and cannot go on "
+        "for good."
+    ]
+
+
 def _side_effects(scenario: Scenario, case: Case, question: Question, safe: float, at: dict[str, Outlook]) -> list[str]:
     """The harm that a removal can do while it meets the goal: after the horizon, as K falls, or to others."""
-    names, years, found = question.plan.model.names, question.spec.years, []
-    msy, true = case.reference_value("msy", names[0]), safe * question.plan.removals.bias
-    if len(names) == 1 and not scenario.change and msy and true > 1.05 * msy:
-        found.append(
-            f"The safe removal takes {figure(true)} animals a year, more than the population can sustain (MSY, "
-            f"{figure(msy)}). It meets the goal at year {years} by running numbers down, and cannot go on for good."
-        )
+    names, years = question.plan.model.names, question.spec.years
+    found = _beyond_msy(scenario, case, question, safe, at["safe"])
     factor = question.plan.k_factor
     if question.spec.level != "current" and factor[-1] < factor[0]:
         found.append(

@@ -117,6 +117,12 @@ class Scenario(Spec):
         per_path = 6 * places + (self.model.class_cells if self.simulation.by_class else 0)
         return procedures * (self.simulation.years + 1) * (15 * places + per_path * self.simulation.kept_paths)
 
+    def stock(self, population: int) -> ModelSpec:
+        """The keys of one stock; or the whole of `[model]`, if that has no `stocks`."""
+        from rorqual.models.stocks import StocksSpec
+
+        return self.model.stocks[population] if isinstance(self.model, StocksSpec) else self.model
+
     def geography(self) -> Areas | None:
         """The areas and each population's share in them, if `[areas]` states any."""
         return self.areas.resolve(self.model.names) if self.areas else None

@@ -29,6 +29,7 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
+from rorqual.core.sums import sum_in_order
 from rorqual.procedures.interface import Record, Rule
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.monte_carlo import Sample
@@ -99,6 +100,8 @@ class Outlook(NamedTuple):
     """(replicate,): what a survey would see at the start."""
     left: Floats
     """(population,): the median depletion of every population after the last year."""
+    taken: float
+    """The animals that the judged population loses each year: the median of the replicates' means."""
 
 
 def reduction_row(safe: Row, today: float, basis: str | None) -> Row:
@@ -203,7 +206,7 @@ class Question:
     def outlook(self, removal: float) -> Outlook:
         """The same removal in every replicate."""
         years, p = self.spec.years, self.population
-        judged, goals, surveyed, banded, last, at_goal = [], [], [], [], [], np.zeros(years + 1)
+        judged, goals, surveyed, banded, last, taken, at_goal = [], [], [], [], [], [], np.zeros(years + 1)
         for block in self.blocks:
             first, count = block.start, len(block)
             loop = self._run(first, np.full(count, removal))
@@ -212,9 +215,11 @@ class Question:
             at_goal += (depletion >= goal * (1 - 1e-9)).sum(axis=1)
             goals.append(goal[-1].copy())
             last.append(loop.truth.depletion[-1].copy())
+            taken.append(sum_in_order(loop.truth.taken[:, p]) / years)
             surveyed.append(loop.truth.surveyed[0, p].copy())
             banded.append(depletion[:, None, : max(0, max(200, BAND_CELLS // years) - first)].copy())
         met, short = np.concatenate(judged, axis=1)
         quantiles = band(np.concatenate(banded, axis=-1), years)[:, 0].T
         level, left = float(np.median(np.hstack(goals))), np.median(np.hstack(last), axis=1)
-        return Outlook(met, short, at_goal / len(met), quantiles, level, np.hstack(surveyed), left)
+        yearly = float(np.median(np.hstack(taken)))
+        return Outlook(met, short, at_goal / len(met), quantiles, level, np.hstack(surveyed), left, yearly)
