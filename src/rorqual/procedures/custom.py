@@ -30,7 +30,7 @@ class Observations:
     cvs: Floats
     """As reported, which may not be as true."""
     last_limit: float | None
-    """What the rule returned a year ago; None in the first year."""
+    """The limit of a year ago, after any capping; None in the first year."""
 
 
 def _each_replicate(name: str, function: Callable[[Observations], float], record: Record) -> Floats:

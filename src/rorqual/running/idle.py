@@ -183,7 +183,11 @@ def warnings(
     results = [repr(case.rows + simulation.rows) for case, simulation, _ in outcomes] if len(trials) > 1 else [""]
     always = {key: reason for key, reason in each[0].items() if all(key in idle for idle in each)}
     unmoved = {key: why for key, why in _unmoved_sweeps(design, trials, results).items() if not _is_among(key, always)}
-    found = _sentences(always | unmoved)
+    in_use = {
+        procedure.name for trial in trials for procedure in trial.scenario.procedure if procedure.kind == "custom"
+    }
+    lost = {f"rules[{name!r}]": "every trial replaces that procedure" for name in functions if name not in in_use}
+    found = _sentences(always | unmoved | lost)
     if not design.trial:
         return found
     explained = set()

@@ -82,6 +82,22 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
     return Start(model.start, np.empty((0, len(model.names), 1)), catches, year, surveys)
 
 
+def _unlike_estimates(scenario: Scenario, data: Data) -> list[str]:
+    """A warning if procedures are given real estimates of other animals than the simulated surveys count."""
+    model = scenario.model
+    surveyed = scenario.survey.component if scenario.survey.component in model.components else "1+"
+    stated = {each.component for each in data.series if each.absolute and each.component}
+    main = {"1+", model.components[0]}  # in a user's model, "1+" stands for the first component
+    others = sorted(stated - (main if surveyed in main else {surveyed}) - set(model.unlike(surveyed)))
+    if not others:
+        return []
+    return [
+        f"Procedures take the estimates of {' and '.join(others)} animals in data.abundance for counts of the same "
+        f"animals as the simulated surveys, which see {surveyed}. Their limits mix the two. Set survey.component to "
+        "match, or leave those estimates out."
+    ]
+
+
 def _start(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, found: Findings) -> Start:
     if spec.history_years:
         return _from_history(scenario, spec, case, found)
@@ -167,6 +183,7 @@ def make(
     survey = calendar.survey(scenario.survey)
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
+        found.warnings += _unlike_estimates(scenario, data) if origin.surveys else []
     k_factor, msyr_factor = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
     strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
     found.warnings += dict.fromkeys(calendar.warnings)

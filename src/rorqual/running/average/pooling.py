@@ -23,10 +23,22 @@ def _common_areas(trials: list[Trial], found: Findings) -> list[str]:
     return common
 
 
+def _unlike_components(trials: list[Trial]) -> list[str]:
+    """A warning if the trials' numbers are of different animals. A model without ages counts the 1+."""
+    counted = sorted({getattr(trial.scenario.stock(0), "component", "1+") for trial in trials})
+    if len(counted) == 1:
+        return []
+    return [
+        f"The average pools K, abundance and depletion of different animals: {' and '.join(counted)}. "
+        "Give every age-structured trial the same model.component, which beside a model without ages is 1+."
+    ]
+
+
 def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) -> Findings:
     weights, found = weigh(spec, trials, [outcome.case for outcome in outcomes])
     scenario, parts = trials[0].scenario, [outcome.for_average for outcome in outcomes]
     labels = {"analysis": "average", "trial": swept_keys(trials[0]) or None}
+    found.warnings += _unlike_components(trials)
     if scenario.fit:
         found.add(fits.pool(parts, weights), **labels)
     if scenario.advice:

@@ -1,0 +1,90 @@
+"""Tuning, advice, averages and users' rules where they meet areas, stocks and components."""
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import rorqual
+
+STOCKS = {
+    "kind": "pella-tomlinson",
+    "stocks": [
+        {"name": "A", "K": 3000, "msyr": 0.04, "depletion": 0.5},
+        {"name": "B", "K": 1000, "msyr": 0.01, "depletion": 0.8},
+    ],
+}
+AREAS = {"mixing": {"A": {"west": 0.7, "middle": 0.3}, "B": {"middle": 0.4, "east": 0.6}}}
+AGES = {"kind": "age-structured", "K": 10_000, "survival": 0.95, "first_parturition": 8, "msyr": 0.03}
+SHORT = {"replicates": 4, "years": 30}
+WHALE = {"name": "whale", "species": "humpback", "lambda_max": 1.09, "abundance": 5000, "depletion": 0.6}
+
+
+def says(results, words):
+    return [warning for warning in results.warnings if words in warning]
+
+
+def tuned_in_the_west(procedure, **tune):
+    sections = {"simulation": SHORT, "procedure": [procedure | {"areas": ["west"]}], "tune": tune}
+    return rorqual.run({"model": STOCKS, "areas": AREAS} | sections)
+
+
+def test_the_tuning_curve_counts_a_catch_in_areas_once():
+    goal = {"quantity": "final_depletion", "population": "A", "target": 0.8}
+    curve = tuned_in_the_west({"kind": "constant-catch"}, key="procedure.catch", bounds=[0, 50], **goal).dataset
+    assert curve.tune_total_catch.values == approx(30 * curve.tune_value.values)
+
+
+def test_a_quantity_that_only_an_area_has_can_be_tuned():
+    goal = {"quantity": "need_satisfaction", "target": 0.9}
+    found = tuned_in_the_west({"kind": "strike-limit"}, key="procedure.need", bounds=[1, 50], **goal)
+    assert found.value("need_satisfaction", area="west") == approx(0.9, abs=0.01)
+
+
+def pbr_beside_advice(model, **sections):
+    advice = {"population": "whale", "years": 5, "objective": "ospar", "sensitivity": False}
+    scenario = {"model": {"kind": "age-structured"} | model, "simulation": {"replicates": 4}, "advice": advice}
+    return rorqual.run(scenario | sections).value("pbr")
+
+
+def test_the_pbr_beside_advice_is_not_that_of_the_surveyed_calves():
+    assert pbr_beside_advice(WHALE, survey={"component": "calves"}) == approx(5000 * 0.04 / 2 * 0.5)
+
+
+def test_the_pbr_beside_advice_has_the_group_of_the_judged_stock():
+    seal = {"name": "seal", "species": "harbour-seal", "abundance": 5000, "depletion": 0.6}
+    assert pbr_beside_advice({"plus_age": 30, "stocks": [seal, WHALE]}) == approx(5000 * 0.04 / 2 * 0.5)
+
+
+@pytest.mark.parametrize("area", [None, "middle"])
+def test_advice_warns_if_one_of_several_stocks_loses_more_than_its_msy(area):
+    def advise(years, level):
+        advice = {"population": "B", "level": level, "years": years, "probability": 0.5, "sensitivity": False}
+        scenario = {"model": STOCKS, "simulation": {"replicates": 4}, "advice": advice}
+        return rorqual.run(scenario | ({"areas": AREAS, "advice": advice | {"area": area}} if area else {}))
+
+    assert says(advise(10, 0.7), "a year from B, more than the population can sustain (MSY, 6)")
+    assert not says(advise(100, "current"), "can sustain")
+
+
+@pytest.mark.parametrize(
+    ("counted", "surveyed", "mixed"),
+    [("mature", "1+", True), ("1+", "mature", True), ("mature", "mature", False), ("calves", "1+", False)],
+)
+def test_real_estimates_of_other_animals_than_are_surveyed_get_a_warning(counted, surveyed, mixed):
+    estimates = pd.DataFrame({"year": [2015, 2019], "estimate": 3000, "cv": 0.2, "component": [surveyed, counted]})
+    sections = {"survey": {"component": surveyed}, "simulation": SHORT, "procedure": [{"kind": "pbr"}]}
+    found = rorqual.run({"model": AGES, "data": {"abundance": estimates}} | sections)
+    assert bool(says(found, "Their limits mix the two")) == mixed
+
+
+@pytest.mark.parametrize(("keys", "mixed"), [({"model.component": "1+"}, True), ({"model.msyr": 0.02}, False)])
+def test_an_average_of_different_components_gets_a_warning(keys, mixed):
+    design = {"trial": [{"name": "base"}, {"name": "other"} | keys], "average": {"weights": "equal"}}
+    found = rorqual.run({"model": AGES, "simulation": SHORT} | design)
+    assert bool(says(found, "different animals: 1+ and mature")) == mixed
+
+
+def test_a_rule_that_every_trial_replaces_gets_a_warning():
+    sweep = {"procedure": [[{"kind": "pbr"}], [{"kind": "strike-limit", "need": 5}]]}
+    found = rorqual.run({"model": STOCKS, "simulation": SHORT, "sweep": sweep}, rules={"mine": lambda seen: 1.0})
+    assert says(found, "rules['mine'] has no effect")
