@@ -88,3 +88,30 @@ def test_a_rule_that_every_trial_replaces_gets_a_warning():
     sweep = {"procedure": [[{"kind": "pbr"}], [{"kind": "strike-limit", "need": 5}]]}
     found = rorqual.run({"model": STOCKS, "simulation": SHORT, "sweep": sweep}, rules={"mine": lambda seen: 1.0})
     assert says(found, "rules['mine'] has no effect")
+
+
+SEXES = {"kind": "age-structured", "survival": 0.92, "first_parturition": 6, "msyr": 0.03, "K": 10000, "male": {}}
+
+
+def test_an_even_share_of_alike_sexes_leaves_the_continuing_catch_as_it_is():
+    model = SEXES | {"selectivity": "1+", "msyr_selectivity": "mature"}
+    hunt = {"kind": "constant-catch", "catch": 600}
+    procedures = [hunt | {"name": "one rate"}, hunt | {"name": "even", "female_share": 0.5}]
+    found = rorqual.run({"model": model, "simulation": {"years": 12, "replicates": 2}, "procedure": procedures})
+    one_rate, even = (found.value("continuing_catch", procedure=each["name"]) for each in procedures)
+    assert 0 < one_rate < 600
+    assert even == pytest.approx(one_rate, rel=1e-6)
+
+
+def test_a_stocks_own_male_table_keeps_the_shared_keys():
+    stocks = [{"name": "A", "male": {"selectivity": 3}}, {"name": "B", "male": {"selectivity": 3, "survival": 0.85}}]
+    found = rorqual.run({"model": SEXES | {"male": {"survival": 0.85}, "stocks": stocks}})
+    assert found.value("msy", population="A") == found.value("msy", population="B")
+    assert not [text for text in found.warnings if "no effect" in text]
+
+
+def test_real_counts_of_calves_reach_a_procedure_whose_surveys_count_calves():
+    counts = pd.DataFrame({"year": [2019], "estimate": [4000], "cv": [0.1], "component": ["calves"]})
+    scenario = {"model": SEXES, "data": {"abundance": counts}, "survey": {"component": "calves", "first_year": 2}}
+    found = rorqual.run(scenario | {"simulation": {"years": 1, "replicates": 1}, "procedure": [{"kind": "pbr"}]})
+    assert found.value("total_catch") == pytest.approx(rorqual.pbr(abundance=4000, cv=0.1).value("pbr"))

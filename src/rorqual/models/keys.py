@@ -70,7 +70,7 @@ class ModelSpec(Spec):
 
     def unlike(self, surveyed: str) -> tuple[str, ...]:
         """The components whose counts a procedure must not take for surveys of the component `surveyed`."""
-        return ("calves",)
+        return () if surveyed == "calves" else ("calves",)
 
     @property
     def class_cells(self) -> int:

@@ -76,6 +76,10 @@ class Reference:
         """A population's MSY when females are this share of its catch. Empty for a model without sexes."""
         return Findings()
 
+    def msy_at_one_rate(self, population: int) -> float | None:
+        """What `at_female_share` gives when the catch takes one rate from both sexes, under its own selectivity."""
+        return None
+
     def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
         """`model` (this one, or its fitted draws) with K and MSYR multiplied by yearly factors from year 0."""
         raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")

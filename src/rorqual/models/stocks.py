@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
 
 _OF_ALL = ("stocks", "dispersal")
+_MERGED = ("male", "calibration")
 
 
 class Dispersal(Spec):
@@ -33,8 +34,16 @@ class Dispersal(Spec):
     rate: Rate
 
 
+def _merges(key: str, shared: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
+    return key in _MERGED and isinstance(shared.get(key), Mapping) and isinstance(own.get(key), Mapping)
+
+
 def _with_own(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of one stock. Its own replace the shared ones, also where they say the same thing another way."""
+    """The keys of one stock. Its own replace the shared ones, also where they say the same thing another way.
+
+    In the tables of `_MERGED`, they replace only the keys that they state.
+    """
+    own = {key: {**shared[key], **value} if _merges(key, shared, own) else value for key, value in own.items()}
     spelt = {key.replace("mnpl", "msyl") for key in own}
     replaced = spelt.union(*(group for group in MODELS[shared["kind"]].alternatives if spelt & set(group)))
     return {key: value for key, value in shared.items() if key.replace("mnpl", "msyl") not in replaced} | dict(own)
@@ -176,6 +185,8 @@ class StocksSpec(ModelSpec):
 
 
 def _lost(key: str, shared: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
+    if _merges(key, shared, own):
+        return bool(shared[key]) and shared[key].keys() <= own[key].keys()
     return key in own or key not in _with_own(shared, own)
 
 
@@ -212,6 +223,9 @@ class StocksReference(Reference):
         parts = [Findings() for _ in self.members]
         parts[population] = self.members[population].at_female_share(0, share)
         return self._together(parts)
+
+    def msy_at_one_rate(self, population: int) -> float | None:
+        return self.members[population].msy_at_one_rate(0)
 
     def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
         if self.spec.dispersal:

@@ -136,7 +136,7 @@ def _yield_factor(case: Case, by_sex: list[Row], names: tuple[str, ...]) -> Floa
     factors = np.ones((len(names), 1))
     for p, name in enumerate(names):
         own = [row.value for row in by_sex if (row.population or "") == name]
-        if own and (usual := case.reference_value("msy", name)):
+        if own and (usual := case.reference.msy_at_one_rate(p)):
             factors[p] = min(own) / usual
     return factors
 

@@ -52,7 +52,8 @@ def label_estimates(table: Table, records: list[Record]) -> list[Record]:
         return records
     typed = {row: "" if numbers.missing(cells[places[0]]) else text_of(cells[places[0]]) for row, cells in table.rows}
     names = _one_spelling([typed[record["row"]][:200] for record in records])
-    table.notes.append(f"The series are from column {table.name(places[0])}: {brief(sorted(set(names)), 200)}.")
+    listed = brief(sorted(set(names)), 200).strip("[]")
+    table.notes.append(f"The series are from column {table.name(places[0])}: {listed}.")
     return [record | {"series": name} for record, name in zip(records, names, strict=True)]
 
 

@@ -58,9 +58,11 @@ def filtered(
     normals = special.ndtri((np.arange(particles) + 0.5) / particles)
     abundance = np.full(particles, start.total[0, 0])
     for step, year in enumerate(range(problem.years.first, max(each.years[-1] for each in series) + 1)):
-        if step:  # the model's own step, as a path of one year from each particle
+        if step:  # the model's own step, as a path of one year in one area from each particle
             one_year = history._replace(
-                series=np.ones((1, 1, 1, 1)), weights=np.full((1, particles), removals[step - 1])
+                series=np.ones((1, 1, 1, 1)),
+                weights=np.full((1, particles), removals[step - 1]),
+                mixing=np.ones((1, 1, 1)),
             )
             moved = problem.model.paths(values | {"start_depletion": abundance / start.capacity[0]}, one_year, None)
             if not moved.possible.any():

@@ -21,7 +21,7 @@ from rorqual.models.age_structured.yearly_step import AgeRates
 from rorqual.models.fitting import Anchor, History
 
 
-class Course(NamedTuple):
+class DrawnPast(NamedTuple):
     """What becomes of each draw."""
 
     K: Floats
@@ -72,7 +72,7 @@ def _schedules(members: Sequence[DrawnStock], components: Ints) -> tuple[Schedul
 
 
 def _outputs(components: Sequence[str], history: History, K: Floats) -> tuple[Ints, Floats, Floats]:
-    """The places of the components, and room for `Course.seen` and `Course.exploitation`."""
+    """The places of the components, and room for `DrawnPast.seen` and `DrawnPast.exploitation`."""
     years, places = history.series.shape[1], np.array([COUNTED.index(name) for name in components], dtype=np.int64)
     return places, aligned_like((len(places), years + 1, *K.shape)), aligned_like((years, *K.shape))
 
@@ -106,7 +106,7 @@ def of_one_stock(
     anchor: Anchor | None,
     for_start: bool,
     components: Sequence[str],
-) -> Course:
+) -> DrawnPast:
     """One stock's course. Any anchor settles K, or `for_start` the depletion at the start. Both are (1, draw)."""
     places, seen, exploitation = _outputs(components, history, K)
     life, stages = _schedules([stock], places)
@@ -130,7 +130,7 @@ def of_one_stock(
     unmet = past_of_one_stock.follow(past, *options, sought, places, seen, exploitation, state)
     found, start_rate = sought.guess[:1], sought.guess[2:]
     K, start = (K, found) if sought.for_start else (found, start)
-    return Course(K, start, start_rate, seen, exploitation, state, unmet)
+    return DrawnPast(K, start, start_rate, seen, exploitation, state, unmet)
 
 
 def of_stocks(
@@ -140,7 +140,7 @@ def of_stocks(
     start: Floats,
     moving: Floats | None,
     components: Sequence[str],
-) -> Course:
+) -> DrawnPast:
     """The course of several stocks, forwards from their K and depletion (stock, draw)."""
     places, seen, exploitation = _outputs(components, history, K)
     (life, stages), stocks, first = _schedules(members, places), stocks_of(members, K, moving), members[0]
@@ -168,4 +168,4 @@ def of_stocks(
     states, rates, _ = zip(*map(DrawnStock.equilibrium, members, K, start), strict=True)
     state = np.concatenate(states)
     unmet = past_of_stocks.project(past, recruiting if life.recruiting else None, state, places, seen, exploitation)
-    return Course(K, start, np.array(rates), seen, exploitation, state, unmet)
+    return DrawnPast(K, start, np.array(rates), seen, exploitation, state, unmet)

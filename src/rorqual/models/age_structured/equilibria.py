@@ -160,13 +160,21 @@ class AgeStructuredReference(Reference):
         if not self.spec.has_sexes:
             return Findings()
         msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.capacity, self.spec.component, share)
-        if self.errors:  # variation is taken to cost the same fraction as it does under one rate on both sexes
-            calm = over_rates(self.spec, self.at_msy, self.shape, 1001)
-            msy *= self.peak.msy / calm.catch.max()
-        found = Findings(self._rows(basis=f"female share {share:g}", msy=msy))
+        found = Findings(self._rows(basis=f"female share {share:g}", msy=msy * self._left_by_variation()))
         if males_left < FEW_MALES:
             found.warnings.append(males_run_short(f"At MSY with a female share of {share:g} in the catch"))
         return found
+
+    def msy_at_one_rate(self, population: int) -> float:
+        fished, component, rate = self.fished, self.spec.component, self.fished.peak(self.shape)
+        size = self.spec.capacity * fished.depletion(rate, self.shape, component)
+        return float(fished.catch(rate, size, component)) * self._left_by_variation()
+
+    def _left_by_variation(self) -> float:
+        """The calibrated MSY over that without chance. Variation is taken to cost any other catch the same fraction."""
+        if not self.errors:
+            return 1.0
+        return float(self.peak.msy / over_rates(self.spec, self.at_msy, self.shape, 1001).catch.max())
 
     def points(self) -> Findings:
         spec, peak = self.spec, self.peak
