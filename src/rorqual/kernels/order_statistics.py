@@ -11,19 +11,16 @@ from rorqual.kernels.lanes import WIDTH, fill, lane, larger, load, smaller, stor
 
 _WORTH_A_KERNEL = 500
 """Shorter rows are sorted whole."""
-_MOST_CHOSEN = 128
 
 
 @kernel
-def _choose(
-    rows: Floats, ranks: Ints, positions: Floats, bins: Ints, sizes: Ints, chosen: Floats, places: Ints
-) -> None:
+def _choose(rows: Floats, ranks: Ints, positions: Floats, bins: Ints, sizes: Ints, chosen: Floats, places: Ints) -> int:
     """Copy the values of each row's wanted bins to `chosen`, and note the `places` of the ranks among them once sorted.
 
-    A row with too many of them gets a last place of -1. `ranks` must rise. `bins` shares the memory of `positions`:
-    the low bits of 2^52 + x are x, rounded.
+    Returns the most that any row has. A row without room for them gets a last place of -1. `ranks` must rise. `bins`
+    shares the memory of `positions`: the low bits of 2^52 + x are x, rounded.
     """
-    count, last = rows.shape[1], len(sizes) - 1
+    count, last, most = rows.shape[1], len(sizes) - 1, 1
     for row in range(len(rows)):
         values, lows, highs = rows[row], fill(np.inf), fill(-np.inf)
         for i in range(0, count, WIDTH):
@@ -55,14 +52,15 @@ def _choose(
                 places[row, wanted] = rank - passed_over
                 wanted += 1
                 rank = ranks[wanted] if wanted < len(ranks) else count
-        if count - passed_over >= _MOST_CHOSEN or not 0.0 < scale < np.inf:
+        if count - passed_over >= chosen.shape[1] or not 0.0 < scale < np.inf:
             places[row, -1] = -1
             continue
         kept, own = 0, chosen[row]
         for i in range(count):  # without a branch, which the processor could not foresee
             own[np.uintp(kept)] = values[i]
             kept += sizes[np.uint32(bins[i])]
-        own[kept] = np.inf
+        own[kept], most = np.inf, kept if kept > most else most
+    return most
 
 
 def order_statistics(values: Floats, ranks: Ints) -> Floats:
@@ -71,12 +69,14 @@ def order_statistics(values: Floats, ranks: Ints) -> Floats:
     if count < _WORTH_A_KERNEL:
         return np.sort(values)[..., ranks]
     rows, order = np.ascontiguousarray(values).reshape(-1, count), np.argsort(ranks)
-    chosen, places = np.full((len(rows), _MOST_CHOSEN), np.inf), np.zeros((len(rows), len(ranks)), np.int64)
+    chosen, places = np.full((len(rows), count // 3), np.inf), np.zeros((len(rows), len(ranks)), np.int64)
     positions = np.empty(count)
-    _choose(rows, ranks[order], positions, positions.view(np.int64), np.empty(count // 4, np.int64), chosen, places)
+    most = _choose(
+        rows, ranks[order], positions, positions.view(np.int64), np.empty(count // 4, np.int64), chosen, places
+    )
     crowded = places[:, -1] < 0
     places[crowded] = 0
-    chosen.sort()
+    chosen[:, :most].sort()
     found = chosen[np.arange(len(rows))[:, None], places[:, np.argsort(order)]]
     if crowded.any():
         found[crowded] = np.sort(rows[crowded])[:, ranks]

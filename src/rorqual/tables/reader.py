@@ -142,8 +142,8 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     names = dict.fromkeys(name for record in records for name in record if name != "row")
     tidy = {name: [record.get(name) for record in records] for name in names}
     for label in (label for label in columns.LABELS if label in tidy):
-        names = list(dict.fromkeys(filter(None, tidy[label])))
-        table.notes.append(f"It is by {label}: {brief(names, 200).strip('[]')}.")
+        labelled = list(dict.fromkeys(filter(None, tidy[label])))
+        table.notes.append(f"It is by {label}: {brief(labelled, 200).strip('[]')}.")
     digest = None if content is None else hashlib.sha256(content).hexdigest()
     warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.warnings)]
     rows = [record["row"] for record in records] if kind in columns.SURVEY_KINDS else []
