@@ -54,6 +54,7 @@ def filtered(
     series = [_Observed(survey, values, particles) for survey in problem.surveys]
     history = problem.history(values, 1)
     start = problem.model.paths(values, history, None)
+    values = values | {"z": start.settings["z"]}  # or it would be solved from MSYL again for every year
     removals = history.weights[:, 0] @ history.totals
     normals = special.ndtri((np.arange(particles) + 0.5) / particles)
     abundance = np.full(particles, start.total[0, 0])

@@ -45,10 +45,16 @@ def productivity(
     """Solve for all four from r or MSYR, and z or MSYL. z is NaN where no z gives that MSYL."""
 
     def boost(h: Numeric) -> Numeric:  # 1 + pR
+        if before == 0:  # z then follows from MSYL alone, and is sought once for all draws of growth
+            return 1.0
         return 1 + before * (growth_for_rate(msyr, before) if r is None else r * (1 - h))
 
+    def slope(z: Numeric) -> Numeric:
+        h = msyl**z
+        return z * h - (1 - h) * boost(h)
+
     if z is None:
-        z = _shape(lambda z: z * msyl**z - (1 - msyl**z) * boost(msyl**z))
+        z = _shape(slope)
     if r is None:
         h = boost(0) / (z + boost(0))
         r = growth_for_rate(msyr, before) / (1 - h)
