@@ -39,7 +39,7 @@ def projections(options):
         lambda: rorqual.run(scenario, threads=1),
     )
     ours, theirs = [], []
-    for _ in range(3):  # in turns, so that both meet the same load
+    for _ in range(6):  # in turns, so that both meet the same load
         ours.append([best(function, repeats=50) for function in timed])
         theirs += _r("mmrefpoints.R", options.mmrefpoints) if options.mmrefpoints else []
     paths, summary, whole = np.min(ours, axis=0)

@@ -76,10 +76,10 @@ def beside_release(options):
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder) / "scenario.toml"
         scenario.write_text(SMALL)
-        yield from compare("a small Pella-Tomlinson run with PBR", partial(_command, scenario), turns=6, most=0.65)
+        yield from compare("a small Pella-Tomlinson run with PBR", partial(_command, scenario), turns=10, most=0.65)
         scenario.write_text(WITH_CLA)
-        yield from compare("first use, age-structured with the CLA", partial(_first_use, scenario), turns=2, most=0.7)
+        yield from compare("first use, age-structured with the CLA", partial(_first_use, scenario), turns=4, most=0.7)
         tables = {name: json.dumps(path) for name, path in humpback_tables(options).items()}
         scenario.write_text(HUMPBACK.format(**tables))
         yield from compare("the humpback run, as a command", partial(_command, scenario), turns=6, most=0.6)
-        yield from compare("the humpback fit, once loaded", partial(_loaded, scenario), turns=2, most=0.2)
+        yield from compare("the humpback fit, once loaded", partial(_loaded, scenario), turns=5, most=0.2)
