@@ -11,7 +11,9 @@ demo: .venv/installed
 explore: .venv/installed-explorer
 	$(BIN)/rorqual explore
 
+# Many tests start a new Python. With its bytecode ready, each starts a second sooner.
 test: .venv/installed-test
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-test
