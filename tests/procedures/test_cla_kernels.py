@@ -2,7 +2,9 @@
 
 import numpy as np
 from pytest import approx
+from scipy.special import log_ndtr
 
+from rorqual.procedures.cla.posterior import normal_tail_series
 from rorqual.procedures.cla.quantile import IN_LOOP, nominal_limits
 from rorqual.procedures.cla.viable import NEAR_ZERO, least_viable
 
@@ -47,3 +49,10 @@ def test_one_large_catch_after_many_small_ones_sets_the_least_k():
         for catch in catches.T:
             depletion = np.maximum(depletion + growth * depletion * (1 - depletion**2) - catch[:, None] * s * factor, 0)
         assert ((depletion > 0) == survives).all()
+
+
+def test_the_series_gives_the_normal_tail():
+    y = np.linspace(0, 100, 2001)
+    t = 3 / (3 + y)
+    series = np.polynomial.chebyshev.chebval(2 * t - 1, normal_tail_series())
+    assert series - y**2 / 2 + np.log(t) == approx(log_ndtr(-y), abs=2e-9)

@@ -19,7 +19,6 @@ from numpy.polynomial import legendre
 from numpy.polynomial.chebyshev import chebfit, chebpts1
 
 from rorqual.core.arrays import Floats, Ints
-from rorqual.core.deferred import special
 from rorqual.kernels.jit import inline, routine
 from rorqual.kernels.lane_math import chebyshev, exp, log, quick_log
 from rorqual.kernels.lanes import (
@@ -61,9 +60,16 @@ class Evidence(NamedTuple):
     """The row sums of the inverse covariance H of the log estimates; 0 for an estimate of zero."""
     correlated: Floats
     """H itself, or no rows where it is diagonal."""
-    sighting_rates: Floats
-    """1/Z for an estimate of zero, and otherwise 0."""
     tail: Floats
+    replicate: int
+
+
+def _scaled_erfc(x: float) -> float:
+    """e^(x²) erfc(x), by its asymptotic series where the factors would leave the range of numbers."""
+    if x < 25:
+        return math.exp(x * x) * math.erfc(x)
+    u = 1 / (2 * x * x)
+    return (1 - u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u)))) / (x * math.sqrt(math.pi))
 
 
 @cache
@@ -71,7 +77,8 @@ def normal_tail_series() -> Floats:
     """ln(Φ(−y) e^(y²/2) / t) as a Chebyshev series in 2t − 1, where t = 3/(3 + y). It is good to 1e-9."""
     points = chebpts1(15)
     t = (points + 1) / 2
-    return np.array(chebfit(points, np.log(special.erfcx((3 / t - 3) / math.sqrt(2)) / 2 / t), 14), dtype=float)
+    tails = np.array([_scaled_erfc(y / math.sqrt(2)) / 2 for y in 3 / t - 3])
+    return np.array(chebfit(points, np.log(tails / t), 14), dtype=float)
 
 
 @inline
@@ -116,17 +123,19 @@ def _advance(catches: Floats, top: Lanes, paths: Floats, one: int, other: int) -
 
 
 @inline
-def _follow(data: Evidence, top: Lanes, count: int, paths: Floats, errors: Floats) -> None:
+def _follow(
+    data: Evidence, sighting_rates: Floats | None, top: Lanes, count: int, paths: Floats, errors: Floats
+) -> None:
     """Take the paths through the catches, and compare them with each survey on the way."""
     surveys, year = len(data.steps), 0
     for i in range(surveys + 1):
         stop = data.steps[i] if i < surveys else len(data.catches)
         for j in range(0, count if stop > year else 0, 2):
-            _advance(data.catches[year:stop], top, paths, j * PATH_ROWS, min(j + 1, count - 1) * PATH_ROWS)
+            _advance(data.catches[year:stop], top, paths, j * PATH_ROWS, (j + 1 if j + 1 < count else j) * PATH_ROWS)
         year = stop
         if i == surveys:
             break
-        log_estimate, information, rate = data.log_estimates[i], data.information[i], data.sighting_rates[i]
+        log_estimate, information = data.log_estimates[i], data.information[i]
         for j in range(count):
             at = j * PATH_ROWS
             error = log_estimate - quick_log(get(paths, at + _NUMBERS))
@@ -138,23 +147,26 @@ def _follow(data: Evidence, top: Lanes, count: int, paths: Floats, errors: Float
                 for k in range(i):
                     weighted = fma(2.0 * data.correlated[i, k], get(errors, k * count + j), weighted)
             put(paths, at + _SECOND, fma(weighted, error, get(paths, at + _SECOND)))
-        for at in range(0, count * PATH_ROWS if rate > 0.0 else 0, PATH_ROWS):
-            put(paths, at + _SIGHTINGS, fma(rate, get(paths, at + _NUMBERS), get(paths, at + _SIGHTINGS)))
+        if sighting_rates is not None:
+            rate = sighting_rates[data.replicate, i]
+            for at in range(0, count * PATH_ROWS if rate > 0.0 else 0, PATH_ROWS):
+                put(paths, at + _SIGHTINGS, fma(rate, get(paths, at + _NUMBERS), get(paths, at + _SIGHTINGS)))
 
 
 @inline
-def _log_densities(data: Evidence, count: int, paths: Floats, table: Floats) -> Lanes:
+def _log_densities(data: Evidence, sighting_rates: Floats | None, count: int, paths: Floats, table: Floats) -> Lanes:
     """Replace the prior's density by the log of the posterior's, with b integrated out. Returns the peak."""
     total, has_zeros = 0.0, False
     for i in range(len(data.steps)):
         total += data.information[i]
-        has_zeros |= data.sighting_rates[i] > 0.0
+        if sighting_rates is not None:
+            has_zeros |= sighting_rates[data.replicate, i] > 0.0
     h, peak = total * LIKELIHOOD_WEIGHT, fill(-1e300)
     for j in range(count):
         at, row = j * PATH_ROWS, j * TABLES + DENSITY
         first, factor = get(paths, at + _FIRST), get(table, row)
         m = first * (1.0 / total)
-        if has_zeros:
+        if sighting_rates is not None and has_zeros:
             over_bias = _log_bias_integral(m, h, larger(LIKELIHOOD_WEIGHT * get(paths, at + _SIGHTINGS), 1e-300))
         else:  # e^m Φ(y), with Φ from its tail's series
             y = math.sqrt(h) * (LOG_BIAS_LIMIT - 1.0 / h - m)
@@ -210,6 +222,7 @@ def _node_count(span: Lanes, spacing: float, spare: int) -> int:
 @inline
 def tabulate(
     data: Evidence,
+    sighting_rates: Floats | None,
     g: Lanes,
     least: Lanes,
     protection: float,
@@ -223,6 +236,9 @@ def tabulate(
 
     `least` is 1/K_min. Nodes are about `spacing` apart, and cover densities within e^−depth of the peak. Returns
     their number, each lane's log scale, and the weight of paths that are too sensitive to K to be resolved.
+
+    `sighting_rates` (replicate, survey) has 1/Z for an estimate of zero, and otherwise 0. It is None where no survey
+    could give zero, which leaves less to compile.
     """
     lowest, span = _range_of_x(data, g, least, depth)
     zero = first = fill(0.0)
@@ -243,7 +259,7 @@ def tabulate(
             put(paths, at + _SIGHTINGS, zero)
             put(table, j * TABLES + RISE, stretch * shrink * step)  # d ln K from one node to the next
             stretch *= ratio
-        _follow(data, 1.0 + g, count, paths, errors)
+        _follow(data, sighting_rates, 1.0 + g, count, paths, errors)
         for j in range(count):
             at, row = j * PATH_ROWS, j * TABLES
             P, s, widening = get(paths, at + _NUMBERS), get(paths, at + _INVERSE_K), get(table, row + RISE)
@@ -252,7 +268,7 @@ def tabulate(
             put(table, row + HEIGHT, (D - protection) * P)
             put(table, row + RISE, (2.0 * D - protection) * change + (D - protection) * P * widening)
         gap, first_change = get(paths, _NUMBERS) * get(paths, _INVERSE_K), get(table, DENSITY)
-        peak = _log_densities(data, count, paths, table)
+        peak = _log_densities(data, sighting_rates, count, paths, table)
         if not coarse:
             break
         first, last = fill(count), zero

@@ -145,7 +145,7 @@ def _limits(
     catches: Floats,
     log_estimates: Floats,
     information: Floats,
-    sighting_rates: Floats,
+    sighting_rates: Floats | None,
     spacings: Floats,
     least: Floats,
     steps: Ints,
@@ -163,12 +163,12 @@ def _limits(
     paths, errors, tables, counts, weights, lost, ends = work
     groups = len(mu)
     for i in range(len(catches)):
-        data = Evidence(catches[i], steps, log_estimates[i], information[i], correlated, sighting_rates[i], tail)
+        data = Evidence(catches[i], steps, log_estimates[i], information[i], correlated, tail, i)
         top = -math.inf
         for group in range(groups):
             g, edge = GROWTH * get(mu, group), get(least, i * groups + group)
             counts[group], scale, unresolved = tabulate(
-                data, g, edge, protection, spacings[i], depth, paths, errors, tables[group]
+                data, sighting_rates, g, edge, protection, spacings[i], depth, paths, errors, tables[group]
             )
             put(weights, group, scale)
             put(lost, group, unresolved)
@@ -209,6 +209,7 @@ def nominal_limits(
     catches before each survey, and `information` is 1/σ², or with `correlated` the row sums of that matrix.
     """
     positive = estimates > 0
+    may_be_zero = zero_scales.any() or not positive.all()
     information = np.ascontiguousarray(np.where(positive, information, 0.0))
     by_replicate = (
         np.asarray(catches, dtype=float),
@@ -233,7 +234,7 @@ def nominal_limits(
             history,
             log_estimates,
             precisions,
-            sighting_rates,
+            sighting_rates if may_be_zero else None,
             spacings,
             least_viable(history, GROWTH * mu),
             steps,

@@ -3,70 +3,57 @@
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
-from rorqual.kernels.jit import kernel
-from rorqual.kernels.lane_math import aligned
-from rorqual.kernels.lanes import WIDTH, any_of, fill, fma, get, larger, put, where
+from rorqual.kernels.jit import inline, kernel, routine
+from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, put, where
 
 NEAR_ZERO = 0.003
 """The search ends when every lane's surviving path ends below this depletion."""
-_TOGETHER, _MOST_STEPS = 32, 70
-_YEARS = 3
-"""The years between two checks for extinction. No catch exceeds K, so numbers below 0 stay there for that long."""
-_ROWS = 4
-_NUMBERS, _CROWDING, _TOP, _ENDS = range(_ROWS)
-"""The rows of one search: P, −g/K², 1 + g, and where its last surviving path ended."""
+_MOST_STEPS = 70
+
+
+@routine
+def _skip_doomed(growth: Lanes, years: int, alive: Lanes, dead: Lanes) -> Lanes:
+    """`dead` after the first steps, whose outcome is certain: no more can be taken than K and a yearly MSY."""
+    doomed = 2.0 * alive * fma(0.39 * years, growth, 1.0)  # MSY is under 0.39 g K
+    for _ in range(_MOST_STEPS):
+        if any_of(0.5 * (alive + dead) <= doomed):
+            break
+        dead = 0.5 * (alive + dead)
+    return dead
+
+
+@inline
+def _narrow(alive: Floats, dead: Floats, row: int, s: Lanes, P: Lanes, ends: Lanes) -> Lanes:
+    """Move an end of a row's bracket to s, whose path ended at P. Returns where its last surviving path ended."""
+    if not any_of(ends > NEAR_ZERO):
+        return ends
+    put(alive, row, where(P > 0.0, s, get(alive, row)))
+    put(dead, row, where(P > 0.0, get(dead, row), s))
+    return where(P > 0.0, P * s, ends)
 
 
 @kernel
-def _bisect(catches: Floats, growth: Floats, alive: Floats, dead: Floats, work: Floats, searching: Ints) -> None:
-    """Raise `alive` towards `dead`. Both are values of 1/K, with a row of lanes for each replicate and group.
+def _bisect(catches: Floats, owners: Ints, growth: Floats, alive: Floats, dead: Floats) -> None:
+    """Raise `alive` towards `dead`. Both are values of 1/K, and `alive` starts at half of one over the total catch.
 
-    `alive` starts at half of one over the total catch.
-    A year must wait for the year before, so several searches take a few years each in turn to keep the processor busy.
+    The last three have a row of lanes for each replicate and group, and `owners` has each row's replicate. A year must
+    wait for the year before, so two rows go together to keep the processor busy.
     """
-    groups, years = len(growth), catches.shape[1]
-    for start in range(0, len(alive), _TOGETHER):
-        count = 0
-        while count < _TOGETHER and start + count < len(alive):
-            row, g = start + count, get(growth, (start + count) % groups)
-            # No history can take more than K and a yearly MSY, which is under 0.39 g K. That settles the first steps.
-            doomed = 2.0 * get(alive, row) * fma(0.39 * years, g, 1.0)
-            for _ in range(_MOST_STEPS):
-                s = 0.5 * (get(alive, row) + get(dead, row))
-                if any_of(s <= doomed):
-                    break
-                put(dead, row, s)
-            searching[count, 0], searching[count, 1] = row, row // groups
-            put(work, _ROWS * count + _ENDS, fill(1.0))
-            put(work, _ROWS * count + _TOP, 1.0 + g)
-            count += 1
+    years = catches.shape[1]
+    for row in range(len(alive)):
+        put(dead, row, _skip_doomed(get(growth, row), years, get(alive, row), get(dead, row)))
+    for one in range(0, len(alive), 2):
+        other = one + 1 if one + 1 < len(alive) else one
+        g, h, own, others = get(growth, one), get(growth, other), np.uintp(owners[one]), np.uintp(owners[other])
+        ends = other_ends = fill(1.0)
         for _ in range(_MOST_STEPS):
-            for k in range(count):
-                row = searching[k, 0]
-                s = 0.5 * (get(alive, row) + get(dead, row))
-                put(work, _ROWS * k + _NUMBERS, 1.0 / s)
-                put(work, _ROWS * k + _CROWDING, -get(growth, row % groups) * s * s)
-            for first in range(0, years, _YEARS):
-                for k in range(count):
-                    P, history = get(work, _ROWS * k + _NUMBERS), catches[np.uint64(searching[k, 1])]
-                    crowding, top = get(work, _ROWS * k + _CROWDING), get(work, _ROWS * k + _TOP)
-                    for year in range(first, min(first + _YEARS, years)):
-                        P = fma(P, fma(crowding, P * P, top), -history[np.uint64(year)])
-                    put(work, _ROWS * k + _NUMBERS, larger(P, 0.0))
-            left = 0
-            for k in range(count):
-                row, P = searching[k, 0], get(work, _ROWS * k + _NUMBERS)
-                s = 0.5 * (get(alive, row) + get(dead, row))
-                put(alive, row, where(P > 0.0, s, get(alive, row)))
-                put(dead, row, where(P > 0.0, get(dead, row), s))
-                ends = where(P > 0.0, P * s, get(work, _ROWS * k + _ENDS))
-                if any_of(ends > NEAR_ZERO):
-                    searching[left, 0], searching[left, 1] = row, searching[k, 1]
-                    put(work, _ROWS * left + _ENDS, ends)
-                    put(work, _ROWS * left + _TOP, get(work, _ROWS * k + _TOP))
-                    left += 1
-            count = left
-            if not count:
+            s, t = 0.5 * (get(alive, one) + get(dead, one)), 0.5 * (get(alive, other) + get(dead, other))
+            P, Q = 1.0 / s, 1.0 / t
+            for year in range(years):
+                P = larger(fma(P, fma(-g * s * s, P * P, 1.0 + g), -catches[own, year]), 0.0)
+                Q = larger(fma(Q, fma(-h * t * t, Q * Q, 1.0 + h), -catches[others, year]), 0.0)
+            ends, other_ends = _narrow(alive, dead, one, s, P, ends), _narrow(alive, dead, other, t, Q, other_ends)
+            if not any_of(larger(ends, other_ends) > NEAR_ZERO):
                 break
 
 
@@ -74,5 +61,5 @@ def least_viable(catches: Floats, growth: Floats) -> Floats:
     """1/K for a path that ends just above zero, as (replicate × group, lane). `growth` is 1.4184 μ by (group, lane)."""
     alive = np.repeat(0.5 / catches.sum(axis=1), growth.size).reshape(-1, WIDTH)
     dead = np.repeat(1.0 / catches.max(axis=1), growth.size).reshape(-1, WIDTH)
-    _bisect(catches, growth, alive, dead, aligned(_ROWS * _TOGETHER), np.empty((_TOGETHER, 2), np.int64))
+    _bisect(catches, np.arange(len(alive)) // len(growth), np.tile(growth, (len(catches), 1)), alive, dead)
     return alive
