@@ -115,3 +115,19 @@ def test_real_counts_of_calves_reach_a_procedure_whose_surveys_count_calves():
     scenario = {"model": SEXES, "data": {"abundance": counts}, "survey": {"component": "calves", "first_year": 2}}
     found = rorqual.run(scenario | {"simulation": {"years": 1, "replicates": 1}, "procedure": [{"kind": "pbr"}]})
     assert found.value("total_catch") == pytest.approx(rorqual.pbr(abundance=4000, cv=0.1).value("pbr"))
+
+
+@pytest.mark.parametrize(
+    ("procedure", "warns"),
+    [
+        ({"kind": "pbr", "population": "seal"}, True),
+        ({"kind": "pbr", "population": "seal", "group": "pinniped"}, False),
+        ({"kind": "pbr", "population": "whale"}, False),
+        ({"kind": "constant-catch", "catch": 5}, False),
+    ],
+)
+def test_stocks_of_different_groups_get_a_warning_only_if_pbr_takes_anothers_rmax(procedure, warns):
+    seal = {"name": "seal", "species": "harbour-seal", "abundance": 5000, "depletion": 0.6}
+    model = {"kind": "age-structured", "plus_age": 30, "stocks": [seal, WHALE]}
+    found = rorqual.run({"model": model, "simulation": SHORT, "procedure": [procedure]})
+    assert bool(says(found, "not all of one group")) == warns

@@ -212,11 +212,6 @@ class StocksReference(Reference):
         found = self._together([member.points() for member in self.members])
         if self.spec.dispersal:
             found.warnings += self.members[0].dispersal_warnings(self.members)
-        if len({stock.group or "cetacean" for stock in self.spec.stocks}) > 1:
-            found.warnings.append(
-                "The stocks' species are not all of one group, so by default PBR takes a cetacean's Rmax for each. "
-                "For another, give that stock a [[procedure]] with its own group or rmax."
-            )
         return found
 
     def at_female_share(self, population: int, share: float) -> Findings:

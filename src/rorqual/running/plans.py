@@ -10,7 +10,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
-from rorqual.core.spec import per_population
+from rorqual.core.spec import per_population, population_index
 from rorqual.models.areas import Areas
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
@@ -95,6 +95,21 @@ def _unlike_estimates(scenario: Scenario, data: Data) -> list[str]:
         f"Procedures take the estimates of {' and '.join(others)} animals in data.abundance for counts of the same "
         f"animals as the simulated surveys, which see {surveyed}. Their limits mix the two. Set survey.component to "
         "match, or leave those estimates out."
+    ]
+
+
+def _unlike_groups(scenario: Scenario) -> list[str]:
+    """A warning if PBR gives a stock a cetacean's Rmax only because the stocks share no group."""
+    names, by_default = scenario.model.names, list[int]()
+    for each in scenario.procedure:
+        if each.kind == "pbr" and not (getattr(each, "rmax", None) or getattr(each, "group", None)):
+            one = each.population
+            by_default += [population_index("population", one, names)] if one else range(len(names))
+    if scenario.model.group or all(scenario.stock(p).group in (None, "cetacean") for p in by_default):
+        return []
+    return [
+        "The stocks' species are not all of one group, so by default PBR takes a cetacean's Rmax for each. "
+        "For another, give that stock a [[procedure]] with its own group or rmax."
     ]
 
 
@@ -184,6 +199,7 @@ def make(
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
         found.warnings += _unlike_estimates(scenario, data) if origin.surveys else []
+        found.warnings += _unlike_groups(scenario)
     k_factor, msyr_factor = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
     strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
     found.warnings += dict.fromkeys(calendar.warnings)
