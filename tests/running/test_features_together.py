@@ -131,3 +131,12 @@ def test_stocks_of_different_groups_get_a_warning_only_if_pbr_takes_anothers_rma
     model = {"kind": "age-structured", "plus_age": 30, "stocks": [seal, WHALE]}
     found = rorqual.run({"model": model, "simulation": SHORT, "procedure": [procedure]})
     assert bool(says(found, "not all of one group")) == warns
+
+
+@pytest.mark.parametrize(("surveyed", "mixed"), [("calves", True), ("1+", False)])
+def test_fitted_estimates_that_name_no_component_are_of_the_one_plus(surveyed, mixed):
+    estimates = pd.DataFrame({"year": [2015, 2019], "estimate": 3000, "cv": 0.2})
+    model = {key: value for key, value in AGES.items() if key != "K"}
+    sections = {"survey": {"component": surveyed}, "simulation": SHORT, "procedure": [{"kind": "pbr"}]}
+    found = rorqual.run({"model": model, "data": {"abundance": estimates}, "fit": {}} | sections)
+    assert bool(says(found, "Their limits mix the two")) == mixed

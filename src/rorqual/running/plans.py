@@ -86,7 +86,8 @@ def _unlike_estimates(scenario: Scenario, data: Data) -> list[str]:
     """A warning if procedures are given real estimates of other animals than the simulated surveys count."""
     model = scenario.model
     surveyed = scenario.survey.component if scenario.survey.component in model.components else "1+"
-    stated = {each.component for each in data.series if each.absolute and each.component}
+    unnamed = "1+" if scenario.fit else surveyed  # what an estimate that names no component is taken to count
+    stated = {each.component or unnamed for each in data.series if each.absolute}
     main = {"1+", model.components[0]}  # in a user's model, "1+" stands for the first component
     others = sorted(stated - (main if surveyed in main else {surveyed}) - set(model.unlike(surveyed)))
     if not others:
