@@ -140,3 +140,12 @@ def test_fitted_estimates_that_name_no_component_are_of_the_one_plus(surveyed, m
     sections = {"survey": {"component": surveyed}, "simulation": SHORT, "procedure": [{"kind": "pbr"}]}
     found = rorqual.run({"model": model, "data": {"abundance": estimates}, "fit": {}} | sections)
     assert bool(says(found, "Their limits mix the two")) == mixed
+
+
+@pytest.mark.parametrize(("survival", "warns"), [(0.95, True), (0.92, False)])
+def test_a_shared_prior_for_males_warns_if_they_differed_through_their_females(survival, warns):
+    model = SEXES | {"stocks": [{"name": "A"}, {"name": "B", "survival": survival}]}
+    estimates = pd.DataFrame({"year": [2015, 2019], "estimate": 20_000, "cv": 0.2, "population": ["A", "B"]})
+    fit = {"method": "mle", "priors": {"male.survival": {"uniform": [0.9, 0.96]}}}
+    found = rorqual.run({"model": model, "data": {"abundance": estimates}, "fit": fit})
+    assert bool(says(found, "male.survival replaces the different values")) == warns

@@ -49,6 +49,12 @@ def _value_of(section: Any, key: str) -> Any:
     return section
 
 
+def _value_in_use(stock: AgeStructuredSpec, key: str) -> Any:
+    """The same for a stock, whose males have the females' value unless they have their own."""
+    own = _value_of(stock, key)
+    return _value_of(stock, key.removeprefix("male.")) if own is None else own
+
+
 def _with_value(section: Any, path: list[str], value: float) -> Any:
     """A section, or a list, with one dotted key replaced."""
     if not path:
@@ -141,11 +147,12 @@ class FittableAgeStructured(Fittable):
         found = []
         for key in sorted(self.estimated):
             stated = {
-                stock.names[0]: _value_of(stock, key)
+                stock.names[0]: _value_in_use(stock, key)
                 for stock, own in zip(self._stocks, self.own(key), strict=True)
                 if key in (*life_keys(stock), *PREGNANCY_KEYS) and own not in self.estimated
             }
-            if len(set(stated.values())) > 1:
+            values = list(stated.values())
+            if any(value != values[0] for value in values):
                 found.append(
                     f"fit.priors.{key} replaces the different values that {', '.join(stated)} have with one for all "
                     f'of them. To let them differ, give each its own prior, as in "stocks.{next(iter(stated))}.{key}".'
