@@ -149,3 +149,11 @@ def test_a_shared_prior_for_males_warns_if_they_differed_through_their_females(s
     fit = {"method": "mle", "priors": {"male.survival": {"uniform": [0.9, 0.96]}}}
     found = rorqual.run({"model": model, "data": {"abundance": estimates}, "fit": fit})
     assert bool(says(found, "male.survival replaces the different values")) == warns
+
+
+def test_the_default_prior_on_abundance_allows_for_the_share_of_the_surveyed_area():
+    model, areas = {"kind": "pella-tomlinson", "name": "A", "r": 0.04}, {"mixing": {"A": {"west": 0.1, "east": 0.9}}}
+    estimates = pd.DataFrame({"year": [2015, 2019], "estimate": 800, "cv": 0.1, "area": "west"})
+    fit = {"method": "bayes", "draws": 1000}
+    found = rorqual.run({"model": model, "areas": areas, "data": {"abundance": estimates}, "fit": fit})
+    assert found.value("abundance", analysis="fit") == approx(8000, rel=0.03)

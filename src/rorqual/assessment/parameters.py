@@ -63,6 +63,15 @@ def stated_priors(problem: Problem) -> dict[str, Prior]:
     return _for_each_population(problem, _for_each_series(problem, stated))
 
 
+def _default_abundance(problem: Problem) -> tuple[float, float]:
+    """The ends of a single population's prior. An estimate of one area is first raised by that area's stated share."""
+    whole: list[float] = []
+    for series in (series for series in problem.data.series if series.absolute):
+        share = problem.mixing.surveyed(series, {})[0, 0]
+        whole += list(series.values / (share or 1.0))
+    return min(whole) / 10, max(whole) * 5
+
+
 def priors_of(problem: Problem) -> tuple[dict[str, Prior], list[str]]:
     """The prior of each free parameter, with a warning for each that had to be supplied."""
     spec, data, model, priors = problem.spec, problem.data, problem.model, stated_priors(problem)
@@ -74,7 +83,7 @@ def priors_of(problem: Problem) -> tuple[dict[str, Prior], list[str]]:
                 "fit: without absolute estimates the data cannot inform the scale by themselves. "
                 "Add fit.priors.abundance = { year = ..., uniform = [low, high] }, fit.priors.K, or data.abundance."
             )
-        defaults["recent_abundance"] = data.abundance.values.min() / 10, data.abundance.values.max() * 5
+        defaults["recent_abundance"] = _default_abundance(problem)
     for unknown in (each for each in problem.unknowns() if not priors.keys() & set(each.alternatives)):
         if unknown.default_prior:
             defaults[unknown.name] = unknown.default_prior
