@@ -157,3 +157,13 @@ def test_the_default_prior_on_abundance_allows_for_the_share_of_the_surveyed_are
     fit = {"method": "bayes", "draws": 1000}
     found = rorqual.run({"model": model, "areas": areas, "data": {"abundance": estimates}, "fit": fit})
     assert found.value("abundance", analysis="fit") == approx(8000, rel=0.03)
+
+
+def test_a_growth_rate_that_an_areas_catch_holds_up_is_named_as_the_bound():
+    model, areas = {"kind": "pella-tomlinson", "name": "A", "K": 9000}, {"mixing": {"A": {"west": 0.1, "east": 0.9}}}
+    catches = pd.DataFrame({"year": range(1980, 2020), "catch": [100] * 39 + [700], "area": "west"})
+    estimates = pd.DataFrame({"year": [2010, 2015, 2019], "estimate": 6500, "cv": 0.15})
+    found = rorqual.run(
+        {"model": model, "areas": areas, "data": {"abundance": estimates, "catches": catches}, "fit": {}}
+    )
+    assert says(found, f"r sits on its bound, {found.value('r', analysis='fit'):.3g},")

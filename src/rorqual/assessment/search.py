@@ -220,6 +220,12 @@ class Space:
         return start, False
 
     def on_bounds(self, point: Floats) -> list[tuple[Axis, float]]:
-        """The bounds on which a point sits."""
-        ends = [(axis, axis.high if u > 0.5 else axis.low) for axis, u in zip(self.axes, point, strict=True)]
-        return [end for end, u in zip(ends, point, strict=True) if min(u, 1 - u) < 1e-5]
+        """The bounds on which a point sits. With K fixed, the lower one of growth is the least that survives."""
+        found = []
+        for axis, u in zip(self.axes, point, strict=True):
+            if u < 1e-5 and axis is self._growth:
+                with np.errstate(all="ignore"):
+                    found.append((axis, float(self.project(point[:, None]).values[axis.name][0])))
+            elif min(u, 1 - u) < 1e-5:
+                found.append((axis, axis.high if u > 0.5 else axis.low))
+        return found
