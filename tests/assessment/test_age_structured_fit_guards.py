@@ -74,6 +74,14 @@ def test_a_shared_prior_that_makes_unlike_stocks_alike_says_so(own, key, merged)
     assert warned(found, "fit.priors.survival replaces the different values that A, B have") == merged
 
 
+def test_a_shared_prior_that_misses_a_stock_says_so():
+    model = LIFE | {"K": 8000, "plus_age": 10, "stocks": [{"name": "A", "survival": [0.96] * 11}, {"name": "B"}]}
+    catches = pd.DataFrame({"year": np.arange(20), "A": 10, "B": 10})
+    data = {"catches": catches, "abundance": pd.concat(SURVEYS.assign(population=name) for name in "AB")}
+    keys = {"priors": {"survival": {"uniform": [0.94, 0.98]}}, "draws": 200}
+    assert warned(rorqual.run({"model": model, "data": data, "fit": keys}), "fit.priors.survival does not reach A,")
+
+
 def test_compensation_for_die_offs_cannot_take_a_draws_survival_past_one():
     die_off = {"probability": 0.05, "mortality": 0.1, "compensation": 0.045}
     priors = {"K": {"uniform": [7000, 9000]}, "survival": {"uniform": [0.94, 0.96]}}

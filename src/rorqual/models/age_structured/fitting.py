@@ -140,7 +140,12 @@ class FittableAgeStructured(Fittable):
             and not any(self._drawn(key, p) for key in _PRODUCTIVITY)
             for p, stock in enumerate(self._stocks)
         )
-        return [_CALIBRATION] * self._stocks[0].varies + [_PRESET_GROWTH] * assumed + self._made_alike()
+        return (
+            [_CALIBRATION] * self._stocks[0].varies
+            + [_PRESET_GROWTH] * assumed
+            + self._made_alike()
+            + self._passed_over()
+        )
 
     def _made_alike(self) -> list[str]:
         """A warning for each shared prior that replaces a part of the life history in which stocks differ."""
@@ -156,6 +161,18 @@ class FittableAgeStructured(Fittable):
                 found.append(
                     f"fit.priors.{key} replaces the different values that {', '.join(stated)} have with one for all "
                     f'of them. To let them differ, give each its own prior, as in "stocks.{next(iter(stated))}.{key}".'
+                )
+        return found
+
+    def _passed_over(self) -> list[str]:
+        """A warning for each shared prior that misses a stock, whose schedule by age has another form."""
+        found = []
+        for key in sorted(self.estimated):
+            missed = [stock.names[0] for stock in self._stocks if key not in _keys_of(stock)]
+            if 0 < len(missed) < len(self._stocks):
+                found.append(
+                    f"fit.priors.{key} does not reach {', '.join(missed)}, whose schedule is written in another form "
+                    "and stays as stated. Write the stocks' schedules alike, or give each stock its own prior."
                 )
         return found
 
