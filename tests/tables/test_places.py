@@ -184,3 +184,114 @@ def test_a_table_that_trials_share_is_checked_against_the_population_of_each(tmp
     tables, text = Tables(tmp_path), "year,population,catch / 2000,B,3"
     assert not warnings_of(tables, "catches", text, "B")
     assert warnings_of(tables, "catches", text, "A")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,west,,east,,notes / ,F,M,F,M, / 2000,1,2,3,4,x",
+        "year,area,female,,male,,notes / ,,shore,sea,shore,sea, / 2000,west,1,2,3,4,x",
+    ],
+)
+def test_a_heading_merged_over_two_columns_is_refused(read, text):
+    with pytest.raises(rorqual.InputError, match="followed by numbers with no heading"):
+        read("catches", text)
+
+
+def test_a_yearly_total_is_checked_for_each_sex(read):
+    text = "year,area,female,male / 2000,west,1,2 / 2000,east,3,4 / 2000,Total,4,"
+    assert read("catches", text + "6").catches.values.tolist() == [10]
+    with pytest.raises(rorqual.InputError, match=r"'male'.*add up to 6"):
+        read("catches", text + "60")
+
+
+def test_an_areas_standard_error_in_per_cent_is_a_cv(read):
+    data = read("abundance", "year,west,west SE (%),east,east SE / 2000,1000,20,2000,600")
+    assert [each.log_sd[0] for each in data.series] == approx(np.sqrt(np.log1p([0.2**2, 0.3**2])))
+
+
+def test_a_matrix_follows_the_columns_within_a_row(read, tmp_path):
+    years, sds = np.repeat(np.arange(2019, 1999, -1), 2), np.linspace(0.1, 0.5, 40)
+    np.savetxt(tmp_path / "m.csv", np.column_stack([years, np.diag(sds**2)]), fmt="%.10g", delimiter=",")
+    text = " / ".join(["year,west,east", *(f"{year},100,900" for year in years[::2])])
+    west, east = read("abundance", text, covariance="m.csv").series
+    assert west.log_sd == approx(sds[::2][::-1]) and east.log_sd == approx(sds[1::2][::-1])
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "known", "keys", "warning"),
+    [
+        ("abundance", "year,Region,N,cv / 2000,west,100,0.2 / 2001,east,900,0.2", AREAS, {}, "area = 'Region'"),
+        ("abundance", "year,area,stage,N,cv / 2000,west,calves,100,0.2", AREAS, {}, "component = 'stage'"),
+        ("indices", "year,series,index / 2000,A,1 / 2000,B,9", AREAS, {}, "population = 'series'"),
+        ("abundance", "year,west,east,se / 2000,1000,5000,400", AREAS, {}, "error of each of 'west', 'east'"),
+        ("abundance", "year,west,east,lower,upper / 2000,100,150,70,240", AREAS, {}, "error of each of"),
+        ("abundance", "year,Small Area,N,cv / 2000,west,100,0.2 / 2001,east,900,0.2", {}, {}, "read as one"),
+        ("abundance", "year,area,N,cv / 2000,1,100,0.2 / 2001,2,900,0.2", {}, {}, "read as one"),
+        ("abundance", "year,series,area,N,cv / 2000,a,west,100,0.2 / 2001,b,east,900,0.2", {}, {}, "read as one"),
+        (
+            "catches",
+            "year,gender,catch / 2000,F,9 / 2000,M,1",
+            {"sexes": True},
+            {"duplicates": "sum"},
+            "not read by sex",
+        ),
+        ("catches", "year,catch,females caught / 2000,10,9", {"sexes": True}, {}, "not read by sex"),
+        ("catches", "year,female,male,lost / 2000,9,1,2", {"sexes": True}, {"columns": {"catch": [2, 3, 4]}}, "by sex"),
+        ("catches", "year,area,stock,catch / 2000,west,A,9 / 2000,east,A,1", AREAS, {}, "population of each catch"),
+        (
+            "catches",
+            "year,area,catch / 2000,west,9 / 2000,east,5 / 2002,west,9",
+            AREAS,
+            {"gaps": "interpolate"},
+            "as 0",
+        ),
+    ],
+)
+def test_a_label_or_error_that_may_be_misread_is_warned_of(read, key, text, known, keys, warning):
+    read(key, text, known, **keys)
+    assert [warning in each for each in read.tables.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "known", "keys"),
+    [
+        ("abundance", "year,Region,N,cv / 2000,west,100,0.2", AREAS, {"columns": {"area": "Region"}}),
+        ("indices", "year,series,index / 2000,A,1 / 2000,B,9", AREAS, {"columns": {"population": "series"}}),
+        ("abundance", "year,west,east,se / 2000,1000,,400 / 2001,,5000,900", AREAS, {}),
+        ("abundance", "year,area,N,cv / 2000,15000,100,0.2 / 2001,16000,900,0.2", {}, {}),
+        ("catches", "year,catch,females caught / 2000,10,9", {}, {}),
+        ("catches", "year,catch,females caught / 2000,10,9", {"sexes": True}, {"columns": {"catch": "catch"}}),
+    ],
+)
+def test_those_warnings_are_not_given_without_cause(read, key, text, known, keys):
+    read(key, text, known, **keys)
+    assert not read.tables.warnings
+
+
+@pytest.mark.parametrize("also_by_component", [False, True])
+def test_a_repeat_does_not_take_a_table_that_was_stored_without_its_components(read, tmp_path, also_by_component):
+    read("abundance", "year,component,N,cv / 2000,calves,100,0.2", {})
+    if also_by_component:
+        read.tables.data(read.spec, components=("1+", "calves"))
+        (tmp_path / "t.csv").unlink()
+    again = Tables(tmp_path, read.tables.storable())
+    assert again.data(read.spec, components=("1+", "calves")).series[0].component == "calves"
+    assert again.data(read.spec).series[0].component is None
+
+
+def test_keeping_two_surveys_of_a_year_keeps_their_components(read):
+    text = "year,component,N,cv / 2000,1+,1000,0.2 / 2000,calves,100,0.2 / 2000,1+,1100,0.2"
+    data = read("abundance", text, {"components": ("1+", "calves")}, duplicates="keep")
+    assert {each.component: each.values.tolist() for each in data.series} == {"1+": [1000, 1100], "calves": [100]}
+
+
+def test_keeping_the_last_row_of_two_sexes_is_warned_of(read):
+    read("catches", "year,sex,catch / 2000,F,9 / 2000,M,1", {}, duplicates="last")
+    assert "Column 'sex' holds" in read.tables.warnings[0]
+
+
+@pytest.mark.parametrize("area", [None, "west"])
+def test_choosing_one_areas_column_of_estimates_needs_its_area(read, area):
+    read("abundance", "year,west,cv,east / 2000,100,0.2,300", columns={"estimate": "west"}, area=area)
+    assert ("is taken to count all the animals" in str(read.tables.warnings)) == (area is None)

@@ -8,6 +8,7 @@ from rorqual.core.errors import InputError, brief, choices
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import text_of
 from rorqual.tables.header import TOTAL
+from rorqual.tables.parts import headed
 from rorqual.tables.table import Table
 
 _UNITS = re.compile(
@@ -28,6 +29,8 @@ def check(table: Table, kind: str) -> None:
     _check_labels(table, kind, used)
     if table.pieces and names[0] not in table.spec.columns:
         _check_beside_pieces(table, kind, unused)
+    if table.pieces and kind in columns.SURVEY_KINDS:
+        _check_shared_errors(table, names[0])
     for name in names:
         if name not in table.spec.columns and not table.pieces:
             _check_choice(table, name, unused)
@@ -93,12 +96,19 @@ def _check_labels(table: Table, kind: str, used: set[int]) -> None:
     if "series" in table.fields:
         parting = set()
     parting |= set(columns.LAYOUTS[kind].labels) - {"sex"}
+    if kind in columns.CATCH_KINDS and table.spec.duplicates:  # "first" or "last" would keep one sex alone
+        parting.add("sex")
     chosen = {name.casefold() for name in (*table.spec.where, *table.spec.labels)}
+    areas = headed(table.header, "area")
     for place, heading in enumerate(table.header):
-        if place not in used and heading.casefold() in parting - chosen:
+        label = "area" if place in areas else heading.casefold()
+        if place not in used and label in parting and not {label, heading.casefold()} & chosen:
             labels = sorted({text_of(cells[place]).casefold() for _, cells in table.rows} - {""})
-            measured = heading.casefold() in columns.LABELS and _numbers(table, place)  # as an area in km² is
-            if len(labels) > 1 and not measured and not _one_in_each_series(table, place):
+            # An area in km² is a measure, but areas may also be numbered.
+            measured = label in columns.LABELS and any(x >= 100 or x % 1 for x in _numbers(table, place))
+            # An index has a scale for each series, but every estimate counts as one of all the animals.
+            apart = kind != "abundance" and _one_in_each_series(table, place)
+            if len(labels) > 1 and not measured and not apart:
                 table.warnings.append(
                     f"Column {table.name(place)} holds {brief(labels)}, and all are read as one. "
                     "Choose the rows, or list them all, with the key where."
@@ -121,6 +131,11 @@ def _check_beside_pieces(table: Table, kind: str, unused: list[int]) -> None:
     remedy = f"list those to be read, as in columns = {{ {value} = [...] }}" if kind == "catches" else "remove it"
     for place in unused:
         heading = table.header[place]
+        if not heading and place - 1 in table.value_columns(kind):
+            raise InputError(
+                f"column {table.name(place - 1)} is followed by numbers with no heading, as under a merged one. "
+                'Give each column its whole heading in one row, such as "west female" or "west cv".'
+            )
         if not heading or heading.casefold() in {name.casefold() for name in table.spec.where}:
             continue
         is_total = bool(TOTAL.match(heading)) or columns.is_usual(heading, value)
@@ -133,6 +148,22 @@ def _check_beside_pieces(table: Table, kind: str, unused: list[int]) -> None:
             )
         else:
             table.warnings.append(f"Column {table.name(place)} is not used. Rename it if it should be, or {remedy}.")
+
+
+def _check_shared_errors(table: Table, name: str) -> None:
+    """One CV may serve several places in a row. One SE or interval is more likely that of their sum."""
+    for form in ("se", "lower"):
+        sharing: dict[int, list[int]] = {}
+        for _, fields in table.pieces:
+            if table.spec.cv is None and form == next((each for each in columns.ERRORS if each in fields), None):
+                sharing.setdefault(fields[form][0], []).extend(fields[name])
+        for place, values in sharing.items():
+            if any(sum(numbers.is_number(cells[p]) for p in values) > 1 for _, cells in table.rows):
+                table.warnings.append(
+                    f"Column {table.name(place)} is taken as the error of each of {_listing(table, values)}. "
+                    f"If it is that of one of them, or of their sum, give each its own, as in "
+                    f"'{table.header[values[0]]} {form}'."
+                )
 
 
 def _check_total(table: Table, place: int, remedy: str) -> None:

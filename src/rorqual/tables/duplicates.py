@@ -41,6 +41,8 @@ def without_duplicates(table: Table, records: list[Record], kind: str) -> list[R
             kept.append(group[-1])
         else:
             kept += group
+    if choice == "keep":  # in the order of the rows, whether or not their labels are read
+        kept.sort(key=lambda record: (record["year"], record.get("series") or "", record["row"]))
     if repeated := sum(len(group) > 1 for group in groups.values()):
         table.applied.add("duplicates")
         table.notes.append(f"{repeated} year(s) appear more than once (duplicates = {choice!r}).")

@@ -18,6 +18,11 @@ def without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) ->
         raise InputError(f"is past the limit of {limits.TABLE_CELLS:,} cells, once its gaps are filled.")
     if absent := len(parts) * len(rows) - len(records):
         table.notes.append(f"{absent} catch(es) of one place or sex have no row in a year that has others: they are 0.")
+        if table.spec.gaps == "interpolate":
+            table.warnings.append(
+                f'gaps = "interpolate" fills only years that have no row at all, so {absent} missing catch(es) of '
+                "one place or sex count as 0. Give each its row."
+            )
     filled = []
     for part in parts.values():
         labels = {label: name for label, name in next(iter(part.values())).items() if label in LABELS}

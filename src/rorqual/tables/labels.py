@@ -63,14 +63,34 @@ def _column(table: Table, label: str) -> list[str | None]:
     return names
 
 
-def unread_places(table: Table, kind: str) -> dict[str, dict[str, list[str]]]:
-    """The names in any columns of areas or populations that are passed over, by label and then by heading."""
+def unread_labels(table: Table, kind: str) -> dict[str, dict[str, list[str]]]:
+    """The names in any columns of labels that are passed over, by label and then by heading."""
     found: dict[str, dict[str, list[str]]] = {}
-    for label in ("area", "population"):
+    if kind in columns.CATCH_KINDS and (sexes := _unread_sexes(table, kind)):
+        found["sex"] = sexes
+    for label in ("area", "population", "component"):
         if label in columns.LAYOUTS[kind].labels and label not in table.parts.labels(kind):
             for place in headed(table.header, label):
                 if place not in table.value_columns(kind):  # "population" may be the estimate
                     found.setdefault(label, {})[table.header[place]] = _names_in(table, place)
+    return found
+
+
+def _unread_sexes(table: Table, kind: str) -> dict[str, list[str]]:
+    """In catches that are not read by sex, the columns that name one in their heading or their cells."""
+    if "sex" in table.fields or any("sex" in piece.labels for piece in table.pieces):
+        return {}
+    values = table.value_columns(kind)
+    chosen = any(name in table.spec.columns for name in columns.LAYOUTS[kind].values)
+    found = {}
+    for place, heading in enumerate(table.header):
+        in_heading = [word for word in columns.words(heading) if word in ("female", "females", "male", "males")]
+        if in_heading and (place in values or not chosen):
+            found[heading] = in_heading
+        elif place not in table.used_columns():
+            names = _names_in(table, place)
+            if (sexes := {SEXES.get(name.casefold()) for name in names}) - {"unknown"} and None not in sexes:
+                found[heading] = names
     return found
 
 
@@ -87,6 +107,7 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
             raise InputError(f"row {record['row']} has no area or population, as the others do. Fill it in.")
         if len(places) == 2 and kind not in columns.CATCH_KINDS and not table.parts.any_name:
             raise InputError(f"row {record['row']} has both an area and a population. A survey is of one; keep that.")
+    _warn_of_unread_names(table, records, kind)
     for label, stated in table.spec.labels.items():
         for place in table.fields.get(label) or headed(table.header, label):
             others = _names_in(table, place)
@@ -95,3 +116,31 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
                     f"Every row is given to the {label} {stated!r} by the key, although column {table.name(place)} "
                     f"holds {brief(others)}. Remove the key, or choose rows with the key where."
                 )
+
+
+def _warn_of_unread_names(table: Table, records: list[Record], kind: str) -> None:
+    """Surveys may have the scenario's names where they are not read: in a column such as Region, or in a heading."""
+    if kind not in columns.SURVEY_KINDS:
+        return
+    read = {label for record in records for label in columns.LABELS if record.get(label)}
+    if read & {"area", "population"}:
+        read |= {"area", "population"}
+    skipped = table.used_columns() - set(table.fields.get("series", ()))
+    for place in (place for place in range(len(table.header)) if place not in skipped):
+        names = _names_in(table, place)
+        for label in (label for label in table.parts.labels(kind) if label not in read):
+            if names and set(map(fold, names)) <= set(map(fold, getattr(table.parts, label))):
+                table.warnings.append(
+                    f"Column {table.name(place)} holds {brief(names)}, but is not read as the {label}, so the rows "
+                    f"count as having none. To read it, set columns = {{ {label} = {table.name(place)} }}."
+                )
+                break
+    value = table.fields[columns.LAYOUTS[kind].value][0]
+    for label in (label for label in ("area", "population") if label not in read):
+        for name in getattr(table.parts, label) or ():
+            if name and f" {fold(name)} " in f" {fold(table.header[value])} ":
+                table.warnings.append(
+                    f"Column {table.name(value)} is taken to count all the animals. "
+                    f'If it counts those of {name}, set {label} = "{name}".'
+                )
+                return

@@ -123,7 +123,8 @@ def _parse(heading: str, places: dict[str, str], by_sex: bool) -> tuple[dict[str
     if by_sex and len(sexes := [word for word in words if word in SEXES]) == 1:
         labels["sex"] = SEXES[sexes[0]]
         words.remove(sexes[0])
-    return labels, " ".join(word for word in words if word not in _FILLERS)
+    rest = " ".join(word for word in words if word not in _FILLERS)
+    return labels, f"{rest} %" if rest and "%" in heading else rest  # an SE in per cent is a CV
 
 
 def _pieces(header: Sequence[str], kind: str, spec: TableSpec, parts: Parts, given: set[str]) -> list[Piece]:

@@ -67,8 +67,8 @@ class Structure:
         if not self.population or len(self.populations) == 1:
             return []
         warnings = []
-        for label, headings in table.unread.items():
-            for heading, names in headings.items():
+        for label in ("area", "population"):
+            for heading, names in table.unread.get(label, {}).items():
                 others = set(map(fold, names)) - {fold(self.population)}
                 if label == "area":  # which says nothing of the population, unless it has the name of one
                     others &= set(map(fold, self.populations))
@@ -78,6 +78,22 @@ class Structure:
                         f"{heading!r} holds {brief(names)}. That column is not read where data.population is set, or "
                         "only one population is hunted. Remove data.population, or choose rows with the key where."
                     )
+        return warnings
+
+    def unused_labels(self, table: Tidy) -> list[str]:
+        """Warnings of the sexes or populations of a table of catches, where the model would seem to take them."""
+        warnings = []
+        if self.sexes and "sex" in table.unread:
+            warnings.append(
+                f"{table.file}: the catches are not read by sex, so they take one rate from both, in spite of "
+                f"column(s) {brief(list(table.unread['sex']), 200)}. Head the columns of catches female, male and "
+                'unknown, or name the column of sexes with columns = { sex = "..." }.'
+            )
+        if self.areas is not None and len(self.populations) > 1 and any(table.columns.get("population", ())):
+            warnings.append(
+                f"{table.file}: the population of each catch has no effect. With [areas], the mixing shares an "
+                "area's catch among the populations that are there."
+            )
         return warnings
 
     def placed(self, series: Series) -> Series:

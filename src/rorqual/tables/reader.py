@@ -15,7 +15,7 @@ from rorqual.tables.body import find
 from rorqual.tables.duplicates import without_duplicates
 from rorqual.tables.gaps import with_years_without_deaths, without_gaps
 from rorqual.tables.keys import TableSpec
-from rorqual.tables.labels import unread_places
+from rorqual.tables.labels import unread_labels
 from rorqual.tables.parts import Parts
 from rorqual.tables.records import label_estimates, records_of
 from rorqual.tables.text import read_bytes
@@ -62,7 +62,7 @@ class Tidy:
     rows: list[int] = field(default_factory=list)
     """The row of the file from which each estimate or index came."""
     unread: dict[str, dict[str, list[str]]] = field(default_factory=dict)
-    """The names in any columns of areas or populations that were passed over, by label and then by heading."""
+    """The names in any columns of labels that were passed over, by label and then by heading."""
 
     @property
     def labels(self) -> list[str]:
@@ -148,7 +148,7 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.warnings)]
     rows = [record["row"] for record in records] if kind in columns.SURVEY_KINDS else []
     notes = list(dict.fromkeys(table.notes))
-    return Tidy(kind, spec.file, digest, tidy, notes, warnings, rows, unread_places(table, kind))
+    return Tidy(kind, spec.file, digest, tidy, notes, warnings, rows, unread_labels(table, kind))
 
 
 @contextmanager

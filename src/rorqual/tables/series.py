@@ -132,8 +132,9 @@ def _check_entries(matrix: Floats) -> None:
 
 def _order(years: Ints, rows: Ints, labels: list[int] | None) -> Ints:
     """Each value's place in the matrix. `rows` are the values' places in their file."""
-    place_in_file = rows.argsort().argsort()
-    listed = years[rows.argsort()].tolist()
+    in_file = rows.argsort(kind="stable")  # the values of one row stay in the order of their columns
+    place_in_file = in_file.argsort()
+    listed = years[in_file].tolist()
     if labels == listed or (not labels and listed == sorted(listed)):
         return place_in_file
     if not labels:

@@ -72,9 +72,12 @@ class Tables:
         reader.check_keys(kind, spec)
         how_read = spec.model_dump(exclude_unset=True, exclude={"covariance", "bias_of"})
         key = f"{kind} {json.dumps(how_read, sort_keys=True)}"
-        # Format 1 stored tables without labels. They serve a scenario that needs none.
-        if parts and (parts.needed or (parts.component and key not in self._stored)):
-            key = f"{kind} {json.dumps(how_read | {'by': parts._asdict()}, sort_keys=True)}"
+        if parts and (parts.needed or parts.component):
+            labelled = f"{kind} {json.dumps(how_read | {'by': parts._asdict()}, sort_keys=True)}"
+            # Format 1 stored tables without labels. They serve a scenario that needs none.
+            plain = self._stored.get(key)
+            if parts.needed or labelled in self._stored or not plain or "component" in plain.unread:
+                key = labelled
         errors_needed = errors_needed and spec.covariance is None
         if key not in self.used:
             frame = self.frames.get(spec.file)
@@ -145,6 +148,7 @@ class Tables:
         table = self.get(kind, spec, parts=known.parts)
         if "sex" in table.columns and not known.sexes and _SEXES_SUMMED not in table.notes:
             table.notes.append(_SEXES_SUMMED)
+        self._disagreements |= dict.fromkeys(known.unused_labels(table))
         return known.catches(table, column)
 
     def _warn_of_places_without_catches(self, spec: DataSpec, known: Structure, found: Iterable[Catches]) -> None:

@@ -32,19 +32,23 @@ def is_sum(rows: Rows, cells: list[Cell], places: list[int], least: int = 2, wit
 
 def drop_yearly_totals(table: Table, kind: str) -> None:
     """A row marked as a total, in a year that has other rows, would be counted twice."""
-    place = table.fields[columns.LAYOUTS[kind].value][0]
     marked = [any(header.TOTAL.match(text_of(cell)) for cell in cells) for _, cells in table.rows]
+    for _, piece in table.by_piece():
+        _check_yearly_totals(table, piece.fields[columns.LAYOUTS[kind].value][0], marked)
+    with_parts = {year for year, total in zip(table.years, marked, strict=True) if not total}
+    rows = zip(table.rows, table.years, marked, strict=True)
+    kept = [(row, year) for row, year, total in rows if not total or year not in with_parts]
+    if len(kept) < len(table.rows):
+        table.notes.append(f"{len(table.rows) - len(kept)} row(s) that total a year's other rows are passed over.")
+        table.rows, table.years = [row for row, _ in kept], [year for _, year in kept]
+
+
+def _check_yearly_totals(table: Table, place: int, marked: list[bool]) -> None:
     parts: dict[int, float] = {}
     for year, value, total in zip(table.years, table.column(place), marked, strict=True):
         if not total:
             parts[year] = parts.get(year, 0) + (value or 0)
-    kept = []
     for (number, cells), year, value, total in zip(table.rows, table.years, table.column(place), marked, strict=True):
-        if not total or year not in parts:
-            kept.append(((number, cells), year))
-        elif abs((value or 0) - parts[year]) > 1e-6 * parts[year]:
+        if total and year in parts and abs((value or 0) - parts[year]) > 1e-6 * parts[year]:
             problem = f"looks like a total, but the other rows of {year} add up to {parts[year]:g}."
             raise table.error(number, place, cells[place], f"{problem} Choose the rows with the key where.")
-    if len(kept) < len(table.rows):
-        table.notes.append(f"{len(table.rows) - len(kept)} row(s) that total a year's other rows are passed over.")
-        table.rows, table.years = [row for row, _ in kept], [year for _, year in kept]
