@@ -81,3 +81,23 @@ def test_the_fin_whale_limits(shared, share, key):
     )
     nominal = [row["value"] for row in found.select("nominal_limit")]
     assert nominal == approx([expected["combined_limit"], *expected[key]], abs=0.1)
+
+
+def test_catches_that_a_spelling_takes_out_of_the_unit_are_warned_of():
+    said = " ".join(limits(catches=CATCHES.replace("b", "bb"), areas=["a", "b"]).warnings)
+    assert "no row or column for b," in said and "The catches of bb are left out" in said
+    assert "left out" not in " ".join(limits(areas=["a"]).warnings)
+
+
+def test_a_female_catch_is_warned_of_beside_a_column_of_totals():
+    catches = CATCHES[CATCHES.area == "a"].drop(columns="area")
+    found = limits(catches=catches.assign(catch=10), surveys=SURVEYS[:1].drop(columns="area"))
+    assert found.value("catch_limit", year=2000) == approx(one_stock(10, 3000, 0.2))
+    assert len(found.warnings) == 1 and "80% of the recent catch" in found.warnings[0]
+    assert not limits(catches=catches.assign(catch=12), surveys=SURVEYS[:1].drop(columns="area")).warnings
+
+
+def test_an_estimate_of_zero_that_a_round_leaves_out_is_warned_of():
+    zero = pd.DataFrame({"year": [1998], "area": "a", "estimate": 0, "poisson_multiplier": 50})
+    found = limits(surveys=pd.concat([zero, SURVEYS]), areas=["a", "b"])
+    assert any("The estimate of 0 for a in 1998 is left out" in warning for warning in found.warnings)

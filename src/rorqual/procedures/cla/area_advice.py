@@ -23,6 +23,8 @@ def advise_by_area(given: ClaInputs, catches: Catches, surveys: dict[str, Series
     seen = {area: series for area in areas if (series := surveys.get(area)) and _is_seen(series, given.year)}
     if not seen:
         raise InputError(f"surveys: there is no positive estimate before {given.year}. The CLA needs one.")
+    if given.areas:
+        found.warnings += _unmatched_areas(areas, catches, surveys)
 
     # Each area's limits are the nominal one, and then one for each year.
     if given.areas and given.share != "capping":
@@ -64,6 +66,24 @@ def sex_ratio_cut(given: ClaInputs, catches: Catches, found: Findings, area: str
         f"{said}, for which the RMP would cut the limits by {percent(1 - factor)}. Ask for that with --sex-ratio."
     )
     return 1.0
+
+
+def _unmatched_areas(unit: list[str], catches: Catches, surveys: dict[str, Series]) -> list[str]:
+    """Warnings of what the two tables may spell differently, which would take catches out of the unit."""
+    listed = {part.place for part in catches.parts}
+    hunted = dict.fromkeys(part.place or "" for part in catches.parts if part.values.any())
+    warnings = []
+    if absent := [area for area in unit if area not in listed]:
+        warnings.append(
+            f"The catches have no row or column for {', '.join(absent)}, so nothing counts as caught there. "
+            "If that is right, give it a catch of 0."
+        )
+    if strays := [area for area in hunted if area not in unit and area not in surveys]:
+        warnings.append(
+            f"The catches of {', '.join(strays)} are left out: neither the unit nor the surveys have such an area. "
+            "Check the spelling."
+        )
+    return warnings
 
 
 def _is_seen(series: Series, year: int) -> bool:
@@ -126,7 +146,7 @@ def _summed_surveys(parts: dict[str, Series], end: int, found: Findings) -> Seri
     for year in sorted({int(year) for series in parts.values() for year in series.years if year < end}):
         first = year if first is None else first
         if all(((series.years >= first) & (series.years <= year)).any() for series in parts.values()):
-            rounds.append(((first + year + 1) // 2, *_round_estimate(parts, first, year)))
+            rounds.append(((first + year + 1) // 2, *_round_estimate(parts, first, year, found)))
             if year - first > 5:
                 found.warnings.append(f"Surveys as far apart as {first} and {year} are summed as one estimate.")
             first = None
@@ -140,7 +160,7 @@ def _summed_surveys(parts: dict[str, Series], end: int, found: Findings) -> Seri
     return Series("the sum", years, values, log_sds, zero_scale=scales)
 
 
-def _round_estimate(parts: dict[str, Series], first: int, last: int) -> tuple[float, float, float]:
+def _round_estimate(parts: dict[str, Series], first: int, last: int, found: Findings) -> tuple[float, float, float]:
     """The summed estimate, the SD of its log and, in case it is 0, its surveys' mean Poisson multiplier."""
     means, scales = [], []
     for area, series in parts.items():
@@ -148,6 +168,11 @@ def _round_estimate(parts: dict[str, Series], first: int, last: int) -> tuple[fl
         used = (series.years >= first) & (series.years <= last)
         if (used & (series.values > 0) & (series.log_sd < 1e-3)).any():
             raise InputError(f"surveys: a CV of {area} is below 0.001. The CLA needs each estimate's error.")
+        if (zeros := used & (series.values == 0)).any() and series.values[used].any():
+            found.warnings.append(
+                f"The estimate of 0 for {area} in {series.years[zeros.argmax()]} is left out of the unit's sum: "
+                "an area's surveys in one round are averaged in logs."
+            )
         means.append(rmp_areas.mean_of_repeats(series.values[used, None], series.log_sd[used, None]))
         scales.append(0.0 if series.zero_scale is None else series.zero_scale[used].mean())
     (total,), (log_sd,) = rmp_areas.union_estimate(*np.swapaxes(means, 0, 1))

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
 from rorqual.procedures.cla.advice import ClaInputs, advise
@@ -43,15 +45,25 @@ def _tables(given: ClaInputs, catches: Any, surveys: Any, errors_needed: bool) -
     """The two tables. Unless areas are asked for, two that can be read as one stock's are."""
     if not given.areas:
         with suppress(InputError):
-            store.read_table("catches", catches)
-            by_sex = Parts(sex=places.SEXES, needed=bool(given.sex_ratio))
-            return store.read_table("catches", catches, parts=by_sex), store.read_table(
-                "abundance", surveys, errors_needed
-            )
+            return _catches_of_one_stock(given, catches), store.read_table("abundance", surveys, errors_needed)
     parts = Parts(area=tuple(given.areas or ()), sex=places.SEXES, any_name=True, needed=True)
     survey_table = store.read_table("abundance", surveys, errors_needed, parts)
     names = dict.fromkeys([*(given.areas or ()), *filter(None, survey_table.columns.get("area", ()))])
     return store.read_table("catches", catches, parts=parts._replace(area=tuple(names))), survey_table
+
+
+def _catches_of_one_stock(given: ClaInputs, catches: Any) -> Tidy:
+    """The catches by sex if that is asked for, or if it leaves the yearly totals as they are."""
+    plain, by_sex = store.read_table("catches", catches), Parts(sex=places.SEXES, needed=True)
+    if given.sex_ratio:
+        return store.read_table("catches", catches, parts=by_sex)
+    with suppress(InputError):
+        table = store.read_table("catches", catches, parts=by_sex)
+        totals, sums = places.catches(plain), places.catches(table)
+        same_years = (totals.first_year, totals.last_year) == (sums.first_year, sums.last_year)
+        if same_years and np.allclose(totals.values, sums.values, rtol=1e-12, atol=0):
+            return table
+    return plain
 
 
 def _one_stock(given: ClaInputs, catch_table: Tidy, survey_table: Tidy, covariance: Any) -> Findings:
