@@ -205,6 +205,24 @@ def test_without_data_the_posterior_is_the_prior(prior, median, high):
     assert interval(found, "msyr")[::2] == approx((median, high), rel=0.02) and warned(found, "cannot inform the scale")
 
 
+@pytest.mark.parametrize("width", [1e-4, 1e-7])
+@pytest.mark.parametrize("errors", [{}, {"process_sd": 0.03}])
+def test_a_narrow_prior_on_K_gives_the_posterior_of_a_stated_K(width, errors):
+    data, priors = {"abundance": surveys(path(14000, 0.09))}, {"r": PRIORS["r"]}
+    stated = fit({"K": 14000}, data, draws=2000, priors=priors, **errors)
+    priors |= {"K": {"uniform": [14000 * (1 - width), 14000 * (1 + width)]}}
+    narrow = fit({}, data, draws=2000, priors=priors, **errors)
+    assert interval(narrow, "r") == approx(interval(stated, "r"), abs=0.004)
+    assert narrow.value("log_marginal_likelihood") == approx(stated.value("log_marginal_likelihood"), abs=0.1)
+
+
+def test_a_narrow_prior_on_a_recovered_abundance_gives_the_posterior_of_a_stated_one():
+    data, priors = {"abundance": surveys(path(9000, 0.1))}, {"r": PRIORS["r"]}
+    stated = fit({}, data, draws=2000, priors=priors, abundance={"year": 58, "value": 8945})
+    priors |= {"abundance": {"year": 58, "uniform": [8944.999, 8945.001]}}
+    assert interval(fit({}, data, draws=2000, priors=priors), "r") == approx(interval(stated, "r"), abs=0.001)
+
+
 def test_further_priors_reach_the_paths():
     periods = [{"years": [0, 15], "uniform": [1.999, 2.001]}, {"years": [16, 59], "uniform": [1.999, 2.001]}]
     priors = {"msyl": {"uniform": [0.5999, 0.6001]}, "start_depletion": {"uniform": [0.799, 0.801]}}

@@ -98,15 +98,16 @@ class ByAbundance(Posterior):
     A posterior is a knife edge in K once a stock has been low, and in the recent abundance once it is back at K.
     The stated prior is carried over by the derivative of its quantity in the explored one. Process errors are
     guided by the data, and each q is then a parameter, measured from the explored scale.
+
+    Without `spreads`, K is explored under its own prior.
     """
 
-    def __init__(self, stated: Posterior, year: int | None, centres: Floats, spreads: Floats) -> None:
+    def __init__(self, stated: Posterior, year: int | None, centres: Floats, spreads: Floats | None) -> None:
         problem, own = replace(stated.problem, guided=True), stated.problem.model.own
-        self.stated = {
-            name: stated.priors[name] for name in (*own("K"), *own("recent_abundance")) if name in stated.priors
-        }
+        replaced = () if spreads is None else (*own("K"), *own("recent_abundance"))
+        self.stated = {name: stated.priors[name] for name in replaced if name in stated.priors}
         self.centre, self.explored = centres[0], own("K" if year is None else "recent_abundance")
-        each = zip(self.explored, centres, spreads, strict=True) if self.stated else ()
+        each = zip(self.explored, centres, spreads, strict=True) if self.stated and spreads is not None else ()
         self.wide = {name: Prior(lognormal=[math.log(centre), float(spread)]) for name, centre, spread in each}
         priors = {name: prior for name, prior in stated.priors.items() if name not in self.stated} | self.wide
         self.levels = {

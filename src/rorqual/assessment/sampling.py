@@ -14,6 +14,8 @@ from rorqual.core.findings import figure
 
 PRIOR_DRAWS = 4096
 _NEAR_K, _AT_K = 0.9, 0.97
+_NARROW = 0.01
+"""The CV below which a prior on K or on an abundance all but fixes it."""
 
 
 class Run(NamedTuple):
@@ -130,6 +132,22 @@ def _by_abundance(prior: Run) -> ByAbundance | None:
     return ByAbundance(stated, None if forwards else year, centres, spreads)
 
 
+def _within_narrow_prior(prior: Run, random: np.random.Generator) -> Run | None:
+    """A run by the stated scale, if its prior is narrow. By another, it is a knife edge of which parts are missed."""
+    stated, model = prior.posterior, prior.posterior.problem.model
+    scale = stated.priors.get("K")
+    if not stated.keys:  # with process error, a narrow prior on the abundance is met by guiding the errors
+        scale = stated.priors.get("recent_abundance", scale)
+    if scale is None or not model.needs_anchor or model.solves_start:
+        return None
+    low, median, high = scale.at(np.array([-1.0, 0.0, 1.0]))
+    if high - low > 2 * _NARROW * median:
+        return None
+    if stated.keys:
+        prior = from_prior(ByAbundance(stated, None, np.array([median]), None), random)
+    return _adapted(prior, random)
+
+
 def _by_chains(run: Run, random: np.random.Generator) -> Run:
     found = chains.run(run.posterior, run.sample, 4 * _most_draws(run.posterior.problem.spec.draws), random)
     equal = np.zeros(found.scores.shape[1])
@@ -139,11 +157,13 @@ def _by_chains(run: Run, random: np.random.Generator) -> Run:
 
 def sample(prior: Run, random: np.random.Generator) -> Run:
     """Sample in the way that suits the posterior. Heavy weights get a second adaptation, and then Markov chains."""
-    better = _by_abundance(prior)
-    run = _adapted(from_prior(better, random) if better else prior, random)
-    other = _from_low_point(prior.posterior, run, random)
-    if other and (other.sound or not run.sound):
-        run = other
+    run = _within_narrow_prior(prior, random)
+    if run is None:
+        better = _by_abundance(prior)
+        run = _adapted(from_prior(better, random) if better else prior, random)
+        other = _from_low_point(prior.posterior, run, random)
+        if other and (other.sound or not run.sound):
+            run = other
     if run.sample.heavy_tailed() and run.size > 0.1 * len(run.sample.ratio):
         run = _adapted(run, random)
     if not run.sound:
