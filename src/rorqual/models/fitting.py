@@ -61,6 +61,14 @@ class History(NamedTuple):
         """(part, year): the series over all areas and sexes."""
         return np.asarray(self.series.sum(axis=(2, 3)))
 
+    def is_supplied_by(self, path: Floats) -> Flags:
+        """For each draw, whether every area held the catch of every year. `path` (year, draw) is of one population."""
+        supplied = np.ones(path.shape[1], dtype=bool)
+        for area, share in enumerate(self.mixing[0]):
+            asked = self.series[:, :, area].sum(axis=2).T @ self.weights
+            supplied &= (asked <= share * path[:-1]).all(axis=0)
+        return supplied
+
     def hunt(self) -> Hunt:
         """The removals, as a model takes them."""
         request = sum(series[..., None] * weight for series, weight in zip(self.series, self.weights, strict=True))

@@ -50,10 +50,10 @@ class FittableOwn(Fittable):
         equations, count = self.spec.equations, history.weights.shape[1]
         check_once(equations, history.first_year)
         own = {key: np.broadcast_to(values.get(key, value), count) for key, value in self.spec.values.items()}
-        by_area = history.hunt().request.sum(axis=2)
+        catches = sum(np.outer(*part) for part in zip(history.totals, history.weights, strict=True))
         state = equations.start(own)
         least, counts = state.min(axis=0), [equations.observe(state, own)]
-        for year, catch in enumerate(by_area.sum(axis=1), history.first_year):
+        for year, catch in enumerate(np.asarray(catches), history.first_year):
             state = equations.step(state, catch, own, year)
             least = np.minimum(least, state.min(axis=0))
             counts.append(equations.observe(state, own))
@@ -61,7 +61,7 @@ class FittableOwn(Fittable):
         wanted = [first, *(name for name in others if name in history.components)]
         seen = {name: np.array([each[name] for each in counts])[:, None] for name in wanted}
         possible = (least >= 0) & (history.weights >= 0).all(axis=0)
-        possible &= (by_area <= history.mixing[0] * seen[first][:-1]).all(axis=(0, 1))
+        possible &= history.is_supplied_by(seen[first][:, 0])
         possible &= (seen[first] > 0).all(axis=(0, 1))
         for path in seen.values():
             possible &= ((path >= 0) & (path < np.inf)).all(axis=(0, 1))

@@ -5,21 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError
 from rorqual.models.fitting import Anchor, Fittable, History, Noise, Paths, Unknown, Values
 from rorqual.models.pella_tomlinson import back_calculation, state_space
 from rorqual.models.pella_tomlinson.dynamics import Surplus
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, productivity
-
-
-def _areas_supply(history: History, path: Floats) -> Flags:
-    """For each draw, whether every area held the catch of every year. `path` is (year, draw)."""
-    supplied = np.ones(path.shape[1], dtype=bool)
-    for area, share in enumerate(history.mixing[0]):
-        asked = history.series[:, :, area].sum(axis=2).T @ history.weights
-        supplied &= (asked <= share * path[:-1] * (1 + 1e-9)).all(axis=0)
-    return supplied
 
 
 @dataclass(frozen=True)
@@ -95,7 +85,7 @@ class FittablePellaTomlinson(Fittable):
         met = valid if step is None else valid & (np.abs(path[step] / draws.scale - 1) < 1e-3)
         possible = met & (path[-1] > 0)
         if self.areas is not None:
-            possible &= _areas_supply(history, path)
+            possible &= history.is_supplied_by(path * (1 + 1e-9))
         points = {"K": K, "r": shape.r, "msyr": shape.msyr, "msy": shape.msyr * shape.msyl * K}
         return Paths(
             values=values,
