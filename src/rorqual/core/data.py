@@ -129,3 +129,11 @@ def zero_padding(last: int, end: int) -> list[str]:
         return []
     years = str(last + 1) if last + 2 == end else f"{last + 1} to {end - 1}"
     return [f"The catches end in {last}, so those of {years} count as zero. Add those years to the table if not."]
+
+
+def no_catches_of(places: list[str]) -> str:
+    """The end of a warning of places that a table of catches leaves out."""
+    return (
+        f"no row or column for {', '.join(places)}, so nothing counts as caught there. "
+        "If that is right, give it a catch of 0."
+    )

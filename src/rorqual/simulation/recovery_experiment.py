@@ -12,9 +12,7 @@ from rorqual.core.data import Catches, Data, Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd, mean_one
-from rorqual.core.spec import (
-    per_population,
-)
+from rorqual.core.spec import per_population
 from rorqual.kernels.streams import Streams
 from rorqual.models.fitting import Values
 from rorqual.models.keys import ModelSpec

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.core.data import Catches, Data, Series
+from rorqual.core.data import Catches, Data, Series, no_catches_of
 from rorqual.core.errors import located
 from rorqual.core.spec import listed
 from rorqual.tables import matrix, reader, series
@@ -157,10 +157,7 @@ class Tables:
             kind, source = ("catches", spec.catches) if spec.catches else ("catch_range", spec.catch_range)
             assert source is not None
             table = self.get(kind, source, parts=known.parts)
-            warning = (
-                f"{table.file}: there is no row or column for {', '.join(absent)}, so nothing counts as caught there. "
-                "If that is right, give it a catch of 0."
-            )
+            warning = f"{table.file}: there is {no_catches_of(absent)}"
             table.warnings.extend({warning} - set(table.warnings))
 
     def _estimates(self, sources: list[TableSpec], known: Structure, indices: set[str]) -> dict[str, Any]:

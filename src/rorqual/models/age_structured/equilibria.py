@@ -166,9 +166,12 @@ class AgeStructuredReference(Reference):
         return found
 
     def msy_at_one_rate(self, population: int) -> float:
-        fished, component, rate = self.fished, self.spec.component, self.fished.peak(self.shape)
-        size = self.spec.capacity * fished.depletion(rate, self.shape, component)
-        return float(fished.catch(rate, size, component)) * self._left_by_variation()
+        return self._catch_at(self.fished.peak(self.shape)) * self._left_by_variation()
+
+    def _catch_at(self, rate: float) -> float:
+        """The equilibrium catch at a rate, under the catch's selectivity and without chance."""
+        size = self.spec.capacity * self.fished.depletion(rate, self.shape, self.spec.component)
+        return float(self.fished.catch(rate, size, self.spec.component))
 
     def _left_by_variation(self) -> float:
         """The calibrated MSY over that without chance. Variation is taken to cost any other catch the same fraction."""
@@ -246,8 +249,7 @@ class AgeStructuredReference(Reference):
         fished, shape, spec = self.fished, self.shape, self.spec
 
         def surplus(rate: float) -> float:
-            size = spec.capacity * fished.depletion(rate, shape, spec.component)
-            return float(fished.catch(rate, size, spec.component)) - amount
+            return self._catch_at(rate) - amount
 
         msyr = fished.peak(shape)
         if surplus(msyr) < -1e-9 * amount:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
+from rorqual.core.sums import sum_in_order
 from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import power, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, load, put, smaller, store, where
@@ -202,8 +203,7 @@ class PredatorPrey(Model):
     predator: PredatorRates
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
-        # cumsum adds row by row, so that rounding does not vary with the batch.
-        totals = np.array([np.cumsum(batch.state[self.owner == side], axis=0)[-1] for side in (PREY, PREDATOR)])
+        totals = np.array([sum_in_order(batch.state[self.owner == side]) for side in (PREY, PREDATOR)])
         return totals, totals
 
     def selected(self, batch: Batch) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.core.data import SEX_SHARES, Catches, Series
+from rorqual.core.data import SEX_SHARES, Catches, Series, no_catches_of
 from rorqual.core.errors import InputError, choices, located
 from rorqual.core.findings import Findings, Row, percent
 from rorqual.procedures import rmp_areas
@@ -74,10 +74,7 @@ def _unmatched_areas(unit: list[str], catches: Catches, surveys: dict[str, Serie
     hunted = dict.fromkeys(part.place or "" for part in catches.parts if part.values.any())
     warnings = []
     if absent := [area for area in unit if area not in listed]:
-        warnings.append(
-            f"The catches have no row or column for {', '.join(absent)}, so nothing counts as caught there. "
-            "If that is right, give it a catch of 0."
-        )
+        warnings.append(f"The catches have {no_catches_of(absent)}")
     if strays := [area for area in hunted if area not in unit and area not in surveys]:
         warnings.append(
             f"The catches of {', '.join(strays)} are left out: neither the unit nor the surveys have such an area. "
