@@ -5,6 +5,7 @@ import subprocess
 import sys
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 import rorqual
@@ -78,3 +79,21 @@ def launch(*arguments, **options):
     """Start the command line in a process of its own."""
     command = [sys.executable, "-m", "rorqual", *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def exponential(name):
+    """A user's model of 6,000 animals, whose one parameter is its growth rate and has this name."""
+
+    class Exponential(rorqual.CustomModel):
+        parameters = {name: 0.01}  # noqa: RUF012
+
+        def start(self, p):
+            return np.full((1, len(getattr(p, name))), 6000.0)
+
+        def step(self, state, catch, p, year, noise):
+            return state * (1 + getattr(p, name)) - catch
+
+        def observe(self, state, p):
+            return state[0]
+
+    return Exponential

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import exponential
 from pytest import approx
 
 import rorqual
@@ -63,25 +64,12 @@ def test_an_estimated_start_does_not_replace_a_stated_depletion():
         fit({}, {"r": 0.06, "depletion": 0.5}, estimate_start=True)
 
 
-class Exponential(rorqual.CustomModel):
-    parameters = {"r": 0.01}  # noqa: RUF012
-
-    def start(self, p):
-        return np.full((1, len(p.r)), 6000.0)
-
-    def step(self, state, catch, p, year, noise):
-        return state * (1 + p.r) - catch
-
-    def observe(self, state, p):
-        return state[0]
-
-
 @pytest.mark.parametrize("keys", [{"method": "mode"}, {"method": "bayes", "draws": 500}])
 def test_the_r_of_a_users_model_may_be_negative(keys):
     surveys = pd.DataFrame({"year": 2000 + YEARS, "estimate": 8500 * 0.98**YEARS - 2500, "cv": 0.05})
     data = {"catches": pd.DataFrame({"year": range(2000, 2020), "catch": 50}), "abundance": surveys}
     scenario = {"model": {"kind": "own"}, "data": data, "fit": keys | {"priors": {"r": {"normal": [0, 0.05]}}}}
-    assert rorqual.run(scenario, models={"own": Exponential}).value("r") == approx(-0.02, abs=5e-4)
+    assert rorqual.run(scenario, models={"own": exponential("r")}).value("r") == approx(-0.02, abs=5e-4)
 
 
 def test_a_shared_prior_that_replaces_a_stated_shape_says_so():

@@ -8,6 +8,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import exponential
 from matplotlib.figure import Figure
 
 import rorqual
@@ -118,21 +119,8 @@ def test_priors_on_the_models_keys_are_named_in_words():
         assert list(bars.get_data().edges) == [5.5, 6.5, 7.5, 8.5, 9.5]
 
 
-class Exponential(rorqual.CustomModel):
-    parameters = {"alpha": 0.01}  # noqa: RUF012
-
-    def start(self, p):
-        return np.full((1, len(p.alpha)), 6000.0)
-
-    def step(self, state, catch, p, year, noise):
-        return state * (1 + p.alpha) - catch
-
-    def observe(self, state, p):
-        return state[0]
-
-
 def test_a_users_parameter_keeps_its_name_and_its_negative_values():
-    panels = posterior({"kind": "own"}, {"alpha": {"normal": [0, 0.05]}}, models={"own": Exponential})
+    panels = posterior({"kind": "own"}, {"alpha": {"normal": [0, 0.05]}}, models={"own": exponential("alpha")})
     heights, edges, _ = panels["alpha"].patches[0].get_data()
     assert edges[0] < 0 and heights @ np.diff(edges) == pytest.approx(1, abs=0.02)
 
