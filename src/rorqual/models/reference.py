@@ -119,7 +119,7 @@ class Reference:
         if not np.abs(solved.fun).max() < 1e-8:
             return None
         state = np.abs(solved.x * scale)
-        return state, stability.eigenvalue_at(self.model, state, removal, by_rate)
+        return state, stability.eigenvalues_at(self.model, state[:, None], removal[:, None], by_rate)[0]
 
     def _rows(self, population: int = 0, basis: str | None = None, **values: Any) -> list[Row]:
         name = self.model.names[population]

@@ -9,29 +9,45 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.models.interface import Model
 
 _NEUTRAL = 1e-7
+_DOWN_AND_UP = np.array([[-1.0], [1.0]])
 
 
 def step(model: Model, states: Floats, removal: Floats, by_rate: Flags, years: int = 1) -> Floats:
-    """`states` (class, replicate) after some years of constant removals, without chance."""
-    states = np.array(states, dtype=float, order="C")
-    model.project(states, np.broadcast_to(removal[:, None], (years, len(removal), states.shape[1])), by_rate)
+    """`states` (class, replicate) after some years of constant removals, without chance.
+
+    `removal` is (population,), or (population, replicate).
+    """
+    states, request = np.array(states, dtype=float, order="C"), np.empty((years, len(removal), states.shape[1]))
+    request[:] = removal.reshape(len(removal), -1)
+    model.project(states, request, by_rate)
     return states
+
+
+def _largest(values: list[complex]) -> complex:
+    return complex(max(values, key=abs, default=0))
 
 
 def dominant(jacobian: Floats) -> complex:
     """The eigenvalue of largest modulus."""
-    values = np.linalg.eigvals(jacobian)
-    return complex(values[np.argmax(np.abs(values))]) if len(values) else 0j
+    return _largest(np.linalg.eigvals(jacobian).tolist())
 
 
-def eigenvalue_at(model: Model, state: Floats, removal: Floats, by_rate: Flags) -> complex:
-    """The dominant eigenvalue, by central differences on the model's own kernel. Empty classes stay empty."""
-    occupied = np.flatnonzero(state > 0)
+def eigenvalues_at(model: Model, states: Floats, removals: Floats, by_rate: Flags) -> list[complex]:
+    """The dominant eigenvalue of each of some `states` (class, state), under its `removals` (population, state).
+
+    They come from central differences on the model's own kernel. Empty classes stay empty.
+    """
+    occupied = np.flatnonzero(states.max(axis=1) > 0)
     if not len(occupied):
-        return 0j
-    disturbances = np.diag(1e-6 * state)[:, occupied]
-    moved = step(model, state[:, None] + np.hstack([disturbances, -disturbances]), removal, by_rate)[occupied]
-    return dominant((moved[:, : len(occupied)] - moved[:, len(occupied) :]) / (2e-6 * state[occupied, None]))
+        return [0j] * states.shape[1]
+    # Each state is disturbed down and up in each class in turn: (class, state, direction, disturbed class).
+    sizes = 1e-6 * np.maximum(states, 0)
+    disturbances = np.eye(len(states))[:, None, occupied] * sizes[:, :, None]
+    disturbed = states[:, :, None, None] + disturbances[:, :, None] * _DOWN_AND_UP
+    moved = step(model, disturbed.reshape(len(states), -1), removals.repeat(2 * len(occupied), axis=1), by_rate)
+    moved, sizes = moved.reshape(disturbed.shape)[occupied], sizes[occupied, :, None]
+    jacobians = (moved[:, :, 1] - moved[:, :, 0]) / np.where(sizes > 0, 2 * sizes, np.inf)
+    return [_largest(values) for values in np.linalg.eigvals(jacobians.swapaxes(0, 1)).tolist()]
 
 
 def reported(eigenvalue: complex) -> float:

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -44,6 +44,13 @@ def _with_calf_survival(spec: AgeStructuredSpec) -> AgeStructuredSpec:
             f"This greatest pregnancy rate needs {need}. Raise max_pregnancy or survival, or lower the productivity."
         )
     return spec.with_calf_survival(calves)
+
+
+class _Held(NamedTuple):
+    """An equilibrium: a yearly rate, and the abundance that it holds."""
+
+    rate: float
+    size: float
 
 
 class AgeStructuredReference(Reference):
@@ -170,8 +177,7 @@ class AgeStructuredReference(Reference):
 
     def _catch_at(self, rate: float) -> float:
         """The equilibrium catch at a rate, under the catch's selectivity and without chance."""
-        size = self.spec.capacity * self.fished.depletion(rate, self.shape, self.spec.component)
-        return float(self.fished.catch(rate, size, self.spec.component))
+        return float(self.fished.catch(*self._held_by(rate), self.spec.component))
 
     def _left_by_variation(self) -> float:
         """The calibrated MSY over that without chance. Variation is taken to cost any other catch the same fraction."""
@@ -197,9 +203,11 @@ class AgeStructuredReference(Reference):
         found.warnings += self._die_off_warnings()
         if spec.depletion is not None and spec.depletion <= 1:  # no rate holds it above K
             found.rows += self._rows(equilibrium_rate=self.start_rate)
-        self._add_stability(found, self._at_rate(0.0, True)[1])
-        if self.at_msy is self.fished and stability.repels(eigenvalue := self._at_rate(peak.msyr, True)[1]):
-            found.warnings += stability.warnings_for(eigenvalue, "The equilibrium at MSYR")
+        rates = [0.0, peak.msyr] if self.at_msy is self.fished else [0.0]
+        unexploited, *at_msyr = self._eigenvalues([self._held_by(rate) for rate in rates], by_rate=True)
+        self._add_stability(found, unexploited)
+        if at_msyr and stability.repels(at_msyr[0]):
+            found.warnings += stability.warnings_for(at_msyr[0], "The equilibrium at MSYR")
         if self.fished.max_fecundity_factor < 1 + peak.A:
             found.warnings.append(
                 f"Fecundity would reach {self.fished.f0 * (1 + peak.A):.3g} in a small population, but is held at "
@@ -222,14 +230,16 @@ class AgeStructuredReference(Reference):
     def curves(self) -> Findings:
         return self.calibration().curves(self.shape) if self.spec.varies else Findings()
 
-    def _at_rate(self, rate: float, by_rate: bool, size: float | None = None) -> tuple[Floats, complex]:
-        """The abundance that a rate holds, and its eigenvalue under that rate or under the catch it gives."""
-        component = self.spec.component
-        if size is None:
-            size = self.spec.capacity * float(self.fished.depletion(rate, self.shape, component))
-        removal = np.array([rate if by_rate else self.fished.catch(rate, size, component)])
-        state = self.fished.state(rate, size, component)
-        return np.array([size]), stability.eigenvalue_at(self.model, state, removal, np.array([by_rate]))
+    def _held_by(self, rate: float) -> _Held:
+        return _Held(rate, self.spec.capacity * float(self.fished.depletion(rate, self.shape, self.spec.component)))
+
+    def _eigenvalues(self, equilibria: list[_Held], by_rate: bool) -> list[complex]:
+        """The eigenvalue of each equilibrium, under its rate or under the catch that this gives."""
+        states, removals = [], []
+        for rate, size in equilibria:
+            states.append(self.fished.state(rate, size, self.spec.component))
+            removals.append(rate if by_rate else self.fished.catch(rate, size, self.spec.component))
+        return stability.eigenvalues_at(self.model, np.array(states).T, np.array([removals]), np.array([by_rate]))
 
     def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
         fished, amount = self.fished, float(removal[0])
@@ -241,7 +251,8 @@ class AgeStructuredReference(Reference):
         if self.model.has_die_offs:
             return Findings()
         if by_rate[0]:
-            return self._equilibrium(*self._at_rate(min(amount, 1), True))
+            held = self._held_by(min(amount, 1))
+            return self._equilibrium(np.array([held.size]), self._eigenvalues([held], by_rate=True)[0])
         return self._under_catch(amount, collapse)
 
     def _under_catch(self, amount: float, collapse: float) -> Findings:
@@ -252,16 +263,19 @@ class AgeStructuredReference(Reference):
             return self._catch_at(rate) - amount
 
         msyr = fished.peak(shape)
-        if surplus(msyr) < -1e-9 * amount:
-            return no_equilibrium(amount, False, surplus(msyr) + amount)
+        msy = self._catch_at(msyr)
+        if msy - amount < -1e-9 * amount:
+            return no_equilibrium(amount, False, msy)
         upper = lower = msyr
-        if surplus(msyr) > 0:
+        if msy > amount:
             upper = root(surplus, 0, msyr)
             lower = root(surplus, msyr, collapse) if surplus(collapse) < 0 else collapse
-        found = self._equilibrium(*self._at_rate(upper, False), "upper")
+        held = {"upper": self._held_by(upper)}
         if lower < 1:  # so near the collapse rate, the size follows better from the catch than from the rate
-            size = amount / fished.catch(lower, 1.0, spec.component)
-            found.add(self._equilibrium(*self._at_rate(lower, False, size), "lower"))
+            held["lower"] = _Held(lower, amount / fished.catch(lower, 1.0, spec.component))
+        found = Findings()
+        for basis, eigenvalue in zip(held, self._eigenvalues(list(held.values()), by_rate=False), strict=True):
+            found.add(self._equilibrium(np.array([held[basis].size]), eigenvalue, basis))
         return found
 
     def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:

@@ -83,6 +83,8 @@ class Life(NamedTuple):
         if variation is not None:
             sigma = variation.sigma_survival
             survival = survival * math.exp(variation.die_off.compensation if variation.die_off else 0)
-        distinct, places = np.unique(survival, return_inverse=True)
-        death_odds = (1 - distinct) / distinct * mean_correction(distinct, sigma)
-        return AgeRates(death_odds[places].reshape(survival.shape), self.maturity, self.selectivity)
+        death_odds = (1 - survival) / survival
+        if sigma:
+            distinct, places = np.unique(survival, return_inverse=True)
+            death_odds *= mean_correction(distinct, sigma)[places].reshape(survival.shape)
+        return AgeRates(death_odds, self.maturity, self.selectivity)

@@ -13,7 +13,7 @@ Everything here is solved in that form, which stays exact at low depletion and h
 
 import math
 from collections.abc import Callable
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from operator import mul
 from typing import NamedTuple
 
@@ -41,15 +41,34 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
     return brent.root(function, low, high, tolerance=1e-16)
 
 
-def per_newborn(sex: Life, rate: Numeric) -> Numeric:
-    """The classes of one sex, for each newborn of that sex. `rate` may be an array, or complex."""
-    S, v = sex.survival.tolist(), sex.selectivity.tolist()
-    if sex.recruiting is None:
-        left = [s * (1 - selectivity * rate) if selectivity else s for s, selectivity in zip(S, v, strict=True)]
-        alive = list(accumulate(left[:-1], mul, initial=1.0 + 0 * rate))
-        alive[-1] = alive[-1] / (1 - left[-1])
-        return np.array(alive)
-    recruiting = sex.recruiting.tolist()
+class Survivorship:
+    """The classes of one sex, for each newborn of that sex."""
+
+    def __init__(self, sex: Life) -> None:
+        self.sex = sex
+        # The share of each age that comes from the age before, and what a rate of 1 would take from that share.
+        self._arriving = np.concatenate([[1.0], sex.survival[:-1]])
+        self._lost = np.concatenate([[0.0], (sex.survival * sex.selectivity)[:-1]])
+        self._plus_group = sex.survival.item(-1), sex.selectivity.item(-1)
+
+    def at(self, rate: Numeric) -> Numeric:
+        """The numbers at an exploitation rate, which may be an array, or complex."""
+        if self.sex.recruiting is not None:
+            return _recruited_and_not(self.sex, self.sex.recruiting, rate)
+        if isinstance(rate, np.ndarray):
+            alive = self._arriving[:, None] - self._lost[:, None] * rate
+            for younger, older in pairwise(alive):
+                older *= younger
+        else:
+            alive = np.multiply.accumulate(self._arriving - self._lost * rate)
+        survival, selectivity = self._plus_group
+        alive[-1] /= 1 - survival * (1 - selectivity * rate)
+        return alive
+
+
+def _recruited_and_not(sex: Life, chances: Floats, rate: Numeric) -> Numeric:
+    """The classes for each newborn under permanent recruitment, with these chances of it at each age."""
+    S, v, recruiting = sex.survival.tolist(), sex.selectivity.tolist(), chances.tolist()
     recruited, unrecruited = [recruiting[0] + 0 * rate], [1 - recruiting[0] + 0 * rate]
     for age in range(1, len(S)):
         arriving = unrecruited[-1] * S[age - 1]
@@ -68,6 +87,7 @@ class PerRecruit:
         counted = {"breeders", "mature", "1+", "selected"} | ({"mature-female"} if life.males else set())
         self._weights = {name: life.weights(name) for name in sorted(counted)}
         self._stacked_weights = np.array(list(self._weights.values()))
+        self.sexes = [Survivorship(sex) for sex in life.sexes]
         self._last_totals: tuple[Numeric | None, dict[str, Numeric]] = (None, {})
         self._collapse_rates: dict[float, float] = {}
         self._peaks: dict[Compensation, float] = {}
@@ -80,11 +100,10 @@ class PerRecruit:
         """The most by which fecundity can be multiplied. Its ceiling does not hold back calf survival."""
 
     def _survivors(self, rate: Numeric, male_rate: Numeric) -> Numeric:
-        life = self.life
-        if life.males is None:
-            return per_newborn(life, rate)
-        females, males = per_newborn(life, rate), per_newborn(life.males, male_rate)
-        return np.concatenate([life.female_share * females, (1 - life.female_share) * males])
+        if self.life.males is None:
+            return self.sexes[0].at(rate)
+        (females, males), born = self.sexes, self.life.female_share
+        return np.concatenate([born * females.at(rate), (1 - born) * males.at(male_rate)])
 
     def numbers(self, rate: Numeric, male_rate: Numeric | None = None) -> Numeric:
         """The state per newborn. `rate` may be an array, or complex."""
@@ -105,15 +124,13 @@ class PerRecruit:
 
     def depletion(self, rate: Numeric, shape: Compensation, component: str, male_rate: float | None = None) -> Numeric:
         """A component's equilibrium size over its unfished size, at rates up to the collapse rate."""
-        relative = self._relative_to_unfished(rate, male_rate)
+        breeders, counted, density = self._relative_to_unfished(self.totals(rate, male_rate), component)
         if not isinstance(rate, np.ndarray):  # searches ask for many single rates, where NumPy would be slow
-            term = 1 - (1 / relative["breeders"] - 1) / shape.A if relative["breeders"] > 1e-300 else 0.0
-            return term ** (1 / shape.z) * relative[component] / relative[self.density] if term > 0 else 0.0
+            term = 1 - (1 / breeders - 1) / shape.A if breeders > 1e-300 else 0.0
+            return term ** (1 / shape.z) * counted / density if term > 0 else 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
-            density_term = np.maximum(1 - (1 / relative["breeders"] - 1) / shape.A, 0)
-            return np.where(
-                density_term > 0, density_term ** (1 / shape.z) * relative[component] / relative[self.density], 0.0
-            )
+            density_term = 1 - (1 / breeders - 1) / shape.A
+            return np.where(density_term > 0, density_term ** (1 / shape.z) * counted / density, 0.0)
 
     def state(self, rate: float, size: float, component: str) -> Floats:
         """The equilibrium age structure at `rate`, scaled so that `component` numbers `size`."""
@@ -139,10 +156,10 @@ class PerRecruit:
         """The rate that holds a component at a depletion."""
 
         def excess(rate: float) -> float:
-            relative = self._relative_to_unfished(rate)
-            log_density_term = shape.z * math.log(depletion * relative[self.density] / relative[component])
+            breeders, counted, density = self._relative_to_unfished(self.totals(rate), component)
+            log_density_term = shape.z * math.log(depletion * density / counted)
             fecundity_factor = min(1 - shape.A * math.expm1(min(log_density_term, 50)), self.max_fecundity_factor)
-            return float(fecundity_factor * relative["breeders"] - 1)
+            return float(fecundity_factor * breeders - 1)
 
         collapse = self.collapse_rate(shape.A)
         if depletion >= 1:
@@ -222,16 +239,24 @@ class PerRecruit:
         log_z = root(lambda log_z: msyl_at(math.exp(log_z)) - msyl, *np.log(SHAPES))
         return shape_at(math.exp(log_z))
 
-    def _relative_to_unfished(self, rate: Numeric, male_rate: float | None = None) -> dict[str, Numeric]:
-        """The totals per newborn, as fractions of those without removals."""
-        return {name: total / self.unfished[name] for name, total in self.totals(rate, male_rate).items()}
+    def _relative_to_unfished(self, totals: dict[str, Numeric], component: str) -> tuple[Numeric, Numeric, Numeric]:
+        """The breeders, a component and X among some totals, as fractions of those without removals."""
+        unfished, X = self.unfished, self.density
+        return (
+            totals["breeders"] / unfished["breeders"],
+            totals[component] / unfished[component],
+            totals[X] / unfished[X],
+        )
 
     def _slopes(self, rate: float) -> tuple[float, float, float]:
         """φ, E dφ/dE, and the elasticity to E of the catch per animal of X, all by a complex step."""
         totals = self.totals(complex(rate, _TINY))
-        elasticity = {name: rate * total.imag / _TINY / total.real for name, total in totals.items()}
+
+        def elasticity(name: str) -> float:
+            return float(rate * totals[name].imag / _TINY / totals[name].real)
+
         phi = self.unfished["breeders"] / totals["breeders"].real
-        return phi, -phi * elasticity["breeders"], 1 + elasticity["selected"] - elasticity[self.density]
+        return phi, -phi * elasticity("breeders"), 1 + elasticity("selected") - elasticity(self.density)
 
     def _discounted(self, growth: float) -> float:
         """Lifetime births at fecundity f0, discounted at a yearly growth factor: the Euler-Lotka sum."""

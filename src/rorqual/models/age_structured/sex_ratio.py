@@ -1,8 +1,7 @@
 """MSY when females are a stated share of the catch, and the warning that males run short."""
 
 from rorqual.core.deferred import optimize
-from rorqual.models.age_structured.life_history import Life
-from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, per_newborn, root
+from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, Survivorship, root
 
 FEW_MALES = 0.2
 """Males run short below this fraction of the unexploited number of mature males for each mature female."""
@@ -17,12 +16,12 @@ def males_run_short(when: str, remedy: str = "Take fewer males.") -> str:
     )
 
 
-def _caught(sex: Life, rate: float) -> float:
+def _caught(survivorship: Survivorship, rate: float) -> float:
     """The chance that a newborn of one sex ends in the catch. It rises with the rate."""
-    return rate * float(sex.weights("selected") @ per_newborn(sex, rate))
+    return rate * float(survivorship.sex.weights("selected") @ survivorship.at(rate))
 
 
-def _rate_that_catches(sex: Life, chance: float) -> float:
+def _rate_that_catches(sex: Survivorship, chance: float) -> float:
     return 1.0 if chance >= _caught(sex, 1.0) else root(lambda rate: _caught(sex, rate) - chance, 0, 1)
 
 
@@ -34,7 +33,7 @@ def msy_at_female_share(
     The catch for each newborn fixes the rate on each sex. It can rise until the females collapse or every selected
     male is taken.
     """
-    females, males = equilibria.life.sexes
+    females, males = equilibria.sexes
     born = equilibria.life.female_share
     of_females, of_males = share / born, (1 - share) / (1 - born)
     bounds = [(_caught(females, equilibria.collapse_rate(shape.A)), of_females), (_caught(males, 1.0), of_males)]
