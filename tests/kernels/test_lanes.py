@@ -7,7 +7,7 @@ from scipy import stats
 
 from rorqual.kernels.binomial import binomial
 from rorqual.kernels.lane_math import exp, log, power, quick_log, uniform
-from rorqual.kernels.lanes import WIDTH, load, store
+from rorqual.kernels.lanes import WIDTH, load, prefetch, store
 from rorqual.kernels.streams import Streams, generator
 
 
@@ -45,6 +45,18 @@ def test_exp_log_and_power_match_numpy():
     np.testing.assert_allclose(apply(np.exp(x))[5], x, rtol=0, atol=1e-9)
     x = rng.uniform(0, 2, 100_003)
     np.testing.assert_allclose(apply(x)[2], x**2.39, rtol=2e-14)
+
+
+def test_a_prefetch_changes_nothing_even_far_past_the_end():
+    @numba.njit
+    def copy(source, empty, out):
+        for row in range(len(source)):
+            prefetch((source, empty, out), (row + 10**9, 0))
+            store(out, (row, 0), load(source, (row, 0)))
+
+    source, out = np.arange(15.0).reshape(3, 5), np.zeros((3, 5))
+    copy(source, np.empty((0, 0)), out)
+    assert out.tolist() == source.tolist() == np.arange(15.0).reshape(3, 5).tolist()
 
 
 def test_special_values_are_exact():

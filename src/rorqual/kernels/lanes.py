@@ -179,9 +179,9 @@ def _field(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
     return builder.extract_value(array, context.data_model_manager[kind].get_field_position(name))
 
 
-def _place(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+def _place(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any]:
     """The address of array[index], and how many numbers lie from there to the end of the last axis."""
-    (kind, index_kind, *_), (array, index, *_) = signature.args, values
+    (kind, index_kind, *_), (array, index, *_) = kinds, values
     shape, offset = _field(context, builder, kind, array, "shape"), None
     for axis, part in enumerate(index_kind):
         size = builder.extract_value(shape, axis)
@@ -220,7 +220,7 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
         builder.ret(builder.load(spare))
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments = _place(context, builder, signature, values)
+        arguments = _place(context, builder, signature.args, values)
         form = ir.FunctionType(DOUBLES, [each.type for each in arguments])
         return builder.call(_moving(builder.module, "load_lanes", form, whole, part), arguments)
 
@@ -240,11 +240,24 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.ret_void()
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        arguments = [*_place(context, builder, signature, values), values[2]]
+        arguments = [*_place(context, builder, signature.args, values), values[2]]
         form = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
         builder.call(_moving(builder.module, "store_lanes", form, whole, part), arguments)
 
     return (types.void(array, index, LANES), build) if _addressable(array, index) else None
+
+
+def _prefetch(typing: Any, arrays: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        whole = ir.IntType(32)
+        for place, kind in enumerate(arrays):
+            pointer, _ = _place(context, builder, (kind, index), (builder.extract_value(values[0], place), values[1]))
+            form = ir.FunctionType(ir.VoidType(), [pointer.type, whole, whole, whole])
+            function = cgutils.get_or_insert_function(builder.module, form, "llvm.prefetch.p0")
+            for line in range(0, WIDTH, 8):  # the constants mean: to read, into the nearest cache, data
+                builder.call(function, [builder.gep(pointer, [whole(line)]), whole(0), whole(3), whole(1)])
+
+    return (types.void(arrays, index), build) if all(_addressable(each, index) for each in arrays) else None
 
 
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -304,6 +317,8 @@ Where the array is None, so is the result.
 """
 store: Callable[[Any, tuple[int, ...], Lanes], None] = intrinsic(_store)
 """The reverse of `load`. Lanes past the end of the last axis are dropped."""
+prefetch: Callable[[tuple[Any, ...], tuple[int, ...]], None] = intrinsic(_prefetch)
+"""Tell the processor that each of some arrays will soon be used at an index. One past their end does no harm."""
 get: Callable[[Any, int], Lanes] = intrinsic(_get)
 """One row of a scratch array: a C array of shape (rows, WIDTH)."""
 put: Callable[[Any, int, Lanes], None] = intrinsic(_put)

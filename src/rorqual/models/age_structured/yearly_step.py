@@ -32,6 +32,7 @@ from rorqual.kernels.lanes import (
     larger,
     load,
     magnitude,
+    prefetch,
     put,
     smaller,
     store,
@@ -327,6 +328,9 @@ def advance(
             if age == 0 or youngest_alike[age - 1] == age - 1:
                 selected, in_stage = fma(selectivity[age], in_stage, selected), fill(0.0)
         for year in range(years):
+            # One replicate's years lie too far apart in memory for the processor to foresee them.
+            prefetch((request, mature_out, one_plus_out, taken_out, unmet_out), (year + 3, i))
+
             # The exploitation rate: no more can be taken than the selected animals.
             asked = load(request, (year, i))
             if by_rate:
