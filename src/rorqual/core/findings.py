@@ -36,14 +36,14 @@ class Row:
     """The Monte Carlo errors of `low` and `high`. Tuning uses them; they are not part of the output."""
 
     def __post_init__(self) -> None:
+        own = vars(self)
         for name in (*NUMBERS, "low_se", "high_se"):
-            number = getattr(self, name)
-            if number is not None:
+            if (number := own[name]) is not None:
                 if not math.isfinite(number):
                     raise RorqualError(f"The {self.analysis} analysis gave {number} for {self.quantity}.")
-                object.__setattr__(self, name, float(number))
+                own[name] = float(number)
         if self.year is not None:
-            object.__setattr__(self, "year", int(self.year))
+            own["year"] = int(self.year)
 
     def labelled(self, **labels: Any) -> Self:
         """A copy with other labels. Its numbers need no second check, which makes this quicker than `replace`."""
@@ -53,7 +53,8 @@ class Row:
 
     def public(self) -> dict[str, Any]:
         """The row as users get it, with only the fields that apply."""
-        return {name: value for name in COLUMNS if (value := getattr(self, name)) is not None and value not in ("", {})}
+        own = vars(self)
+        return {name: own[name] for name in COLUMNS if own[name] or own[name] == 0}
 
     def stored(self) -> dict[str, Any]:
         """Every field, for rebuilding the row."""

@@ -93,13 +93,14 @@ ONE, LIST, TABLE, TEXT = Tag("<one>"), Tag("<list>"), Tag("<table>"), Tag("<text
 
 def by_form(*forms: Tag) -> Discriminator:
     """Choose among a key's forms by how the value is written, so that an error speaks of that form alone."""
-    tags = [form.tag for form in forms]
+    written_as: dict[Tag, Any] = {LIST: list, TEXT: str, TABLE: (Mapping, BaseModel)}
+    others = [(written_as[form], form.tag) for form in forms[1:]]
 
     def pick(value: object) -> str:
-        for kind, form in ((list, LIST), (Mapping | BaseModel, TABLE), (str, TEXT)):
-            if isinstance(value, kind) and form.tag in tags:
-                return form.tag
-        return tags[0]
+        for kind, tag in others:
+            if isinstance(value, kind):
+                return tag
+        return forms[0].tag
 
     return Discriminator(pick)
 
@@ -165,16 +166,16 @@ class Spec(BaseModel):
     def _check_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        keys = {key: value for key, value in given.items() if value is not None}
+        keys, declared = {key: value for key, value in given.items() if value is not None}, cls.model_fields
         for alias in [key for key in keys if str(key).startswith("mnpl")]:
             key = alias.replace("mnpl", "msyl")
             if key in keys:
                 raise ValueError(f"{key} and {alias} are two names for one thing; keep one of them")
-            if key in cls.model_fields:
+            if key in declared:
                 keys[key] = keys.pop(alias)
         for key, value in keys.items():
-            if key not in cls.model_fields and cls.model_config["extra"] == "forbid":
-                raise ValueError(f"unknown key {key!r} (= {brief(value)}). {choices(key, cls.model_fields)}")
+            if key not in declared and cls.model_config["extra"] == "forbid":
+                raise ValueError(f"unknown key {key!r} (= {brief(value)}). {choices(key, declared)}")
         for group in cls.alternatives:
             stated = [f"{key} = {brief(keys[key])}" for key in group if key in keys]
             if len(stated) > 1:

@@ -22,7 +22,7 @@ class _Constant(ProcedureSpec):
 
     def idle_keys(self, setting: Setting) -> dict[str, str]:
         named = self.start_above if isinstance(self.start_above, dict) else {}
-        removed = [setting.names[p] for p in self.rules(setting)]
+        removed = [setting.names[p] for p in self.rules(setting)] if named else []
         idle = {f"start_above.{name}": f"the procedure removes no {name}" for name in named if name not in removed}
         if self.schedule and not any(rule.constant for rule in self.rules(setting).values()):
             idle["schedule"] = "the removals that it multiplies are 0"

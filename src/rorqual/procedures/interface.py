@@ -180,7 +180,9 @@ class ProcedureSpec(Spec):
             raise InputError(
                 "female_share needs a model with two sexes. Remove it, or add male = {} to an age-structured [model]."
             )
-        rules = {p: replace(rule, female_share=self.female_share) for p, rule in self.rules(setting).items()}
+        rules = self.rules(setting)
+        if self.female_share is not None:
+            rules = {p: replace(rule, female_share=self.female_share) for p, rule in rules.items()}
         if not self.areas or len(self.areas) == 1:
             return rules
         unit, (rule,) = tuple(setting.place("areas", area) for area in self.areas), rules.values()

@@ -17,7 +17,7 @@ from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo, scores, start
 from rorqual.simulation.calendar import Calendar
-from rorqual.simulation.keys import ChangeSpec, SimulationSpec
+from rorqual.simulation.keys import SimulationSpec
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.start import Start
 from rorqual.tables.series import estimates_by_place
@@ -201,7 +201,9 @@ def make(
         calendar.check_arrival(survey)
         found.warnings += _unlike_estimates(scenario, data) if origin.surveys else []
         found.warnings += _unlike_groups(scenario)
-    k_factor, msyr_factor = calendar.change(scenario.change or ChangeSpec()).over(spec.years)
+    k_factor = msyr_factor = np.ones(spec.years + 1)
+    if scenario.change:
+        k_factor, msyr_factor = calendar.change(scenario.change).over(spec.years)
     strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
     found.warnings += dict.fromkeys(calendar.warnings)
     if scenario.change:
@@ -225,10 +227,10 @@ def neighbours(
     spec = scenario.simulation
     if spec is None or not names:
         return plans
-    fewer = spec.model_copy(update={"replicates": monte_carlo.repeated(spec.replicates), "paths": 0})
-    shorter = scenario.model_copy(update={"simulation": fewer})
+    fewer = {"replicates": monte_carlo.repeated(spec.replicates), "paths": 0}
     try:
         for reference in case.reference.neighbours(monte_carlo.DISTANCE):
+            shorter = scenario.model_copy(update={"simulation": spec.model_copy(update=fewer)})
             strategies = shorter.strategies(functions)
             chosen = {name: strategies[name] for name in names}
             _, planned = make(shorter, chosen, replace(case, reference=reference), data)

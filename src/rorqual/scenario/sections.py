@@ -129,7 +129,9 @@ class Scenario(Spec):
 
     def read(self, tables: Tables) -> Data:
         """Its tables, by the populations, areas, sexes and components that it tells apart."""
-        spec, model, areas = self.data or DataSpec(), self.model, self.geography()
+        if self.data is None:
+            return Data()
+        spec, model, areas = self.data, self.model, self.geography()
         if spec.population is not None:
             population_index("data.population", spec.population, model.names)
         elif len(model.fished) == 1 < len(model.names) and not areas and not self.fit:

@@ -50,7 +50,10 @@ class Scores(NamedTuple):
     @staticmethod
     def joined(parts: Iterable["Scores"]) -> "Scores":
         """The replicates of several blocks, in order."""
-        return Scores(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+        first, *others = parts
+        return (
+            Scores(*(np.concatenate(each, axis=-1) for each in zip(first, *others, strict=True))) if others else first
+        )
 
     def of_population(self, p: int, replicates: int | None = None) -> "Scores":
         """One population's, as arrays of (replicate): all of them, or the first few."""

@@ -34,7 +34,8 @@ def distribution(analysis: str, quantity: str, values: Floats, population: str, 
     shares, ordered, errors = (0.5, 0.05, 0.95), np.sort(values), []
     middle, low, high = _quantiles(ordered, shares)
     for share, point in zip(shares, (middle, low, high), strict=True):
-        reach = 2 * math.sqrt(share * (1 - share) / sample.effective_size(values <= point))
+        size = len(values) if sample.draws is None else sample.effective_size(values <= point)
+        reach = 2 * math.sqrt(share * (1 - share) / size)
         under, over = _quantiles(ordered, (share - reach, share + reach))
         errors.append((over - under) / 4)
     se, low_se, high_se = errors
@@ -45,7 +46,7 @@ def distribution(analysis: str, quantity: str, values: Floats, population: str, 
 
 def probability_row(quantity: str, events: Floats | Flags, population: str, sample: Sample) -> Row:
     """A share of the replicates, with its standard error and Wilson's 90% interval."""
-    n, p = sample.effective_size(events), float(np.mean(events))
+    n, p = sample.effective_size(events), float(events.sum() / len(events))
     centre, reach = p + Z**2 / (2 * n), Z * math.sqrt(p * (1 - p) / n + Z**2 / (4 * n * n))
     low, high = ((centre + side * reach) / (1 + Z**2 / n) for side in (-1, 1))
     low, high = (0.0 if p == 0 else low), (1.0 if p == 1 else high)
@@ -63,8 +64,8 @@ def _aav(scores: Scores, population: str, sample: Sample) -> Row | None:
     if earlier <= 0:
         return None
     aav = changes / earlier
-    residuals = scores.catch_changes - aav * scores.earlier_catch
-    se = np.std(residuals) * len(residuals) / math.sqrt(sample.effective_size(residuals)) / earlier
+    residuals = scores.catch_changes - aav * scores.earlier_catch  # their mean is 0
+    se = math.sqrt((residuals * residuals).sum() * len(residuals) / sample.effective_size(residuals)) / earlier
     return Row("simulation", "aav", aav, population, se=se)
 
 
@@ -197,6 +198,8 @@ def _place_of(array: str) -> str:
 def _every_year(values: Floats, years: int) -> Floats:
     """`values` for years 0 to `years`. Nothing is removed after the last step, so removals end in NaN."""
     missing = years + 1 - len(values)
+    if not missing:
+        return values
     return np.concatenate([values, np.full((missing, *values.shape[1:]), np.nan)])
 
 

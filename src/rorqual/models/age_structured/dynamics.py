@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.sums import sum_in_order
 from rorqual.models.age_structured import yearly_step
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.variation import Shocks, Variation, mean_correction_series
@@ -22,10 +23,7 @@ class YieldCurve(NamedTuple):
 
 def weighted_sums(weights: Floats, state: Floats) -> Floats:
     """weights @ state, row by row, so that rounding does not vary with the batch."""
-    totals = np.zeros((len(weights), state.shape[1]))
-    for weight, numbers in zip(weights.T, state, strict=True):
-        totals += weight[:, None] * numbers
-    return totals
+    return sum_in_order(np.multiply(weights.T[:, :, None], state[:, None], order="C"))
 
 
 def age_names(ages: int) -> list[str]:

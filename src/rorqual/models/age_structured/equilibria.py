@@ -185,9 +185,14 @@ class AgeStructuredReference(Reference):
             return 1.0
         return float(self.peak.msy / over_rates(self.spec, self.at_msy, self.shape, 1001).catch.max())
 
+    def _lambda_max(self) -> float:
+        if self.spec.lambda_max and self.peak.A == self.deterministic.A:
+            return self.spec.lambda_max
+        return self.fished.growth_limit(self.peak.A)
+
     def points(self) -> Findings:
         spec, peak = self.spec, self.peak
-        growth = self.fished.growth_limit(peak.A)
+        growth = self._lambda_max()
         found = Findings(self._rows(K=spec.capacity, r=growth - 1, lambda_max=growth))
         for quantity in ("z", "resilience", "msy", "msyl", "msyr"):
             field = "A" if quantity == "resilience" else quantity
@@ -318,4 +323,4 @@ class AgeStructuredReference(Reference):
             return AgeStructuredReference(self.spec.model_copy(update=keys), self.seed).shape
 
     def truth(self, population: int) -> Truth:
-        return Truth(self.spec.capacity, self.fished.growth_limit(self.peak.A) - 1, self.peak.msyr)
+        return Truth(self.spec.capacity, self._lambda_max() - 1, self.peak.msyr)

@@ -323,8 +323,8 @@ class AgeStructuredSpec(Variation, ModelSpec):
             idle["survival[0]"] = "calf_survival replaces it"
         if isinstance(self.survival, list) and (self.max_pregnancy or self.min_calving_interval):
             idle["survival[0]"] = "calf survival follows from the greatest pregnancy rate"
-        male = self.male or Male()
-        if isinstance(male.survival, list) and male.calf_survival not in (None, male.survival[0]):
+        male = self.male
+        if male and isinstance(male.survival, list) and male.calf_survival not in (None, male.survival[0]):
             idle["male.survival[0]"] = "male.calf_survival replaces it"
         return idle
 
@@ -350,7 +350,8 @@ class AgeStructuredSpec(Variation, ModelSpec):
     def life(self) -> Life:
         """The schedules by age."""
         life = self._one_sex("survival", self.calf_survival, "selectivity")
-        life = life._replace(on_calves=self.density_acts_on == "calf-survival")
+        if self.density_acts_on == "calf-survival":
+            life = life._replace(on_calves=True)
         if not self.has_sexes:
             return life
         male = self.male or Male()
