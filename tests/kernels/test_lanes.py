@@ -8,7 +8,7 @@ from scipy import stats
 from rorqual.kernels.binomial import binomial
 from rorqual.kernels.lane_math import exp, log, power, quick_log, uniform
 from rorqual.kernels.lanes import WIDTH, load, prefetch, store
-from rorqual.kernels.streams import Streams, generator
+from rorqual.kernels.streams import MirroredStreams, Streams, generator
 
 
 @numba.njit
@@ -92,3 +92,20 @@ def test_normal_draws_are_normal_and_independent():
     radius, turn = generator(1, "any").random(32).reshape(2, 16)
     twin = np.sqrt(-2 * np.log(1 - radius)) * np.exp(2j * np.pi * (turn - 0.5))
     np.testing.assert_allclose(draws[0, :32], np.append(twin.imag, twin.real), atol=1e-14)
+
+
+@pytest.mark.parametrize(("first", "count"), [(0, 1), (0, 17), (16, 16), (250, 7), (255, 300), (512, 256)])
+def test_any_block_gets_its_own_replicates_draws(first, count):
+    kinds = {"normal": (), "lognormal": (0.3,), "uniform": (), "chi_square": (5,)}
+    for kind, parameters in kinds.items():
+        everyone, block = (getattr(streams, kind) for streams in (Streams(1, 0, 1000), Streams(1, first, count)))
+        years = [block("any", *parameters, 2) for _ in range(3)]
+        assert np.array_equal(years, everyone("any", *parameters, 3, 2)[..., first : first + count])
+        assert years[0].flags.c_contiguous
+
+
+@pytest.mark.parametrize("kind", [Streams, MirroredStreams])
+@pytest.mark.parametrize("sd", [0.0, 0.3, 1.8])
+def test_lognormal_factors_follow_the_normal_draws(kind, sd):
+    twin = np.exp(sd * kind(1, 0, 300).normal("any", 50) - sd**2 / 2)
+    np.testing.assert_allclose(kind(1, 0, 300).lognormal("any", sd, 50), twin, rtol=1e-14)

@@ -12,9 +12,10 @@ from collections.abc import Callable
 import numpy as np
 
 from rorqual.core.arrays import Floats
+from rorqual.core.lognormal import mean_one
 from rorqual.kernels.jit import kernel
-from rorqual.kernels.lane_math import log, sine
-from rorqual.kernels.lanes import WIDTH, get, magnitude, put, sqrt
+from rorqual.kernels.lane_math import exp, log, sine
+from rorqual.kernels.lanes import WIDTH, load, magnitude, sqrt, store
 
 GROUP = 256
 
@@ -26,21 +27,22 @@ def generator(seed: int, process: str, group: int = 0) -> np.random.Generator:
 
 
 @kernel
-def _box_muller(draws: Floats) -> None:
-    """Turn each pair of rows of uniform draws into two of independent normal ones."""
-    for row in range(0, len(draws), 2):
-        radius = sqrt(-2.0 * log(1.0 - get(draws, row)))
-        half = math.pi * (get(draws, row + 1) - 0.5)  # half of the angle
-        across, along = sine(half), sine(math.pi / 2 - magnitude(half))
-        put(draws, row, radius * 2.0 * across * along)
-        put(draws, row + 1, radius * (along - across) * (along + across))
+def _box_muller(uniform: Floats, out: Floats, first: int, log_sd: float) -> None:
+    """Turn one group's uniform draws (row, GROUP) into normal ones, in the columns of `out` from `first`.
 
-
-def _normal(source: np.random.Generator, size: tuple[int, ...]) -> Floats:
-    """Standard normal draws. NumPy's own would take a third of the time of a projection."""
-    draws = source.random(size)
-    _box_muller(draws.reshape(-1, WIDTH))
-    return draws
+    NumPy's own would take a third of the time of a projection. With a `log_sd` they become lognormal, with a mean of 1.
+    """
+    for row in range(len(uniform)):
+        for i in range(0, min(GROUP, out.shape[1] - first), 2 * WIDTH):
+            radius = sqrt(-2.0 * log(1.0 - load(uniform, (row, i))))
+            half = math.pi * (load(uniform, (row, i + WIDTH)) - 0.5)  # half of the angle
+            across, along = sine(half), sine(math.pi / 2 - magnitude(half))
+            one, other = radius * 2.0 * across * along, radius * (along - across) * (along + across)
+            if log_sd > 0.0:
+                one, other = exp(log_sd * one - log_sd**2 / 2), exp(log_sd * other - log_sd**2 / 2)
+            store(out, (row, first + i), one)
+            if first + i + WIDTH < out.shape[1]:
+                store(out, (row, first + i + WIDTH), other)
 
 
 class Streams:
@@ -56,7 +58,11 @@ class Streams:
 
     def normal(self, process: str, *shape: int) -> Floats:
         """Standard normal draws."""
-        return self._draw(process, shape, _normal)
+        return self._normal(process, shape, 0.0)
+
+    def lognormal(self, process: str, log_sd: float, *shape: int) -> Floats:
+        """Factors with a mean of 1, from the draws that `normal` would give."""
+        return self._normal(process, shape, log_sd) if log_sd else np.ones((*shape, self.count))
 
     def uniform(self, process: str, *shape: int) -> Floats:
         """Uniform draws in [0, 1)."""
@@ -66,20 +72,30 @@ class Streams:
         """Chi-square draws."""
         return self._draw(process, shape, lambda source, size: source.chisquare(freedom, size))
 
+    def _sources(self, process: str) -> list[np.random.Generator]:
+        """The generator of each group that has any of the replicates."""
+        if process not in self._generators:
+            groups = range(self.first // GROUP, (self.first + self.count - 1) // GROUP + 1)
+            self._generators[process] = [generator(self.seed, process, group) for group in groups]
+        return self._generators[process]
+
+    def _own(self, draws: Floats) -> Floats:
+        """These replicates' draws, among those from the start of their first group."""
+        skipped = self.first % GROUP
+        return np.ascontiguousarray(draws[..., skipped : skipped + self.count])
+
+    def _normal(self, process: str, shape: tuple[int, ...], log_sd: float) -> Floats:
+        rows, columns = math.prod(shape), self.first % GROUP + self.count
+        draws = np.empty((rows, columns))
+        for place, source in enumerate(self._sources(process)):
+            _box_muller(source.random((rows, GROUP)), draws, place * GROUP, log_sd)
+        return self._own(draws.reshape(*shape, columns))
+
     def _draw(
         self, process: str, shape: tuple[int, ...], draw: Callable[[np.random.Generator, tuple[int, ...]], Floats]
     ) -> Floats:
-        end = self.first + self.count
-        groups = range(self.first // GROUP, (end - 1) // GROUP + 1)
-        if process not in self._generators:
-            self._generators[process] = [generator(self.seed, process, group) for group in groups]
-        draws = np.empty((*shape, self.count))
-        for group, source in zip(groups, self._generators[process], strict=True):
-            base = group * GROUP
-            low, high = max(self.first, base), min(end, base + GROUP)
-            whole = draw(source, (*shape, GROUP))
-            draws[..., low - self.first : high - self.first] = whole[..., low - base : high - base]
-        return draws
+        groups = [draw(source, (*shape, GROUP)) for source in self._sources(process)]
+        return self._own(np.concatenate(groups, axis=-1) if len(groups) > 1 else groups[0])
 
 
 class MirroredStreams(Streams):
@@ -94,6 +110,9 @@ class MirroredStreams(Streams):
     def normal(self, process: str, *shape: int) -> Floats:
         draws = super().normal(process, *shape)
         return np.stack([draws, -draws], axis=-1).reshape(*shape, -1)
+
+    def lognormal(self, process: str, log_sd: float, *shape: int) -> Floats:
+        return mean_one(self.normal(process, *shape), log_sd)
 
     def uniform(self, process: str, *shape: int) -> Floats:
         draws = super().uniform(process, *shape)

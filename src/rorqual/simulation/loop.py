@@ -5,7 +5,7 @@ import numpy as np
 from rorqual.core import progress
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import RuleError
-from rorqual.core.lognormal import log_sd, mean_one
+from rorqual.core.lognormal import log_sd
 from rorqual.kernels.streams import Streams
 from rorqual.models.areas import Areas, Hunt
 from rorqual.models.interface import Batch, Model
@@ -20,8 +20,7 @@ def _starting_state(plan: Plan, model: Model, draws: Ints, streams: Streams) -> 
     """Each replicate's state in year 0, and its past: those of its draw, times an error with the CV `start_cv`."""
     state, past = np.ascontiguousarray(plan.start.state[:, draws]), plan.start.past[:, :, draws]
     if cv := plan.simulation.start_cv:
-        deviates = np.array([streams.normal(f"start {p}") for p in range(len(model.names))])
-        errors = mean_one(deviates, log_sd(cv))
+        errors = np.array([streams.lognormal(f"start {p}", float(log_sd(cv))) for p in range(len(model.names))])
         state, past = state * errors[model.owner], past * errors
     if model.whole is not None:  # round up or down by chance, which keeps the mean
         rounded = np.floor(state + streams.uniform("start rounding", len(state)))
@@ -29,11 +28,11 @@ def _starting_state(plan: Plan, model: Model, draws: Ints, streams: Streams) -> 
     return state, past
 
 
-def _implementation_error(spec: RemovalsSpec, deviates: Floats) -> Floats:
-    """The factors by which chance moves removals from the limit, given standard normal deviates."""
+def _implementation_error(spec: RemovalsSpec, streams: Streams, process: str, years: int) -> Floats:
+    """(year, replicate): the factors by which chance moves removals from the limit."""
     if spec.distribution == "normal":
-        return np.maximum(1 + spec.cv * deviates, 0)
-    return mean_one(deviates, log_sd(spec.cv))
+        return np.maximum(1 + spec.cv * streams.normal(process, years), 0)
+    return streams.lognormal(process, float(log_sd(spec.cv)), years)
 
 
 class _Protection:
@@ -91,6 +90,8 @@ class Loop:
         self.truth = Trajectories(
             plan.simulation.years, len(self.model.names), count, areas if self.areas.stated else None, plan.by_sex
         )
+        for unmanaged in set(range(areas)) - rule_in.keys():
+            self.truth.limits[:, unmanaged] = 0
         self.truth.abundance[0], self.truth.surveyed[0] = self.model.observe(self.batch)
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
         self._protection = _Protection(plan, self.areas, count)
@@ -152,7 +153,7 @@ class Loop:
         request = np.multiply(truth.limits[year:stop], spec.bias, out=truth.requested[: stop - year])
         if spec.cv:
             for p in self._managed:
-                request[:, p] *= _implementation_error(spec, self.streams.normal(f"removals {p}", stop - year))
+                request[:, p] *= _implementation_error(spec, self.streams, f"removals {p}", stop - year)
         if self._sexes is None:
             self.model.advance(self.batch, request, self._by_rate, truth.span(year, stop))
         else:

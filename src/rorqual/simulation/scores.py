@@ -10,7 +10,7 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError, RorqualError
 from rorqual.core.spec import per_population
 from rorqual.kernels.jit import kernel
-from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, smaller, store, where
+from rorqual.kernels.lanes import WIDTH, fill, load, magnitude, prefetch, smaller, store, where
 from rorqual.procedures.interface import FitCounts
 from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.by_class import class_paths
@@ -92,6 +92,7 @@ def _score_years(
             shortfall_year = fill(NEVER)
             extinction_year = where(load(abundance, (0, p, i)) < extinct_below[p], 0.0, NEVER)
             for year in range(years):
+                prefetch((abundance, depletion, taken, unmet), (year + 12, p, i))
                 catch, shortfall = load(taken, (year, p, i)), load(unmet, (year, p, i))
                 earlier = total
                 total = total + catch

@@ -37,7 +37,6 @@ class Trajectories:
         else:
             self.limits, self.requested, *catches = np.empty((5, years, areas, count))
             self.by_area = AreaCatches(*catches)
-        self.limits[:] = 0
 
     def span(self, year: int, stop: int) -> Span:
         """Where the model writes its steps from the start of `year` to the start of `stop`."""

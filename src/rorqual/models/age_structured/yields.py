@@ -27,7 +27,7 @@ class Equilibria(NamedTuple):
 def over_rates(spec: AgeStructuredSpec, per_recruit: PerRecruit, shape: Compensation, points: int) -> Equilibria:
     """The equilibria without chance, spaced about evenly in depletion."""
     collapse = per_recruit.collapse_rate(shape.A)
-    rate = collapse * (1 - np.linspace(0, 1, points) ** min(shape.z, 4))
+    rate = collapse * (1 - (np.arange(points) / (points - 1)) ** min(shape.z, 4))
     depletion = per_recruit.depletion(rate, shape, spec.component)
     if collapse < 1:
         depletion[0] = 0
@@ -72,7 +72,7 @@ class LongRunYield:
         defining = self._with_die_offs(at_msy)
         if calibrated and defining.catch.max() > 0:
             depletion = depletion * calibrated.depletion / defining.depletion[defining.catch.argmax()]
-            catch = catch * calibrated.msy / defining.catch.max()
+            catch = catch / defining.catch.max() * calibrated.msy  # in this order, rounding cannot pass MSY
         return YieldCurve(depletion, np.maximum.accumulate(catch))
 
     def _with_die_offs(self, usual: PerRecruit) -> YieldCurve:
