@@ -7,7 +7,7 @@ from scipy import stats
 
 from rorqual.kernels.binomial import binomial
 from rorqual.kernels.lane_math import exp, log, power, quick_log, uniform
-from rorqual.kernels.lanes import WIDTH, load, prefetch, store
+from rorqual.kernels.lanes import WIDTH, load, pick, prefetch, store, sum_of
 from rorqual.kernels.streams import MirroredStreams, Streams, generator
 
 
@@ -57,6 +57,18 @@ def test_a_prefetch_changes_nothing_even_far_past_the_end():
     source, out = np.arange(15.0).reshape(3, 5), np.zeros((3, 5))
     copy(source, np.empty((0, 0)), out)
     assert out.tolist() == source.tolist() == np.arange(15.0).reshape(3, 5).tolist()
+
+
+def test_each_lane_picks_from_its_own_row():
+    @numba.njit
+    def picked(table, rows, out):
+        store(out, (0,), pick(table, load(rows, (0,)), 2))
+        return sum_of(load(out, (0,)))
+
+    rng, out = np.random.default_rng(1), np.empty(WIDTH)
+    table, rows = rng.random((40, WIDTH)), rng.integers(0, 38, WIDTH)
+    assert picked(table, rows.astype(float), out) == pytest.approx(out.sum(), rel=1e-15)
+    assert out.tolist() == table[rows + 2, np.arange(WIDTH)].tolist()
 
 
 def test_special_values_are_exact():

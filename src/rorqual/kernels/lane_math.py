@@ -40,8 +40,8 @@ def _integer(number: int) -> Any:
     return _splat(INTEGERS, number - 2**64 if number >= 2**63 else number)
 
 
-def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
-    """Estrin's scheme, whose short chains of dependent steps let the processor overlap them."""
+def polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    """For use within a `primitive`. Estrin's scheme has short chains of steps, which the processor can overlap."""
     terms = [_real(c) for c in coefficients]
     while len(terms) > 1:
         paired = [llvm(builder, "fmuladd", terms[i + 1], x, terms[i]) for i in range(0, len(terms) - 1, 2)]
@@ -58,7 +58,7 @@ def exp(builder: Any, x: Any) -> Any:
     shifted = llvm(builder, "fmuladd", x, _real(1 / math.log(2)), _real(_ROUNDER))
     twos = builder.fsub(shifted, _real(_ROUNDER))
     rest = llvm(builder, "fmuladd", twos, _real(-_LN2_LOW), llvm(builder, "fmuladd", twos, _real(-_LN2_HIGH), x))
-    series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(13)])
+    series = polynomial(builder, rest, [1 / math.factorial(n) for n in range(13)])
     scale = builder.shl(builder.add(builder.bitcast(shifted, INTEGERS), _integer(1023)), _integer(52))
     return builder.select(tiny, _real(0.0), builder.fmul(series, builder.bitcast(scale, DOUBLES)))
 
@@ -71,7 +71,7 @@ def _log(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
     twos = builder.fsub(builder.bitcast(exponent, DOUBLES), _real(_ROUNDER + 1023))
     near_one = builder.bitcast(builder.add(builder.and_(moved, _integer(2**52 - 1)), _integer(root_half)), DOUBLES)
     s = builder.fdiv(builder.fsub(near_one, _real(1.0)), builder.fadd(near_one, _real(1.0)))
-    series = _polynomial(builder, builder.fmul(s, s), coefficients)
+    series = polynomial(builder, builder.fmul(s, s), coefficients)
     return llvm(builder, "fmuladd", s, series, builder.fmul(twos, _real(math.log(2))))
 
 
@@ -93,7 +93,7 @@ def quick_log(builder: Any, x: Any) -> Any:
 def sine(builder: Any, x: Any) -> Any:
     """sin x for |x| <= pi/2, to a few units in the last place."""
     series = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
-    return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
+    return builder.fmul(x, polynomial(builder, builder.fmul(x, x), series))
 
 
 @primitive()

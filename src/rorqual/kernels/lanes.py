@@ -174,6 +174,18 @@ def any_of(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+@primitive(types.float64)
+def sum_of(builder: Any, value: Any) -> Any:
+    """The sum over the lanes, by halves."""
+    while (count := value.type.count // 2) > 0:
+        places = ir.VectorType(ir.IntType(32), count)
+        low, high = (
+            builder.shuffle_vector(value, value, places(list(range(first, first + count)))) for first in (0, count)
+        )
+        value = builder.fadd(low, high)
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
 def _field(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
     """A part of an array's record. numba's own way copies all of it first, which is slow to compile."""
     return builder.extract_value(array, context.data_model_manager[kind].get_field_position(name))
@@ -299,6 +311,20 @@ def _interpolate(typing: Any, table: Any, place: Any) -> Any:
     return LANES(table, LANES), build
 
 
+def _pick(typing: Any, scratch: Any, rows: Any, further: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole, wide = ir.IntType(32), ir.IntType(64)
+        first = builder.gep(_field(context, builder, scratch, values[0], "data"), [builder.mul(values[2], wide(WIDTH))])
+        starts = builder.fmul(values[1], _in_every_lane(builder, ir.DoubleType()(WIDTH)))
+        starts, picked = builder.fptosi(starts, ir.VectorType(whole, WIDTH)), ir.Constant(DOUBLES, None)
+        for i in range(WIDTH):
+            place = builder.add(builder.zext(builder.extract_element(starts, whole(i)), wide), wide(i))
+            picked = builder.insert_element(picked, builder.load(builder.gep(first, [place])), whole(i))
+        return picked
+
+    return LANES(scratch, LANES, types.intp), build
+
+
 def _lane(typing: Any, value: Any, place: Any) -> Any:
     return types.float64(LANES, types.intp), lambda context, builder, _, values: builder.extract_element(*values)
 
@@ -325,6 +351,8 @@ put: Callable[[Any, int, Lanes], None] = intrinsic(_put)
 """Write one row of a scratch array."""
 interpolate: Callable[[Any, Lanes], Lanes] = intrinsic(_interpolate)
 """a + b·x, where (a, b) is row floor(x) of a C array of shape (rows, 2). x must lie within the table."""
+pick: Callable[[Any, Lanes, int], Lanes] = intrinsic(_pick)
+"""For each lane, its number in a row of a scratch array: the row in that lane of `rows`, plus a common number."""
 lane: Callable[[Lanes, int], float] = intrinsic(_lane)
 """The number in one lane."""
 with_lane: Callable[[Lanes, int, float], Lanes] = intrinsic(_with_lane)

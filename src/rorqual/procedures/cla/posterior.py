@@ -7,20 +7,19 @@ Each lane holds one μ. For that μ, K = K_min (1 + e^x) with x evenly spaced, w
 rise of D just above the least viable K and the long tail near D = 1. A coarse pass finds where the weight
 lies, and a fine pass tabulates it there. dD/dx is carried along each path, since the prior is flat in D.
 
-Every step is taken for all nodes before the next, since the processor overlaps work on different nodes.
+With g = 1.4184 μ, a path is followed as u = √g · P/K, whose step u' = u (1 + g − u²) − √g · C/K has fewer products.
 """
 
 import math
-from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.polynomial.chebyshev import chebfit, chebpts1
+from numpy.polynomial.chebyshev import cheb2poly, chebfit, chebpts1
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, routine
-from rorqual.kernels.lane_math import chebyshev, exp, log, quick_log
+from rorqual.kernels.lane_math import exp, log, polynomial, quick_log
 from rorqual.kernels.lanes import (
     Lanes,
     any_of,
@@ -29,6 +28,7 @@ from rorqual.kernels.lanes import (
     get,
     larger,
     magnitude,
+    primitive,
     put,
     smaller,
     sqrt,
@@ -44,8 +44,8 @@ TABLES = 4
 DENSITY, CUMULATIVE, HEIGHT, RISE = range(TABLES)
 """A node's rows: the density in x, its integral, (D − protection level) · P, and that height's slope in x."""
 PATH_ROWS = 7
-_NUMBERS, _SLOPE, _CROWDING, _INVERSE_K, _FIRST, _SECOND, _SIGHTINGS = range(PATH_ROWS)
-"""A path's rows: P, dD/d(1/K), −g/K², 1/K, two weighted moments of the log errors, and the sightings expected."""
+_SCALED, _SLOPE, _SCALE, _UNIT, _FIRST, _SECOND, _SIGHTINGS = range(PATH_ROWS)
+"""A path's rows: u, dD/d(1/K), u/P, P/u, two weighted moments of the log errors, and the sightings expected."""
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(16)
 
 
@@ -60,7 +60,6 @@ class Evidence(NamedTuple):
     """The row sums of the inverse covariance H of the log estimates; 0 for an estimate of zero."""
     correlated: Floats
     """H itself, or no rows where it is diagonal."""
-    tail: Floats
     replicate: int
 
 
@@ -72,7 +71,6 @@ def _scaled_erfc(x: float) -> float:
     return (1 - u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u)))) / (x * math.sqrt(math.pi))
 
 
-@cache
 def normal_tail_series() -> Floats:
     """ln(Φ(−y) e^(y²/2) / t) as a Chebyshev series in 2t − 1, where t = 3/(3 + y). It is good to 1e-9."""
     points = chebpts1(15)
@@ -81,14 +79,20 @@ def normal_tail_series() -> Floats:
     return np.array(chebfit(points, np.log(tails / t), 14), dtype=float)
 
 
-@inline
-def _year(P: Lanes, slope: Lanes, crowding: Lanes, top: Lanes, catch: float) -> tuple[Lanes, Lanes]:
-    """Advance the numbers, and the derivative of depletion in 1/K. `top` is 1 + g, where g = 1.4184 μ.
+@primitive()
+def _normal_tail(builder: Any, x: Any) -> Any:
+    """That series at x = 2t − 1."""
+    return polynomial(builder, x, cheb2poly(normal_tail_series()).tolist())
 
-    K is viable, so only rounding can take P below 0. It then stays there, until the caller raises it to 0.
+
+@inline
+def _year(u: Lanes, slope: Lanes, top: Lanes, catch: float, scaled_catch: Lanes) -> tuple[Lanes, Lanes]:
+    """Advance u, and the derivative of depletion in 1/K. `top` is 1 + g.
+
+    K is viable, so only rounding can take u below 0. It then stays there, until the caller raises it to 0.
     """
-    gain = fma(crowding, P * P, top)
-    return fma(P, gain, -catch), fma(slope, fma(3.0, gain, -2.0 * top), -catch)
+    gain = fma(-u, u, top)
+    return fma(u, gain, -scaled_catch), fma(slope, fma(3.0, gain, -2.0 * top), -catch)
 
 
 @routine
@@ -109,48 +113,65 @@ def _log_bias_integral(m: Lanes, h: float, c: Lanes) -> Lanes:
 
 
 @inline
-def _advance(catches: Floats, top: Lanes, paths: Floats, one: int, other: int) -> None:
-    """Take the paths whose rows start at two places through some years. One alone would keep the processor waiting."""
-    P, slope, crowding = get(paths, one + _NUMBERS), get(paths, one + _SLOPE), get(paths, one + _CROWDING)
-    Q, Q_slope, Q_crowding = get(paths, other + _NUMBERS), get(paths, other + _SLOPE), get(paths, other + _CROWDING)
-    for year in range(len(catches)):
-        P, slope = _year(P, slope, crowding, top, catches[year])
-        Q, Q_slope = _year(Q, Q_slope, Q_crowding, top, catches[year])
-    put(paths, one + _NUMBERS, larger(P, 0.0))
+def _project(data: Evidence, root_g: Lanes, top: Lanes, paths: Floats, one: int, other: int, seen: Floats) -> None:
+    """Take the paths whose rows start at two places through the catches. One alone would keep the processor waiting.
+
+    `seen` gets the u of both at each survey.
+    """
+    u = v = root_g
+    slope = v_slope = fill(0.0)
+    scale, v_scale = get(paths, one + _SCALE), get(paths, other + _SCALE)
+    years, surveys = len(data.catches), len(data.steps)
+    year = i = 0
+    while year < years:
+        catch = data.catches[np.uintp(year)]
+        from_u, from_v = catch * scale, catch * v_scale
+        while True:  # a limit is often taken for several years in a row
+            while i < surveys and data.steps[np.uintp(i)] <= year:
+                put(seen, 2 * i, u)
+                put(seen, 2 * i + 1, v)
+                i += 1
+            u, slope = _year(u, slope, top, catch, from_u)
+            v, v_slope = _year(v, v_slope, top, catch, from_v)
+            year += 1
+            if year == years or data.catches[np.uintp(year)] != catch:
+                break
+    for late in range(i, surveys):
+        put(seen, 2 * late, u)
+        put(seen, 2 * late + 1, v)
+    put(paths, one + _SCALED, larger(u, 0.0))
     put(paths, one + _SLOPE, slope)
-    put(paths, other + _NUMBERS, larger(Q, 0.0))
-    put(paths, other + _SLOPE, Q_slope)
+    put(paths, other + _SCALED, larger(v, 0.0))
+    put(paths, other + _SLOPE, v_slope)
 
 
 @inline
-def _follow(
-    data: Evidence, sighting_rates: Floats | None, top: Lanes, count: int, paths: Floats, errors: Floats
-) -> None:
-    """Take the paths through the catches, and compare them with each survey on the way."""
-    surveys, year = len(data.steps), 0
-    for i in range(surveys + 1):
-        stop = data.steps[i] if i < surveys else len(data.catches)
-        for j in range(0, count if stop > year else 0, 2):
-            _advance(data.catches[year:stop], top, paths, j * PATH_ROWS, (j + 1 if j + 1 < count else j) * PATH_ROWS)
-        year = stop
-        if i == surveys:
-            break
-        log_estimate, information = data.log_estimates[i], data.information[i]
-        for j in range(count):
-            at = j * PATH_ROWS
-            error = log_estimate - quick_log(get(paths, at + _NUMBERS))
-            weighted = information * error
-            put(paths, at + _FIRST, get(paths, at + _FIRST) + weighted)
-            if len(data.correlated):
-                put(errors, i * count + j, error)
-                weighted = data.correlated[i, i] * error
-                for k in range(i):
-                    weighted = fma(2.0 * data.correlated[i, k], get(errors, k * count + j), weighted)
-            put(paths, at + _SECOND, fma(weighted, error, get(paths, at + _SECOND)))
-        if sighting_rates is not None:
-            rate = sighting_rates[data.replicate, i]
-            for at in range(0, count * PATH_ROWS if rate > 0.0 else 0, PATH_ROWS):
-                put(paths, at + _SIGHTINGS, fma(rate, get(paths, at + _NUMBERS), get(paths, at + _SIGHTINGS)))
+def _numbers(paths: Floats, at: int) -> Lanes:
+    return get(paths, at + _SCALED) * get(paths, at + _UNIT)
+
+
+@inline
+def _compare(data: Evidence, sighting_rates: Floats | None, paths: Floats, at: int, seen: Floats, own: int) -> None:
+    """Compare a path with the surveys. Its u are every other row of `seen` from `own`, and become its log errors."""
+    first = second = sightings = fill(0.0)
+    unit = get(paths, at + _UNIT)
+    for i in range(len(data.steps)):
+        P = larger(get(seen, 2 * i + own), 0.0) * unit
+        put(seen, 2 * i + own, data.log_estimates[i] - quick_log(P))
+        if sighting_rates is not None and sighting_rates[data.replicate, i] > 0.0:
+            sightings = fma(sighting_rates[data.replicate, i], P, sightings)
+    for i in range(len(data.steps)):
+        error = get(seen, 2 * i + own)
+        weighted = data.information[i] * error
+        first += weighted
+        if len(data.correlated):
+            weighted = data.correlated[i, i] * error
+            for k in range(i):
+                weighted = fma(2.0 * data.correlated[i, k], get(seen, 2 * k + own), weighted)
+        second = fma(weighted, error, second)
+    put(paths, at + _FIRST, first)
+    put(paths, at + _SECOND, second)
+    put(paths, at + _SIGHTINGS, sightings)
 
 
 @inline
@@ -171,7 +192,7 @@ def _log_densities(data: Evidence, sighting_rates: Floats | None, count: int, pa
         else:  # e^m Φ(y), with Φ from its tail's series
             y = math.sqrt(h) * (LOG_BIAS_LIMIT - 1.0 / h - m)
             t = 3.0 / (3.0 + magnitude(y))
-            lesser = chebyshev(data.tail, 2.0 * t - 1.0) - 0.5 * y * y
+            lesser = _normal_tail(2.0 * t - 1.0) - 0.5 * y * y
             over_bias = m + where(y < 0.0, lesser, 0.0)
             factor *= where(y < 0.0, t, 1.0 - t * exp(lesser))
         put(table, row, factor)
@@ -186,9 +207,9 @@ def _log_densities(data: Evidence, sighting_rates: Floats | None, count: int, pa
 @inline
 def _range_of_x(data: Evidence, g: Lanes, least: Lanes, depth: float) -> tuple[Lanes, Lanes]:
     """The lowest x that is worth a node, and the span from there to well above the largest estimate."""
-    P, slope = 1.0 / least, fill(0.0)
+    u, slope, scale = sqrt(g), fill(0.0), sqrt(g) * least
     for year in range(len(data.catches)):
-        P, slope = _year(larger(P, 0.0), slope, -g * least * least, 1.0 + g, data.catches[year])
+        u, slope = _year(larger(u, 0.0), slope, 1.0 + g, data.catches[year], data.catches[year] * scale)
     lowest = larger(smaller(log(NEAR_ZERO / (-slope * least)), -3.0), -37.0)
     largest = -1e300
     for i in range(len(data.steps)):
@@ -229,7 +250,7 @@ def tabulate(
     spacing: float,
     depth: float,
     paths: Floats,
-    errors: Floats,
+    seen: Floats,
     table: Floats,
 ) -> tuple[int, Lanes, Lanes]:
     """Fill `table` (node × TABLES, lane), with the node's index as the variable and each lane's peak density 1.
@@ -238,36 +259,34 @@ def tabulate(
     their number, each lane's log scale, and the weight of paths that are too sensitive to K to be resolved.
 
     `sighting_rates` (replicate, survey) has 1/Z for an estimate of zero, and otherwise 0. It is None where no survey
-    could give zero, which leaves less to compile.
+    could give zero, which leaves less to compile. `paths` and `seen` are working space.
     """
     lowest, span = _range_of_x(data, g, least, depth)
     zero = first = fill(0.0)
-    coarse = True
+    root_g, coarse = sqrt(g), True
+    least_scale, least_unit = root_g * least, 1.0 / (root_g * least)
     while True:
         count = _node_count(span, 4.0 * spacing if coarse else spacing, 4 if coarse else 8)
         step = span / (count - 1)
         stretch, ratio = exp(lowest), exp(step)
         for j in range(count):
             at, shrink = j * PATH_ROWS, 1.0 / (1.0 + stretch)
-            s = least * shrink
-            put(paths, at + _NUMBERS, (1.0 + stretch) * (1.0 / least))
-            put(paths, at + _CROWDING, -g * s * s)
-            put(paths, at + _INVERSE_K, s)
-            put(paths, at + _SLOPE, zero)
-            put(paths, at + _FIRST, zero)
-            put(paths, at + _SECOND, zero)
-            put(paths, at + _SIGHTINGS, zero)
+            put(paths, at + _SCALE, least_scale * shrink)
+            put(paths, at + _UNIT, least_unit * (1.0 + stretch))
             put(table, j * TABLES + RISE, stretch * shrink * step)  # d ln K from one node to the next
             stretch *= ratio
-        _follow(data, sighting_rates, 1.0 + g, count, paths, errors)
+        for j in range(count):
+            if j % 2 == 0:  # with the next one
+                _project(data, root_g, 1.0 + g, paths, j * PATH_ROWS, min(j + 1, count - 1) * PATH_ROWS, seen)
+            _compare(data, sighting_rates, paths, j * PATH_ROWS, seen, j % 2)
         for j in range(count):
             at, row = j * PATH_ROWS, j * TABLES
-            P, s, widening = get(paths, at + _NUMBERS), get(paths, at + _INVERSE_K), get(table, row + RISE)
+            P, s, widening = _numbers(paths, at), get(paths, at + _SCALE) * (1.0 / root_g), get(table, row + RISE)
             D, change = P * s, -get(paths, at + _SLOPE) * widening
             put(table, row + DENSITY, change * s)
             put(table, row + HEIGHT, (D - protection) * P)
             put(table, row + RISE, (2.0 * D - protection) * change + (D - protection) * P * widening)
-        gap, first_change = get(paths, _NUMBERS) * get(paths, _INVERSE_K), get(table, DENSITY)
+        gap, first_change = get(paths, _SCALED) / root_g, get(table, DENSITY)
         peak = _log_densities(data, sighting_rates, count, paths, table)
         if not coarse:
             break

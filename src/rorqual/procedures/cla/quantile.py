@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.polynomial import legendre
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import aligned, exp
-from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, lane, larger, magnitude, put, smaller, where
+from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, lane, larger, magnitude, pick, put, smaller, sum_of, where
 from rorqual.procedures.cla.posterior import (
     CUMULATIVE,
     DENSITY,
@@ -22,7 +23,6 @@ from rorqual.procedures.cla.posterior import (
     RISE,
     TABLES,
     Evidence,
-    normal_tail_series,
     tabulate,
 )
 from rorqual.procedures.cla.viable import least_viable
@@ -52,14 +52,6 @@ def _mu_nodes(groups: int) -> Floats:
 
 
 @inline
-def _total(values: Lanes) -> float:
-    total = 0.0
-    for i in range(WIDTH):
-        total += lane(values, i)
-    return total
-
-
-@inline
 def _cubic(t: Lanes, ends: Floats, value: int, slope: int) -> tuple[Lanes, Lanes]:
     """Hermite's cubic between two nodes, and its slope, from those rows of `ends`."""
     low, low_slope, high_slope = get(ends, value), get(ends, slope), get(ends, TABLES + slope)
@@ -74,10 +66,8 @@ def _weight_below(table: Floats, count: int, level: Lanes, ends: Floats) -> tupl
     node = fill(0.0)
     for j in range(1, count - 1):
         node = where(get(table, j * TABLES + HEIGHT) <= level, j, node)
-    for i in range(WIDTH):  # copy each lane's two nodes around the level
-        start = np.uint64(lane(node, i) * TABLES)
-        for row in range(2 * TABLES):
-            ends[row, i] = table[start + np.uint64(row), i]
+    for row in range(2 * TABLES):  # copy each lane's two nodes around the level
+        put(ends, row, pick(table, node * TABLES, row))
     rise = get(ends, TABLES + HEIGHT) - get(ends, HEIGHT)
     t, slope = (level - get(ends, HEIGHT)) / rise, rise
     for _ in range(3):
@@ -103,11 +93,11 @@ def _quantile(
             weight, change = _weight_below(tables[group], counts[group], x / get(mu, group), ends)
             below += get(weights, group) * weight
             density += get(weights, group) * change / get(mu, group)
-        miss = _total(below) - target
+        miss = sum_of(below) - target
         if attempt == 0 and miss >= 0.0:
             return 0.0
         low, high = (x, high) if miss < 0.0 else (low, x)
-        better = guess if attempt == 0 else x - miss / _total(density)
+        better = guess if attempt == 0 else x - miss / sum_of(density)
         if not low < better < high or attempt > 30:
             better = 2.0 * low if high == math.inf else 0.5 * (low + high)
         if abs(better - x) <= 1e-7 * x:
@@ -120,7 +110,7 @@ class _Workspace(NamedTuple):
     """The arrays that one replicate after another is worked out in."""
 
     paths: Floats
-    errors: Floats
+    seen: Floats
     tables: Floats
     counts: Ints
     weights: Floats
@@ -128,16 +118,11 @@ class _Workspace(NamedTuple):
     ends: Floats
 
 
-def _workspace(groups: int, correlated_surveys: int) -> _Workspace:
-    return _Workspace(
-        paths=aligned(MOST_NODES * PATH_ROWS),
-        errors=aligned(MOST_NODES * correlated_surveys),
-        tables=aligned(groups * MOST_NODES * TABLES).reshape(groups, -1, WIDTH),
-        counts=np.empty(groups, np.int64),
-        weights=aligned(groups),
-        lost=aligned(groups),
-        ends=aligned(2 * TABLES),
-    )
+def _workspace(groups: int, surveys: int) -> _Workspace:
+    sizes = (MOST_NODES * PATH_ROWS, 2 * surveys, groups * MOST_NODES * TABLES, groups, groups, 2 * TABLES)
+    memory, edges = aligned(sum(sizes)), accumulate(sizes, initial=0)
+    paths, seen, tables, weights, lost, ends = (memory[low:high] for low, high in pairwise(edges))
+    return _Workspace(paths, seen, tables.reshape(groups, -1, WIDTH), np.empty(groups, np.int64), weights, lost, ends)
 
 
 @kernel
@@ -150,7 +135,6 @@ def _limits(
     least: Floats,
     steps: Ints,
     correlated: Floats,
-    tail: Floats,
     mu: Floats,
     mu_weights: Floats,
     quantile: float,
@@ -160,15 +144,15 @@ def _limits(
     found: Floats,
 ) -> None:
     """Fill in each replicate's limit for a slope of 1, its unresolved share, and the effective number of μ values."""
-    paths, errors, tables, counts, weights, lost, ends = work
+    paths, seen, tables, counts, weights, lost, ends = work
     groups = len(mu)
     for i in range(len(catches)):
-        data = Evidence(catches[i], steps, log_estimates[i], information[i], correlated, tail, i)
+        data = Evidence(catches[i], steps, log_estimates[i], information[i], correlated, i)
         top = -math.inf
         for group in range(groups):
             g, edge = GROWTH * get(mu, group), get(least, i * groups + group)
             counts[group], scale, unresolved = tabulate(
-                data, sighting_rates, g, edge, protection, spacings[i], depth, paths, errors, tables[group]
+                data, sighting_rates, g, edge, protection, spacings[i], depth, paths, seen, tables[group]
             )
             put(weights, group, scale)
             put(lost, group, unresolved)
@@ -183,11 +167,11 @@ def _limits(
             masses, squares = masses + mass, squares + mass * mass
             typical += mass * get(mu, group) * magnitude(get(table, count // 2 * TABLES + HEIGHT))
             unresolved += weight * get(lost, group)
-        total = _total(masses)
-        guess = _total(typical) / total
+        total = sum_of(masses)
+        guess = sum_of(typical) / total
         found[i, 0] = _quantile(tables, counts, mu, weights, quantile * total, guess, ends) if guess > 0.0 else math.nan
-        found[i, 1] = _total(unresolved) / total
-        found[i, 2] = total * total / _total(squares)
+        found[i, 1] = sum_of(unresolved) / total
+        found[i, 2] = total * total / sum_of(squares)
 
 
 def nominal_limits(
@@ -239,13 +223,12 @@ def nominal_limits(
             least_viable(history, GROWTH * mu),
             steps,
             correlated,
-            normal_tail_series(),
             mu,
             mu_weights,
             quantile,
             protection,
             accuracy.depth,
-            _workspace(len(mu), len(correlated)),
+            _workspace(len(mu), len(steps)),
             found,
         )
         limits[pending], unresolved_shares[pending], sharing = found.T

@@ -4,7 +4,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel, routine
-from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, put, where
+from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, put, sqrt, where
 
 NEAR_ZERO = 0.003
 """The search ends when every lane's surviving path ends below this depletion."""
@@ -23,13 +23,13 @@ def _skip_doomed(growth: Lanes, years: int, alive: Lanes, dead: Lanes) -> Lanes:
 
 
 @inline
-def _narrow(alive: Floats, dead: Floats, row: int, s: Lanes, P: Lanes, ends: Lanes) -> Lanes:
-    """Move an end of a row's bracket to s, whose path ended at P. Returns where its last surviving path ended."""
+def _narrow(alive: Floats, dead: Floats, row: int, s: Lanes, D: Lanes, ends: Lanes) -> Lanes:
+    """Move an end of a row's bracket to s, whose path ended at depletion D. Returns where its last survivor ended."""
     if not any_of(ends > NEAR_ZERO):
         return ends
-    put(alive, row, where(P > 0.0, s, get(alive, row)))
-    put(dead, row, where(P > 0.0, get(dead, row), s))
-    return where(P > 0.0, P * s, ends)
+    put(alive, row, where(D > 0.0, s, get(alive, row)))
+    put(dead, row, where(D > 0.0, get(dead, row), s))
+    return where(D > 0.0, D, ends)
 
 
 @kernel
@@ -38,6 +38,8 @@ def _bisect(catches: Floats, owners: Ints, growth: Floats, alive: Floats, dead: 
 
     The last three have a row of lanes for each replicate and group, and `owners` has each row's replicate. A year must
     wait for the year before, so two rows go together to keep the processor busy.
+
+    The paths are in the u of `posterior`. No catch exceeds K, so one that falls below 0 stays there.
     """
     years = catches.shape[1]
     for row in range(len(alive)):
@@ -45,14 +47,17 @@ def _bisect(catches: Floats, owners: Ints, growth: Floats, alive: Floats, dead: 
     for one in range(0, len(alive), 2):
         other = one + 1 if one + 1 < len(alive) else one
         g, h, own, others = get(growth, one), get(growth, other), np.uintp(owners[one]), np.uintp(owners[other])
+        root_g, root_h = sqrt(larger(g, 1e-200)), sqrt(larger(h, 1e-200))
         ends = other_ends = fill(1.0)
         for _ in range(_MOST_STEPS):
             s, t = 0.5 * (get(alive, one) + get(dead, one)), 0.5 * (get(alive, other) + get(dead, other))
-            P, Q = 1.0 / s, 1.0 / t
+            u, v = root_g, root_h
+            u_scale, v_scale = root_g * s, root_h * t
             for year in range(years):
-                P = larger(fma(P, fma(-g * s * s, P * P, 1.0 + g), -catches[own, year]), 0.0)
-                Q = larger(fma(Q, fma(-h * t * t, Q * Q, 1.0 + h), -catches[others, year]), 0.0)
-            ends, other_ends = _narrow(alive, dead, one, s, P, ends), _narrow(alive, dead, other, t, Q, other_ends)
+                u = fma(u, fma(-u, u, 1.0 + g), -catches[own, year] * u_scale)
+                v = fma(v, fma(-v, v, 1.0 + h), -catches[others, year] * v_scale)
+            ends = _narrow(alive, dead, one, s, u / root_g, ends)
+            other_ends = _narrow(alive, dead, other, t, v / root_h, other_ends)
             if not any_of(larger(ends, other_ends) > NEAR_ZERO):
                 break
 
