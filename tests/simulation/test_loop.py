@@ -297,3 +297,12 @@ def test_a_block_of_one_replicate_keeps_the_bands_of_abundance():
         np.testing.assert_allclose(
             found.dataset.abundance.sel(quantile=0.5).squeeze(), np.median(paths(found)[0], axis=0)
         )
+
+
+@pytest.mark.parametrize("model", ["lognormal", "iwc"])
+def test_a_run_that_ends_before_its_first_survey_takes_nothing(model):
+    survey = {"model": model, "first_year": 30}
+    scenario = {"model": {"kind": "pella-tomlinson", "K": 1000, "r": 0.04}, "survey": survey}
+    found = rorqual.run(scenario | {"procedure": [{"kind": "pbr"}], "simulation": {"years": 5, "replicates": 300}})
+    assert found.value("total_catch") == 0
+    assert any("No simulated survey is used" in warning for warning in found.warnings)

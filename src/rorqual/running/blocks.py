@@ -6,7 +6,7 @@ from rorqual.kernels.streams import GROUP
 from rorqual.simulation.plan import Plan
 
 BLOCK_CELLS = 550_000
-"""The most years × populations × replicates in one block, which bounds a task's memory to about 50 MB.
+"""The most years × populations × replicates in one block, which bounds a task's memory to about 60 MB.
 
 Each decision costs the same in Python whatever the block's size, so a lower bound would slow long runs.
 """

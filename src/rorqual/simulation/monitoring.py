@@ -8,7 +8,7 @@ from rorqual.models.areas import Areas
 from rorqual.models.interface import Batch
 from rorqual.procedures.interface import FitCounts, Record
 from rorqual.simulation.plan import Plan
-from rorqual.simulation.surveys import SurveyLog, iwc_survey, lognormal_survey
+from rorqual.simulation.surveys import IwcSurveys, LognormalSurveys, SurveyLog
 from rorqual.simulation.trajectories import Trajectories
 
 
@@ -22,7 +22,7 @@ class Monitoring:
     def __init__(
         self, plan: Plan, truth: Trajectories, past: Floats, areas: Areas, draws: Ints, streams: Streams, first: int
     ) -> None:
-        self.plan, self.truth, self.past, self.streams = plan, truth, past, streams
+        self.plan, self.truth, self.past = plan, truth, past
         self.areas, self.first, self.count = areas, first, len(draws)
         self.warnings: set[str] = set()
         """What the procedures have to say."""
@@ -39,23 +39,28 @@ class Monitoring:
         self._females = {p: np.zeros_like(self._reported[p]) for p, rule in plan.rule_in.items() if rule.sex_ratio}
         for p, females in self._females.items():
             females[: self._history_years] = start.females[:, p, None] * plan.removals.history_reported
-        if monitored and survey.model == "iwc":
-            _, surveyed = plan.model.observe(Batch(plan.model.unexploited, component=survey.component))
-            self._unexploited = surveyed[:, draws]
+        self._surveyors = self._make_surveyors(draws, streams)
+
+    def _make_surveyors(self, draws: Ints, streams: Streams) -> dict[int, IwcSurveys | LognormalSurveys]:
+        model, spec = self.plan.model, self.plan.survey
+        planned = {p: len(log.planned) for p, log in self.surveys.items()}
+        if spec.model == "lognormal" or not planned:
+            return {p: LognormalSurveys(spec, streams, f"survey {p}", count) for p, count in planned.items()}
+        unexploited = model.observe(Batch(model.unexploited, component=spec.component))[1][:, draws]
+        return {
+            p: IwcSurveys(spec, self.areas.within(p, unexploited), streams, f"survey {p}", count)
+            for p, count in planned.items()
+        }
 
     def make_surveys(self, p: int, year: int) -> bool:
         """Make the surveys whose results arrive by `year`. Returns whether there were any."""
         if p not in self.surveys:
             return False
-        log, spec = self.surveys[p], self.plan.survey
-        fresh = log.arrive(year, spec.lag)
-        for place in fresh:
-            present = self._present(p, log.years[place])
-            if spec.model == "iwc":
-                unexploited = self.areas.within(p, self._unexploited)
-                log.enter(place, iwc_survey(spec, present, unexploited, self.streams, f"survey {p}"))
-            else:
-                log.enter(place, lognormal_survey(spec, present, self.streams, f"survey {p}"))
+        log = self.surveys[p]
+        fresh = log.arrive(year, self.plan.survey.lag)
+        for number in fresh:
+            place = log.planned[number]
+            log.enter(place, self._surveyors[p].make(number, self._present(p, log.years[place])))
         return len(fresh) > 0
 
     def _present(self, p: int, year: int) -> Floats:

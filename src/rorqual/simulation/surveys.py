@@ -25,31 +25,47 @@ class Survey(NamedTuple):
     """The estimate that one sighting would give, which tells a rule how much an estimate of 0 says."""
 
 
-def lognormal_survey(spec: SurveySpec, truth: Floats, streams: Streams, process: str) -> Survey:
-    """Estimate = bias × truth × exp(σ ε − σ²/2), with σ² = ln(1 + cv²). A bias of the median has no σ²/2."""
-    sd = log_sd(spec.cv)
-    shift = 0.0 if spec.bias_of == "median" else sd**2 / 2
-    estimate = spec.bias * truth * np.exp(sd * streams.normal(process) - shift)
-    return Survey(estimate, sd if spec.reported_cv is None else log_sd(spec.reported_cv))
+class LognormalSurveys:
+    """Estimate = bias × truth × exp(σ ε − σ²/2), with σ² = ln(1 + cv²). A bias of the median has no σ²/2.
+
+    The errors of all of an area's `surveys` are drawn at once.
+    """
+
+    def __init__(self, spec: SurveySpec, streams: Streams, process: str, surveys: int) -> None:
+        sd = log_sd(spec.cv)
+        shift = 0.0 if spec.bias_of == "median" else sd**2 / 2
+        self.bias, self.reported_sd = spec.bias, sd if spec.reported_cv is None else log_sd(spec.reported_cv)
+        self.errors = np.exp(sd * streams.normal(process, surveys) - shift)
+
+    def make(self, number: int, truth: Floats) -> Survey:
+        """The survey of this number, counted from 0."""
+        return Survey(self.bias * truth * self.errors[number], self.reported_sd)
 
 
-def iwc_survey(spec: SurveySpec, truth: Floats, unexploited: Floats, streams: Streams, process: str) -> Survey:
-    """A survey by the model of the IWC's single-stock trials.
+class IwcSurveys:
+    """As `LognormalSurveys`, by the model of the IWC's single-stock trials.
 
     Sightings are Poisson, so the CV rises as numbers fall; `cv` is the one reported at 0.6 K. Extra variance
     goes unreported, the reported variance is itself estimated, and the lognormal error is not bias-corrected.
     """
-    theta = spec.cv**2 / (0.02 + 0.012 / 0.6)
-    extra = 1.0 if spec.extra_variance is None else spec.extra_variance
-    alpha, beta = 0.02 * theta + 0.1 * extra, 0.012 * theta + 0.013 * extra
-    freedom = max(5, round(2.9 / (alpha + beta) - 1))
-    expected = np.divide(truth, beta * unexploited, out=np.zeros_like(truth), where=unexploited > 0)
-    sightings = _sightings(expected, streams.uniform(f"{process} sightings"))
-    error = np.exp(math.sqrt(math.log1p(alpha)) * streams.normal(process))
-    per_sighting = spec.bias * beta * unexploited * error
-    variance = np.log1p(theta * (0.02 + 0.012 / (beta * np.maximum(sightings, 1))))
-    variance *= streams.chi_square(f"{process} variance", freedom) / freedom
-    return Survey(per_sighting * sightings, np.sqrt(variance), per_sighting)
+
+    def __init__(self, spec: SurveySpec, unexploited: Floats, streams: Streams, process: str, surveys: int) -> None:
+        self.theta = spec.cv**2 / (0.02 + 0.012 / 0.6)
+        extra = 1.0 if spec.extra_variance is None else spec.extra_variance
+        alpha, self.beta = 0.02 * self.theta + 0.1 * extra, 0.012 * self.theta + 0.013 * extra
+        freedom = max(5, round(2.9 / (alpha + self.beta) - 1))
+        self.for_one_sighting = np.where(unexploited > 0, self.beta * unexploited, np.inf)
+        self.uniform = streams.uniform(f"{process} sightings", surveys)
+        errors = np.exp(math.sqrt(math.log1p(alpha)) * streams.normal(process, surveys))
+        self.per_sighting = spec.bias * self.beta * unexploited * errors
+        self.variance_errors = streams.chi_square(f"{process} variance", freedom, surveys) / freedom
+
+    def make(self, number: int, truth: Floats) -> Survey:
+        """The survey of this number, counted from 0."""
+        sightings = _sightings(truth / self.for_one_sighting, self.uniform[number])
+        variance = np.log1p(self.theta * (0.02 + 0.012 / (self.beta * np.maximum(sightings, 1))))
+        per_sighting = self.per_sighting[number]
+        return Survey(per_sighting * sightings, np.sqrt(variance * self.variance_errors[number]), per_sighting)
 
 
 @kernel
@@ -80,7 +96,9 @@ class SurveyLog:
         order = np.argsort(years, kind="stable")
         self.years, self.simulated = years[order], order >= len(known)
         self.estimates, self.log_sds, self.zero_scales = np.zeros((3, len(years), count))
-        self._planned, self._made = np.flatnonzero(self.simulated), 0
+        self.planned: list[int] = np.flatnonzero(self.simulated).tolist()
+        """The places of the simulated surveys."""
+        self._made = 0
         if real is not None:
             assert real.log_sd is not None  # only an index may come without errors
             scales = 0.0 if real.zero_scale is None else real.zero_scale[:, None]
@@ -92,25 +110,21 @@ class SurveyLog:
         self.log_sds[place] = survey.log_sd
         self.zero_scales[place] = survey.zero_scale
 
-    def _waiting(self) -> Ints:
-        return self._planned[self._made :]
-
     def next_arrival(self, lag: int) -> int | None:
         """The year in which the next simulated survey can be used, if one is left."""
-        waiting = self._waiting()
-        return int(self.years[waiting[0]]) + lag if len(waiting) else None
+        return self.years.item(self.planned[self._made]) + lag if self._made < len(self.planned) else None
 
-    def arrive(self, year: int, lag: int) -> Ints:
-        """The places of the simulated surveys that become usable by `year`. The caller enters their results."""
-        waiting = self._waiting()
-        fresh = waiting[: np.searchsorted(self.years[waiting], year - lag, side="right")]
-        self._made += len(fresh)
-        return fresh
+    def arrive(self, year: int, lag: int) -> range:
+        """The surveys that become usable by `year`, counted along `planned`. The caller enters their results."""
+        first = self._made
+        while (arrival := self.next_arrival(lag)) is not None and arrival <= year:
+            self._made += 1
+        return range(first, self._made)
 
     def usable(self) -> slice | Ints:
         """The places of every real survey, and of the simulated ones that have arrived."""
-        waiting = self._waiting()
+        waiting = self.planned[self._made :]
         count = len(self.years) - len(waiting)
-        if not len(waiting) or waiting[0] == count:
+        if not waiting or waiting[0] == count:
             return slice(count)
         return np.delete(np.arange(len(self.years)), waiting)

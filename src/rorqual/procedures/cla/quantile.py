@@ -192,16 +192,13 @@ def nominal_limits(
     Replicates are on the first axis. Each needs a positive catch and a positive estimate. `steps` counts the
     catches before each survey, and `information` is 1/σ², or with `correlated` the row sums of that matrix.
     """
-    positive = estimates > 0
-    may_be_zero = zero_scales.any() or not positive.all()
-    information = np.ascontiguousarray(np.where(positive, information, 0.0))
-    by_replicate = (
-        np.asarray(catches, dtype=float),
-        np.log(np.where(positive, estimates, 1.0)),
-        information,
-        np.where(positive, 0.0, 1 / np.where(positive, 1.0, zero_scales)),
-        accuracy.spacing * np.minimum(1.0, 4.0 / np.sqrt(information.sum(axis=1) * LIKELIHOOD_WEIGHT)),
-    )
+    sighting_rates = np.zeros(estimates.shape) if zero_scales.any() else None
+    if (zero := estimates <= 0).any():
+        sighting_rates = np.where(zero, 1 / np.where(zero, zero_scales, 1.0), 0.0)
+        estimates, information = np.where(zero, 1.0, estimates), np.where(zero, 0.0, information)
+    information = np.ascontiguousarray(information, dtype=float)
+    spacings = accuracy.spacing * np.minimum(1.0, 4.0 / np.sqrt(information.sum(axis=1) * LIKELIHOOD_WEIGHT))
+    by_replicate = (catches, np.log(estimates), information, spacings)
     steps = np.ascontiguousarray(steps, dtype=np.int64)
     correlated = np.empty((0, 0)) if correlated is None else np.ascontiguousarray(correlated)
     limits, unresolved_shares = np.empty((2, len(catches)))
@@ -210,16 +207,16 @@ def nominal_limits(
         if not len(pending):
             break
         mu, mu_weights = _mu_nodes(accuracy.groups * 2**level)
-        history, log_estimates, precisions, sighting_rates, spacings = (
-            np.ascontiguousarray(each[pending] if level else each) for each in by_replicate
+        history, log_estimates, precisions, own_spacings = (
+            np.ascontiguousarray(each[pending] if level else each, dtype=float) for each in by_replicate
         )
         found = np.empty((len(pending), 3))
         _limits(
             history,
             log_estimates,
             precisions,
-            sighting_rates if may_be_zero else None,
-            spacings,
+            None if sighting_rates is None else np.ascontiguousarray(sighting_rates[pending]),
+            own_spacings,
             least_viable(history, GROWTH * mu),
             steps,
             correlated,

@@ -45,8 +45,8 @@ class ClaSettings(Spec):
 
     def phase_out(self, year: int, last_survey: int) -> Floats:
         """The share of the nominal limit that is allowed in each year of the block that starts in `year`."""
-        overdue = np.maximum(year + np.arange(self.block_years) - last_survey - self.phase_out_after, 0)
-        return np.asarray(np.maximum(1 - self.phase_out_rate * overdue, 0).round(12))
+        overdue = (max(year + ahead - last_survey - self.phase_out_after, 0) for ahead in range(self.block_years))
+        return np.array([round(max(1 - self.phase_out_rate * years, 0.0), 12) for years in overdue])
 
 
 class Cla(ClaSettings, ProcedureSpec):
@@ -73,23 +73,25 @@ class Cla(ClaSettings, ProcedureSpec):
             record.warnings.add(NO_SURVEY)
             return np.zeros((1, 1))
         positive = record.estimates > 0
-        if (record.log_sds[positive] < LEAST_LOG_SD).any():
+        if (positive & (record.log_sds < LEAST_LOG_SD)).any():
             record.warnings.add(
                 f"The CLA cannot take exact surveys, so a reported CV below {LEAST_LOG_SD} counts as that. "
                 "Set survey.reported_cv to choose the value."
             )
         # As in the IWC's program, no positive estimate means no catch. So does a zero that is certain.
-        usable = positive.any(axis=0) & (positive | (record.zero_scales > 0)).all(axis=0)
+        usable: Any = slice(None)
+        if not positive.all():
+            usable = positive.any(axis=0) & (positive | (record.zero_scales > 0)).all(axis=0)
         nominal = np.zeros(positive.shape[1])
         nominal[usable], unresolved = nominal_limits(
             record.catches.T[usable],
             record.survey_times,
             record.estimates.T[usable],
-            np.maximum(record.log_sds.T[usable], LEAST_LOG_SD) ** -2,
+            1 / np.maximum(record.log_sds.T[usable], LEAST_LOG_SD) ** 2,
             record.zero_scales.T[usable],
             accuracy=IN_LOOP,
             **self.control_law(),
         )
         if (unresolved > 0.01).any():
             record.warnings.add(UNRESOLVED)
-        return self.phase_out(record.year, record.survey_years[-1])[:, None] * nominal
+        return self.phase_out(record.year, int(record.survey_years[-1]))[:, None] * nominal

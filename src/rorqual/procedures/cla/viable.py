@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rorqual.core.arrays import Floats, Ints
+from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, put, sqrt, where
 
@@ -33,20 +33,27 @@ def _narrow(alive: Floats, dead: Floats, row: int, s: Lanes, D: Lanes, ends: Lan
 
 
 @kernel
-def _bisect(catches: Floats, owners: Ints, growth: Floats, alive: Floats, dead: Floats) -> None:
-    """Raise `alive` towards `dead`. Both are values of 1/K, and `alive` starts at half of one over the total catch.
+def _bisect(catches: Floats, growth: Floats, alive: Floats, dead: Floats) -> None:
+    """Bring two values of 1/K together: `alive`, whose path survives, and `dead`, whose path does not.
 
-    The last three have a row of lanes for each replicate and group, and `owners` has each row's replicate. A year must
-    wait for the year before, so two rows go together to keep the processor busy.
+    Those two have a row of lanes for each replicate and group. A year must wait for the year before, so two rows go
+    together to keep the processor busy.
 
     The paths are in the u of `posterior`. No catch exceeds K, so one that falls below 0 stays there.
     """
-    years = catches.shape[1]
-    for row in range(len(alive)):
-        put(dead, row, _skip_doomed(get(growth, row), years, get(alive, row), get(dead, row)))
+    years, groups = catches.shape[1], len(growth)
+    for replicate in range(len(catches)):
+        total = largest = 0.0
+        for catch in catches[replicate]:
+            total, largest = total + catch, catch if catch > largest else largest
+        for group in range(groups):
+            row, safe = replicate * groups + group, fill(0.5 / total)
+            put(alive, row, safe)
+            put(dead, row, _skip_doomed(get(growth, group), years, safe, fill(1.0 / largest)))
     for one in range(0, len(alive), 2):
         other = one + 1 if one + 1 < len(alive) else one
-        g, h, own, others = get(growth, one), get(growth, other), np.uintp(owners[one]), np.uintp(owners[other])
+        g, h = get(growth, one % groups), get(growth, other % groups)
+        own, others = np.uintp(one // groups), np.uintp(other // groups)
         root_g, root_h = sqrt(larger(g, 1e-200)), sqrt(larger(h, 1e-200))
         ends = other_ends = fill(1.0)
         for _ in range(_MOST_STEPS):
@@ -64,7 +71,6 @@ def _bisect(catches: Floats, owners: Ints, growth: Floats, alive: Floats, dead: 
 
 def least_viable(catches: Floats, growth: Floats) -> Floats:
     """1/K for a path that ends just above zero, as (replicate × group, lane). `growth` is 1.4184 μ by (group, lane)."""
-    alive = np.repeat(0.5 / catches.sum(axis=1), growth.size).reshape(-1, WIDTH)
-    dead = np.repeat(1.0 / catches.max(axis=1), growth.size).reshape(-1, WIDTH)
-    _bisect(catches, np.arange(len(alive)) // len(growth), np.tile(growth, (len(catches), 1)), alive, dead)
+    alive, dead = np.empty((2, len(catches) * len(growth), WIDTH))
+    _bisect(catches, growth, alive, dead)
     return alive
