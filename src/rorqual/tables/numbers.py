@@ -36,12 +36,16 @@ def is_fault(cell: Cell) -> bool:
 
 def _tidy(text: str) -> str:
     """Without a spreadsheet's wrapping for text, and with plain digits and signs."""
+    if text.isascii() and "'" not in text and '"' not in text:
+        return text
     text = re.sub(r"^(?:'|=\"(?=.*\"$))|\"$", "", text).replace("−", "-")
     return re.sub("[\uff01-\uff5e]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
 
 
 def read(cell: Cell, decimal: str) -> float | None:
     """The number in a cell, given the decimal mark; None if it is not one. A per cent sign is ignored."""
+    if isinstance(cell, str) and cell.isascii() and cell.isdigit():  # as most cells are
+        cell = float(cell)
     if isinstance(cell, str):
         text = _tidy(cell).removesuffix("%").strip()
         point = re.escape(decimal)

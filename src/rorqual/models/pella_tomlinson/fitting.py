@@ -73,7 +73,8 @@ class FittablePellaTomlinson(Fittable):
         parameters[1:3] = shape.r, shape.z
         parameters[3] = values.get("start_depletion", spec.depletion or 1.0)
         valid = ((parameters > 0) & (parameters < np.inf)).all(axis=0) & (history.weights >= 0).all(axis=0)
-        parameters[:, ~valid] = 1.0
+        if not valid.all():
+            parameters[:, ~valid] = 1.0
 
         step = None if anchor is None else anchor.step
         draws, process = back_calculation.Draws(*parameters), None

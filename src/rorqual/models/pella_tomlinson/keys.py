@@ -58,7 +58,9 @@ def productivity(
     if r is None:
         h = boost(0) / (z + boost(0))
         r = growth_for_rate(msyr, before) / (1 - h)
-    else:  # the lower root of pr h² − (1 + z + 2pr) h + 1 + pr = 0, in a form that holds at p = 0
+    elif before == 0:
+        h = 1 / (1 + z)
+    else:  # the lower root of pr h² − (1 + z + 2pr) h + 1 + pr = 0, in a form that holds as p nears 0
         middle = 1 + z + 2 * before * r
         h = 2 * (1 + before * r) / (middle + np.sqrt(middle**2 - 4 * before * r * (1 + before * r)))
     return Productivity(r, z, equilibrium_rate(r * (1 - h), before), h ** (1 / z))
