@@ -71,6 +71,7 @@ def calibration(options):
         None,
         empty,
         True,
+        (True, False),
         *[empty] * 4,
     )
     code = fresh.inspect_asm(fresh.signatures[0])

@@ -182,3 +182,40 @@ def test_the_collapse_rate_allows_for_die_offs():
     assert np.log(paths(found)[0, :, 200] / paths(found)[0, :, 50]).mean() / 150 == approx(0, abs=6e-4)
     assert warned(found, "collapse rate (0.01") and not found.select(analysis="equilibrium")
     assert warned(run(model | {"die_off": {"probability": 0.1, "mortality": 0.5}}), "declines even without removals")
+
+
+SHORT_LIVED = {"kind": "age-structured", "K": 1000, "survival": 0.6, "first_parturition": 1, "resilience": 2, "z": 1}
+
+
+def eigenvalues(model, removal):
+    found = run(model, removal, years=1, replicates=1)
+    return [row["value"] for row in found.select("eigenvalue")], found.warnings
+
+
+@pytest.mark.parametrize("recruitment", ["yearly", "permanent"])
+def test_the_eigenvalue_is_that_of_the_model_without_ages(recruitment):
+    # All animals of 1 and over are alike: N' = S (1 − E) N + S f(N) N, with f0 = (1 − S)/S and a slope of −f0 A / K.
+    S, A, E = 0.6, 2, 0.2
+    depletion = 1 - ((1 - S * (1 - E)) / (1 - S) - 1) / A
+    model = SHORT_LIVED | {"selectivity": 1, "plus_age": 100, "recruitment": recruitment}
+    values, warnings = eigenvalues(model, rate(E))
+    assert values == approx([1 - (1 - S) * A, 1 - (1 - S) * A * depletion], abs=1e-6)
+    assert not any("oscillates" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"selectivity": 3},
+        {"selectivity": 3, "recruitment": "permanent"},
+        {"selectivity": 1, "first_parturition": 3, "recruitment": "permanent", "male": {"selectivity": 2}},
+        {
+            "selectivity": 1,
+            "stocks": [{"name": "A"}, {"name": "B", "selectivity": 3}],
+            "dispersal": [{"between": ["A", "B"], "rate": 0.05}],
+        },
+    ],
+)
+def test_the_eigenvalue_does_not_depend_on_the_plus_age(keys):
+    few, many = (eigenvalues(SHORT_LIVED | keys | {"plus_age": age}, rate(0.2))[0] for age in (3, 100))
+    assert many == approx(few, abs=1e-6)

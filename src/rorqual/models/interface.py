@@ -85,6 +85,11 @@ class Model(ABC):
         """Whether chance lowers survival on average, so that an equilibrium without chance would mislead."""
         return False
 
+    @property
+    def pools(self) -> Ints:
+        """The first of each run of classes of which only the sum matters to a year without chance."""
+        return np.arange(len(self.owner))
+
     def selected(self, batch: Batch) -> Floats:
         """(population, replicate): the animals that a catch can select from."""
         return self.observe(batch)[0]

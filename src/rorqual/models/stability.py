@@ -9,7 +9,6 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.models.interface import Model
 
 _NEUTRAL = 1e-7
-_DOWN_AND_UP = np.array([[-1.0], [1.0]])
 
 
 def step(model: Model, states: Floats, removal: Floats, by_rate: Flags, years: int = 1) -> Floats:
@@ -35,18 +34,22 @@ def dominant(jacobian: Floats) -> complex:
 def eigenvalues_at(model: Model, states: Floats, removals: Floats, by_rate: Flags) -> list[complex]:
     """The dominant eigenvalue of each of some `states` (class, state), under its `removals` (population, state).
 
-    They come from central differences on the model's own kernel. Empty classes stay empty.
+    They come from central differences on the model's own kernel. Empty classes stay empty. Each of the model's pools
+    counts as one class: taken apart, it adds eigenvalues of 0, which rounding can blur into the dominant one.
     """
-    occupied = np.flatnonzero(states.max(axis=1) > 0)
-    if not len(occupied):
+    pools = model.pools
+    occupied = states[pools].max(axis=1) > 0
+    disturbed = pools[occupied]
+    if not len(disturbed):
         return [0j] * states.shape[1]
-    # Each state is disturbed down and up in each class in turn: (class, state, direction, disturbed class).
-    sizes = 1e-6 * np.maximum(states, 0)
-    disturbances = np.eye(len(states))[:, None, occupied] * sizes[:, :, None]
-    disturbed = states[:, :, None, None] + disturbances[:, :, None] * _DOWN_AND_UP
-    moved = step(model, disturbed.reshape(len(states), -1), removals.repeat(2 * len(occupied), axis=1), by_rate)
-    moved, sizes = moved.reshape(disturbed.shape)[occupied], sizes[occupied, :, None]
-    jacobians = (moved[:, :, 1] - moved[:, :, 0]) / np.where(sizes > 0, 2 * sizes, np.inf)
+    sizes = 1e-6 * np.maximum(states[disturbed], 0)
+    moved = np.empty((*states.shape, 2, len(disturbed)))  # (class, state, down or up, disturbed class)
+    moved[:] = states[:, :, None, None]
+    moved[disturbed, :, :, np.arange(len(disturbed))] += sizes[:, :, None] * (-1.0, 1.0)
+    stepped = step(model, moved.reshape(len(states), -1), removals.repeat(2 * len(disturbed), axis=1), by_rate)
+    moved = stepped.reshape(moved.shape)
+    changes = np.add.reduceat(moved[:, :, 1] - moved[:, :, 0], pools)[occupied]
+    jacobians = changes / np.where(sizes > 0, 2 * sizes, np.inf)[:, :, None]
     return [_largest(values) for values in np.linalg.eigvals(jacobians.swapaxes(0, 1)).tolist()]
 
 

@@ -18,7 +18,7 @@ from rorqual.simulation.trajectories import Trajectories
 
 def _starting_state(plan: Plan, model: Model, draws: Ints, streams: Streams) -> tuple[Floats, Floats]:
     """Each replicate's state in year 0, and its past: those of its draw, times an error with the CV `start_cv`."""
-    state, past = np.ascontiguousarray(plan.start.state[:, draws]), plan.start.past[:, :, draws]
+    state, past = plan.start.state.take(draws, axis=1), plan.start.past.take(draws, axis=2)
     if cv := plan.simulation.start_cv:
         errors = np.array([streams.lognormal(f"start {p}", float(log_sd(cv))) for p in range(len(model.names))])
         state, past = state * errors[model.owner], past * errors

@@ -1,6 +1,7 @@
 """The age-structured model with its parameters resolved. The equations are in `yearly_step`."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.sums import sum_in_order
 from rorqual.models.age_structured import yearly_step
 from rorqual.models.age_structured.life_history import Life
+from rorqual.models.age_structured.stages import pools_of
 from rorqual.models.age_structured.variation import Shocks, Variation, mean_correction_series
 from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence
 from rorqual.models.interface import Batch, Component, Model, Span
@@ -51,6 +53,10 @@ class AgeStructured(Model):
     def has_die_offs(self) -> bool:
         return self.variation.die_off is not None
 
+    @cached_property
+    def pools(self) -> Ints:
+        return pools_of(self.by_age, self.life.recruiting, len(self.life.maturity))
+
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         weights = np.array([self.life.weights(name) for name in (self.component, batch.component)])
         abundance, surveyed = weighted_sums(weights, batch.state)[:, None]
@@ -82,8 +88,6 @@ class AgeStructured(Model):
             shocks = self.variation.shocks(batch.streams, years, batch.memory, self.demographic)
             by_age = self.by_age_varied
         dependence = self.dependence.during(slice(batch.year, batch.year + years))
-        abundance, surveyed, taken, unmet = (array[:, 0] for array in span)
-        mature, one_plus = (abundance, surveyed) if self.component == "mature" else (surveyed, abundance)
         yearly_step.advance(
             batch.state,
             by_age,
@@ -94,13 +98,9 @@ class AgeStructured(Model):
             *shocks,
             request[:, 0],
             bool(by_rate[0]),
-            mature,
-            one_plus,
-            taken,
-            unmet,
+            (self.component == "mature", batch.component == "mature"),
+            *(array[:, 0] for array in span),
         )
-        if batch.component == self.component:
-            surveyed[:] = abundance
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
         return np.asarray(np.interp(depletion, self.yields.depletion, self.yields.catch))

@@ -101,9 +101,9 @@ def _project(
         model = (state, by_age, youngest_alike, recruiting, dependence, correction)
         deviates = (birth_deviates[chunk], survival_deviates[chunk], die_off_survivals[chunk])
         if keys is None:
-            advance(*(model + deviates), None, request, by_rate, mature, one_plus, taken, unmet)
+            advance(*(model + deviates), None, request, by_rate, (True, False), mature, one_plus, taken, unmet)
         else:
-            advance(*(model + deviates), keys[chunk], request, by_rate, mature, one_plus, taken, unmet)
+            advance(*(model + deviates), keys[chunk], request, by_rate, (True, False), mature, one_plus, taken, unmet)
         final_selected = fill(0.0)
         for row in range(len(start)):
             final_selected += selected[row] * get(state, row)

@@ -88,7 +88,7 @@ class PerRecruit:
         self._weights = {name: life.weights(name) for name in sorted(counted)}
         self._stacked_weights = np.array(list(self._weights.values()))
         self.sexes = [Survivorship(sex) for sex in life.sexes]
-        self._last_totals: tuple[Numeric | None, dict[str, Numeric]] = (None, {})
+        self._totals: dict[tuple[object, object], dict[str, Numeric]] = {}
         self._collapse_rates: dict[float, float] = {}
         self._peaks: dict[Compensation, float] = {}
         breeders = self._weights["breeders"] @ self._survivors(0.0, 0.0)
@@ -112,14 +112,12 @@ class PerRecruit:
             numbers[:: len(self.life.survival)] *= self.f0 * (self._weights["breeders"] @ numbers)
         return numbers
 
-    def totals(self, rate: Numeric, male_rate: Numeric | None = None) -> dict[str, Numeric]:
+    def totals(self, rate: Numeric, male_rate: float | None = None) -> dict[str, Numeric]:
         """The breeders, the selected animals and each component, per newborn."""
-        last_rate, totals = self._last_totals
-        if rate is last_rate and male_rate is None:  # the size and the catch at a rate are often asked for in turn
-            return totals
-        rows = self._stacked_weights.dot(self.numbers(rate, male_rate))
-        totals = dict(zip(self._weights, rows if rows.ndim > 1 else rows.tolist(), strict=True))
-        self._last_totals = (rate if male_rate is None else None, totals)
+        key = (rate.tobytes() if isinstance(rate, np.ndarray) else rate, male_rate)
+        if (totals := self._totals.get(key)) is None:  # searches share their ends, and ask for a size and then a catch
+            rows = self._stacked_weights.dot(self.numbers(rate, male_rate))
+            totals = self._totals[key] = dict(zip(self._weights, rows if rows.ndim > 1 else rows.tolist(), strict=True))
         return totals
 
     def depletion(self, rate: Numeric, shape: Compensation, component: str, male_rate: float | None = None) -> Numeric:

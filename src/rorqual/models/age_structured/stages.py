@@ -6,7 +6,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline
-from rorqual.models.age_structured.yearly_step import Group
+from rorqual.models.age_structured.yearly_step import AgeRates, Group
 
 
 class Stages(NamedTuple):
@@ -43,3 +43,14 @@ def pooled_group(number: int, ages: int, i: int, youngest_pooled: int, years_lef
     """A group whose pool is as young as it may be, if it must reach the plus age in the years left."""
     oldest = ages - 1 - years_left
     return Group(number, ages, i, max(youngest_pooled, oldest), min(max(youngest_pooled, oldest + 1), ages - 1))
+
+
+def pools_of(by_age: AgeRates, recruiting: Floats | None, ages: int) -> Ints:
+    """`Model.pools`, for known rates: every age by itself, up to that from which no rate changes in any group."""
+    rates = np.array(by_age).reshape(-1, ages)
+    sets = len(rates) // len(by_age)
+    if recruiting is not None:  # each group then has a second set of ages
+        rates, sets = np.vstack([rates, np.cumprod(1 - recruiting.reshape(-1, ages), axis=1)]), 2 * sets
+    unlike_the_oldest = (rates != rates[:, -1:]).any(axis=0).tolist()
+    youngest = max((age + 1 for age in range(ages) if unlike_the_oldest[age]), default=1)
+    return np.array([first + age for first in range(0, sets * ages, ages) for age in range(youngest + 1)])

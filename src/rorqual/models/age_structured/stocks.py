@@ -14,7 +14,7 @@ from rorqual.models.age_structured.dynamics import YieldCurve, age_names
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
 from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short
-from rorqual.models.age_structured.stages import Stages
+from rorqual.models.age_structured.stages import Stages, pools_of
 from rorqual.models.age_structured.stocks_step import COUNTED, Deviates, Stocks
 from rorqual.models.age_structured.variation import ABSENT, Variation, mean_correction_series
 from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence
@@ -94,6 +94,10 @@ class AgeStructuredStocks(Model):
     @property
     def has_die_offs(self) -> bool:
         return self.variation.die_off is not None
+
+    @cached_property
+    def pools(self) -> Ints:
+        return pools_of(self.by_age, self.recruiting, self.stocks.ages)
 
     def dated(self, year: int) -> Self:
         return replace(self, first_year=year)

@@ -306,14 +306,16 @@ def advance(
     keys: Floats | None,
     request: Floats,
     by_rate: bool,
-    mature_out: Floats,
-    one_plus_out: Floats,
+    counts_mature: tuple[bool, bool],
+    abundance_out: Floats,
+    surveyed_out: Floats,
     taken_out: Floats,
     unmet_out: Floats,
 ) -> None:
     """Step `state` (class, replicate) through the years of `request` (year, replicate).
 
     `correction` is from `variation.mean_correction_series`, and the next four are the fields of `Shocks`.
+    `counts_mature` says whether each of the two arrays after it gets the mature animals, or those aged 1 and over.
     """
     years, count = request.shape
     selectivity, plus_age = by_age.selectivity, len(by_age.selectivity) - 1
@@ -329,7 +331,7 @@ def advance(
                 selected, in_stage = fma(selectivity[age], in_stage, selected), fill(0.0)
         for year in range(years):
             # One replicate's years lie too far apart in memory for the processor to foresee them.
-            prefetch((request, mature_out, one_plus_out, taken_out, unmet_out), (year + 3, i))
+            prefetch((request, abundance_out, surveyed_out, taken_out, unmet_out), (year + 3, i))
 
             # The exploitation rate: no more can be taken than the selected animals.
             asked = load(request, (year, i))
@@ -358,8 +360,8 @@ def advance(
             if selectivity[0] > 0.0:
                 selected = fma(selectivity[0], calves, selected)
 
-            store(mature_out, (year, i), mature)
-            store(one_plus_out, (year, i), one_plus)
+            store(abundance_out, (year, i), mature if counts_mature[0] else one_plus)
+            store(surveyed_out, (year, i), mature if counts_mature[1] else one_plus)
             store(taken_out, (year, i), taken if keys is None else caught)
         for row in range(len(state)):
             store(state, (row, i), get(numbers, row))
