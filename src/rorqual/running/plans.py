@@ -5,81 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
-from rorqual.core.spec import per_population, population_index
-from rorqual.models.areas import Areas
+from rorqual.core.spec import population_index
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
+from rorqual.running.starts import areas_of, start_of
 from rorqual.scenario.sections import Scenario
-from rorqual.simulation import monte_carlo, scores, start
+from rorqual.simulation import monte_carlo, scores
 from rorqual.simulation.calendar import Calendar
-from rorqual.simulation.keys import SimulationSpec
 from rorqual.simulation.plan import Plan
-from rorqual.simulation.start import Start
-from rorqual.tables.series import estimates_by_place
-
-
-def _areas(scenario: Scenario, case: Case) -> Areas:
-    """Where catches and surveys take place, with any shares that the fit estimated."""
-    areas = scenario.geography()
-    if areas is None:
-        return Areas.apart(scenario.model.names)
-    return areas._replace(mixing=case.fit.mixing) if case.fit else areas
-
-
-def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
-    """Start from K, through a constant catch: the stated one, or that which leaves the stated depletion."""
-    model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
-    if spec.history_catch is None:
-        goals = start.starting_abundance(model, scenario.model.fished)
-        amounts = start.catches_to_reach(model.dated(-years - pause), goals, years, pause, "simulation.history_years")
-    else:
-        stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
-        amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
-    found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
-    catches = start.constant_history(amounts, years, pause)[:, :, None]
-    origin = start.through(model, catches, scenario.survey.component, -years - pause, "simulation.history_catch")
-    # On record, each population's catch is spread over the areas as its animals are.
-    return replace(origin, catches=_areas(scenario, case).present(catches))
-
-
-def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
-    """Start from the fit; or from the stated start; or else from K, through the catches."""
-    model, fit = case.reference.model, case.fit
-    areas = scenario.geography()
-    places = areas.names if areas else model.names
-    on_record = data
-    if areas and any(each.absolute and each.of_population for each in data.series):
-        found.warnings.append("Procedures see areas, so none sees the estimates that name a population.")
-        on_record = Data(estimates=[each for each in data.estimates if not each.of_population])
-    surveys = estimates_by_place(on_record, places, scenario.model.unlike(scenario.survey.component))
-    if len(places) > 1 and any(each.absolute and each.place is None for each in data.series):
-        if not fit and areas:
-            raise InputError(f"data.abundance: give each estimate an area, from {', '.join(places)}.")
-        if not fit:
-            raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")
-        found.warnings.append("Estimates that name no population or area inform the fit, but no procedure sees them.")
-    year = fit.year if fit else (data.last_year or 0) + 1
-    first = year if data.first_catch_year is None else data.first_catch_year
-    if year - first > limits.YEARS:
-        raise InputError(f"data: {first} to {year} is past the limit of {limits.YEARS:,} years.")
-    catches = data.removals(first, year, places)
-    if fit:
-        found.warnings += fit.caveats
-        return Start(fit.model.start, fit.past, catches, year, surveys)
-    found.warnings += data.padding_warnings(year) if len(catches) else []
-    if not scenario.model.states_start and len(catches):
-        origin = start.through(model, catches, scenario.survey.component, first, "data.catches", areas)
-        return replace(origin, surveys=surveys)
-    found.warnings.append(
-        f"Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
-        "the record that procedures see."
-    )
-    return Start(model.start, np.empty((0, len(model.names), 1)), catches, year, surveys)
 
 
 def _unlike_estimates(scenario: Scenario, data: Data) -> list[str]:
@@ -112,15 +49,6 @@ def _unlike_groups(scenario: Scenario) -> list[str]:
         "The stocks' species are not all of one group, so by default PBR takes a cetacean's Rmax for each. "
         "For another, give that stock a [[procedure]] with its own group or rmax."
     ]
-
-
-def _start(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, found: Findings) -> Start:
-    if spec.history_years:
-        return _from_history(scenario, spec, case, found)
-    if case.fit or data.last_year is not None:
-        return _from_data(scenario, case, data, found)
-    model = case.reference.model
-    return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(_areas(scenario, case).names), 1)))
 
 
 def _equilibria(case: Case, plan: Plan) -> Findings:
@@ -191,7 +119,7 @@ def make(
     found, spec, plans = Findings(), scenario.simulation, []
     if spec is None:
         return found, []
-    origin = _start(scenario, spec, case, data, found)
+    origin = start_of(scenario, spec, case, data, found)
     found.warnings += origin.warnings
     model = (case.fit.model if case.fit else case.reference.model).dated(origin.year)
     calendar = Calendar(origin.year, spec.years)
@@ -208,7 +136,7 @@ def make(
     found.warnings += dict.fromkeys(calendar.warnings)
     if scenario.change:
         model = case.reference.changed(model, k_factor, msyr_factor)
-    areas, msy_by_sex = _areas(scenario, case), dict[tuple[int, float], Findings]()
+    areas, msy_by_sex = areas_of(scenario, case), dict[tuple[int, float], Findings]()
     for name, rules in strategies.items():
         plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor, areas)
         _check(plan)

@@ -1,0 +1,87 @@
+"""Where a trial's simulation starts: after a made-up history, after the data, or as `[model]` says."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rorqual.core import limits
+from rorqual.core.data import Data
+from rorqual.core.errors import InputError
+from rorqual.core.findings import Findings, Row
+from rorqual.core.spec import per_population
+from rorqual.models.areas import Areas
+from rorqual.running.case import Case
+from rorqual.scenario.sections import Scenario
+from rorqual.simulation import start
+from rorqual.simulation.keys import SimulationSpec
+from rorqual.simulation.start import Start
+from rorqual.tables.series import estimates_by_place
+
+
+def areas_of(scenario: Scenario, case: Case) -> Areas:
+    """Where catches and surveys take place, with any shares that the fit estimated."""
+    areas = scenario.geography()
+    if areas is None:
+        return Areas.apart(scenario.model.names)
+    return areas._replace(mixing=case.fit.mixing) if case.fit else areas
+
+
+def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
+    """Start from K, through a constant catch: the stated one, or that which leaves the stated depletion."""
+    model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
+    if spec.history_catch is None:
+        goals = start.starting_abundance(model, scenario.model.fished)
+        amounts = start.catches_to_reach(model.dated(-years - pause), goals, years, pause, "simulation.history_years")
+    else:
+        stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
+        amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
+    found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
+    catches = start.constant_history(amounts, years, pause)[:, :, None]
+    origin = start.through(model, catches, scenario.survey.component, -years - pause, "simulation.history_catch")
+    # On record, each population's catch is spread over the areas as its animals are.
+    return replace(origin, catches=areas_of(scenario, case).present(catches))
+
+
+def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
+    """Start from the fit; or from the stated start; or else from K, through the catches."""
+    model, fit = case.reference.model, case.fit
+    areas = scenario.geography()
+    places = areas.names if areas else model.names
+    on_record = data
+    if areas and any(each.absolute and each.of_population for each in data.series):
+        found.warnings.append("Procedures see areas, so none sees the estimates that name a population.")
+        on_record = Data(estimates=[each for each in data.estimates if not each.of_population])
+    surveys = estimates_by_place(on_record, places, scenario.model.unlike(scenario.survey.component))
+    if len(places) > 1 and any(each.absolute and each.place is None for each in data.series):
+        if not fit and areas:
+            raise InputError(f"data.abundance: give each estimate an area, from {', '.join(places)}.")
+        if not fit:
+            raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")
+        found.warnings.append("Estimates that name no population or area inform the fit, but no procedure sees them.")
+    year = fit.year if fit else (data.last_year or 0) + 1
+    first = year if data.first_catch_year is None else data.first_catch_year
+    if year - first > limits.YEARS:
+        raise InputError(f"data: {first} to {year} is past the limit of {limits.YEARS:,} years.")
+    catches = data.removals(first, year, places)
+    if fit:
+        found.warnings += fit.caveats
+        return Start(fit.model.start, fit.past, catches, year, surveys)
+    found.warnings += data.padding_warnings(year) if len(catches) else []
+    if not scenario.model.states_start and len(catches):
+        origin = start.through(model, catches, scenario.survey.component, first, "data.catches", areas)
+        return replace(origin, surveys=surveys)
+    found.warnings.append(
+        f"Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
+        "the record that procedures see."
+    )
+    return Start(model.start, np.empty((0, len(model.names), 1)), catches, year, surveys)
+
+
+def start_of(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, found: Findings) -> Start:
+    """The state and the record in year 0. Any rows and warnings are added to `found`."""
+    if spec.history_years:
+        return _from_history(scenario, spec, case, found)
+    if case.fit or data.last_year is not None:
+        return _from_data(scenario, case, data, found)
+    model = case.reference.model
+    return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(areas_of(scenario, case).names), 1)))
