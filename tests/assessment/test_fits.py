@@ -216,6 +216,21 @@ def test_a_narrow_prior_on_K_gives_the_posterior_of_a_stated_K(width, errors):
     assert narrow.value("log_marginal_likelihood") == approx(stated.value("log_marginal_likelihood"), abs=0.1)
 
 
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_narrow_prior_on_a_competitors_K_gives_the_posterior_of_a_stated_K(wide):
+    counts = surveys(path(14000, 0.09), name="P").assign(Q=surveys(path(12000, 0.06), seed=1).estimate)
+    data = {"catches": pd.DataFrame({"year": range(60), "P": CATCHES, "Q": CATCHES}), "abundance": counts}
+    model = {"kind": "competition", "populations": [{"name": "P"}, {"name": "Q"}], "alpha": [[0, 0], [0, 0]]}
+    priors = {
+        "r": PRIORS["r"],
+        "populations.P.K": {"lognormal": [np.log(14000), 1e-4]},
+        "populations.Q.K": {"lognormal": [np.log(12000), 0.3 if wide else 1e-4]},
+    }
+    (row,) = fit(model, data, draws=2000, priors=priors).select("r", analysis="fit", population="P")
+    alone = fit({"K": 14000}, {"abundance": surveys(path(14000, 0.09))}, draws=2000, priors={"r": PRIORS["r"]})
+    assert (row["value"], row["low"], row["high"]) == approx(interval(alone, "r"), abs=0.003)
+
+
 def test_a_narrow_prior_on_a_recovered_abundance_gives_the_posterior_of_a_stated_one():
     data, priors = {"abundance": surveys(path(9000, 0.1))}, {"r": PRIORS["r"]}
     stated = fit({}, data, draws=2000, priors=priors, abundance={"year": 58, "value": 8945})

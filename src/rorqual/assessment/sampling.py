@@ -133,18 +133,17 @@ def _by_abundance(prior: Run) -> ByAbundance | None:
 
 
 def _within_narrow_prior(prior: Run, random: np.random.Generator) -> Run | None:
-    """A run by the stated scale, if its prior is narrow. By another, it is a knife edge of which parts are missed."""
+    """A run by the stated scales, if any has a narrow prior. By others, it is a knife edge, and parts are missed."""
     stated, model = prior.posterior, prior.posterior.problem.model
-    scale = stated.priors.get("K")
+    names = model.own("K")
     if not stated.keys:  # with process error, a narrow prior on the abundance is met by guiding the errors
-        scale = stated.priors.get("recent_abundance", scale)
-    if scale is None or not model.needs_anchor or model.solves_start:
-        return None
-    low, median, high = scale.at(np.array([-1.0, 0.0, 1.0]))
-    if high - low > 2 * _NARROW * median:
+        names += model.own("recent_abundance")
+    ranges = [stated.priors[name].at(np.array([-1.0, 0.0, 1.0])) for name in names if name in stated.priors]
+    narrow = [median for low, median, high in ranges if high - low <= 2 * _NARROW * median]
+    if not narrow or not model.needs_anchor or model.solves_start:
         return None
     if stated.keys:
-        prior = from_prior(ByAbundance(stated, None, np.array([median]), None), random)
+        prior = from_prior(ByAbundance(stated, None, np.array(narrow), None), random)
     return _adapted(prior, random)
 
 
