@@ -3,6 +3,8 @@
 import json
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -295,3 +297,86 @@ def test_keeping_the_last_row_of_two_sexes_is_warned_of(read):
 def test_choosing_one_areas_column_of_estimates_needs_its_area(read, area):
     read("abundance", "year,west,cv,east / 2000,100,0.2,300", columns={"estimate": "west"}, area=area)
     assert ("is taken to count all the animals" in str(read.tables.warnings)) == (area is None)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,N,Standard error (%) / 2000,1000,20",
+        "year,N,SE (percent) / 2000,1000,20",
+        "year,N,SD% / 2000,1000,20",
+        "year,N,SE / ,(animals),(%) / 2000,1000,20",
+    ],
+)
+def test_a_standard_error_in_per_cent_is_not_read_in_animals(read, text):
+    with pytest.raises(rorqual.InputError, match="is in per cent"):
+        read("abundance", text, {})
+    as_cv = read("abundance", text, {}, columns={"cv": 3}, cv_unit="percent").series[0].log_sd
+    as_se = read("abundance", text, {}, columns={"se": 3}).series[0].log_sd
+    assert [*as_cv, *as_se] == approx(np.sqrt(np.log1p([0.2**2, 0.02**2])))
+
+
+def test_nor_is_that_of_an_area_or_of_a_mortality(read):
+    with pytest.raises(rorqual.InputError, match="is in per cent"):
+        read("abundance", "year,west,west SD (%) / 2000,1000,20")
+    with pytest.raises(rorqual.InputError, match="is in per cent"):
+        rorqual.read_table(pd.DataFrame({"year": [2000], "mortality": 50, "Std. error (%)": 20}), "mortality")
+
+
+def test_a_per_cent_sign_does_not_always_make_a_standard_error_a_cv(read):
+    with pytest.raises(rorqual.InputError, match="could be a CV, or in the unit of"):
+        read("indices", "year,index (%),SE (%) / 2000,40,8", {})
+    data = read("abundance", "year,N,SE (95% CI) / 2000,100,20 / 2001,50,10", {})
+    assert data.series[0].log_sd == approx(np.sqrt(np.log1p(0.2**2)))
+
+
+@pytest.mark.parametrize(
+    ("text", "known", "catch", "warned"),
+    [
+        ("year,west,,east / ,F,M, / 2000,1,2,3", AREAS, ["west", "east"], True),
+        ("year,west,,,east / ,F,U,M, / 2000,1,,2,3", AREAS, None, True),
+        ("year,Shore,,Pelagic / ,F,M, / 2000,1,2,3", {}, ["Shore", "Pelagic"], True),
+        ("year,catch,,,notes / ,shore,other,sea, / 2000,1,,2,x", {}, None, True),
+        ("year,Shore,,Pelagic / ,F,M, / 2000,1,2,3", {}, [2, 4], False),
+    ],
+)
+def test_numbers_that_are_lost_under_a_merged_heading_are_warned_of(read, text, known, catch, warned):
+    read("catches", text, known, columns={"catch": catch} if catch else {})
+    assert ("have no heading" in str(read.tables.warnings)) == warned
+
+
+def test_a_count_merged_over_two_areas_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("year", "west", "east", "cv"), (2000, 900, None, 0.2), (2001, 500, 400, 0.2)]:
+        book.active.append(row)
+    book.active.merge_cells("B2:C2")
+    book.save(tmp_path / "b.xlsx")
+    with pytest.raises(rorqual.InputError, match=r"row 2.*merged over several columns"):
+        Tables(tmp_path).data(DataSpec.check({"abundance": "b.xlsx"}), **AREAS)
+
+
+def test_a_misspelt_name_does_not_hide_an_unread_column_of_areas(read):
+    read("abundance", "year,Region,N,cv / 2000,west,100,0.2 / 2001,eats,900,0.2")
+    assert "area = 'Region'" in str(read.tables.warnings)
+    read("abundance", "year,ships,N,cv / 2000,1,100,0.2 / 2001,3,900,0.2", AREAS | {"areas": ("1", "2")})
+    assert not read.tables.warnings
+
+
+@pytest.mark.parametrize("label", ["y{}", "N_{}", "{} survey"])
+def test_a_matrix_follows_the_years_within_its_labels(read, tmp_path, label):
+    labels = [label.format(year) for year in (2005, 2000)]
+    pd.DataFrame([[0.01, 0.01], [0.01, 0.16]], labels, labels).to_csv(tmp_path / "m.csv")
+    data = read("abundance", "year,N / 2000,100 / 2005,900", {}, covariance="m.csv")
+    assert data.series[0].log_sd == approx([0.4, 0.1]) and not read.tables.warnings
+
+
+def test_a_matrix_that_is_labelled_by_area_is_not_misread_in_silence(read, tmp_path):
+    def with_labels(*labels):
+        pd.DataFrame(np.diag([0.01, 0.04, 0.09, 0.16]), labels, labels).to_csv(tmp_path / "m.csv")
+        read("abundance", "year,west,east / 2000,100,900 / 2005,110,950", covariance="m.csv")
+        return str(read.tables.warnings)
+
+    with pytest.raises(rorqual.InputError, match="in the order of the table's rows"):
+        with_labels("west 2000", "west 2005", "east 2000", "east 2005")
+    assert "are not read" in with_labels("east 2000", "west 2000", "east 2005", "west 2005")
+    assert with_labels("V1", "V2", "V3", "V4") == with_labels(2000, 2000, 2005, 2005) == "[]"

@@ -9,7 +9,7 @@ from rorqual.tables.dated_rows import keep_dated_rows
 from rorqual.tables.decimal_mark import settle_decimal
 from rorqual.tables.grids import Cell, Grid, Rows, text_of
 from rorqual.tables.keys import TableSpec
-from rorqual.tables.merged_and_hidden import check_sheet, unmerge
+from rorqual.tables.merged_and_hidden import check_merged_values, check_sheet, unmerge
 from rorqual.tables.parts import Parts
 from rorqual.tables.table import Table
 from rorqual.tables.totals import drop_yearly_totals
@@ -70,8 +70,12 @@ def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Tab
     sheet = found.grid.sheet
     shared = unmerge(table, found.rows, sheet, kind) if sheet else {}
     keep_dated_rows(table, _apply_where(table, found.rows), kind)
+    _, first = found.rows[0]
+    if not any(map(numbers.is_number, first)):
+        table.subheadings = dict(enumerate(map(text_of, first)))
     if sheet:
         check_sheet(table, sheet, shared)
+        check_merged_values(table, sheet, kind)
         table.applied |= {"sheet", "skip_rows"}
     elif found.grid.delimiter:
         table.applied |= {"encoding", "delimiter", "skip_rows"}

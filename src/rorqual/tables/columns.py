@@ -107,6 +107,11 @@ def is_error(name: str) -> bool:
     return bool(_ERROR_WORDS & set(words(name))) or any(is_usual(name, form) for form in ("log_sd", "cv", "se"))
 
 
+def in_per_cent(name: str) -> bool:
+    """Whether a heading gives per cent as its unit. A level such as 95% is no unit."""
+    return bool(re.search(r"[%％]|per ?cent|pct", re.sub(r"\d ?%", "", name), re.IGNORECASE))
+
+
 def is_error_of(name: str, value: str) -> bool:
     """Whether an error's heading ties it to a value's, as Pups_se to Pups_N, or calls it the whole error."""
     rest = set(words(name)) - _ERROR_WORDS - {"of", "the"}
@@ -131,7 +136,7 @@ def simple(name: str, field: str) -> str:
     brackets = " ".join(re.findall(r"[(\[].*?[)\]]", name))
     bare = name if _QUALIFIERS & set(_words(brackets)) else re.sub(r"[(\[].*?[)\]]", "", name)
     text = "".join(_words(bare))
-    if text == "se" and "%" in name:  # a standard error in per cent is a CV
+    if text == "se" and "%" in name and in_per_cent(name):  # a standard error in per cent is a CV
         text = "cv"
     if field in ("lower", "upper"):
         return re.sub(r"\d+", "", text)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from rorqual.core.errors import InputError, brief, choices
+from rorqual.core.spec import listed
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import text_of
 from rorqual.tables.header import TOTAL
@@ -39,8 +40,17 @@ def check(table: Table, kind: str) -> None:
     if kind in (*columns.SURVEY_KINDS, "mortality") and table.spec.cv is None and not table.pieces:
         _check_errors(table, names[0], unused)
     last = max((place for place, heading in enumerate(table.header) if heading), default=len(table.header))
-    if stray := [place for place in unused if place > last]:
+    if stray := [place for place in unused if place > last or _under_heading_of_value(table, kind, place)]:
         table.warnings.append(f"The numbers in column {_listing(table, stray)} have no heading, and are not used.")
+
+
+def _under_heading_of_value(table: Table, kind: str, place: int) -> bool:
+    """Whether a column has no heading, and the nearest to its left is a value's, which may be merged over both."""
+    nearest = max((p for p in range(place + 1) if table.header[p]), default=None)
+    by_number = any(
+        isinstance(each, int) for name in columns.LAYOUTS[kind].values for each in listed(table.spec.columns.get(name))
+    )
+    return nearest in table.value_columns(kind) and not by_number
 
 
 def _numbers(table: Table, place: int) -> list[float]:

@@ -129,7 +129,9 @@ def _warn_of_unread_names(table: Table, records: list[Record], kind: str) -> Non
     for place in (place for place in range(len(table.header)) if place not in skipped):
         names = _names_in(table, place)
         for label in (label for label in table.parts.labels(kind) if label not in read):
-            if names and set(map(fold, names)) <= set(map(fold, getattr(table.parts, label))):
+            known = set(map(fold, names)) & set(map(fold, getattr(table.parts, label)))
+            # One name is enough, as the others may be misspelt. But any column may hold the number of an area.
+            if known and (known == set(map(fold, names)) or not all(map(numbers.is_number, known))):
                 table.warnings.append(
                     f"Column {table.name(place)} holds {brief(names)}, but is not read as the {label}, so the rows "
                     f"count as having none. To read it, set columns = {{ {label} = {table.name(place)} }}."

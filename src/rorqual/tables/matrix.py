@@ -1,32 +1,44 @@
 """Reads a covariance matrix, with the same decoding and numbers as any other table."""
 
 import hashlib
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
-from rorqual.core.errors import InputError, located
+from rorqual.core.errors import InputError, brief, located
 from rorqual.tables import grids, numbers
 from rorqual.tables.decimal_mark import settle_decimal
-from rorqual.tables.grids import Cell
+from rorqual.tables.grids import Cell, text_of
 from rorqual.tables.keys import TableSpec
 from rorqual.tables.reader import Tidy, locate
 from rorqual.tables.table import Table
 from rorqual.tables.text import read_bytes
 
+_WORDS = re.compile(r"^[^\W\d]\D*|(?<=\d)[ ,]*[^\W\d]\D*$")
+"""The words before or after the number of a label, as in "west 1990", or R's X1990."""
+
+
+class Labelled(NamedTuple):
+    """A square matrix, with any years in its labels, and the text of those labels."""
+
+    matrix: Floats
+    years: list[int] | None
+    labels: list[str]
+
 
 def _years(cells: list[Cell]) -> list[int] | None:
-    """The cells as calendar years, if they all are. R writes a heading 1990 as X1990."""
-    years = [numbers.year(cell.removeprefix("X") if isinstance(cell, str) else cell, "end") for cell in cells]
+    """The calendar years of the cells, if they all have one."""
+    years = [numbers.year(_WORDS.sub("", cell) if isinstance(cell, str) else cell, "end") for cell in cells]
     return [year.number for year in years if year] if all(year and year.number > 100 for year in years) else None
 
 
-def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
-    """A square matrix, and the years that label it if there are any. It may have headings and row labels."""
+def read_matrix(path: Path) -> Labelled:
+    """A file's matrix. It may have headings and row labels."""
     spec = TableSpec(file=str(path))
     with located(spec.file):
         for grid in grids.from_bytes(read_bytes(path), spec):
@@ -54,11 +66,13 @@ def read_matrix(path: Path) -> tuple[Floats, list[int] | None]:
                 at, place = np.argwhere(np.isnan(matrix))[0]
                 row, cells = table.rows[at]
                 raise table.error(row, place, cells[place], "is not a number. Correct it.")
-            return matrix, labels or (_years(top[-size:]) if headed else None)
+            headings = top[-size:] if headed else []
+            written = headings + [cells[0] for _, cells in body if len(cells) > size]
+            return Labelled(matrix, labels or _years(headings) or None, [*map(text_of, written)])
         raise InputError("does not hold a square matrix. Give one row and one column for each positive estimate.")
 
 
-def _from_frame(frame: Any) -> tuple[Floats, list[int] | None]:
+def _from_frame(frame: Any) -> Labelled:
     """A DataFrame's matrix. Its years may be in its first column, its index or its headings."""
     labelled = frame.shape[1] == len(frame) + 1
     labels = _years([str(label) for label in (frame.iloc[:, 0] if labelled else frame.index)])
@@ -72,26 +86,43 @@ def _from_frame(frame: Any) -> tuple[Floats, list[int] | None]:
         raise InputError(f"the DataFrame is {matrix.shape[0]} × {matrix.shape[1]}, but must be a square matrix.")
     if labels and headings and labels != headings:
         raise InputError(f"the DataFrame's rows are {labels}, but its columns are {headings}. Put both in one order.")
-    return matrix, labels or headings
+    written = [*body.columns, *(frame.iloc[:, 0] if labelled else frame.index)]
+    return Labelled(matrix, labels or headings, [*map(str, written)])
+
+
+def _unread_names(file: str, found: Labelled) -> list[str]:
+    """A warning if the labels tell rows apart by a name, such as an area's, where no year settles their order."""
+    size = len(found.matrix)
+    if found.years and len(set(found.years)) == size:
+        return []
+    for labels in (found.labels[:size], found.labels[size:]):
+        if len({re.sub(r"[\d\W_]", "", label) for label in labels}) > 1:
+            return [
+                f"{file}: the names in its labels, {brief(labels)}, are not read. The matrix is taken to follow the "
+                "table's rows, each from left to right. Check that, and then label it by year alone."
+            ]
+    return []
 
 
 def read_tidy(file: str, folder: Path, frame: Any = None) -> Tidy:
     """A matrix in the form in which tables are stored with the results."""
     path = locate(file, folder)
-    matrix, years = read_matrix(path) if frame is None else _from_frame(frame)
+    found = read_matrix(path) if frame is None else _from_frame(frame)
+    matrix, years, _ = found
     digest = hashlib.sha256(read_bytes(path)).hexdigest() if frame is None else None
     note = f"It has {len(matrix)} rows, {'labelled by year' if years else 'in order of year'}."
-    return Tidy("covariance", file, digest, {"year": years or [], "covariance": matrix.tolist()}, [note], [])
+    columns: dict[str, list[Any]] = {"year": years or [], "covariance": matrix.tolist()}
+    return Tidy("covariance", file, digest, columns, [note], _unread_names(file, found))
 
 
 def read_covariance(source: Any, series: Series) -> Floats:
     """A matrix from a file, a DataFrame or an array. One labelled by year is put in the order of the estimates."""
     if isinstance(source, str | Path):
-        name, (matrix, years) = str(source), read_matrix(Path(source))
+        name, (matrix, years, _) = str(source), read_matrix(Path(source))
     elif hasattr(source, "itertuples"):
         name = "covariance"
         with located(name):
-            matrix, years = _from_frame(source)
+            matrix, years, _ = _from_frame(source)
     else:
         try:
             return np.atleast_2d(np.asarray_chkfinite(source, dtype=float))

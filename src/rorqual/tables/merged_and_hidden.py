@@ -9,7 +9,7 @@ from rorqual.tables.workbooks import Sheet
 def unmerge(table: Table, rows: Rows, sheet: Sheet, kind: str) -> dict[int, int]:
     """Copy each merged cell down its rows. A value cannot be copied: those rows are returned, with its column."""
     value_columns, numbered, shared = table.value_columns(kind), dict(rows), {}
-    for first, last, place in sheet.merged:
+    for first, last, place, _ in sheet.merged:
         if first in numbered and place < len(table.header) and numbered[first][place] != "":
             for number in range(first + 1, min(last, rows[-1][0]) + 1):
                 if number in numbered:
@@ -17,6 +17,15 @@ def unmerge(table: Table, rows: Rows, sheet: Sheet, kind: str) -> dict[int, int]
                     if place in value_columns:
                         shared[number] = place
     return shared
+
+
+def check_merged_values(table: Table, sheet: Sheet, kind: str) -> None:
+    """Refuse a number that is merged over the columns of several places or sexes. The first would get it all."""
+    value_columns, rows = table.value_columns(kind), dict(table.rows)
+    for number, _, first, last in sheet.merged if table.pieces else ():
+        spanned = [place for place in value_columns if first <= place <= last]
+        if number in rows and len(spanned) > 1 and numbers.read(cell := rows[number][first], table.decimal):
+            raise table.error(number, first, cell, "is merged over several columns. Give each column its own value.")
 
 
 def check_sheet(table: Table, sheet: Sheet, shared: dict[int, int]) -> None:

@@ -31,6 +31,8 @@ class Table:
     decimal: str = "."
     remarks: list[str] = field(default_factory=list)
     """The text of the titles and of the other rows that are not data."""
+    subheadings: dict[int, str] = field(default_factory=dict)
+    """The text under each heading, if the next row is one of words, such as units."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     spans: dict[int, int] = field(default_factory=dict)

@@ -7,6 +7,7 @@ from statistics import NormalDist, median
 
 from rorqual.core.errors import InputError
 from rorqual.core.lognormal import log_sd
+from rorqual.tables.columns import in_per_cent, words
 from rorqual.tables.grids import text_of
 from rorqual.tables.table import Table
 
@@ -17,6 +18,7 @@ _LARGEST_FRACTION = 3.0
 def cvs(table: Table) -> list[float | None]:
     """The CV column as fractions. Whether it is in per cent must be plain from the table, or stated."""
     (place,) = table.fields["cv"]
+    _check_relative(table, place)
     values, unit = table.column(place, percent=True), table.spec.cv_unit
     signed = [text_of(cells[place]).endswith("%") for _, cells in table.rows]
     bare = [(value, at) for at, value in enumerate(values) if value and not signed[at]]
@@ -36,6 +38,28 @@ def cvs(table: Table) -> list[float | None]:
     return [
         value and value / (100 if sign or unit == "percent" else 1) for value, sign in zip(values, signed, strict=True)
     ]
+
+
+def _check_relative(table: Table, place: int) -> None:
+    """SE (%) is a CV, unless the index is in per cent too."""
+    headings = [table.header[p] for p in table.fields.get("index", ())]
+    if any(map(in_per_cent, headings)) and "se" in words(table.header[place]) and "cv" not in table.spec.columns:
+        raise InputError(
+            f"column {table.name(place)} could be a CV, or in the unit of {headings[0]!r}. "
+            f"Set columns.cv = {table.name(place)}, or columns.se."
+        )
+
+
+def _standard_errors(table: Table) -> list[float | None]:
+    """The SE column, in the unit of the values. One in per cent may be a CV, so its meaning must be stated."""
+    (place,) = table.fields["se"]
+    heading = f"{table.header[place]} {table.subheadings.get(place, '')}".strip()
+    if in_per_cent(heading) and "se" not in table.spec.columns:
+        raise InputError(
+            f"column {heading!r} is in per cent. If that is of the value, it is a CV: write CV (%) in its heading, "
+            f"or set columns.cv = {table.name(place)}. If it is in the value's own unit, set columns.se."
+        )
+    return table.column(place)
 
 
 def _from_interval(table: Table, estimates: list[float | None]) -> list[float | None]:
@@ -76,7 +100,7 @@ def _from_form(table: Table, form: str, estimates: list[float | None]) -> list[f
     if form == "cv":
         ratios = cvs(table)
     else:
-        pairs = zip(table.column(place), estimates, strict=True)
+        pairs = zip(_standard_errors(table), estimates, strict=True)
         ratios = [se / estimate if se is not None and estimate else None for se, estimate in pairs]
     return [None if cv is None else float(log_sd(cv)) for cv in ratios]
 
@@ -155,7 +179,10 @@ def variances(table: Table, estimates: list[float | None]) -> list[float | None]
         ):
             continue
         table.applied.add(f"columns.{form}")
-        errors = cvs(table) if form == "cv" else table.column(table.fields[form][0])
+        if form == "variance":
+            errors = table.column(table.fields[form][0])
+        else:
+            errors = cvs(table) if form == "cv" else _standard_errors(table)
         for at, (error, estimate) in enumerate(zip(errors, estimates, strict=True)):
             if found[at] is None and error is not None:
                 variance = {"variance": error, "se": error**2, "cv": (error * (estimate or 0)) ** 2}[form]

@@ -22,6 +22,7 @@ class Merged(NamedTuple):
     first_row: int
     last_row: int
     first_column: int
+    last_column: int
 
 
 @dataclass
@@ -59,7 +60,8 @@ def sheets(content: bytes, wanted: int | str | None) -> Iterator[Sheet]:
         for name in _chosen(book.sheet_names, wanted):
             cells = book.get_sheet_by_name(name)
             sheet = Sheet(name, name in hidden, cells.to_python(skip_empty_area=False))
-            sheet.merged = [Merged(top + 1, end + 1, left) for (top, left), (end, _) in cells.merged_cell_ranges or ()]
+            ranges = cells.merged_cell_ranges or ()
+            sheet.merged = [Merged(top + 1, end + 1, left, right) for (top, left), (end, right) in ranges]
             if archive and "xl/workbook.xml" in archive.namelist():
                 _complete_xlsx(sheet, archive)
             elif archive and "content.xml" in archive.namelist():
@@ -127,8 +129,9 @@ def _complete_ods(sheet: Sheet, archive: zipfile.ZipFile) -> None:
                 sheet.put(number, place, shown if shown.startswith("#") else "#VALUE!")
             elif "formula" in keys and "value-type" not in keys and not len(cell):
                 sheet.put(number, place, UNCALCULATED)
-            if (height := int(keys.get("number-rows-spanned", 1))) > 1:
-                sheet.merged.append(Merged(number, number + height - 1, place))
+            height, width = (int(keys.get(f"number-{each}-spanned", 1)) for each in ("rows", "columns"))
+            if height > 1 or width > 1:
+                sheet.merged.append(Merged(number, number + height - 1, place, place + width - 1))
             place += int(keys.get("number-columns-repeated", 1))
         number += int(about.get("number-rows-repeated", 1))
     sheet.shows_errors = True
