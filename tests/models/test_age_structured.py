@@ -219,3 +219,15 @@ def test_the_eigenvalue_is_that_of_the_model_without_ages(recruitment):
 def test_the_eigenvalue_does_not_depend_on_the_plus_age(keys):
     few, many = (eigenvalues(SHORT_LIVED | keys | {"plus_age": age}, rate(0.2))[0] for age in (3, 100))
     assert many == approx(few, abs=1e-6)
+
+
+def two_stocks(keys, second):
+    dispersal = [{"between": ["A", "B"], "rate": 0.1}]
+    shared = {"kind": "age-structured", "K": 1000, "first_parturition": 3, "resilience": 1, "plus_age": 5}
+    return shared | keys | {"stocks": [{"name": "A"}, {"name": "B"} | second], "dispersal": dispersal}
+
+
+def test_the_eigenvalue_allows_for_immigrants_that_are_too_old_to_be_recruited():
+    keys = {"survival": 0.9, "recruitment": "permanent", "selectivity": 1}
+    model = two_stocks(keys, {"selectivity": [0, 0.5, 0.5, 0.5, 0.5, 0.5]})
+    assert eigenvalues(model, rate(0.05))[0][-1] == approx(0.901348, abs=1e-6)  # from the Jacobian of all 24 classes

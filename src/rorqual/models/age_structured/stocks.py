@@ -97,6 +97,11 @@ class AgeStructuredStocks(Model):
 
     @cached_property
     def pools(self) -> Ints:
+        if self.recruiting is not None and len(self.stocks.routes):
+            all_recruit = (self.recruiting.reshape(-1, self.stocks.ages) == 1).any(axis=1)
+            # Unrecruited immigrants are then recruited at any age but the plus age, so their ages are not alike.
+            if all_recruit.any() and not all_recruit.all():
+                return np.arange(len(self.owner))
         return pools_of(self.by_age, self.recruiting, self.stocks.ages)
 
     def dated(self, year: int) -> Self:
