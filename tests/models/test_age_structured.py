@@ -231,3 +231,9 @@ def test_the_eigenvalue_allows_for_immigrants_that_are_too_old_to_be_recruited()
     keys = {"survival": 0.9, "recruitment": "permanent", "selectivity": 1}
     model = two_stocks(keys, {"selectivity": [0, 0.5, 0.5, 0.5, 0.5, 0.5]})
     assert eigenvalues(model, rate(0.05))[0][-1] == approx(0.901348, abs=1e-6)  # from the Jacobian of all 24 classes
+
+
+def test_the_eigenvalue_counts_old_animals_when_no_young_ones_are_left():
+    # Every yearling is taken, so the plus group only dies away.
+    model = two_stocks({"survival": 0.99, "selectivity": [0, 1, 0, 0, 0, 0]}, {})
+    assert eigenvalues(model, rate(1))[0][-1] == approx(0.99, abs=1e-6)

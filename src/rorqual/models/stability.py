@@ -38,11 +38,12 @@ def eigenvalues_at(model: Model, states: Floats, removals: Floats, by_rate: Flag
     counts as one class: taken apart, it adds eigenvalues of 0, which rounding can blur into the dominant one.
     """
     pools = model.pools
-    occupied = states[pools].max(axis=1) > 0
+    totals = np.add.reduceat(states, pools)
+    occupied = totals.max(axis=1) > 0
     disturbed = pools[occupied]
     if not len(disturbed):
         return [0j] * states.shape[1]
-    sizes = 1e-6 * np.maximum(states[disturbed], 0)
+    sizes = 1e-6 * np.maximum(totals[occupied], 0)
     moved = np.empty((*states.shape, 2, len(disturbed)))  # (class, state, down or up, disturbed class)
     moved[:] = states[:, :, None, None]
     moved[disturbed, :, :, np.arange(len(disturbed))] += sizes[:, :, None] * (-1.0, 1.0)
