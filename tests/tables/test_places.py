@@ -380,3 +380,10 @@ def test_a_matrix_that_is_labelled_by_area_is_not_misread_in_silence(read, tmp_p
         with_labels("west 2000", "west 2005", "east 2000", "east 2005")
     assert "are not read" in with_labels("east 2000", "west 2000", "east 2005", "west 2005")
     assert with_labels("V1", "V2", "V3", "V4") == with_labels(2000, 2000, 2005, 2005) == "[]"
+
+
+def test_the_remedy_for_a_lone_column_that_names_an_area_works(read):
+    text = "year,Abundance (west),cv / 2000,100,0.2"
+    with pytest.raises(rorqual.InputError, match='set area = "west"'):
+        read("abundance", text)
+    assert read("abundance", text, area="west").series[0].place == "west"

@@ -158,7 +158,9 @@ def _check_pieces(header: Sequence[str], value: str, pieces: list[Piece]) -> Non
             f"or list those to be read, as in columns = {{ {value} = [...] }}."
         )
     if len(titles) == 1 and columns.is_usual(titles[0], value):
+        labels = pieces[0].labels
+        whose, keys = " ".join(labels.values()), [f'{label} = "{name}"' for label, name in labels.items()]
+        by_key = "" if "sex" in labels else f", or set {keys[0]} for the table"
         raise InputError(
-            f"column {titles[0]!r} could be the {value} of the place of that name, or of all the animals. "
-            f'Set area = "{titles[0]}" or population = "{titles[0]}", or rename the column.'
+            f"column {titles[0]!r} could be the {whose} {value}, or that of all the animals. Rename it{by_key}."
         )
