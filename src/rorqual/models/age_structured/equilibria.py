@@ -20,9 +20,9 @@ from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, 
 from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short, msy_at_female_share
 from rorqual.models.age_structured.stocks import AgeStructuredStocks, Stock, side_by_side
 from rorqual.models.age_structured.yearly_step import DensityDependence
-from rorqual.models.age_structured.yields import LongRunYield, over_rates
+from rorqual.models.age_structured.yields import LongRunYield
 from rorqual.models.interface import DEFAULT_Z, Model
-from rorqual.models.reference import CURVE_POINTS, Reference, Truth, no_equilibrium, yield_curves
+from rorqual.models.reference import Reference, Truth, no_equilibrium, yield_curves
 
 if TYPE_CHECKING:
     from rorqual.models.stocks import StocksSpec
@@ -183,7 +183,7 @@ class AgeStructuredReference(Reference):
         """The calibrated MSY over that without chance. Variation is taken to cost any other catch the same fraction."""
         if not self.errors:
             return 1.0
-        return float(self.peak.msy / over_rates(self.spec, self.at_msy, self.shape, 1001).catch.max())
+        return float(self.peak.msy / self.long_run_yield.without_chance(self.at_msy).catch.max())
 
     def _lambda_max(self) -> float:
         if self.spec.lambda_max and self.peak.A == self.deterministic.A:
@@ -218,7 +218,7 @@ class AgeStructuredReference(Reference):
                 f"Fecundity would reach {self.fished.f0 * (1 + peak.A):.3g} in a small population, but is held at "
                 f"its ceiling of {self.ceiling:.3g}. lambda_max and the collapse rate allow for that."
             )
-        found.add(yield_curves(["alone"], *over_rates(spec, self.at_msy, self.shape, CURVE_POINTS)))
+        found.add(yield_curves(["alone"], *self.long_run_yield.without_chance(self.at_msy).stored()))
         return found
 
     def _die_off_warnings(self) -> list[str]:

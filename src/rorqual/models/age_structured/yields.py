@@ -1,7 +1,7 @@
 """Yield curves of the age-structured model, and the long-run toll of die-offs on them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ from rorqual.models.age_structured.calibration import Peak
 from rorqual.models.age_structured.dynamics import YieldCurve
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit
+from rorqual.models.reference import CURVE_POINTS
 
 _NO_YIELD = YieldCurve(np.array([0.0, 1.0]), np.zeros(2))
-_FINE_POINTS = 1001
+_FINER = 10
+"""The steps of a curve for each one that is stored with the results."""
 
 
 class Equilibria(NamedTuple):
@@ -23,11 +25,15 @@ class Equilibria(NamedTuple):
     catch: Floats
     rate: Floats
 
+    def stored(self) -> "Equilibria":
+        """At the CURVE_POINTS that results keep."""
+        return Equilibria(*(values[::_FINER].copy() for values in self))
 
-def over_rates(spec: AgeStructuredSpec, per_recruit: PerRecruit, shape: Compensation, points: int) -> Equilibria:
+
+def over_rates(spec: AgeStructuredSpec, per_recruit: PerRecruit, shape: Compensation) -> Equilibria:
     """The equilibria without chance, spaced about evenly in depletion."""
-    collapse = per_recruit.collapse_rate(shape.A)
-    rate = collapse * (1 - (np.arange(points) / (points - 1)) ** min(shape.z, 4))
+    collapse, steps = per_recruit.collapse_rate(shape.A), _FINER * (CURVE_POINTS - 1)
+    rate = collapse * (1 - (np.arange(steps + 1) / steps) ** min(shape.z, 4))
     depletion = per_recruit.depletion(rate, shape, spec.component)
     if collapse < 1:
         depletion[0] = 0
@@ -41,6 +47,13 @@ class LongRunYield:
     spec: AgeStructuredSpec
     fished: PerRecruit
     shape: Compensation
+    _curves: dict[PerRecruit, Equilibria] = field(default_factory=dict, init=False)
+
+    def without_chance(self, per_recruit: PerRecruit) -> Equilibria:
+        """The curve of years without a die-off, under one selectivity."""
+        if per_recruit not in self._curves:
+            self._curves[per_recruit] = over_rates(self.spec, per_recruit, self.shape)
+        return self._curves[per_recruit]
 
     @property
     def die_off_survival(self) -> float:
@@ -81,7 +94,7 @@ class LongRunYield:
         Births answer to numbers as before, so this is the same kind of model with a lower A and K.
         """
         if self.die_off_survival >= 1:
-            curve = over_rates(self.spec, usual, self.shape, _FINE_POINTS)
+            curve = self.without_chance(usual)
             return YieldCurve(curve.depletion, curve.catch)
         A, z = self.shape
         struck = PerRecruit(usual.life.with_survival_times(self.die_off_survival), usual.density, usual.ceiling)
@@ -92,5 +105,5 @@ class LongRunYield:
         usual_ratio = usual.unfished[self.spec.component] / usual.unfished[usual.density]
         struck_ratio = struck.unfished[self.spec.component] / struck.unfished[usual.density]
         k_factor = (struck.f0 * lower_A / (usual.f0 * A)) ** (1 / z) * struck_ratio / usual_ratio
-        curve = over_rates(self.spec, struck, Compensation(lower_A, z), _FINE_POINTS)
+        curve = over_rates(self.spec, struck, Compensation(lower_A, z))
         return YieldCurve(k_factor * curve.depletion, k_factor * curve.catch)
