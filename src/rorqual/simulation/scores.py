@@ -92,7 +92,7 @@ def _score_years(
             shortfall_year = fill(NEVER)
             extinction_year = where(load(abundance, (0, p, i)) < extinct_below[p], 0.0, NEVER)
             for year in range(years):
-                prefetch((abundance, depletion, taken, unmet), (year + 12, p, i))
+                prefetch((abundance, depletion, taken, unmet), (year + 12, p, i))  # too far apart to be foreseen
                 catch, shortfall = load(taken, (year, p, i)), load(unmet, (year, p, i))
                 earlier = total
                 total = total + catch
