@@ -39,8 +39,8 @@ def projections(options):
         lambda: rorqual.run(scenario, threads=1),
     )
     ours, theirs = [], []
-    for _ in range(6):  # in turns, so that both meet the same load
-        ours.append([best(function, repeats=50) for function in timed])
+    for _ in range(6):  # in turns of about equal length, so that both meet the same load
+        ours.append([best(function, repeats=300) for function in timed])
         theirs += _r("mmrefpoints.R", options.mmrefpoints) if options.mmrefpoints else []
     paths, summary, whole = np.min(ours, axis=0)
     yield Figure("constant catch: random numbers, paths and scores", paths * 1e3, "ms")
