@@ -32,6 +32,7 @@ class Residuals(NamedTuple):
     errors: Floats
     """ln(observed / expected)."""
     sd: Floats
+    """It has one column where all draws share it."""
     log_q: Floats
     scores: Floats
     """The errors as independent standard normal scores: each given the earlier ones, if they are correlated."""
@@ -108,19 +109,27 @@ class Survey:
         """The name of its own parameter. The places and components of one series share an additional error."""
         return of_part(key, self.series.group if key.startswith("additional") else self.series.name)
 
+    @cached_property
+    def _q(self) -> str:
+        return self.own("q")
+
+    @cached_property
+    def _own_variance(self) -> str:
+        return self.own("observation_variance")
+
     def fits_q(self, values: Values) -> bool:
         """Whether q follows from the path, being neither 1 nor a parameter."""
-        return not self.series.absolute and self.own("q") not in values
+        return not self.series.absolute and self._q not in values
 
     def fits_sd(self, values: Values) -> bool:
         """Whether s follows from the path, being neither stated nor a parameter."""
-        return self.series.log_sd is None and self.own("observation_variance") not in values
+        return self.series.log_sd is None and self._own_variance not in values
 
     def variance(self, values: Values) -> Floats:
         """s², as (observation, draw) or (observation, 1). It is 1 where it has yet to be estimated."""
         stated = self.series.log_sd
         if stated is None:
-            return np.ones((len(self.series.years), 1)) * values.get(self.own("observation_variance"), 1.0)
+            return np.ones((len(self.series.years), 1)) * values.get(self._own_variance, 1.0)
         variance, extra = stated[:, None] ** 2, self._additional(values)
         if "additional_cv" in extra:
             variance = np.log(np.exp(variance) + extra["additional_cv"] ** 2)
@@ -135,7 +144,7 @@ class Survey:
 
     def log_abundance(self, values: Values) -> Floats:
         """The ln N that each observation points to, given any q among the parameters."""
-        q = values.get(self.own("q"))
+        q = values.get(self._q)
         logs = self.log_values if q is None else self.log_values - np.log(q)
         shifted = self.series.bias_of == "mean" and not self.fits_sd(values)
         return np.asarray(logs + self.variance(values) / 2 if shifted else logs)
@@ -153,8 +162,11 @@ class Survey:
 
     def predicted(self, paths: Paths) -> Floats:
         """(observation, draw): the number that each observation is of; 1 for an impossible path."""
-        numbers = self.seen(paths, self.series.years - self.first_year)
-        return np.where(paths.possible, np.maximum(numbers, 1e-300), 1.0)
+        return np.where(paths.possible, np.maximum(self.seen(paths, self._steps), 1e-300), 1.0)
+
+    @cached_property
+    def _steps(self) -> Ints:
+        return self.series.years - self.first_year
 
     def factor(self, variance: Floats) -> Floats:
         """(draw, observation, observation): the Cholesky factor of the covariance, with `variance` on its diagonal."""
@@ -167,7 +179,7 @@ class Survey:
     def _variance_keys(self) -> set[str]:
         """The parameters on which `variance` would depend."""
         shared = ("additional_sd", "additional_cv")
-        return {*shared, *map(self.own, shared), self.own("observation_variance")}
+        return {*shared, *map(self.own, shared), self._own_variance}
 
     @cached_property
     def _stated_spread(self) -> _Spread:
@@ -195,12 +207,12 @@ class Survey:
             log_q = (scores * level).sum(axis=0) / precision
             errors, scores = errors - log_q, scores - level * log_q
         else:
-            log_q = np.log(values[self.own("q")]) if self.own("q") in values else np.zeros(errors.shape[1])
+            log_q = np.log(values[self._q]) if self._q in values else np.zeros(errors.shape[1])
         if self.fits_sd(values):
             s = np.sqrt(np.maximum((errors**2).mean(axis=0), 1e-24))
             sd, scores, log_scale, precision = sd * s, scores / s, len(errors) * np.log(s), precision / s**2
             log_q = log_q + s**2 / 2 if self.series.bias_of == "mean" and self.fits_q(values) else log_q
-        return Residuals(errors, sd + np.zeros(errors.shape[1]), log_q, scores, log_scale, precision)
+        return Residuals(errors, sd, log_q, scores, log_scale, precision)
 
     def _normal_residuals(self, paths: Paths) -> Residuals:
         """Errors as shares of the observation, whose SD is then the CV."""
@@ -218,13 +230,13 @@ class Survey:
         A Bayesian fit integrates over ln q and ln s, each with density 1, where maximum likelihood plugs them in.
         """
         found, count = self.residuals(paths), len(self.series.years)
-        total = -found.log_scale - (found.scores**2).sum(axis=0) / 2 - count * math.log(_ROOT_TWO_PI)
+        total = -found.log_scale - np.square(found.scores).sum(axis=0) / 2 - count * math.log(_ROOT_TWO_PI)
         if self.spec.method == "bayes" and self.fits_q(paths.values):
             total += np.log(_ROOT_TWO_PI / np.sqrt(found.level_precision))
         if self.spec.method == "bayes" and self.fits_sd(paths.values):
             half = (count - self.fits_q(paths.values)) / 2
             total += count / 2 + math.lgamma(half) - math.log(2) - half * math.log(count / 2)
-        return np.asarray(self.weight * total)
+        return np.asarray(total if self.weight == 1 else self.weight * total)
 
     def completed(self, paths: Paths, random: np.random.Generator) -> Values:
         """Posterior draws, given each path, of any q and s² that were integrated out."""
@@ -233,13 +245,13 @@ class Survey:
         inflation = np.ones(size)
         if self.fits_sd(values):
             inflation = count / random.chisquare(count - self.fits_q(values), size)
-            drawn[self.own("observation_variance")] = found.sd[0] ** 2 * inflation
+            drawn[self._own_variance] = found.sd[0] ** 2 * inflation
         if self.fits_q(values):
             spread = np.sqrt(inflation / found.level_precision)
             log_q = found.log_q + spread * random.standard_normal(size)
             if self.series.bias_of == "mean":  # `log_q` allows for s²/2 at the best s, and each draw has its own
                 log_q += (inflation - 1) * found.sd[0] ** 2 / 2
-            drawn[self.own("q")] = np.exp(log_q)
+            drawn[self._q] = np.exp(log_q)
         return drawn
 
 

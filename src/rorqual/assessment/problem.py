@@ -1,6 +1,7 @@
 """One model with one set of data: from parameter values to paths, their likelihood and what a fit reports."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -152,7 +153,7 @@ class Problem:
         each |= {"min_abundance": path.min(axis=0), "recent_abundance": path[self.step(self.years.recent)].copy()}
         if self.model.solves_start or any(key_of(name) == "start_depletion" for name in paths.values):
             each["start_abundance"] = path[0].copy()
-        found = {name: own for key, rows in each.items() for name, own in zip(self.model.own(key), rows, strict=True)}
+        found = {name: rows[p] for key, rows in each.items() for p, name in enumerate(self.model.own(key))}
         if paths.process:
             found["process_sd"] = paths.process.sd
         hidden = (*self.model.own("recent_abundance"), *process_error.KEYS)
@@ -160,7 +161,7 @@ class Problem:
 
     def lowest(self, quantities: Values) -> Floats:
         """The least abundance of any population in any year, which the floor applies to."""
-        return np.asarray(np.min([quantities[name] for name in self.model.own("min_abundance")], axis=0))
+        return np.asarray(reduce(np.minimum, [quantities[name] for name in self.model.own("min_abundance")]))
 
     def above_msyl(self, paths: Paths) -> Values:
         """Whether each population is at or above MSYL in the status year, if the model has one."""

@@ -15,9 +15,10 @@ from rorqual.core.arrays import Floats
 from rorqual.core.lognormal import mean_one
 from rorqual.kernels.jit import kernel
 from rorqual.kernels.lane_math import exp, log, sine
-from rorqual.kernels.lanes import WIDTH, load, magnitude, sqrt, store
+from rorqual.kernels.lanes import WIDTH, get, magnitude, put, sqrt, store
 
 GROUP = 256
+_BLOCKS = GROUP // WIDTH
 
 
 def generator(seed: int, process: str, group: int = 0) -> np.random.Generator:
@@ -28,21 +29,23 @@ def generator(seed: int, process: str, group: int = 0) -> np.random.Generator:
 
 @kernel
 def _box_muller(uniform: Floats, out: Floats, first: int, log_sd: float) -> None:
-    """Turn one group's uniform draws (row, GROUP) into normal ones, in the columns of `out` from `first`.
+    """Turn one group's uniform draws, as rows of lanes, into normal ones in the columns of `out` from `first`.
 
     NumPy's own would take a third of the time of a projection. With a `log_sd` they become lognormal, with a mean of 1.
     """
-    for row in range(len(uniform)):
-        for i in range(0, min(GROUP, out.shape[1] - first), 2 * WIDTH):
-            radius = sqrt(-2.0 * log(1.0 - load(uniform, (row, i))))
-            half = math.pi * (load(uniform, (row, i + WIDTH)) - 0.5)  # half of the angle
+    years, columns = out.shape
+    for year in range(years):
+        start = year * _BLOCKS
+        for row in range(start, start + _BLOCKS, 2):
+            radius = sqrt(-2.0 * log(1.0 - get(uniform, row)))
+            half = math.pi * (get(uniform, row + 1) - 0.5)  # half of the angle
             across, along = sine(half), sine(math.pi / 2 - magnitude(half))
-            one, other = radius * 2.0 * across * along, radius * (along - across) * (along + across)
-            if log_sd > 0.0:
-                one, other = exp(log_sd * one - log_sd**2 / 2), exp(log_sd * other - log_sd**2 / 2)
-            store(out, (row, first + i), one)
-            if first + i + WIDTH < out.shape[1]:
-                store(out, (row, first + i + WIDTH), other)
+            put(uniform, row, radius * 2.0 * across * along)
+            put(uniform, row + 1, radius * (along - across) * (along + across))
+        for block in range(_BLOCKS):
+            i, normal = first + block * WIDTH, get(uniform, start + block)
+            if i < columns:
+                store(out, (year, i), exp(log_sd * normal - log_sd * log_sd / 2) if log_sd > 0.0 else normal)
 
 
 class Streams:
@@ -88,7 +91,7 @@ class Streams:
         rows, columns = math.prod(shape), self.first % GROUP + self.count
         draws = np.empty((rows, columns))
         for place, source in enumerate(self._sources(process)):
-            _box_muller(source.random((rows, GROUP)), draws, place * GROUP, log_sd)
+            _box_muller(source.random((rows * _BLOCKS, WIDTH)), draws, place * GROUP, log_sd)
         return self._own(draws.reshape(*shape, columns))
 
     def _draw(

@@ -6,6 +6,7 @@ A parameter has the name of its key. Where there are several populations, one's 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -165,8 +166,11 @@ class Fittable(ABC):
 
     def own(self, key: str) -> list[str]:
         """Each population's name for a parameter or quantity."""
-        names = self.spec.names
-        return [of_part(key, name) for name in names] if len(names) > 1 else [key]
+        return [of_part(key, name) for name in self._names] if len(self._names) > 1 else [key]
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return self.spec.names
 
     def value(self, values: Values, key: str, p: int, stated: Numeric) -> Numeric:
         """A key of one population: its own parameter, or else a shared one, or else what is stated."""

@@ -23,11 +23,6 @@ class YieldCurve(NamedTuple):
     catch: Floats
 
 
-def weighted_sums(weights: Floats, state: Floats) -> Floats:
-    """weights @ state, row by row, so that rounding does not vary with the batch."""
-    return sum_in_order(np.multiply(weights.T[:, :, None], state[:, None], order="C"))
-
-
 def age_names(ages: int) -> list[str]:
     """The labels of ages 0 to the plus group."""
     return [*(f"age {age}" for age in range(ages - 1)), f"age {ages - 1}+"]
@@ -58,12 +53,14 @@ class AgeStructured(Model):
         return pools_of(self.by_age, self.life.recruiting, len(self.life.maturity))
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
-        weights = np.array([self.life.weights(name) for name in (self.component, batch.component)])
-        abundance, surveyed = weighted_sums(weights, batch.state)[:, None]
-        return abundance, surveyed
+        abundance = self._count(batch.state, self.component)
+        return abundance, abundance if batch.component == self.component else self._count(batch.state, batch.component)
 
     def selected(self, batch: Batch) -> Floats:
-        return weighted_sums(self.life.weights("selected")[None], batch.state)
+        return self._count(batch.state, "selected")
+
+    def _count(self, state: Floats, component: str) -> Floats:
+        return sum_in_order(self.life.weights(component)[:, None] * state)[None]
 
     def class_names(self) -> list[str]:
         return age_names(len(self.life.maturity))

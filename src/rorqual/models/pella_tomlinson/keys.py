@@ -111,7 +111,9 @@ class Growth(Spec):
         growth, shape = growth or {"r": self.r, "msyr": self.msyr}, shape or self.shape_keys()
         with np.errstate(all="ignore"):
             solved = productivity(before, **growth, **shape)
-        return Productivity(*(each if np.shape(each) == (count,) else np.full(count, each) for each in solved))
+        return Productivity(
+            *(each if getattr(each, "shape", ()) == (count,) else np.full(count, each) for each in solved)
+        )
 
     def solve(self, before: float) -> Productivity:
         """r, z, MSYR and MSYL."""

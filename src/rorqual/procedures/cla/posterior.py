@@ -277,7 +277,7 @@ def tabulate(
             stretch *= ratio
         for j in range(count):
             if j % 2 == 0:  # with the next one
-                _project(data, root_g, 1.0 + g, paths, j * PATH_ROWS, min(j + 1, count - 1) * PATH_ROWS, seen)
+                _project(data, root_g, 1.0 + g, paths, j * PATH_ROWS, (j + 1 if j + 1 < count else j) * PATH_ROWS, seen)
             _compare(data, sighting_rates, paths, j * PATH_ROWS, seen, j % 2)
         for j in range(count):
             at, row = j * PATH_ROWS, j * TABLES
