@@ -153,7 +153,7 @@ class Problem:
         each |= {"min_abundance": path.min(axis=0), "recent_abundance": path[self.step(self.years.recent)].copy()}
         if self.model.solves_start or any(key_of(name) == "start_depletion" for name in paths.values):
             each["start_abundance"] = path[0].copy()
-        found = {name: rows[p] for key, rows in each.items() for p, name in enumerate(self.model.own(key))}
+        found = {name: own for key, rows in each.items() for name, own in zip(self.model.own(key), rows, strict=True)}
         if paths.process:
             found["process_sd"] = paths.process.sd
         hidden = (*self.model.own("recent_abundance"), *process_error.KEYS)
