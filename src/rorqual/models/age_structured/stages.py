@@ -47,10 +47,10 @@ def pooled_group(number: int, ages: int, i: int, youngest_pooled: int, years_lef
 
 def pools_of(by_age: AgeRates, recruiting: Floats | None, ages: int) -> Ints:
     """`Model.pools`, for known rates: every age by itself, up to that from which no rate changes in any group."""
-    rates = np.array(by_age).reshape(-1, ages)
-    sets = len(rates) // len(by_age)
-    if recruiting is not None:  # each group then has a second set of ages
-        rates, sets = np.vstack([rates, np.cumprod(1 - recruiting.reshape(-1, ages), axis=1)]), 2 * sets
-    unlike_the_oldest = (rates != rates[:, -1:]).any(axis=0).tolist()
-    youngest = max((age + 1 for age in range(ages) if unlike_the_oldest[age]), default=1)
+    death_odds, maturity, selectivity = np.reshape(by_age, (3, -1, 1, ages))
+    rates, sets = [death_odds, selectivity], len(maturity)
+    if recruiting is not None:  # each group then has a second set of ages, and the share in it must be steady too
+        unrecruited = np.cumprod(1 - recruiting.reshape(maturity.shape), axis=2, dtype=float)
+        rates, sets = [*rates, unrecruited], 2 * sets
+    (youngest,) = Stages.of(np.array(rates), maturity).youngest_pooled
     return np.array([first + age for first in range(0, sets * ages, ages) for age in range(youngest + 1)])
