@@ -236,7 +236,7 @@ class Survey:
         if self.spec.method == "bayes" and self.fits_sd(paths.values):
             half = (count - self.fits_q(paths.values)) / 2
             total += count / 2 + math.lgamma(half) - math.log(2) - half * math.log(count / 2)
-        return np.asarray(total if self.weight == 1 else self.weight * total)
+        return np.asarray(self.weight * total)
 
     def completed(self, paths: Paths, random: np.random.Generator) -> Values:
         """Posterior draws, given each path, of any q and s² that were integrated out."""

@@ -34,8 +34,7 @@ def distribution(analysis: str, quantity: str, values: Floats, population: str, 
     shares, ordered, errors = (0.5, 0.05, 0.95), np.sort(values), []
     middle, low, high = _quantiles(ordered, shares)
     for share, point in zip(shares, (middle, low, high), strict=True):
-        size = len(values) if sample.draws is None else sample.effective_size(values <= point)
-        reach = 2 * math.sqrt(share * (1 - share) / size)
+        reach = 2 * math.sqrt(share * (1 - share) / sample.effective_size(values <= point))
         under, over = _quantiles(ordered, (share - reach, share + reach))
         errors.append((over - under) / 4)
     se, low_se, high_se = errors

@@ -24,6 +24,7 @@ class Trajectories:
     `abundance`, `surveyed` (what a survey can see) and `depletion` are at the start of years 0 to `years`.
     `limits`, `taken` and `unmet` are during each year. `requested` is working space for the model's next steps.
     Those two and `by_area` are by area, if `areas` gives the number of any that are stated.
+    No array starts at 0, so the loop must write the limits of an area without a rule too.
     """
 
     def __init__(self, years: int, populations: int, count: int, areas: int | None, by_sex: bool) -> None:
