@@ -97,3 +97,12 @@ def exponential(name):
             return state[0]
 
     return Exponential
+
+
+def codes(results):
+    return [notice["code"] for notice in results.notices]
+
+
+def noticed(results, code, key=None):
+    """The notices that have this code, and concern this key."""
+    return [each for each in results.notices if each["code"] == code and key in (None, *each["keys"])]

@@ -185,7 +185,7 @@ def read_table(
     table = store.read_table(kind, source, parts=OPEN)
     numeric = {name: float for name in table.columns if name not in NOT_MEASURED}
     frame = pd.DataFrame(table.columns).astype(numeric)
-    frame.attrs = {"notes": table.notes, "warnings": table.warnings}
+    frame.attrs = {"notes": table.notes, "warnings": [str(each) for each in table.notices]}
     return frame
 
 

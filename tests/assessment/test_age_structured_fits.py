@@ -179,7 +179,7 @@ def test_each_replicate_has_its_own_draws_life_yields_and_change(posterior, draw
     start, request = found.model.start[:, chosen], np.full((20, 1, 2), 50.0)
     ends = [x.select(chosen).project(start.copy(order="C"), request, np.zeros(1, bool)) for x in (ours, theirs)]
     assert ends[0].abundance[:, 0, 0] == approx(ends[1].abundance[:, 0, 0], rel=1e-9)
-    assert any("calibrated deterministically" in text for text in found.findings.warnings)
+    assert any("calibrated deterministically" in text for text in found.findings.notices)
 
 
 @pytest.mark.parametrize("sexes", [{}, {"male": {}}])

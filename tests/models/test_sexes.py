@@ -342,7 +342,7 @@ def test_males_that_run_short_are_reported():
     for males, expected in ((50, 0), (300, 1)):
         batch = copies(reference.model, 1)
         hunted(reference.model, batch, [[1]], np.tile([[0.0], [50], [males]], (60, 1, 1, 1)))
-        assert sum("males run short" in text for text in batch.warnings) == expected
+        assert sum("males run short" in text for text in batch.notices) == expected
     for share in (0, 0.1):
         assert "males run short" in reference.at_female_share(0, share).warnings[0]
     assert not resolve(R).at_female_share(0, 0.1).rows

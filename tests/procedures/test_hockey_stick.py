@@ -89,7 +89,7 @@ def test_a_stock_held_below_msyl_is_fitted_until_the_digits_of_K_run_out(years, 
     record = Record(years, 1, "A", 0, catches[:, None], times, N[times, None], errors, errors, None, set())
     limit = HockeyStick.check(RULE)._decide(record).item()
     assert not record.fits.failed["A"]
-    assert warns is None or (KNIFE_EDGE in record.warnings) == warns
+    assert warns is None or (KNIFE_EDGE in record.notices) == warns
     assert warns or limit == pytest.approx(0.1 * 2.39 / 3.39 * 0.5 * 2500, rel=0.02)
 
 

@@ -60,7 +60,7 @@ def test_results_reload_and_repeat_without_the_original_files(here, capsys):
     for file in (*here.glob("*.csv"), *here.glob("*.toml")):
         file.unlink()
     loaded = rorqual.load_results("o/results.nc")
-    assert (loaded.rows, loaded.warnings, loaded.scenario) == (first.rows, first.warnings, first.scenario)
+    assert (loaded.rows, loaded.notices, loaded.scenario) == (first.rows, first.warnings, first.scenario)
     assert loaded.dataset.identical(first.dataset)
     assert rorqual.run(loaded).rows == cli(capsys, "run", "o/results.nc", "--json", "--no-report").rows == first.rows
 

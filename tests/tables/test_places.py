@@ -31,7 +31,7 @@ def read(tmp_path):
 @pytest.mark.parametrize("known", [AREAS, {"populations": ("west", "east")}])
 def test_a_place_without_any_catch_is_warned_of(read, text, warned, known):
     read("catches", text, known)
-    assert ("no row or column for east" in str(read.tables.warnings)) == warned
+    assert ("no row or column for east" in str(read.tables.notices)) == warned
 
 
 def test_the_sex_axis_is_that_of_a_hunt():
@@ -49,7 +49,7 @@ def test_the_sex_axis_is_that_of_a_hunt():
 )
 def test_every_layout_gives_the_same_catches(read, text):
     data = read("catches", text)
-    assert data.catches.values.tolist() == [6, 5] and not read.tables.warnings
+    assert data.catches.values.tolist() == [6, 5] and not read.tables.notices
     assert data.removals(2000, 2002, ("west", "east")).tolist() == [[[0, 4, 2], [0, 0, 0]], [[0, 0, 0], [0, 5, 0]]]
 
 
@@ -100,7 +100,7 @@ def test_labels_that_are_not_needed_warn_and_change_nothing(read):
     text = "year,area,component,estimate,cv / 2000,a,pups,100,0.2 / 2001,b,1+,200,0.2"
     data = read("abundance", text, {"components": ("1+",)})
     assert [each.values.tolist() for each in data.series] == [[100, 200]]
-    assert "'area' holds" in read.tables.warnings[0] and "no component 'pups'" in read.tables.warnings[-1]
+    assert "'area' holds" in read.tables.notices[0] and "no component 'pups'" in read.tables.notices[-1]
 
 
 @pytest.mark.parametrize("key", ["abundance", "indices"])
@@ -116,7 +116,7 @@ def test_each_place_has_its_series(read, key, text):
     assert (west.name, west.group, west.place, west.of_population) == ("ship, west, calves", "ship", "west", False)
     assert (west.values.tolist(), east.years.tolist(), east.component) == ([100, 200], [2000], "calves")
     assert np.expm1(np.append(west.log_sd, east.log_sd) ** 2) == approx([0.01, 0.04, 0.09])
-    assert not read.tables.warnings
+    assert not read.tables.notices
 
 
 def test_several_tables_of_estimates_are_joined_and_stored(tmp_path):
@@ -145,7 +145,7 @@ def warnings_of(tables, key, text, population, populations=("A", "B"), **keys):
     """The warnings about one table, under data.population."""
     (tables.folder / "t.csv").write_text(text.replace(" / ", "\n"))
     tables.data(DataSpec.check({key: {"file": "t.csv"} | keys, "population": population}), populations)
-    return tables.warnings
+    return tables.notices
 
 
 @pytest.mark.parametrize(
@@ -252,7 +252,7 @@ def test_a_matrix_follows_the_columns_within_a_row(read, tmp_path):
 )
 def test_a_label_or_error_that_may_be_misread_is_warned_of(read, key, text, known, keys, warning):
     read(key, text, known, **keys)
-    assert [warning in each for each in read.tables.warnings] == [True]
+    assert [warning in each for each in read.tables.notices] == [True]
 
 
 @pytest.mark.parametrize(
@@ -268,7 +268,7 @@ def test_a_label_or_error_that_may_be_misread_is_warned_of(read, key, text, know
 )
 def test_those_warnings_are_not_given_without_cause(read, key, text, known, keys):
     read(key, text, known, **keys)
-    assert not read.tables.warnings
+    assert not read.tables.notices
 
 
 @pytest.mark.parametrize("also_by_component", [False, True])
@@ -290,13 +290,13 @@ def test_keeping_two_surveys_of_a_year_keeps_their_components(read):
 
 def test_keeping_the_last_row_of_two_sexes_is_warned_of(read):
     read("catches", "year,sex,catch / 2000,F,9 / 2000,M,1", {}, duplicates="last")
-    assert "Column 'sex' holds" in read.tables.warnings[0]
+    assert "Column 'sex' holds" in read.tables.notices[0]
 
 
 @pytest.mark.parametrize("area", [None, "west"])
 def test_choosing_one_areas_column_of_estimates_needs_its_area(read, area):
     read("abundance", "year,west,cv,east / 2000,100,0.2,300", columns={"estimate": "west"}, area=area)
-    assert ("is taken to count all the animals" in str(read.tables.warnings)) == (area is None)
+    assert ("is taken to count all the animals" in str(read.tables.notices)) == (area is None)
 
 
 @pytest.mark.parametrize(
@@ -342,7 +342,7 @@ def test_a_per_cent_sign_does_not_always_make_a_standard_error_a_cv(read):
 )
 def test_numbers_that_are_lost_under_a_merged_heading_are_warned_of(read, text, known, catch, warned):
     read("catches", text, known, columns={"catch": catch} if catch else {})
-    assert ("have no heading" in str(read.tables.warnings)) == warned
+    assert ("have no heading" in str(read.tables.notices)) == warned
 
 
 def test_a_count_merged_over_two_areas_is_refused(tmp_path):
@@ -357,9 +357,9 @@ def test_a_count_merged_over_two_areas_is_refused(tmp_path):
 
 def test_a_misspelt_name_does_not_hide_an_unread_column_of_areas(read):
     read("abundance", "year,Region,N,cv / 2000,west,100,0.2 / 2001,eats,900,0.2")
-    assert "area = 'Region'" in str(read.tables.warnings)
+    assert "area = 'Region'" in str(read.tables.notices)
     read("abundance", "year,ships,N,cv / 2000,1,100,0.2 / 2001,3,900,0.2", AREAS | {"areas": ("1", "2")})
-    assert not read.tables.warnings
+    assert not read.tables.notices
 
 
 @pytest.mark.parametrize("label", ["y{}", "N_{}", "{} survey"])
@@ -367,14 +367,14 @@ def test_a_matrix_follows_the_years_within_its_labels(read, tmp_path, label):
     labels = [label.format(year) for year in (2005, 2000)]
     pd.DataFrame([[0.01, 0.01], [0.01, 0.16]], labels, labels).to_csv(tmp_path / "m.csv")
     data = read("abundance", "year,N / 2000,100 / 2005,900", {}, covariance="m.csv")
-    assert data.series[0].log_sd == approx([0.4, 0.1]) and not read.tables.warnings
+    assert data.series[0].log_sd == approx([0.4, 0.1]) and not read.tables.notices
 
 
 def test_a_matrix_that_is_labelled_by_area_is_not_misread_in_silence(read, tmp_path):
     def with_labels(*labels):
         pd.DataFrame(np.diag([0.01, 0.04, 0.09, 0.16]), labels, labels).to_csv(tmp_path / "m.csv")
         read("abundance", "year,west,east / 2000,100,900 / 2005,110,950", covariance="m.csv")
-        return str(read.tables.warnings)
+        return str(read.tables.notices)
 
     with pytest.raises(rorqual.InputError, match="in the order of the table's rows"):
         with_labels("west 2000", "west 2005", "east 2000", "east 2005")

@@ -19,7 +19,7 @@ CATCHES = pd.DataFrame({"year": range(2000, 2011), "catch": 60})
 
 def read(table=COUNTS, **keys):
     tables = Tables(Path())
-    return tables.data(DataSpec.check(tables.plain({"abundance": {"file": table, **keys}}))), tables.warnings
+    return tables.data(DataSpec.check(tables.plain({"abundance": {"file": table, **keys}}))), tables.notices
 
 
 def labelled(order):

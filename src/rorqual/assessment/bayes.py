@@ -35,7 +35,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     error = math.sqrt(possible * (1 - possible) / len(prior.sample.ratio))
     found.rows.append(row(problem, "possible_prior_share", possible, se=error))
     kept = run.measures.among(chosen).quantities
-    found.warnings += prior_checks.warnings(prior, kept)
+    found.notices += prior_checks.warnings(prior, kept)
     found.add(_distributions(prior, kept))
     bands = np.quantile(tracks(paths), _TAILS, axis=2)
     central: Ints = (np.log(tracks(paths) / bands[0, :, :, None]) ** 2).sum(axis=(0, 1)).argmin(keepdims=True)

@@ -11,7 +11,8 @@ from rorqual.assessment.outcome import Estimate
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
-from rorqual.core.findings import Findings, figure, percent
+from rorqual.core.findings import Findings
+from rorqual.core.rounding import figure, percent
 from rorqual.core.spec import listed
 from rorqual.models.fitting import Fittable, Fitted, Paths
 from rorqual.models.interface import Model
@@ -105,9 +106,9 @@ def fit(model: Fittable, spec: FitSpec, data: Data, seed: int, recent: int, comp
     problem = Problem.of(model, spec, data)
     estimate = (bayes if spec.method == "bayes" else mle).estimate(problem, seed)
     found = estimate.findings
-    found.warnings += data.padding_warnings(problem.years.end) + problem.model.check() + _left_out(problem)
+    found.notices += data.padding_warnings(problem.years.end) + problem.model.check() + _left_out(problem)
     fitted = Fitted(lambda components: estimate.paths(also_seen=components), estimate.problem.inputs)
-    found.warnings += problem.model.doubts(fitted)
+    found.notices += problem.model.doubts(fitted)
     found.add(diagnose(estimate, seed))
     ends = _last_years(estimate, recent, component)
     single = spec.method != "bayes" and spec.uncertainty == "none" and estimate.draws

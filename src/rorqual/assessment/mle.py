@@ -13,7 +13,8 @@ from rorqual.assessment.search import IMPOSSIBLE, Space
 from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
-from rorqual.core.findings import Findings, Row, figure
+from rorqual.core.findings import Findings, Row
+from rorqual.core.rounding import figure
 from rorqual.kernels.streams import generator
 from rorqual.models.fitting import Paths, Values
 
@@ -104,7 +105,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     if best.space.axes:
         progress.say("Profiling the likelihood")
         intervals = _intervals([best, *others], values)
-        found.warnings += _warnings(best, intervals)
+        found.notices += _warnings(best, intervals)
     for name, value in values.items():
         ends = dict(zip(("low", "high"), intervals.limits[name], strict=True), level=LEVEL) if intervals else {}
         found.rows.append(row(problem, name, value[0], **ends))
@@ -116,7 +117,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     draws = paths.values
     if problem.spec.uncertainty == "bootstrap" and best.space.axes:
         draws, warnings = bootstrap.draws(best.space, best.points[:, 0], seed)
-        found.warnings += warnings
+        found.notices += warnings
     return Estimate(found, best.space.problem, draws, settings, paths.values, len(best.space.axes))
 
 

@@ -4,7 +4,7 @@ from rorqual.assessment.keys import shown
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
 from rorqual.core.errors import InputError, choices
-from rorqual.core.findings import figure
+from rorqual.core.rounding import figure
 from rorqual.models.fitting import of_part, split_name
 
 _VARIANCES = [1e-4, 4.0]

@@ -8,7 +8,7 @@ from rorqual.assessment.priors import Prior
 from rorqual.assessment.sampling import Run
 from rorqual.core.arrays import Floats
 from rorqual.core.deferred import special
-from rorqual.core.findings import figure, percent
+from rorqual.core.rounding import figure, percent
 from rorqual.models.fitting import Values
 
 _NUISANCE = ("catch_multiplier", "range_")

@@ -10,7 +10,7 @@ from rorqual.assessment.posterior import ByAbundance, Measures, Posterior, joine
 from rorqual.core import progress
 from rorqual.core.arrays import Ints
 from rorqual.core.errors import InputError
-from rorqual.core.findings import figure
+from rorqual.core.rounding import figure
 
 PRIOR_DRAWS = 4096
 _NEAR_K, _AT_K = 0.9, 0.97

@@ -1,10 +1,12 @@
-"""What an analysis hands back: rows, warnings and named arrays."""
+"""What an analysis hands back: rows, notices and named arrays."""
 
 import math
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from rorqual.core.errors import RorqualError
+from rorqual.core.notices import Notice
+from rorqual.core.rounding import figure
 
 _USUAL_LABELS = ("analysis", "quantity", "population", "basis", "procedure", "trial", "year")
 LABELS = (*_USUAL_LABELS, "area")
@@ -63,38 +65,21 @@ class Row:
 
 @dataclass
 class Findings:
-    """Rows, warnings, and arrays as name -> (dimensions, values). An array named as its dimension labels it."""
+    """Rows, notices, and arrays as name -> (dimensions, values). An array named as its dimension labels it."""
 
     rows: list[Row] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     arrays: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
 
     def add(self, other: "Findings", **labels: Any) -> None:
         """Take in another analysis, putting `labels` on its rows."""
         self.rows += [row.labelled(**labels) for row in other.rows] if labels else other.rows
-        self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
+        self.notices += [notice for notice in other.notices if notice not in self.notices]
         self.arrays |= other.arrays
 
     def label(self, dimension: str, values: Any) -> None:
         """Name the positions along a dimension."""
         self.arrays[dimension] = ((dimension,), values)
-
-
-def figure(value: float, digits: int = 3) -> str:
-    """A number for a reader: `digits` significant figures, but every digit before the decimal point."""
-    if value == 0:
-        return "0"
-    size = math.floor(math.log10(abs(value)))
-    if size < -6 or size > 14:
-        return f"{value:.{digits - 1}e}"
-    text = f"{value:,.{max(0, digits - 1 - size)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def percent(fraction: float, digits: int = 3) -> str:
-    """A fraction as a percentage. With three digits or more, one below 1 is never rounded up to 100%."""
-    text = figure(100 * fraction, digits)
-    return "over 99.9%" if text == "100" and fraction < 1 - 1e-9 and digits >= 3 else f"{text}%"
 
 
 def limit_value(row: dict[str, Any]) -> str:

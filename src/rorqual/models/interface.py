@@ -9,6 +9,7 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.streams import Streams
 from rorqual.models.areas import Hunt, share_out
+from rorqual.models.parameters import Draws
 
 Component = Literal["1+", "mature", "mature-female"]
 Seen = Literal["1+", "mature", "mature-female", "calves"]
@@ -41,7 +42,7 @@ class Batch:
     year: int = 0
     memory: dict[str, Floats] = field(default_factory=dict)
     """Anything else that a model carries from year to year."""
-    warnings: set[str] = field(default_factory=set)
+    notices: set[str] = field(default_factory=set)
     """What the model has met that its equations do not allow for, in sentences for the user."""
     fixed_stops: bool = True
     """Whether the years are split between calls alike in any batch. Only then may rounding depend on that split."""
@@ -68,6 +69,8 @@ class Model(ABC):
     """(class,): the population to which each class belongs."""
     whole: Flags | None = None
     """(class,): the classes that are counted in whole animals when there is chance."""
+    possible: Flags = field(default_factory=lambda: np.ones(1, dtype=bool))
+    """(draw,): whether the equations can take these values. Where they cannot, the rest means nothing."""
 
     @abstractmethod
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
@@ -135,6 +138,18 @@ class Model(ABC):
         Each is (population, class, replicate) or (population, replicate), with NaN where it does not apply.
         """
         return {}
+
+    def points(self) -> dict[str, Floats]:
+        """The reference points that each draw has, such as K and msy, as (population, draw)."""
+        return {}
+
+    def settings(self) -> Draws:
+        """The values that fix each draw, in the form whose medians best stand for them all."""
+        raise NotImplementedError
+
+    def resized(self, K: Floats, start_depletion: Floats) -> Self:
+        """The same draws with another K and start, each as (population, draw). It costs far less than building."""
+        raise NotImplementedError
 
     def dated(self, year: int) -> Self:
         """The model whose `Batch.year` counts from this calendar year."""

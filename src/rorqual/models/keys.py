@@ -1,11 +1,13 @@
 """What the `[model]` section of every kind offers: the way to its dynamics, its equilibria and its fit."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from rorqual.core.errors import InputError
+from rorqual.core.notices import Notice
 from rorqual.core.spec import Spec
+from rorqual.models.parameters import Parameter
 
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
@@ -37,6 +39,19 @@ class ModelSpec(Spec):
         from rorqual.models.stocks import StocksSpec
 
         return StocksSpec
+
+    @property
+    def members(self) -> "Sequence[ModelSpec]":
+        """The section of each stock. One without `stocks` is a list of one."""
+        return (self,)
+
+    def parameters(self) -> list[Parameter]:
+        """The numbers that a draw may replace. A model without any cannot be fitted."""
+        return []
+
+    def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
+        """What a fit of these parameters leaves out or takes as known. It may refuse what no declaration can say."""
+        return []
 
     @property
     def names(self) -> tuple[str, ...]:

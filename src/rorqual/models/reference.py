@@ -8,7 +8,8 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
-from rorqual.core.findings import Findings, Row, figure
+from rorqual.core.findings import Findings, Row
+from rorqual.core.rounding import figure
 from rorqual.models import stability
 from rorqual.models.interface import Batch, Model
 
@@ -41,7 +42,7 @@ class Reference:
         found = Findings([Row("reference", "K", self.model.capacity[p, 0], name) for p, name in enumerate(names)])
         settled = self._settle(np.zeros(len(names)), np.ones(len(names), dtype=bool))
         if settled is None:
-            found.warnings.append(
+            found.notices.append(
                 "No unexploited equilibrium was found near the starting numbers, so there is no eigenvalue. "
                 "Look at a projection without removals before you rely on depletion."
             )
@@ -59,13 +60,13 @@ class Reference:
             return Findings()
         settled = self._settle(removal, by_rate)
         if settled is None:
-            return Findings(warnings=["No equilibrium was found under these removals."])
+            return Findings(notices=["No equilibrium was found under these removals."])
         state, eigenvalue = settled
         abundance, capacity = self.model.observe(Batch(state[:, None]))[0][:, 0], self.model.capacity[:, 0]
         lost = (abundance < 1e-9 * capacity) & (capacity > 0)  # the solver only comes close to zero
         found = self._equilibrium(np.where(lost, 0, abundance), eigenvalue)
         if not stability.repels(eigenvalue):
-            found.warnings += [
+            found.notices += [
                 f"Under these removals {self.model.names[p] or 'the population'} cannot persist: even without "
                 "chance it declines to an equilibrium of zero, though that may take longer than the years simulated."
                 for p in np.flatnonzero(lost)
@@ -129,7 +130,7 @@ class Reference:
         name = self.model.names[0] if len(self.model.names) == 1 else None
         note = stability.behaviour(eigenvalue)
         found.rows.append(Row("reference", "eigenvalue", stability.reported(eigenvalue), name, note=note))
-        found.warnings += stability.warnings_for(eigenvalue, "The unexploited equilibrium")
+        found.notices += stability.warnings_for(eigenvalue, "The unexploited equilibrium")
 
     def _equilibrium(self, abundance: Floats, eigenvalue: complex, basis: str | None = None) -> Findings:
         """The rows of one equilibrium. A lower one always repels, so that gets no warning."""
@@ -142,7 +143,7 @@ class Reference:
         owner = names[0] if len(names) == 1 else None
         found.rows.append(Row("equilibrium", "eigenvalue", value, owner, basis, note=note))
         if basis != "lower":
-            found.warnings += stability.warnings_for(eigenvalue, "The equilibrium under these removals")
+            found.notices += stability.warnings_for(eigenvalue, "The equilibrium under these removals")
         return found
 
 
@@ -150,7 +151,7 @@ def no_equilibrium(removal: float, by_rate: bool, most: float) -> Findings:
     """The warning for removals that one population cannot bear. `most` is the collapse rate or MSY."""
     what = "rate of {} is not below the collapse rate" if by_rate else "catch of {} is above MSY"
     return Findings(
-        warnings=[
+        notices=[
             f"A {what.format(figure(removal, 4))} ({figure(most, 4)}), so there is no equilibrium: "
             "kept up, it empties the population."
         ]

@@ -131,6 +131,10 @@ class StocksSpec(ModelSpec):
         return shares
 
     @property
+    def members(self) -> Sequence[ModelSpec]:
+        return self.stocks
+
+    @property
     def names(self) -> tuple[str, ...]:
         return tuple(stock.names[0] for stock in self.stocks)
 
@@ -200,7 +204,7 @@ class StocksReference(Reference):
     def _together(self, parts: list[Findings]) -> Findings:
         found = Findings()
         for name, part in zip(self.spec.names, parts, strict=True):
-            found.add(Findings(part.rows, [f"{name}: {text}" for text in part.warnings]), population=name)
+            found.add(Findings(part.rows, [f"{name}: {text}" for text in part.notices]), population=name)
         for name, (dimensions, values) in parts[0].arrays.items():
             if dimensions == (name,):
                 found.label(name, values)
@@ -211,7 +215,7 @@ class StocksReference(Reference):
     def points(self) -> Findings:
         found = self._together([member.points() for member in self.members])
         if self.spec.dispersal:
-            found.warnings += self.members[0].dispersal_warnings(self.members)
+            found.notices += self.members[0].dispersal_warnings(self.members)
         return found
 
     def at_female_share(self, population: int, share: float) -> Findings:

@@ -62,7 +62,7 @@ class Record:
     zero_scales: Floats
     """For an estimate of zero, what one sighting would have given; 0 if that is not known."""
     last_limit: Floats | None
-    warnings: set[str]
+    notices: set[str]
     """A rule adds to this anything that the user should know."""
     females: Floats | None = None
     """The females among `catches`, for a rule that has `sex_ratio`."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from rorqual.core.findings import Findings
+from rorqual.core.notices import as_notice, warnings_among
 from rorqual.core.spec import Spec
 from rorqual.core.version import versions
 from rorqual.results.summary import Summary
@@ -25,9 +26,11 @@ def plain_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def summarise(found: Findings, given: Spec, tables: Sequence["Tidy"]) -> Summary:
     """The rows and warnings, with the inputs and an account of each table."""
+    notices = [as_notice(each) for each in [notice for table in tables for notice in table.notices] + found.notices]
     return Summary(
         rows=[row.public() for row in found.rows],
-        warnings=[warning for table in tables for warning in table.warnings] + found.warnings,
+        warnings=warnings_among(notices),
+        _notices=notices,
         provenance={
             "versions": versions("numpy"),
             "inputs": given.model_dump(exclude_none=True),

@@ -37,7 +37,7 @@ class StrikeLimit(ProcedureSpec):
 
     def _decide(self, record: Record) -> Floats:
         if not len(record.survey_years):
-            record.warnings.add(_NO_SURVEY)
+            record.notices.add(_NO_SURVEY)
             return np.zeros((self.block_years, 1))
         if self.average == "latest":
             estimate, cv = record.estimates[-1], cv_of(record.log_sds[-1])

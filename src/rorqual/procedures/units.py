@@ -53,7 +53,7 @@ def _aligned(parts: Sequence[Record]) -> list[_Surveys]:
     for part in parts:
         for year in part.survey_years.tolist():
             if not any(first <= year <= last for first, last in rounds):
-                part.warnings.add(
+                part.notices.add(
                     f"The survey of {part.population} in {year} is left out of its unit's sum while no round of "
                     "surveys that covers every area includes it."
                 )
@@ -83,7 +83,7 @@ def summed(parts: Sequence[Record]) -> Record:
 
 def _cascading_shares(parts: Sequence[Record]) -> Floats:
     if not any(len(part.survey_years) for part in parts):
-        parts[0].warnings.add(NO_SURVEY)
+        parts[0].notices.add(NO_SURVEY)
     indices = [
         rmp_areas.abundance_index(part.survey_years, part.estimates, np.maximum(part.log_sds, _EXACT)) for part in parts
     ]

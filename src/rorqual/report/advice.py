@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import key_name
 from rorqual.core.quantities import ADVICE
+from rorqual.core.rounding import figure, percent
 from rorqual.report import trials
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name
 from rorqual.report.rows import Row

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rorqual.core.findings import figure as number
+from rorqual.core.rounding import figure as number
 from rorqual.report import advice, marks
 from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
 from rorqual.results.summary import Results

@@ -1,6 +1,6 @@
 """The catch in each area, in words."""
 
-from rorqual.core.findings import figure, percent
+from rorqual.core.rounding import figure, percent
 from rorqual.report import trials
 from rorqual.report.phrases import listed
 from rorqual.report.rows import Row

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
-from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import ADVICE, OF_K, PROBABILITY, describe
+from rorqual.core.rounding import figure, percent
 from rorqual.report.fit_words import base_of_depletion
 from rorqual.report.phrases import MOST_SENTENCES, with_interval
 from rorqual.report.rows import Row

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rorqual.core.findings import figure
+from rorqual.core.rounding import figure
 from rorqual.report.tables import Table, without_empty
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.findings import percent
+from rorqual.core.rounding import percent
 from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
 
 _QUADRANTS = {"neither": (1, 0, 2), "overfished": (1, 1, 4), "depleted": (0, 0, 4), "both": (0, 1, 1)}

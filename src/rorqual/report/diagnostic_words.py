@@ -1,6 +1,6 @@
 """What a fit's diagnostics say, in plain words."""
 
-from rorqual.core.findings import figure, percent
+from rorqual.core.rounding import figure, percent
 from rorqual.report.rows import Row
 
 RHO_RANGE = (-0.15, 0.20)

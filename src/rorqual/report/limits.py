@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from rorqual.core.findings import figure, limit_remark, limit_value
+from rorqual.core.findings import limit_remark, limit_value
 from rorqual.core.quantities import describe
+from rorqual.core.rounding import figure
 from rorqual.report.tables import Table, without_empty
 from rorqual.results.summary import Summary
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from rorqual.core.findings import percent
 from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.core.rounding import percent
 from rorqual.report import trials
 from rorqual.report.rows import Row, population_scores, trial_label
 from rorqual.report.tables import Table, trial_labels

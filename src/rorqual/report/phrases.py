@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from rorqual.core.findings import figure, percent
 from rorqual.core.key_names import in_words
+from rorqual.core.rounding import figure, percent
 from rorqual.report.rows import Row, shown, trial_label
 
 MOST_SENTENCES = 8

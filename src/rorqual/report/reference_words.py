@@ -1,7 +1,7 @@
 """The reference points and the recovery experiment, in words."""
 
-from rorqual.core.findings import figure, percent
 from rorqual.core.quantities import describe
+from rorqual.core.rounding import figure, percent
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
 from rorqual.report.rows import Row, first_case, grouped
 from rorqual.results.summary import Results

@@ -2,7 +2,7 @@
 
 import re
 
-from rorqual.core.findings import figure
+from rorqual.core.rounding import figure
 from rorqual.report import areas, trials
 from rorqual.report.phrases import MOST_SENTENCES, as_depletion, as_share, first_few, trial_name, with_interval
 from rorqual.report.rows import Row, grouped, population_scores, trial_label

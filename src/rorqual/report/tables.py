@@ -4,9 +4,9 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rorqual.core.findings import figure
 from rorqual.core.key_names import in_words
 from rorqual.core.quantities import OF_K, PROBABILITY, Quantity, describe, describe_result
+from rorqual.core.rounding import figure
 from rorqual.report import advice, averages
 from rorqual.report.phrases import as_probability
 from rorqual.report.rows import Row, grouped, population_scores, trial_label

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from rorqual.core.findings import figure, percent
+from rorqual.core.rounding import figure, percent
 from rorqual.report.rows import Row
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import Results, Summary

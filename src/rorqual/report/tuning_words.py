@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rorqual.core.findings import figure
 from rorqual.core.quantities import OF_K, PROBABILITY, describe
+from rorqual.core.rounding import figure
 from rorqual.report import trials
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
 from rorqual.report.rows import Row, shown

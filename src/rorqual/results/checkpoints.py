@@ -11,6 +11,7 @@ import numpy as np
 
 from rorqual.core.errors import RorqualError
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import Notice, as_notice
 from rorqual.results.filesystem import move, remove
 
 
@@ -29,7 +30,7 @@ class Checkpoints:
         index = [
             {
                 "rows": [row.stored() for row in part.rows],
-                "warnings": part.warnings,
+                "notices": [as_notice(notice).stored() for notice in part.notices],
                 "dimensions": {name: dimensions for name, (dimensions, _) in part.arrays.items()},
             }
             for part in parts
@@ -58,7 +59,7 @@ class Checkpoints:
                 return [
                     Findings(
                         [Row(**row) for row in part["rows"]],
-                        part["warnings"],
+                        [Notice.from_stored(notice) for notice in part["notices"]],
                         {name: (tuple(dims), stored[f"{at} {name}"]) for name, dims in part["dimensions"].items()},
                     )
                     for at, part in enumerate(json.loads(stored["index"].tobytes()))

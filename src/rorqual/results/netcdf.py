@@ -21,11 +21,12 @@ import numpy as np
 
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import COLUMNS, NUMBERS
+from rorqual.core.notices import Notice, unclassified
 from rorqual.core.version import VERSION
 from rorqual.results.dataset import Arrays, Variable, arrays_of
-from rorqual.results.summary import Results
+from rorqual.results.summary import Results, notices_of
 
-FORMAT = 2
+FORMAT = 3
 _NUMERIC = (*NUMBERS, "year")
 _TEXT = h5py.string_dtype()
 
@@ -43,6 +44,7 @@ def write(results: Results, path: Path) -> None:
         "scenario_as_written": results._written,
         "data": results._tables,
         "warnings": results.warnings,
+        "notices": [notice.stored() for notice in notices_of(results)],
         "provenance": results.provenance,
         "versions": results.provenance["versions"],
     }
@@ -106,6 +108,8 @@ def load(path: Path) -> Results:
         try:
             if attrs["format"] == 1:  # its rows have no area
                 dataset["row_area"] = ("row", np.full(dataset.sizes["row"], "", dtype=object))
+            if attrs["format"] <= 2:
+                attrs |= _notices_from_warnings(attrs)
             columns = {name: dataset[f"row_{name}"].to_numpy().tolist() for name in COLUMNS}
             return Results(
                 rows=[_row(dict(zip(COLUMNS, values, strict=True))) for values in zip(*columns.values(), strict=True)],
@@ -113,11 +117,21 @@ def load(path: Path) -> Results:
                 provenance=json.loads(attrs["provenance"]),
                 dataset=dataset.drop_dims("row"),
                 scenario=json.loads(attrs["scenario"]),
+                _notices=[Notice.from_stored(notice) for notice in json.loads(attrs["notices"])],
                 _written=json.loads(attrs["scenario_as_written"]),
                 _tables=json.loads(attrs["data"]),
             )
         except (KeyError, ValueError) as error:
             raise InputError(f"is incomplete or has been edited ({error!r}). Run its scenario again.") from None
+
+
+def _notices_from_warnings(attrs: dict[Any, Any]) -> dict[str, str]:
+    """The attributes that format 3 changed. Earlier ones have the warnings of the run and its tables as text alone."""
+    tables = json.loads(attrs["data"])
+    for table in tables.values():
+        table["notices"] = [unclassified(text).stored() for text in table.pop("warnings")]
+    notices = [unclassified(text).stored() for text in json.loads(attrs["warnings"])]
+    return {"notices": json.dumps(notices), "data": json.dumps(tables)}
 
 
 def _row(cells: dict[str, Any]) -> dict[str, Any]:

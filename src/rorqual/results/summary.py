@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from rorqual.core.errors import InputError, choices
 from rorqual.core.findings import COLUMNS, LABELS
+from rorqual.core.notices import Notice, unclassified
 from rorqual.results.dataset import LazyDataset
 
 if TYPE_CHECKING:
@@ -26,7 +27,14 @@ class Summary:
     rows: list[dict[str, Any]]
     """One number each, with only the fields that apply."""
     warnings: list[str]
+    """The texts of the notices that are more than notes."""
     provenance: dict[str, Any]
+    _notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def notices(self) -> list[dict[str, Any]]:
+        """What should be known of the result. Each has a `code`, a `severity`, the `keys` concerned and its `text`."""
+        return [notice.public() for notice in notices_of(self)]
 
     def select(self, quantity: str | None = None, **labels: Any) -> list[dict[str, Any]]:
         """The rows with this quantity and these labels. `trial` takes some of a trial's keys, or its name.
@@ -99,7 +107,8 @@ class Summary:
 
     def to_json(self) -> str:
         """The text that `--json` prints."""
-        content = {"results": self.rows, "warnings": self.warnings, "provenance": self.provenance}
+        content: dict[str, Any] = {"results": self.rows, "warnings": self.warnings, "notices": self.notices}
+        content |= {"provenance": self.provenance}
         return json.dumps(content, indent=1, allow_nan=False)
 
     def __repr__(self) -> str:
@@ -129,6 +138,13 @@ class Results(Summary):
         from rorqual.report import words
 
         return words.answer(self)
+
+
+def notices_of(summary: Summary) -> list[Notice]:
+    """A summary's notices, as data. They follow its `warnings`, which a program may have given or changed."""
+    by_text = {notice.text: notice for notice in summary._notices}
+    notes = [notice for notice in summary._notices if notice.severity == "note"]
+    return [by_text.get(text) or unclassified(text) for text in summary.warnings] + notes
 
 
 def _columns_of(rows: list[dict[str, Any]]) -> tuple[str, ...]:

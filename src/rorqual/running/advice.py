@@ -9,9 +9,11 @@ from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError, located
-from rorqual.core.findings import Findings, Row, figure, percent
+from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd
+from rorqual.core.rounding import figure, percent
 from rorqual.core.spec import population_index
+from rorqual.models import catalogue
 from rorqual.models.interface import Batch
 from rorqual.procedures.interface import Rule
 from rorqual.procedures.pbr import rule as pbr_rule
@@ -54,7 +56,7 @@ def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, lis
         raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
     if not plan.removals.bias:
         raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
-    warnings = [text.replace("simulation.years", "advice.years") for text in found.warnings]  # the horizon's own key
+    warnings = [str(text).replace("simulation.years", "advice.years") for text in found.notices]
     return Question(spec, plan, p, area, split(plan, workers=1, trials=1)), warnings
 
 
@@ -90,10 +92,10 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
     for basis, model in ({} if case.fit else scenario.model.other_assumptions(p, msyl)).items():
         progress.say(f"Advice under another assumption ({basis})")
         try:
-            changed = replace(case, reference=model.resolve(scenario.seed))
+            changed = replace(case, reference=catalogue.reference(model, scenario.seed))
             other, _ = _question(scenario.model_copy(update={"model": model}), changed, data)
         except InputError as error:
-            found.warnings.append(f"The table of assumptions leaves out “{basis}”, which cannot be run: {error}")
+            found.notices.append(f"The table of assumptions leaves out “{basis}”, which cannot be run: {error}")
             continue
         value, se = other.safe_removals(other.largest_removals(_ROUGH))
         found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
@@ -217,7 +219,7 @@ def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats
     if question.spec.sensitivity:
         own.add(_sensitivity(scenario, case, data, question, safe))
     warnings = warnings + _warnings(question, largest, outlooks)
-    found = Findings(warnings=warnings + _side_effects(scenario, case, question, value, outlooks))
+    found = Findings(notices=warnings + _side_effects(scenario, case, question, value, outlooks))
     found.add(own, population=plan.model.names[question.population])
     found.label("advice_level", list(levels))
     found.label("advice_year", plan.start.year + np.arange(question.spec.years + 1))

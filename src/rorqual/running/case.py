@@ -11,6 +11,7 @@ from rorqual.core import progress
 from rorqual.core.data import Data
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
+from rorqual.models import catalogue
 from rorqual.models.reference import Reference
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
@@ -69,7 +70,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
     scenario, found, fit = trial.scenario, Findings(), None
     model, draws = scenario.model, Findings()
     with located(trial.place):
-        found.warnings += model.start_warnings()
+        found.notices += model.start_warnings()
         if scenario.fit:
             from rorqual.assessment import fitting
             from rorqual.running.average.fits import draws_of
@@ -81,7 +82,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
             model = fit.best
         progress.say("Finding reference points")
         with located("model"):
-            reference = model.resolve(scenario.seed)
+            reference = catalogue.reference(model, scenario.seed)
         found.add(reference.points())
         if curves:
             found.add(reference.curves())

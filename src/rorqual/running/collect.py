@@ -97,7 +97,7 @@ def stack(
 
 
 def _digest(found: Findings) -> bytes:
-    digest = hashlib.sha256(repr((found.rows, found.warnings, list(found.arrays))).encode())
+    digest = hashlib.sha256(repr((found.rows, found.notices, list(found.arrays))).encode())
     for _, values in found.arrays.values():
         digest.update(np.asarray(values).tobytes())
     return digest.digest()
@@ -131,7 +131,7 @@ def _warnings(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[str]
     """Each warning once. It names its trials, unless it holds for all."""
     warned: dict[str, list[str]] = {}
     for trial, (case, simulation, _) in zip(trials, outcomes, strict=True):
-        for warning in dict.fromkeys(case.warnings + simulation.warnings):
+        for warning in dict.fromkeys(case.notices + simulation.notices):
             warned.setdefault(warning, []).append(trial.label)
     warnings = []
     for warning, labels in warned.items():

@@ -10,6 +10,7 @@ import numpy as np
 from rorqual.core import limits, progress
 from rorqual.core.errors import InputError, brief, located
 from rorqual.core.findings import Findings
+from rorqual.core.notices import as_notice, warnings_among
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.results.dataset import Arrays
@@ -75,18 +76,18 @@ def _tune(spec: TuneSpec, study: Study, runner: Runner) -> tuple[list[Trial], Fi
             try:
                 tuned[name], own = Tuner(spec, study, others, runner).solve()
                 prefix = f"In trial ({label}): " if label else ""
-                found.add(Findings(own.rows, [prefix + text for text in own.warnings]), trial=others or None)
+                found.add(Findings(own.rows, [f"{prefix}{text}" for text in own.notices]), trial=others or None)
                 curves[label or "base"] = own
             except OutOfBounds as error:
                 tuned[name] = error
-                found.warnings.append(f"In trial ({label}): {error}" if label else str(error))
+                found.notices.append(f"In trial ({label}): {error}" if label else str(error))
         value = tuned[name]
         if spec.key in keys:
             trials.append(study.trial(keys))
         elif not isinstance(value, OutOfBounds):
             trials.append(study.trial(keys | {spec.key: value}))
     if not trials:
-        raise InputError(found.warnings[0])
+        raise InputError(str(found.notices[0]))
     if curves:
         found.add(stack(list(curves.values()), "tuning", list(curves)))
     return trials, found
@@ -106,7 +107,7 @@ def _provenance(source: Source, seed: int) -> dict[str, Any]:
 
 def _all_warnings(source: Source, found: Findings) -> list[str]:
     """Those of the tables, then those of the run, then those of repeating stored results."""
-    warnings = list(dict.fromkeys(source.tables.warnings + found.warnings))
+    warnings = list(dict.fromkeys(source.tables.notices + found.notices))
     if source.earlier:
         warnings += source.tables.unstored_warnings()
         if (before := source.earlier["versions"]) != versions(*LIBRARIES):
@@ -145,16 +146,17 @@ def execute(
         found = combine(trials, outcomes)
         if average:
             found.add(pooling.averages(average, trials, outcomes))
-    found.warnings[:0] = source.warnings + overwritten + idle.warnings(study.design, trials, outcomes, functions)
+    found.notices[:0] = source.notices + overwritten + idle.warnings(study.design, trials, outcomes, functions)
     found.add(tuning)
 
     provenance = _provenance(source, trials[0].scenario.seed)
-    warnings = _all_warnings(source, found)
+    notices = [as_notice(each) for each in _all_warnings(source, found)]
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
     resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
     return Results(
         rows=[row.public() for row in found.rows],
-        warnings=warnings,
+        warnings=warnings_among(notices),
+        _notices=notices,
         provenance=provenance,
         dataset=Arrays.of(found.arrays),
         scenario=resolved,

@@ -71,7 +71,7 @@ class Job:
             if self.averaged:
                 self.outcome.for_average.add(replicates_of(own.plan, blocks, calibrated=bool(neighbours)))
             summary.add(equilibria)
-            warnings = [f"{name}: {text}" for text in summary.warnings]
+            warnings = [f"{name}: {text}" for text in summary.notices]
             found.add(Findings(summary.rows, warnings), procedure=name)
             summaries[name] = summary
         if summaries:

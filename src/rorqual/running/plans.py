@@ -120,20 +120,20 @@ def make(
     if spec is None:
         return found, []
     origin = start_of(scenario, spec, case, data, found)
-    found.warnings += origin.warnings
+    found.notices += origin.notices
     model = (case.fit.model if case.fit else case.reference.model).dated(origin.year)
     calendar = Calendar(origin.year, spec.years)
     calendar.check_length()
     survey = calendar.survey(scenario.survey)
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
-        found.warnings += _unlike_estimates(scenario, data) if origin.surveys else []
-        found.warnings += _unlike_groups(scenario)
+        found.notices += _unlike_estimates(scenario, data) if origin.surveys else []
+        found.notices += _unlike_groups(scenario)
     k_factor = msyr_factor = np.ones(spec.years + 1)
     if scenario.change:
         k_factor, msyr_factor = calendar.change(scenario.change).over(spec.years)
     strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
-    found.warnings += dict.fromkeys(calendar.warnings)
+    found.notices += dict.fromkeys(calendar.notices)
     if scenario.change:
         model = case.reference.changed(model, k_factor, msyr_factor)
     areas, msy_by_sex = areas_of(scenario, case), dict[tuple[int, float], Findings]()
@@ -165,7 +165,7 @@ def neighbours(
             for plan, _ in planned:
                 plans[plan.name].append(plan)
     except InputError as error:
-        found.warnings.append(
+        found.notices.append(
             "The stated errors leave out some of the calibration's, because the trial cannot be run with A and z "
             f"{monte_carlo.DISTANCE:g} standard errors away ({error}) Raise model.calibration.replicates."
         )

@@ -49,7 +49,7 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
     places = areas.names if areas else model.names
     on_record = data
     if areas and any(each.absolute and each.of_population for each in data.series):
-        found.warnings.append("Procedures see areas, so none sees the estimates that name a population.")
+        found.notices.append("Procedures see areas, so none sees the estimates that name a population.")
         on_record = Data(estimates=[each for each in data.estimates if not each.of_population])
     surveys = estimates_by_place(on_record, places, scenario.model.unlike(scenario.survey.component))
     if len(places) > 1 and any(each.absolute and each.place is None for each in data.series):
@@ -57,20 +57,20 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
             raise InputError(f"data.abundance: give each estimate an area, from {', '.join(places)}.")
         if not fit:
             raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")
-        found.warnings.append("Estimates that name no population or area inform the fit, but no procedure sees them.")
+        found.notices.append("Estimates that name no population or area inform the fit, but no procedure sees them.")
     year = fit.year if fit else (data.last_year or 0) + 1
     first = year if data.first_catch_year is None else data.first_catch_year
     if year - first > limits.YEARS:
         raise InputError(f"data: {first} to {year} is past the limit of {limits.YEARS:,} years.")
     catches = data.removals(first, year, places)
     if fit:
-        found.warnings += fit.caveats
+        found.notices += fit.caveats
         return Start(fit.model.start, fit.past, catches, year, surveys)
-    found.warnings += data.padding_warnings(year) if len(catches) else []
+    found.notices += data.padding_warnings(year) if len(catches) else []
     if not scenario.model.states_start and len(catches):
         origin = start.through(model, catches, scenario.survey.component, first, "data.catches", areas)
         return replace(origin, surveys=surveys)
-    found.warnings.append(
+    found.notices.append(
         f"Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
         "the record that procedures see."
     )

@@ -14,7 +14,8 @@ import numpy as np
 from rorqual.core import progress
 from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError, choices
-from rorqual.core.findings import Findings, Row, figure
+from rorqual.core.findings import Findings, Row
+from rorqual.core.rounding import figure
 from rorqual.running.trials import Runner
 from rorqual.scenario.design import Study, Trial, TuneSpec
 from rorqual.scenario.dotted_keys import procedures_with
@@ -122,7 +123,7 @@ class Tuner:
         others = [self._narrowed(grid[i], grid[i + 1]) for i in crossings[:6] if i != at]
         if others:
             places = ", ".join(figure((low + high) / 2, 3) for low, high in others)
-            found.warnings.append(
+            found.notices.append(
                 f"{spec.quantity} crosses its target {len(crossings)} times between the bounds; the "
                 f"{'lowest' if at == crossings[0] else 'clearest'} {spec.key} is reported, and it also crosses near "
                 f"{places}. Narrow tune.bounds, or use more replicates if that is noise."
@@ -133,7 +134,7 @@ class Tuner:
         span = abs(miss_high - miss_low)
         noise = max(self._error(low), self._error(high))
         value = self._refine(low, high, noise * (high - low) / span)
-        found.warnings += self._doubts(value, span)
+        found.notices += self._doubts(value, span)
 
         error, reached = self._error(value), self.known[value].row
         interval = self._interval(value, error, grid, high - low) if error and not self.whole else {}

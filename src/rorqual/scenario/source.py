@@ -27,7 +27,7 @@ class Source:
     """The provenance of the results that are being repeated."""
     overrides: Mapping[str, set[keys.Path]] = field(default_factory=dict)
     """The keys that were set on top of the scenario, each with the values that it set."""
-    warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
 
 def _unstated(written: dict[str, Any], values: dict[str, Any]) -> list[str]:

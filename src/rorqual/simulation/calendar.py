@@ -19,7 +19,7 @@ class Calendar:
 
     first: int
     years: int
-    warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
     def _looks_dated(self, year: int) -> bool:
         return self.first >= FIRST_DATED_YEAR and self.first - REACH <= year <= self.first + self.years + REACH
@@ -30,7 +30,7 @@ class Calendar:
             return year
         if year > self.years:
             return year - self.first
-        self.warnings.append(
+        self.notices.append(
             f"{key} = {year} could be a calendar year, but is counted from {self.first}, because the run is that "
             f"long. For the calendar year write {year - self.first}."
         )
@@ -39,7 +39,7 @@ class Calendar:
     def check_length(self) -> None:
         """Warn if the number of years looks like the year in which to stop."""
         if self.first >= FIRST_DATED_YEAR and self.first < self.years <= self.first + REACH:
-            self.warnings.append(
+            self.notices.append(
                 f"simulation.years = {self.years} is a number of years, so the run ends in {self.first + self.years}. "
                 f"To end in {self.years}, write {self.years - self.first}."
             )
@@ -51,7 +51,7 @@ class Calendar:
     def check_arrival(self, survey: SurveySpec) -> None:
         """Warn if no simulated survey arrives in time to set a limit. Its first year must be a count."""
         if (arrives := survey.first_year + survey.lag) >= self.years:
-            self.warnings.append(
+            self.notices.append(
                 f"No simulated survey is used: by survey.first_year and survey.lag the first arrives in year "
                 f"{self.first + arrives}, but the last limit is set in year {self.first + self.years - 1}. "
                 f"Lower one of them, or raise simulation.years.{self._how_counted()}"
@@ -76,7 +76,7 @@ class Calendar:
             )
         course = stated.model_copy(update={"years": years})
         if years[-1] > self.years or (years[-1] == self.years and course.shape == "step"):
-            self.warnings.append(
+            self.notices.append(
                 f"{key}.years lists {stated.years[-1]}, but the run ends in year {self.first + self.years}, when the "
                 f"factor is {course.over(self.years)[-1]:.3g}. List earlier years, or raise simulation.years."
                 + self._how_counted()

@@ -24,7 +24,7 @@ class Monitoring:
     ) -> None:
         self.plan, self.truth, self.past = plan, truth, past
         self.areas, self.first, self.count = areas, first, len(draws)
-        self.warnings: set[str] = set()
+        self.notices: set[str] = set()
         """What the procedures have to say."""
         self.fits = FitCounts()
         start, survey, years = plan.start, plan.survey, plan.simulation.years
@@ -99,7 +99,7 @@ class Monitoring:
             log_sds=log.log_sds[usable],
             zero_scales=log.zero_scales[usable],
             last_limit=self.truth.limits[year - 1, p].copy() if year else None,
-            warnings=self.warnings,
+            notices=self.notices,
             fits=self.fits,
             females=self._females[p][: len(catches)] if p in self._females else None,
         )

@@ -117,7 +117,7 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
             fitted[p] = fits.path[: truth.shape[1], 0]
             estimates = {key: fits.measures[key] for key in _AMONG_COMPETITORS}
         if fits.doubtful:
-            found.warnings.append(
+            found.notices.append(
                 f"Recovery experiment: {fits.doubtful} of {len(estimates['K'])} fits to {name or 'the population'} did "
                 "not converge or sit on a bound. They are counted at their last values; monitor for longer to avoid "
                 "that."

@@ -70,7 +70,7 @@ class Block:
     paths: dict[str, Floats]
     """The same, for the replicates that are stored."""
     survey_years: Ints
-    warnings: set[str]
+    notices: set[str]
     fits: FitCounts
     has_yield: bool
     by_area: AreaScores | None
@@ -233,6 +233,6 @@ def simulate(plan: Plan, first: int, count: int) -> Block:
     satisfaction = satisfaction_by_place(plan.rules, loop.truth.by_area.taken)
     scores.need_satisfaction[:] = NO_NEED if plan.areas.stated else satisfaction
     by_area = AreaScores.of(loop.truth.by_area, NEVER, satisfaction) if plan.areas.stated else None
-    warnings = loop.monitoring.warnings | loop.batch.warnings
+    warnings = loop.monitoring.notices | loop.batch.notices
     has_yield = continuing_catch is not None
     return Block(scores, banded, paths, survey_years, warnings, loop.monitoring.fits, has_yield, by_area, by_class)

@@ -10,7 +10,7 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.core.brent import root
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
-from rorqual.core.findings import figure
+from rorqual.core.rounding import figure
 from rorqual.kernels.streams import Streams
 from rorqual.models.areas import EITHER, FEMALE, Areas, Hunt
 from rorqual.models.interface import Batch, Model, Seen, Span
@@ -29,7 +29,7 @@ class Start:
     year: int = 0
     surveys: dict[int, Series] = field(default_factory=dict)
     """Real estimates, by area."""
-    warnings: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
     """What the model met on the way here."""
 
     @property
@@ -74,8 +74,8 @@ def through(
             f"because only {figure(taken[year, k, 0])} are left. Check the catches, or raise K."
         )
     past = np.concatenate([before[None], span.surveyed[:-1]])
-    warnings = tuple(f"In the catch history, before any procedure acts: {each}" for each in sorted(batch.warnings))
-    return Start(batch.state, past, catches, first_year + len(catches), warnings=warnings)
+    warnings = tuple(f"In the catch history, before any procedure acts: {each}" for each in sorted(batch.notices))
+    return Start(batch.state, past, catches, first_year + len(catches), notices=warnings)
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
-from rorqual.core.findings import Findings, Row, figure, percent
+from rorqual.core.findings import Findings, Row
+from rorqual.core.rounding import figure, percent
 from rorqual.kernels.order_statistics import order_statistics
 from rorqual.simulation.by_area import AreaScores
 from rorqual.simulation.monte_carlo import INDEPENDENT, Sample, Z, with_calibration_error
@@ -140,13 +141,13 @@ def _population(plan: Plan, p: int, scores: Scores, has_yield: bool, sample: Sam
     who = name or "the population"
     found = Findings(statistics(name, scores, has_yield, has_recovery_goal(plan, p), sample))
     if not any(row.quantity == "aav" for row in found.rows):
-        found.warnings.append(f"AAV is left out for {who}, because only the last year has a catch.")
+        found.notices.append(f"AAV is left out for {who}, because only the last year has a catch.")
     if (scores.shortfall_year < NEVER).any() and not plan.areas.stated:  # or the areas' own warnings say so
-        found.warnings.append(_shortfall_warning(plan, who, scores))
+        found.notices.append(_shortfall_warning(plan, who, scores))
     if not plan.model.capacity[p].all():
-        found.warnings.append(f"There are no {who} at the start, so their depletion is given as 0.")
+        found.notices.append(f"There are no {who} at the start, so their depletion is given as 0.")
     elif (scores.extinction_year == 0).any():
-        found.warnings.append(
+        found.notices.append(
             f"At the start, {who} is already below the extinction level of {figure(extinction_levels(plan)[p])}. "
             "If K is not in animals, set simulation.extinction_level."
         )
@@ -170,7 +171,7 @@ def _area(plan: Plan, name: str, scores: AreaScores, sample: Sample = INDEPENDEN
     """The rows and warnings of one area."""
     found = Findings(area_statistics(name, scores, sample))
     if (scores.shortfall_year < NEVER).any():
-        found.warnings.append(_shortfall_warning(plan, f"the area {name}", scores))
+        found.notices.append(_shortfall_warning(plan, f"the area {name}", scores))
     return found
 
 
@@ -271,8 +272,8 @@ def summarise(plan: Plan, blocks: Iterable[Block], neighbours: Iterable[Iterable
         found.add(own)
     if plan.areas.stated:
         found.add(_areas(plan, parts, repeats, sample))
-    found.warnings += sorted({warning for block in parts for warning in block.warnings})
-    found.warnings += _failed_fit_warnings(parts)
+    found.notices += sorted({warning for block in parts for warning in block.notices})
+    found.notices += _failed_fit_warnings(parts)
     found.add(_bands(plan, parts))
     if plan.simulation.kept_paths:
         found.add(_paths(plan, parts))

@@ -35,7 +35,7 @@ def _apply_where(table: Table, rows: Rows) -> Rows:
         dated = [row for row in rows if numbers.year(row[1][table.fields["year"][0]], "end")]
         unnamed = [n for n, cells in dated if cells[place] == "" or numbers.is_fault(cells[place])]
         if unnamed and "" not in listed(values):
-            table.warnings.append(
+            table.notices.append(
                 f"Row(s) {unnamed[:10]} have no {column!r}, so where leaves them out. Fill it in on every row."
             )
         table.notes.append(f"{len(kept)} of {len(rows)} rows are kept, where {column!r} is {values!r}.")
@@ -66,7 +66,7 @@ def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Tab
     fields = found.fields if pieces else _one_each(found, spec)
     notes = [f"Read as {found.grid.description}.", *found.notes]
     table = Table(spec, found.header, fields, notes=notes, parts=parts, pieces=pieces)
-    table.warnings += found.warnings
+    table.notices += found.notices
     sheet = found.grid.sheet
     shared = unmerge(table, found.rows, sheet, kind) if sheet else {}
     keep_dated_rows(table, _apply_where(table, found.rows), kind)

@@ -27,7 +27,7 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
         has_value = any(numbers.is_number(cells[p]) for p in value_columns)
         year = numbers.year(cells[place], spec.season)
         if label.startswith("#") and not numbers.missing(label) and not numbers.is_fault(label):
-            (table.warnings if year or has_value else table.notes).append(
+            (table.notices if year or has_value else table.notes).append(
                 f"Row {number} is a comment, and is passed over."
             )
         elif number in spans:
@@ -42,11 +42,11 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
         ):
             totals.append((number, cells))
         elif text_of(cells[place]).casefold() == table.header[place].casefold() != "":
-            table.warnings.append(f"Row {number} is a second header. The rows below it are read under the first.")
+            table.notices.append(f"Row {number} is a second header. The rows below it are read under the first.")
         elif numbers.is_fault(cells[place]) and any(cells[p] != "" for p in value_columns):
             raise table.error(number, place, cells[place], "is not a year. Correct or delete the row.")
         elif not re.match(r"\W*\d", text_of(cells[place])) and (not has_digit or header.REMARK.match(label)):
-            (table.warnings if has_value else table.notes).append(f"Row {number} has no year, and is passed over.")
+            (table.notices if has_value else table.notes).append(f"Row {number} has no year, and is passed over.")
             table.remarks += map(text_of, cells)
         else:
             raise table.error(
@@ -95,7 +95,7 @@ def _account_for_seasons(table: Table, seasons: Rows, kind: str) -> None:
     pairs = [span for _, cells in seasons if (span := years.span(cells[place]))]
     in_doubt = pairs and len(table.rows) > 1 and not years.overlap(pairs)
     if in_doubt and kind in columns.CATCH_KINDS and "season" not in table.spec.model_fields_set:
-        table.warnings.append(
+        table.notices.append(
             f"{pairs[0][0]}-{pairs[0][-1]} is taken as one season, which counts as {pairs[0][-1]}. "
             'Set season = "end" to confirm that, or spans = "share" if it is two years.'
         )

@@ -41,7 +41,7 @@ def check(table: Table, kind: str) -> None:
         _check_errors(table, names[0], unused)
     last = max((place for place, heading in enumerate(table.header) if heading), default=len(table.header))
     if stray := [place for place in unused if place > last or _under_heading_of_value(table, kind, place)]:
-        table.warnings.append(f"The numbers in column {_listing(table, stray)} have no heading, and are not used.")
+        table.notices.append(f"The numbers in column {_listing(table, stray)} have no heading, and are not used.")
 
 
 def _under_heading_of_value(table: Table, kind: str, place: int) -> bool:
@@ -76,7 +76,7 @@ def _check_units(table: Table, names: tuple[str, ...]) -> None:
 
 
 def _warn_of_choice(table: Table, name: str, others: list[int]) -> None:
-    table.warnings.append(
+    table.notices.append(
         f"Column {table.name(table.fields[name][0])} is taken as the {name}, and {_listing(table, others)} "
         f'not used. If that is wrong, or to confirm it, set columns = {{ {name} = "..." }}.'
     )
@@ -91,7 +91,7 @@ def _check_year(table: Table, unused: list[int]) -> None:
         and any(b - a > 50 for a, b in pairwise(ordered))
         and table.years[0] > table.years[-1]
     ):
-        table.warnings.append(f"The years run from {ordered[0]} to {ordered[-1]}. Write calendar years in full.")
+        table.notices.append(f"The years run from {ordered[0]} to {ordered[-1]}. Write calendar years in full.")
     if "year" in table.spec.columns or (columns.is_usual(heading, "year") and min(table.years) >= 1000):
         return
     if dated := [place for place in unused if all(1500 <= x <= 2100 and x % 1 == 0 for x in _numbers(table, place))]:
@@ -119,7 +119,7 @@ def _check_labels(table: Table, kind: str, used: set[int]) -> None:
             # An index has a scale for each series, but every estimate counts as one of all the animals.
             apart = kind != "abundance" and _one_in_each_series(table, place)
             if len(labels) > 1 and not measured and not apart:
-                table.warnings.append(
+                table.notices.append(
                     f"Column {table.name(place)} holds {brief(labels)}, and all are read as one. "
                     "Choose the rows, or list them all, with the key where."
                 )
@@ -157,7 +157,7 @@ def _check_beside_pieces(table: Table, kind: str, unused: list[int]) -> None:
                 f"{choices(heading, table.parts.places)} Rename it, or {remedy}."
             )
         else:
-            table.warnings.append(f"Column {table.name(place)} is not used. Rename it if it should be, or {remedy}.")
+            table.notices.append(f"Column {table.name(place)} is not used. Rename it if it should be, or {remedy}.")
 
 
 def _check_shared_errors(table: Table, name: str) -> None:
@@ -169,7 +169,7 @@ def _check_shared_errors(table: Table, name: str) -> None:
                 sharing.setdefault(fields[form][0], []).extend(fields[name])
         for place, values in sharing.items():
             if any(sum(numbers.is_number(cells[p]) for p in values) > 1 for _, cells in table.rows):
-                table.warnings.append(
+                table.notices.append(
                     f"Column {table.name(place)} is taken as the error of each of {_listing(table, values)}. "
                     f"If it is that of one of them, or of their sum, give each its own, as in "
                     f"'{table.header[values[0]]} {form}'."
@@ -221,11 +221,11 @@ def _check_values(table: Table, name: str, place: int) -> None:
     """Do the values themselves contradict the reading?"""
     values = _numbers(table, place)
     if name == "index" and len(values) > 2 and len(set(values)) == 1:
-        table.warnings.append(f"The index, column {table.name(place)}, is {values[0]:g} in every row. Check it.")
+        table.notices.append(f"The index, column {table.name(place)}, is {values[0]:g} in every row. Check it.")
     rest = max((value for value in values if value not in _CODES), default=0)
     for row, cells in table.rows:
         if (value := numbers.read(cells[place], table.decimal)) in _CODES and value and 0 < 5 * rest < value:
-            table.warnings.append(
+            table.notices.append(
                 f"Row {row}, column {table.name(place)}: {text_of(cells[place])} is taken as a number. "
                 "If it is a code for a missing value, write NA."
             )
@@ -250,14 +250,14 @@ def _check_errors(table: Table, name: str, unused: list[int]) -> None:
     remedy = 'name it, as in columns = { se = "..." } or { cv = "..." }.'
     if not forms:
         if passed:
-            table.warnings.append(f"Column {_listing(table, passed)} is not used as the error. If it is one, {remedy}")
+            table.notices.append(f"Column {_listing(table, passed)} is not used as the error. If it is one, {remedy}")
         return
     value, error = table.fields[name][0], table.fields[forms[0]][0]
     taken = f"Column {table.name(error)} is taken as the error of {table.name(value)}"
     if own := [place for place in passed if columns.is_error_of(table.header[place], table.header[value])]:
-        table.warnings.append(f"{taken}, and {_listing(table, own)} not used. To choose the error, {remedy}")
+        table.notices.append(f"{taken}, and {_listing(table, own)} not used. To choose the error, {remedy}")
     elif error - 1 in unused:
         before = table.header[error - 1]
         is_log = forms[0] == "se" and {"log", "ln"} & set(columns.words(before))
         if is_log or error < value or (name in table.spec.columns and columns.could_be(before, name)):
-            table.warnings.append(f"{taken}, but it follows {before!r} and may be its error. To confirm it, {remedy}")
+            table.notices.append(f"{taken}, but it follows {before!r} and may be its error. To confirm it, {remedy}")

@@ -19,7 +19,7 @@ def without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) ->
     if absent := len(parts) * len(rows) - len(records):
         table.notes.append(f"{absent} catch(es) of one place or sex have no row in a year that has others: they are 0.")
         if table.spec.gaps == "interpolate":
-            table.warnings.append(
+            table.notices.append(
                 f'gaps = "interpolate" fills only years that have no row at all, so {absent} missing catch(es) of '
                 "one place or sex count as 0. Give each its row."
             )
@@ -65,7 +65,7 @@ def account_for_empty_catches(table: Table, records: list[Record], empty: list[R
         records += [record | dict.fromkeys(names, 0.0) for record in outside]
     elif outside:
         years = [record["year"] for record in outside]
-        table.warnings.append(
+        table.notices.append(
             f"{len(years)} year(s) at the ends of the table have no catch and are left out: {years[:10]}."
         )
     given = {record["year"] for record in records}

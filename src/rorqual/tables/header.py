@@ -23,7 +23,7 @@ class Headed(NamedTuple):
     fields: dict[str, list[int]]
     rows: Rows
     notes: list[str]
-    warnings: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
     pieces: tuple[Piece, ...] = ()
 
 
@@ -129,7 +129,7 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
         notes = [*notes, "What lies beside the table is passed over."]
     blanks: list[Cell] = [""] * len(header)
     rows = [(number, (cells + blanks)[: len(header)]) for number, cells in rows]
-    return found._replace(rows=rows, notes=notes, warnings=warnings)
+    return found._replace(rows=rows, notes=notes, notices=warnings)
 
 
 def _spills(cells: list[Cell], found: Headed, width: int) -> bool:
@@ -170,7 +170,7 @@ def _one_sheet(found: list[Headed]) -> Headed:
         doubt = f'The hidden sheet(s) {hidden} are passed over. To confirm that, set sheet = "{sheet.name}".'
     else:
         return chosen
-    return chosen._replace(warnings=(*chosen.warnings, doubt))
+    return chosen._replace(notices=(*chosen.notices, doubt))
 
 
 def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Headed:

@@ -112,7 +112,7 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
         for place in table.fields.get(label) or headed(table.header, label):
             others = _names_in(table, place)
             if {fold(name) for name in others} - {fold(stated)}:
-                table.warnings.append(
+                table.notices.append(
                     f"Every row is given to the {label} {stated!r} by the key, although column {table.name(place)} "
                     f"holds {brief(others)}. Remove the key, or choose rows with the key where."
                 )
@@ -132,7 +132,7 @@ def _warn_of_unread_names(table: Table, records: list[Record], kind: str) -> Non
             known = set(map(fold, names)) & set(map(fold, getattr(table.parts, label)))
             # One name is enough, as the others may be misspelt. But any column may hold the number of an area.
             if known and (known == set(map(fold, names)) or not all(map(numbers.is_number, known))):
-                table.warnings.append(
+                table.notices.append(
                     f"Column {table.name(place)} holds {brief(names)}, but is not read as the {label}, so the rows "
                     f"count as having none. To read it, set columns = {{ {label} = {table.name(place)} }}."
                 )
@@ -141,7 +141,7 @@ def _warn_of_unread_names(table: Table, records: list[Record], kind: str) -> Non
     for label in (label for label in ("area", "population") if label not in read):
         for name in getattr(table.parts, label) or ():
             if name and f" {fold(name)} " in f" {fold(table.header[value])} ":
-                table.warnings.append(
+                table.notices.append(
                     f"Column {table.name(value)} is taken to count all the animals. "
                     f'If it counts those of {name}, set {label} = "{name}".'
                 )

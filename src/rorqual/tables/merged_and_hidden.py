@@ -34,10 +34,10 @@ def check_sheet(table: Table, sheet: Sheet, shared: dict[int, int]) -> None:
         if (place := shared.get(number)) is not None and not numbers.missing(cells[place]):
             raise table.error(number, place, cells[place], "is merged over several rows. Give each row its own value.")
     if hidden := sorted({number for number, _ in table.rows} & sheet.hidden_rows):
-        table.warnings.append(f"Row(s) {hidden[:10]} are hidden, but are read. To leave rows out, use the key where.")
+        table.notices.append(f"Row(s) {hidden[:10]} are hidden, but are read. To leave rows out, use the key where.")
     used = [place for place in table.used_columns() if any(r[place] != "" for _, r in table.rows)]
     if not sheet.shows_errors and (blank := [n for n, cells in table.rows if any(cells[p] == "" for p in used)]):
-        table.warnings.append(
+        table.notices.append(
             f"Row(s) {blank[:10]} have empty cells. In this format an error such as #REF! also reads as empty; "
             "save the workbook as xlsx to have that checked."
         )

@@ -10,6 +10,7 @@ from typing import Any
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError, brief, located
+from rorqual.core.notices import Notice, as_notice
 from rorqual.tables import columns, doubts, grids
 from rorqual.tables.body import find
 from rorqual.tables.duplicates import without_duplicates
@@ -58,7 +59,7 @@ class Tidy:
     sha256: str | None
     columns: dict[str, list[Any]]
     notes: list[str]
-    warnings: list[str]
+    notices: list[str]
     rows: list[int] = field(default_factory=list)
     """The row of the file from which each estimate or index came."""
     unread: dict[str, dict[str, list[str]]] = field(default_factory=dict)
@@ -68,6 +69,15 @@ class Tidy:
     def labels(self) -> list[str]:
         """The labels that it has."""
         return [label for label in columns.LABELS if label in self.columns]
+
+    def stored(self) -> dict[str, Any]:
+        """The table as results keep it."""
+        return vars(self) | {"notices": [as_notice(notice).stored() for notice in self.notices]}
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "Tidy":
+        """The inverse of `stored`."""
+        return cls(**stored | {"notices": [Notice.from_stored(notice) for notice in stored["notices"]]})
 
     def account(self) -> dict[str, Any]:
         """Its entry in a result's provenance."""
@@ -103,7 +113,7 @@ def read(
         if not (plain := without_labels()):
             raise
         doubt = [] if kind in columns.CATCH_KINDS else [f"{error} The table is read without its labels."]
-        return replace(plain, warnings=plain.warnings + doubt)
+        return replace(plain, notices=plain.notices + doubt)
     plain = without_labels() if table.labels else None
     if plain and any(table.columns.get(name) != values for name, values in plain.columns.items()):
         return plain
@@ -137,7 +147,7 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     stated = {*spec.model_dump(exclude_defaults=True), *(f"columns.{name}" for name in spec.columns)}
     for key, reason in _IDLE.items():
         if key in stated - table.applied:
-            table.warnings.append(f"The key {key} has no effect: {reason}.")
+            table.notices.append(f"The key {key} has no effect: {reason}.")
     table.notes.append(f"It has {len(records)} row(s), from {records[0]['year']} to {records[-1]['year']}.")
     names = dict.fromkeys(name for record in records for name in record if name != "row")
     tidy = {name: [record.get(name) for record in records] for name in names}
@@ -145,7 +155,7 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
         labelled = list(dict.fromkeys(filter(None, tidy[label])))
         table.notes.append(f"It is by {label}: {brief(labelled, 200).strip('[]')}.")
     digest = None if content is None else hashlib.sha256(content).hexdigest()
-    warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.warnings)]
+    warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.notices)]
     rows = [record["row"] for record in records] if kind in columns.SURVEY_KINDS else []
     notes = list(dict.fromkeys(table.notes))
     return Tidy(kind, spec.file, digest, tidy, notes, warnings, rows, unread_labels(table, kind))

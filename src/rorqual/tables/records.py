@@ -95,7 +95,7 @@ def _group_names(table: Table, group: str, value_field: str) -> list[str]:
 
 def _warn_of_joined_series(table: Table, place: int) -> None:
     if len({text_of(cells[place]).casefold() for _, cells in table.rows}) > 1:
-        table.warnings.append(
+        table.notices.append(
             f"The key series joins the several series of column {table.name(place)} into one. "
             "Remove it to keep them apart, or choose one with the key where."
         )
@@ -150,7 +150,7 @@ def _names(table: Table, place: int) -> list[str]:
     if merged := sorted(set(typed) - set(names)):
         table.notes.append(f"The spellings {merged[:10]} count as the same names as earlier ones.")
     if GUESSED in table.notes[0] and not "".join(names).isascii():
-        table.warnings.append(
+        table.notices.append(
             "It is not UTF-8, so it is read as Windows-1252. If names look wrong, set its encoding key."
         )
     return names
@@ -165,7 +165,7 @@ def _account_for_empty_rows(table: Table, empty: list[Record], kind: str) -> Non
     has_catches = any(columns.is_usual(heading, "catch") for heading in table.header)
     every_year = len(set(table.years)) > max(table.years) - min(table.years)
     padding = marks <= {"", "NA"} if has_catches else marks == {"NA"} and every_year and len(empty) > 2
-    (table.notes if padding and kind != "mortality" else table.warnings).append(
+    (table.notes if padding and kind != "mortality" else table.notices).append(
         f"{len(empty)} row(s) with no {name} in column {table.name(table.fields[name][0])} are left out: "
         f"row(s) {[record['row'] for record in empty][:10]}, of {years[:10]}."
     )

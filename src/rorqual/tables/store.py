@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +27,15 @@ class Tables:
     def __init__(self, folder: Path, stored: Mapping[str, Mapping[str, Any]] | None = None) -> None:
         self.folder = folder
         self.frames: dict[str, Any] = {}
-        self._stored = {key: Tidy(**table) for key, table in (stored or {}).items()}
+        self._stored = {key: Tidy.from_stored(table) for key, table in (stored or {}).items()}
         self.used: dict[str, Tidy] = {}
         self._named: set[str] = set()
         self._disagreements: dict[str, None] = {}
 
     @property
-    def warnings(self) -> list[str]:
+    def notices(self) -> list[str]:
         """Those of each table that was used, then those of tables beside their matrices or their scenario."""
-        return [warning for table in self.used.values() for warning in table.warnings] + list(self._disagreements)
+        return [warning for table in self.used.values() for warning in table.notices] + list(self._disagreements)
 
     def read_afresh(self, value: Any) -> None:
         """Take any file that `value` names from its folder, even if a table of that name is stored."""
@@ -107,7 +107,7 @@ class Tables:
 
     def storable(self) -> dict[str, dict[str, Any]]:
         """Every table that was used, as plain JSON."""
-        return {key: asdict(table) for key, table in self.used.items()}
+        return {key: table.stored() for key, table in self.used.items()}
 
     def data(
         self,
@@ -158,7 +158,7 @@ class Tables:
             assert source is not None
             table = self.get(kind, source, parts=known.parts)
             warning = f"{table.file}: there is {no_catches_of(absent)}"
-            table.warnings.extend({warning} - set(table.warnings))
+            table.notices.extend({warning} - set(table.notices))
 
     def _estimates(self, sources: list[TableSpec], known: Structure, indices: set[str]) -> dict[str, Any]:
         """The `abundance` and `estimates` of the data."""
@@ -187,7 +187,7 @@ def read_table(kind: str, source: Any, errors_needed: bool = True, parts: Parts 
         return table
     rows, _ = tables.observations(kind, spec, parts)
     assert rows.log_sd is not None
-    return replace(table, columns=table.columns | {"log_sd": rows.log_sd.tolist()}, warnings=tables.warnings)
+    return replace(table, columns=table.columns | {"log_sd": rows.log_sd.tolist()}, notices=tables.notices)
 
 
 def _file(key: str) -> str:

@@ -34,7 +34,7 @@ class Table:
     subheadings: dict[int, str] = field(default_factory=dict)
     """The text under each heading, if the next row is one of words, such as units."""
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
     spans: dict[int, int] = field(default_factory=dict)
     """The number of years in each row that has several. Such a row is listed once for each."""
     applied: set[str] = field(default_factory=set)

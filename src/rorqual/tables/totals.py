@@ -15,7 +15,7 @@ def account_for_totals(table: Table, totals: Rows, summed: list[int]) -> None:
         if any(is_sum(rows, cells, given, least=0, within=0.005) for rows in (table.rows, parts, block)):
             table.notes.append(f"Row {number} is a total, and is passed over.")
         else:
-            table.warnings.append(f"Row {number} is passed over as a total, but the rows do not add up to it.")
+            table.notices.append(f"Row {number} is passed over as a total, but the rows do not add up to it.")
         previous = number
 
 

@@ -130,7 +130,7 @@ def _compare(table: Table, forms: list[str], estimates: list[float | None]) -> N
                 f"column {table.name(place)} agrees with {names} only if it is the standard error of the logarithm. "
                 f"If it is, set columns.log_sd = {table.name(place)}; if not, set columns.se."
             )
-        table.warnings.append(
+        table.notices.append(
             f"The errors are from column {table.name(place)}, but disagree with those from {names}. "
             "Correct the table, or name the right ones under columns."
         )
@@ -166,7 +166,7 @@ def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
     if len(forms) > 1 and any(estimates):
         _compare(table, [form for form in forms if len(table.fields[form]) == 1], estimates)
     if least := min((sd for sd in found if sd and sd < 0.005), default=0):
-        table.warnings.append(f"A CV is only {least:.2g}. Check that the errors have the same units as the estimates.")
+        table.notices.append(f"A CV is only {least:.2g}. Check that the errors have the same units as the estimates.")
     return found
 
 

@@ -104,11 +104,11 @@ def findings(problem: Problem, typical: Paths, draws: Paths, random: np.random.G
         residuals = filtered(problem, values, float(np.median(draws.process.sd)), random)
         for survey, scores in zip(problem.surveys, residuals, strict=True):
             if np.isnan(scores).any():
-                found.warnings.append(
+                found.notices.append(
                     f"Some one-step-ahead residuals of {survey.series.name} are missing, because no path of the "
                     "filter survived the catches. Judge the fit by its process errors instead."
                 )
             else:
-                found.warnings += pattern(survey.series.name, survey.series.years, scores)
+                found.notices += pattern(survey.series.name, survey.series.years, scores)
     found.arrays["observation_one_step"] = (("observation",), np.concatenate(residuals))
     return found

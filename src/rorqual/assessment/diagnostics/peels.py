@@ -12,7 +12,7 @@ from rorqual.assessment.posterior import Posterior
 from rorqual.assessment.problem import Problem
 from rorqual.core.data import Data, Series
 from rorqual.core.errors import InputError
-from rorqual.core.findings import figure
+from rorqual.core.rounding import figure
 from rorqual.core.spec import listed
 from rorqual.kernels.streams import generator
 from rorqual.models.fitting import Paths

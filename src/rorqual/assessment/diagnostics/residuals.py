@@ -7,7 +7,8 @@ import numpy as np
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.deferred import special
-from rorqual.core.findings import Findings, figure
+from rorqual.core.findings import Findings
+from rorqual.core.rounding import figure
 from rorqual.models.fitting import Paths
 
 
@@ -69,11 +70,11 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
             squares += float((scores**2).sum())
             freedom += len(errors) - (not series.absolute)
         if not paths.process:  # a path with process error follows the data, so its residuals say little
-            found.warnings += pattern(series.name, series.years, scores, problem.model.spec.has_capacity)
+            found.notices += pattern(series.name, series.years, scores, problem.model.spec.has_capacity)
         names = np.full(len(errors), series.name)
         columns.append((names, series.years, series.values, series.values / math.exp(log_q), sd, errors / sd))
     if freedom > 0 and not paths.process and special.chdtrc(freedom, squares) < 0.01:
-        found.warnings.append(
+        found.notices.append(
             f"Misfit: the surveys scatter {figure(math.sqrt(squares / freedom), 2)} times as much as their CVs allow, "
             "so the intervals are too narrow. Set fit.additional_variance = true."
         )

@@ -125,7 +125,7 @@ def _mase(problem: Problem, every: list[Peel]) -> Findings:
             se = float(np.linalg.norm(predicted[:, 2]) / predicted[:, 1].sum())  # the peels are sampled independently
             found.rows.append(Row("diagnostics", "mase", mase, basis=series.name, se=se or None, note=note))
         elif len(predicted):
-            found.warnings.append(f"There is no MASE for {series.name}, because its peeled values do not change.")
+            found.notices.append(f"There is no MASE for {series.name}, because its peeled values do not change.")
     if columns:
         found.arrays["observation_hindcast_error"] = (("observation",), np.concatenate(columns))
     return found
@@ -162,7 +162,7 @@ def findings(problem: Problem, full: Status, seed: int) -> Findings:
     for number in range(1, count + 1):
         progress.say(f"Fitting retrospective peel {number} of {count}")
         every.append(_peel(problem, number, seed))
-    found = Findings(warnings=_warnings(every))
+    found = Findings(notices=_warnings(every))
     for part in (_rho(problem, full, every), _mase(problem, every), _arrays(full, every)):
         found.add(part)
     return found

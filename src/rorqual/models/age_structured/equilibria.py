@@ -169,7 +169,7 @@ class AgeStructuredReference(Reference):
         msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.capacity, self.spec.component, share)
         found = Findings(self._rows(basis=f"female share {share:g}", msy=msy * self._left_by_variation()))
         if males_left < FEW_MALES:
-            found.warnings.append(males_run_short(f"At MSY with a female share of {share:g} in the catch"))
+            found.notices.append(males_run_short(f"At MSY with a female share of {share:g} in the catch"))
         return found
 
     def msy_at_one_rate(self, population: int) -> float:
@@ -205,16 +205,16 @@ class AgeStructuredReference(Reference):
                 deterministic_resilience=self.deterministic.A, deterministic_z=self.deterministic.z
             )
         found.rows += self._rows(collapse_rate=self.long_run_yield.collapse_rate())
-        found.warnings += self._die_off_warnings()
+        found.notices += self._die_off_warnings()
         if spec.depletion is not None and spec.depletion <= 1:  # no rate holds it above K
             found.rows += self._rows(equilibrium_rate=self.start_rate)
         rates = [0.0, peak.msyr] if self.at_msy is self.fished else [0.0]
         unexploited, *at_msyr = self._eigenvalues([self._held_by(rate) for rate in rates], by_rate=True)
         self._add_stability(found, unexploited)
         if at_msyr and stability.repels(at_msyr[0]):
-            found.warnings += stability.warnings_for(at_msyr[0], "The equilibrium at MSYR")
+            found.notices += stability.warnings_for(at_msyr[0], "The equilibrium at MSYR")
         if self.fished.max_fecundity_factor < 1 + peak.A:
-            found.warnings.append(
+            found.notices.append(
                 f"Fecundity would reach {self.fished.f0 * (1 + peak.A):.3g} in a small population, but is held at "
                 f"its ceiling of {self.ceiling:.3g}. lambda_max and the collapse rate allow for that."
             )

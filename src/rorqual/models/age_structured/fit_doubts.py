@@ -3,7 +3,7 @@
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
-from rorqual.core.findings import percent
+from rorqual.core.rounding import percent
 from rorqual.models.age_structured.drawn_life import DrawnLife
 from rorqual.models.age_structured.drawn_stock import DrawnStock
 from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short

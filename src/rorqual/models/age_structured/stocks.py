@@ -165,7 +165,7 @@ class AgeStructuredStocks(Model):
         years, done = len(hunt.request), 0
         struck = [] if self.first_year is None else [year - self.first_year - batch.year for year in self.die_off_years]
         if struck and batch.year == 0 and min(struck) > _FAR_OFF:
-            batch.warnings.add(
+            batch.notices.add(
                 f"The first of model.dated_die_off.years lies {min(struck):,} years after the start, so a shorter run "
                 "has no die-off. Without dated [data], count those years from 0 at the first managed year."
             )
@@ -227,7 +227,7 @@ class AgeStructuredStocks(Model):
         )
         for p in np.flatnonzero(males.seen):
             of_whom = f" of {self.names[p]}" if self.names[p] else ""
-            batch.warnings.add(males_run_short(f"In some simulated years{of_whom}"))
+            batch.notices.add(males_run_short(f"In some simulated years{of_whom}"))
 
     def _chance(self, batch: Batch, years: int) -> tuple[Deviates, Floats | None]:
         """The next years' deviates, which are independent between stocks, and any keys for demographic chance."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.deferred import optimize
-from rorqual.core.findings import Findings, figure
+from rorqual.core.findings import Findings
+from rorqual.core.rounding import figure
 from rorqual.models import stability
 from rorqual.models.competition.community import Community, State
 from rorqual.models.competition.joint_yield import free_curves, joint_peak
@@ -58,9 +59,9 @@ class CompetitionReference(Reference):
         self._add_peaks(found, "alone", alone.msyl * K, alone.msyr, K)
         grid = np.linspace(0, 1, CURVE_POINTS)
         rates = {"alone": alone.r[:, None] * (1 - grid ** alone.z[:, None])}
-        found.warnings += self._coexistence_warnings(self.states, "Without removals")
+        found.notices += self._coexistence_warnings(self.states, "Without removals")
         if self.coexistence is None:
-            found.warnings.append(
+            found.notices.append(
                 "There is no single K* at which all the populations coexist. So MSYR*, the collapse rates and the "
                 "held, free and joint bases are left out, and depletion is a fraction of each population's own K."
             )
@@ -110,7 +111,7 @@ class CompetitionReference(Reference):
                 found, peaks[p], np.eye(len(free))[p] * free, f"The peak of the free yield curve of {name}"
             )
             if np.isnan(free_rates[p]).any():
-                found.warnings.append(
+                found.notices.append(
                     f"The free yield curve of {name} has gaps where its competitors have no equilibrium; "
                     "its MSY is the peak of the rest."
                 )
@@ -121,13 +122,13 @@ class CompetitionReference(Reference):
         community = self.community
         best = joint_peak(community, K_star)
         if best is None:
-            found.warnings.append("The search for the greatest summed yield did not converge, so it is left out.")
+            found.notices.append("The search for the greatest summed yield did not converge, so it is left out.")
         else:
             rates = np.maximum(community.growth(best), 0)
             self._add_peaks(found, "joint", best, rates)
             self._warn_if_unstable(found, best, rates, "The state of greatest summed yield")
             if not best.all():
-                found.warnings.append(f"The greatest summed yield is reached by eliminating {self._absent(best)}.")
+                found.notices.append(f"The greatest summed yield is reached by eliminating {self._absent(best)}.")
 
     def _add_peaks(self, found: Findings, basis: str, N: Floats, rates: Floats, base: Floats | None = None) -> None:
         levels = N / (self.base if base is None else base)
@@ -144,14 +145,14 @@ class CompetitionReference(Reference):
             found.rows += self._rows(p, collapse_rate=max(min(rates), 0))
         if len(rates) != 1:
             outcome = "is the lowest over them" if rates else "is left out"
-            found.warnings.append(
+            found.notices.append(
                 f"Without {name}, its competitors have {len(rates)} stable states, so its collapse rate {outcome}."
             )
 
     def _warn_if_unstable(self, found: Findings, N: Floats, rates: Floats, what: str) -> None:
         eigenvalue = self.community.state(N, rates).eigenvalue
         if stability.repels(eigenvalue):
-            found.warnings.append(
+            found.notices.append(
                 f"{what} is unstable (dominant eigenvalue {stability.reported(eigenvalue):.4g}): "
                 "constant rates will not keep the community there."
             )
@@ -203,7 +204,7 @@ class CompetitionReference(Reference):
             return self._under_catches(removal, by_rate)
         states = self.community.states(removal)
         found = self._state_rows(states)
-        found.warnings += self._coexistence_warnings(states, "Under these rates")
+        found.notices += self._coexistence_warnings(states, "Under these rates")
         return found
 
     def _under_catches(self, removal: Floats, by_rate: Flags) -> Findings:
@@ -221,7 +222,7 @@ class CompetitionReference(Reference):
             solved = optimize.root(excess, np.log(N), args=(share,), tol=1e-13)
             if not np.abs(solved.fun).max() < 1e-10:
                 return Findings(
-                    warnings=["No equilibrium keeps every population under these catches: kept up, one is lost."]
+                    notices=["No equilibrium keeps every population under these catches: kept up, one is lost."]
                 )
             N = np.exp(solved.x)
         return self._equilibrium(*community.state(N, rates(N, 1), by_rate))

@@ -80,9 +80,9 @@ def advise(
             f"surveys: the estimate of {years[unknown.argmax()]} is 0, so it needs a poisson_multiplier column: "
             "the estimate that a single sighting would have given."
         )
-    found.warnings += zero_padding(catches.last_year, year)
+    found.notices += zero_padding(catches.last_year, year)
     if catches.last_year >= year or not used.all():
-        found.warnings.append(f"Catches and surveys of {year} or later are left out: the limit is set before them.")
+        found.notices.append(f"Catches and surveys of {year} or later are left out: the limit is set before them.")
 
     information = _information(surveys, used, covariance)
     (nominal,), (unresolved,) = nominal_limits(
@@ -96,10 +96,10 @@ def advise(
         **given.control_law(),
     )
     if unresolved > 1e-4:
-        found.warnings.append(UNRESOLVED)
+        found.notices.append(UNRESOLVED)
     shares = given.phase_out(year, years[-1])
     if shares[-1] < 1:
-        found.warnings.append(
+        found.notices.append(
             f"The latest survey is from {years[-1]}, so the limit is phased out. A new survey restores it."
         )
     else:
@@ -107,7 +107,7 @@ def advise(
             default = ClaSettings.model_fields[key].default
             default_shares = given.model_copy(update={key: default}).phase_out(year, years[-1])
             if getattr(given, key) != default and (default_shares == 1).all():
-                found.warnings.append(f"{key} has no effect: no year of this block is phased out.")
+                found.notices.append(f"{key} has no effect: no year of this block is phased out.")
     found.rows.append(Row("limit", "nominal_limit", nominal))
     found.rows += [Row("limit", "catch_limit", nominal * share, year=year + k) for k, share in enumerate(shares)]
     return found

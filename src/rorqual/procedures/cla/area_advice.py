@@ -8,7 +8,8 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.data import SEX_SHARES, Catches, Series, no_catches_of
 from rorqual.core.errors import InputError, choices, located
-from rorqual.core.findings import Findings, Row, percent
+from rorqual.core.findings import Findings, Row
+from rorqual.core.rounding import percent
 from rorqual.procedures import rmp_areas
 from rorqual.procedures.cla.advice import ClaInputs, advise
 from rorqual.procedures.cla.rule import UNRESOLVED
@@ -24,22 +25,22 @@ def advise_by_area(given: ClaInputs, catches: Catches, surveys: dict[str, Series
     if not seen:
         raise InputError(f"surveys: there is no positive estimate before {given.year}. The CLA needs one.")
     if given.areas:
-        found.warnings += _unmatched_areas(areas, catches, surveys)
+        found.notices += _unmatched_areas(areas, catches, surveys)
 
     # Each area's limits are the nominal one, and then one for each year.
     if given.areas and given.share != "capping":
         unit = _advise_union(given, catches, surveys, found)
-        found.add(Findings(unit.rows[:1], unit.warnings))
+        found.add(Findings(unit.rows[:1], unit.notices))
         limits = np.outer(_shares(given, areas, seen), _values(unit))
     else:
         limits = _small_areas(given, catches, areas, seen, found)
     for at, area in enumerate(areas):
         if area not in seen and not isinstance(given.share, dict):
-            found.warnings.append(f"{area} has no positive estimate before {given.year}, so its limit is 0.")
+            found.notices.append(f"{area} has no positive estimate before {given.year}, so its limit is 0.")
         limits[at, 1:] *= sex_ratio_cut(given, _within(catches, [area]), found, area)
     if given.share == "capping":
         unit = _advise_union(given, catches, surveys, found)
-        found.add(Findings(unit.rows[:1], [warning for warning in unit.warnings if warning == UNRESOLVED]))
+        found.add(Findings(unit.rows[:1], [warning for warning in unit.notices if warning == UNRESOLVED]))
         limits = rmp_areas.capped(limits, _values(unit)[:1])
 
     for area, (nominal, *yearly) in zip(areas, limits, strict=True):
@@ -60,9 +61,9 @@ def sex_ratio_cut(given: ClaInputs, catches: Catches, found: Findings, area: str
         return 1.0
     said = f"Females are {percent(share)} of the recent catch{f' in {area}' if area else ''}"
     if given.sex_ratio:
-        found.warnings.append(f"{said}, so the yearly limits are cut by {percent(1 - factor)}.")
+        found.notices.append(f"{said}, so the yearly limits are cut by {percent(1 - factor)}.")
         return factor
-    found.warnings.append(
+    found.notices.append(
         f"{said}, for which the RMP would cut the limits by {percent(1 - factor)}. Ask for that with --sex-ratio."
     )
     return 1.0
@@ -104,11 +105,9 @@ def _small_areas(
     for area, series in seen.items():
         with located(f"area {area}"):
             advice[area] = advise(given, _within(catches, [area]), series, None)
-    said = Counter(warning for each in advice.values() for warning in each.warnings)
+    said = Counter(warning for each in advice.values() for warning in each.notices)
     for area, each in advice.items():
-        found.add(
-            Findings(warnings=[text if said[text] == len(areas) else f"{area}: {text}" for text in each.warnings])
-        )
+        found.add(Findings(notices=[text if said[text] == len(areas) else f"{area}: {text}" for text in each.notices]))
     return np.array([_values(advice[area]) if area in advice else np.zeros(1 + given.block_years) for area in areas])
 
 
@@ -129,7 +128,7 @@ def _advise_union(given: ClaInputs, catches: Catches, surveys: dict[str, Series]
     areas = given.areas or []
     parts = {area: surveys[area] for area in areas if area in surveys and surveys[area].years[0] < given.year}
     if unsurveyed := [area for area in areas if area not in parts]:
-        found.warnings.append(f"With no survey, {', '.join(unsurveyed)} adds catches to the unit, but no animals.")
+        found.notices.append(f"With no survey, {', '.join(unsurveyed)} adds catches to the unit, but no animals.")
     summed = next(iter(parts.values())) if len(parts) == 1 else _summed_surveys(parts, given.year, found)
     with located(f"areas {' + '.join(areas)}"):
         advice = advise(given, _within(catches, areas), summed, None)
@@ -145,14 +144,14 @@ def _summed_surveys(parts: dict[str, Series], end: int, found: Findings) -> Seri
         if all(((series.years >= first) & (series.years <= year)).any() for series in parts.values()):
             rounds.append(((first + year + 1) // 2, *_round_estimate(parts, first, year, found)))
             if year - first > 5:
-                found.warnings.append(f"Surveys as far apart as {first} and {year} are summed as one estimate.")
+                found.notices.append(f"Surveys as far apart as {first} and {year} are summed as one estimate.")
             first = None
     if first is not None:
-        found.warnings.append(
+        found.notices.append(
             f"The surveys from {first} on do not cover every area, so the unit's own limit omits them."
         )
     if any(series.years[-1] >= end for series in parts.values()):
-        found.warnings.append(f"Surveys of {end} or later are left out: the limit is set before them.")
+        found.notices.append(f"Surveys of {end} or later are left out: the limit is set before them.")
     years, values, log_sds, scales = map(np.array, zip(*rounds, strict=True))
     return Series("the sum", years, values, log_sds, zero_scale=scales)
 
@@ -166,7 +165,7 @@ def _round_estimate(parts: dict[str, Series], first: int, last: int, found: Find
         if (used & (series.values > 0) & (series.log_sd < 1e-3)).any():
             raise InputError(f"surveys: a CV of {area} is below 0.001. The CLA needs each estimate's error.")
         if (zeros := used & (series.values == 0)).any() and series.values[used].any():
-            found.warnings.append(
+            found.notices.append(
                 f"The estimate of 0 for {area} in {series.years[zeros.argmax()]} is left out of the unit's sum: "
                 "an area's surveys in one round are averaged in logs."
             )

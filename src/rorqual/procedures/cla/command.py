@@ -34,10 +34,10 @@ def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) 
         found = _one_stock(given, catch_table, survey_table, covariance)
     for key in ("bias_of", "series"):
         if keys.get(key) is not None:
-            found.warnings.append(f"surveys.{key} has no effect: the CLA has its own model of the estimates.")
+            found.notices.append(f"surveys.{key} has no effect: the CLA has its own model of the estimates.")
     if covariance is not None:
         idle = [key for key in ("cv", "cv_unit", "level") if keys.get(key) is not None]
-        found.warnings += [f"surveys.{key} has no effect: the covariance matrix gives the errors." for key in idle]
+        found.notices += [f"surveys.{key} has no effect: the covariance matrix gives the errors." for key in idle]
     return summarise(found, given, [catch_table, survey_table])
 
 
@@ -70,7 +70,7 @@ def _one_stock(given: ClaInputs, catch_table: Tidy, survey_table: Tidy, covarian
     catches, estimates = places.catches(catch_table), store.abundance(survey_table)
     found = advise(given, catches, estimates, None if covariance is None else read_covariance(covariance, estimates))
     if len(set(catch_table.columns.get("area", ()))) > 1:
-        found.warnings.append("The surveys have no areas, so the catches of all areas count as one stock's.")
+        found.notices.append("The surveys have no areas, so the catches of all areas count as one stock's.")
     cut = sex_ratio_cut(given, catches, found)
     found.rows = [row if row.year is None else replace(row, value=cut * row.value) for row in found.rows]
     return found

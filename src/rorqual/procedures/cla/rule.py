@@ -70,11 +70,11 @@ class Cla(ClaSettings, ProcedureSpec):
         from rorqual.procedures.cla.quantile import IN_LOOP, nominal_limits  # slow to import, for runs without the CLA
 
         if not len(record.survey_years):
-            record.warnings.add(NO_SURVEY)
+            record.notices.add(NO_SURVEY)
             return np.zeros((1, 1))
         positive = record.estimates > 0
         if (positive & (record.log_sds < LEAST_LOG_SD)).any():
-            record.warnings.add(
+            record.notices.add(
                 f"The CLA cannot take exact surveys, so a reported CV below {LEAST_LOG_SD} counts as that. "
                 "Set survey.reported_cv to choose the value."
             )
@@ -93,5 +93,5 @@ class Cla(ClaSettings, ProcedureSpec):
             **self.control_law(),
         )
         if (unresolved > 0.01).any():
-            record.warnings.add(UNRESOLVED)
+            record.notices.add(UNRESOLVED)
         return self.phase_out(record.year, int(record.survey_years[-1]))[:, None] * nominal

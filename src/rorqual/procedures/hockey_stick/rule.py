@@ -63,10 +63,10 @@ class HockeyStick(ProcedureSpec):
 
         times = record.survey_times
         if len(set(times.tolist())) < 2:
-            record.warnings.add(TOO_FEW_SURVEYS)
+            record.notices.add(TOO_FEW_SURVEYS)
             return np.zeros((record.years_left, 1))
         if (record.log_sds[record.estimates > 0] < LEAST_LOG_SD).any():
-            record.warnings.add(EXACT_SURVEYS)
+            record.notices.add(EXACT_SURVEYS)
         order = np.argsort(times, kind="stable")
         surveys = (values[order] for values in (record.estimates, record.log_sds, record.zero_scales))
         estimates, log_sds, zero_scales = surveys
@@ -74,7 +74,7 @@ class HockeyStick(ProcedureSpec):
         record.fits.made[record.population] += len(fitted.failed)
         record.fits.failed[record.population] += int(fitted.failed.sum())
         if (fitted.on_knife_edge & ~fitted.failed).any():
-            record.warnings.add(KNIFE_EDGE)
+            record.notices.add(KNIFE_EDGE)
 
         previous = np.zeros(len(fitted.failed)) if record.last_limit is None else record.last_limit
         rate = self.target * fitted.msyr * ramp(fitted.abundance / fitted.K, self.lower, self.upper)

@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import model_validator
 
 from rorqual.core.errors import InputError
-from rorqual.core.findings import Findings, Row, percent
+from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import cv_of, log_sd
+from rorqual.core.rounding import percent
 from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, Year, YearsOrNone, between, listed
 from rorqual.procedures.pbr.mortality import Deaths, average_mortality
 from rorqual.procedures.pbr.rule import DEFAULT_RMAX, PbrSettings, average_surveys, nmin, pbr
@@ -122,11 +123,11 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
 
     mortality, mortality_cv, error = given.mortality, given.mortality_cv, None
     if deaths:
-        mortality, variance, found.warnings = average_mortality(deaths)
+        mortality, variance, found.notices = average_mortality(deaths)
         error = None if variance is None else variance**0.5
         if mortality_cv is None and error is not None and mortality > 0:
             mortality_cv = error / mortality
-    found.warnings += _idle_arguments(given)
+    found.notices += _idle_arguments(given)
     _check_fishery_mortality(given.fishery_mortality, mortality, averaged=bool(deaths))
     minimum = given.nmin
     if minimum is None:
@@ -161,11 +162,11 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         reason = "strategic: mortality exceeds PBR" if over else f"strategic: the stock is {given.status}"
         add("strategic", over or listed_stock, reason if over or listed_stock else "not strategic")
     elif fishery is not None and fishery > limit * _ROUNDING:
-        found.warnings.append("Fishery mortality alone exceeds PBR, so the stock is strategic. Give mortality too.")
+        found.notices.append("Fishery mortality alone exceeds PBR, so the stock is strategic. Give mortality too.")
     counted = mortality if fishery is None else fishery
     if counted is not None:
         met = counted <= limit / 10 * _ROUNDING
         whose = "total mortality" if fishery is None else "fishery mortality"
         add("insignificant", met, f"{whose} is {'at most' if met else 'above'} 10% of PBR")
-    found.warnings += _old_survey_warnings(given.survey_age, factor)
+    found.notices += _old_survey_warnings(given.survey_age, factor)
     return found

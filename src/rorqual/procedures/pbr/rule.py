@@ -90,7 +90,7 @@ class Pbr(PbrSettings, ProcedureSpec):
     def _decide(self, rmax: float, record: Record) -> Floats:
         years = min(record.years_left, 25)
         if not len(record.survey_years):
-            record.warnings.add(NO_SURVEY)
+            record.notices.add(NO_SURVEY)
             return np.zeros((1, 1))
         used = slice(-self.surveys, None)
         estimate, sd = average_surveys(

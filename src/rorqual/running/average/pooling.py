@@ -16,7 +16,7 @@ def _common_areas(trials: list[Trial], found: Findings) -> list[str]:
     named = list(dict.fromkeys(area for own in each for area in own))
     common = [area for area in named if all(area in own for own in each)]
     if others := [area for area in named if area not in common]:
-        found.warnings.append(
+        found.notices.append(
             f"The average gives no catch by area for {', '.join(others)}, which some trials lack. "
             "Name the same areas in every trial; a share in areas.mixing may be 0."
         )
@@ -38,7 +38,7 @@ def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) ->
     weights, found = weigh(spec, trials, [outcome.case for outcome in outcomes])
     scenario, parts = trials[0].scenario, [outcome.for_average for outcome in outcomes]
     labels = {"analysis": "average", "trial": swept_keys(trials[0]) or None}
-    found.warnings += _unlike_components(trials)
+    found.notices += _unlike_components(trials)
     if scenario.fit:
         found.add(fits.pool(parts, weights), **labels)
     if scenario.advice:
@@ -55,7 +55,7 @@ def averages(spec: AverageSpec, trials: Sequence[Trial], outcomes: Sequence[Outc
     found, parts, labels = Findings(), [], []
     for group in groups(trials):
         part = _average(spec, [trials[at] for at in group], [outcomes[at] for at in group])
-        found.add(Findings(part.rows, part.warnings))
+        found.add(Findings(part.rows, part.notices))
         parts.append(part)
         first = trials[group[0]]
         labels.append(first.label.removeprefix(first.keys["name"]).removeprefix(", ") or "average")

@@ -108,7 +108,7 @@ def pool(
     seed: int,
 ) -> Findings:
     """The statistics and yearly bands of each procedure, for the populations `names` and the `areas`."""
-    found = Findings(warnings=list(dict.fromkeys(warning for part in parts for warning in part.warnings)))
+    found = Findings(notices=list(dict.fromkeys(warning for part in parts for warning in part.notices)))
     pooled = [_procedure(parts, name, names, areas, weights, seed) for name in procedures]
     for name, own in zip(procedures, pooled, strict=True):
         found.add(Findings(own.rows), procedure=name)

@@ -37,7 +37,7 @@ def weigh(spec: AverageSpec, trials: Sequence[Trial], cases: Sequence[Findings])
         rows = [next(row for row in case.rows if row.quantity == "log_marginal_likelihood") for case in cases]
         logs, errors = np.array([row.value for row in rows]), np.array([row.se or 0.0 for row in rows])
         sizes = np.exp(logs - logs.max())
-        found.warnings += [
+        found.notices += [
             f"The weights of the average are rough, because the evidence of trial ({trial.label}) {row.note}. "
             "Raise fit.draws, or state the weights."
             for trial, row in zip(trials, rows, strict=True)
