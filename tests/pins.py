@@ -1,20 +1,29 @@
-"""What is pinned of a release: the rows of its examples at a small size, and its public interface.
+"""What is pinned of a release: its interface, its numbers for the examples and `pinned_cases`, and some stored files.
 
-`python tests/pins.py FOLDER` writes both for the installed release. A release's files are written once.
+`python tests/pins.py FOLDER` writes them for the installed release, beside the tables in FOLDER/data. A pin that is
+already there is never written again.
 """
 
+import contextlib
+import importlib
 import inspect
 import json
+import pkgutil
+import shutil
 import sys
+import tempfile
 import tomllib
 import typing
 from pathlib import Path
 
+import numpy as np
+import pinned_cases
 import pydantic
 import typer
 
 import rorqual
-from rorqual.cli.main import app
+
+NUMBERS = ("value", "se", "low", "high", "level")
 
 
 def small(name):
@@ -28,6 +37,8 @@ def small(name):
         overrides["fit.draws"] = 2000
     if "sigma_survival" in keys["model"] and "model.calibration" not in keys.get("sweep", {}):
         overrides["model.calibration"] = {"replicates": 100, "years": 300}
+    if "replicates" in keys.get("recovery", {}):
+        overrides |= {"recovery.replicates": 4, "recovery.cv": 0.1, "recovery.monitoring_years": 20}
     return overrides
 
 
@@ -42,22 +53,36 @@ def keys_of(kind, path=""):
     return found
 
 
+def is_table(thing):
+    return isinstance(thing, type) and issubclass(thing, pydantic.BaseModel)
+
+
 def tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, pydantic.BaseModel):
+    if is_table(annotation):
         return [annotation]
     return [kind for part in typing.get_args(annotation) for kind in tables_in(part)]
 
 
+def package_contents():
+    """Everything that the package's modules define or import, wherever they keep it. The explorer is left out."""
+    for each in pkgutil.walk_packages(rorqual.__path__, "rorqual."):
+        if not each.name.startswith(("rorqual.explorer", "rorqual.report", "rorqual.__main__")):
+            yield from vars(importlib.import_module(each.name)).items()
+
+
 def scenario_keys():
-    """Every scenario key. Those of one kind of model or procedure come under that kind's name."""
-    rorqual.run({"model": {"kind": "pella-tomlinson", "K": 1, "r": 0.1}})
-    known = {}
-    for module in [module for name, module in sys.modules.items() if name.startswith("rorqual.scenario.")]:
-        known |= vars(module)
-    found = keys_of(known["Scenario"]) | keys_of(known["Design"])
-    for section, catalogue in (("model", known["MODELS"]), ("procedure", known["PROCEDURES"])):
-        for kind in catalogue:
-            found |= keys_of(catalogue[kind], f"{section}({kind}).")
+    """Every scenario key. Those of one kind of model or procedure come under that kind's name.
+
+    The top of a scenario is known by the sections that it declares, so it may have any name and any home.
+    """
+    found = {}
+    for name, thing in list(package_contents()):
+        if is_table(thing) and {*thing.model_fields} & {"sweep", "recovery"}:
+            found |= keys_of(thing)
+        elif name in ("MODELS", "PROCEDURES") and not isinstance(thing, int | tuple | list):  # not a limit or a menu
+            section = "model" if name == "MODELS" else "procedure"
+            for kind in thing:
+                found |= keys_of(thing[kind], f"{section}({kind}).")
     return found
 
 
@@ -88,6 +113,7 @@ def python_names():
 
 def options():
     """Every command's arguments and options, with their defaults."""
+    app = next(thing for _, thing in package_contents() if isinstance(thing, typer.Typer))
     root = typer.main.get_command(app)
     return {
         f"{name} {flag}": "required" if option.required else option.default
@@ -102,16 +128,74 @@ def interface():
     return json.loads(json.dumps({"python": python_names(), "options": options(), "keys": scenario_keys()}))
 
 
+def call(case, folder):
+    """Run a pinned case, whose tables are in that release's folder or beside the examples."""
+    with contextlib.chdir(rorqual.example("punt").parent if "overrides" in case else folder / "data"):
+        if "pbr" in case:
+            return rorqual.pbr(**case["pbr"])
+        if "cla" in case:
+            return rorqual.cla(**case["cla"])
+        scenario = case["scenario"]
+        names = [procedure.get("name") for procedure in scenario.get("procedure", [])]
+        return rorqual.run(
+            scenario,
+            overrides=case.get("overrides"),
+            models={kind: model for kind, model in pinned_cases.MODELS.items() if kind == scenario["model"]["kind"]},
+            rules={name: rule for name, rule in pinned_cases.RULES.items() if name in names},
+            threads=1,
+        )
+
+
+def short(number):
+    return float(f"{number:.8g}")
+
+
+def arrays_of(results):
+    """Of each array of numbers: its dimensions with their lengths, how many are finite, and their mean size."""
+    found = {}
+    for name, array in getattr(results, "dataset", {}).items():
+        if array.dtype.kind == "f" and not name.startswith("row_"):
+            finite = np.abs(array.values[np.isfinite(array.values)])
+            sizes = " ".join(f"{dimension}:{length}" for dimension, length in array.sizes.items())
+            found[name] = [sizes, finite.size, short(finite.mean()) if finite.size else 0]
+    return found
+
+
+def record(case, results):
+    """The text of a pin. To keep it small, each row names its trial by its place in `trials`."""
+    trials, lines = [], []
+    for row in results.rows:
+        kept = {name: short(value) if name in NUMBERS else value for name, value in row.items() if name != "note"}
+        if "trial" in row:
+            if row["trial"] not in trials:
+                trials.append(row["trial"])
+            kept["trial"] = trials.index(row["trial"])
+        lines.append(json.dumps(kept, separators=(",", ":")))
+    parts = case | {"warnings": results.warnings, "arrays": arrays_of(results), "trials": trials}
+    heading = "".join(f'"{name}": {json.dumps(part)},\n' for name, part in parts.items())
+    return "{" + heading + '"rows": [\n' + ",\n".join(lines) + "\n]}\n"
+
+
+def examples():
+    return {
+        path.stem: {"scenario": tomllib.loads(path.read_text(encoding="utf-8")), "overrides": small(path.stem)}
+        for path in sorted(rorqual.example("punt").parent.glob("*.toml"))
+    }
+
+
 def write(folder):
-    folder.mkdir(parents=True)
-    (folder / "interface.json").write_text(json.dumps(interface(), indent=1, sort_keys=True) + "\n", encoding="utf-8")
-    for path in sorted(rorqual.example("punt").parent.glob("*.toml")):
-        scenario = tomllib.loads(path.read_text(encoding="utf-8"))
-        overrides = small(path.stem)
-        rows = ",\n".join(json.dumps(row) for row in rorqual.run(path, overrides=overrides).rows)
-        text = f'{{"scenario": {json.dumps(scenario)},\n"overrides": {json.dumps(overrides)},\n"rows": [\n{rows}\n]}}\n'
-        (folder / f"{path.stem}.json").write_text(text, encoding="utf-8")
+    if not (path := folder / "interface.json").exists():
+        path.write_text(json.dumps(interface(), indent=1, sort_keys=True) + "\n", encoding="utf-8")
+    for name, case in (examples() | pinned_cases.cases()).items():
+        if (path := folder / f"{name}.json").exists():
+            continue
+        results = call(case, folder)
+        path.write_text(record(case, results), encoding="utf-8")
+        if name in pinned_cases.STORED:
+            with tempfile.TemporaryDirectory() as scratch:
+                rorqual.save_results(results, Path(scratch) / name, report=False)
+                shutil.copy(Path(scratch) / name / "results.nc", folder / f"{name}.nc")
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1]))
+    write(Path(sys.argv[1]).resolve())
