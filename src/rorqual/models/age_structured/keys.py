@@ -1,8 +1,10 @@
 """The keys of the age-structured model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -12,6 +14,7 @@ from pydantic import Field, TypeAdapter, model_validator
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, brief, choices
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import (
     LIST,
     ONE,
@@ -42,12 +45,14 @@ from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
 from rorqual.models.interface import Component
 from rorqual.models.keys import ModelSpec
+from rorqual.models.parameters import PRODUCTIVITY, SCALE, SHAPE, START, Parameter, SearchRange
 
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
     from rorqual.models.reference import Reference
     from rorqual.models.stocks import StocksSpec
 
+PRODUCTIVITY_KEYS = ("msyr", "resilience", "lambda_max")
 PREGNANCY_KEYS = ("max_pregnancy", "min_calving_interval")
 """The two ways to state the greatest pregnancy rate, from which calf survival then follows."""
 Age = Annotated[Whole, between(1, limits.AGES)]
@@ -157,7 +162,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
     """`kind = "age-structured"`."""
 
     alternatives = (
-        ("msyr", "resilience", "lambda_max"),
+        PRODUCTIVITY_KEYS,
         ("z", "msyl"),
         ("K", "abundance"),
         ("calf_survival", *PREGNANCY_KEYS),
@@ -327,6 +332,101 @@ class AgeStructuredSpec(Variation, ModelSpec):
         if male and isinstance(male.survival, list) and male.calf_survival not in (None, male.survival[0]):
             idle["male.survival[0]"] = "male.calf_survival replaces it"
         return idle
+
+    def parameters(self) -> list[Parameter]:
+        """A prior on the life history replaces what is stated. Any other prior clashes with it."""
+        msyr_search = SearchRange(1e-4, 0.3, offset=0.01, default_prior=(0.0, 0.08))
+        found = [
+            Parameter("K", 0, self.K, settles=(SCALE,)),
+            Parameter("msyr", 0, self.msyr, high=1, settles=(PRODUCTIVITY,), search=msyr_search),
+            Parameter("resilience", 0, self.resilience, settles=(PRODUCTIVITY,)),
+            Parameter("lambda_max", 0, self.lambda_max, low=1, settles=(PRODUCTIVITY,)),
+            Parameter("z", 0, self.z, settles=(SHAPE,)),
+            Parameter("msyl", 0, self.msyl, high=1, settles=(SHAPE,)),
+            Parameter("start_depletion", 0, self.depletion, settles=(START,)),
+        ]
+        calves = partial(Parameter, population=0, settles=("calf survival",), replaceable=True)
+        found += [
+            calves("max_pregnancy", stated=self.max_pregnancy, high=1),
+            calves("min_calving_interval", stated=self.min_calving_interval, low=1),
+            calves("calf_survival", stated=self.calf_survival, high=1),
+        ]
+        schedules = ["survival", "first_parturition", "selectivity", "msyr_selectivity"]
+        if self.has_sexes:
+            male_calves = self._stated("male.calf_survival") or self.calf_survival
+            found.append(Parameter("female_share", 0, self.female_share, high=1, replaceable=True))
+            found.append(Parameter("male.calf_survival", 0, male_calves, high=1, replaceable=True))
+            schedules += ["male.survival", "male.selectivity"]
+        for key in schedules:
+            found += self._schedule_parameters(key)
+        if self.dated_die_off:
+            mortality = self.dated_die_off.mortality
+            found.append(Parameter("dated_die_off.mortality", None, mortality, high=1, replaceable=True))
+        return [replace(each, from_preset=True) if self._is_preset(each.key) else each for each in found]
+
+    def _schedule_parameters(self, key: str) -> list[Parameter]:
+        """The numbers of one schedule by age, in the form in which it is written."""
+        stated, part = self._stated(key), partial(Parameter, population=0, replaceable=True)
+        if isinstance(stated, Ogive):
+            return [part(f"{key}.a50", stated=stated.a50), part(f"{key}.a95", stated=stated.a95)]
+        if isinstance(stated, list):
+            return [part(f"{key}.{age}", stated=value, high=1) for age, value in enumerate(stated)]
+        in_use = stated or self._stated(key.removeprefix("male."))
+        number = in_use if isinstance(in_use, int | float) else None
+        return [part(key, stated=number, high=1 if key.endswith("survival") else math.inf)]
+
+    def _stated(self, key: str) -> Any:
+        return None if key.startswith("male.") and self.male is None else attrgetter(key)(self)
+
+    def _is_preset(self, key: str) -> bool:
+        """Whether a key that others could settle has the value of the species' preset."""
+        if self.species is None or key not in ("lambda_max", "calf_survival"):
+            return False
+        return bool(getattr(self, key) == getattr(SPECIES[self.species], key))
+
+    def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
+        priors, found = {key for key, _ in drawn}, []
+        self._check_priors_on_calves(priors)
+        if self.varies:
+            found.append(
+                caution(
+                    "fit-ignores-variation",
+                    "The fit has no chance in its dynamics, so each draw's A, z and reference points are calibrated "
+                    "deterministically, whatever `model.calibration` says. The model's variation is added to that in "
+                    "the projections alone, where mean yield will then be somewhat below MSY.",
+                )
+            )
+        if self._is_preset("lambda_max") and priors.isdisjoint(PRODUCTIVITY_KEYS):
+            found.append(
+                caution(
+                    "preset-growth-rate",
+                    "The growth rate is the species preset's and is taken as known, so the intervals leave out any "
+                    "doubt about it. To estimate it, use the Bayesian method with a prior on msyr.",
+                ).about("model.species")
+            )
+        return found
+
+    def _check_priors_on_calves(self, priors: set[str]) -> None:
+        """Refuse a prior on age 0 of a list, where other keys settle what becomes of calves."""
+        given = [key for key in ("calf_survival", *PREGNANCY_KEYS) if key in priors or getattr(self, key)]
+        pregnancy = [key for key in given if key in PREGNANCY_KEYS]
+        of_males = "male.calf_survival" in priors or self._stated("male.calf_survival")
+        replacing = {"survival.0": given, "male.survival.0": ["male.calf_survival"] if of_males else pregnancy}
+        for key, others in replacing.items():
+            if others and key in priors:
+                raise InputError(f"{others[0]} and the prior on {key} both set the same thing; keep one of them.")
+        if not pregnancy:
+            return
+        for key in ("selectivity.0", "male.selectivity.0", "msyr_selectivity.0"):
+            if key in priors:
+                raise InputError(
+                    f"calf survival cannot follow from {pregnancy[0]} together with a prior on {key}, which takes "
+                    "calves; remove one of them."
+                )
+        try:
+            self.check_pregnancy("male.calf_survival" in priors)
+        except ValueError as error:
+            raise InputError(f"{error}.") from None
 
     def resolve(self, seed: int) -> "Reference":
         from rorqual.models.age_structured.equilibria import AgeStructuredReference
