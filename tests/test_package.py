@@ -51,8 +51,7 @@ def test_each_layer_imports_only_from_those_below():
     for path in PACKAGE.glob("*/**/*.py"):
         layer = path.relative_to(PACKAGE).parts[0]
         above = {steps[0] for steps in imports(path) if steps[0] != layer and HEIGHT[steps[0]] >= HEIGHT[layer]}
-        # Results show themselves through the report, which their methods import when they are called.
-        assert above <= ({"report"} if path == PACKAGE / "results/summary.py" else set()), path
+        assert not above, path
 
 
 def test_each_model_has_a_folder_a_line_in_the_catalogue_and_a_sample():

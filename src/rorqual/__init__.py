@@ -10,10 +10,21 @@ from rorqual.core.errors import Cancelled, InputError, RorqualError, RuleError
 from rorqual.core.version import VERSION
 
 if TYPE_CHECKING:
-    from rorqual.api import check_model, cla, example, load_results, pbr, read_table, reproduce, run, save_results
+    from rorqual.api import (
+        Results,
+        Summary,
+        check_model,
+        cla,
+        example,
+        load_results,
+        pbr,
+        read_table,
+        reproduce,
+        run,
+        save_results,
+    )
     from rorqual.models.custom.base import CustomModel
     from rorqual.procedures.custom import Observations
-    from rorqual.results.summary import Results, Summary
 
 __version__ = VERSION
 __all__ = [
@@ -36,12 +47,7 @@ __all__ = [
     "run",
     "save_results",
 ]
-_HOMES = {
-    "CustomModel": "models.custom.base",
-    "Observations": "procedures.custom",
-    "Results": "results.summary",
-    "Summary": "results.summary",
-}
+_HOMES = {"CustomModel": "models.custom.base", "Observations": "procedures.custom"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,19 +1,22 @@
-"""The public functions. Each imports what it needs when it is called."""
+"""The public functions, and the results that they return. Each imports what it needs when it is called."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from rorqual.core.errors import InputError, brief, choices
-from rorqual.results.summary import Results, Summary
+from rorqual.core.notices import as_notice, caution, warnings_among
+from rorqual.results.summary import PlainResults, PlainSummary, notices_of
 
 if TYPE_CHECKING:
     from threading import Event
 
     import pandas as pd
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
     from rorqual.models.custom.base import CustomModel
@@ -22,6 +25,34 @@ if TYPE_CHECKING:
 Place: TypeAlias = str | PathLike[str]
 Table: TypeAlias = "Place | pd.DataFrame | Mapping[str, Any]"
 """A path, a DataFrame, or the keys of a table with one of those as `file`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Summary(PlainSummary):
+    """Rows of numbers, with their notices and provenance: what `--json` prints."""
+
+    def _repr_html_(self) -> str:
+        from rorqual.report import notebook
+
+        return notebook.html(self)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Results(PlainResults, Summary):
+    """Everything that a run found, and all that is needed to repeat it."""
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures by name, newly drawn in your own matplotlib style, to show, edit or save."""
+        from rorqual.report.figures import by_name
+
+        return by_name(self)
+
+    @property
+    def answer(self) -> list[str]:
+        """The main findings in words, as paragraphs, the most important first."""
+        from rorqual.report import words
+
+        return words.answer(self)
 
 
 def run(
@@ -83,9 +114,10 @@ def run(
     )
     with watching(progress, cancel):
         with _knowing(models) as accounts:
-            results = interruptible(work) if cancel else work()
+            found = interruptible(work) if cancel else work()
         if accounts:
-            _record_models(results, accounts, (loaded.earlier or {}).get("models", {}))
+            found = _with_models(found, accounts, (loaded.earlier or {}).get("models", {}))
+        results = Results(**vars(found))
         if out is not None and checkpoints:
             _write(results, Path(out), report)
             checkpoints.clear()
@@ -100,17 +132,31 @@ def _knowing(models: Mapping[str, object] | None) -> AbstractContextManager[dict
     return supplied(models)
 
 
-def _record_models(results: Results, accounts: dict[str, str], earlier: Mapping[str, str]) -> None:
-    """Note in the provenance which of the user's models a trial names, and warn of any that none does."""
+def _with_models(results: PlainResults, accounts: dict[str, str], earlier: Mapping[str, str]) -> PlainResults:
+    """The results, with an account of the user's models that a trial names, and a notice of any that none does."""
     from rorqual.report import trials
 
     kinds = {trials.setting(results, trial, "model.kind") for trial in trials.every_trial(results)}
-    results.provenance["models"] = {kind: account for kind, account in accounts.items() if kind in kinds}
+    notices = notices_of(results)
     for kind, account in accounts.items():
         if kind not in kinds:
-            results.warnings.append(f"models[{kind!r}] has no effect, because model.kind does not name it.")
+            notices.append(
+                caution(
+                    "no-effect", "models[{kind!r}] has no effect, because `model.kind` does not name it.", kind=kind
+                )
+            )
         elif earlier.get(kind, account) != account:
-            results.warnings.append(f"The stored results were made with {earlier[kind]}, and these with {account}.")
+            notices.append(
+                caution(
+                    "own-model-changed",
+                    "The stored results were made with {before}, and these with {now}.",
+                    before=earlier[kind],
+                    now=account,
+                )
+            )
+    used = {kind: account for kind, account in accounts.items() if kind in kinds}
+    provenance = results.provenance | {"models": used}
+    return replace(results, provenance=provenance, warnings=warnings_among(notices), _notices=notices)
 
 
 def check_model(model: "CustomModel | type[CustomModel]", *, year: int = 0) -> None:
@@ -160,7 +206,7 @@ def load_results(path: Place) -> Results:
     """Read a `results.nc`, or the folder that holds one."""
     from rorqual.results import netcdf
 
-    return netcdf.load(Path(path))
+    return Results(**vars(netcdf.load(Path(path))))
 
 
 def example(name: str) -> Path:
@@ -173,7 +219,7 @@ def example(name: str) -> Path:
 def read_table(
     source: Table, kind: Literal["catches", "catch_range", "abundance", "indices", "mortality"]
 ) -> "pd.DataFrame":
-    """A table exactly as a run would read it. `attrs["notes"]` and `attrs["warnings"]` say how that went."""
+    """A table exactly as a run would read it. The `notes`, `warnings` and `notices` in its `attrs` say how."""
     import pandas as pd
 
     from rorqual.tables import store
@@ -184,8 +230,9 @@ def read_table(
         raise InputError(f"kind = {kind!r} is unknown. {choices(kind, LAYOUTS)}")
     table = store.read_table(kind, source, parts=OPEN)
     numeric = {name: float for name in table.columns if name not in NOT_MEASURED}
+    notices = [as_notice(notice) for notice in table.notices]
     frame = pd.DataFrame(table.columns).astype(numeric)
-    frame.attrs = {"notes": table.notes, "warnings": [str(each) for each in table.notices]}
+    frame.attrs = {"notes": table.notes, "warnings": warnings_among(notices), "notices": [n.public() for n in notices]}
     return frame
 
 
@@ -211,7 +258,8 @@ def pbr(
     from rorqual.procedures.pbr import command
 
     named = {"abundance": abundance, "cv": cv, "nmin": nmin, "rmax": rmax, "recovery_factor": recovery_factor}
-    return command.pbr(named | {"survey_year": survey_year, "mortality": mortality} | options, mortality_table)
+    found = command.pbr(named | {"survey_year": survey_year, "mortality": mortality} | options, mortality_table)
+    return Summary(**vars(found))
 
 
 def cla(
@@ -240,9 +288,8 @@ def cla(
     from rorqual.procedures.cla import command
 
     by_area = {"areas": areas, "share": share, "sex_ratio": sex_ratio or None}
-    return command.cla(
-        {"year": year, "quantile": quantile, "slope": slope} | by_area | options, catches, surveys, covariance
-    )
+    named = {"year": year, "quantile": quantile, "slope": slope}
+    return Summary(**vars(command.cla(named | by_area | options, catches, surveys, covariance)))
 
 
 def reproduce(study: str, *, out: Place | None = None) -> "pd.DataFrame":

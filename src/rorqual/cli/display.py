@@ -12,9 +12,9 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from rorqual.api import Results, Summary
 from rorqual.core import progress
 from rorqual.core.findings import limit_remark, limit_value
-from rorqual.results.summary import Results, Summary
 
 _MOST_ROWS = 24
 _MOST_WARNINGS = 10

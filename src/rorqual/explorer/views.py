@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from nicegui import ui
 
+from rorqual.api import Results
 from rorqual.core import progress
 from rorqual.explorer.frame import heading
 from rorqual.explorer.work import Watching
 from rorqual.report import drawing, figures
 from rorqual.report.tables import Table
-from rorqual.results.summary import Results
 
 DRAWING = threading.RLock()
 """matplotlib's style belongs to the whole process, so one thread draws at a time."""

@@ -7,7 +7,7 @@ from rorqual.core.findings import Findings
 from rorqual.core.notices import as_notice, warnings_among
 from rorqual.core.spec import Spec
 from rorqual.core.version import versions
-from rorqual.results.summary import Summary
+from rorqual.results.summary import PlainSummary
 
 if TYPE_CHECKING:
     from rorqual.tables.reader import Tidy
@@ -24,10 +24,10 @@ def plain_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def summarise(found: Findings, given: Spec, tables: Sequence["Tidy"]) -> Summary:
+def summarise(found: Findings, given: Spec, tables: Sequence["Tidy"]) -> PlainSummary:
     """The rows and warnings, with the inputs and an account of each table."""
     notices = [as_notice(each) for each in [notice for table in tables for notice in table.notices] + found.notices]
-    return Summary(
+    return PlainSummary(
         rows=[row.public() for row in found.rows],
         warnings=warnings_among(notices),
         _notices=notices,

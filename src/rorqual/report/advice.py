@@ -9,7 +9,7 @@ from rorqual.core.rounding import figure, percent
 from rorqual.report import trials
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name
 from rorqual.report.rows import Row
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 
 class Advice(NamedTuple):
@@ -59,7 +59,7 @@ class Advice(NamedTuple):
         )
 
 
-def each_trial(results: Results, analyses: tuple[str, ...] = ("advice", "sensitivity")) -> list[Advice]:
+def each_trial(results: PlainResults, analyses: tuple[str, ...] = ("advice", "sensitivity")) -> list[Advice]:
     """The advice of every trial that has any, or of every average."""
     found: dict[str, list[Row]] = {}
     for row in results.rows:
@@ -187,7 +187,7 @@ def assumptions(advice: Advice) -> tuple[str, list[str], list[list[str]], str]:
     return "The safe removal under other assumptions", ["assumption", "safe removals a year", "change"], rows, caption
 
 
-def paragraphs(results: Results) -> list[str]:
+def paragraphs(results: PlainResults) -> list[str]:
     """The whole advice if there is one trial, and otherwise the verdict of each average and trial."""
     each = each_trial(results)
     if len(each) == 1:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rorqual.core.rounding import figure as number
 from rorqual.report import advice, marks
 from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
 
@@ -17,7 +17,7 @@ def level_name(level: str, removals: float) -> str:
     return "no removals" if level == "none" else f"{level}: {number(removals, 6)} a year"
 
 
-def charts(results: Results) -> Iterator[Chart]:
+def charts(results: PlainResults) -> Iterator[Chart]:
     """The figure of the first trial's advice, if there is any."""
     if "advice_depletion" not in results.dataset:
         return

@@ -4,18 +4,18 @@ from rorqual.core.rounding import figure, percent
 from rorqual.report import trials
 from rorqual.report.phrases import listed
 from rorqual.report.rows import Row
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 _MOST_AREAS = 8
 
 
-def _yearly(results: Results, catches: list[Row]) -> str:
+def _yearly(results: PlainResults, catches: list[Row]) -> str:
     """An area's median total over the number of years: one number, or the range over trials."""
     means = [row["value"] / trials.simulation_setting(results, row.get("trial", {}), "years") for row in catches]
     return " to ".join(dict.fromkeys((figure(min(means)), figure(max(means)))))
 
 
-def sentences(results: Results) -> list[str]:
+def sentences(results: PlainResults) -> list[str]:
     """For each procedure that removes anything, where it does, and where the animals run out."""
     by_procedure: dict[str, dict[str, list[Row]]] = {}
     for row in results.select(analysis="simulation"):

@@ -10,7 +10,7 @@ from rorqual.report.averages import fitted_trials
 from rorqual.report.drawing import GREY, Chart, bands, label, legend, line, name_axes, panels
 from rorqual.report.marks import draw_levels, size_axis
 from rorqual.report.trials import depletion_bases, every_trial
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 _MOST_FITS = 12
 _MOST_PANELS = 8
@@ -22,7 +22,7 @@ def _which_average(dataset: Any) -> str:
     )
 
 
-def _fits(results: Results, fitted: dict[int, tuple[str, Any]]) -> Chart:
+def _fits(results: PlainResults, fitted: dict[int, tuple[str, Any]]) -> Chart:
     dataset = results.dataset
     figure, axes = panels(2, height=3.4 + 0.08 * min(len(fitted), _MOST_FITS))
     observed = "observation_year" in dataset
@@ -47,7 +47,7 @@ def _fits(results: Results, fitted: dict[int, tuple[str, Any]]) -> Chart:
     return Chart("fits", figure, caption + _which_average(dataset))
 
 
-def _projections(results: Results) -> Chart | None:
+def _projections(results: PlainResults) -> Chart | None:
     dataset, trials = results.dataset, every_trial(results)
     size = size_axis(depletion_bases(results, trials))
     pooled = dataset.average_depletion.isel(average=0).stack(pair=("procedure", "population")).dropna("pair", how="all")
@@ -66,7 +66,7 @@ def _projections(results: Results) -> Chart | None:
     return Chart("average", figure, caption + _which_average(dataset))
 
 
-def charts(results: Results) -> Iterator[Chart]:
+def charts(results: PlainResults) -> Iterator[Chart]:
     """The paths of the fits if there are several, and the pooled projections if there are any."""
     if len(fitted := fitted_trials(results)) > 1:
         yield _fits(results, fitted)

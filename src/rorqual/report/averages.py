@@ -12,7 +12,7 @@ from rorqual.report.phrases import MOST_SENTENCES, with_interval
 from rorqual.report.rows import Row
 from rorqual.report.trials import Keys, capacities, depletion_base, every_trial
 from rorqual.results.dataset import arrays_of
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 Cells = tuple[str, list[str], list[list[str]], str]
 """A table's title, header, rows and caption."""
@@ -20,7 +20,7 @@ _ESTIMATES = ("K", "K_star", "r", "abundance", "depletion")
 _SCORES = ("aic", "log_marginal_likelihood", "weight")
 
 
-def fitted_trials(results: Results) -> dict[int, tuple[str, Keys]]:
+def fitted_trials(results: PlainResults) -> dict[int, tuple[str, Keys]]:
     """For each case that has a fit, the label and keys of its first trial."""
     arrays, found = arrays_of(results), dict[int, tuple[str, Keys]]()
     if "fit_abundance" in arrays:
@@ -34,7 +34,7 @@ def fitted_trials(results: Results) -> dict[int, tuple[str, Keys]]:
     return found
 
 
-def pooled_rows(results: Results) -> dict[str, list[Row]]:
+def pooled_rows(results: PlainResults) -> dict[str, list[Row]]:
     """The rows of each average, without its weights, by its label."""
     found: dict[str, list[Row]] = {}
     for row in results.select(analysis="average"):
@@ -64,7 +64,7 @@ def _by_population(rows: list[Row]) -> dict[str, list[Row]]:
     return {name: [row for row in rows if row.get("population", names[0]) == name] for name in names}
 
 
-def comparison(results: Results) -> Cells:
+def comparison(results: PlainResults) -> Cells:
     """One line for each fit, or each weighed trial, and one for each average of fits; or one for each population."""
     averages = pooled_rows(results)
     compared = list(fitted_trials(results).values())
@@ -109,7 +109,7 @@ def _pooled_fit(name: str, rows: dict[str, Row]) -> str:
     return text if "low" in base else text + single
 
 
-def sentences(results: Results) -> list[str]:
+def sentences(results: PlainResults) -> list[str]:
     """The pooled results, for the first few averages and procedures."""
     averages, found = pooled_rows(results), []
     if not averages:

@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter
 
 from rorqual.report.drawing import COLOURS, Chart, legend, line, name_axes, panels
 from rorqual.report.simulation_figures import draw_phase, draw_series
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 MOST_POPULATIONS = 4
 _WIDE_RANGE = 50
@@ -90,7 +90,7 @@ def _totals(run: Any, which: str) -> Chart:
     return Chart("class-totals", figure, f"All the prey and the female predators, and their phase plot, {which}.")
 
 
-def charts(results: Results) -> Iterator[Chart]:
+def charts(results: PlainResults) -> Iterator[Chart]:
     """The figures of the first replicate, under the first trial and procedure that are stored by class."""
     dataset = results.dataset
     if "class_path" not in dataset:

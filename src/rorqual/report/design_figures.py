@@ -15,7 +15,7 @@ from rorqual.report.simulation_figures import MOST_NAMED, MOST_POPULATIONS, reac
 from rorqual.report.tables import trial_labels
 from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
 from rorqual.report.tuning_words import tuned_quantity
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 MOST_TRIALS = 40
 _INTERVALS_ON_A_PAGE = 100
@@ -34,7 +34,7 @@ def _varied(rows: list[Row]) -> list[tuple[str, str]]:
     return [(quantity, name) for name in populations for quantity in _DRAWN if (quantity, name) in some][:6]
 
 
-def _sweep(results: Results, rows: list[Row], key: str) -> Chart:
+def _sweep(results: PlainResults, rows: list[Row], key: str) -> Chart:
     shown, trials = _varied(rows), every_trial(results)
     bases = depletion_bases(results, trials)
     figure, axes = panels(len(shown), 3 if len(shown) == 3 else 2, 2.8)
@@ -90,7 +90,7 @@ def _draw_intervals(axes: Any, found: dict[int, Row], place: int, count: int, na
     axes.errorbar(x, y, xerr=errors, linestyle="", linewidth=0.9, label=label(name), **point(place) | {"markersize": 4})
 
 
-def _draw_trial_levels(axes: Any, results: Results, trials: list[Keys], population: str) -> None:
+def _draw_trial_levels(axes: Any, results: PlainResults, trials: list[Keys], population: str) -> None:
     """MSYL and the goal, in the line of each trial that has them."""
     each = np.array([marks.levels(results, keys, population) for keys in trials], dtype=float)
     for values, style in zip(each.T, (marks.MSYL, marks.GOAL), strict=True):
@@ -101,7 +101,7 @@ def _draw_trial_levels(axes: Any, results: Results, trials: list[Keys], populati
             axes.plot(values.repeat(3), y, **style)
 
 
-def _trials(results: Results, rows: list[Row]) -> Iterator[Chart]:
+def _trials(results: PlainResults, rows: list[Row]) -> Iterator[Chart]:
     """The IWC's interval plots: a line for each trial and in it an interval for each procedure, a page at a time."""
     groups, labels = grouped(rows, "trial", "procedure", "population"), trial_labels(results)
     keys, numbers = {trial_label(row): row["trial"] for row in rows}, trial_marks(results)
@@ -168,7 +168,7 @@ def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
     return Chart("recovery_trials", figure, caption)
 
 
-def tuning(results: Results, name: str = "tuning") -> Chart:
+def tuning(results: PlainResults, name: str = "tuning") -> Chart:
     """The tuned quantity against the key, with its band and the objective."""
     spec, dataset, tuned = results.scenario["tune"], results.dataset, results.select(analysis="tune")
     has_catch = bool(dataset.tune_total_catch.max() > 0)
@@ -205,7 +205,7 @@ def tuning(results: Results, name: str = "tuning") -> Chart:
     return Chart(name, figure, caption)
 
 
-def charts(results: Results) -> Iterator[Chart]:
+def charts(results: PlainResults) -> Iterator[Chart]:
     """The figures that compare the trials, if there are several."""
     if (ratios := results.select("msyr_ratio")) and results.dataset.sizes["case"] > 1:
         yield _recoveries(ratios, trial_labels(results))

@@ -19,12 +19,12 @@ from rorqual.report import (
 )
 from rorqual.report.drawing import Chart
 from rorqual.report.rows import first_case
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 _AT_ESTIMATES = " The curve is at the estimate of each parameter, so its peak need not be the posterior median of MSY."
 
 
-def charts(results: Results) -> Iterator[Chart]:
+def charts(results: PlainResults) -> Iterator[Chart]:
     """Every chart that the results have the numbers for, drawn one at a time in the style that is in force."""
     dataset = results.dataset
     yield from advice_figures.charts(results)
@@ -46,6 +46,6 @@ def charts(results: Results) -> Iterator[Chart]:
     yield from design_figures.charts(results)
 
 
-def by_name(results: Results) -> dict[str, Figure]:
+def by_name(results: PlainResults) -> dict[str, Figure]:
     """The figures in the user's own style, under the names of their files."""
     return {chart.name: drawing.keep_text_plain(chart.figure) for chart in charts(results)}

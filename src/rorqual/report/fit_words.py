@@ -3,7 +3,7 @@
 from rorqual.report import diagnostic_words, trials
 from rorqual.report.phrases import as_depletion, as_share, first_few, with_interval
 from rorqual.report.rows import Row, first_case, grouped
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 
 def base_of_depletion(rows: dict[str, Row]) -> Row | None:
@@ -40,7 +40,7 @@ def _fitted_population(name: str, rows: dict[str, Row]) -> str:
     return text
 
 
-def sentences(results: Results) -> list[str]:
+def sentences(results: PlainResults) -> list[str]:
     """A paragraph for each population of the first trial."""
     rows = first_case(results, "fit")
     if not rows:
@@ -51,7 +51,7 @@ def sentences(results: Results) -> list[str]:
     return first_few(each, len(each))
 
 
-def checks(results: Results) -> list[str]:
+def checks(results: PlainResults) -> list[str]:
     """How the first trial's fit was sampled, and what its diagnostics say."""
     rows = first_case(results, "fit")
     diagnostics = [row for row in results.select(analysis="diagnostics") if row.get("trial") == rows[0].get("trial")]

@@ -6,10 +6,10 @@ from rorqual.core.findings import limit_remark, limit_value
 from rorqual.core.quantities import describe
 from rorqual.core.rounding import figure
 from rorqual.report.tables import Table, without_empty
-from rorqual.results.summary import Summary
+from rorqual.results.summary import PlainSummary
 
 
-def tables(summary: Summary) -> list[Table]:
+def tables(summary: PlainSummary) -> list[Table]:
     """Every row."""
     rows = []
     for row in summary.rows:
@@ -19,7 +19,7 @@ def tables(summary: Summary) -> list[Table]:
     return without_empty("The figures", ("area", "quantity", "year", "value", "meaning"), rows)
 
 
-def sentences(summary: Summary) -> list[str]:
+def sentences(summary: PlainSummary) -> list[str]:
     """The limit, and for PBR what follows from any mortality."""
     rows = {row["quantity"]: row for row in summary.rows}
     if "pbr" in rows:

@@ -9,7 +9,7 @@ from rorqual.core.key_names import in_words
 from rorqual.core.quantities import describe_result
 from rorqual.report import trials
 from rorqual.report.drawing import GREY
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 GOAL: Any = {"color": "black", "linestyle": (0, (6, 3)), "linewidth": 1, "label": "goal"}
 MSYL: Any = {"color": GREY, "linestyle": (0, (1, 1.5)), "linewidth": 1.3, "label": "most productive level (MSYL)"}
@@ -30,7 +30,7 @@ def size_axis(bases: Sequence[str], quantity: str = "depletion", own_model: bool
     return describe_result(quantity, own_model).axis.replace("% of K", f"% of {common_base(bases)}")
 
 
-def reference(results: Results, trial: trials.Keys, quantity: str, population: str) -> float | None:
+def reference(results: PlainResults, trial: trials.Keys, quantity: str, population: str) -> float | None:
     """A reference point of one trial's population, if it has that one."""
     for row in results.select(quantity, analysis="reference"):
         if row.get("trial", trial) == trial and row.get("population", population) == population and "basis" not in row:
@@ -38,7 +38,7 @@ def reference(results: Results, trial: trials.Keys, quantity: str, population: s
     return None
 
 
-def msyl(results: Results, trial: trials.Keys, population: str) -> float | None:
+def msyl(results: PlainResults, trial: trials.Keys, population: str) -> float | None:
     """MSYL as a fraction of K, unless it counts other animals than the paths do."""
     counted, stated = (
         trials.setting(results, trial, f"model.{key}") or results.scenario["model"].get(key)
@@ -47,14 +47,14 @@ def msyl(results: Results, trial: trials.Keys, population: str) -> float | None:
     return reference(results, trial, "msyl", population) if stated in (None, counted) else None
 
 
-def levels(results: Results, trial: trials.Keys, population: str) -> tuple[float | None, float | None]:
+def levels(results: PlainResults, trial: trials.Keys, population: str) -> tuple[float | None, float | None]:
     """A simulation's MSYL and stated goal. Both are fractions of K, so they have no place on any other scale."""
     if trials.setting(results, trial, "simulation.relative_to_unexploited"):
         return None, None
     return msyl(results, trial, population), trials.level(results, trial, "simulation.recovery_level", population)
 
 
-def draw_levels(axes: Any, results: Results, shown: Sequence[trials.Keys], population: str, K: float = 1) -> None:
+def draw_levels(axes: Any, results: PlainResults, shown: Sequence[trials.Keys], population: str, K: float = 1) -> None:
     """Lines at MSYL and at the goal, each if it is the same in all the trials shown. `K` turns them into numbers."""
     each = [levels(results, trial, population) for trial in shown]
     for values, style in zip(zip(*each, strict=True), (MSYL, GOAL), strict=False):

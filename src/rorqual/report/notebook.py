@@ -2,8 +2,8 @@
 
 import jinja2
 
-from rorqual.report import limits, tables
-from rorqual.results.summary import Results, Summary
+from rorqual.report import limits, tables, words
+from rorqual.results.summary import PlainResults, PlainSummary
 
 _MOST = 30
 _VIEW = """<div>
@@ -22,10 +22,14 @@ _VIEW = """<div>
 </div>"""
 
 
-def html(summary: Summary) -> str:
+def html(summary: PlainSummary) -> str:
     """The answer, the warnings and the short tables. Notebooks leave dollar signs alone in the outer element."""
-    if isinstance(summary, Results):
-        content = {"title": summary.scenario.get("title"), "answer": summary.answer, "tables": tables.short(summary)}
+    if isinstance(summary, PlainResults):
+        content = {
+            "title": summary.scenario.get("title"),
+            "answer": words.answer(summary),
+            "tables": tables.short(summary),
+        }
     else:
         content = {"answer": limits.sentences(summary), "tables": limits.tables(summary)}
     view = (

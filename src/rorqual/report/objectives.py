@@ -7,7 +7,7 @@ from rorqual.core.rounding import percent
 from rorqual.report import trials
 from rorqual.report.rows import Row, population_scores, trial_label
 from rorqual.report.tables import Table, trial_labels
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 MARKS = {"met": "✓", "close": "?", "missed": "✗"}
 _SURE = 0.95
@@ -40,7 +40,7 @@ class Objective(NamedTuple):
         return "met" if margin >= -1e-12 else "missed"
 
 
-def _objectives(results: Results) -> list[Objective]:
+def _objectives(results: PlainResults) -> list[Objective]:
     """A probability that is tuned has its target as its bound."""
     tune, found = results.scenario.get("tune", {}), []
     for name, quantity, bound in (
@@ -52,7 +52,7 @@ def _objectives(results: Results) -> list[Objective]:
     return found
 
 
-def _caption(results: Results, rows: list[Row]) -> str:
+def _caption(results: PlainResults, rows: list[Row]) -> str:
     goals = {trials.recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}
     levels = {trials.extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in rows}
     text = "Shares of replicates: ✓ meets the objective, ✗ misses it, ? needs more replicates to tell."
@@ -67,7 +67,7 @@ def _caption(results: Results, rows: list[Row]) -> str:
 class _Scores:
     """The rows that are judged, by procedure and quantity, and within that by trial and population."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: PlainResults) -> None:
         labels, objectives = trial_labels(results), _objectives(results)
         judged = {objective.quantity for objective in objectives}
         rows = [row for row in population_scores(results) if row["quantity"] in judged]
@@ -137,7 +137,7 @@ class _Scores:
         return Table("In how many trials each objective is met", header, cells, caption, shades)
 
 
-def tables(results: Results) -> list[Table]:
+def tables(results: PlainResults) -> list[Table]:
     """The verdict in each trial, and then their count. None unless there are several trials or procedures."""
     scores = _Scores(results)
     if len({trial for trial, _ in scores.lines}) < 2:

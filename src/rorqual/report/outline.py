@@ -8,7 +8,7 @@ from rorqual.core.quantities import describe
 from rorqual.report import advice, objectives, tables, trials, tuning_words, words
 from rorqual.report.phrases import listed
 from rorqual.report.tables import Table
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 Item = TypeVar("Item")
 _LEADING_FIGURES = {
@@ -64,7 +64,7 @@ class Section(NamedTuple):
     tables: Sequence[Table] = ()
 
 
-def kind_of_question(results: Results) -> str:
+def kind_of_question(results: PlainResults) -> str:
     """The analysis that the others serve."""
     analyses = {row["analysis"] for row in results.rows}
     if "simulation" in analyses and results.dataset.sizes["trial"] > 1:
@@ -72,14 +72,14 @@ def kind_of_question(results: Results) -> str:
     return next((kind for kind in _LEADING_FIGURES if kind in analyses), "reference")
 
 
-def _projection(results: Results) -> str:
+def _projection(results: PlainResults) -> str:
     procedures = [f"“{name}”" for name in results.dataset.procedure.values]
     under = listed(procedures) if len(procedures) <= 4 else f"each of {len(procedures)} procedures"
     subject = "the populations" if results.dataset.sizes.get("population", 1) > 1 else "the population"
     return f"becomes of {subject} under {under}"
 
 
-def question(results: Results) -> str:
+def question(results: PlainResults) -> str:
     """What was asked, in a sentence or two."""
     kind, simulated = kind_of_question(results), bool(results.select(analysis="simulation"))
     if kind == "advice":
@@ -108,13 +108,13 @@ def question(results: Results) -> str:
     return text
 
 
-def _range_of(results: Results, key: str) -> str:
+def _range_of(results: PlainResults, key: str) -> str:
     """A whole-numbered key of `[simulation]`, from its least to its most over the trials."""
     values = {trials.simulation_setting(results, trial, key) for trial in trials.every_trial(results)}
     return " to ".join(dict.fromkeys(f"{int(pick(values)):,}" for pick in (min, max)))
 
 
-def terms(results: Results, paragraphs: Sequence[str]) -> str:
+def terms(results: PlainResults, paragraphs: Sequence[str]) -> str:
     """The meaning of those terms that the answer uses, and what its intervals cover."""
     goal = []
     if results.scenario.get("tune", {}).get("quantity") == "recovery_probability":
@@ -146,7 +146,7 @@ def _take(items: list[Item], wanted: Callable[[Item], bool]) -> list[Item]:
     return taken
 
 
-def sections(results: Results, pictures: Sequence[Picture], said: words.Findings) -> list[Section]:
+def sections(results: PlainResults, pictures: Sequence[Picture], said: words.Findings) -> list[Section]:
     """Every figure and table, each in one place. A figure whose name is not known here is one of the checks."""
     kind, figures = kind_of_question(results), list(pictures)
     long = [*objectives.tables(results), *tables.main_estimates(results), *tables.full(results)]

@@ -7,7 +7,7 @@ from rorqual.core.key_names import in_words
 from rorqual.report import marks
 from rorqual.report.drawing import COLOURS, GREY, Chart, colour, label, legend, line, name_axes, panels
 from rorqual.report.trials import depletion_bases, every_trial, setting
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 MOST_LINES = len(COLOURS)
 _MOST_BANDS = 4
@@ -36,7 +36,7 @@ def _fitted_history(case: Any, population: str, several: bool) -> list[Any]:
     return [own[name + end] for end in ("", "_low", "_high")] if own.sizes["fit_year"] else []
 
 
-def projection(results: Results, at: int, trial: Any, note: str) -> Iterator[Chart]:
+def projection(results: PlainResults, at: int, trial: Any, note: str) -> Iterator[Chart]:
     """The fitted history of trial number `at`, continued under each procedure."""
     keys, case = every_trial(results)[at], results.dataset.isel(case=int(trial.trial_case))
     several = trial.sizes["population"] > 1
@@ -65,7 +65,7 @@ def projection(results: Results, at: int, trial: Any, note: str) -> Iterator[Cha
     yield Chart("projection", figure, caption + note)
 
 
-def comparison(results: Results, simulated: Sequence[int]) -> Iterator[Chart]:
+def comparison(results: PlainResults, simulated: Sequence[int]) -> Iterator[Chart]:
     """A few trials on one panel for each procedure; or, of a single trial, its few procedures on one panel."""
     paths = results.dataset.depletion.isel(trial=list(simulated))
     paths = paths.dropna("procedure", how="all").dropna("population", how="all")

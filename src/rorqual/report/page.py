@@ -20,7 +20,7 @@ from rorqual.report.figures import charts as all_charts
 from rorqual.report.outline import Picture, Section
 from rorqual.report.tables import Table
 from rorqual.report.workbook import write_workbook
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 MOST_ROWS = 1000
 MOST_WARNINGS = 200
@@ -81,7 +81,7 @@ def _with_trial_in_words(warning: str) -> str:
     return re.sub(r"(?<=trial \().*?(?=\))", lambda labels: "; ".join(map(in_words, labels[0].split("; "))), warning)
 
 
-def _warnings(results: Results) -> list[str]:
+def _warnings(results: PlainResults) -> list[str]:
     """The warnings, with a reader's name in front of each quantity that they give only by its key."""
     warnings = [_with_trial_in_words(warning) for warning in results.warnings]
     for key in dict.fromkeys(row["quantity"] for row in results.rows):
@@ -93,7 +93,7 @@ def _warnings(results: Results) -> list[str]:
     return warnings
 
 
-def write_report(results: Results, folder: Path) -> None:
+def write_report(results: PlainResults, folder: Path) -> None:
     """Write the figures, the report and the workbook of a run."""
     simulated = "simulation" in results.scenario
     shown = {key: value for key, value in results.scenario.items() if simulated or key not in ("survey", "removals")}

@@ -4,7 +4,7 @@ from rorqual.core.quantities import describe
 from rorqual.core.rounding import figure, percent
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
 from rorqual.report.rows import Row, first_case, grouped
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 _CHANCE = {
     "die_off": "the die-offs",
@@ -16,7 +16,7 @@ _CHANCE = {
 """What an MSY leaves out, unless it was calibrated under variation."""
 
 
-def reference_points(results: Results) -> list[str]:
+def reference_points(results: PlainResults) -> list[str]:
     """What each population of the first trial can sustain."""
     first, whole = first_case(results, "reference"), results.scenario["model"]  # both are the first trial's
     groups, sentences = grouped(first, "population", "basis"), []
@@ -56,7 +56,7 @@ def reference_points(results: Results) -> list[str]:
     return first_few(sentences, len(sentences))
 
 
-def msy_by_sex(results: Results) -> list[str]:
+def msy_by_sex(results: PlainResults) -> list[str]:
     """MSY at each female share of the catch, where all the trials that have that share agree on it."""
     values: dict[tuple[str, float], set[str]] = {}
     for row in results.select("msy", analysis="reference"):
@@ -70,7 +70,7 @@ def msy_by_sex(results: Results) -> list[str]:
     ][:MOST_SENTENCES]
 
 
-def recovery(results: Results) -> list[str]:
+def recovery(results: PlainResults) -> list[str]:
     """How far the first trial's estimates are from the truth."""
     estimator = results.scenario.get("recovery", {}).get("estimator", "single-species")
     return [
@@ -85,7 +85,7 @@ def recovery(results: Results) -> list[str]:
     ][:MOST_SENTENCES]
 
 
-def recovery_over_trials(results: Results) -> list[str]:
+def recovery_over_trials(results: PlainResults) -> list[str]:
     """The trials in which the sustainable rate is estimated lowest and highest."""
     ratios: dict[str, list[Row]] = {}
     for row in results.select("msyr_ratio", analysis="recovery"):

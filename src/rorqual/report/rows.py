@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 Row = dict[str, Any]
 
@@ -28,12 +28,12 @@ def shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def first_case(results: Results, analysis: str) -> list[Row]:
+def first_case(results: PlainResults, analysis: str) -> list[Row]:
     """An analysis's rows for the first trial."""
     rows = results.select(analysis=analysis)
     return [row for row in rows if row.get("trial") == rows[0].get("trial")]
 
 
-def population_scores(results: Results) -> list[Row]:
+def population_scores(results: PlainResults) -> list[Row]:
     """The simulation's rows about a population under a procedure, and not about an area."""
     return [row for row in results.select(analysis="simulation") if "procedure" in row and "area" not in row]

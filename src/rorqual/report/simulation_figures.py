@@ -15,7 +15,7 @@ from rorqual.report.drawing import COLOURS, GREY, Chart, bands, colour, label, l
 from rorqual.report.rows import Row, grouped, population_scores, shown, trial_label
 from rorqual.report.tables import trial_labels
 from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 MOST_PROCEDURES = 8
 MOST_POPULATIONS = 4
@@ -26,7 +26,7 @@ _MOST_LABELLED = 60
 _LOWEST_LABELLED = 10
 
 
-def _paths(results: Results, keys: Keys, trial: Any, population: str, number: int, note: str) -> Chart:
+def _paths(results: PlainResults, keys: Keys, trial: Any, population: str, number: int, note: str) -> Chart:
     names = trial.procedure.values[:MOST_PROCEDURES]
     own = trial.sel(procedure=names, population=population)
     axis_names = {"depletion": marks.size_axis(depletion_bases(results, [keys]))}
@@ -119,14 +119,14 @@ def swept_key(rows: list[Row]) -> str | None:
     return keys.pop() if len(keys) == 1 and numeric else None
 
 
-def trial_marks(results: Results) -> dict[str, str]:
+def trial_marks(results: PlainResults) -> dict[str, str]:
     """A short mark for each trial, by its full label: its place from 1, or letters if names have their own numbers."""
     names = [trial_label({"trial": keys}) for keys in every_trial(results)]
     numbered = len(names) <= 26 and any(re.match(r"[A-Z]?\d", name) for name in names)
     return {name: ascii_lowercase[place - 1] if numbered else str(place) for place, name in enumerate(names, 1)}
 
 
-def _point_names(results: Results, rows: list[Row], points: int) -> tuple[dict[str, str], str]:
+def _point_names(results: PlainResults, rows: list[Row], points: int) -> tuple[dict[str, str], str]:
     """What to write at each trial's points, and a sentence that explains it."""
     if key := swept_key(rows):
         values = {trial_label(row): shown(row["trial"][key]) for row in rows}
@@ -136,7 +136,7 @@ def _point_names(results: Results, rows: list[Row], points: int) -> tuple[dict[s
     return {trial: label(name, 24) for trial, name in trial_labels(results).items()}, ""
 
 
-def _trade_off(results: Results, rows: list[Row]) -> Chart:
+def _trade_off(results: PlainResults, rows: list[Row]) -> Chart:
     groups = grouped(rows, "trial", "procedure", "population")
     populations = list(dict.fromkeys(key[2] for key in groups))[:MOST_POPULATIONS]
     procedures = list(dict.fromkeys(key[1] for key in groups))
@@ -188,7 +188,7 @@ def _trade_off(results: Results, rows: list[Row]) -> Chart:
     return Chart("catch-and-risk", figure, caption)
 
 
-def charts(results: Results) -> Iterator[Chart]:
+def charts(results: PlainResults) -> Iterator[Chart]:
     """The figures of the simulation, with paths for one trial: the one nearest any tuned value, or the first."""
     dataset = results.dataset
     rows = population_scores(results)

@@ -7,16 +7,16 @@ from rorqual.report import areas, trials
 from rorqual.report.phrases import MOST_SENTENCES, as_depletion, as_share, first_few, trial_name, with_interval
 from rorqual.report.rows import Row, grouped, population_scores, trial_label
 from rorqual.results.dataset import arrays_of
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 
-def _extinction(results: Results, row: Row) -> str:
+def _extinction(results: PlainResults, row: Row) -> str:
     """What a probability of extinction counts in its own trial, and how often that happens."""
     level = trials.extinction_level(results, row.get("trial", {}), row.get("population", ""))
     return f"{f'falls below {level}' if level else 'dies out'} in {as_share(row['value'])} of replicates"
 
 
-def _one_trial(results: Results, found: dict[str, Row]) -> str:
+def _one_trial(results: PlainResults, found: dict[str, Row]) -> str:
     """Where a population ends under one procedure."""
     end = found["final_depletion"]
     trial = end.get("trial", {})
@@ -36,7 +36,7 @@ def _one_trial(results: Results, found: dict[str, Row]) -> str:
     return text + (f" It {_extinction(results, risk)}." if risk["value"] else "")
 
 
-def _many_trials(results: Results, each: list[dict[str, Row]]) -> str:
+def _many_trials(results: PlainResults, each: list[dict[str, Row]]) -> str:
     """The range of a population's ends under one procedure, and its risks, each beside its own trial."""
     each = sorted(each, key=lambda found: found["final_depletion"]["value"])
     ends = [found["final_depletion"] for found in each]
@@ -73,7 +73,7 @@ def _goal_once(said: list[str]) -> list[str]:
     return [text.replace(goal, "that goal") if place > first else text for place, text in enumerate(said)]
 
 
-def sentences(results: Results) -> list[str]:
+def sentences(results: PlainResults) -> list[str]:
     """A paragraph for each procedure and population, and then the catches by area."""
     rows = population_scores(results)
     series: dict[tuple[str, str], list[dict[str, Row]]] = {}

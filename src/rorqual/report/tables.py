@@ -19,7 +19,7 @@ from rorqual.report.trials import (
     recovery_goal,
 )
 from rorqual.results.dataset import arrays_of
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 _SHORT = {
     "K",
@@ -91,13 +91,13 @@ def _spread(row: Row, digits: int) -> str:
     return f"{low} to {high}" if low != high else ""
 
 
-def trial_labels(results: Results) -> dict[str, str]:
+def trial_labels(results: PlainResults) -> dict[str, str]:
     """For each trial's full label, the short one of the dataset."""
     pairs = zip(arrays_of(results)["trial_keys"].values, arrays_of(results)["trial"].values, strict=True)
     return {trial_label({"trial": json.loads(keys)}): in_words(str(label)) for keys, label in pairs} | {"": ""}
 
 
-def _listing(results: Results, title: str, rows: list[Row], caption: str = "") -> list[Table]:
+def _listing(results: PlainResults, title: str, rows: list[Row], caption: str = "") -> list[Table]:
     if not rows:
         return []
     labels, meanings = trial_labels(results), {}
@@ -142,7 +142,7 @@ def _score(row: Row | None) -> str:
     return f"{value}\n{spread}" if spread.startswith("±") else f"{value}\n({spread})"
 
 
-def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
+def _comparison(results: PlainResults, quantities: Sequence[str]) -> list[Table]:
     rows, labels = [_as_shown(row) for row in population_scores(results)], trial_labels(results)
     cells = [
         [labels.get(trial, trial), procedure, population, *(_score(found.get(quantity)) for quantity in quantities)]
@@ -165,14 +165,14 @@ def _comparison(results: Results, quantities: Sequence[str]) -> list[Table]:
     return without_empty("Comparison of procedures", header, cells, caption)
 
 
-def _assumptions(results: Results) -> list[Table]:
+def _assumptions(results: PlainResults) -> list[Table]:
     each = advice.each_trial(results)
     if len(each) == 1:
         return without_empty(*advice.assumptions(each[0]))
     return _listing(results, "Safe removals", results.select("safe_removals", analysis="advice"))
 
 
-def main_estimates(results: Results) -> list[Table]:
+def main_estimates(results: PlainResults) -> list[Table]:
     """A fit's size, status and productivity."""
     return _listing(results, "Main estimates", [r for r in results.select(analysis="fit") if r["quantity"] in _SHORT])
 
@@ -183,7 +183,7 @@ def _without_meanings(table: Table) -> Table:
     return table._replace(header=table.header[:-1], rows=[row[:-1] for row in table.rows])
 
 
-def short(results: Results) -> list[Table]:
+def short(results: PlainResults) -> list[Table]:
     """The tables for a terminal."""
     if results.select(analysis="advice") and not results.select(analysis="simulation"):
         return _assumptions(results)
@@ -205,7 +205,7 @@ def short(results: Results) -> list[Table]:
     return [_without_meanings(table) for table in tables] + _comparison(results, statistics)
 
 
-def full(results: Results) -> list[Table]:
+def full(results: PlainResults) -> list[Table]:
     """The tables for the report."""
     posteriors = {trial_label(row) for row in results.select("effective_sample_size", analysis="fit")}
     fits = {trial_label(row) for row in results.select("min_abundance", analysis="fit")}

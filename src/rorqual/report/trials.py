@@ -6,7 +6,7 @@ from typing import Any
 from rorqual.core.rounding import figure, percent
 from rorqual.report.rows import Row
 from rorqual.results.dataset import arrays_of
-from rorqual.results.summary import Results, Summary
+from rorqual.results.summary import PlainResults, PlainSummary
 from rorqual.simulation.keys import SimulationSpec
 
 Keys = dict[str, Any]
@@ -19,7 +19,7 @@ def _inside(table: Any, steps: list[str]) -> Any:
     return table
 
 
-def setting(results: Results, trial: Keys, key: str) -> Any:
+def setting(results: PlainResults, trial: Keys, key: str) -> Any:
     """A dotted key as the trial or the scenario states it; None if it is left to its default."""
     value = _inside(results._written, key.split("."))
     for other, given in trial.items():
@@ -30,12 +30,12 @@ def setting(results: Results, trial: Keys, key: str) -> Any:
     return value
 
 
-def simulation_setting(results: Results, trial: Keys, key: str) -> Any:
+def simulation_setting(results: PlainResults, trial: Keys, key: str) -> Any:
     """A key of `[simulation]` that cannot be 0, as stated or by default."""
     return setting(results, trial, f"simulation.{key}") or SimulationSpec.model_fields[key].default
 
 
-def level(results: Results, trial: Keys, key: str, population: str) -> float | None:
+def level(results: PlainResults, trial: Keys, key: str, population: str) -> float | None:
     """A key that is one number for all populations, a list in order, or a table by name."""
     value = setting(results, trial, key)
     if isinstance(value, list):
@@ -44,23 +44,23 @@ def level(results: Results, trial: Keys, key: str, population: str) -> float | N
     return stated
 
 
-def every_trial(results: Results) -> list[Keys]:
+def every_trial(results: PlainResults) -> list[Keys]:
     """The keys of each trial."""
     return [json.loads(keys) for keys in arrays_of(results)["trial_keys"].values]
 
 
-def has_own_model(results: Summary) -> bool:
+def has_own_model(results: PlainSummary) -> bool:
     """Whether the run used a model that the user wrote."""
     return bool(results.provenance.get("models"))
 
 
-def extinction_level(results: Results, trial: Keys, population: str) -> str | None:
+def extinction_level(results: PlainResults, trial: Keys, population: str) -> str | None:
     """The number below which a population counts as extinct; None where that is the last animal."""
     stated = level(results, trial, "simulation.extinction_level", population)
     return None if stated in (None, 1) else figure(stated or 0, 6)
 
 
-def is_best_fit(results: Results, trial: Keys) -> bool:
+def is_best_fit(results: PlainResults, trial: Keys) -> bool:
     """Whether the trial rests on one fit, and not on a posterior or a bootstrap's refits."""
     if setting(results, trial, "fit.uncertainty") == "bootstrap":
         return False
@@ -68,7 +68,7 @@ def is_best_fit(results: Results, trial: Keys) -> bool:
     return bool(fitted) and "effective_sample_size" not in fitted
 
 
-def capacities(results: Results, trials: list[Keys]) -> list[str]:
+def capacities(results: PlainResults, trials: list[Keys]) -> list[str]:
     """What each trial's model has for an unexploited size."""
     quantities: dict[str, set[str]] = {}
     for row in results.rows:
@@ -81,7 +81,7 @@ def capacities(results: Results, trials: list[Keys]) -> list[str]:
     ]
 
 
-def _start(results: Results, trial: Keys, reference: set[str]) -> str:
+def _start(results: PlainResults, trial: Keys, reference: set[str]) -> str:
     """The number that stands in for K, which may lie long before the projection."""
     if "start_abundance" in reference:
         for row in results.select("start_abundance", analysis="fit"):
@@ -94,7 +94,7 @@ def _start(results: Results, trial: Keys, reference: set[str]) -> str:
     return "the starting number"
 
 
-def depletion_bases(results: Results, trials: list[Keys]) -> list[str]:
+def depletion_bases(results: PlainResults, trials: list[Keys]) -> list[str]:
     """What depletion is a fraction of, in each trial."""
     return [
         "the number without removals" if setting(results, trial, "simulation.relative_to_unexploited") else capacity
@@ -102,13 +102,13 @@ def depletion_bases(results: Results, trials: list[Keys]) -> list[str]:
     ]
 
 
-def depletion_base(results: Results) -> str:
+def depletion_base(results: PlainResults) -> str:
     """What depletion is a fraction of, over the whole study."""
     first, *others = dict.fromkeys(depletion_bases(results, every_trial(results)))
     return f"{first} (or, in some trials, of {' or '.join(others)})" if others else first
 
 
-def recovery_goal(results: Results, row: Row) -> str:
+def recovery_goal(results: PlainResults, row: Row) -> str:
     """The level and year of the recovery goal, in a row's own trial."""
     trial = row.get("trial", {})
     goal = level(results, trial, "simulation.recovery_level", row.get("population", ""))
@@ -120,7 +120,7 @@ def recovery_goal(results: Results, row: Row) -> str:
     return text + (" at the end" if year is None else f" in year {year}")
 
 
-def counted(results: Results, trials: list[Keys]) -> list[str]:
+def counted(results: PlainResults, trials: list[Keys]) -> list[str]:
     """Which animals the numbers of these trials count, if the model has ages."""
     model = results.scenario["model"]
     usual = model.get("component") or (model.get("stocks") or [model])[0].get("component")

@@ -8,10 +8,10 @@ from rorqual.report import trials
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
 from rorqual.report.rows import Row, shown
 from rorqual.results.dataset import arrays_of
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 
-def _too_close(results: Results, tuned: Row, place: int) -> list[float]:
+def _too_close(results: PlainResults, tuned: Row, place: int) -> list[float]:
     """The values on the tuning grid, or in the sweep, whose quantity is within two errors of the target."""
     spec, curve = results.scenario["tune"], results.dataset.isel(tuning=place)
     close = curve.tune_value.values[np.abs(curve.tune_quantity.values - spec["target"]) < 2 * curve.tune_se.values]
@@ -19,7 +19,7 @@ def _too_close(results: Results, tuned: Row, place: int) -> list[float]:
     return sorted({*map(float, close), *(x for x in swept if tuned["low"] <= x <= tuned["high"])})
 
 
-def tuned_quantity(results: Results, tuned: Row) -> str:
+def tuned_quantity(results: PlainResults, tuned: Row) -> str:
     """What was tuned to the target, in words."""
     spec, population = results.scenario["tune"], tuned.get("population", "")
     area = f" in {tuned['area']}" if "area" in tuned else ""
@@ -27,7 +27,7 @@ def tuned_quantity(results: Results, tuned: Row) -> str:
     return part + describe(spec["quantity"]).name + (f" of {population}" if population else "") + area
 
 
-def tuning_target(results: Results, tuned: Row) -> str:
+def tuning_target(results: PlainResults, tuned: Row) -> str:
     """The target of the tuning, in its quantity's unit."""
     spec, trial = results.scenario["tune"], tuned.get("trial", {})
     unit = describe(spec["quantity"]).unit
@@ -37,7 +37,7 @@ def tuning_target(results: Results, tuned: Row) -> str:
     return f"{100 * spec['target']:g}%" if unit == PROBABILITY else f"{spec['target']:g}"
 
 
-def _holds_until(results: Results, tuned: Row, place: int, upwards: bool, over: bool) -> float | None:
+def _holds_until(results: PlainResults, tuned: Row, place: int, upwards: bool, over: bool) -> float | None:
     """Going on from the tuned value, the last value tried before the quantity clearly crosses back, if it does."""
     curve, last = results.dataset.isel(tuning=place), tuned["value"]
     misses = (curve.tune_quantity.values - results.scenario["tune"]["target"]) * (1 if over else -1)
@@ -50,7 +50,7 @@ def _holds_until(results: Results, tuned: Row, place: int, upwards: bool, over: 
     return None
 
 
-def _good_side(results: Results, tuned: Row, place: int) -> str:
+def _good_side(results: PlainResults, tuned: Row, place: int) -> str:
     """On which side of the tuned value the quantity is on the good side of its target."""
     spec = results.scenario["tune"]
     better = describe(spec["quantity"]).better
@@ -70,7 +70,7 @@ def _good_side(results: Results, tuned: Row, place: int) -> str:
     return f"To keep it at {'least' if over else 'most'} {tuning_target(results, tuned)}, keep the {key} {where}."
 
 
-def sentences(results: Results) -> list[str]:
+def sentences(results: PlainResults) -> list[str]:
     """A recommendation for each tuning."""
     said = []
     spec, rows = results.scenario.get("tune", {}), results.select(analysis="tune")

@@ -6,7 +6,7 @@ from rorqual.report import advice, averages, fit_words, reference_words, simulat
 from rorqual.report.phrases import trial_name
 from rorqual.report.rows import first_case
 from rorqual.results.dataset import arrays_of
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 
 _NOTHING_ASKED = "The reference points are in the table below. Add a [simulation] section to project the model."
 
@@ -20,14 +20,14 @@ class Findings(NamedTuple):
     reference: list[str]
 
 
-def _of_first_trial(results: Results, analysis: str, sentences: list[str]) -> list[str]:
+def _of_first_trial(results: PlainResults, analysis: str, sentences: list[str]) -> list[str]:
     if not sentences or arrays_of(results).sizes["case"] == 1:
         return sentences
     name = trial_name(first_case(results, analysis)[0])
     return [text if text.startswith("The other ") else f"In trial {name}: {text}" for text in sentences]
 
 
-def _paragraphs(results: Results) -> dict[str, list[str]]:
+def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
     recovery = _of_first_trial(results, "recovery", reference_words.recovery(results))
     return {
         "decision": advice.paragraphs(results) + averages.sentences(results) + tuning_words.sentences(results),
@@ -40,7 +40,7 @@ def _paragraphs(results: Results) -> dict[str, list[str]]:
     }
 
 
-def findings(results: Results) -> Findings:
+def findings(results: PlainResults) -> Findings:
     """The paragraphs of `answer`, with what was asked for set apart from what serves it."""
     said = _paragraphs(results)
     described, reference = said["fit"] + said["recovery"] + said["simulation"], said["reference"] + said["sexes"]
@@ -51,6 +51,6 @@ def findings(results: Results) -> Findings:
     return Findings(reference or [_NOTHING_ASKED], [], [], [])
 
 
-def answer(results: Results) -> list[str]:
+def answer(results: PlainResults) -> list[str]:
     """The main findings, as paragraphs."""
     return [text for paragraphs in _paragraphs(results).values() for text in paragraphs] or [_NOTHING_ASKED]

@@ -12,7 +12,7 @@ import xlsxwriter
 from rorqual.core.findings import COLUMNS
 from rorqual.core.quantities import FRACTION, OF_K, describe_result
 from rorqual.report.trials import has_own_model
-from rorqual.results.summary import Summary
+from rorqual.results.summary import PlainSummary
 
 Sheet = list[list[Any]]
 """A header, and then the lines."""
@@ -71,7 +71,7 @@ def write_sheets(sheets: dict[str, Sheet], path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def write_workbook(results: Summary, path: Path) -> None:
+def write_workbook(results: PlainSummary, path: Path) -> None:
     """Write the rows of a run, and its warnings if it has any."""
     analyses: dict[str, list[dict[str, Any]]] = {}
     for row in results.rows:

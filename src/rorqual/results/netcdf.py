@@ -24,14 +24,14 @@ from rorqual.core.findings import COLUMNS, NUMBERS
 from rorqual.core.notices import Notice, unclassified
 from rorqual.core.version import VERSION
 from rorqual.results.dataset import Arrays, Variable, arrays_of
-from rorqual.results.summary import Results, notices_of
+from rorqual.results.summary import PlainResults, notices_of
 
 FORMAT = 3
 _NUMERIC = (*NUMBERS, "year")
 _TEXT = h5py.string_dtype()
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: PlainResults, path: Path) -> None:
     """Write the results."""
     arrays = Arrays(arrays_of(results))
     for name in COLUMNS:
@@ -83,7 +83,7 @@ def _add(file: Any, name: str, variable: Variable) -> None:
     _describe(stored, variable.attrs)
 
 
-def load(path: Path) -> Results:
+def load(path: Path) -> PlainResults:
     """Read results from the file, or from the folder that holds it."""
     import xarray as xr
 
@@ -111,7 +111,7 @@ def load(path: Path) -> Results:
             if attrs["format"] <= 2:
                 attrs |= _notices_from_warnings(attrs)
             columns = {name: dataset[f"row_{name}"].to_numpy().tolist() for name in COLUMNS}
-            return Results(
+            return PlainResults(
                 rows=[_row(dict(zip(COLUMNS, values, strict=True))) for values in zip(*columns.values(), strict=True)],
                 warnings=json.loads(attrs["warnings"]),
                 provenance=json.loads(attrs["provenance"]),

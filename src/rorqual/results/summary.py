@@ -1,4 +1,7 @@
-"""The results of a run, and their forms as JSON and CSV."""
+"""The results of a run as plain data, and their forms as JSON and CSV.
+
+Users get the subclasses in `rorqual.api`, which add the answer in words and the figures.
+"""
 
 import csv
 import io
@@ -15,13 +18,12 @@ from rorqual.results.dataset import LazyDataset
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 _NAME_A_TRIAL = "Give a trial's name, or values that [sweep] lists."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Summary:
+class PlainSummary:
     """Rows of numbers, with their warnings and provenance: what `--json` prints."""
 
     rows: list[dict[str, Any]]
@@ -100,11 +102,6 @@ class Summary:
                 frame[key] = [json.dumps(value) if isinstance(value, list | dict) else value for value in values]
         return frame
 
-    def _repr_html_(self) -> str:
-        from rorqual.report import notebook
-
-        return notebook.html(self)
-
     def to_json(self) -> str:
         """The text that `--json` prints."""
         content: dict[str, Any] = {"results": self.rows, "warnings": self.warnings, "notices": self.notices}
@@ -116,7 +113,7 @@ class Summary:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Results(Summary):
+class PlainResults(PlainSummary):
     """Everything that a run found, and all that is needed to repeat it."""
 
     dataset: LazyDataset = LazyDataset()  # noqa: RUF009 (a descriptor)
@@ -126,21 +123,8 @@ class Results(Summary):
     _written: dict[str, Any] = field(default_factory=dict)
     _tables: dict[str, dict[str, Any]] = field(default_factory=dict)
 
-    def figures(self) -> dict[str, "Figure"]:
-        """The report's figures by name, newly drawn in your own matplotlib style, to show, edit or save."""
-        from rorqual.report.figures import by_name
 
-        return by_name(self)
-
-    @property
-    def answer(self) -> list[str]:
-        """The main findings in words, as paragraphs, the most important first."""
-        from rorqual.report import words
-
-        return words.answer(self)
-
-
-def notices_of(summary: Summary) -> list[Notice]:
+def notices_of(summary: PlainSummary) -> list[Notice]:
     """A summary's notices, as data. They follow its `warnings`, which a program may have given or changed."""
     by_text = {notice.text: notice for notice in summary._notices}
     notes = [notice for notice in summary._notices if notice.severity == "note"]

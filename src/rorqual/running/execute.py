@@ -14,7 +14,7 @@ from rorqual.core.notices import as_notice, warnings_among
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.results.dataset import Arrays
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 from rorqual.running import idle, workers
 from rorqual.running.collect import combine, stack
 from rorqual.running.trials import LIBRARIES, Runner
@@ -123,7 +123,7 @@ def execute(
     scheduler: str | None = None,
     curves: bool = False,
     checkpoints: Checkpoints | None = None,
-) -> Results:
+) -> PlainResults:
     """Run every analysis that the scenario has a section for."""
     functions = dict(functions or {})
     with located(source.file):
@@ -153,7 +153,7 @@ def execute(
     notices = [as_notice(each) for each in _all_warnings(source, found)]
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
     resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
-    return Results(
+    return PlainResults(
         rows=[row.public() for row in found.rows],
         warnings=warnings_among(notices),
         _notices=notices,

@@ -8,7 +8,7 @@ from typing import Any
 
 from rorqual.core.errors import InputError, brief, located
 from rorqual.core.spec import listed
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 from rorqual.scenario import clashes
 from rorqual.scenario import dotted_keys as keys
 from rorqual.scenario.design import check_sections
@@ -53,7 +53,7 @@ def _empty_in_trials(written: dict[str, Any]) -> list[str]:
     return found
 
 
-def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides: Mapping[str, Any]) -> Source:
+def load(scenario: str | PathLike[str] | Mapping[str, Any] | PlainResults, overrides: Mapping[str, Any]) -> Source:
     """Read a scenario and set some of its keys."""
     file, earlier = "", None
     warnings: list[str] = []
@@ -63,7 +63,7 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | Results, overrides:
             from rorqual.results import netcdf
 
             scenario = netcdf.load(Path(scenario))
-    if isinstance(scenario, Results):
+    if isinstance(scenario, PlainResults):
         written, tables, earlier = scenario._written, Tables(Path(), scenario._tables), scenario.provenance
     elif isinstance(scenario, Mapping):
         written, tables = dict(scenario), Tables(Path())

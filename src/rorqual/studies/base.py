@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rorqual.report.drawing import Chart
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 from rorqual.running.execute import execute
 from rorqual.scenario import examples, source
 
@@ -46,7 +46,7 @@ class Reproduction:
     charts: Callable[[], Iterator[Chart]]
 
 
-def run(example: str, overrides: dict[str, Any] | None = None, curves: bool = False) -> Results:
+def run(example: str, overrides: dict[str, Any] | None = None, curves: bool = False) -> PlainResults:
     """Run a bundled scenario, with some keys changed."""
     return execute(source.load(examples.path_of(example), overrides or {}), curves=curves)
 

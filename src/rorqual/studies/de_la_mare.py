@@ -11,7 +11,7 @@ from rorqual.models.competition.equilibria import CompetitionReference
 from rorqual.models.competition.keys import CompetitionSpec
 from rorqual.report import reference_figures
 from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 from rorqual.studies.base import Check, Reproduction, printed, run
 
 NAMES = ("P1", "P2")
@@ -38,7 +38,7 @@ def _path(
     return paths.abundance_path.values, paths.catch_path.values
 
 
-def _table_checks(found: Results) -> Iterator[Check]:
+def _table_checks(found: PlainResults) -> Iterator[Check]:
     def value(quantity: str, name: str, basis: str | None = None, analysis: str = "reference") -> float:
         return found.value(quantity, population=name, basis=basis, analysis=analysis)
 
@@ -64,7 +64,7 @@ def _table_checks(found: Results) -> Iterator[Check]:
     yield printed(second, "P2 MSYR / MSYR*", "1.08", fitted("msyr_ratio", "P2"), "1.06", "the same slip")
 
 
-def _isoclines(found: Results) -> Chart:
+def _isoclines(found: PlainResults) -> Chart:
     community = CompetitionReference(CompetitionSpec.check(found.scenario["model"])).community
     grid = community.K * np.linspace(0, 1.05, 800)[:, None]
     stars = [found.value("msyr_star", population=name) for name in NAMES]
@@ -83,7 +83,7 @@ def _isoclines(found: Results) -> Chart:
     )
 
 
-def _yields(found: Results) -> Chart:
+def _yields(found: PlainResults) -> Chart:
     figure, (axes,) = panels(1, height=4.0)
     curves = (("P1", "alone"), ("P2", "held"), ("P2", "free"), ("P1", "held"), ("P1", "free"))
     for place, (name, basis) in enumerate(curves):
@@ -103,7 +103,7 @@ def _yields(found: Results) -> Chart:
     return Chart("figure-2", figure, caption)
 
 
-def _over_time(found: Results, number: int, path: Floats, share: float, caption: str) -> Chart:
+def _over_time(found: PlainResults, number: int, path: Floats, share: float, caption: str) -> Chart:
     figure, (axes,) = panels(1, height=3.4)
     for p, name in enumerate(NAMES):
         axes.plot(path[p], label=name, **line(p))

@@ -9,7 +9,7 @@ from rorqual.models.predator_prey.keys import PredatorPreySpec
 from rorqual.report import design_figures, words
 from rorqual.report.drawing import Chart, legend, panels
 from rorqual.report.simulation_figures import draw_phase, draw_series
-from rorqual.results.summary import Results
+from rorqual.results.summary import PlainResults
 from rorqual.studies.base import Check, Reproduction, run
 
 MEAN_VALUES = {  # (rate, years): the sandeels by class, the female seals, and the last year's energy
@@ -28,7 +28,7 @@ REMARK = (
 )
 
 
-def _mean_checks(found: Results) -> Iterator[Check]:
+def _mean_checks(found: PlainResults) -> Iterator[Check]:
     spec = PredatorPreySpec.check(found.scenario["model"])
     model = spec.build()
     for (rate, years), values in MEAN_VALUES.items():

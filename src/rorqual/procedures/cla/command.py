@@ -12,14 +12,14 @@ from rorqual.core.findings import Findings
 from rorqual.procedures.cla.advice import ClaInputs, advise
 from rorqual.procedures.cla.area_advice import advise_by_area, sex_ratio_cut
 from rorqual.procedures.one_off import plain_arguments, summarise
-from rorqual.results.summary import Summary
+from rorqual.results.summary import PlainSummary
 from rorqual.tables import places, series, store
 from rorqual.tables.matrix import read_covariance
 from rorqual.tables.parts import Parts
 from rorqual.tables.reader import Tidy
 
 
-def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) -> Summary:
+def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) -> PlainSummary:
     """The IWC's catch limit."""
     given = ClaInputs.check(plain_arguments(arguments))
     keys = surveys if isinstance(surveys, Mapping) else {}

@@ -6,10 +6,10 @@ from rorqual.core.errors import InputError
 from rorqual.procedures.one_off import plain_arguments, summarise
 from rorqual.procedures.pbr.advice import PbrInputs, advise
 from rorqual.procedures.pbr.mortality import Deaths
-from rorqual.results.summary import Summary
+from rorqual.results.summary import PlainSummary
 
 
-def pbr(arguments: dict[str, Any], mortality_table: Any) -> Summary:
+def pbr(arguments: dict[str, Any], mortality_table: Any) -> PlainSummary:
     """Potential Biological Removal."""
     given = PbrInputs.check(plain_arguments(arguments))
     if mortality_table is None:
