@@ -14,6 +14,10 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Numeric
 from rorqual.core.errors import InputError
 from rorqual.models.areas import Areas, Hunt
+from rorqual.models.guided import Anchor as Anchor
+from rorqual.models.guided import Guide as Guide
+from rorqual.models.guided import Noise as Noise
+from rorqual.models.guided import Process as Process
 from rorqual.models.interface import Batch, Model, Span
 from rorqual.models.keys import ModelSpec
 
@@ -74,42 +78,6 @@ class History(NamedTuple):
         """The removals, as a model takes them."""
         request = sum(series[..., None] * weight for series, weight in zip(self.series, self.weights, strict=True))
         return Hunt.of(self.mixing, np.asarray(request), np.zeros(self.mixing.shape[1], dtype=bool))
-
-
-class Anchor(NamedTuple):
-    """The abundance (population, draw) after `step` years, from which the model solves for its scale."""
-
-    step: int
-    abundance: Floats
-
-
-class Guide(NamedTuple):
-    """The data's log-likelihood of x = ln N, pull · x − precision · x²/2, as (year, draw) from any anchor on."""
-
-    precision: Floats
-    pull: Floats
-
-
-class Noise(NamedTuple):
-    """The process error to draw. Without a guide it comes from its prior."""
-
-    sd: Floats
-    keys: Floats
-    """(key, draw): the random numbers from which the errors follow."""
-    first_year: bool
-    guide: Guide | None
-
-
-class Process(NamedTuple):
-    """The process error that was drawn."""
-
-    sd: Floats
-    errors: Floats
-    """(year, draw): the log of each year's abundance over the one expected from the year before."""
-    response: Floats
-    """(year, draw): the derivative of the abundance in K, at these errors."""
-    log_ratio: Floats
-    """The log of the errors' prior density over the one that they were drawn from."""
 
 
 @dataclass(frozen=True, kw_only=True)

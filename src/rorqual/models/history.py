@@ -1,0 +1,73 @@
+"""The one way through a catch history: for a fit, for a start from data, and for a made-up past.
+
+There is no chance in it, and each parameter draw is one replicate.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.notices import Notice
+from rorqual.kernels.lane_math import aligned_like
+from rorqual.models.areas import Hunt
+from rorqual.models.interface import Batch, Model, Span
+
+SHORTFALL = 1e-9
+"""The share of a catch that may go unmet, by rounding, while it still counts as taken."""
+
+
+class History(NamedTuple):
+    """Past removals, in numbers of animals."""
+
+    first_year: int
+    catches: Floats
+    """(year, area, sex, draw), with the sexes as in a `Hunt`. The last axis has length 1 if all draws share them."""
+    mixing: Floats
+    """(population, area, draw), as in `Areas`."""
+
+    def first(self, years: int) -> Self:
+        """Its first years."""
+        return self._replace(catches=self.catches[:years])
+
+    def select(self, draws: Ints) -> Self:
+        """The history of some of the draws."""
+        catches, mixing = (each if each.shape[-1] == 1 else each.take(draws, axis=-1) for each in self[1:])
+        return self._replace(catches=catches, mixing=mixing)
+
+
+class Past(NamedTuple):
+    """What a history does to each draw."""
+
+    abundance: Floats
+    """(year, population, draw), at the start of each year and after the last."""
+    surveyed: Floats
+    """The same for the component that was asked for."""
+    taken: Floats
+    """(year, population, draw)."""
+    hunt: Hunt
+    """What was asked for, taken and unmet in each area."""
+    state: Floats
+    """(class, draw), at the end."""
+    notices: set[Notice]
+    """What the model met on the way."""
+
+    def short(self) -> Flags:
+        """(year, area, draw): whether some of the catch could not be taken."""
+        return np.asarray(self.hunt.unmet > SHORTFALL * (self.hunt.taken + self.hunt.unmet))
+
+
+def replay(model: Model, history: History, component: str = "1+", start: Floats | None = None) -> Past:
+    """Take every draw through the catches, from `start` (class, draw) or else the model's own."""
+    model, start = model.dated(history.first_year), model.start if start is None else start
+    years, areas, sexes, _ = history.catches.shape
+    count = max(start.shape[1], history.catches.shape[3], history.mixing.shape[2])
+    batch = Batch(np.empty((len(start), count)), component=component)  # type: ignore[arg-type]
+    batch.state[:] = start
+    request = np.broadcast_to(history.catches, (years, areas, sexes, count))
+    hunt = Hunt.of(history.mixing, np.array(request, dtype=float, order="C"), np.zeros(areas, dtype=bool))
+    abundance, surveyed, taken, unmet = aligned_like((4, years + 1, len(model.names), count))
+    abundance[0], surveyed[0] = model.observe(batch)
+    if years:
+        model.advance_in_areas(batch, hunt, Span(abundance[1:], surveyed[1:], taken[1:], unmet[1:]))
+    return Past(abundance, surveyed, taken[1:], hunt, batch.state, batch.notices)
