@@ -1,100 +1,25 @@
-"""Areas in which populations mix, and how a catch in an area falls on them.
+"""How a year's catch in each area falls on the populations and sexes that are there.
 
-W[j, k] is the share of population j in area k while catches and surveys take place. Animals are dealt out afresh
-each year, so an area has no memory. With S[j] the animals that a catch can select from,
+W[j, k] is the share of population j in area k. With S[s, j] the animals of sex s that a catch can select from,
 
-    E[k] = min(1, C[k] / Σ_j W[j, k] S[j])          population j loses S[j] Σ_k W[j, k] E[k]
+    E[s, k] = min(1, C[s, k] / Σ_j W[j, k] S[s, j])          population j is asked for S[s, j] Σ_k W[j, k] E[s, k]
 
-A shortfall is not moved to another area or sex.
+A shortfall is not moved to another area or sex. Every kernel's year calls `share_catch`, removes what it can of what
+is asked, and calls `record_catch`.
 """
 
-from typing import Annotated, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from rorqual.core import limits
-from rorqual.core.arrays import Flags, Floats, Ints
-from rorqual.core.errors import InputError
-from rorqual.core.spec import Fraction, Name, Spec, population_index
-from rorqual.core.sums import sum_in_order
-from rorqual.kernels.jit import inline, kernel
-from rorqual.kernels.lane_math import aligned_like, scratch
+from rorqual.core.arrays import Flags, Floats
+from rorqual.kernels.jit import inline, kernel, routine
+from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, put, smaller, store, where
+from rorqual.models.area_keys import Areas as Areas  # BRIDGE
 
 EITHER, FEMALE, MALE = range(3)
 """The places along the sex axis of a request. A catch of either sex takes one rate from both."""
-
-
-class Areas(NamedTuple):
-    """Where catches and surveys take place. Without `[areas]`, each population has an area of its own name."""
-
-    names: tuple[str, ...]
-    mixing: Floats
-    """(population, area, draw): W. The last axis has length 1 where the shares are known."""
-    stated: bool
-
-    @classmethod
-    def apart(cls, populations: tuple[str, ...]) -> Self:
-        """One area for each population."""
-        return cls(populations, np.eye(len(populations))[:, :, None].copy(), stated=False)
-
-    def present(self, numbers: Floats) -> Floats:
-        """From (..., population, replicate) to (..., area, replicate)."""
-        # One population at a time, since the rounding of a matrix product varies with the batch.
-        return np.asarray(sum(shares * numbers[..., [p], :] for p, shares in enumerate(self.mixing)))
-
-    def within(self, area: int, numbers: Floats) -> Floats:
-        """The same for one area, from (population, replicate)."""
-        if not self.stated:
-            return np.asarray(numbers[area])
-        return sum_in_order(self.mixing[:, area] * numbers)
-
-    def among_populations(self, by_area: Floats, K: Floats) -> Floats:
-        """From (year, area, replicate) to (year, population, replicate), as the populations fill each area at K."""
-        shared = np.zeros((len(by_area), len(self.mixing), by_area.shape[2]))
-        for area in np.flatnonzero(by_area.any(axis=(0, 2))):
-            at_K = self.mixing[:, area] * K
-            shared += by_area[:, [area]] * at_K / np.where(sum(at_K) > 0, sum(at_K), np.inf)
-        return shared
-
-    def select(self, draws: Ints) -> Self:
-        """The areas with one draw of the shares for each replicate."""
-        if self.mixing.shape[2] == 1:
-            return self
-        return self._replace(mixing=np.ascontiguousarray(self.mixing[:, :, draws]))
-
-
-class AreasSpec(Spec):
-    """`[areas]`."""
-
-    mixing: dict[str, Annotated[dict[Name, Fraction], Field(min_length=1)]]
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for population, shares in self.mixing.items():
-            if abs((total := sum(shares.values())) - 1) > 1e-6:
-                raise ValueError(f"the shares in mixing.{population} sum to {total:.7g}, but must sum to 1")
-        if len(self.names) > limits.AREAS:
-            raise ValueError(f"mixing has {len(self.names)} areas, past the limit of {limits.AREAS}")
-        return self
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The areas, in the order in which they first appear."""
-        return tuple(dict.fromkeys(area for shares in self.mixing.values() for area in shares))
-
-    def resolve(self, populations: tuple[str, ...]) -> Areas:
-        """The mixing matrix. Every population must have its shares."""
-        if populations == ("",):
-            raise InputError('areas.mixing names populations, but the model has no name. Add model.name = "...".')
-        mixing = np.zeros((len(populations), len(self.names), 1))
-        for population, shares in self.mixing.items():
-            row = mixing[population_index("areas.mixing", population, populations), :, 0]
-            row[:] = [shares.get(area, 0.0) / sum(shares.values()) for area in self.names]
-        if absent := [name for name in populations if name not in self.mixing]:
-            raise InputError(f"areas.mixing does not say where {', '.join(absent)} is. Give each population's shares.")
-        return Areas(self.names, mixing, stated=True)
 
 
 class Hunt(NamedTuple):
@@ -109,41 +34,50 @@ class Hunt(NamedTuple):
     taken: Floats
     """(year, area, replicate), to be filled in, like the next two."""
     females: Floats
-    """The females among those taken: half of them, in a model without sexes."""
+    """The females among those taken: half of them, in a model without sexes. It has no years if nobody reads it."""
     unmet: Floats
+    apart: bool = False
+    """Whether there is no `[areas]`, so that area k is population k. Then `taken` and `unmet` may be the span's own."""
 
     @classmethod
-    def of(cls, mixing: Floats, request: Floats, by_rate: Flags) -> Self:
+    def of(cls, areas: Areas | Floats, request: Floats, by_rate: Flags) -> Self:
         """A hunt with room for its outcome."""
-        years, areas, _, count = request.shape
-        return cls(mixing, np.ascontiguousarray(request, dtype=float), by_rate, *aligned_like((3, years, areas, count)))
+        if not isinstance(areas, Areas):  # BRIDGE
+            areas = Areas((), areas, stated=True)
+        years, places, _, count = request.shape
+        taken, females, unmet = np.empty((3, years, places, count))
+        request = np.ascontiguousarray(request, dtype=float)
+        return cls(areas.mixing, request, by_rate, taken, females, unmet, apart=not areas.stated)
+
+    def during(self, years: slice) -> Self:
+        """Some of its years. Their outcome is filled in here too."""
+        return self._replace(
+            request=self.request[years], taken=self.taken[years], females=self.females[years], unmet=self.unmet[years]
+        )
+
+
+class Hunted(NamedTuple):
+    """Scratch rows for one year's catch of one sex, or of both in a model without sexes."""
+
+    selected: Floats
+    """(population,): S, which the model fills in before `share_catch`."""
+    asked: Floats
+    """(population,): the animals that `share_catch` asks for."""
+    taken: Floats
+    """(population,): the animals that the model removed, which it fills in before `record_catch`, like the next."""
+    unmet: Floats
+    """(population,): what was asked for but could not be had. A catch that falls short by chance is not unmet."""
+    rates: Floats
+    """(area,): E."""
 
 
 @inline
-def load_mixing(mixing: Floats, i: int, shares: Floats) -> None:
+def load_mixing(mixing: Floats, i: int, shares: Floats) -> None:  # BRIDGE
     """Fill the scratch rows `shares`, in the order population × areas + area, for the replicates from number `i`."""
     populations, areas, draws = mixing.shape
     for p in range(populations):
         for area in range(areas):
             put(shares, p * areas + area, load(mixing, (p, area, min(i, draws - 1))))
-
-
-@inline
-def in_area(shares: Floats, numbers: Floats, area: int) -> Lanes:
-    """How many of `numbers`, which has a scratch row for each population, are in an area."""
-    areas, total = len(shares) // len(numbers), fill(0.0)
-    for p in range(len(numbers)):
-        total = fma(get(shares, p * areas + area), get(numbers, p), total)
-    return total
-
-
-@inline
-def over_areas(shares: Floats, rates: Floats, p: int) -> Lanes:
-    """A population's mean of `rates`, which has a scratch row for each area."""
-    total = fill(0.0)
-    for area in range(len(rates)):
-        total = fma(get(shares, p * len(rates) + area), get(rates, area), total)
-    return total
 
 
 @inline
@@ -186,27 +120,167 @@ def rates_by_sex(
     return female_rate, male_rate, females_taken, unmet
 
 
-@kernel
-def share_out(hunt: Hunt, year: int, selected: Floats, by_area: Floats, by_population: Floats) -> None:
-    """One year's catch in a model without sexes, given the `selected` animals (population, replicate).
+@inline
+def _share(hunt: Hunt, p: int, area: int, i: int) -> Lanes:
+    """W."""
+    return load(hunt.mixing, (p, area, min(i, hunt.mixing.shape[2] - 1)))
 
-    Fills in each area's rate (area, replicate), what that asks of each population, and the hunt's outcome.
+
+@inline
+def _present(hunt: Hunt, animals: Hunted, area: int, i: int) -> Lanes:
+    """The selected animals in an area: Σ_j W[j, k] S[j]."""
+    if hunt.apart:
+        return get(animals.selected, area)
+    total = fill(0.0)
+    for p in range(len(animals.selected)):
+        total = fma(_share(hunt, p, area, i), get(animals.selected, p), total)
+    return total
+
+
+@inline
+def _requested(hunt: Hunt, year: int, area: int, sex: int, i: int, present: Lanes) -> Lanes:
+    """C, in animals."""
+    if sex >= hunt.request.shape[2]:
+        return fill(0.0)
+    request = load(hunt.request, (year, area, sex, i))
+    return request * present if hunt.by_rate[area] else request
+
+
+@inline
+def _ask_populations(hunt: Hunt, animals: Hunted, i: int) -> None:
+    """S[j] Σ_k W[j, k] E[k]."""
+    for p in range(len(animals.selected)):
+        if hunt.apart:
+            rate = get(animals.rates, p)
+        else:
+            rate = fill(0.0)
+            for area in range(len(animals.rates)):
+                rate = fma(_share(hunt, p, area, i), get(animals.rates, area), rate)
+        put(animals.asked, p, rate * get(animals.selected, p))
+
+
+@inline
+def share_catch(hunt: Hunt, year: int, i: int, animals: Hunted, males: Hunted | None) -> None:
+    """Fill in what a year of the hunt asks of each population, for the replicates from number `i`.
+
+    `animals` are the females, or in a model without sexes all the animals; `males` is then None.
+
+    No more is asked than is selected, with one exception. A population without sexes or areas gets the whole request,
+    since the model may let it take some of that year's growth too.
+    """
+    for area in range(len(animals.rates)):
+        present = _present(hunt, animals, area, i)
+        if males is None:
+            asked = _requested(hunt, year, area, EITHER, i, present)
+            for sex in range(FEMALE, hunt.request.shape[2]):
+                asked += _requested(hunt, year, area, sex, i, present)
+            if hunt.apart:
+                put(animals.asked, area, asked)
+                continue
+            put(animals.rates, area, exploitation_rate(asked, present))
+            taken = smaller(asked, present)
+            females_taken, unmet = 0.5 * taken, asked - taken
+        else:
+            males_present = _present(hunt, males, area, i)
+            either = _requested(hunt, year, area, EITHER, i, present + males_present)
+            of_females = _requested(hunt, year, area, FEMALE, i, present + males_present)
+            of_males = _requested(hunt, year, area, MALE, i, present + males_present)
+            female_rate, male_rate, females_taken, unmet = rates_by_sex(
+                (present, males_present), (either, of_females, of_males), hunt.request.shape[2] > 1
+            )
+            put(animals.rates, area, female_rate)
+            put(males.rates, area, male_rate)
+            taken = larger(either + of_females + of_males - unmet, 0.0)
+        _store_outcome(hunt, year, area, i, taken, females_taken, unmet)
+    if males is not None:
+        _ask_populations(hunt, animals, i)
+        _ask_populations(hunt, males, i)
+    elif not hunt.apart:
+        _ask_populations(hunt, animals, i)
+
+
+@inline
+def _store_outcome(hunt: Hunt, year: int, area: int, i: int, taken: Lanes, females: Lanes, unmet: Lanes) -> None:
+    store(hunt.taken, (year, area, i), taken)
+    store(hunt.unmet, (year, area, i), unmet)
+    if len(hunt.females):
+        store(hunt.females, (year, area, i), females)
+
+
+@inline
+def _not_as_asked(animals: Hunted) -> bool:
+    """Whether any population's catch is other than was asked of it, by more than rounding."""
+    for p in range(len(animals.asked)):
+        asked, taken = get(animals.asked, p), get(animals.taken, p)
+        if any_of((taken > asked * (1 + 1e-13)) | (taken < asked * (1 - 1e-13))):
+            return True
+    return False
+
+
+@routine
+def _amend_areas(hunt: Hunt, year: int, i: int, animals: Hunted, female_share: float) -> None:
+    """Share among the areas whatever each population's catch lacks or exceeds, by how much of it each asked for."""
+    for area in range(len(animals.rates)):
+        excess, unmet = fill(0.0), fill(0.0)
+        for p in range(len(animals.asked)):
+            asked, taken = get(animals.asked, p), get(animals.taken, p)
+            here = _share(hunt, p, area, i) * get(animals.selected, p) * get(animals.rates, area)
+            differs = (taken > asked * (1 + 1e-13)) | (taken < asked * (1 - 1e-13))
+            part = where(differs & (asked > 0.0), here / asked, 0.0)
+            excess, unmet = fma(part, taken - asked, excess), fma(part, get(animals.unmet, p), unmet)
+        at = (year, area, i)
+        store(hunt.taken, at, larger(load(hunt.taken, at) + excess, 0.0))
+        store(hunt.unmet, at, load(hunt.unmet, at) + unmet)
+        if len(hunt.females):
+            store(hunt.females, at, larger(fma(female_share, excess, load(hunt.females, at)), 0.0))
+
+
+@inline
+def record_catch(
+    hunt: Hunt, year: int, i: int, animals: Hunted, males: Hunted | None, taken: Floats, unmet: Floats
+) -> None:
+    """Complete the hunt's outcome from what the model removed, and fill in a span's `taken` and `unmet`.
+
+    Under `[areas]`, what an area lacks belongs to no population, and so is left out of the span's `unmet`.
+    """
+    if not hunt.apart:
+        if _not_as_asked(animals):
+            _amend_areas(hunt, year, i, animals, 0.5 if males is None else 1.0)
+        if males is not None:  # noqa: SIM102 (numba can drop only a plain test for None)
+            if _not_as_asked(males):
+                _amend_areas(hunt, year, i, males, 0.0)
+    for p in range(len(animals.taken)):
+        removed, lacking = get(animals.taken, p), get(animals.unmet, p)
+        females = 0.5 * removed
+        if males is not None:
+            females, removed, lacking = removed, removed + get(males.taken, p), lacking + get(males.unmet, p)
+            if hunt.apart:
+                lacking += load(hunt.unmet, (year, p, i))
+        if hunt.apart:
+            _store_outcome(hunt, year, p, i, removed, females, lacking)
+        store(taken, (year, p, i), removed)
+        store(unmet, (year, p, i), lacking)
+
+
+@kernel
+def share_out(
+    hunt: Hunt, year: int, selected: Floats, asked: Floats, removed: Floats, taken: Floats, unmet: Floats
+) -> None:
+    """The same two steps for a model in NumPy, without sexes. The first three arrays are (population, replicate).
+
+    It fills in `asked`. Call it first with no rows in `removed`, and again with them to record the catch.
     """
     populations, areas, _ = hunt.mixing.shape
-    shares, numbers, rates = scratch(populations * areas), scratch(populations), scratch(areas)
+    rows = scratch(4 * populations).reshape(4, populations, WIDTH)
+    animals = Hunted(rows[0], rows[1], rows[2], rows[3], scratch(areas))
     for i in range(0, selected.shape[1], WIDTH):
-        load_mixing(hunt.mixing, i, shares)
         for p in range(populations):
-            put(numbers, p, load(selected, (p, i)))
-        for area in range(areas):
-            asked, present = fill(0.0), in_area(shares, numbers, area)
-            for sex in range(hunt.request.shape[2]):
-                asked += load(hunt.request, (year, area, sex, i))
-            if hunt.by_rate[area]:
-                asked *= present
-            put(rates, area, exploitation_rate(asked, present))
-            store(by_area, (area, i), get(rates, area))
-            store(hunt.taken, (year, area, i), smaller(asked, present))
-            store(hunt.unmet, (year, area, i), asked - smaller(asked, present))
+            put(animals.selected, p, load(selected, (p, i)))
+        share_catch(hunt, year, i, animals, None)
         for p in range(populations):
-            store(by_population, (p, i), get(numbers, p) * over_areas(shares, rates, p))
+            store(asked, (p, i), get(animals.asked, p))
+        if len(removed):
+            for p in range(populations):
+                put(animals.taken, p, load(removed, (p, i)))
+                put(animals.unmet, p, get(animals.asked, p) - get(animals.taken, p))
+            record_catch(hunt, year, i, animals, None, taken, unmet)

@@ -1,13 +1,15 @@
 """What every model offers, so that the loop, the scores and the report need not know its kind."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.errors import InputError
 from rorqual.kernels.streams import Streams
+from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt, share_out
 from rorqual.models.parameters import Draws
 
@@ -28,6 +30,11 @@ class Span(NamedTuple):
     surveyed: Floats
     taken: Floats
     unmet: Floats
+
+
+def of_draws(values: Any, draws: Ints) -> Any:
+    """Some draws of an array, along its last axis. One with a single draw serves for all, and None stays None."""
+    return values if values is None or values.shape[-1] == 1 else values.take(draws, axis=-1)
 
 
 @dataclass
@@ -55,6 +62,9 @@ class Model(ABC):
     The last axis of each array runs over parameter draws; its length is 1 where the parameters are known.
     """
 
+    by_draw: ClassVar[tuple[str, ...]] = ()
+    """The further fields of a kind of model that are arrays over draws, for `select`."""
+
     names: tuple[str, ...]
     """The populations. A single one may have an empty name."""
     capacity: Floats
@@ -76,12 +86,9 @@ class Model(ABC):
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         """The abundance that depletion refers to, and the one a survey sees, as (population, replicate)."""
 
-    @abstractmethod
-    def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
-        """Step `batch.state` through the years of `request` (year, population, replicate), filling `span`.
-
-        A request is a yearly fraction for the populations in `by_rate`, and a number of animals for the rest.
-        """
+    def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:  # BRIDGE
+        """As `advance_in_areas`, with a request by population."""
+        self.advance_in_areas(batch, Hunt.of(Areas.apart(self.names), request[:, :, None], by_rate), span)
 
     @property
     def has_die_offs(self) -> bool:
@@ -98,25 +105,20 @@ class Model(ABC):
         return self.observe(batch)[0]
 
     def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
-        """As `advance`, with the removals by area. It fills in the hunt's outcome too.
-
-        This serves any model without sexes, one year at a time. What a population then cannot supply goes unmet in
-        the areas that asked for it. An area that holds no animals leaves its shortfall with no population.
-        """
+        """Step `batch.state` through the years of the hunt, filling in its outcome and `span`."""
+        if hunt.apart:  # BRIDGE, to the end
+            self.advance(batch, hunt.request.sum(axis=2), hunt.by_rate, span)
+            hunt.taken[:], hunt.unmet[:] = span.taken, span.unmet
+            hunt.females[:] = hunt.taken[: len(hunt.females)] / 2
+            return
         first, by_number = batch.year, np.zeros(len(self.names), dtype=bool)
-        rates, asked = np.empty(hunt.taken.shape[1:]), np.empty((1, *span.taken.shape[1:]))
+        asked = np.empty((1, *span.taken.shape[1:]))
         for year in range(len(hunt.request)):
             selected = np.array(self.selected(batch), order="C")
-            share_out(hunt, year, selected, rates, asked[0])
+            share_out(hunt, year, selected, asked[0], asked[0, :0], span.taken, span.unmet)
             batch.year = first + year
             self.advance(batch, asked, by_number, Span(*(each[year : year + 1] for each in span)))
-            if not np.array_equal(span.taken[year], asked[0]):
-                per_rate = np.divide(selected, asked[0], out=np.zeros_like(selected), where=asked[0] > 0)
-                for outcome, own in ((hunt.taken, span.taken[year] - asked[0]), (hunt.unmet, span.unmet[year])):
-                    outcome[year] += rates * sum(
-                        shares * x for shares, x in zip(hunt.mixing, own * per_rate, strict=True)
-                    )
-        hunt.females[:] = hunt.taken / 2
+            share_out(hunt, year, selected, asked[0], span.taken[year].copy(), span.taken, span.unmet)
         batch.year = first
 
     def class_names(self) -> list[str]:
@@ -151,13 +153,18 @@ class Model(ABC):
         """The same draws with another K and start, each as (population, draw). It costs far less than building."""
         raise NotImplementedError
 
+    def changed(self, capacity: Floats, productivity: Floats) -> Self:
+        """The model with K and MSYR multiplied by yearly factors, each as (year,) from year 0."""
+        raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")
+
     def dated(self, year: int) -> Self:
         """The model whose `Batch.year` counts from this calendar year."""
         return self
 
     def select(self, draws: Ints) -> Self:
-        """The model with one parameter draw for each replicate."""
-        return self
+        """The model with these draws, in this order: as a rule, one for each replicate."""
+        drawn = ("capacity", "recovery_level", "unexploited", "start", "possible", *self.by_draw)
+        return replace(self, **{name: of_draws(getattr(self, name), draws) for name in drawn})
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats | None:
         """The equilibrium catch at each depletion (year, population, replicate), if the model has one.
@@ -170,5 +177,28 @@ class Model(ABC):
         """Advance `state` in place without chance."""
         request = np.ascontiguousarray(request, dtype=float)
         span = Span(*np.empty((4, *request.shape)))
-        self.advance(Batch(state, component=component), request, by_rate, span)
+        hunt = Hunt.of(Areas.apart(self.names), request[:, :, None], by_rate)
+        self.advance_in_areas(Batch(state, component=component), hunt, span)
         return span
+
+
+class YearByYear(Model):
+    """A model without sexes that is written in NumPy, one year at a time."""
+
+    @abstractmethod
+    def step(self, batch: Batch, asked: Floats) -> Floats:
+        """Take `batch.state` through the year `batch.year`. Returns how many of the animals `asked` for it removed.
+
+        Both are (population, replicate). Without `[areas]`, more may be asked for than there are.
+        """
+
+    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        first, asked = batch.year, np.empty(span.taken.shape[1:])
+        for year in range(len(hunt.request)):
+            batch.year = first + year
+            selected = np.array(self.selected(batch), dtype=float, order="C")
+            share_out(hunt, year, selected, asked, asked[:0], span.taken, span.unmet)
+            removed = np.array(self.step(batch, asked), dtype=float, order="C")
+            share_out(hunt, year, selected, asked, removed, span.taken, span.unmet)
+            span.abundance[year], span.surveyed[year] = self.observe(batch)
+        batch.year = first

@@ -11,7 +11,7 @@ from rorqual.core import limits
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError, located
 from rorqual.core.spec import Spec, by_kind, population_index
-from rorqual.models.areas import Areas, AreasSpec
+from rorqual.models.area_keys import Areas, AreasSpec
 from rorqual.models.catalogue import MODELS, OWN_KIND
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
