@@ -24,10 +24,8 @@ procedure = [
 """
 IMPORTING = """
 import gc, os
-from rorqual.cli.startup import without_dask
 gc.disable()
-with without_dask():
-    import h5netcdf, h5py, jinja2, matplotlib.figure, numba, pydantic, scipy.optimize, typer, xarray
+import h5netcdf, h5py, jinja2, matplotlib.figure, numba, pydantic, scipy.optimize, typer, xarray
 os._exit(0)
 """
 COMPILING = """

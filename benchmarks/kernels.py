@@ -56,7 +56,7 @@ def calibration(options):
         "its peak memory", peak_megabytes("import rorqual; rorqual.run(rorqual.example('punt'))"), "MB", most=500
     )
 
-    fresh = numba.njit(error_model="numpy")(yearly_step.advance.py_func)  # cached code cannot be inspected
+    fresh = numba.njit(error_model="numpy")(yearly_step.advance.__wrapped__)  # cached code cannot be inspected
     empty = np.empty((0, 0))
     fresh(
         state.copy(),

@@ -35,9 +35,7 @@ def test_a_small_command_imports_no_library_that_it_does_not_use(scenario):
     for _ in range(2):  # the first may have to compile
         imported = set(subprocess.run(arguments, check=True, capture_output=True).stdout.split())
     assert b"h5py" in imported
-    unused = (
-        b"xarray pandas dask matplotlib jinja2 xlsxwriter python_calamine scipy.optimize scipy.special scipy.linalg"
-    )
+    unused = b"xarray pandas dask matplotlib jinja2 xlsxwriter python_calamine scipy.optimize scipy.special"
     assert not imported & set(unused.split())
     assert b"rorqual.assessment.problem" not in imported
 

@@ -1,117 +1,240 @@
 """The cache of compiled kernels is renewed when it must be, and only then."""
 
+import importlib
 import os
-import shutil
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
 
+import numba
 import pytest
+from numba.core import event
 
 from rorqual.core.version import PACKAGE
-from rorqual.kernels import dependencies, jit
+from rorqual.kernels import cache, jit
+from rorqual.kernels.fingerprint import Fingerprint
+
+
+class Life(NamedTuple):
+    rate: float
 
 
 def twice(x):
     return 2 * x
 
 
-def fingerprint(path):
-    """As a new process would find it."""
-    dependencies._source.cache_clear()
-    dependencies._imported_files.cache_clear()
-    return dependencies.fingerprint(path)
+def rate_of(life):
+    return life.rate
 
 
-def write(folder, files):
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text + "\n")
+def annotated_rate_of(life: Life | None):
+    return life.rate
 
 
-@pytest.mark.parametrize("package", ["rorqual", "outside"])
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty cache."""
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache")
+    return tmp_path / "cache"
+
+
+def run_afresh(function, *arguments):
+    """The result as a new process would get it, and whether it had to compile."""
+    with event.install_recorder("numba:compile") as recorder:
+        return jit.kernel(function)(*arguments), bool(recorder.buffer)
+
+
+SOURCES = {
+    "own_kernel": """
+import own_rates
+from own_helpers import Stock, births
+
+def step(stock: Stock | None):
+    return births(stock.life) + sum([own_rates.STRAYS for _ in range(2)])
+""",
+    "own_helpers": """
+from typing import NamedTuple
+from numba.extending import intrinsic
+from own_rates import RATE, TABLE, Life
+from rorqual.kernels.jit import inline, routine
+from rorqual.kernels.lanes import primitive
+
+class Stock(NamedTuple):
+    life: Life
+
+@primitive()
+def square(builder, x):
+    return builder.fmul(x, x)
+
+@intrinsic
+def built_in(typing):
+    return None, lambda *_: 11
+
+@routine
+def calves(x, share=0.5):
+    return square(x) * RATE * share * TABLE[0] + built_in()
+
+@inline
+def births(life):
+    return calves(life.first) + 7
+
+def unused():
+    return 13
+""",
+    "own_rates": """
+import numpy as np
+from typing import NamedTuple
+
+RATE, STRAYS, UNUSED = 0.04, 3, 17
+TABLE = np.insert(np.zeros(5000), 2500, 19)
+
+class Life(NamedTuple):
+    first: float
+    second: float
+""",
+}
+
+
 @pytest.mark.parametrize(
-    "statement",
+    ("old", "new", "renewed"),
     [
-        "from P.life.rates import RATE",
-        "from P.life.rates import (\n    OTHER,  # (a remark)\n    RATE,\n)",
-        "from P.life import (\n    rates as vital,\n)",
-        "from P.life import \\\n    rates",
-        "from P.life import *",
-        "from P import life",
-        "import P.life.rates",
-        "import os, P.life.rates as vital",
-        "import P.model",
-        "x = 1; from P.life import rates",
-        "from ..life.rates import RATE",
-        "from . import neighbour",
-        "from P.facade import RATE",
-        "def f():\n    pass\ndef g():\n    from P.life import rates\ndef h():\n    pass",
-        "try:\n    pass\nexcept ImportError:\n    from P.life import rates",
-        "from P.life import rates\nTEXT = '''\ndef f():\n'''",
+        ("0.04", "0.05", True),
+        (" 3,", " 4,", True),
+        ("19", "20", True),
+        ("+ 7", "- 7", True),
+        ("share=0.5", "share=0.6", True),
+        ("fmul", "fadd", True),
+        ("11", "12", True),
+        ("first: float\n    second", "second: float\n    first", True),
+        ("13", "14", False),
+        ("17", "18", False),
+        ("@routine", "# a remark\n@routine", False),
     ],
 )
-def test_every_style_of_import_is_followed(tmp_path, monkeypatch, package, statement):
-    root = tmp_path.resolve() / package
-    files = {
-        "__init__.py": "",
-        "life/__init__.py": "",
-        "life/rates.py": "RATE = 1",
-        "facade/__init__.py": "from ..life.rates import RATE",
-        "model/neighbour.py": "from . import kernel\nfrom ..life import rates",
-        "model/kernel.py": statement.replace(" P", f" {package}"),
-    }
-    write(root, files)
-    monkeypatch.syspath_prepend(root.parent)
-    monkeypatch.setattr(dependencies, "PACKAGE", root.parent / "rorqual")
-    before = fingerprint(root / "model/kernel.py")
-    assert fingerprint(root / "model/kernel.py") == before
-    write(root, {"life/rates.py": "RATE = 2"})
-    assert fingerprint(root / "model/kernel.py") != before
+def test_a_kernel_is_renewed_by_a_change_to_anything_that_it_uses(tmp_path, monkeypatch, old, new, renewed):
+    def fingerprint(place, old, new):
+        place.mkdir()
+        for name, source in SOURCES.items():
+            (place / f"{name}.py").write_text(source.replace(old, new))
+        monkeypatch.syspath_prepend(place)
+        found = str(Fingerprint(importlib.import_module("own_kernel").step))
+        for name in SOURCES:
+            del sys.modules[name]
+        return found
+
+    assert (fingerprint(tmp_path / "before", "", "") != fingerprint(tmp_path / "after", old, new)) == renewed
 
 
-def test_only_the_kernels_that_use_a_changed_file_are_renewed(tmp_path, monkeypatch):
-    copy = shutil.copytree(PACKAGE, tmp_path.resolve() / "rorqual", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(dependencies, "PACKAGE", copy)
-    kernels = [path for path in copy.rglob("*.py") if b"\n@kernel" in path.read_bytes()]
-
-    def renewed_by(name):
-        before = {path: fingerprint(path) for path in kernels}
-        (copy / name).write_bytes((copy / name).read_bytes() + b"# changed\n")
-        return {path for path in kernels if fingerprint(path) != before[path]}
-
-    assert renewed_by("kernels/jit.py") == set(kernels)
-    assert renewed_by("procedures/cla/posterior.py") == {copy / "procedures/cla/quantile.py"}
-    assert renewed_by("api.py") == set()
-
-
-def test_a_kernel_outside_the_package_is_reused_until_its_helper_changes(tmp_path):
-    def value_and_hits():
-        keys = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(PACKAGE.parent)}
-        command = [sys.executable, "-B", tmp_path / "own.py"]
-        return subprocess.check_output(command, env=os.environ | keys, text=True).split()
-
+def test_every_kernel_has_the_same_fingerprint_in_another_process():
+    """A value that is known only by its address would have its kernel compiled in every run."""
+    modules = [
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        for path in PACKAGE.rglob("*.py")
+        if b"\n@kernel" in path.read_bytes()
+    ]
     script = (
-        "import numpy as np\nimport rates\nfrom rorqual.kernels.jit import kernel\n"
-        "@kernel\ndef births(N):\n    return rates.RATE * N\n"
-        "print(births(10), sum(births.stats.cache_hits.values()))"
+        "import importlib\nfrom rorqual.kernels.fingerprint import Fingerprint\n"
+        f"values = [value for name in {modules} for value in vars(importlib.import_module(name)).values()]\n"
+        "kernels = [value for value in values if 'jit.py' in repr(getattr(value, '__code__', ''))]\n"
+        "found = [str(Fingerprint(each.__wrapped__)) for each in kernels if hasattr(each, '__wrapped__')]\n"
     )
-    write(tmp_path, {"own.py": script, "rates.py": "RATE = 1"})
-    assert [value_and_hits(), value_and_hits()] == [["10", "0"], ["10", "1"]]
-    write(tmp_path, {"rates.py": "RATE = 2"})
-    assert value_and_hits() == ["20", "0"]
+    here = {}
+    exec(script, here)
+    environment = os.environ | {"PYTHONPATH": str(PACKAGE.parent)}
+    there = subprocess.check_output([sys.executable, "-c", script + "print(*found)"], env=environment, text=True)
+    assert there.split() == here["found"] and len(here["found"]) >= len(modules)
+
+
+def test_a_named_tuple_is_cached_only_if_the_kernel_declares_it(folder):
+    assert [run_afresh(annotated_rate_of, Life(0.5)) for _ in range(2)] == [(0.5, True), (0.5, False)]
+    assert [run_afresh(rate_of, Life(0.5)) for _ in range(2)] == [(0.5, True), (0.5, True)]
+
+
+def flipped(data, place):
+    return data[:place] + bytes([data[place] ^ 4]) + data[place + 1 :]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[:-1],
+        lambda data: data[:1024] + bytes(4096) + data[5120:],
+        lambda data: flipped(data, 0),
+        lambda data: flipped(data, data.index(b"twice") + 300),
+        lambda data: flipped(data, len(data) // 2),
+    ],
+)
+def test_a_damaged_cache_is_compiled_again_and_mended(folder, damage):
+    assert run_afresh(twice, 2) == (4, True)
+    (entry,) = folder.iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [run_afresh(twice, 3) for _ in range(2)] == [(6, True), (6, False)]
+
+
+def test_processes_that_compile_different_types_lose_none(folder):
+    first, second = jit.kernel(twice), jit.kernel(twice)
+    assert [first(1), second(1), first(1.5), second(1j)] == [2, 2, 3, 2j]
+    assert [run_afresh(twice, x) for x in (1, 1.5, 1j)] == [(2, False), (3, False), (2j, False)]
+
+
+def test_threads_that_compile_different_types_lose_none(folder):
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(jit.kernel(twice), [1, 1.5, 1j] * 2)) == [2, 3, 2j] * 2
+    assert [run_afresh(twice, x) for x in (1, 1.5, 1j)] == [(2, False), (3, False), (2j, False)]
+
+
+def refuse(*arguments, **named):
+    raise PermissionError
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(folder, monkeypatch):
+    run_afresh(twice, 2)
+    replace = Path.replace
+    monkeypatch.setattr(os, "utime", refuse)
+    monkeypatch.setattr(Path, "replace", lambda old, new: refuse() if new.parent == folder else replace(old, new))
+    assert [run_afresh(twice, x) for x in (1.5, 1.5, 2)] == [(3, True), (3, True), (4, False)]
+    assert len(list(folder.iterdir())) == 1
+
+
+def test_a_kernel_runs_with_a_file_in_place_of_the_cache(folder):
+    folder.write_text("")
+    assert run_afresh(twice, 2) == (4, True)
+
+
+@pytest.mark.parametrize(("module", "name"), [(tempfile, "mkdtemp"), (os, "replace")])
+def test_a_kernel_runs_where_temporary_files_cannot_be_written(folder, monkeypatch, module, name):
+    monkeypatch.setattr(module, name, refuse)
+    assert run_afresh(twice, 2) == (4, True)
+    assert not folder.exists()
 
 
 def test_a_kernel_with_no_source_file_runs_without_a_cache():
     assert jit.kernel(eval("lambda x: 2 * x"))(2) == 4
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize("kept", [0, 40])
-def test_a_damaged_cache_is_compiled_again_and_mended(here, monkeypatch, suffix, kept):
-    monkeypatch.setattr(jit, "cache_folder", lambda path: here / "cache")
-    assert jit.kernel(twice)(2) == 4
-    (file,) = (here / "cache").rglob(f"*.{suffix}")
-    file.write_bytes(file.read_bytes()[:kept])
-    for hits in (0, 1):
-        kernel = jit.kernel(twice)
-        assert kernel(3) == 6 and sum(kernel.stats.cache_hits.values()) == hits
+def test_a_kernel_may_call_another(folder):
+    inner = jit.kernel(twice)
+    assert run_afresh(lambda x: inner(x) + 1, 2) == (5, True)
+
+
+def test_numba_keeps_its_own_cache_folder_for_other_code(folder):
+    usual = numba.config.CACHE_DIR
+    run_afresh(twice, 2)
+    assert usual == numba.config.CACHE_DIR
+
+
+def test_the_entries_longest_unused_make_room(folder, monkeypatch):
+    run_afresh(twice, 2)
+    (used,) = folder.iterdir()
+    unused = folder / "unused.kernel"
+    unused.write_bytes(bytes(1_000_000))
+    os.utime(used, (0, 0))
+    os.utime(unused, (1, 1))
+    run_afresh(twice, 2)
+    monkeypatch.setattr(cache, "MOST_BYTES", 1_000_000)
+    run_afresh(annotated_rate_of, Life(0.5))
+    assert used.exists() and not unused.exists()

@@ -11,7 +11,6 @@ import typer
 
 import rorqual
 from rorqual.cli.options import StrictCommand, parse_settings, parse_share, tables_with_keys
-from rorqual.cli.startup import without_dask
 from rorqual.core.errors import InputError, RorqualError
 
 app = typer.Typer(
@@ -72,7 +71,7 @@ def run(
 
     if out is None:
         out = scenario.parent / ("repeat" if scenario.suffix.lower() == ".nc" else f"{scenario.stem}-results")
-    with display.showing_progress() as shown, without_dask(scheduler is None):
+    with display.showing_progress() as shown:
         results = rorqual.run(
             scenario,
             overrides=parse_settings(settings),
@@ -211,7 +210,7 @@ def reproduce(
         display.listing("study", STUDIES, "Recompute one with: rorqual reproduce STUDY")
         return
     out = out or Path(f"{study}-reproduced")
-    with display.showing_progress(), without_dask():
+    with display.showing_progress():
         checks = rorqual.reproduce(study, out=out)
     display.checks(checks, out / "report.html")
     if not checks["met"].all():

@@ -1,103 +1,134 @@
 """Compilation with numba, cached on disk.
 
-numba checks only a kernel's own file before it reuses cached code, and so misses a changed helper in
-another file. Each kernel is therefore cached in a folder named by a hash of its file and of every file that
-this imports, directly or not.
-
 No kernel uses fast-math: the order of operations is fixed, so a replicate's result does not depend on which
 others share its batch.
 """
 
-import os
+import functools
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
-from numba.core.runtime import rtsys
+from numba.core import event
+from numba.extending import overload, register_jitable
 
 from rorqual.core import deferred, progress
-from rorqual.kernels.dependencies import fingerprint
-from rorqual.kernels.linking import HelperCompiler, KernelCompiler
+from rorqual.kernels import cache
+from rorqual.kernels.fingerprint import Fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
-_SETTING_THE_FOLDER = threading.Lock()  # numba takes it from a global, and threads may import kernels
-
-
-@cache
-def cache_folder(path: Path) -> Path:
-    """Where the kernels of one source file are cached."""
-    base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(os.path.expanduser(base)) / "rorqual" / fingerprint(path)  # noqa: PTH111 (does not raise without a home)
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache that can only save time. If it is damaged, or cannot be written, the kernel is compiled again."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba's own method first imports all that compiling needs, which takes longer than a small run.
-        # Compiled code needs only the runtime.
-        try:
-            rtsys.initialize(context)
-            compiled = self._load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()
-            compiled = None
-        if compiled is None:
-            deferred.imported("scipy.linalg")  # the compiler imports it, and another thread may be importing SciPy
-        return compiled
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # saving reads the index too
-            super().save_overload(signature, compiled)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_LOCK = threading.RLock()  # guards the working folders, and numba's global setting that names one
+_KERNELS: dict[Any, "_Kernel"] = {}
+"""By numba's dispatcher, as its events name them."""
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It runs without the interpreter lock, so threads share work."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=KernelCompiler)(
-        function
-    )
-    with _SETTING_THE_FOLDER:
-        usual = numba.config.CACHE_DIR
-        try:
-            # With no source to read, or nowhere to write, each process compiles the kernel for itself.
-            with suppress(OSError, SyntaxError, RuntimeError):
-                numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
-                compiled._cache = _Cache(function)
-        finally:
-            numba.config.CACHE_DIR = usual
-    return cast(F, compiled)
+    compiled = _Kernel(function)
 
+    @functools.wraps(function)
+    def call(*arguments: Any, **named: Any) -> Any:
+        return compiled.call(arguments, named)
 
-def _internal(function: F, inline: bool) -> F:
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
-    return cast(F, numba.njit(forceinline=inline, pipeline_class=HelperCompiler, **options)(function))
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *arguments, **named: function)  # for other kernels
+    return cast(F, call)
 
 
 def inline(function: F) -> F:
-    """Compile a helper into each kernel that calls it. It cannot allocate or return arrays."""
-    return _internal(function, inline=True)
+    """Compile a helper into each kernel that calls it. From Python it is still the plain function."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def routine(function: F) -> F:
     """As `inline`, for a helper that is too large to repeat at each call."""
-    return _internal(function, inline=False)
+    return cast(F, register_jitable(forceinline=False, **_OPTIONS)(function))
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Tells the user why the first run is slow."""
+class _Kernel:
+    """A function, its compiled forms, and its entry in the cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._dispatcher: Any = None
+        self._entry: Path | None = None
+        self._saving: set[int] = set()
+        """The threads for which numba may be writing to the working folder."""
+
+    def call(self, arguments: tuple[Any, ...], named: dict[str, Any]) -> Any:
+        """Run it, compiling first if these types of argument are new."""
+        if self._dispatcher is None:
+            self._prepare()
+        try:
+            result = self._dispatcher(*arguments, **named)
+        except OSError:  # numba compiled it, but could not write to the working folder
+            self._entry = None
+            return self._dispatcher(*arguments, **named)
+        except KeyboardInterrupt:  # numba's files may be half written
+            self._entry = None
+            raise
+        if threading.get_ident() in self._saving:
+            self._keep((*arguments, *named.values()))
+        return result
+
+    def _prepare(self) -> None:
+        deferred.imported("scipy.linalg")  # numba imports it, and another thread may be importing SciPy
+        with _LOCK:
+            if self._dispatcher is None:
+                dispatcher = None
+                # With no source to read, or no temporary folder, each process compiles the kernel for itself.
+                with suppress(OSError, RuntimeError):
+                    dispatcher = self._cached()
+                dispatcher = dispatcher or numba.njit(nogil=True, **_OPTIONS)(self._function)
+                _KERNELS[dispatcher] = self
+                self._dispatcher = dispatcher
+
+    def _cached(self) -> Any:
+        """A dispatcher whose cache is a working folder, filled from the entry; None if numba will not use that."""
+        self._fingerprint = Fingerprint(self._function)
+        usual, parent = numba.config.CACHE_DIR, cache.new_working_folder()
+        try:
+            numba.config.CACHE_DIR = str(parent)
+            dispatcher = numba.njit(nogil=True, cache=True, **_OPTIONS)(self._function)
+        finally:
+            numba.config.CACHE_DIR = usual
+        if not (made := list(parent.iterdir())):
+            return None
+        self._folder, entry = made[0], cache.cache_folder() / f"{self._fingerprint}.kernel"
+        cache.unpack(entry, self._folder)
+        self._entry = entry
+        return dispatcher
+
+    def before_saving(self) -> None:
+        """Take in what other processes have compiled meanwhile, so that the next entry holds that too."""
+        with _LOCK:
+            if self._entry and not self._saving:
+                with suppress(OSError):
+                    cache.unpack(self._entry, self._folder)
+            self._saving.add(threading.get_ident())
+
+    def _keep(self, arguments: tuple[Any, ...]) -> None:
+        with _LOCK:
+            self._saving.remove(threading.get_ident())
+            if self._entry and not self._fingerprint.covers(arguments):
+                self._entry = None
+            if self._entry and not self._saving:
+                cache.pack(self._folder, self._entry)
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    """Hears when numba compiles a kernel, which it does only for types that are not in the cache."""
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("rorqual."):
+        if started.data["dispatcher"] in _KERNELS:
             progress.tell("Compiling (first use only)")
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to add: the next step announces itself."""
+        if compiled := _KERNELS.get(ended.data["dispatcher"]):
+            compiled.before_saving()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Listener())
