@@ -1,103 +1,404 @@
-"""The age-structured model with its parameters resolved. The equations are in `yearly_step`."""
+"""The age-structured model as the loop, the fit and the calibration step it: stocks by sex and age, over draws."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.errors import InputError
+from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.sums import sum_in_order
-from rorqual.models.age_structured import yearly_step
-from rorqual.models.age_structured.life_history import Life
-from rorqual.models.age_structured.stages import pools_of
-from rorqual.models.age_structured.variation import Shocks, Variation, mean_correction_series
-from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence
-from rorqual.models.interface import Batch, Component, Model, Span
+from rorqual.models.age_structured import kernel
+from rorqual.models.age_structured.kernel import COUNTED, Biology
+from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.stock import Stock
+from rorqual.models.age_structured.variation import ABSENT, Shocks, death_odds, mean_correction_series
+from rorqual.models.areas import Hunt
+from rorqual.models.interface import Batch, Model, Span, of_draws
+from rorqual.models.parameters import Draws
+from rorqual.models.stocks import StocksSpec
+
+FEW_MALES = 0.2
+"""Males run short below this fraction of the unexploited number of mature males for each mature female."""
+_NOTABLE = 0.05
+"""The share of a fit's draws from which a fault is reported."""
+_FAR_OFF = 1000
+"""A die-off this many years ahead is probably a calendar year in a run that has none."""
+_NO_ROUTES = np.empty((0, 2), dtype=np.int64)
+_FEWER_MALES = Phrase("Take fewer males.")
 
 
-class YieldCurve(NamedTuple):
-    """Depletions in rising order, and the yearly catch that can be kept up at each."""
+def males_run_short(when: Phrase, remedy: Phrase = _FEWER_MALES) -> Notice:
+    """The notice. `when` starts its first sentence."""
+    return caution(
+        "few-males",
+        "{when}, males run short: the mature males for each mature female fall below {level:.0%} of the unexploited "
+        "ratio. Males never limit births in this model, so it may overstate what can be taken. {remedy}",
+        when=when,
+        level=FEW_MALES,
+        remedy=remedy,
+    )
 
-    depletion: Floats
-    catch: Floats
+
+def _of(name: str) -> Phrase:
+    return Phrase(" of {name}", name=name) if name else Phrase("")
 
 
-def age_names(ages: int) -> list[str]:
-    """The labels of ages 0 to the plus group."""
-    return [*(f"age {age}" for age in range(ages - 1)), f"age {ages - 1}+"]
+def _how_often(struck: Flags) -> Phrase:
+    return Phrase(" in {share:percent2} of the draws", share=struck.mean()) if struck.size > 1 else Phrase("")
+
+
+def _rows(by_stock: Sequence[Floats]) -> Floats:
+    """Each stock's array, as rows of one (row, draw). That has a single draw only if they all do."""
+    parts = [each.reshape(-1, each.shape[-1]) for each in by_stock]
+    if len(parts) == 1:
+        return np.ascontiguousarray(parts[0])
+    draws = max(part.shape[1] for part in parts)
+    return np.concatenate([np.broadcast_to(part, (len(part), draws)) for part in parts])
+
+
+def _by_year(by_stock: Sequence[Floats]) -> Floats:
+    """From each stock's (year, draw) to (year, stock, draw)."""
+    return np.stack(np.broadcast_arrays(*by_stock), axis=1)
+
+
+class _Change(NamedTuple):
+    """What `[change]` does to density dependence, from year 0."""
+
+    K_factor: Floats
+    """(year,)."""
+    A: Floats
+    """(year, stock, draw), like z."""
+    z: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AgeStructured(Model):
-    """One population without sexes, whose births answer to density."""
+    """One stock or several, with sexes or without. The equations are in `equations.py`."""
 
-    life: Life
-    component: Component
-    variation: Variation
-    demographic: bool
-    by_age: AgeRates
-    """For runs without chance."""
-    by_age_varied: AgeRates
-    """For runs with it: the odds are corrected so that mean survival stays as stated."""
-    youngest_alike: Ints
-    dependence: DensityDependence
-    yields: YieldCurve
+    by_draw = ("start_rate",)
+
+    stocks: tuple[Stock, ...]
+    start_rate: Floats
+    """(stock, draw): the exploitation rate that would keep each stock at its start."""
+    dispersal: StocksSpec | None = None
+    """The section that links the stocks, if animals move between them."""
+    change: _Change | None = None
+    first_year: int | None = None
+    """The calendar year from which `Batch.year` counts. Without one, as in an equilibrium, no dated die-off strikes."""
+
+    @classmethod
+    def of(
+        cls, stocks: Sequence[Stock], K: Floats, start_depletion: Floats, dispersal: StocksSpec | None = None
+    ) -> Self:
+        """The model of some solved stocks. K and the depletion at the start are (stock, draw)."""
+        if len({stock.life.sexes for stock in stocks}) > 1:
+            raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
+        classes = stocks[0].life.classes
+        unexploited = _rows([stock.unexploited * own for stock, own in zip(stocks, K, strict=True)])
+        at_capacity = cls(
+            names=tuple(stock.spec.names[0] for stock in stocks),
+            capacity=K,
+            recovery_level=_rows([stock.recovery_level for stock in stocks]),
+            unexploited=unexploited,
+            start=unexploited,
+            owner=np.repeat(np.arange(len(stocks), dtype=np.int64), classes),
+            whole=np.ones(len(stocks) * classes, dtype=bool) if stocks[0].spec.demographic else None,
+            stocks=tuple(stocks),
+            start_rate=np.zeros((len(stocks), 1)),
+            dispersal=dispersal,
+        )
+        return at_capacity.resized(None, start_depletion)
+
+    @property
+    def spec(self) -> AgeStructuredSpec:
+        """The first stock's keys, for those that all stocks share."""
+        return self.stocks[0].spec
+
+    # The model over other draws, sizes and years.
+
+    def resized(self, capacity: Floats | None, start_depletion: Floats | None) -> Self:
+        K, unexploited, start, rate = self.capacity, self.unexploited, self.start, self.start_rate
+        if capacity is not None:  # every number is in proportion to K
+            factor = capacity / K if len(K) == 1 else (capacity / K)[self.owner]
+            K, unexploited, start = capacity, unexploited * factor, start * factor
+        if start_depletion is not None:
+            held = [stock.equilibrium(own) for stock, own in zip(self.stocks, start_depletion, strict=True)]
+            start = _rows([own * state for own, (state, _, _) in zip(K, held, strict=True)])
+            rate = _rows([rate for _, rate, _ in held])
+        possible = ((K > 0) & (rate < 1 - 1e-9) & _rows([stock.possible for stock in self.stocks])).all(axis=0)
+        if self.dispersal:
+            possible = possible & self._moving(self.dispersal, K)[1]
+        return replace(self, capacity=K, unexploited=unexploited, start=start, start_rate=rate, possible=possible)
+
+    def select(self, draws: Ints) -> Self:
+        if self.possible.size == 1 and self.start.shape[1] == 1:
+            return self
+        change = self.change
+        if change:
+            change = change._replace(A=of_draws(change.A, draws), z=of_draws(change.z, draws))
+        return replace(super().select(draws), stocks=tuple(each.select(draws) for each in self.stocks), change=change)
+
+    def changed(self, capacity: Floats, productivity: Floats) -> Self:
+        A, z = zip(*(stock.under_change(productivity) for stock in self.stocks), strict=True)
+        return replace(self, change=_Change(capacity, _by_year(A), _by_year(z)))
+
+    def dated(self, year: int) -> Self:
+        return replace(self, first_year=year) if self.spec.dated_die_off else self
+
+    # The parameters, as the kernel takes them.
+
+    def _moving(self, dispersal: StocksSpec, K: Floats) -> tuple[Floats, Flags]:
+        """The yearly shares that move (from, to, draw), and which draws leave every stock some animals."""
+        values = self.stocks[0].values
+        one_plus, *_ = np.broadcast_arrays(K * self.at_capacity("1+"), *values.values())
+        return dispersal.moving_over_draws(one_plus, values)
+
+    def at_capacity(self, component: str) -> Floats:
+        """(stock, draw): the unexploited number in a component, as a multiple of K."""
+        return _rows([stock.at_capacity(component) for stock in self.stocks])
+
+    @cached_property
+    def biology(self) -> Biology:
+        """For years without chance."""
+        stocks, spec = self.stocks, self.spec
+        lives = [stock.life for stock in stocks]
+        A, z = _rows([stock.A for stock in stocks]), _rows([stock.z for stock in stocks])
+        K = self.capacity * self.at_capacity(spec.density)
+        if self.change:
+            A, z, K = _rows([self.change.A]), _rows([self.change.z]), _rows([self.change.K_factor[:, None, None] * K])
+        routes, moving = _NO_ROUTES, ABSENT
+        if self.dispersal:
+            shares = self._moving(self.dispersal, self.capacity)[0]
+            used = shares.any(axis=2)
+            routes, moving = np.array(np.argwhere(used), order="C"), np.ascontiguousarray(shares[used])
+        recruiting = [life.recruiting for life in lives if life.recruiting is not None]
+        return Biology(
+            stocks=len(stocks),
+            sexes=lives[0].sexes,
+            ages=lives[0].ages,
+            survival=_rows([life.survival for life in lives]),
+            death_odds=ABSENT,
+            selectivity=_rows([life.selectivity for life in lives]),
+            recruiting=_rows(recruiting) if recruiting else ABSENT,
+            maturity=_rows([life.maturity for life in lives]),
+            f0=_rows([stock.f0 for stock in stocks]),
+            A=A,
+            z=z,
+            K=np.ascontiguousarray(K),
+            density=COUNTED.index(spec.density),
+            on_calves=spec.on_calves,
+            ceiling=np.array([stock.spec.fecundity_ceiling for stock in stocks]),
+            correction=mean_correction_series(0.0),
+            routes=routes,
+            moving=moving,
+            few_males=self._few_males() if lives[0].sexes == 2 else ABSENT,
+        )
+
+    @cached_property
+    def varied_biology(self) -> Biology:
+        """For years with it. Survival and fecundity are corrected so that their means stay as stated."""
+        spec, biology = self.spec, self.biology._replace(correction=mean_correction_series(self.spec.sigma_fecundity))
+        if not (spec.sigma_survival or spec.die_off):
+            return biology
+        if spec.die_off and spec.die_off.compensation >= (least := -np.log(biology.survival.max())):
+            raise InputError(
+                f"model.die_off.compensation must be below the lowest natural mortality in the fit's draws, "
+                f"{least:.4g}, or survival would pass 1. Lower it, or the upper end of the prior on survival."
+            )
+        return biology._replace(death_odds=death_odds(biology.survival, spec))
+
+    @cached_property
+    def female_share(self) -> Floats | None:
+        """(stock, draw): that of births, in a model with sexes."""
+        return _rows([stock.life.born[0] for stock in self.stocks]) if self.stocks[0].life.sexes == 2 else None
+
+    def _few_males(self) -> Floats:
+        """(stock, draw): the mature males for each mature female below which males run short."""
+        return FEW_MALES * (self.at_capacity("mature") / self.at_capacity("mature-female") - 1)
+
+    # Stepping.
+
+    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        struck = self._die_off_steps(batch)
+        if not struck:
+            self.step(batch, hunt, span, self._shocks(batch, len(hunt.request)))
+            return
+        years, done = len(hunt.request), 0
+        for stop in sorted({years, *(step for step in struck if 0 < step < years)}):
+            part, later = slice(done, stop), replace(batch, year=batch.year + done)
+            self.step(later, hunt.during(part), Span(*(each[part] for each in span)), self._shocks(batch, stop - done))
+            if stop in struck:
+                self._dated_die_off(batch)
+                span.abundance[stop - 1], span.surveyed[stop - 1] = self.observe(batch)
+            done = stop
+
+    def step(self, batch: Batch, hunt: Hunt, span: Span, shocks: Shocks | None) -> None:
+        """The years of a hunt under given `shocks`, or without chance. It leaves out any dated die-offs."""
+        biology, shocks = (self.biology, Shocks()) if shocks is None else (self.varied_biology, shocks)
+        components = (COUNTED.index(self.spec.component), COUNTED.index(batch.component))
+        short = np.zeros(len(self.stocks), dtype=bool)
+        kernel.advance(
+            batch.state, biology, self.female_share, shocks, shocks.keys, batch.year, hunt, components, span, short
+        )
+        for name, is_short in zip(self.names, short.tolist(), strict=True):
+            if is_short:
+                batch.notices.add(males_run_short(Phrase("In some simulated years{of}", of=_of(name))))
+
+    def _shocks(self, batch: Batch, years: int) -> Shocks | None:
+        """The next years' chance, which is independent between stocks. One key a year serves them all."""
+        spec = self.spec
+        if batch.streams is None:
+            return None
+        first = spec.shocks(batch.streams, years, batch.memory, spec.demographic)
+        if len(self.stocks) == 1:
+            return first
+        others = [spec.shocks(batch.streams, years, batch.memory, False, p) for p in range(1, len(self.stocks))]
+        births, survival, die_off_survival = (
+            np.stack(process, axis=1).reshape(-1, batch.state.shape[1])
+            for process in zip(*(each[:3] for each in (first, *others)), strict=True)
+        )
+        return Shocks(births, survival, die_off_survival, first.keys)
+
+    def _die_off_steps(self, batch: Batch) -> list[int]:
+        """How many years after the batch's present one each dated die-off strikes."""
+        die_off = self.spec.dated_die_off
+        if die_off is None or self.first_year is None:
+            return []
+        steps = [year - self.first_year - batch.year for year in die_off.years]
+        if batch.year == 0 and min(steps) > _FAR_OFF:
+            batch.notices.add(
+                caution(
+                    "die-off-out-of-reach",
+                    "The first of `model.dated_die_off.years` lies {years:,} years after the start, so a shorter run "
+                    "has no die-off. Without dated [data], count those years from 0 at the first managed year.",
+                    years=min(steps),
+                )
+            )
+        return steps
+
+    def _dated_die_off(self, batch: Batch) -> None:
+        batch.state *= self.stocks[0].die_off_survival
+        if self.spec.demographic and batch.streams is not None:  # round up or down by chance, which keeps the mean
+            np.floor(batch.state + batch.streams.uniform("dated die-off", len(batch.state)), out=batch.state)
+
+    # What the model tells of a state, and of itself.
+
+    def count(self, state: Floats, component: str) -> Floats:
+        """(stock, replicate): the animals of a component in a state."""
+        by_stock = state.reshape(len(self.stocks), -1, state.shape[1])
+        weights = (stock.life.weights(component) for stock in self.stocks)
+        return np.array([sum_in_order(own * numbers) for own, numbers in zip(weights, by_stock, strict=True)])
+
+    def observe(self, batch: Batch) -> tuple[Floats, Floats]:
+        abundance = self.count(batch.state, self.spec.component)
+        if batch.component == self.spec.component:
+            return abundance, abundance
+        return abundance, self.count(batch.state, batch.component)
+
+    def selected(self, batch: Batch) -> Floats:
+        return self.count(batch.state, "selected")
 
     @property
     def has_die_offs(self) -> bool:
-        return self.variation.die_off is not None
+        return self.spec.die_off is not None
 
     @cached_property
     def pools(self) -> Ints:
-        return pools_of(self.by_age, self.life.recruiting, len(self.life.maturity))
-
-    def observe(self, batch: Batch) -> tuple[Floats, Floats]:
-        abundance = self._count(batch.state, self.component)
-        return abundance, abundance if batch.component == self.component else self._count(batch.state, batch.component)
-
-    def selected(self, batch: Batch) -> Floats:
-        return self._count(batch.state, "selected")
-
-    def _count(self, state: Floats, component: str) -> Floats:
-        return sum_in_order(self.life.weights(component)[:, None] * state)[None]
+        """Every age by itself, up to that from which no rate changes in any sex of any stock."""
+        biology = self.biology
+        ages, rates = biology.ages, [biology.survival, biology.selectivity, biology.maturity]
+        by_age = [each.reshape(-1, ages, each.shape[1]) for each in rates]
+        if len(biology.recruiting):
+            recruiting = biology.recruiting.reshape(-1, ages, biology.recruiting.shape[1])
+            all_recruit = (recruiting == 1).any(axis=1)
+            if len(biology.routes) and all_recruit.any() and not all_recruit.all():
+                # Unrecruited immigrants are then recruited at any age but the plus age, so their ages are not alike.
+                return np.arange(len(self.owner))
+            by_age.append(np.cumprod(1 - recruiting, axis=1))  # the share that is unrecruited must be steady too
+        changes = np.any([(each[:, 1:] != each[:, :-1]).any(axis=(0, 2)) for each in by_age], axis=0)
+        youngest = max([1, *(np.flatnonzero(changes) + 1)])
+        return np.array([first + age for first in range(0, len(self.owner), ages) for age in range(youngest + 1)])
 
     def class_names(self) -> list[str]:
-        return age_names(len(self.life.maturity))
+        life = self.stocks[0].life
+        ages = [*(f"age {age}" for age in range(life.ages - 1)), f"age {life.ages - 1}+"]
+        return ages if life.sexes == 1 else [f"{sex}, {age}" for sex in ("female", "male") for age in ages]
 
     def by_class(self, state: Floats) -> Floats:
-        """By age, with the recruited and the unrecruited together."""
-        return np.asarray(state.reshape(1, -1, len(self.life.maturity), state.shape[1]).sum(axis=1))
-
-    def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
-        if batch.component in ("1+", "mature"):
-            self._advance(batch, request, by_rate, span)
-            return
-        for year in range(len(request)):  # the kernel counts only those two, so look after each year
-            one_year = Span(*(each[year : year + 1] for each in span))
-            self._advance(replace(batch, year=batch.year + year), request[year : year + 1], by_rate, one_year)
-            span.surveyed[year] = self.observe(batch)[1]
-
-    def _advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:
-        years = len(request)
-        shocks, by_age = Shocks(), self.by_age
-        if batch.streams is not None:
-            shocks = self.variation.shocks(batch.streams, years, batch.memory, self.demographic)
-            by_age = self.by_age_varied
-        dependence = self.dependence.during(slice(batch.year, batch.year + years))
-        yearly_step.advance(
-            batch.state,
-            by_age,
-            self.youngest_alike,
-            self.life.recruiting,
-            dependence,
-            mean_correction_series(self.variation.sigma_fecundity if batch.streams else 0.0),
-            *shocks,
-            request[:, 0],
-            bool(by_rate[0]),
-            (self.component == "mature", batch.component == "mature"),
-            *(array[:, 0] for array in span),
-        )
+        """By sex and age, with the recruited and the unrecruited together."""
+        life, stocks, count = self.stocks[0].life, len(self.stocks), state.shape[1]
+        numbers = state.reshape(stocks, life.sexes, -1, life.ages, count)
+        return np.asarray(numbers.sum(axis=2).reshape(stocks, -1, count))
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
-        return np.asarray(np.interp(depletion, self.yields.depletion, self.yields.catch))
+        for_each_K = [stock.sustainable_yield(depletion[:, p]) for p, stock in enumerate(self.stocks)]
+        return np.stack(for_each_K, axis=1) * self.capacity
+
+    def points(self) -> dict[str, Floats]:
+        stocks = self.stocks
+        points = {
+            "K": self.capacity,
+            "msyr": _rows([stock.msyr for stock in stocks]),
+            "msy": _rows([stock.msy for stock in stocks]) * self.capacity,
+            "resilience": _rows([stock.A for stock in stocks]),
+        }
+        if any(stock.spec.has_pregnancy(stock.values) for stock in stocks):
+            points["calf_survival"] = _rows([stock.life.survival[0, 0] for stock in stocks])
+        return dict(zip(points, np.broadcast_arrays(*points.values()), strict=True))
+
+    def settings(self) -> Draws:
+        """The values that were drawn, with each K, and each calf survival that follows from a pregnancy rate."""
+        found: dict[tuple[str, int | None], Floats] = {}
+        for p, stock in enumerate(self.stocks):
+            own = {each.key for each in stock.spec.parameters() if each.population is not None}
+            found |= {(key, p if key in own else None): column for key, column in stock.values.items()}
+            found.pop(("start_depletion", p), None)
+            found["K", p] = self.capacity[p]
+            if stock.spec.has_pregnancy(stock.values):
+                found["calf_survival", p] = stock.life.survival[0, 0]
+        count = max(map(len, found.values()))
+        return Draws(count, {name: np.broadcast_to(column, count) for name, column in found.items()})
+
+    def fit_notices(self, first_year: int, counted: Callable[[str], Floats]) -> list[Notice]:
+        die_off = self.spec.dated_die_off
+        if die_off and min(die_off.years) <= first_year:
+            raise InputError(
+                f"model.dated_die_off.years has {min(die_off.years)}, but the fit starts in {first_year}. "
+                "Give later calendar years, or an earlier fit.start_year."
+            )
+        short = np.zeros((len(self.stocks), 1), dtype=bool)
+        if self.spec.has_sexes:
+            mature, females = counted("mature"), counted("mature-female")
+            short = np.asarray((mature - females < self._few_males() * females).any(axis=0))
+        found = []
+        for stock, is_short in zip(self.stocks, short, strict=True):
+            of = _of(stock.spec.names[0] if len(self.stocks) > 1 else "")
+            if is_short.mean() >= _NOTABLE:
+                when = Phrase("In the fitted history{of}{often}", of=of, often=_how_often(is_short))
+                remedy = "The fit may also be too hopeful of the births in those years; check the catches by sex."
+                found.append(males_run_short(when, Phrase(remedy)))
+            found += _unfinished_ogives(stock, of)
+        return found
+
+
+def _unfinished_ogives(stock: Stock, of: Phrase) -> list[Notice]:
+    """Each estimated ogive that is still rising at the plus age. A stated one would be refused for that."""
+    found = []
+    for key in sorted({key.rpartition(".")[0] for key in stock.values if key.endswith((".a50", ".a95"))}):
+        rising = stock.spec.by_age(key, stock.values)[-1] < 0.99
+        if rising.mean() >= _NOTABLE:
+            notice = caution(
+                "unfinished-ogive",
+                "The fitted {key}{of} is below 0.99 at plus_age = {plus_age}{often}, and the plus group keeps that "
+                "value for life. Raise plus_age.",
+                key=key,
+                of=of,
+                plus_age=stock.spec.plus_age,
+                often=_how_often(rising),
+            )
+            found.append(notice.about("model.plus_age"))
+    return found

@@ -14,8 +14,8 @@ from rorqual.models.age_structured.calibration import Calibration, Peak, indepen
 from rorqual.models.age_structured.drawn_life import DrawnLife
 from rorqual.models.age_structured.drawn_model import DrawnStocks
 from rorqual.models.age_structured.drawn_stock import DrawnStock
-from rorqual.models.age_structured.dynamics import AgeStructured
 from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.one_stock import AgeStructured
 from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, root
 from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short, msy_at_female_share
 from rorqual.models.age_structured.stocks import AgeStructuredStocks, Stock, side_by_side

@@ -10,9 +10,9 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.sums import sum_in_order
 from rorqual.models.age_structured import stocks_hunt, stocks_step
-from rorqual.models.age_structured.dynamics import YieldCurve, age_names
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.life_history import Life
+from rorqual.models.age_structured.one_stock import YieldCurve, age_names
 from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short
 from rorqual.models.age_structured.stages import Stages, pools_of
 from rorqual.models.age_structured.stocks_step import COUNTED, Deviates, Stocks

@@ -37,7 +37,7 @@ class DieOff(Spec):
 
 
 class Shocks(NamedTuple):
-    """One number for each year and replicate, or no years at all where a process is absent."""
+    """Each is (row, replicate), with a row for each stock in each year, or no rows where a process is absent."""
 
     births: Floats = ABSENT
     """The deviate e^ε. Above 1 is a bad year."""
@@ -46,7 +46,7 @@ class Shocks(NamedTuple):
     die_off_survival: Floats = ABSENT
     """The share that survives any die-off."""
     keys: Floats | None = None
-    """Random keys for demographic chance."""
+    """Random keys for demographic chance: one row a year, for all stocks."""
 
 
 class Variation(Spec):
@@ -115,21 +115,33 @@ def _normal_nodes() -> tuple[Floats, Floats]:
 
 
 def mean_correction(mean: Floats, sigma: float) -> Floats:
-    """g(m), the factor on the odds that keeps a rate's mean at m, by Newton's method on ln g."""
-    g = np.ones_like(mean)
-    if sigma == 0:
-        return g
-    nodes, weights = _normal_nodes()
+    """g(m), the factor on the odds that keeps a rate's mean at m, by Newton's method on ln g.
+
+    Each value is solved by itself, so that it does not depend on which others share its batch.
+    """
+    g, unsolved = np.ones_like(mean), np.arange(len(mean) if sigma else 0)
     for _ in range(50):
-        odds = ((1 - mean) * g / mean)[:, None] * np.exp(sigma * nodes)
-        rate, complement = 1 / (1 + odds) @ weights, odds / (1 + odds) @ weights
-        logit_miss = np.log(rate / complement * (1 - mean) / mean)
-        slope = odds / (1 + odds) ** 2 @ weights
-        step = logit_miss * rate * complement / slope
-        g = g * np.exp(step)
-        if np.abs(step).max() < 1e-13:
+        if not len(unsolved):
             break
+        m, (nodes, weights) = mean[unsolved], _normal_nodes()
+        odds = ((1 - m) * g[unsolved] / m)[:, None] * np.exp(sigma * nodes)
+        weighted = weights / (1 + odds)
+        rate, complement = weighted.sum(axis=1), (weighted * odds).sum(axis=1)
+        residual = np.log(rate / complement * (1 - m) / m)
+        step = residual * rate * complement / (weighted * odds / (1 + odds)).sum(axis=1)
+        g[unsolved] *= np.exp(step)
+        unsolved = unsolved[np.abs(step) >= 1e-13]
     return g
+
+
+def death_odds(survival: Floats, variation: Variation) -> Floats:
+    """e^φ of equation 6: the odds of death under which survival has its stated mean, with any compensation."""
+    survival = survival * math.exp(variation.die_off.compensation if variation.die_off else 0)
+    odds = (1 - survival) / survival
+    if variation.sigma_survival:
+        distinct, places = np.unique(survival, return_inverse=True)
+        odds *= mean_correction(distinct, variation.sigma_survival)[places].reshape(survival.shape)
+    return odds
 
 
 @lru_cache

@@ -8,8 +8,8 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.models.age_structured.calibration import Peak
-from rorqual.models.age_structured.dynamics import YieldCurve
 from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.one_stock import YieldCurve
 from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit
 from rorqual.models.reference import CURVE_POINTS
 
