@@ -11,11 +11,14 @@ from pydantic import Field, model_validator
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.course import Course
 from rorqual.core.errors import InputError, choices
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import TABLE, TEXT, Fraction, Name, Spec, by_form, population_index
 
 LEAST_LOG_SD = 0.01
 """A rule that fits a model cannot take exact surveys, and counts a smaller error as this."""
-NO_SURVEY = "The limit is zero until the first survey is available. Set survey.first_year earlier to avoid that."
+NO_SURVEY = caution(
+    "no-survey", "The limit is zero until the first survey is available. Set `survey.first_year` earlier to avoid that."
+)
 Share = Annotated[
     Annotated[Literal["abundance", "capping"], TEXT] | Annotated[dict[str, Fraction], TABLE], by_form(TEXT, TABLE)
 ]
@@ -62,7 +65,7 @@ class Record:
     zero_scales: Floats
     """For an estimate of zero, what one sighting would have given; 0 if that is not known."""
     last_limit: Floats | None
-    notices: set[str]
+    notices: set[Notice]
     """A rule adds to this anything that the user should know."""
     females: Floats | None = None
     """The females among `catches`, for a rule that has `sex_ratio`."""
@@ -73,6 +76,11 @@ class Record:
     def survey_times(self) -> Ints:
         """The years from the first of `catches` to each survey. One made before them counts as 0."""
         return np.maximum(self.survey_years - self.year + len(self.catches), 0)
+
+    @property
+    def has_exact_surveys(self) -> bool:
+        """Whether any positive estimate is reported with less error than a rule's fit can take."""
+        return bool(((self.estimates > 0) & (self.log_sds < LEAST_LOG_SD)).any())
 
 
 @dataclass(frozen=True)
@@ -134,6 +142,13 @@ class Setting:
             raise InputError(f"{key}: no area is called {name!r}. {remedy}")
         return self.names.index(name)
 
+    def require_sexes(self, key: str) -> None:
+        """Refuse a key that only a model with two sexes can serve."""
+        if not self.has_sexes:
+            raise InputError(
+                f"{key} needs a model with two sexes. Remove it, or add male = {{}} to an age-structured [model]."
+            )
+
 
 class ProcedureSpec(Spec):
     """One `[[procedure]]` section."""
@@ -176,10 +191,8 @@ class ProcedureSpec(Spec):
 
     def placed_rules(self, setting: Setting) -> dict[int, Rule]:
         """`rules`, with the keys that every kind shares: the unit, its shares and the sexes of the catch."""
-        if self.female_share is not None and not setting.has_sexes:
-            raise InputError(
-                "female_share needs a model with two sexes. Remove it, or add male = {} to an age-structured [model]."
-            )
+        if self.female_share is not None:
+            setting.require_sexes("female_share")
         rules = self.rules(setting)
         if self.female_share is not None:
             rules = {p: replace(rule, female_share=self.female_share) for p, rule in rules.items()}

@@ -1,5 +1,7 @@
 """The RMP's rules for areas. Replicates lie along the last axis of every array, and an estimate of 0 adds nothing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
@@ -15,6 +17,29 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
 
 
+def survey_rounds(surveyed: Sequence[Ints], full_years_alone: bool) -> list[range]:
+    """The years of each round of surveys, from each area's survey years. A round ends when every area has had one.
+
+    With `full_years_alone`, a year that covers every area is a round by itself, and drops any round under way.
+    """
+    years_of = [set(years.tolist()) for years in surveyed]
+    rounds, first, covered = [], 0, set[int]()
+    for year in sorted(set().union(*years_of)):
+        now = {area for area, years in enumerate(years_of) if year in years}
+        if not covered or (full_years_alone and len(now) == len(surveyed)):
+            first = year
+        covered |= now
+        if len(covered) == len(surveyed):
+            rounds.append(range(first, year + 1))
+            covered = set()
+    return rounds
+
+
+def round_dates(rounds: Sequence[range]) -> Ints:
+    """The year at which each round's sum is dated: its middle one, rounded up."""
+    return np.array([years[len(years) // 2] for years in rounds], dtype=np.int64)
+
+
 def union_estimate(estimates: Floats, log_sds: Floats) -> tuple[Floats, Floats]:
     """The estimate for a union of areas and the SD of its log, from (area, ..., replicate).
 
@@ -28,6 +53,11 @@ def mean_of_repeats(estimates: Floats, log_sds: Floats) -> tuple[Floats, Floats]
     """One area's estimate and log SD from its surveys (survey, ..., replicate): the mean log, with weights 1/s²."""
     weights = _ratio(np.asarray(estimates > 0, dtype=float), log_sds**2)
     return _geometric_mean(estimates, weights), np.sqrt(_ratio(np.ones(1), sum_in_order(weights)))
+
+
+def union_zero_scale(zero_scales: Floats) -> Floats:
+    """What one sighting would give in a union, from (area, ...): the areas' mean, or 0 if any is not known."""
+    return np.where((zero_scales > 0).all(axis=0), sum_in_order(zero_scales) / len(zero_scales), 0.0)
 
 
 def _geometric_mean(estimates: Floats, weights: Floats) -> Floats:

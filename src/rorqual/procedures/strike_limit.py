@@ -11,6 +11,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.lognormal import cv_of
+from rorqual.core.notices import caution
 from rorqual.core.spec import Positive, Years
 from rorqual.procedures.interface import ProcedureSpec, Record, Rule, Setting
 from rorqual.procedures.time_weighted import time_weighted
@@ -18,9 +19,10 @@ from rorqual.procedures.time_weighted import time_weighted
 STRIKE_RATE = 0.02
 """The yearly share of the lower bound on abundance that may be struck."""
 LOWER_BOUND_Z = 1.645
-_NO_SURVEY = (
+_NO_SURVEY = caution(
+    "no-survey",
     "The strike limit is zero for the whole of a block that starts before any survey is available. "
-    "Set survey.first_year earlier to avoid that."
+    "Set `survey.first_year` earlier to avoid that.",
 )
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
-from rorqual.core.sums import sum_in_order
+from rorqual.core.notices import caution
 from rorqual.procedures import rmp_areas
 from rorqual.procedures.interface import NO_SURVEY, Record, Rule
 
@@ -16,46 +16,33 @@ _Surveys = tuple[Ints, Floats, Floats, Floats]
 """Years, estimates, log SDs and zero scales."""
 
 
-def _rounds(parts: Sequence[Record]) -> list[tuple[int, int]]:
-    """The first and last year of each round of surveys. A round is over when every area has been surveyed.
-
-    A year that covers every area is a round by itself.
-    """
-    surveyed = [set(part.survey_years.tolist()) for part in parts]
-    rounds, first, covered = [], 0, set[int]()
-    for year in sorted(set().union(*surveyed)):
-        now = {area for area, years in enumerate(surveyed) if year in years}
-        if not covered or len(now) == len(parts):
-            first = year
-        covered |= now
-        if len(covered) == len(parts):
-            rounds.append((first, year))
-            covered = set()
-    return rounds
-
-
-def _by_round(part: Record, rounds: list[tuple[int, int]]) -> _Surveys:
-    """An area's surveys with one for each round, which is dated at its middle year, rounded up."""
+def _by_round(part: Record, rounds: list[range]) -> _Surveys:
+    """An area's surveys with one for each round."""
     estimates, log_sds, scales = np.zeros((3, len(rounds), part.estimates.shape[1]))
-    for at, (first, last) in enumerate(rounds):
-        used = (part.survey_years >= first) & (part.survey_years <= last)
+    for at, years in enumerate(rounds):
+        used = (part.survey_years >= years.start) & (part.survey_years < years.stop)
         errors = np.maximum(part.log_sds[used], _EXACT)
         estimates[at], log_sds[at] = rmp_areas.mean_of_repeats(part.estimates[used], errors)
         scales[at] = sum(part.zero_scales[used]) / used.sum()
-    return np.array([(first + last + 1) // 2 for first, last in rounds], dtype=np.int64), estimates, log_sds, scales
+    return rmp_areas.round_dates(rounds), estimates, log_sds, scales
 
 
 def _aligned(parts: Sequence[Record]) -> list[_Surveys]:
     """Each area's surveys, on the same dates."""
     if all(np.array_equal(part.survey_years, parts[0].survey_years) for part in parts):
         return [(part.survey_years, part.estimates, part.log_sds, part.zero_scales) for part in parts]
-    rounds = _rounds(parts)
+    rounds = rmp_areas.survey_rounds([part.survey_years for part in parts], full_years_alone=True)
     for part in parts:
         for year in part.survey_years.tolist():
-            if not any(first <= year <= last for first, last in rounds):
+            if not any(year in years for years in rounds):
                 part.notices.add(
-                    f"The survey of {part.population} in {year} is left out of its unit's sum while no round of "
-                    "surveys that covers every area includes it."
+                    caution(
+                        "surveys-left-out",
+                        "The survey of {area} in {year} is left out of its unit's sum while no round of surveys that "
+                        "covers every area includes it.",
+                        area=part.population,
+                        year=year,
+                    )
                 )
     return [_by_round(part, rounds) for part in parts]
 
@@ -76,7 +63,7 @@ def summed(parts: Sequence[Record]) -> Record:
         survey_years=years[0],
         estimates=total,
         log_sds=log_sd,
-        zero_scales=np.where((scales > 0).all(axis=0), sum_in_order(scales) / len(parts), 0.0),
+        zero_scales=rmp_areas.union_zero_scale(scales),
         last_limit=np.asarray(sum(last_limits)) if last_limits else None,
     )
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from rorqual.core.course import Course
 from rorqual.core.errors import InputError
+from rorqual.core.notices import Notice, caution
 from rorqual.simulation.keys import ChangeSpec, SurveySpec
 
 FIRST_DATED_YEAR = 1000
@@ -19,7 +20,9 @@ class Calendar:
 
     first: int
     years: int
-    notices: list[str] = field(default_factory=list)
+    length_key: str = "simulation.years"
+    """The key that sets `years`."""
+    notices: list[Notice] = field(default_factory=list)
 
     def _looks_dated(self, year: int) -> bool:
         return self.first >= FIRST_DATED_YEAR and self.first - REACH <= year <= self.first + self.years + REACH
@@ -31,8 +34,15 @@ class Calendar:
         if year > self.years:
             return year - self.first
         self.notices.append(
-            f"{key} = {year} could be a calendar year, but is counted from {self.first}, because the run is that "
-            f"long. For the calendar year write {year - self.first}."
+            caution(
+                "year-or-count",
+                "`{key}` = {year} could be a calendar year, but is counted from {first}, because the run is that "
+                "long. For the calendar year write {count}.",
+                key=key,
+                year=year,
+                first=self.first,
+                count=year - self.first,
+            )
         )
         return year
 
@@ -40,8 +50,15 @@ class Calendar:
         """Warn if the number of years looks like the year in which to stop."""
         if self.first >= FIRST_DATED_YEAR and self.first < self.years <= self.first + REACH:
             self.notices.append(
-                f"simulation.years = {self.years} is a number of years, so the run ends in {self.first + self.years}. "
-                f"To end in {self.years}, write {self.years - self.first}."
+                caution(
+                    "year-or-count",
+                    "`{key}` = {years} is a number of years, so the run ends in {end}. "
+                    "To end in {years}, write {count}.",
+                    key=self.length_key,
+                    years=self.years,
+                    end=self.first + self.years,
+                    count=self.years - self.first,
+                )
             )
 
     def survey(self, spec: SurveySpec) -> SurveySpec:
@@ -52,9 +69,16 @@ class Calendar:
         """Warn if no simulated survey arrives in time to set a limit. Its first year must be a count."""
         if (arrives := survey.first_year + survey.lag) >= self.years:
             self.notices.append(
-                f"No simulated survey is used: by survey.first_year and survey.lag the first arrives in year "
-                f"{self.first + arrives}, but the last limit is set in year {self.first + self.years - 1}. "
-                f"Lower one of them, or raise simulation.years.{self._how_counted()}"
+                caution(
+                    "no-survey",
+                    "No simulated survey is used: by `survey.first_year` and `survey.lag` the first arrives in year "
+                    "{arrives}, but the last limit is set in year {last}. Lower one of them, or raise `{length_key}`."
+                    "{how_counted}",
+                    arrives=self.first + arrives,
+                    last=self.first + self.years - 1,
+                    length_key=self.length_key,
+                    how_counted=self._how_counted(),
+                )
             )
 
     def change(self, spec: ChangeSpec) -> ChangeSpec:
@@ -77,9 +101,17 @@ class Calendar:
         course = stated.model_copy(update={"years": years})
         if years[-1] > self.years or (years[-1] == self.years and course.shape == "step"):
             self.notices.append(
-                f"{key}.years lists {stated.years[-1]}, but the run ends in year {self.first + self.years}, when the "
-                f"factor is {course.over(self.years)[-1]:.3g}. List earlier years, or raise simulation.years."
-                + self._how_counted()
+                caution(
+                    "beyond-last-year",
+                    "`{key}.years` lists {listed}, but the run ends in year {end}, when the factor is {factor:.3g}. "
+                    "List earlier years, or raise `{length_key}`.{how_counted}",
+                    key=key,
+                    listed=stated.years[-1],
+                    end=self.first + self.years,
+                    factor=course.over(self.years)[-1],
+                    length_key=self.length_key,
+                    how_counted=self._how_counted(),
+                )
             )
         return course
 

@@ -16,7 +16,7 @@ _EXACT_ABOVE = 70
 """The expected number of sightings from which the IWC's model drops Poisson chance."""
 
 
-class Survey(NamedTuple):
+class SurveyResult(NamedTuple):
     """What one survey reports in each replicate."""
 
     estimate: Floats
@@ -37,9 +37,9 @@ class LognormalSurveys:
         self.bias, self.reported_sd = spec.bias, sd if spec.reported_cv is None else log_sd(spec.reported_cv)
         self.errors = np.exp(sd * streams.normal(process, surveys) - shift)
 
-    def make(self, number: int, truth: Floats) -> Survey:
+    def make(self, number: int, truth: Floats) -> SurveyResult:
         """The survey of this number, counted from 0."""
-        return Survey(self.bias * truth * self.errors[number], self.reported_sd)
+        return SurveyResult(self.bias * truth * self.errors[number], self.reported_sd)
 
 
 class IwcSurveys:
@@ -60,12 +60,12 @@ class IwcSurveys:
         self.per_sighting = spec.bias * self.beta * unexploited * errors
         self.variance_errors = streams.chi_square(f"{process} variance", freedom, surveys) / freedom
 
-    def make(self, number: int, truth: Floats) -> Survey:
+    def make(self, number: int, truth: Floats) -> SurveyResult:
         """The survey of this number, counted from 0."""
         sightings = _sightings(truth / self.for_one_sighting, self.uniform[number])
         variance = np.log1p(self.theta * (0.02 + 0.012 / (self.beta * np.maximum(sightings, 1))))
         per_sighting = self.per_sighting[number]
-        return Survey(per_sighting * sightings, np.sqrt(variance * self.variance_errors[number]), per_sighting)
+        return SurveyResult(per_sighting * sightings, np.sqrt(variance * self.variance_errors[number]), per_sighting)
 
 
 @kernel
@@ -102,9 +102,11 @@ class SurveyLog:
         if real is not None:
             assert real.log_sd is not None  # only an index may come without errors
             scales = 0.0 if real.zero_scale is None else real.zero_scale[:, None]
-            self.enter(np.flatnonzero(~self.simulated), Survey(real.values[:, None], real.log_sd[:, None], scales))
+            self.enter(
+                np.flatnonzero(~self.simulated), SurveyResult(real.values[:, None], real.log_sd[:, None], scales)
+            )
 
-    def enter(self, place: int | Ints, survey: Survey) -> None:
+    def enter(self, place: int | Ints, survey: SurveyResult) -> None:
         """Write down a survey's results."""
         self.estimates[place] = survey.estimate
         self.log_sds[place] = survey.log_sd

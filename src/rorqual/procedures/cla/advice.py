@@ -10,10 +10,12 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.core.data import Catches, Series, zero_padding
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import caution
 from rorqual.core.spec import Flag, Name, Year
 from rorqual.procedures.cla.quantile import EXACT, Accuracy, nominal_limits
 from rorqual.procedures.cla.rule import UNRESOLVED, ClaSettings
 from rorqual.procedures.interface import Share, check_unit
+from rorqual.procedures.one_off import no_effect
 
 
 class ClaInputs(ClaSettings):
@@ -82,7 +84,13 @@ def advise(
         )
     found.notices += zero_padding(catches.last_year, year)
     if catches.last_year >= year or not used.all():
-        found.notices.append(f"Catches and surveys of {year} or later are left out: the limit is set before them.")
+        found.notices.append(
+            caution(
+                "data-after-limit",
+                "Catches and surveys of {year} or later are left out: the limit is set before them.",
+                year=year,
+            )
+        )
 
     information = _information(surveys, used, covariance)
     (nominal,), (unresolved,) = nominal_limits(
@@ -100,14 +108,18 @@ def advise(
     shares = given.phase_out(year, years[-1])
     if shares[-1] < 1:
         found.notices.append(
-            f"The latest survey is from {years[-1]}, so the limit is phased out. A new survey restores it."
+            caution(
+                "phase-out",
+                "The latest survey is from {year}, so the limit is phased out. A new survey restores it.",
+                year=years[-1],
+            )
         )
     else:
         for key in ("phase_out_after", "phase_out_rate"):
             default = ClaSettings.model_fields[key].default
             default_shares = given.model_copy(update={key: default}).phase_out(year, years[-1])
             if getattr(given, key) != default and (default_shares == 1).all():
-                found.notices.append(f"{key} has no effect: no year of this block is phased out.")
+                found.notices.append(no_effect(key, "no year of this block is phased out"))
     found.rows.append(Row("limit", "nominal_limit", nominal))
     found.rows += [Row("limit", "catch_limit", nominal * share, year=year + k) for k, share in enumerate(shares)]
     return found

@@ -9,7 +9,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import SEX_SHARES, Catches, Series, no_catches_of
 from rorqual.core.errors import InputError, choices, located
 from rorqual.core.findings import Findings, Row
-from rorqual.core.rounding import percent
+from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.procedures import rmp_areas
 from rorqual.procedures.cla.advice import ClaInputs, advise
 from rorqual.procedures.cla.rule import UNRESOLVED
@@ -36,11 +36,18 @@ def advise_by_area(given: ClaInputs, catches: Catches, surveys: dict[str, Series
         limits = _small_areas(given, catches, areas, seen, found)
     for at, area in enumerate(areas):
         if area not in seen and not isinstance(given.share, dict):
-            found.notices.append(f"{area} has no positive estimate before {given.year}, so its limit is 0.")
+            found.notices.append(
+                caution(
+                    "no-survey",
+                    "{area} has no positive estimate before {year}, so its limit is 0.",
+                    area=area,
+                    year=given.year,
+                )
+            )
         limits[at, 1:] *= sex_ratio_cut(given, _within(catches, [area]), found, area)
     if given.share == "capping":
         unit = _advise_union(given, catches, surveys, found)
-        found.add(Findings(unit.rows[:1], [warning for warning in unit.notices if warning == UNRESOLVED]))
+        found.add(Findings(unit.rows[:1], [UNRESOLVED] if UNRESOLVED in unit.notices else []))
         limits = rmp_areas.capped(limits, _values(unit)[:1])
 
     for area, (nominal, *yearly) in zip(areas, limits, strict=True):
@@ -59,29 +66,42 @@ def sex_ratio_cut(given: ClaInputs, catches: Catches, found: Findings, area: str
     factor = float(rmp_areas.sex_ratio_factor(share))
     if factor > 1 - 1e-9:
         return 1.0
-    said = f"Females are {percent(share)} of the recent catch{f' in {area}' if area else ''}"
+    said = Phrase(
+        "Females are {share:percent} of the recent catch{where}", share=share, where=f" in {area}" if area else ""
+    )
     if given.sex_ratio:
-        found.notices.append(f"{said}, so the yearly limits are cut by {percent(1 - factor)}.")
+        found.notices.append(
+            caution("female-catch", "{said}, so the yearly limits are cut by {cut:percent}.", said=said, cut=1 - factor)
+        )
         return factor
     found.notices.append(
-        f"{said}, for which the RMP would cut the limits by {percent(1 - factor)}. Ask for that with --sex-ratio."
+        caution(
+            "female-catch",
+            "{said}, for which the RMP would cut the limits by {cut:percent}. Ask for that with --sex-ratio.",
+            said=said,
+            cut=1 - factor,
+        ).about("sex_ratio")
     )
     return 1.0
 
 
-def _unmatched_areas(unit: list[str], catches: Catches, surveys: dict[str, Series]) -> list[str]:
-    """Warnings of what the two tables may spell differently, which would take catches out of the unit."""
+def _unmatched_areas(unit: list[str], catches: Catches, surveys: dict[str, Series]) -> list[Notice]:
+    """Notices of what the two tables may spell differently, which would take catches out of the unit."""
     listed = {part.place for part in catches.parts}
     hunted = dict.fromkeys(part.place or "" for part in catches.parts if part.values.any())
-    warnings = []
+    notices = []
     if absent := [area for area in unit if area not in listed]:
-        warnings.append(f"The catches have {no_catches_of(absent)}")
+        notices.append(caution("no-catches", "The catches have {nothing}", nothing=no_catches_of(absent)))
     if strays := [area for area in hunted if area not in unit and area not in surveys]:
-        warnings.append(
-            f"The catches of {', '.join(strays)} are left out: neither the unit nor the surveys have such an area. "
-            "Check the spelling."
+        notices.append(
+            caution(
+                "catches-left-out",
+                "The catches of {areas:list} are left out: neither the unit nor the surveys have such an area. "
+                "Check the spelling.",
+                areas=strays,
+            )
         )
-    return warnings
+    return notices
 
 
 def _is_seen(series: Series, year: int) -> bool:
@@ -105,9 +125,10 @@ def _small_areas(
     for area, series in seen.items():
         with located(f"area {area}"):
             advice[area] = advise(given, _within(catches, [area]), series, None)
-    said = Counter(warning for each in advice.values() for warning in each.notices)
+    times_given = Counter(notice for each in advice.values() for notice in each.notices)
     for area, each in advice.items():
-        found.add(Findings(notices=[text if said[text] == len(areas) else f"{area}: {text}" for text in each.notices]))
+        own = [notice if times_given[notice] == len(areas) else notice.under(area) for notice in each.notices]
+        found.add(Findings(notices=own))
     return np.array([_values(advice[area]) if area in advice else np.zeros(1 + given.block_years) for area in areas])
 
 
@@ -128,7 +149,11 @@ def _advise_union(given: ClaInputs, catches: Catches, surveys: dict[str, Series]
     areas = given.areas or []
     parts = {area: surveys[area] for area in areas if area in surveys and surveys[area].years[0] < given.year}
     if unsurveyed := [area for area in areas if area not in parts]:
-        found.notices.append(f"With no survey, {', '.join(unsurveyed)} adds catches to the unit, but no animals.")
+        found.notices.append(
+            caution(
+                "no-survey", "With no survey, {areas:list} adds catches to the unit, but no animals.", areas=unsurveyed
+            )
+        )
     summed = next(iter(parts.values())) if len(parts) == 1 else _summed_surveys(parts, given.year, found)
     with located(f"areas {' + '.join(areas)}"):
         advice = advise(given, _within(catches, areas), summed, None)
@@ -137,39 +162,57 @@ def _advise_union(given: ClaInputs, catches: Catches, surveys: dict[str, Series]
 
 
 def _summed_surveys(parts: dict[str, Series], end: int, found: Findings) -> Series:
-    """One estimate for each round of surveys before `end`. A round is over when every area has been surveyed."""
-    first, rounds = None, []
-    for year in sorted({int(year) for series in parts.values() for year in series.years if year < end}):
-        first = year if first is None else first
-        if all(((series.years >= first) & (series.years <= year)).any() for series in parts.values()):
-            rounds.append(((first + year + 1) // 2, *_round_estimate(parts, first, year, found)))
-            if year - first > 5:
-                found.notices.append(f"Surveys as far apart as {first} and {year} are summed as one estimate.")
-            first = None
-    if first is not None:
+    """One estimate for each round of surveys before `end`."""
+    surveyed = [series.years[series.years < end] for series in parts.values()]
+    rounds, sums = rmp_areas.survey_rounds(surveyed, full_years_alone=False), []
+    for years in rounds:
+        sums.append(_round_estimate(parts, years, found))
+        if years[-1] - years[0] > 5:
+            found.notices.append(
+                caution(
+                    "surveys-far-apart",
+                    "Surveys as far apart as {first} and {last} are summed as one estimate.",
+                    first=years[0],
+                    last=years[-1],
+                )
+            )
+    if left_over := [year for year in np.concatenate(surveyed) if year >= rounds[-1].stop]:
         found.notices.append(
-            f"The surveys from {first} on do not cover every area, so the unit's own limit omits them."
+            caution(
+                "surveys-left-out",
+                "The surveys from {year} on do not cover every area, so the unit's own limit omits them.",
+                year=min(left_over),
+            )
         )
     if any(series.years[-1] >= end for series in parts.values()):
-        found.notices.append(f"Surveys of {end} or later are left out: the limit is set before them.")
-    years, values, log_sds, scales = map(np.array, zip(*rounds, strict=True))
-    return Series("the sum", years, values, log_sds, zero_scale=scales)
+        found.notices.append(
+            caution(
+                "data-after-limit", "Surveys of {year} or later are left out: the limit is set before them.", year=end
+            )
+        )
+    values, log_sds, scales = np.array(sums).T.copy()
+    return Series("the sum", rmp_areas.round_dates(rounds), values, log_sds, zero_scale=scales)
 
 
-def _round_estimate(parts: dict[str, Series], first: int, last: int, found: Findings) -> tuple[float, float, float]:
+def _round_estimate(parts: dict[str, Series], years: range, found: Findings) -> tuple[float, float, float]:
     """The summed estimate, the SD of its log and, in case it is 0, its surveys' mean Poisson multiplier."""
     means, scales = [], []
     for area, series in parts.items():
         assert series.log_sd is not None
-        used = (series.years >= first) & (series.years <= last)
+        used = (series.years >= years.start) & (series.years < years.stop)
         if (used & (series.values > 0) & (series.log_sd < 1e-3)).any():
             raise InputError(f"surveys: a CV of {area} is below 0.001. The CLA needs each estimate's error.")
         if (zeros := used & (series.values == 0)).any() and series.values[used].any():
             found.notices.append(
-                f"The estimate of 0 for {area} in {series.years[zeros.argmax()]} is left out of the unit's sum: "
-                "an area's surveys in one round are averaged in logs."
+                caution(
+                    "surveys-left-out",
+                    "The estimate of 0 for {area} in {year} is left out of the unit's sum: "
+                    "an area's surveys in one round are averaged in logs.",
+                    area=area,
+                    year=series.years[zeros.argmax()],
+                )
             )
         means.append(rmp_areas.mean_of_repeats(series.values[used, None], series.log_sd[used, None]))
         scales.append(0.0 if series.zero_scale is None else series.zero_scale[used].mean())
     (total,), (log_sd,) = rmp_areas.union_estimate(*np.swapaxes(means, 0, 1))
-    return total, log_sd, float(np.mean(scales)) if all(scales) else 0.0
+    return total, log_sd, float(rmp_areas.union_zero_scale(np.array(scales)))

@@ -9,9 +9,10 @@ import numpy as np
 
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
+from rorqual.core.notices import caution
 from rorqual.procedures.cla.advice import ClaInputs, advise
 from rorqual.procedures.cla.area_advice import advise_by_area, sex_ratio_cut
-from rorqual.procedures.one_off import plain_arguments, summarise
+from rorqual.procedures.one_off import no_effect, plain_arguments, summarise
 from rorqual.results.summary import PlainSummary
 from rorqual.tables import places, series, store
 from rorqual.tables.matrix import read_covariance
@@ -32,12 +33,10 @@ def cla(arguments: dict[str, Any], catches: Any, surveys: Any, covariance: Any) 
         found = _by_area(given, catch_table, survey_table, covariance)
     else:
         found = _one_stock(given, catch_table, survey_table, covariance)
-    for key in ("bias_of", "series"):
-        if keys.get(key) is not None:
-            found.notices.append(f"surveys.{key} has no effect: the CLA has its own model of the estimates.")
+    reasons = dict.fromkeys(("bias_of", "series"), "the CLA has its own model of the estimates")
     if covariance is not None:
-        idle = [key for key in ("cv", "cv_unit", "level") if keys.get(key) is not None]
-        found.notices += [f"surveys.{key} has no effect: the covariance matrix gives the errors." for key in idle]
+        reasons |= dict.fromkeys(("cv", "cv_unit", "level"), "the covariance matrix gives the errors")
+    found.notices += [no_effect(f"surveys.{key}", why) for key, why in reasons.items() if keys.get(key) is not None]
     return summarise(found, given, [catch_table, survey_table])
 
 
@@ -70,7 +69,9 @@ def _one_stock(given: ClaInputs, catch_table: Tidy, survey_table: Tidy, covarian
     catches, estimates = places.catches(catch_table), store.abundance(survey_table)
     found = advise(given, catches, estimates, None if covariance is None else read_covariance(covariance, estimates))
     if len(set(catch_table.columns.get("area", ()))) > 1:
-        found.notices.append("The surveys have no areas, so the catches of all areas count as one stock's.")
+        found.notices.append(
+            caution("areas-pooled", "The surveys have no areas, so the catches of all areas count as one stock's.")
+        )
     cut = sex_ratio_cut(given, catches, found)
     found.rows = [row if row.year is None else replace(row, value=cut * row.value) for row in found.rows]
     return found

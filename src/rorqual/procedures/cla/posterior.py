@@ -100,12 +100,12 @@ def _log_bias_integral(m: Lanes, h: float, c: Lanes) -> Lanes:
     """ln ∫ exp(−h (ln b − m)²/2 − c b) db, by quadrature on each side of its peak: for estimates of zero."""
     peak = smaller(smaller(m + 1.0 / h, LOG_BIAS_LIMIT), log(larger(1.0 + h * (m + 40.0), 1.0) / c))
     for _ in range(40):
-        pull = c * exp(peak)
-        peak = smaller(peak + (1.0 - h * (peak - m) - pull) / (h + pull), LOG_BIAS_LIMIT)
-    pull = c * exp(peak)
-    top, total = peak - 0.5 * h * (peak - m) * (peak - m) - pull, fill(0.0)
-    left = smaller(smaller(20.0 / larger(1.0 - h * (peak - m) - pull, 1e-9), 6.5 / math.sqrt(h)), 25.0)
-    for width in (-left, smaller(LOG_BIAS_LIMIT - peak, 6.5 / sqrt(h + pull))):
+        sightings = c * exp(peak)
+        peak = smaller(peak + (1.0 - h * (peak - m) - sightings) / (h + sightings), LOG_BIAS_LIMIT)
+    sightings = c * exp(peak)
+    top, total = peak - 0.5 * h * (peak - m) * (peak - m) - sightings, fill(0.0)
+    left = smaller(smaller(20.0 / larger(1.0 - h * (peak - m) - sightings, 1e-9), 6.5 / math.sqrt(h)), 25.0)
+    for width in (-left, smaller(LOG_BIAS_LIMIT - peak, 6.5 / sqrt(h + sightings))):
         for node in range(len(_GAUSS_NODES)):
             t = peak + width * (0.5 + 0.5 * _GAUSS_NODES[node])
             total += magnitude(width) * _GAUSS_WEIGHTS[node] * exp(t - 0.5 * h * (t - m) * (t - m) - c * exp(t) - top)

@@ -93,11 +93,11 @@ def _quantile(
             weight, change = _weight_below(tables[group], counts[group], x / get(mu, group), ends)
             below += get(weights, group) * weight
             density += get(weights, group) * change / get(mu, group)
-        miss = sum_of(below) - target
-        if attempt == 0 and miss >= 0.0:
+        residual = sum_of(below) - target
+        if attempt == 0 and residual >= 0.0:
             return 0.0
-        low, high = (x, high) if miss < 0.0 else (low, x)
-        better = guess if attempt == 0 else x - miss / sum_of(density)
+        low, high = (x, high) if residual < 0.0 else (low, x)
+        better = guess if attempt == 0 else x - residual / sum_of(density)
         if not low < better < high or attempt > 30:
             better = 2.0 * low if high == math.inf else 0.5 * (low + high)
         if abs(better - x) <= 1e-7 * x:

@@ -5,15 +5,23 @@ from typing import Annotated, Any
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.core.errors import InputError, choices
+from rorqual.core.errors import choices
+from rorqual.core.notices import caution
 from rorqual.core.spec import Flag, Number, OpenFraction, Rate, Spec, Whole, YearsOrNone, between
 from rorqual.procedures.interface import LEAST_LOG_SD, NO_SURVEY, ProcedureSpec, Record, Rule, Setting
 
 TUNINGS = {0.72: 0.402, 0.66: 0.4629, 0.6: 0.5222}
 """The quantile that gives each median final depletion in trial T1-D1, at a slope of 3."""
-UNRESOLVED = (
+UNRESOLVED = caution(
+    "knife-edge",
     "Part of the CLA's posterior lies on paths too sensitive to K to be resolved, as happens after some 500 "
-    "years of catches. That part is approximated, so the limit is less exact."
+    "years of catches. That part is approximated, so the limit is less exact.",
+)
+EXACT_SURVEYS = caution(
+    "exact-surveys",
+    "The CLA cannot take exact surveys, so a reported CV below {least} counts as that. "
+    "Set `survey.reported_cv` to choose the value.",
+    least=LEAST_LOG_SD,
 )
 
 
@@ -55,10 +63,8 @@ class Cla(ClaSettings, ProcedureSpec):
     sex_ratio: Flag | None = None
 
     def rules(self, setting: Setting) -> dict[int, Rule]:
-        if self.sex_ratio and not setting.has_sexes:
-            raise InputError(
-                "sex_ratio needs a model with two sexes. Remove it, or add male = {} to an age-structured [model]."
-            )
+        if self.sex_ratio:
+            setting.require_sexes("sex_ratio")
         rule = Rule(self._decide, needs_catches=True, reads_catches=True, costly=True, sex_ratio=bool(self.sex_ratio))
         return dict.fromkeys(self.targets(setting), rule)
 
@@ -72,12 +78,9 @@ class Cla(ClaSettings, ProcedureSpec):
         if not len(record.survey_years):
             record.notices.add(NO_SURVEY)
             return np.zeros((1, 1))
+        if record.has_exact_surveys:
+            record.notices.add(EXACT_SURVEYS)
         positive = record.estimates > 0
-        if (positive & (record.log_sds < LEAST_LOG_SD)).any():
-            record.notices.add(
-                f"The CLA cannot take exact surveys, so a reported CV below {LEAST_LOG_SD} counts as that. "
-                "Set survey.reported_cv to choose the value."
-            )
         # As in the IWC's program, no positive estimate means no catch. So does a zero that is certain.
         usable: Any = slice(None)
         if not positive.all():

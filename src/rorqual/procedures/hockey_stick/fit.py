@@ -35,7 +35,7 @@ _KNIFE_EDGE = 1e24
 """The curvature in ln K from which the last digits of K begin to decide the path."""
 
 
-class Fit(NamedTuple):
+class StockEstimates(NamedTuple):
     """Each replicate's estimates. `abundance` is that at the start of the year after the last catch."""
 
     r: Floats
@@ -201,7 +201,9 @@ def _grid(max_r: float) -> Floats:
     return _R_OFFSET * np.expm1(np.linspace(0, span, steps + 1))
 
 
-def fit(catches: Floats, times: Ints, estimates: Floats, log_sds: Floats, zero_scales: Floats, max_r: float) -> Fit:
+def fit(
+    catches: Floats, times: Ints, estimates: Floats, log_sds: Floats, zero_scales: Floats, max_r: float
+) -> StockEstimates:
     """Fit r in [0, max_r] and K to arrays of (year or survey, replicate). `times` are in rising order.
 
     A fit fails if it does not converge, if r reaches `max_r`, if fewer than two years have a positive estimate,
@@ -222,7 +224,7 @@ def fit(catches: Floats, times: Ints, estimates: Floats, log_sds: Floats, zero_s
         weights=np.where(positive, 1 / np.maximum(log_sds, LEAST_LOG_SD) ** 2, 0.0),
         sighting_rates=1 / np.where(positive, np.inf, zero_scales),
     )
-    # From the upper K the path lies above every estimate. The lower leaves room for the pull of zeros.
+    # From the upper K the path lies above every estimate. The lower leaves room for estimates of zero.
     lowest_K = np.where(positive, estimates, np.inf).min(axis=0) / 1000
     highest_K = 1.01 * (estimates.max(axis=0) + sum(catches))
     found = np.empty((5, usable.sum()))
@@ -231,4 +233,4 @@ def fit(catches: Floats, times: Ints, estimates: Floats, log_sds: Floats, zero_s
     r, K, abundance, misfit, curvature = every = np.full((5, len(usable)), np.nan)
     every[:, usable] = found
     failed = ~(np.isfinite(misfit) & (r < max_r * (1 - 1e-4)))
-    return Fit(r, K, abundance, failed, on_knife_edge=curvature > _KNIFE_EDGE)
+    return StockEstimates(r, K, abundance, failed, on_knife_edge=curvature > _KNIFE_EDGE)

@@ -6,17 +6,24 @@ import numpy as np
 from pydantic import model_validator
 
 from rorqual.core.arrays import Floats
+from rorqual.core.notices import caution
 from rorqual.core.spec import Fraction, Number, between
 from rorqual.procedures.interface import LEAST_LOG_SD, ProcedureSpec, Record, Rule, Setting
 
-TOO_FEW_SURVEYS = (
+TOO_FEW_SURVEYS = caution(
+    "no-survey",
     "The hockey-stick limit is zero until there are surveys of two years since the catches began. "
-    "Set survey.first_year earlier to avoid that."
+    "Set `survey.first_year` earlier to avoid that.",
 )
-EXACT_SURVEYS = f"The hockey-stick fit cannot take exact surveys, so a reported CV below {LEAST_LOG_SD} counts as that."
-KNIFE_EDGE = (
+EXACT_SURVEYS = caution(
+    "exact-surveys",
+    "The hockey-stick fit cannot take exact surveys, so a reported CV below {least} counts as that.",
+    least=LEAST_LOG_SD,
+).about("survey.reported_cv")
+KNIFE_EDGE = caution(
+    "knife-edge",
     "Some hockey-stick fits hold the stock so low for so long that their path turns on the last digits of K. They "
-    "may have missed the best r, and so set another limit than the rule should. Simulate fewer years to avoid that."
+    "may have missed the best r, and so set another limit than the rule should. Simulate fewer years to avoid that.",
 )
 
 
@@ -65,7 +72,7 @@ class HockeyStick(ProcedureSpec):
         if len(set(times.tolist())) < 2:
             record.notices.add(TOO_FEW_SURVEYS)
             return np.zeros((record.years_left, 1))
-        if (record.log_sds[record.estimates > 0] < LEAST_LOG_SD).any():
+        if record.has_exact_surveys:
             record.notices.add(EXACT_SURVEYS)
         order = np.argsort(times, kind="stable")
         surveys = (values[order] for values in (record.estimates, record.log_sds, record.zero_scales))

@@ -10,8 +10,10 @@ from pydantic import model_validator
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import cv_of, log_sd
+from rorqual.core.notices import Notice, caution
 from rorqual.core.rounding import percent
 from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, Year, YearsOrNone, between, listed
+from rorqual.procedures.one_off import no_effect
 from rorqual.procedures.pbr.mortality import Deaths, average_mortality
 from rorqual.procedures.pbr.rule import DEFAULT_RMAX, PbrSettings, average_surveys, nmin, pbr
 
@@ -48,8 +50,8 @@ class PbrInputs(PbrSettings):
         return self
 
 
-def _idle_arguments(given: PbrInputs) -> list[str]:
-    """A warning for each argument that the others leave with nothing to do."""
+def _unused_arguments(given: PbrInputs) -> list[Notice]:
+    """A notice for each argument that the others leave with nothing to do."""
     fixed_factor = given.recovery_factor is not None or given.status in ("endangered", "optimum")
     reasons = {
         "quantile": given.nmin is not None and "nmin is given, not worked out from a survey",
@@ -60,7 +62,7 @@ def _idle_arguments(given: PbrInputs) -> list[str]:
         "mortality_cv": fixed_factor and "it only lowers a default recovery factor of 0.5",
     }
     stated = given.model_dump(exclude_defaults=True)
-    return [f"{name} has no effect: {reason}." for name, reason in reasons.items() if reason and name in stated]
+    return [no_effect(name, reason) for name, reason in reasons.items() if reason and name in stated]
 
 
 def default_recovery_factor(status: str, mortality_cv: float | None) -> float:
@@ -104,13 +106,17 @@ def _check_fishery_mortality(part: float | None, mortality: float | None, averag
             )
 
 
-def _old_survey_warnings(age: int | None, recovery_factor: float) -> list[str]:
+def _old_survey_notices(age: int | None, recovery_factor: float) -> list[Notice]:
     if age is None or age < (5 if recovery_factor < 1 else 9):
         return []
     return [
-        f"The survey is {age} years old. The guidelines ask for Nmin to be adjusted from year 9, or "
-        "from year 5 if the recovery factor is below 1 for reasons other than survey frequency. This PBR is not "
-        "adjusted: project the abundance and give that as nmin, or report PBR as undetermined."
+        caution(
+            "old-survey",
+            "The survey is {age} years old. The guidelines ask for Nmin to be adjusted from year 9, or "
+            "from year 5 if the recovery factor is below 1 for reasons other than survey frequency. This PBR is not "
+            "adjusted: project the abundance and give that as `nmin`, or report PBR as undetermined.",
+            age=age,
+        ).about("survey_age")
     ]
 
 
@@ -127,7 +133,7 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         error = None if variance is None else variance**0.5
         if mortality_cv is None and error is not None and mortality > 0:
             mortality_cv = error / mortality
-    found.notices += _idle_arguments(given)
+    found.notices += _unused_arguments(given)
     _check_fishery_mortality(given.fishery_mortality, mortality, averaged=bool(deaths))
     minimum = given.nmin
     if minimum is None:
@@ -162,11 +168,16 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         reason = "strategic: mortality exceeds PBR" if over else f"strategic: the stock is {given.status}"
         add("strategic", over or listed_stock, reason if over or listed_stock else "not strategic")
     elif fishery is not None and fishery > limit * _ROUNDING:
-        found.notices.append("Fishery mortality alone exceeds PBR, so the stock is strategic. Give mortality too.")
+        found.notices.append(
+            caution(
+                "strategic-by-fisheries",
+                "Fishery mortality alone exceeds PBR, so the stock is strategic. Give `mortality` too.",
+            )
+        )
     counted = mortality if fishery is None else fishery
     if counted is not None:
         met = counted <= limit / 10 * _ROUNDING
         whose = "total mortality" if fishery is None else "fishery mortality"
         add("insignificant", met, f"{whose} is {'at most' if met else 'above'} 10% of PBR")
-    found.notices += _old_survey_warnings(given.survey_age, factor)
+    found.notices += _old_survey_notices(given.survey_age, factor)
     return found

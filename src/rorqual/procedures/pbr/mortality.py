@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rorqual.core.notices import Notice, caution
+
 
 class Deaths(NamedTuple):
     """One source's estimate for one year. The variance is None where it is not known."""
@@ -15,16 +17,24 @@ class Deaths(NamedTuple):
     variance: float | None
 
 
-def average_mortality(deaths: Sequence[Deaths]) -> tuple[float, float | None, list[str]]:
-    """The mean yearly mortality over the last five years, its variance if that is known, and any warnings.
+def average_mortality(deaths: Sequence[Deaths]) -> tuple[float, float | None, list[Notice]]:
+    """The mean yearly mortality over the last five years, its variance if that is known, and any notices.
 
     Each source is averaged over the years in which it was monitored, and the sources are then added. A source
     with one year and no variance counts as exact, so that it cannot erase what is known of the others.
     """
     last = max(each.year for each in deaths)
-    first, warnings = last - 4, []
+    first, notices = last - 4, []
     if early := sorted({each.year for each in deaths if each.year < first}):
-        warnings.append(f"Mortality is averaged over {first} to {last}; years up to {early[-1]} are left out.")
+        notices.append(
+            caution(
+                "mortality-left-out",
+                "Mortality is averaged over {first} to {last}; years up to {early} are left out.",
+                first=first,
+                last=last,
+                early=early[-1],
+            )
+        )
     period = range(max(first, min(each.year for each in deaths)), last + 1)
     mean, variances, exact, absent = 0.0, [], [], []
     for source in dict.fromkeys(each.source for each in deaths):
@@ -43,13 +53,21 @@ def average_mortality(deaths: Sequence[Deaths]) -> tuple[float, float | None, li
             continue
         exact += [f"{source!r} in {each.year}" for each in own if each.estimate and each.variance is None]
     if absent:
-        warnings.append(
-            f"The mortality table has nothing for {'; '.join(absent[:10])}. Those years count as not monitored, and "
-            'are left out of the mean. If they had no deaths, set gaps = "zero" (--set mortality.gaps=zero).'
+        notices.append(
+            caution(
+                "mortality-not-monitored",
+                "The mortality table has nothing for {absent}. Those years count as not monitored, and are left out "
+                'of the mean. If they had no deaths, set gaps = "zero" (--set mortality.gaps=zero).',
+                absent="; ".join(absent[:10]),
+            ).about("mortality.gaps")
         )
     if exact and variances:
-        warnings.append(
-            f"The mortality table has no variance for {'; '.join(exact[:10])}. Those deaths count as exact, "
-            "so the CV of mortality may be too low. Give a variance, or 0 for a count."
+        notices.append(
+            caution(
+                "mortality-without-variance",
+                "The mortality table has no variance for {exact}. Those deaths count as exact, "
+                "so the CV of mortality may be too low. Give a variance, or 0 for a count.",
+                exact="; ".join(exact[:10]),
+            )
         )
-    return mean, sum(variances) if variances else None, warnings
+    return mean, sum(variances) if variances else None, notices
