@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from helpers import COMPETITION, catch, warned
+from helpers import COMPETITION, catch, noticed, warned
 from pytest import approx
 from reference_cases import load
 from scipy import optimize
@@ -52,7 +52,7 @@ def test_other_assumptions_keep_todays_abundance():
         == approx(50, rel=1e-4)
         == moved["under-reporting: true removals twice those counted"]
     )
-    assert warned(found, "allows for no uncertainty")
+    assert noticed(found, "no-uncertainty")
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_the_reference_cases_of_a_projected_catch(shared):
 def test_a_goal_that_cannot_be_met_is_said_to_be_so():
     found = advise(STOCK | {"depletion": 0.1}, level=0.8, years=20, probability=0.8, removals=10)
     assert (found.value("safe_removals"), found.value("best_probability"), found.value("reduction")) == (0, 0, 1)
-    assert warned(found, "Even with no removals") and "no cut is enough" in answer(found)[0]
+    assert noticed(found, "goal-out-of-reach") and "no cut is enough" in answer(found)[0]
 
 
 def test_advice_from_maximum_likelihood_carries_a_bootstrap():
@@ -145,8 +145,8 @@ def test_an_average_advises_what_the_weighted_replicates_bear(tmp_path):
 def test_a_safe_removal_above_msy_is_said_not_to_last():
     keys = {"level": 0.5, "probability": 0.8, "sensitivity": False}
     brief = advise(STOCK | {"depletion": 0.9}, years=5, **keys)
-    assert brief.value("safe_removals") > 4 * brief.value("msy") and warned(brief, "cannot go on for good")
-    assert not warned(advise(years=100, **keys), "cannot go on for good")
+    assert brief.value("safe_removals") > 4 * brief.value("msy") and noticed(brief, "above-msy")
+    assert not noticed(advise(years=100, **keys), "above-msy")
 
 
 def test_the_loss_of_a_population_that_is_not_judged_is_told():
@@ -154,8 +154,8 @@ def test_the_loss_of_a_population_that_is_not_judged_is_told():
     model = {"kind": "pella-tomlinson", "r": 0.04, "z": 1, "stocks": stocks}
     areas = {"areas": {"mixing": {"a": {"x": 1}, "b": {"y": 1}}}}
     keys = {"simulation": {"replicates": 2}, "sections": areas, "population": "a", "sensitivity": False}
-    assert warned(advise(model, area="y", **keys), "it leaves b at a median of")
-    assert not warned(advise(model, area="x", **keys), "it leaves b")
+    assert noticed(advise(model, area="y", **keys), "harms-others")
+    assert not noticed(advise(model, area="x", **keys), "harms-others")
 
 
 def test_under_reporting_is_named_on_top_of_a_stated_bias():
@@ -169,4 +169,4 @@ def test_a_goal_that_falls_with_k_is_said_to():
     keys = {"sections": {"change": {"K": {"years": [40], "factors": [0.5]}}}, "years": 20, "probability": 0.8}
     found = advise(level=0.5, sensitivity=False, **keys)
     assert warned(found, "lowers to 75% of today's") and warned(found, "raise advice.years")
-    assert not warned(advise(level="current", sensitivity=False, **keys), "lowers the goal")
+    assert not noticed(advise(level="current", sensitivity=False, **keys), "goal-falls-with-k")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from helpers import noticed
 from pytest import approx
 
 import rorqual
@@ -16,6 +17,7 @@ STOCKS = {
 AREAS = {"mixing": {"A": {"west": 0.7, "middle": 0.3}, "B": {"middle": 0.4, "east": 0.6}}}
 AGES = {"kind": "age-structured", "K": 10_000, "survival": 0.95, "first_parturition": 8, "msyr": 0.03}
 SHORT = {"replicates": 4, "years": 30}
+A_HUNDREDTH = {"mine": lambda seen: seen.estimates[-1] / 100}
 WHALE = {"name": "whale", "species": "humpback", "lambda_max": 1.09, "abundance": 5000, "depletion": 0.6}
 
 
@@ -63,7 +65,7 @@ def test_advice_warns_if_one_of_several_stocks_loses_more_than_its_msy(area):
         return rorqual.run(scenario | ({"areas": AREAS, "advice": advice | {"area": area}} if area else {}))
 
     assert says(advise(10, 0.7), "a year from B, more than the population can sustain (MSY, 6)")
-    assert not says(advise(100, "current"), "can sustain")
+    assert not noticed(advise(100, "current"), "above-msy")
 
 
 @pytest.mark.parametrize(
@@ -74,14 +76,39 @@ def test_real_estimates_of_other_animals_than_are_surveyed_get_a_warning(counted
     estimates = pd.DataFrame({"year": [2015, 2019], "estimate": 3000, "cv": 0.2, "component": [surveyed, counted]})
     sections = {"survey": {"component": surveyed}, "simulation": SHORT, "procedure": [{"kind": "pbr"}]}
     found = rorqual.run({"model": AGES, "data": {"abundance": estimates}} | sections)
-    assert bool(says(found, "Their limits mix the two")) == mixed
+    assert bool(noticed(found, "unlike-counts")) == mixed
 
 
-@pytest.mark.parametrize(("keys", "mixed"), [({"model.component": "1+"}, True), ({"model.msyr": 0.02}, False)])
-def test_an_average_of_different_components_gets_a_warning(keys, mixed):
-    design = {"trial": [{"name": "base"}, {"name": "other"} | keys], "average": {"weights": "equal"}}
-    found = rorqual.run({"model": AGES, "simulation": SHORT} | design)
-    assert bool(says(found, "different animals: 1+ and mature")) == mixed
+def test_an_average_of_different_components_is_refused():
+    def average(keys):
+        design = {"trial": [{"name": "base"}, {"name": "other"} | keys], "average": {"weights": "equal"}}
+        return rorqual.run({"model": AGES, "simulation": SHORT} | design)
+
+    assert average({"model.msyr": 0.02}).select(analysis="average")
+    with pytest.raises(rorqual.InputError, match=r"model\.component"):
+        average({"model.component": "1+"})
+
+
+def test_a_rule_for_the_whole_population_is_not_given_counts_of_calves():
+    with pytest.raises(rorqual.InputError, match=r"survey\.component.*'pbr'"):
+        rorqual.run({"model": AGES, "survey": {"component": "calves"}, "procedure": [{"kind": "pbr"}]})
+
+
+def test_a_model_without_ages_does_not_take_a_part_for_the_whole():
+    def fit(key, components):
+        counts = pd.DataFrame({"year": [2015, 2019], "estimate": [300, 320], "cv": 0.2, "component": components})
+        data = {
+            "abundance": counts.drop(columns="component"),
+            key: counts.rename(columns={"estimate": "index"} if key == "indices" else {}),
+        }
+        return rorqual.run({"model": {"kind": "pella-tomlinson", "r": 0.04}, "data": data, "fit": {}})
+
+    for components in ("calves", ["mature", "1+"]):
+        with pytest.raises(rorqual.InputError, match="cannot tell from other animals"):
+            fit("abundance", components)
+    assert [each["severity"] for each in noticed(fit("abundance", "pups"), "unlike-counts")] == ["unsound"]
+    assert [each["severity"] for each in noticed(fit("indices", "calves"), "unlike-counts")] == ["caution"]
+    assert not noticed(fit("abundance", "1+"), "unlike-counts")
 
 
 def test_a_rule_that_every_trial_replaces_gets_a_warning():
@@ -107,14 +134,14 @@ def test_a_stocks_own_male_table_keeps_the_shared_keys():
     stocks = [{"name": "A", "male": {"selectivity": 3}}, {"name": "B", "male": {"selectivity": 3, "survival": 0.85}}]
     found = rorqual.run({"model": SEXES | {"male": {"survival": 0.85}, "stocks": stocks}})
     assert found.value("msy", population="A") == found.value("msy", population="B")
-    assert not [text for text in found.warnings if "no effect" in text]
+    assert not noticed(found, "no-effect")
 
 
 def test_real_counts_of_calves_reach_a_procedure_whose_surveys_count_calves():
     counts = pd.DataFrame({"year": [2019], "estimate": [4000], "cv": [0.1], "component": ["calves"]})
     scenario = {"model": SEXES, "data": {"abundance": counts}, "survey": {"component": "calves", "first_year": 2}}
-    found = rorqual.run(scenario | {"simulation": {"years": 1, "replicates": 1}, "procedure": [{"kind": "pbr"}]})
-    assert found.value("total_catch") == pytest.approx(rorqual.pbr(abundance=4000, cv=0.1).value("pbr"))
+    found = rorqual.run(scenario | {"simulation": {"years": 1, "replicates": 1}}, rules=A_HUNDREDTH)
+    assert found.value("total_catch") == pytest.approx(40)
 
 
 @pytest.mark.parametrize(
@@ -130,16 +157,16 @@ def test_stocks_of_different_groups_get_a_warning_only_if_pbr_takes_anothers_rma
     seal = {"name": "seal", "species": "harbour-seal", "abundance": 5000, "depletion": 0.6}
     model = {"kind": "age-structured", "plus_age": 30, "stocks": [seal, WHALE]}
     found = rorqual.run({"model": model, "simulation": SHORT, "procedure": [procedure]})
-    assert bool(says(found, "not all of one group")) == warns
+    assert bool(noticed(found, "default-rmax")) == warns
 
 
 @pytest.mark.parametrize(("surveyed", "mixed"), [("calves", True), ("1+", False)])
 def test_fitted_estimates_that_name_no_component_are_of_the_one_plus(surveyed, mixed):
     estimates = pd.DataFrame({"year": [2015, 2019], "estimate": 3000, "cv": 0.2})
     model = {key: value for key, value in AGES.items() if key != "K"}
-    sections = {"survey": {"component": surveyed}, "simulation": SHORT, "procedure": [{"kind": "pbr"}]}
-    found = rorqual.run({"model": model, "data": {"abundance": estimates}, "fit": {}} | sections)
-    assert bool(says(found, "Their limits mix the two")) == mixed
+    sections = {"survey": {"component": surveyed}, "simulation": SHORT}
+    found = rorqual.run({"model": model, "data": {"abundance": estimates}, "fit": {}} | sections, rules=A_HUNDREDTH)
+    assert bool(noticed(found, "unlike-counts")) == mixed
 
 
 @pytest.mark.parametrize(("survival", "warns"), [(0.95, True), (0.92, False)])

@@ -4,7 +4,21 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import AGED, COMPETITION, SEALS, SURPLUS, catch, cli, depletable, paths, rate, run, warned, with_each
+from helpers import (
+    AGED,
+    COMPETITION,
+    SEALS,
+    SURPLUS,
+    catch,
+    cli,
+    depletable,
+    noticed,
+    paths,
+    rate,
+    run,
+    warned,
+    with_each,
+)
 from pytest import approx
 
 import rorqual
@@ -138,10 +152,10 @@ def test_a_key_that_holds_only_in_part_is_warned_of():
     narrowed = run(SURPLUS, *two, years=1, trial=[general | {"procedure.b.catch": 7}])
     assert [row["value"] for row in narrowed.select("total_catch")] == [5, 7] and not warned(narrowed, "procedure.")
     swept = run(SURPLUS, *two, years=1, trial=[general], sweep={"procedure.b.catch": [7, 8]})
-    assert warned(swept, "part of procedure.catch is overwritten by procedure.b.catch")
+    assert noticed(swept, "key-overwritten", "procedure.b.catch")
     study = {"model": SURPLUS, "trial": [{"name": "base"}, {"name": "slow", "model.r": 0.01}]}
-    assert warned(rorqual.run(study, overrides={"model.r": 0.1}), "model.r in 1 of 2 trials")
-    assert warned(rorqual.run(study, overrides={"model.sigmaa": None}), "Removing model.sigmaa has no effect")
+    assert noticed(rorqual.run(study, overrides={"model.r": 0.1}), "key-overwritten", "model.r")
+    assert noticed(rorqual.run(study, overrides={"model.sigmaa": None}), "no-effect", "model.sigmaa")
 
 
 def test_a_repeat_reads_a_file_that_is_set(here):
@@ -152,8 +166,8 @@ def test_a_repeat_reads_a_file_that_is_set(here):
     assert rorqual.run("first/results.nc").rows == first.rows
     for keys in ({"data.catches": "c.csv"}, {"data.catches.file": Path("c.csv")}):
         again = rorqual.run("first/results.nc", overrides=keys)
-        assert again.value("K", analysis="fit") == approx(14509, abs=1) and not warned(again, "read again")
-    assert warned(rorqual.run(first, overrides={"data.catches.gaps": "zero"}), "c.csv was read again")
+        assert again.value("K", analysis="fit") == approx(14509, abs=1) and not noticed(again, "table-read-again")
+    assert noticed(rorqual.run(first, overrides={"data.catches.gaps": "zero"}), "table-read-again")
 
 
 @pytest.mark.parametrize(
@@ -200,21 +214,21 @@ def test_lists_and_an_option_repeated_alike_still_run(capsys):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_an_idle_key_is_named(key, model, procedures, sections):
-    assert warned(run(model, *procedures, years=3, **sections), f"{key} has no effect")
+def test_a_key_without_effect_is_named(key, model, procedures, sections):
+    assert noticed(run(model, *procedures, years=3, **sections), "no-effect", key)
 
 
 def test_a_key_is_idle_only_if_no_trial_uses_it_or_its_own_trial_does_not():
     removals = {"distribution": "normal"}
-    assert not warned(run(SURPLUS, PBR, years=3, removals=removals, sweep={"removals.cv": [0, 0.3]}), "no effect")
+    assert not noticed(run(SURPLUS, PBR, years=3, removals=removals, sweep={"removals.cv": [0, 0.3]}), "no-effect")
     trials = [{"name": "base"}, {"name": "a", "removals.reported": 0.5}, {"name": "b", "simulation.seed": 2}]
     found = run(SURPLUS, catch(5), years=3, trial=trials)
-    assert warned(found, "In trial (a): removals.reported has no effect") and warned(found, "'base' and 'b' give")
+    assert noticed(found, "no-effect", "removals.reported") and warned(found, "'base' and 'b' give")
 
 
 def test_different_settings_that_act_alike_are_not_idle():
     trials = [{"name": "a", "removals.bias": 2}, {"name": "b", "procedure.catch": 10}]
     found = run(SURPLUS, catch(5), years=3, trial=trials, sweep={"model.K": [50]})
     assert found.value("total_catch", trial="a") == found.value("total_catch", trial="b")
-    assert not warned(rorqual.run(rorqual.example("wade"), overrides={"simulation.replicates": 4}), "no effect")
-    assert not warned(found, "no effect")
+    assert not noticed(rorqual.run(rorqual.example("wade"), overrides={"simulation.replicates": 4}), "no-effect")
+    assert not noticed(found, "no-effect")

@@ -4,7 +4,7 @@ import resource
 
 import numpy as np
 import pytest
-from helpers import AGED, COMPETITION, SURPLUS, catch, cli, launch, rate, run, warned
+from helpers import AGED, COMPETITION, SURPLUS, catch, cli, launch, noticed, rate, run, warned
 from pytest import approx
 
 import rorqual
@@ -153,7 +153,7 @@ def test_tuning_meets_a_closed_form_in_each_trial():
 def test_tuning_a_reference_point_and_a_whole_number():
     assert tune(SURPLUS, key="model.z", bounds=[0.5, 9], quantity="mnpl", target=0.5).value("model.z") == approx(1)
     found = tune(SURPLUS, catch(1), key="simulation.years", bounds=[1, 90], quantity="total_catch", target=37.2)
-    assert found.value("simulation.years") == 37 and warned(found, "jumps past")
+    assert found.value("simulation.years") == 37 and noticed(found, "target-not-met")
 
 
 def test_the_tuned_error_is_the_spread_between_seeds():
@@ -207,7 +207,9 @@ def test_new_never_overwrites(here, capsys):
 def test_tuning_finds_the_edge_of_a_plateau(highest):
     keys = {"key": "procedure.rate", "bounds": [0, highest], "quantity": "recovery_probability", "target": 1}
     found = tune(SURPLUS | {"r": 0.2}, rate(0), **keys | {"bounds": [0, 0.1 + highest]})
-    assert found.value("procedure.rate") == approx(found.value("msyr"), rel=1e-6) and warned(found, "worst replicate")
+    assert found.value("procedure.rate") == approx(found.value("msyr"), rel=1e-6) and noticed(
+        found, "too-few-replicates"
+    )
 
 
 def test_a_key_that_is_set_is_no_longer_swept():
@@ -228,7 +230,7 @@ def test_a_garbled_name_is_among_the_warnings_of_the_results(tmp_path):
 
 def test_removing_a_key_that_is_not_there_adds_no_section():
     found = rorqual.run({"model": SURPLUS}, overrides={"survey.cv": None})
-    assert warned(found, "Removing survey.cv has no effect") and not found.select(analysis="simulation")
+    assert noticed(found, "no-effect", "survey.cv") and not found.select(analysis="simulation")
     found = rorqual.run({"model": AGED}, overrides={"model.male.survival": None})
     assert found.scenario == rorqual.run({"model": AGED}).scenario
     with pytest.raises(rorqual.InputError, match="Did you mean 'survey'"):
@@ -237,7 +239,7 @@ def test_removing_a_key_that_is_not_there_adds_no_section():
 
 def test_an_empty_table_can_be_removed():
     found = rorqual.run({"model": AGED | {"male": {}}}, overrides={"model.male": None})
-    assert not warned(found, "Removing") and found.scenario == rorqual.run({"model": AGED}).scenario
+    assert not noticed(found, "no-effect") and found.scenario == rorqual.run({"model": AGED}).scenario
 
 
 def test_an_empty_table_in_a_trial_is_warned_of():

@@ -3,13 +3,13 @@
 import pytest
 
 import rorqual
-from rorqual.scenario.toml_file import read_with_warnings
+from rorqual.scenario.toml_file import read_with_notices
 
 
 def read(folder, text, encoding="utf-8"):
     """A scenario's keys, and the warnings of reading it."""
     (folder / "s.toml").write_bytes(text.encode(encoding))
-    return read_with_warnings(folder / "s.toml")
+    return read_with_notices(folder / "s.toml")
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_a_stray_character_or_a_code_page_is_named(here, text, encoding, cause):
 def test_a_code_page_is_remarked_on_only_where_it_garbles_a_value(here):
     assert read(here, 'title = "Tromsø, Færøerne"', "cp1252") == ({"title": "Tromsø, Færøerne"}, [])
     assert read(here, "K = 900 # 環境収容力", "cp932") == ({"K": 900}, [])
-    assert "not in UTF-8" in read(here, 'title = "ミンククジラ"', "cp932")[1][0]
+    assert read(here, 'title = "ミンククジラ"', "cp932")[1][0].code == "guessed-encoding"
 
 
 def test_a_missing_file_that_notepad_saved_as_text_is_pointed_out(tmp_path):

@@ -9,12 +9,16 @@ import pytest
 from pytest import approx
 
 import rorqual
-from rorqual.core.data import SEX_SHARES
+from rorqual.core.data import SEX_SHARES, UNNAMED
 from rorqual.models.areas import EITHER, FEMALE, MALE
 from rorqual.tables.keys import DataSpec
 from rorqual.tables.store import Tables
 
 AREAS = {"populations": ("A", "B"), "areas": ("west", "east"), "sexes": True, "components": ("1+", "calves")}
+
+
+def codes(tables):
+    return [notice.code for notice in tables.notices]
 
 
 @pytest.fixture
@@ -31,7 +35,7 @@ def read(tmp_path):
 @pytest.mark.parametrize("known", [AREAS, {"populations": ("west", "east")}])
 def test_a_place_without_any_catch_is_warned_of(read, text, warned, known):
     read("catches", text, known)
-    assert ("no row or column for east" in str(read.tables.notices)) == warned
+    assert ("catches-taken-as-zero" in codes(read.tables)) == warned
 
 
 def test_the_sex_axis_is_that_of_a_hunt():
@@ -96,11 +100,11 @@ def test_a_model_without_sexes_or_areas_takes_the_totals(read):
     assert read("catches", "year,catch,female,male / 2000,9,1,2", {}).catches.values.tolist() == [9]
 
 
-def test_labels_that_are_not_needed_warn_and_change_nothing(read):
+def test_areas_that_are_not_needed_get_a_notice_and_every_component_is_kept(read):
     text = "year,area,component,estimate,cv / 2000,a,pups,100,0.2 / 2001,b,1+,200,0.2"
     data = read("abundance", text, {"components": ("1+",)})
-    assert [each.values.tolist() for each in data.series] == [[100, 200]]
-    assert "'area' holds" in read.tables.notices[0] and "no component 'pups'" in read.tables.notices[-1]
+    assert [(each.component, each.values.tolist()) for each in data.series] == [("pups", [100]), ("1+", [200])]
+    assert codes(read.tables) == ["unread-labels"]
 
 
 @pytest.mark.parametrize("key", ["abundance", "indices"])
@@ -162,7 +166,7 @@ def warnings_of(tables, key, text, population, populations=("A", "B"), **keys):
 def test_a_column_that_data_population_overrules_is_warned_of(tmp_path, key, text, column):
     tables = Tables(tmp_path)
     (warning,) = warnings_of(tables, key, text, "A")
-    assert f"t.csv: every row is given to the population 'A', although column '{column}' holds" in warning
+    assert (warning.code, warning.keys) == ("labels-overruled", ("data.population",)) and repr(column) in warning.text
     assert list(tables.used) == [key + ' {"file": "t.csv"}']
     repeat = Tables(tmp_path, json.loads(json.dumps(tables.storable())))
     assert warnings_of(repeat, key, "", "A") == [warning]
@@ -221,38 +225,44 @@ def test_a_matrix_follows_the_columns_within_a_row(read, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("key", "text", "known", "keys", "warning"),
+    ("key", "text", "known", "keys", "code"),
     [
-        ("abundance", "year,Region,N,cv / 2000,west,100,0.2 / 2001,east,900,0.2", AREAS, {}, "area = 'Region'"),
-        ("abundance", "year,area,stage,N,cv / 2000,west,calves,100,0.2", AREAS, {}, "component = 'stage'"),
-        ("indices", "year,series,index / 2000,A,1 / 2000,B,9", AREAS, {}, "population = 'series'"),
-        ("abundance", "year,west,east,se / 2000,1000,5000,400", AREAS, {}, "error of each of 'west', 'east'"),
-        ("abundance", "year,west,east,lower,upper / 2000,100,150,70,240", AREAS, {}, "error of each of"),
-        ("abundance", "year,Small Area,N,cv / 2000,west,100,0.2 / 2001,east,900,0.2", {}, {}, "read as one"),
-        ("abundance", "year,area,N,cv / 2000,1,100,0.2 / 2001,2,900,0.2", {}, {}, "read as one"),
-        ("abundance", "year,series,area,N,cv / 2000,a,west,100,0.2 / 2001,b,east,900,0.2", {}, {}, "read as one"),
+        ("abundance", "year,Region,N,cv / 2000,west,100,0.2 / 2001,east,900,0.2", AREAS, {}, "unread-labels"),
+        ("abundance", "year,area,stage,N,cv / 2000,west,calves,100,0.2", AREAS, {}, "unread-labels"),
+        ("indices", "year,series,index / 2000,A,1 / 2000,B,9", AREAS, {}, "unread-labels"),
+        ("abundance", "year,west,east,se / 2000,1000,5000,400", AREAS, {}, "ambiguous-error"),
+        ("abundance", "year,west,east,lower,upper / 2000,100,150,70,240", AREAS, {}, "ambiguous-error"),
+        ("abundance", "year,Small Area,N,cv / 2000,west,100,0.2 / 2001,east,900,0.2", {}, {}, "unread-labels"),
+        ("abundance", "year,area,N,cv / 2000,1,100,0.2 / 2001,2,900,0.2", {}, {}, "unread-labels"),
+        ("abundance", "year,series,area,N,cv / 2000,a,west,100,0.2 / 2001,b,east,900,0.2", {}, {}, "unread-labels"),
         (
             "catches",
             "year,gender,catch / 2000,F,9 / 2000,M,1",
             {"sexes": True},
             {"duplicates": "sum"},
-            "not read by sex",
+            "unread-labels",
         ),
-        ("catches", "year,catch,females caught / 2000,10,9", {"sexes": True}, {}, "not read by sex"),
-        ("catches", "year,female,male,lost / 2000,9,1,2", {"sexes": True}, {"columns": {"catch": [2, 3, 4]}}, "by sex"),
-        ("catches", "year,area,stock,catch / 2000,west,A,9 / 2000,east,A,1", AREAS, {}, "population of each catch"),
+        ("catches", "year,catch,females caught / 2000,10,9", {"sexes": True}, {}, "unread-labels"),
+        (
+            "catches",
+            "year,female,male,lost / 2000,9,1,2",
+            {"sexes": True},
+            {"columns": {"catch": [2, 3, 4]}},
+            "unread-labels",
+        ),
+        ("catches", "year,area,stock,catch / 2000,west,A,9 / 2000,east,A,1", AREAS, {}, "no-effect"),
         (
             "catches",
             "year,area,catch / 2000,west,9 / 2000,east,5 / 2002,west,9",
             AREAS,
             {"gaps": "interpolate"},
-            "as 0",
+            "catches-taken-as-zero",
         ),
     ],
 )
-def test_a_label_or_error_that_may_be_misread_is_warned_of(read, key, text, known, keys, warning):
+def test_a_label_or_error_that_may_be_misread_is_warned_of(read, key, text, known, keys, code):
     read(key, text, known, **keys)
-    assert [warning in each for each in read.tables.notices] == [True]
+    assert codes(read.tables) == [code]
 
 
 @pytest.mark.parametrize(
@@ -279,7 +289,7 @@ def test_a_repeat_does_not_take_a_table_that_was_stored_without_its_components(r
         (tmp_path / "t.csv").unlink()
     again = Tables(tmp_path, read.tables.storable())
     assert again.data(read.spec, components=("1+", "calves")).series[0].component == "calves"
-    assert again.data(read.spec).series[0].component is None
+    assert again.data(read.spec).series[0].component == UNNAMED
 
 
 def test_keeping_two_surveys_of_a_year_keeps_their_components(read):
@@ -290,13 +300,13 @@ def test_keeping_two_surveys_of_a_year_keeps_their_components(read):
 
 def test_keeping_the_last_row_of_two_sexes_is_warned_of(read):
     read("catches", "year,sex,catch / 2000,F,9 / 2000,M,1", {}, duplicates="last")
-    assert "Column 'sex' holds" in read.tables.notices[0]
+    assert codes(read.tables) == ["unread-labels"]
 
 
 @pytest.mark.parametrize("area", [None, "west"])
 def test_choosing_one_areas_column_of_estimates_needs_its_area(read, area):
     read("abundance", "year,west,cv,east / 2000,100,0.2,300", columns={"estimate": "west"}, area=area)
-    assert ("is taken to count all the animals" in str(read.tables.notices)) == (area is None)
+    assert ("unread-labels" in codes(read.tables)) == (area is None)
 
 
 @pytest.mark.parametrize(
@@ -342,7 +352,7 @@ def test_a_per_cent_sign_does_not_always_make_a_standard_error_a_cv(read):
 )
 def test_numbers_that_are_lost_under_a_merged_heading_are_warned_of(read, text, known, catch, warned):
     read("catches", text, known, columns={"catch": catch} if catch else {})
-    assert ("have no heading" in str(read.tables.notices)) == warned
+    assert ("unread-column" in codes(read.tables)) == warned
 
 
 def test_a_count_merged_over_two_areas_is_refused(tmp_path):
@@ -357,7 +367,7 @@ def test_a_count_merged_over_two_areas_is_refused(tmp_path):
 
 def test_a_misspelt_name_does_not_hide_an_unread_column_of_areas(read):
     read("abundance", "year,Region,N,cv / 2000,west,100,0.2 / 2001,eats,900,0.2")
-    assert "area = 'Region'" in str(read.tables.notices)
+    assert "area = 'Region'" in read.tables.notices[0].text
     read("abundance", "year,ships,N,cv / 2000,1,100,0.2 / 2001,3,900,0.2", AREAS | {"areas": ("1", "2")})
     assert not read.tables.notices
 
@@ -374,12 +384,12 @@ def test_a_matrix_that_is_labelled_by_area_is_not_misread_in_silence(read, tmp_p
     def with_labels(*labels):
         pd.DataFrame(np.diag([0.01, 0.04, 0.09, 0.16]), labels, labels).to_csv(tmp_path / "m.csv")
         read("abundance", "year,west,east / 2000,100,900 / 2005,110,950", covariance="m.csv")
-        return str(read.tables.notices)
+        return codes(read.tables)
 
     with pytest.raises(rorqual.InputError, match="in the order of the table's rows"):
         with_labels("west 2000", "west 2005", "east 2000", "east 2005")
-    assert "are not read" in with_labels("east 2000", "west 2000", "east 2005", "west 2005")
-    assert with_labels("V1", "V2", "V3", "V4") == with_labels(2000, 2000, 2005, 2005) == "[]"
+    assert "unread-labels" in with_labels("east 2000", "west 2000", "east 2005", "west 2005")
+    assert with_labels("V1", "V2", "V3", "V4") == with_labels(2000, 2000, 2005, 2005) == []
 
 
 def test_the_remedy_for_a_lone_column_that_names_an_area_works(read):

@@ -56,7 +56,8 @@ def test_a_wrong_matrix_is_refused_by_name(table, keys, message):
 
 def test_only_cvs_that_disagree_warn():
     assert not read(COUNTS.assign(cv=[0.2, 0.31, 0.42]), covariance=MATRIX)[1]
-    assert "in 2007" in read(COUNTS.assign(cv=[0.2, 0.1, 0.42]), covariance=MATRIX)[1][0]
+    (notice,) = read(COUNTS.assign(cv=[0.2, 0.1, 0.42]), covariance=MATRIX)[1]
+    assert notice.code == "errors-disagree" and "2007" in notice.text
 
 
 def test_series_only_label_the_estimates():

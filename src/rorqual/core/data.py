@@ -7,7 +7,11 @@ import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError
+from rorqual.core.notices import Notice, caution
 
+ALL_BUT_CALVES = "1+"
+"""What a survey counts unless it says otherwise, and all that a model without ages has."""
+UNNAMED = ""
 SEX_SHARES = {None: (1.0, 0.0, 0.0), "female": (0.0, 1.0, 0.0), "male": (0.0, 0.0, 1.0), "unknown": (0.0, 0.5, 0.5)}
 """How a catch falls along the sex axis of a request: either sex, females, males."""
 
@@ -57,8 +61,8 @@ class Series:
     """The area or population that is surveyed; None for all the animals."""
     of_population: bool = False
     """Whether `place` names a population rather than an area."""
-    component: str | None = None
-    """The animals that are counted, if the table says."""
+    component: str = ALL_BUT_CALVES
+    """The animals that are counted. It is `UNNAMED` only until the scenario has settled what its tables count."""
     group: str = ""
     """The name by which priors know the series, which its places and components share. By default `name`."""
 
@@ -115,25 +119,40 @@ class Data:
                 removals[:, at] += share * np.outer(part.between(first, end), SEX_SHARES[part.sex])
         return removals
 
-    def padding_warnings(self, end: int) -> list[str]:
-        """A warning if years before `end` lie past the end of the catches."""
+    def padding_warnings(self, end: int) -> list[Notice]:
+        """A notice if years before `end` lie past the end of the catches."""
         last_years = [table.last_year for table in (self.catches, self.low) if table]
         if not last_years:
-            return ["There is no catch table, so all past removals count as zero. Add data.catches if there were any."]
+            return [
+                caution(
+                    "catches-taken-as-zero",
+                    "There is no catch table, so all past removals count as zero. Add `data.catches` if there "
+                    "were any.",
+                )
+            ]
         return zero_padding(max(last_years), end)
 
 
-def zero_padding(last: int, end: int) -> list[str]:
-    """A warning if the years after `last` and before `end` are taken to have no catches."""
+def zero_padding(last: int, end: int) -> list[Notice]:
+    """A notice if the years after `last` and before `end` are taken to have no catches."""
     if last >= end - 1:
         return []
     years = str(last + 1) if last + 2 == end else f"{last + 1} to {end - 1}"
-    return [f"The catches end in {last}, so those of {years} count as zero. Add those years to the table if not."]
+    return [
+        caution(
+            "catches-taken-as-zero",
+            "The catches end in {last}, so those of {years} count as zero. Add those years to the table if not.",
+            last=last,
+            years=years,
+        )
+    ]
 
 
-def no_catches_of(places: list[str]) -> str:
-    """The end of a warning of places that a table of catches leaves out."""
-    return (
-        f"no row or column for {', '.join(places)}, so nothing counts as caught there. "
-        "If that is right, give it a catch of 0."
+def no_catches_of(places: list[str]) -> Notice:
+    """The notice of places that a table of catches leaves out."""
+    return caution(
+        "catches-taken-as-zero",
+        "there is no row or column for {places:list}, so nothing counts as caught there. "
+        "If that is right, give it a catch of 0.",
+        places=places,
     )

@@ -15,11 +15,12 @@ whoever shows the notice name it in their own words. Beside Python's formats, a 
     list, and           items joined by commas, or by "and"
     keys                dotted keys, joined by commas
     quantity            the name of a quantity in the results
+    varied_key          a key that only tells one trial from another
 
 A value may itself be a `Phrase`, for a clause that is not always there.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from string import Formatter
@@ -61,6 +62,12 @@ class Phrase:
     def __init__(self, wording: str, /, **values: Any) -> None:
         self.wording = wording
         self.values = {name: _plain(value) for name, value in values.items()}
+
+    @classmethod
+    def joined(cls, separator: str, items: Sequence[Any]) -> Self:
+        """Several values or phrases, one after another."""
+        named = {f"item_{at}": item for at, item in enumerate(items)}
+        return cls(separator.join(f"{{{name}}}" for name in named), **named)
 
     def text(self, words: Words = AS_WRITTEN) -> str:
         """The phrase for a reader."""

@@ -17,6 +17,8 @@ def _every_year(limit: float, record: Record) -> Floats:
 
 
 class _Constant(ProcedureSpec):
+    takes_estimates_as_abundance = False
+
     start_above: PerPopulation[Annotated[Number, between(0, 2, fraction="a depletion")]] | None = None
     schedule: RemovalSchedule | None = None
 

@@ -74,6 +74,8 @@ def _place(seen: Observations) -> str:
 class Custom(ProcedureSpec):
     """`kind = "custom"`: the place of a function that the Python API supplies under the same name."""
 
+    takes_estimates_as_abundance = False
+
     def rules(self, setting: Setting) -> dict[int, Rule]:
         if self.name not in setting.functions:
             raise InputError(

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -152,6 +152,8 @@ class Setting:
 
 class ProcedureSpec(Spec):
     """One `[[procedure]]` section."""
+
+    takes_estimates_as_abundance: ClassVar[bool] = True
 
     kind: str
     name: Name

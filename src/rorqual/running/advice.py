@@ -11,7 +11,8 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd
-from rorqual.core.rounding import figure, percent
+from rorqual.core.notices import Notice, caution, unsound
+from rorqual.core.rounding import figure
 from rorqual.core.spec import population_index
 from rorqual.models import catalogue
 from rorqual.models.interface import Batch
@@ -44,7 +45,7 @@ def _places(scenario: Scenario, spec: AdviceSpec) -> tuple[int, int]:
     return p, 0 if setting.in_areas else p
 
 
-def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, list[str]]:
+def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, list[Notice]]:
     spec = scenario.advice
     assert spec and scenario.simulation
     p, area = _places(scenario, spec)
@@ -56,8 +57,8 @@ def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, lis
         raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
     if not plan.removals.bias:
         raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
-    warnings = [str(text).replace("simulation.years", "advice.years") for text in found.notices]
-    return Question(spec, plan, p, area, split(plan, workers=1, trials=1)), warnings
+    notices = [str(text).replace("simulation.years", "advice.years") for text in found.notices]
+    return Question(spec, plan, p, area, split(plan, workers=1, trials=1)), notices
 
 
 def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) -> float:
@@ -95,7 +96,14 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
             changed = replace(case, reference=catalogue.reference(model, scenario.seed))
             other, _ = _question(scenario.model_copy(update={"model": model}), changed, data)
         except InputError as error:
-            found.notices.append(f"The table of assumptions leaves out “{basis}”, which cannot be run: {error}")
+            found.notices.append(
+                caution(
+                    "assumption-left-out",
+                    "The table of assumptions leaves out “{basis}”, which cannot be run: {error}",
+                    basis=basis,
+                    error=error,
+                )
+            )
             continue
         value, se = other.safe_removals(other.largest_removals(_ROUGH))
         found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
@@ -131,73 +139,124 @@ def _verdict_rows(question: Question, safe: Row, outlooks: dict[str, Outlook]) -
     return rows
 
 
-def _warnings(question: Question, largest: Floats, outlooks: dict[str, Outlook]) -> list[str]:
+def _notices(question: Question, largest: Floats, outlooks: dict[str, Outlook]) -> list[Notice]:
     spec, plan, found = question.spec, question.plan, []
     names, replicates = plan.model.names, len(largest)
     if (best := outlooks["none"].met.mean()) < spec.probability:
         found.append(
-            f"Even with no removals the goal is met with a probability of only {percent(best)}, so the safe removal "
-            "is given as 0. Try a lower level or probability, or more years if the population is still recovering."
+            caution(
+                "goal-out-of-reach",
+                "Even with no removals the goal is met with a probability of only {best:percent}, so the safe "
+                "removal is given as 0. Try a lower level or probability, or more years if the population is still "
+                "recovering.",
+                best=best,
+            )
         )
     elif outlooks["safe"].met.mean() < spec.probability - 2 * math.sqrt(
         spec.probability * (1 - spec.probability) / replicates
     ):
         found.append(
-            "A smaller removal is not always safer here, and the advice misses its goal. Sweep a constant catch."
+            unsound(
+                "less-is-not-safer",
+                "A smaller removal is not always safer here, and the advice misses its goal. Sweep a constant catch.",
+            )
         )
     if np.ptp(outlooks["none"].depletion, axis=0).max() < 1e-12 and np.ptp(largest) <= 1e-6 * largest.max():
         found.append(
-            "The advice allows for no uncertainty, so each probability is 0 or 1. Set simulation.start_cv to the CV of "
-            "the abundance estimate."
+            caution(
+                "no-uncertainty",
+                "The advice allows for no uncertainty, so each probability is 0 or 1. Set `simulation.start_cv` to "
+                "the CV of the abundance estimate.",
+            )
         )
     elif replicates * min(spec.probability, 1 - spec.probability) < 10:
         needed = math.ceil(10 / min(spec.probability, 1 - spec.probability) - 1e-6)
-        found.append(f"The advice rests on too few replicates. Set simulation.replicates to {needed:,} or more.")
+        found.append(
+            caution(
+                "too-few-replicates",
+                "The advice rests on too few replicates. Set `simulation.replicates` to {needed:,} or more.",
+                needed=needed,
+            )
+        )
     for name, removal in spec.todays.items():
         if (short := outlooks[name].short.mean()) > 0:
-            found.append(f"Removals of {figure(removal)} a year cannot be kept up in {percent(short)} of replicates.")
+            found.append(
+                caution(
+                    "shortfall",
+                    "Removals of {removal:figure} a year cannot be kept up in {short:percent} of replicates.",
+                    removal=removal,
+                    short=short,
+                )
+            )
     if others := [name for p, name in enumerate(names) if p != question.population]:
         found.append(
-            f"The advice is for removals from {plan.areas.names[question.area]} alone, and judges only "
-            f"{names[question.population]}, not {', '.join(others)}. Sweep advice.population to judge each."
+            caution(
+                "others-not-judged",
+                "The advice is for removals from {area} alone, and judges only {population}, not {others:list}. "
+                "Sweep `advice.population` to judge each.",
+                area=plan.areas.names[question.area],
+                population=names[question.population],
+                others=others,
+            )
         )
     return found
 
 
-def _beyond_msy(scenario: Scenario, case: Case, question: Question, safe: float, outlook: Outlook) -> list[str]:
-    """A warning if the judged population loses more than its MSY. That is no limit where others act on its growth."""
+def _beyond_msy(scenario: Scenario, case: Case, question: Question, safe: float, outlook: Outlook) -> list[Notice]:
+    """A notice if the judged population loses more than its MSY. That is no limit where others act on its growth."""
     names, p = question.plan.model.names, question.population
     if len(names) == 1:
-        true, source = safe * question.plan.removals.bias, ""
-    elif scenario.stock(p) is not scenario.model and not getattr(scenario.model, "dispersal", None):
-        true, source = outlook.taken, f" from {names[p]}"
+        true, whose = safe * question.plan.removals.bias, ""
+    elif len(scenario.model.members) > 1 and not getattr(scenario.model, "dispersal", None):
+        true, whose = outlook.taken, f" from {names[p]}"
     else:
         return []
     msy = case.reference_value("msy", names[p])
     if scenario.change or not msy or true <= 1.05 * msy:
         return []
     return [
-        f"The safe removal takes {figure(true)} animals a year{source}, more than the population can sustain (MSY, "
-        f"{figure(msy)}). It meets the goal at year {question.spec.years} by running numbers down, and cannot go on "
-        "for good."
+        caution(
+            "above-msy",
+            "The safe removal takes {true:figure} animals a year{whose}, more than the population can sustain "
+            "(MSY, {msy:figure}). It meets the goal at year {years} by running numbers down, and cannot go on for "
+            "good.",
+            true=true,
+            whose=whose,
+            msy=msy,
+            years=question.spec.years,
+        )
     ]
 
 
-def _side_effects(scenario: Scenario, case: Case, question: Question, safe: float, at: dict[str, Outlook]) -> list[str]:
+def _side_effects(
+    scenario: Scenario, case: Case, question: Question, safe: float, at: dict[str, Outlook]
+) -> list[Notice]:
     """The harm that a removal can do while it meets the goal: after the horizon, as K falls, or to others."""
     names, years = question.plan.model.names, question.spec.years
     found = _beyond_msy(scenario, case, question, safe, at["safe"])
     factor = question.plan.k_factor
     if question.spec.level != "current" and factor[-1] < factor[0]:
         found.append(
-            f"The goal is a share of K in year {years}, which [change] lowers to {percent(factor[-1] / factor[0])} of "
-            'today\'s. So a loss of habitat lowers the goal too. For a goal in animals, set advice.level = "current".'
+            caution(
+                "goal-falls-with-k",
+                "The goal is a share of K in year {years}, which [change] lowers to {share:percent} of today's. So "
+                'a loss of habitat lowers the goal too. For a goal in animals, set `advice.level` = "current".',
+                years=years,
+                share=factor[-1] / factor[0],
+            )
         )
     for p, name in enumerate(names):
         if p != question.population and at["safe"].left[p] < 0.5 * at["none"].left[p]:
             found.append(
-                f"The safe removal is safe for {names[question.population]} only. After {years} years it leaves {name} "
-                f"at a median of {percent(at['safe'].left[p] / at['none'].left[p])} of its size without removals."
+                caution(
+                    "harms-others",
+                    "The safe removal is safe for {population} only. After {years} years it leaves {name} at a "
+                    "median of {share:percent} of its size without removals.",
+                    population=names[question.population],
+                    years=years,
+                    name=name,
+                    share=at["safe"].left[p] / at["none"].left[p],
+                )
             )
     return found
 
@@ -205,7 +264,7 @@ def _side_effects(scenario: Scenario, case: Case, question: Question, safe: floa
 def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats]:
     """The rows of `advice` and `sensitivity` with the paths, and each replicate's own largest removal."""
     progress.say("Finding the safe removal")
-    question, warnings = _question(scenario, case, data)
+    question, notices = _question(scenario, case, data)
     plan, largest = question.plan, question.largest_removals()
     value, se = question.safe_removals(largest)
     with located("advice"):
@@ -218,8 +277,8 @@ def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats
         own.rows.append(_pbr(scenario, case, question, outlooks["none"]))
     if question.spec.sensitivity:
         own.add(_sensitivity(scenario, case, data, question, safe))
-    warnings = warnings + _warnings(question, largest, outlooks)
-    found = Findings(notices=warnings + _side_effects(scenario, case, question, value, outlooks))
+    notices = notices + _notices(question, largest, outlooks)
+    found = Findings(notices=notices + _side_effects(scenario, case, question, value, outlooks))
     found.add(own, population=plan.model.names[question.population])
     found.label("advice_level", list(levels))
     found.label("advice_year", plan.start.year + np.arange(question.spec.years + 1))

@@ -56,7 +56,7 @@ def _recent_years(scenario: Scenario, data: Data) -> int:
 def case_key(trial: Trial) -> str:
     """All on which the case depends."""
     sections = trial.scenario.model_dump_json(include={"model", "areas", "data", "fit", "recovery"})
-    surveyed = trial.scenario.fit and trial.scenario.survey.component
+    surveyed = trial.scenario.fit and trial.scenario.counted.surveyed
     return f"{sections} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
 
 
@@ -75,7 +75,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
             from rorqual.assessment import fitting
             from rorqual.running.average.fits import draws_of
 
-            recent, component = _recent_years(scenario, data), scenario.survey.component
+            recent, component = _recent_years(scenario, data), scenario.counted.surveyed
             fit = fitting.fit(scenario.fittable(), scenario.fit, data, scenario.seed, recent, component)
             if averaged:
                 draws = draws_of(fit.estimate)

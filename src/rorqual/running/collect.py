@@ -1,4 +1,4 @@
-"""Many findings as one: arrays side by side along a new dimension, and rows and warnings labelled by trial."""
+"""Many findings as one: arrays side by side along a new dimension, and rows and notices labelled by trial."""
 
 import hashlib
 from collections.abc import Sequence
@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rorqual.core.findings import Findings, Row
-from rorqual.scenario.design import Trial
+from rorqual.core.notices import Notice, Phrase, as_notice
+from rorqual.scenario.design import Trial, in_trials
 
 Axis = dict[Any, int]
 """The place of each label along a dimension."""
@@ -97,7 +98,7 @@ def stack(
 
 
 def _digest(found: Findings) -> bytes:
-    digest = hashlib.sha256(repr((found.rows, found.notices, list(found.arrays))).encode())
+    digest = hashlib.sha256(repr((found.rows, list(map(str, found.notices)), list(found.arrays))).encode())
     for _, values in found.arrays.values():
         digest.update(np.asarray(values).tobytes())
     return digest.digest()
@@ -127,23 +128,19 @@ def _rows(trials: Sequence[Trial], outcomes: Sequence[Outcome], one_case: bool) 
     return rows
 
 
-def _warnings(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[str]:
-    """Each warning once. It names its trials, unless it holds for all."""
-    warned: dict[str, list[str]] = {}
+def _notices(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[Notice]:
+    """Each notice once. It names its trials, unless it holds for all."""
+    given: dict[Notice, list[Phrase]] = {}
     for trial, (case, simulation, _) in zip(trials, outcomes, strict=True):
-        for warning in dict.fromkeys(case.notices + simulation.notices):
-            warned.setdefault(warning, []).append(trial.label)
-    warnings = []
-    for warning, labels in warned.items():
-        where = "; ".join(labels[:3]) + (f"; and {len(labels) - 3} more" if len(labels) > 3 else "")
-        warnings.append(warning if len(labels) == len(trials) else f"In trial ({where}): {warning}")
-    return warnings
+        for notice in dict.fromkeys(case.notices + simulation.notices):
+            given.setdefault(as_notice(notice), []).append(trial.phrase)
+    return [notice if len(own) == len(trials) else in_trials(notice, own) for notice, own in given.items()]
 
 
 def combine(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> Findings:
     """One study's findings."""
     cases, case_of_trial = _distinct_cases(outcomes)
-    found = Findings(_rows(trials, outcomes, one_case=len(cases) == 1), _warnings(trials, outcomes))
+    found = Findings(_rows(trials, outcomes, one_case=len(cases) == 1), _notices(trials, outcomes))
     # A case and its trial share the dimension `population`, so both are stacked against one list of names.
     names = list(dict.fromkeys(str(name) for case in cases for name in _values(case, "population")))
     labels = [trial.label or "base" for trial in trials]

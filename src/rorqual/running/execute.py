@@ -10,16 +10,16 @@ import numpy as np
 from rorqual.core import limits, progress
 from rorqual.core.errors import InputError, brief, located
 from rorqual.core.findings import Findings
-from rorqual.core.notices import as_notice, warnings_among
+from rorqual.core.notices import Notice, as_notice, caution, warnings_among
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.results.dataset import Arrays
 from rorqual.results.summary import PlainResults
-from rorqual.running import idle, workers
+from rorqual.running import no_effect, workers
 from rorqual.running.collect import combine, stack
 from rorqual.running.trials import LIBRARIES, Runner
 from rorqual.running.tuning import OutOfBounds, Tuner
-from rorqual.scenario.design import Study, Trial, TuneSpec
+from rorqual.scenario.design import Study, Trial, TuneSpec, in_trials
 from rorqual.scenario.source import Source
 
 
@@ -71,23 +71,22 @@ def _tune(spec: TuneSpec, study: Study, runner: Runner) -> tuple[list[Trial], Fi
     for keys in study.design.settings():
         others = {key: value for key, value in keys.items() if key != spec.key}
         name = json.dumps(others)
-        label = study.label(others)
+        phrase = study.phrase(others)
         if name not in tuned:
             try:
                 tuned[name], own = Tuner(spec, study, others, runner).solve()
-                prefix = f"In trial ({label}): " if label else ""
-                found.add(Findings(own.rows, [f"{prefix}{text}" for text in own.notices]), trial=others or None)
-                curves[label or "base"] = own
+                found.add(Findings(own.rows, [in_trials(each, [phrase]) for each in own.notices]), trial=others or None)
+                curves[phrase.text() or "base"] = own
             except OutOfBounds as error:
                 tuned[name] = error
-                found.notices.append(f"In trial ({label}): {error}" if label else str(error))
+                found.notices.append(in_trials(error.notice, [phrase]))
         value = tuned[name]
         if spec.key in keys:
             trials.append(study.trial(keys))
         elif not isinstance(value, OutOfBounds):
             trials.append(study.trial(keys | {spec.key: value}))
     if not trials:
-        raise InputError(str(found.notices[0]))
+        raise InputError(found.notices[0].text)
     if curves:
         found.add(stack(list(curves.values()), "tuning", list(curves)))
     return trials, found
@@ -105,14 +104,20 @@ def _provenance(source: Source, seed: int) -> dict[str, Any]:
     }
 
 
-def _all_warnings(source: Source, found: Findings) -> list[str]:
+def _all_notices(source: Source, found: Findings) -> list[Notice]:
     """Those of the tables, then those of the run, then those of repeating stored results."""
-    warnings = list(dict.fromkeys(source.tables.notices + found.notices))
+    notices = list(dict.fromkeys(source.tables.notices + found.notices))
     if source.earlier:
-        warnings += source.tables.unstored_warnings()
+        notices += source.tables.unstored_notices()
         if (before := source.earlier["versions"]) != versions(*LIBRARIES):
-            warnings.append(f"The stored results were made with other versions ({before}), so the numbers may differ.")
-    return warnings
+            notices.append(
+                caution(
+                    "other-version",
+                    "The stored results were made with other versions ({before}), so the numbers may differ.",
+                    before=str(before),
+                )
+            )
+    return notices
 
 
 def execute(
@@ -146,11 +151,11 @@ def execute(
         found = combine(trials, outcomes)
         if average:
             found.add(pooling.averages(average, trials, outcomes))
-    found.notices[:0] = source.notices + overwritten + idle.warnings(study.design, trials, outcomes, functions)
+    found.notices[:0] = source.notices + overwritten + no_effect.notices(study.design, trials, outcomes, functions)
     found.add(tuning)
 
     provenance = _provenance(source, trials[0].scenario.seed)
-    notices = [as_notice(each) for each in _all_warnings(source, found)]
+    notices = [as_notice(each) for each in _all_notices(source, found)]
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
     resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
     return PlainResults(

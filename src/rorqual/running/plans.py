@@ -9,35 +9,20 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import population_index
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
 from rorqual.running.starts import areas_of, start_of
+from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo, scores
 from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.plan import Plan
 
 
-def _unlike_estimates(scenario: Scenario, data: Data) -> list[str]:
-    """A warning if procedures are given real estimates of other animals than the simulated surveys count."""
-    model = scenario.model
-    surveyed = scenario.survey.component if scenario.survey.component in model.components else "1+"
-    unnamed = "1+" if scenario.fit else surveyed  # what an estimate that names no component is taken to count
-    stated = {each.component or unnamed for each in data.series if each.absolute}
-    main = {"1+", model.components[0]}  # in a user's model, "1+" stands for the first component
-    others = sorted(stated - (main if surveyed in main else {surveyed}) - set(model.unlike(surveyed)))
-    if not others:
-        return []
-    return [
-        f"Procedures take the estimates of {' and '.join(others)} animals in data.abundance for counts of the same "
-        f"animals as the simulated surveys, which see {surveyed}. Their limits mix the two. Set survey.component to "
-        "match, or leave those estimates out."
-    ]
-
-
-def _unlike_groups(scenario: Scenario) -> list[str]:
-    """A warning if PBR gives a stock a cetacean's Rmax only because the stocks share no group."""
+def _unlike_groups(scenario: Scenario) -> list[Notice]:
+    """A notice if PBR gives a stock a cetacean's Rmax only because the stocks share no group."""
     names, by_default = scenario.model.names, list[int]()
     for each in scenario.procedure:
         if each.kind == "pbr" and not (getattr(each, "rmax", None) or getattr(each, "group", None)):
@@ -46,8 +31,11 @@ def _unlike_groups(scenario: Scenario) -> list[str]:
     if scenario.model.group or all(scenario.stock(p).group in (None, "cetacean") for p in by_default):
         return []
     return [
-        "The stocks' species are not all of one group, so by default PBR takes a cetacean's Rmax for each. "
-        "For another, give that stock a [[procedure]] with its own group or rmax."
+        caution(
+            "default-rmax",
+            "The stocks' species are not all of one group, so by default PBR takes a cetacean's Rmax for each. For "
+            "another, give that stock a [[procedure]] with its own group or rmax.",
+        )
     ]
 
 
@@ -124,10 +112,10 @@ def make(
     model = (case.fit.model if case.fit else case.reference.model).dated(origin.year)
     calendar = Calendar(origin.year, spec.years)
     calendar.check_length()
-    survey = calendar.survey(scenario.survey)
+    survey = calendar.survey(scenario.survey).model_copy(update={"component": scenario.counted.surveyed})
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
-        found.notices += _unlike_estimates(scenario, data) if origin.surveys else []
+        found.notices += counts.unlike_estimates(scenario.counted, data) if origin.surveys else []
         found.notices += _unlike_groups(scenario)
     k_factor = msyr_factor = np.ones(spec.years + 1)
     if scenario.change:
@@ -166,7 +154,12 @@ def neighbours(
                 plans[plan.name].append(plan)
     except InputError as error:
         found.notices.append(
-            "The stated errors leave out some of the calibration's, because the trial cannot be run with A and z "
-            f"{monte_carlo.DISTANCE:g} standard errors away ({error}) Raise model.calibration.replicates."
+            caution(
+                "calibration-error-left-out",
+                "The stated errors leave out some of the calibration's, because the trial cannot be run with A and "
+                "z {distance:g} standard errors away ({error}) Raise `model.calibration.replicates`.",
+                distance=monte_carlo.DISTANCE,
+                error=error,
+            )
         )
     return plans

@@ -8,14 +8,15 @@ from rorqual.core import limits
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import caution
 from rorqual.core.spec import per_population
 from rorqual.models.areas import Areas
 from rorqual.running.case import Case
+from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import start
 from rorqual.simulation.keys import SimulationSpec
 from rorqual.simulation.start import Start
-from rorqual.tables.series import estimates_by_place
 
 
 def areas_of(scenario: Scenario, case: Case) -> Areas:
@@ -37,7 +38,7 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
         amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
     found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
     catches = start.constant_history(amounts, years, pause)[:, :, None]
-    origin = start.through(model, catches, scenario.survey.component, -years - pause, "simulation.history_catch")
+    origin = start.through(model, catches, scenario.counted.surveyed, -years - pause, "simulation.history_catch")
     # On record, each population's catch is spread over the areas as its animals are.
     return replace(origin, catches=areas_of(scenario, case).present(catches))
 
@@ -49,15 +50,22 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
     places = areas.names if areas else model.names
     on_record = data
     if areas and any(each.absolute and each.of_population for each in data.series):
-        found.notices.append("Procedures see areas, so none sees the estimates that name a population.")
+        found.notices.append(
+            caution("estimates-not-seen", "Procedures see areas, so none sees the estimates that name a population.")
+        )
         on_record = Data(estimates=[each for each in data.estimates if not each.of_population])
-    surveys = estimates_by_place(on_record, places, scenario.model.unlike(scenario.survey.component))
+    surveys = counts.on_record(scenario.counted, on_record, places)
     if len(places) > 1 and any(each.absolute and each.place is None for each in data.series):
         if not fit and areas:
             raise InputError(f"data.abundance: give each estimate an area, from {', '.join(places)}.")
         if not fit:
             raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")
-        found.notices.append("Estimates that name no population or area inform the fit, but no procedure sees them.")
+        found.notices.append(
+            caution(
+                "estimates-not-seen",
+                "Estimates that name no population or area inform the fit, but no procedure sees them.",
+            )
+        )
     year = fit.year if fit else (data.last_year or 0) + 1
     first = year if data.first_catch_year is None else data.first_catch_year
     if year - first > limits.YEARS:
@@ -68,17 +76,21 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.notices += data.padding_warnings(year) if len(catches) else []
     if not scenario.model.states_start and len(catches):
-        origin = start.through(model, catches, scenario.survey.component, first, "data.catches", areas)
+        origin = start.through(model, catches, scenario.counted.surveyed, first, "data.catches", areas)
         return replace(origin, surveys=surveys)
     found.notices.append(
-        f"Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
-        "the record that procedures see."
+        caution(
+            "start-not-from-data",
+            "Without [fit], the data do not set the state: {year} starts as [model] says, and the data are only "
+            "the record that procedures see.",
+            year=year,
+        )
     )
     return Start(model.start, np.empty((0, len(model.names), 1)), catches, year, surveys)
 
 
 def start_of(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, found: Findings) -> Start:
-    """The state and the record in year 0. Any rows and warnings are added to `found`."""
+    """The state and the record in year 0. Any rows and notices are added to `found`."""
     if spec.history_years:
         return _from_history(scenario, spec, case, found)
     if case.fit or data.last_year is not None:

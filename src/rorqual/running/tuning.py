@@ -15,6 +15,7 @@ from rorqual.core import progress
 from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError, choices
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.rounding import figure
 from rorqual.running.trials import Runner
 from rorqual.scenario.design import Study, Trial, TuneSpec
@@ -29,6 +30,10 @@ _LABELS = ("area", "analysis", "population", "procedure", "basis")
 
 class OutOfBounds(InputError):
     """The target is not met between the bounds."""
+
+    def __init__(self, notice: Notice) -> None:
+        super().__init__(notice.text)
+        self.notice = notice
 
 
 class _Tried(NamedTuple):
@@ -94,7 +99,7 @@ class Tuner:
             raise InputError(f"tune.statistic = {spec.statistic!r}: {quantity} has no interval. Remove that key.")
         return found[0]
 
-    def misses(self, values: list[float]) -> list[float]:
+    def residuals(self, values: list[float]) -> list[float]:
         """The quantity less the target, at each value."""
         fresh = [value for value in values if value not in self.known]
         progress.phase(1 - 0.96 ** len(fresh))  # how many values will be tried is not known
@@ -116,7 +121,7 @@ class Tuner:
         return {"value": row.se, "low": row.low_se, "high": row.high_se}[self.spec.statistic] or 0.0
 
     def solve(self) -> tuple[float, Findings]:
-        """The tuned value; and its row, its warnings and the curve of the quantity."""
+        """The tuned value; and its row, its notices and the curve of the quantity."""
         spec, found = self.spec, Findings()
         grid, at = self._bracket()
         crossings = self._crossings(grid)
@@ -124,21 +129,29 @@ class Tuner:
         if others:
             places = ", ".join(figure((low + high) / 2, 3) for low, high in others)
             found.notices.append(
-                f"{spec.quantity} crosses its target {len(crossings)} times between the bounds; the "
-                f"{'lowest' if at == crossings[0] else 'clearest'} {spec.key} is reported, and it also crosses near "
-                f"{places}. Narrow tune.bounds, or use more replicates if that is noise."
+                caution(
+                    "several-crossings",
+                    "{quantity:quantity} crosses its target {count} times between the bounds; the {which} `{key}` is "
+                    "reported, and it also crosses near {places}. Narrow `tune.bounds`, or use more replicates if "
+                    "that is noise.",
+                    quantity=spec.quantity,
+                    count=len(crossings),
+                    which="lowest" if at == crossings[0] else "clearest",
+                    key=spec.key,
+                    places=places,
+                )
             )
 
         low, high = grid[at], grid[at + 1]
-        miss_low, miss_high = self.misses([low, high])
-        span = abs(miss_high - miss_low)
+        residual_low, residual_high = self.residuals([low, high])
+        span = abs(residual_high - residual_low)
         noise = max(self._error(low), self._error(high))
         value = self._refine(low, high, noise * (high - low) / span)
-        found.notices += self._doubts(value, span)
+        found.notices += self._notices(value, span)
 
         error, reached = self._error(value), self.known[value].row
         interval = self._interval(value, error, grid, high - low) if error and not self.whole else {}
-        note = f"{spec.quantity} {'rises' if miss_high > miss_low else 'falls'} with it"
+        note = f"{spec.quantity} {'rises' if residual_high > residual_low else 'falls'} with it"
         found.rows.append(
             Row(
                 "tune",
@@ -169,27 +182,39 @@ class Tuner:
             raise self._out_of_bounds(finer)
         return grid, next(at for at in crossings if grid[at] >= start)
 
-    def _doubts(self, value: float, span: float) -> list[str]:
-        """Warnings about the tuned value. `span` is how much the quantity changes across the bracket."""
-        spec, warnings = self.spec, []
-        (miss,) = self.misses([value])
-        if abs(miss) > max(2 * self._error(value), 1e-4 * span):
-            warnings.append(
-                f"{spec.quantity} jumps past its target: the nearest is {figure(miss + spec.target, 4)}, "
-                f"at {spec.key} = {value:.6g}. Check on which side of the target that is."
+    def _notices(self, value: float, span: float) -> list[Notice]:
+        """Notices about the tuned value. `span` is how much the quantity changes across the bracket."""
+        spec, notices = self.spec, []
+        (residual,) = self.residuals([value])
+        if abs(residual) > max(2 * self._error(value), 1e-4 * span):
+            notices.append(
+                caution(
+                    "target-not-met",
+                    "{quantity:quantity} jumps past its target: the nearest is {nearest:figure4}, at "
+                    "`{key}` = {value:.6g}. Check on which side of the target that is.",
+                    quantity=spec.quantity,
+                    nearest=residual + spec.target,
+                    key=spec.key,
+                    value=value,
+                )
             )
         if spec.quantity.endswith("_probability") and spec.target in (0, 1):
-            warnings.append(
-                f"A probability of {spec.target:g} is decided by the single worst replicate, so the tuned value has no "
-                "interval, and with any chance it moves as replicates are added. A target such as 0.01 is steadier."
+            notices.append(
+                caution(
+                    "too-few-replicates",
+                    "A probability of {target:g} is decided by the single worst replicate, so the tuned value has "
+                    "no interval, and with any chance it moves as replicates are added. A target such as 0.01 is "
+                    "steadier.",
+                    target=spec.target,
+                )
             )
-        return warnings
+        return notices
 
     def _curve(self, grid: list[float]) -> Findings:
         """The quantity against the key, for the report's figure."""
         curve = {
             "value": grid,
-            "quantity": np.array(self.misses(grid)) + self.spec.target,
+            "quantity": np.array(self.residuals(grid)) + self.spec.target,
             "se": [self._error(x) for x in grid],
             "total_catch": [self.known[x].total_catch for x in grid],
         }
@@ -201,12 +226,12 @@ class Tuner:
         """The places after which the quantity changes sides."""
         # A value that meets the target exactly counts with the side that is otherwise missing, so that a
         # target such as a probability of 1 finds the edge of its plateau.
-        self.exact_is_over = min(self.misses(grid)) < 0
+        self.exact_is_over = min(self.residuals(grid)) < 0
         return [i for i in range(len(grid) - 1) if self._over(grid[i]) != self._over(grid[i + 1])]
 
     def _turns(self, grid: list[float], ends: bool) -> list[int]:
         """The places where the quantity nears the target and turns away without crossing it, nearest first."""
-        gaps, turns = np.abs(self.misses(grid)), []
+        gaps, turns = np.abs(self.residuals(grid)), []
         for at in range(len(grid)) if ends else range(1, len(grid) - 1):
             beside = [i for i in (at - 1, at + 1) if 0 <= i < len(grid)]
             one_side = all(self._over(grid[i]) == self._over(grid[at]) for i in beside)
@@ -244,36 +269,48 @@ class Tuner:
         return (middle, high) if self._over(middle) == self._over(low) else (low, middle)
 
     def _out_of_bounds(self, grid: list[float]) -> OutOfBounds:
-        spec, misses = self.spec, self.misses(grid)
-        at, gaps = int(np.abs(misses).argmin()), np.abs(misses)
-        first, last, nearest = (f"{figure(misses[i] + spec.target, 4)} at {grid[i]:g}" for i in (0, -1, at))
+        spec, residuals = self.spec, self.residuals(grid)
+        at, gaps = int(np.abs(residuals).argmin()), np.abs(residuals)
+        first, last, nearest = (f"{figure(residuals[i] + spec.target, 4)} at {grid[i]:g}" for i in (0, -1, at))
         turns = min(gaps[0], gaps[-1]) - gaps[at] > max(2 * self._error(grid[at]), 1e-9 * gaps[at])
+        remedy = Phrase("Widen `tune.bounds`, or change the target.")
+        if turns:
+            remedy = Phrase("The nearest is {nearest}. Change the target.", nearest=nearest)
         return OutOfBounds(
-            f"tune.target = {spec.target:g} is outside the bounds of {spec.key}: {spec.quantity} is {first} and "
-            f"{last}, and does not cross the target at any of the {len(grid)} values tried. "
-            + (f"The nearest is {nearest}. Change the target." if turns else "Widen tune.bounds, or change the target.")
+            caution(
+                "target-out-of-bounds",
+                "`tune.target` = {target:g} is outside the bounds of `{key}`: {quantity:quantity} is {first} and "
+                "{last}, and does not cross the target at any of the {count} values tried. {remedy}",
+                target=spec.target,
+                key=spec.key,
+                quantity=spec.quantity,
+                first=first,
+                last=last,
+                count=len(grid),
+                remedy=remedy,
+            )
         )
 
     def _over(self, value: float) -> bool:
-        (miss,) = self.misses([value])
-        return miss > 0 or (miss == 0 and self.exact_is_over)
+        (residual,) = self.residuals([value])
+        return residual > 0 or (residual == 0 and self.exact_is_over)
 
     def _refine(self, low: float, high: float, error: float) -> float:
         """Search to a small part of the Monte Carlo error, or to the precision of the numbers if there is none."""
         tolerance = 1 if self.whole else max(0.02 * error, 1e-9 * (high - low), 4 * math.ulp(high))
-        if not self.whole and all(self.misses([low, high])):
-            return float(optimize.brentq(lambda x: self.misses([x])[0], low, high, xtol=tolerance))
+        if not self.whole and all(self.residuals([low, high])):
+            return float(optimize.brentq(lambda x: self.residuals([x])[0], low, high, xtol=tolerance))
         while high - low > tolerance:
             low, high = self._halved(low, high)
-        return min((low, high), key=lambda x: abs(self.misses([x])[0]))
+        return min((low, high), key=lambda x: abs(self.residuals([x])[0]))
 
     def _interval(self, value: float, error: float, grid: list[float], step: float) -> dict[str, Any]:
         """The 95% interval, from the slope over a stretch on which the quantity changes by several errors."""
-        guess = np.abs(np.interp(value, grid, np.gradient(self.misses(grid), grid)))
+        guess = np.abs(np.interp(value, grid, np.gradient(self.residuals(grid), grid)))
         reach = min(3 * error / guess, step) if guess else step
         while True:
             ends = [max(grid[0], value - reach), min(grid[-1], value + reach)]
-            before, after = self.misses(ends)
+            before, after = self.residuals(ends)
             slope = abs(after - before) / (ends[1] - ends[0])
             if abs(after - before) > 4 * error or ends == [grid[0], grid[-1]]:
                 break

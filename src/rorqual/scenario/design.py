@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, StrictStr, model_validator
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError, choices, located
+from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.spec import Name, Number, Spec
 from rorqual.scenario import clashes
 from rorqual.scenario.dotted_keys import Path, flatten, paths_set, with_keys
@@ -123,15 +124,34 @@ class Trial:
     """A checked scenario, with the keys that make it this trial."""
 
     keys: dict[str, Any]
-    label: str
+    phrase: Phrase
+    """Its name, if it has one, and its swept or tuned keys."""
     scenario: Scenario
     swept: tuple[str, ...] = ()
     """Which of its keys come from `[sweep]`."""
 
     @property
+    def label(self) -> str:
+        """The phrase as text."""
+        return self.phrase.text()
+
+    @property
     def place(self) -> str:
         """How an error names it."""
         return _place(self.label)
+
+
+def varied(keys: Mapping[str, Any], name: str = "") -> Phrase:
+    """What tells one trial from the others: any name, and some keys with their values."""
+    shown = [Phrase("{key:varied_key} = {value}", key=key, value=_shown(value)) for key, value in keys.items()]
+    return Phrase.joined(", ", [name, *shown] if name else shown)
+
+
+def in_trials(notice: Notice, trials: Sequence[Phrase | str]) -> Notice:
+    """A notice that holds for some trials only, headed by the first few of them."""
+    more = [Phrase("and {count} more", count=len(trials) - 3)] if len(trials) > 3 else []
+    named = Phrase.joined("; ", [*trials[:3], *more])
+    return notice.under(Phrase("In trial ({trials})", trials=named)) if named.text() else notice
 
 
 def _place(label: str) -> str:
@@ -152,41 +172,43 @@ class Study:
         design = Design.check({key: value for key, value in written.items() if key in Design.model_fields})
         return cls({key: value for key, value in written.items() if key not in Design.model_fields}, design)
 
-    def label(self, keys: dict[str, Any]) -> str:
+    def phrase(self, keys: dict[str, Any]) -> Phrase:
         """A trial's name, if it has one, and its swept or tuned keys."""
-        varied = [*self.design.sweep, *([self.design.tune.key] if self.design.tune else [])]
-        shown = [f"{key} = {_shown(value)}" for key, value in keys.items() if key in varied]
-        return ", ".join(([keys["name"]] if self.design.trial else []) + shown)
+        shown = [*self.design.sweep, *([self.design.tune.key] if self.design.tune else [])]
+        return varied({key: keys[key] for key in keys if key in shown}, keys["name"] if self.design.trial else "")
 
     def trial(self, keys: dict[str, Any]) -> Trial:
         """The trial that sets these keys."""
-        label = self.label(keys)
-        with located(_place(label)):
+        phrase = self.phrase(keys)
+        with located(_place(phrase.text())):
             clashes.check(self.sections, self._values(keys))
             scenario = Scenario.check(with_keys(self.sections, self._values(keys)))
-        return Trial(keys, label, scenario, tuple(self.design.sweep))
+        return Trial(keys, phrase, scenario, tuple(self.design.sweep))
 
     def _values(self, keys: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in keys.items() if key != "name" or not self.design.trial}
 
-    def overwritten(self, trials: Sequence[Trial], overrides: Mapping[str, set[Path]]) -> list[str]:
-        """Warnings of keys that hold only in part: a named trial's, or the `overrides`, given by what they set.
+    def overwritten(self, trials: Sequence[Trial], overrides: Mapping[str, set[Path]]) -> list[Notice]:
+        """Notices of keys that hold only in part: a named trial's, or the `overrides`, given by what they set.
 
         An override that holds nowhere is refused.
         """
         found = self._overwritten_in_trials(trials) + self._overwritten_overrides(trials, overrides)
         return list(dict.fromkeys(found))
 
-    def _overwritten_in_trials(self, trials: Sequence[Trial]) -> list[str]:
+    def _overwritten_in_trials(self, trials: Sequence[Trial]) -> list[Notice]:
         found = []
         for trial in trials if self.design.trial else ():
             named = next(flatten(each) for each in self.design.trial if each["name"] == trial.keys["name"])
             for key, by in clashes.check(self.sections, self._values(trial.keys)).items():
                 if key in named and (others := [other for other in by if other not in named]):
-                    found.append(f"In trial ({named['name']}): part of {key} is overwritten by {', '.join(others)}.")
+                    notice = caution(
+                        "key-overwritten", "part of `{key}` is overwritten by {by:keys}.", key=key, by=others
+                    )
+                    found.append(in_trials(notice, [named["name"]]))
         return found
 
-    def _overwritten_overrides(self, trials: Sequence[Trial], overrides: Mapping[str, set[Path]]) -> list[str]:
+    def _overwritten_overrides(self, trials: Sequence[Trial], overrides: Mapping[str, set[Path]]) -> list[Notice]:
         found = []
         later = [paths_set(self.sections, self._values(trial.keys)) for trial in trials] if overrides else []
         for key, leaves in overrides.items():
@@ -197,7 +219,17 @@ class Study:
                 raise InputError(f"setting {key} has no effect, because {cause} in every trial; keep one of them.")
             if by:
                 count = sum(bool(others) for others, _ in losses)
-                found.append(f"Setting {key} does not hold throughout: {cause} in {count} of {len(trials)} trials.")
+                found.append(
+                    caution(
+                        "key-overwritten",
+                        "Setting `{key}` does not hold throughout: [sweep], [[trial]] or [tune] sets {by:keys} "
+                        "in {count} of {trials} trials.",
+                        key=key,
+                        by=by,
+                        count=count,
+                        trials=len(trials),
+                    )
+                )
         return found
 
 

@@ -16,6 +16,7 @@ from rorqual.models.catalogue import MODELS, OWN_KIND
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
+from rorqual.scenario import counts
 from rorqual.scenario.prior_keys import with_prior_medians
 from rorqual.simulation.advice import AdviceSpec
 from rorqual.simulation.keys import ChangeSpec, RecoverySpec, RemovalsSpec, SimulationSpec, SurveySpec
@@ -67,6 +68,8 @@ class Scenario(Spec):
     def _check(self) -> Self:
         simulation = self.simulation or SimulationSpec()
         self.geography()
+        if self.survey.component == "calves":
+            counts.check_procedures(self.counted, self.procedure)
         if self.fit:
             self.model.fittable()
         if self.fit and self.model.states_abundance:
@@ -108,6 +111,11 @@ class Scenario(Spec):
         return (self.simulation or SimulationSpec()).seed
 
     @property
+    def counted(self) -> counts.Counted:
+        """Which animals its model, surveys and tables count."""
+        return counts.Counted.of(self.model, self.survey.component, fitted=bool(self.fit))
+
+    @property
     def stored_cells(self) -> int:
         """About how many numbers its bands and paths add to the results."""
         if self.simulation is None:
@@ -119,9 +127,8 @@ class Scenario(Spec):
 
     def stock(self, population: int) -> ModelSpec:
         """The keys of one stock; or the whole of `[model]`, if that has no `stocks`."""
-        from rorqual.models.stocks import StocksSpec
-
-        return self.model.stocks[population] if isinstance(self.model, StocksSpec) else self.model
+        members = self.model.members
+        return members[population if len(members) > 1 else 0]
 
     def geography(self) -> Areas | None:
         """The areas and each population's share in them, if `[areas]` states any."""
@@ -136,7 +143,10 @@ class Scenario(Spec):
             population_index("data.population", spec.population, model.names)
         elif len(model.fished) == 1 < len(model.names) and not areas and not self.fit:
             spec = spec.model_copy(update={"population": model.names[model.fished[0]]})
-        return tables.data(spec, model.names, areas and areas.names, model.has_sexes, model.components)
+        as_written = tables.data(spec, model.names, areas and areas.names, model.has_sexes, model.components)
+        data, notices = counts.settled(self.counted, as_written)
+        tables.add_notices(notices)
+        return data
 
     def fittable(self) -> "Fittable":
         """The model in its areas, as a fit sees it."""

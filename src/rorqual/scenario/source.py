@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from rorqual.core.errors import InputError, brief, located
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import listed
 from rorqual.results.summary import PlainResults
 from rorqual.scenario import clashes
 from rorqual.scenario import dotted_keys as keys
-from rorqual.scenario.design import check_sections
-from rorqual.scenario.toml_file import read_with_warnings
+from rorqual.scenario.design import check_sections, in_trials
+from rorqual.scenario.toml_file import read_with_notices
 from rorqual.tables.store import Tables
 
 
@@ -27,7 +28,7 @@ class Source:
     """The provenance of the results that are being repeated."""
     overrides: Mapping[str, set[keys.Path]] = field(default_factory=dict)
     """The keys that were set on top of the scenario, each with the values that it set."""
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def _unstated(written: dict[str, Any], values: dict[str, Any]) -> list[str]:
@@ -43,20 +44,23 @@ def _unstated(written: dict[str, Any], values: dict[str, Any]) -> list[str]:
     return found
 
 
-def _empty_in_trials(written: dict[str, Any]) -> list[str]:
-    """A warning for each empty table in a `[[trial]]`, which sets nothing."""
+def _empty_in_trials(written: dict[str, Any]) -> list[Notice]:
+    """A notice for each empty table in a `[[trial]]`, which sets nothing."""
     found = []
     for trial in listed(written.get("trial")):
         for key in keys.empty_tables(trial) if isinstance(trial, dict) else ():
             quoted = f', or write "{key}" = {{}} with the quotes' if "." in key else ""
-            found.append(f"In trial ({trial.get('name')}): {key} = {{}} has no effect. State a key in it{quoted}.")
+            notice = caution(
+                "no-effect", "`{key}` = {{}} has no effect. State a key in it{quoted}.", key=key, quoted=quoted
+            )
+            found.append(in_trials(notice, [str(trial.get("name"))]))
     return found
 
 
 def load(scenario: str | PathLike[str] | Mapping[str, Any] | PlainResults, overrides: Mapping[str, Any]) -> Source:
     """Read a scenario and set some of its keys."""
     file, earlier = "", None
-    warnings: list[str] = []
+    notices: list[Notice] = []
     if isinstance(scenario, str | PathLike):
         file = str(Path(scenario))
         if Path(scenario).suffix.lower() == ".nc":
@@ -68,7 +72,7 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | PlainResults, overr
     elif isinstance(scenario, Mapping):
         written, tables = dict(scenario), Tables(Path())
     elif file:
-        written, warnings = read_with_warnings(Path(file))
+        written, notices = read_with_notices(Path(file))
         tables = Tables(Path(file).parent)
     else:
         raise InputError(f"scenario = {brief(scenario)}: must be a path, a mapping of sections, or Results.")
@@ -84,7 +88,11 @@ def load(scenario: str | PathLike[str] | Mapping[str, Any] | PlainResults, overr
         for key in unstated:
             del values[key]
             if key not in swept:
-                warnings.append(f"Removing {key} has no effect, because the scenario does not state it.")
+                notices.append(
+                    caution(
+                        "no-effect", "Removing `{key}` has no effect, because the scenario does not state it.", key=key
+                    )
+                )
         set_values = clashes.values_set(written, values)
         changed = keys.with_keys(written, values)
-        return Source(changed, tables, file, earlier, set_values, warnings + _empty_in_trials(changed))
+        return Source(changed, tables, file, earlier, set_values, notices + _empty_in_trials(changed))

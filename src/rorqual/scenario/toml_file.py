@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rorqual.core.errors import InputError, brief, located
+from rorqual.core.notices import Notice, caution
 from rorqual.tables.text import GUESSED, decode, read_bytes
 
 _TABLE_FILE = r'[^"\n]*\.(?:csv|tsv|txt|dat|xls[xmb]?|ods)'
@@ -16,12 +17,12 @@ _SAVE_AS_UTF8 = "Save the scenario as UTF-8 (in Notepad: Save As, Encoding)"
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A scenario file's keys."""
-    keys, _ = read_with_warnings(path)
+    keys, _ = read_with_notices(path)
     return keys
 
 
-def read_with_warnings(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """A scenario file's keys, and a warning if their letters may have been misread."""
+def read_with_notices(path: Path) -> tuple[dict[str, Any], list[Notice]]:
+    """A scenario file's keys, and a notice if their letters may have been misread."""
     with located(str(path)):
         text, encoding = decode(read_bytes(path))
         guessed = encoding.startswith(GUESSED)
@@ -76,7 +77,7 @@ def _texts(value: Any) -> Iterator[str]:
             yield from _texts(part)
 
 
-def _check_letters(keys: dict[str, Any], path: Path) -> list[str]:
+def _check_letters(keys: dict[str, Any], path: Path) -> list[Notice]:
     """A file that is not UTF-8 was read as Western European. Say so where that seems to have garbled it."""
     unusual = [text for text in _texts(keys) if not text.isascii()]
     for text in unusual:
@@ -86,5 +87,13 @@ def _check_letters(keys: dict[str, Any], path: Path) -> list[str]:
             )
     # Western words have accented letters one or two at a time, among plain ones.
     if garbled := [text for text in unusual if re.search("[^\0-\x7fÀ-ÿ’–°±]|[^\0-\x7f]{3}", text)]:
-        return [f"{path.name} is not in UTF-8, so {brief(garbled[0])} may be misread. {_SAVE_AS_UTF8}."]
+        return [
+            caution(
+                "guessed-encoding",
+                "{file} is not in UTF-8, so {text} may be misread. {remedy}.",
+                file=path.name,
+                text=brief(garbled[0]),
+                remedy=_SAVE_AS_UTF8,
+            )
+        ]
     return []

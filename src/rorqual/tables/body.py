@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from rorqual.core.errors import InputError, brief
+from rorqual.core.notices import caution
 from rorqual.core.spec import listed
 from rorqual.tables import columns, header, numbers
 from rorqual.tables.dated_rows import keep_dated_rows
@@ -36,7 +37,12 @@ def _apply_where(table: Table, rows: Rows) -> Rows:
         unnamed = [n for n, cells in dated if cells[place] == "" or numbers.is_fault(cells[place])]
         if unnamed and "" not in listed(values):
             table.notices.append(
-                f"Row(s) {unnamed[:10]} have no {column!r}, so where leaves them out. Fill it in on every row."
+                caution(
+                    "rows-left-out",
+                    "Row(s) {rows} have no {column!r}, so where leaves them out. Fill it in on every row.",
+                    rows=unnamed[:10],
+                    column=column,
+                )
             )
         table.notes.append(f"{len(kept)} of {len(rows)} rows are kept, where {column!r} is {values!r}.")
         rows = kept

@@ -4,6 +4,7 @@ import re
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError
+from rorqual.core.notices import caution
 from rorqual.tables import columns, header, numbers, years
 from rorqual.tables.grids import Cell, Rows, text_of
 from rorqual.tables.table import Table
@@ -27,9 +28,8 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
         has_value = any(numbers.is_number(cells[p]) for p in value_columns)
         year = numbers.year(cells[place], spec.season)
         if label.startswith("#") and not numbers.missing(label) and not numbers.is_fault(label):
-            (table.notices if year or has_value else table.notes).append(
-                f"Row {number} is a comment, and is passed over."
-            )
+            comment = caution("rows-left-out", "Row {row} is a comment, and is passed over.", row=number)
+            table.tell(comment, matters=bool(year or has_value))
         elif number in spans:
             _add_span(table, number, cells, spans[number], value_columns)
         elif year:
@@ -42,11 +42,18 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
         ):
             totals.append((number, cells))
         elif text_of(cells[place]).casefold() == table.header[place].casefold() != "":
-            table.notices.append(f"Row {number} is a second header. The rows below it are read under the first.")
+            table.notices.append(
+                caution(
+                    "second-header",
+                    "Row {number} is a second header. The rows below it are read under the first.",
+                    number=number,
+                )
+            )
         elif numbers.is_fault(cells[place]) and any(cells[p] != "" for p in value_columns):
             raise table.error(number, place, cells[place], "is not a year. Correct or delete the row.")
         elif not re.match(r"\W*\d", text_of(cells[place])) and (not has_digit or header.REMARK.match(label)):
-            (table.notices if has_value else table.notes).append(f"Row {number} has no year, and is passed over.")
+            undated = caution("rows-left-out", "Row {row} has no year, and is passed over.", row=number)
+            table.tell(undated, matters=has_value)
             table.remarks += map(text_of, cells)
         else:
             raise table.error(
@@ -93,9 +100,14 @@ def _account_for_seasons(table: Table, seasons: Rows, kind: str) -> None:
     table.applied.add("season")
     table.notes.append(f"A season such as 1967/68 counts as {1967 + (season == 'end')} (season = {season!r}).")
     pairs = [span for _, cells in seasons if (span := years.span(cells[place]))]
-    in_doubt = pairs and len(table.rows) > 1 and not years.overlap(pairs)
-    if in_doubt and kind in columns.CATCH_KINDS and "season" not in table.spec.model_fields_set:
+    ambiguous = pairs and len(table.rows) > 1 and not years.overlap(pairs)
+    if ambiguous and kind in columns.CATCH_KINDS and "season" not in table.spec.model_fields_set:
         table.notices.append(
-            f"{pairs[0][0]}-{pairs[0][-1]} is taken as one season, which counts as {pairs[0][-1]}. "
-            'Set season = "end" to confirm that, or spans = "share" if it is two years.'
+            caution(
+                "ambiguous-years",
+                '{first}-{last} is taken as one season, which counts as {last}. Set season = "end" to confirm '
+                'that, or spans = "share" if it is two years.',
+                first=pairs[0][0],
+                last=pairs[0][-1],
+            )
         )

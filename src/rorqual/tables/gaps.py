@@ -4,6 +4,7 @@ import numpy as np
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError
+from rorqual.core.notices import caution
 from rorqual.tables.columns import LABELS
 from rorqual.tables.table import Record, Table, part_of
 
@@ -20,8 +21,12 @@ def without_gaps(table: Table, records: list[Record], names: tuple[str, ...]) ->
         table.notes.append(f"{absent} catch(es) of one place or sex have no row in a year that has others: they are 0.")
         if table.spec.gaps == "interpolate":
             table.notices.append(
-                f'gaps = "interpolate" fills only years that have no row at all, so {absent} missing catch(es) of '
-                "one place or sex count as 0. Give each its row."
+                caution(
+                    "catches-taken-as-zero",
+                    'gaps = "interpolate" fills only years that have no row at all, so {absent} missing catch(es) '
+                    "of one place or sex count as 0. Give each its row.",
+                    absent=absent,
+                )
             )
     filled = []
     for part in parts.values():
@@ -66,7 +71,12 @@ def account_for_empty_catches(table: Table, records: list[Record], empty: list[R
     elif outside:
         years = [record["year"] for record in outside]
         table.notices.append(
-            f"{len(years)} year(s) at the ends of the table have no catch and are left out: {years[:10]}."
+            caution(
+                "rows-left-out",
+                "{count} year(s) at the ends of the table have no catch and are left out: {years}.",
+                count=len(years),
+                years=years[:10],
+            )
         )
     given = {record["year"] for record in records}
     if any(record["year"] in given and record not in outside for record in empty):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from rorqual.core.errors import InputError, brief
+from rorqual.core.notices import Notice, caution
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import DELIMITERS, Cell, Grid, Rows, text_of
 from rorqual.tables.keys import TableSpec
@@ -23,7 +24,7 @@ class Headed(NamedTuple):
     fields: dict[str, list[int]]
     rows: Rows
     notes: list[str]
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     pieces: tuple[Piece, ...] = ()
 
 
@@ -122,14 +123,16 @@ def _fit_rows(found: Headed, titled: bool) -> Headed:
                 f"row {number}, column {header[used]!r}: {pair} could be one number or two cells. Put quotation "
                 "marks around a number that has commas, or give every row all its cells."
             )
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     if cut := [number for number, cells in rows if any(map(numbers.is_number, cells[len(header) :]))]:
-        warnings = (f"In row(s) {cut[:10]}, numbers beyond the last heading are not used.",)
+        notices = (
+            caution("unread-column", "In row(s) {rows}, numbers beyond the last heading are not used.", rows=cut[:10]),
+        )
     if any(cell != "" for _, cells in rows for cell in cells[width:]):
         notes = [*notes, "What lies beside the table is passed over."]
     blanks: list[Cell] = [""] * len(header)
     rows = [(number, (cells + blanks)[: len(header)]) for number, cells in rows]
-    return found._replace(rows=rows, notes=notes, notices=warnings)
+    return found._replace(rows=rows, notes=notes, notices=notices)
 
 
 def _spills(cells: list[Cell], found: Headed, width: int) -> bool:
@@ -165,12 +168,21 @@ def _one_sheet(found: list[Headed]) -> Headed:
             f'such a table. Choose one with sheet = "{sheet.name}".'
         )
     if sheet.hidden:
-        doubt = f"The sheet that is read, {sheet.name!r}, is hidden. Unhide it, or choose another with sheet."
+        notice = caution(
+            "hidden-cells",
+            "The sheet that is read, {sheet!r}, is hidden. Unhide it, or choose another with sheet.",
+            sheet=sheet.name,
+        )
     elif hidden:
-        doubt = f'The hidden sheet(s) {hidden} are passed over. To confirm that, set sheet = "{sheet.name}".'
+        notice = caution(
+            "hidden-cells",
+            'The hidden sheet(s) {hidden} are passed over. To confirm that, set sheet = "{sheet}".',
+            hidden=hidden,
+            sheet=sheet.name,
+        )
     else:
         return chosen
-    return chosen._replace(notices=(*chosen.notices, doubt))
+    return chosen._replace(notices=(*chosen.notices, notice))
 
 
 def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Headed:

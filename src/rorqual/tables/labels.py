@@ -1,6 +1,7 @@
 """Gives each record its area, population, sex and component, and checks them against the scenario's names."""
 
 from rorqual.core.errors import InputError, brief, choices
+from rorqual.core.notices import caution
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import text_of
 from rorqual.tables.parts import SEXES, headed
@@ -23,7 +24,7 @@ def labels_of(table: Table, kind: str) -> dict[str, list[str | None]]:
                 key = label if stated else f"columns.{label}"
                 raise InputError(f"the key {key} does not apply: {_NEEDS.get(label, 'sexes are not read')}. Remove it.")
         elif stated:
-            found[label] = [_known(table, label, stated, f"the key {label}")] * len(table.rows)
+            found[label] = [_known(table, label, stated, f"the key {label}", table.parts.any_name)] * len(table.rows)
         elif label in table.fields:
             found[label] = _column(table, label)
     return found
@@ -34,7 +35,7 @@ def fold(name: str) -> str:
     return " ".join(name.casefold().replace("-", " ").replace("_", " ").split())
 
 
-def _known(table: Table, label: str, name: str, where: str) -> str:
+def _known(table: Table, label: str, name: str, where: str, any_name: bool) -> str:
     """A name as the scenario spells it."""
     if label == "sex":
         if name.casefold() not in SEXES:
@@ -42,7 +43,7 @@ def _known(table: Table, label: str, name: str, where: str) -> str:
         return SEXES[name.casefold()]
     names: tuple[str, ...] = getattr(table.parts, label)
     alike = [name] if name in names else [each for each in names if fold(each) == fold(name)]
-    if len(alike) != 1 and not table.parts.any_name:
+    if len(alike) != 1 and not any_name:
         raise InputError(f"{where}: the scenario has no {label} {brief(name)}. {choices(name, names)}")
     return alike[0] if alike else name
 
@@ -51,6 +52,8 @@ def _column(table: Table, label: str) -> list[str | None]:
     (place,) = table.fields[label]
     spellings: dict[str, str] = {}
     names: list[str | None] = []
+    # A component that the model does not know is kept as it is written, for `counts` to judge.
+    any_name = table.parts.any_name or (label == "component" and not table.parts.needed)
     for row, cells in table.rows:
         text = text_of(cells[place])
         if numbers.is_fault(text):
@@ -58,8 +61,8 @@ def _column(table: Table, label: str) -> list[str | None]:
         if numbers.missing(text) and text not in getattr(table.parts, label):
             names.append("unknown" if label == "sex" else None)
         else:
-            name = _known(table, label, text, f"row {row}, column {table.name(place)}")
-            names.append(spellings.setdefault(fold(name), name) if table.parts.any_name else name)
+            name = _known(table, label, text, f"row {row}, column {table.name(place)}", any_name)
+            names.append(spellings.setdefault(fold(name), name) if any_name else name)
     return names
 
 
@@ -113,8 +116,15 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
             others = _names_in(table, place)
             if {fold(name) for name in others} - {fold(stated)}:
                 table.notices.append(
-                    f"Every row is given to the {label} {stated!r} by the key, although column {table.name(place)} "
-                    f"holds {brief(others)}. Remove the key, or choose rows with the key where."
+                    caution(
+                        "labels-overruled",
+                        "Every row is given to the {label} {stated!r} by the key, although column {column} holds "
+                        "{others}. Remove the key, or choose rows with the key where.",
+                        label=label,
+                        stated=stated,
+                        column=table.name(place),
+                        others=brief(others),
+                    )
                 )
 
 
@@ -133,8 +143,14 @@ def _warn_of_unread_names(table: Table, records: list[Record], kind: str) -> Non
             # One name is enough, as the others may be misspelt. But any column may hold the number of an area.
             if known and (known == set(map(fold, names)) or not all(map(numbers.is_number, known))):
                 table.notices.append(
-                    f"Column {table.name(place)} holds {brief(names)}, but is not read as the {label}, so the rows "
-                    f"count as having none. To read it, set columns = {{ {label} = {table.name(place)} }}."
+                    caution(
+                        "unread-labels",
+                        "Column {column} holds {names}, but is not read as the {label}, so the rows count as having "
+                        "none. To read it, set columns = {{ {label} = {column} }}.",
+                        column=table.name(place),
+                        names=brief(names),
+                        label=label,
+                    )
                 )
                 break
     value = table.fields[columns.LAYOUTS[kind].value][0]
@@ -142,7 +158,13 @@ def _warn_of_unread_names(table: Table, records: list[Record], kind: str) -> Non
         for name in getattr(table.parts, label) or ():
             if name and f" {fold(name)} " in f" {fold(table.header[value])} ":
                 table.notices.append(
-                    f"Column {table.name(value)} is taken to count all the animals. "
-                    f'If it counts those of {name}, set {label} = "{name}".'
+                    caution(
+                        "unread-labels",
+                        "Column {column} is taken to count all the animals. If it counts those of {name}, set "
+                        '{label} = "{name}".',
+                        column=table.name(value),
+                        name=name,
+                        label=label,
+                    )
                 )
                 return

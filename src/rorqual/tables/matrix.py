@@ -11,6 +11,7 @@ from rorqual.core import limits
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError, brief, located
+from rorqual.core.notices import Notice, caution
 from rorqual.tables import grids, numbers
 from rorqual.tables.decimal_mark import settle_decimal
 from rorqual.tables.grids import Cell, text_of
@@ -90,16 +91,21 @@ def _from_frame(frame: Any) -> Labelled:
     return Labelled(matrix, labels or headings, [*map(str, written)])
 
 
-def _unread_names(file: str, found: Labelled) -> list[str]:
-    """A warning if the labels tell rows apart by a name, such as an area's, where no year settles their order."""
+def _unread_names(file: str, found: Labelled) -> list[Notice]:
+    """A notice if the labels tell rows apart by a name, such as an area's, where no year settles their order."""
     size = len(found.matrix)
     if found.years and len(set(found.years)) == size:
         return []
     for labels in (found.labels[:size], found.labels[size:]):
         if len({re.sub(r"[\d\W_]", "", label) for label in labels}) > 1:
             return [
-                f"{file}: the names in its labels, {brief(labels)}, are not read. The matrix is taken to follow the "
-                "table's rows, each from left to right. Check that, and then label it by year alone."
+                caution(
+                    "unread-labels",
+                    "{file}: the names in its labels, {labels}, are not read. The matrix is taken to follow the "
+                    "table's rows, each from left to right. Check that, and then label it by year alone.",
+                    file=file,
+                    labels=brief(labels),
+                )
             ]
     return []
 

@@ -1,5 +1,6 @@
 """Cells of a workbook that do not hold what the screen shows."""
 
+from rorqual.core.notices import caution
 from rorqual.tables import numbers
 from rorqual.tables.grids import Rows
 from rorqual.tables.table import Table
@@ -34,10 +35,20 @@ def check_sheet(table: Table, sheet: Sheet, shared: dict[int, int]) -> None:
         if (place := shared.get(number)) is not None and not numbers.missing(cells[place]):
             raise table.error(number, place, cells[place], "is merged over several rows. Give each row its own value.")
     if hidden := sorted({number for number, _ in table.rows} & sheet.hidden_rows):
-        table.notices.append(f"Row(s) {hidden[:10]} are hidden, but are read. To leave rows out, use the key where.")
+        table.notices.append(
+            caution(
+                "hidden-cells",
+                "Row(s) {rows} are hidden, but are read. To leave rows out, use the key where.",
+                rows=hidden[:10],
+            )
+        )
     used = [place for place in table.used_columns() if any(r[place] != "" for _, r in table.rows)]
     if not sheet.shows_errors and (blank := [n for n, cells in table.rows if any(cells[p] == "" for p in used)]):
         table.notices.append(
-            f"Row(s) {blank[:10]} have empty cells. In this format an error such as #REF! also reads as empty; "
-            "save the workbook as xlsx to have that checked."
+            caution(
+                "hidden-cells",
+                "Row(s) {rows} have empty cells. In this format an error such as #REF! also reads as empty; save "
+                "the workbook as xlsx to have that checked.",
+                rows=blank[:10],
+            )
         )

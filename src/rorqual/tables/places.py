@@ -7,6 +7,7 @@ import numpy as np
 
 from rorqual.core.data import Catches, Series
 from rorqual.core.errors import InputError, brief
+from rorqual.core.notices import Notice, caution
 from rorqual.tables.labels import fold
 from rorqual.tables.parts import Parts
 from rorqual.tables.reader import Tidy
@@ -62,39 +63,55 @@ class Structure:
             )
         return [self.population] * size
 
-    def overruled(self, table: Tidy) -> list[str]:
-        """A warning for each unread column that gives rows to a population other than `data.population`."""
+    def overruled(self, table: Tidy) -> list[Notice]:
+        """A notice for each unread column that gives rows to a population other than `data.population`."""
         if not self.population or len(self.populations) == 1:
             return []
-        warnings = []
+        notices = []
         for label in ("area", "population"):
             for heading, names in table.unread.get(label, {}).items():
                 others = set(map(fold, names)) - {fold(self.population)}
                 if label == "area":  # which says nothing of the population, unless it has the name of one
                     others &= set(map(fold, self.populations))
                 if others:
-                    warnings.append(
-                        f"{table.file}: every row is given to the population {self.population!r}, although column "
-                        f"{heading!r} holds {brief(names)}. That column is not read where data.population is set, or "
-                        "only one population is hunted. Remove data.population, or choose rows with the key where."
+                    notices.append(
+                        caution(
+                            "labels-overruled",
+                            "{file}: every row is given to the population {population!r}, although column {heading!r} "
+                            "holds {names}. That column is not read where `data.population` is set, or only one "
+                            "population is hunted. Remove `data.population`, or choose rows with the key where.",
+                            file=table.file,
+                            population=self.population,
+                            heading=heading,
+                            names=brief(names),
+                        )
                     )
-        return warnings
+        return notices
 
-    def unused_labels(self, table: Tidy) -> list[str]:
-        """Warnings of the sexes or populations of a table of catches, where the model would seem to take them."""
-        warnings = []
+    def unused_labels(self, table: Tidy) -> list[Notice]:
+        """Notices of the sexes or populations of a table of catches, where the model would seem to take them."""
+        notices = []
         if self.sexes and "sex" in table.unread:
-            warnings.append(
-                f"{table.file}: the catches are not read by sex, so they take one rate from both, in spite of "
-                f"column(s) {brief(list(table.unread['sex']), 200)}. Head the columns of catches female, male and "
-                'unknown, or name the column of sexes with columns = { sex = "..." }.'
+            notices.append(
+                caution(
+                    "unread-labels",
+                    "{file}: the catches are not read by sex, so they take one rate from both, in spite of "
+                    "column(s) {columns}. Head the columns of catches female, male and unknown, or name the column "
+                    'of sexes with columns = {{ sex = "..." }}.',
+                    file=table.file,
+                    columns=brief(list(table.unread["sex"]), 200),
+                )
             )
         if self.areas is not None and len(self.populations) > 1 and any(table.columns.get("population", ())):
-            warnings.append(
-                f"{table.file}: the population of each catch has no effect. With [areas], the mixing shares an "
-                "area's catch among the populations that are there."
+            notices.append(
+                caution(
+                    "no-effect",
+                    "{file}: the population of each catch has no effect. With [areas], the mixing shares an area's "
+                    "catch among the populations that are there.",
+                    file=table.file,
+                )
             )
-        return warnings
+        return notices
 
     def placed(self, series: Series) -> Series:
         """A series with `data.population` where it has no place of its own."""

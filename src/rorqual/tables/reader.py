@@ -1,17 +1,18 @@
 """The one reader of users' tables: from a file or DataFrame to tidy columns, with an account of how."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from rorqual.core import limits
 from rorqual.core.errors import InputError, brief, located
-from rorqual.core.notices import Notice, as_notice
-from rorqual.tables import columns, doubts, grids
+from rorqual.core.notices import Notice, caution
+from rorqual.tables import columns, grids, misreadings
 from rorqual.tables.body import find
 from rorqual.tables.duplicates import without_duplicates
 from rorqual.tables.gaps import with_years_without_deaths, without_gaps
@@ -34,7 +35,7 @@ _ONLY_FOR = {
     "covariance": columns.SURVEY_KINDS,
     "bias_of": columns.SURVEY_KINDS,
 }
-_IDLE = {
+_WITHOUT_EFFECT = {
     "sheet": "this is not a workbook",
     "encoding": "this is not a text file",
     "delimiter": "this is not a text file",
@@ -52,14 +53,14 @@ _IDLE = {
 
 @dataclass(frozen=True)
 class Tidy:
-    """A table as it was read. It is stored with the results, so every field is plain JSON."""
+    """A table as it was read. It is stored with the results, so its columns are plain JSON."""
 
     kind: str
     file: str
     sha256: str | None
     columns: dict[str, list[Any]]
     notes: list[str]
-    notices: list[str]
+    notices: list[Notice]
     rows: list[int] = field(default_factory=list)
     """The row of the file from which each estimate or index came."""
     unread: dict[str, dict[str, list[str]]] = field(default_factory=dict)
@@ -72,7 +73,7 @@ class Tidy:
 
     def stored(self) -> dict[str, Any]:
         """The table as results keep it."""
-        return vars(self) | {"notices": [as_notice(notice).stored() for notice in self.notices]}
+        return vars(self) | {"notices": [notice.stored() for notice in self.notices]}
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "Tidy":
@@ -94,30 +95,26 @@ def check_keys(kind: str, spec: TableSpec) -> None:
 def read(
     kind: str, spec: TableSpec, folder: Path, frame: Any = None, errors_needed: bool = True, parts: Parts | None = None
 ) -> Tidy:
-    """Read a table of one of the kinds in `columns.LAYOUTS`, from `frame` or else from its file.
+    """Read a table of one of the kinds in `columns.LAYOUTS`, from `frame` or else from its file."""
+    by_labels = partial(_read, kind, spec, folder, frame, errors_needed)
+    if parts and not parts.needed and kind in columns.CATCH_KINDS:
+        return _catches_of_any_sex(partial(by_labels, parts), partial(by_labels, Parts()))
+    return by_labels(parts or Parts())
 
-    Labels that are not needed never change the numbers of a table that can be read without them, nor get it refused.
-    """
 
-    def without_labels() -> Tidy | None:
-        if not parts or parts.needed:
-            return None
-        try:
-            return _read(kind, spec, folder, frame, errors_needed, Parts())
-        except InputError:
-            return None
-
+def _catches_of_any_sex(by_sex: Callable[[], Tidy], whole: Callable[[], Tidy]) -> Tidy:
+    """Catches for a model without sexes. Their sexes are read only where that changes and refuses nothing."""
     try:
-        table = _read(kind, spec, folder, frame, errors_needed, parts or Parts())
-    except InputError as error:
-        if not (plain := without_labels()):
-            raise
-        doubt = [] if kind in columns.CATCH_KINDS else [f"{error} The table is read without its labels."]
-        return replace(plain, notices=plain.notices + doubt)
-    plain = without_labels() if table.labels else None
-    if plain and any(table.columns.get(name) != values for name, values in plain.columns.items()):
-        return plain
-    return table
+        labelled = by_sex()
+    except InputError:
+        with suppress(InputError):
+            return whole()
+        raise
+    with suppress(InputError):
+        plain = whole() if labelled.labels else labelled
+        if any(labelled.columns.get(name) != values for name, values in plain.columns.items()):
+            return plain
+    return labelled
 
 
 def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: bool, parts: Parts) -> Tidy:
@@ -125,7 +122,7 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     with located(spec.file):
         content = None if frame is not None else read_bytes(locate(spec.file, folder))
         table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec, parts)
-        doubts.check(table, kind)
+        misreadings.check(table, kind)
         layout = columns.LAYOUTS[kind]
         for name in layout.required:
             table.notes.append(f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}.")
@@ -145,9 +142,9 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
         elif len(records) > limits.SURVEYS:
             raise InputError(f"has {len(records):,} estimates, past the limit of {limits.SURVEYS:,}.")
     stated = {*spec.model_dump(exclude_defaults=True), *(f"columns.{name}" for name in spec.columns)}
-    for key, reason in _IDLE.items():
+    for key, reason in _WITHOUT_EFFECT.items():
         if key in stated - table.applied:
-            table.notices.append(f"The key {key} has no effect: {reason}.")
+            table.notices.append(caution("no-effect", "The key {key} has no effect: {reason}.", key=key, reason=reason))
     table.notes.append(f"It has {len(records)} row(s), from {records[0]['year']} to {records[-1]['year']}.")
     names = dict.fromkeys(name for record in records for name in record if name != "row")
     tidy = {name: [record.get(name) for record in records] for name in names}
@@ -155,10 +152,10 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
         labelled = list(dict.fromkeys(filter(None, tidy[label])))
         table.notes.append(f"It is by {label}: {brief(labelled, 200).strip('[]')}.")
     digest = None if content is None else hashlib.sha256(content).hexdigest()
-    warnings = [f"{spec.file}: {each}" for each in dict.fromkeys(table.notices)]
+    notices = [each.under(spec.file) for each in dict.fromkeys(table.notices)]
     rows = [record["row"] for record in records] if kind in columns.SURVEY_KINDS else []
     notes = list(dict.fromkeys(table.notes))
-    return Tidy(kind, spec.file, digest, tidy, notes, warnings, rows, unread_labels(table, kind))
+    return Tidy(kind, spec.file, digest, tidy, notes, notices, rows, unread_labels(table, kind))
 
 
 @contextmanager

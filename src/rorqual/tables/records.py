@@ -4,6 +4,7 @@ import unicodedata
 from typing import Any
 
 from rorqual.core.errors import InputError, brief
+from rorqual.core.notices import caution
 from rorqual.tables import columns, numbers, uncertainty
 from rorqual.tables.gaps import account_for_empty_catches
 from rorqual.tables.grids import text_of
@@ -96,8 +97,12 @@ def _group_names(table: Table, group: str, value_field: str) -> list[str]:
 def _warn_of_joined_series(table: Table, place: int) -> None:
     if len({text_of(cells[place]).casefold() for _, cells in table.rows}) > 1:
         table.notices.append(
-            f"The key series joins the several series of column {table.name(place)} into one. "
-            "Remove it to keep them apart, or choose one with the key where."
+            caution(
+                "labels-overruled",
+                "The key series joins the several series of column {column} into one. Remove it to keep them "
+                "apart, or choose one with the key where.",
+                column=table.name(place),
+            )
         )
 
 
@@ -151,7 +156,10 @@ def _names(table: Table, place: int) -> list[str]:
         table.notes.append(f"The spellings {merged[:10]} count as the same names as earlier ones.")
     if GUESSED in table.notes[0] and not "".join(names).isascii():
         table.notices.append(
-            "It is not UTF-8, so it is read as Windows-1252. If names look wrong, set its encoding key."
+            caution(
+                "guessed-encoding",
+                "It is not UTF-8, so it is read as Windows-1252. If names look wrong, set its encoding key.",
+            )
         )
     return names
 
@@ -165,7 +173,15 @@ def _account_for_empty_rows(table: Table, empty: list[Record], kind: str) -> Non
     has_catches = any(columns.is_usual(heading, "catch") for heading in table.header)
     every_year = len(set(table.years)) > max(table.years) - min(table.years)
     padding = marks <= {"", "NA"} if has_catches else marks == {"NA"} and every_year and len(empty) > 2
-    (table.notes if padding and kind != "mortality" else table.notices).append(
-        f"{len(empty)} row(s) with no {name} in column {table.name(table.fields[name][0])} are left out: "
-        f"row(s) {[record['row'] for record in empty][:10]}, of {years[:10]}."
+    table.tell(
+        caution(
+            "rows-left-out",
+            "{count} row(s) with no {name} in column {column} are left out: row(s) {rows}, of {years}.",
+            count=len(empty),
+            name=name,
+            column=table.name(table.fields[name][0]),
+            rows=[record["row"] for record in empty][:10],
+            years=years[:10],
+        ),
+        matters=kind == "mortality" or not padding,
     )

@@ -1,13 +1,13 @@
 """From a table of estimates or indices, and any covariance matrix, to the series that a fit takes."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
-from rorqual.core.data import Data, Series
+from rorqual.core.data import UNNAMED, Series
 from rorqual.core.errors import InputError, brief
+from rorqual.core.notices import Notice, caution
 from rorqual.tables.reader import Tidy
 from rorqual.tables.uncertainty import LARGEST_LOG_SD
 
@@ -24,6 +24,7 @@ def whole(table: Tidy) -> Series:
         values=np.array(columns["estimate" if absolute else "index"], dtype=float),
         log_sd=np.array(columns["log_sd"], dtype=float),
         absolute=absolute,
+        component=UNNAMED,
         zero_scale=None if scales is None else np.nan_to_num(np.array(scales, dtype=float)),
     )
 
@@ -52,7 +53,12 @@ def split(table: Tidy, series: Series) -> list[Series]:
         name, area, population, component = label
         part = finished(_part(series, name, np.array([each == label for each in labels])))
         found.append(
-            replace(part, place=area or population, of_population=bool(population and not area), component=component)
+            replace(
+                part,
+                place=area or population,
+                of_population=bool(population and not area),
+                component=component or UNNAMED,
+            )
         )
     return found
 
@@ -76,8 +82,17 @@ def joined(tables: list[Series]) -> Series:
             if each.covariance is not None:
                 covariance[np.ix_(at, at)] = each.covariance
     scales = column("zero_scale") if any(each.zero_scale is not None for each in tables) else None
+    first = tables[0]
     return Series(
-        tables[0].name, years[order], column("values"), column("log_sd"), True, scales, covariance, tables[0].bias_of
+        first.name,
+        years[order],
+        column("values"),
+        column("log_sd"),
+        True,
+        scales,
+        covariance,
+        first.bias_of,
+        component=first.component,
     )
 
 
@@ -148,29 +163,19 @@ def _order(years: Ints, rows: Ints, labels: list[int] | None) -> Ints:
     return np.argsort(labels)
 
 
-def disagreement(stated: Series, used: Series) -> str | None:
-    """A warning if a table's own errors differ from its matrix's by more than rounding explains."""
+def disagreement(stated: Series, used: Series) -> Notice | None:
+    """A notice if a table's own errors differ from its matrix's by more than rounding explains."""
     assert stated.log_sd is not None and used.log_sd is not None
     excess = np.nan_to_num(np.abs(stated.log_sd - used.log_sd) - 0.005 - 0.05 * used.log_sd) * (used.values > 0)
     if excess.max() <= 0:
         return None
     worst = excess.argmax()
-    return (
-        f"The errors are from the covariance, but the table's own disagree: in {used.years[worst]} the log SD is "
-        f"{used.log_sd[worst]:.3g} by the matrix and {stated.log_sd[worst]:.3g} by the table. Check that they belong "
-        "together, or remove the table's."
+    return caution(
+        "errors-disagree",
+        "The errors are from the covariance, but the table's own disagree: in {year} the log SD is "
+        "{by_matrix:.3g} by the matrix and {by_table:.3g} by the table. Check that they belong together, or "
+        "remove the table's.",
+        year=used.years[worst],
+        by_matrix=used.log_sd[worst],
+        by_table=stated.log_sd[worst],
     )
-
-
-def estimates_by_place(data: Data, places: Sequence[str], left_out: Sequence[str]) -> dict[int, Series]:
-    """The absolute estimates that procedures have on record, for each of these populations or areas.
-
-    The components in `left_out` do not count. Estimates of all the animals together serve only if there is one place.
-    """
-    estimates = [each for each in data.series if each.absolute and each.component not in left_out]
-    if len(places) == 1 and data.abundance and len(estimates) == sum(each.absolute for each in data.series):
-        return {0: data.abundance}
-    found = {
-        at: [each for each in estimates if each.place == place or len(places) == 1] for at, place in enumerate(places)
-    }
-    return {at: joined(own) for at, own in found.items() if own}

@@ -11,6 +11,7 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Catches, Data, Series, no_catches_of
 from rorqual.core.errors import located
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import listed
 from rorqual.tables import matrix, reader, series
 from rorqual.tables.keys import DataSpec, TableSpec
@@ -30,23 +31,32 @@ class Tables:
         self._stored = {key: Tidy.from_stored(table) for key, table in (stored or {}).items()}
         self.used: dict[str, Tidy] = {}
         self._named: set[str] = set()
-        self._disagreements: dict[str, None] = {}
+        self._disagreements: dict[Notice, None] = {}
 
     @property
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         """Those of each table that was used, then those of tables beside their matrices or their scenario."""
-        return [warning for table in self.used.values() for warning in table.notices] + list(self._disagreements)
+        own = [notice.about(*_key_of(table.kind)) for table in self.used.values() for notice in table.notices]
+        return own + list(self._disagreements)
+
+    def add_notices(self, notices: Iterable[Notice]) -> None:
+        """Keep notices of tables beside their scenario. Trials may share a table, so they are not stored with it."""
+        self._disagreements |= dict.fromkeys(notices)
 
     def read_afresh(self, value: Any) -> None:
         """Take any file that `value` names from its folder, even if a table of that name is stored."""
         self._named |= set(_texts(value))
         self._stored = {key: table for key, table in self._stored.items() if _file(key) not in self._named}
 
-    def unstored_warnings(self) -> list[str]:
-        """For a repeat: a warning for each file that had to be read although nobody named it."""
+    def unstored_notices(self) -> list[Notice]:
+        """For a repeat: a notice for each file that had to be read although nobody named it."""
         files = dict.fromkeys(_file(key) for key in self.used if key not in self._stored)
         return [
-            f"{file} was read again from its file, not from the stored results, because its keys were changed."
+            caution(
+                "table-read-again",
+                "{file} was read again from its file, not from the stored results, because its keys were changed.",
+                file=file,
+            )
             for file in files
             if file not in self._named
         ]
@@ -101,8 +111,8 @@ class Tables:
         if spec.covariance is not None:
             with located("covariance"):
                 rows = series.with_covariance(table, stated, *self._matrix(spec.covariance))
-            if warning := series.disagreement(stated, rows):
-                self._disagreements[f"{spec.file}: {warning}"] = None
+            if notice := series.disagreement(stated, rows):
+                self._disagreements[notice.under(spec.file).about(f"data.{kind}.covariance")] = None
         return rows, series.split(table, rows) if "series" in table.columns or table.labels else []
 
     def storable(self) -> dict[str, dict[str, Any]]:
@@ -139,16 +149,15 @@ class Tables:
         return Data(**found, indices=indices)
 
     def _warn_of_overruled_columns(self, spec: DataSpec, known: Structure) -> None:
-        """Trials may share a table but not `data.population`, so this warning is not kept with the table."""
         for kind in ("catches", "catch_range", "abundance", "indices"):
             for source in listed(getattr(spec, kind)):
-                self._disagreements |= dict.fromkeys(known.overruled(self.get(kind, source, parts=known.parts)))
+                self.add_notices(known.overruled(self.get(kind, source, parts=known.parts)))
 
     def _catches(self, kind: str, spec: TableSpec, column: str, known: Structure) -> Catches:
         table = self.get(kind, spec, parts=known.parts)
         if "sex" in table.columns and not known.sexes and _SEXES_SUMMED not in table.notes:
             table.notes.append(_SEXES_SUMMED)
-        self._disagreements |= dict.fromkeys(known.unused_labels(table))
+        self.add_notices(known.unused_labels(table))
         return known.catches(table, column)
 
     def _warn_of_places_without_catches(self, spec: DataSpec, known: Structure, found: Iterable[Catches]) -> None:
@@ -157,8 +166,9 @@ class Tables:
             kind, source = ("catches", spec.catches) if spec.catches else ("catch_range", spec.catch_range)
             assert source is not None
             table = self.get(kind, source, parts=known.parts)
-            warning = f"{table.file}: there is {no_catches_of(absent)}"
-            table.notices.extend({warning} - set(table.notices))
+            notice = no_catches_of(absent).under(table.file)
+            if notice.text not in [each.text for each in table.notices]:  # a stored table has it already
+                table.notices.append(notice)
 
     def _estimates(self, sources: list[TableSpec], known: Structure, indices: set[str]) -> dict[str, Any]:
         """The `abundance` and `estimates` of the data."""
@@ -188,6 +198,11 @@ def read_table(kind: str, source: Any, errors_needed: bool = True, parts: Parts 
     rows, _ = tables.observations(kind, spec, parts)
     assert rows.log_sd is not None
     return replace(table, columns=table.columns | {"log_sd": rows.log_sd.tolist()}, notices=tables.notices)
+
+
+def _key_of(kind: str) -> list[str]:
+    """The key of `[data]` that names a kind of table, if one does."""
+    return [f"data.{kind}"] if kind in DataSpec.model_fields else []
 
 
 def _file(key: str) -> str:

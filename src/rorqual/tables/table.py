@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rorqual.core.errors import InputError, brief
+from rorqual.core.notices import Notice
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import Cell, Rows, text_of
 from rorqual.tables.keys import TableSpec
@@ -34,7 +35,7 @@ class Table:
     subheadings: dict[int, str] = field(default_factory=dict)
     """The text under each heading, if the next row is one of words, such as units."""
     notes: list[str] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     spans: dict[int, int] = field(default_factory=dict)
     """The number of years in each row that has several. Such a row is listed once for each."""
     applied: set[str] = field(default_factory=set)
@@ -44,8 +45,15 @@ class Table:
     """In a table with columns for each place or sex, those of each."""
 
     def by_piece(self) -> list[tuple[dict[str, str], "Table"]]:
-        """Each piece's labels, and the table as if it had no other piece. Notes and warnings are shared."""
+        """Each piece's labels, and the table as if it had no other piece. Notes and notices are shared."""
         return [(labels, replace(self, fields=fields)) for labels, fields in self.pieces] or [({}, self)]
+
+    def tell(self, notice: Notice, matters: bool) -> None:
+        """Give a notice if the numbers could be wrong for it. If not, it only joins the account of the reading."""
+        if matters:
+            self.notices.append(notice)
+        else:
+            self.notes.append(notice.text)
 
     def error(self, row: int, place: int, cell: Cell, problem: str) -> InputError:
         """An error that names a cell."""

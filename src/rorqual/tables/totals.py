@@ -1,5 +1,6 @@
 """Rows that total others: they are checked against them, and never counted twice."""
 
+from rorqual.core.notices import caution
 from rorqual.tables import columns, header, numbers
 from rorqual.tables.grids import Cell, Rows, text_of
 from rorqual.tables.table import Table
@@ -15,7 +16,13 @@ def account_for_totals(table: Table, totals: Rows, summed: list[int]) -> None:
         if any(is_sum(rows, cells, given, least=0, within=0.005) for rows in (table.rows, parts, block)):
             table.notes.append(f"Row {number} is a total, and is passed over.")
         else:
-            table.notices.append(f"Row {number} is passed over as a total, but the rows do not add up to it.")
+            table.notices.append(
+                caution(
+                    "total-differs",
+                    "Row {number} is passed over as a total, but the rows do not add up to it.",
+                    number=number,
+                )
+            )
         previous = number
 
 

@@ -7,6 +7,7 @@ from statistics import NormalDist, median
 
 from rorqual.core.errors import InputError
 from rorqual.core.lognormal import log_sd
+from rorqual.core.notices import caution
 from rorqual.tables.columns import in_per_cent, words
 from rorqual.tables.grids import text_of
 from rorqual.tables.table import Table
@@ -27,8 +28,8 @@ def cvs(table: Table) -> list[float | None]:
     if bare and unit is None:
         largest, at = max(bare)
         unit = "percent" if re.search(r"%|perc|pct|per cent", table.header[place], re.IGNORECASE) else "fraction"
-        in_doubt = largest < 1 if unit == "percent" else largest > _LARGEST_FRACTION
-        if in_doubt:
+        ambiguous = largest < 1 if unit == "percent" else largest > _LARGEST_FRACTION
+        if ambiguous:
             row, cells = table.rows[at]
             raise table.error(
                 row, place, cells[place], 'could be a fraction or a percentage. Set cv_unit = "percent" or "fraction".'
@@ -131,8 +132,13 @@ def _compare(table: Table, forms: list[str], estimates: list[float | None]) -> N
                 f"If it is, set columns.log_sd = {table.name(place)}; if not, set columns.se."
             )
         table.notices.append(
-            f"The errors are from column {table.name(place)}, but disagree with those from {names}. "
-            "Correct the table, or name the right ones under columns."
+            caution(
+                "errors-disagree",
+                "The errors are from column {column}, but disagree with those from {names}. Correct the table, or "
+                "name the right ones under columns.",
+                column=table.name(place),
+                names=names,
+            )
         )
 
 
@@ -166,7 +172,13 @@ def log_sds(table: Table, estimates: list[float | None]) -> list[float | None]:
     if len(forms) > 1 and any(estimates):
         _compare(table, [form for form in forms if len(table.fields[form]) == 1], estimates)
     if least := min((sd for sd in found if sd and sd < 0.005), default=0):
-        table.notices.append(f"A CV is only {least:.2g}. Check that the errors have the same units as the estimates.")
+        table.notices.append(
+            caution(
+                "suspect-value",
+                "A CV is only {least:.2g}. Check that the errors have the same units as the estimates.",
+                least=least,
+            )
+        )
     return found
 
 

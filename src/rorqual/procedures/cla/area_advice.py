@@ -91,7 +91,7 @@ def _unmatched_areas(unit: list[str], catches: Catches, surveys: dict[str, Serie
     hunted = dict.fromkeys(part.place or "" for part in catches.parts if part.values.any())
     notices = []
     if absent := [area for area in unit if area not in listed]:
-        notices.append(caution("no-catches", "The catches have {nothing}", nothing=no_catches_of(absent)))
+        notices.append(no_catches_of(absent).under("The catches"))
     if strays := [area for area in hunted if area not in unit and area not in surveys]:
         notices.append(
             caution(

@@ -40,6 +40,7 @@ def _meanings(scenario: Scenario, data: Data) -> dict[str, Any]:
         "having a [simulation]": bool(scenario.simulation),
         "their [advice]": scenario.advice and scenario.advice.model_dump(exclude={"objective"}),
         "their populations": list(scenario.model.names),
+        "the animals that model.component counts": scenario.counted.modelled,
         "fit.status_year": years and years.status,
     }
     first = years.first if years else data.first_catch_year

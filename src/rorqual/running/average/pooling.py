@@ -3,42 +3,35 @@
 from collections.abc import Sequence
 
 from rorqual.core.findings import Findings
+from rorqual.core.notices import caution
 from rorqual.running.average import advice, fits, replicates
 from rorqual.running.average.checks import groups, swept_keys
 from rorqual.running.average.weights import weigh
 from rorqual.running.collect import Outcome, stack
-from rorqual.scenario.design import AverageSpec, Trial
+from rorqual.scenario.design import AverageSpec, Trial, varied
 
 
 def _common_areas(trials: list[Trial], found: Findings) -> list[str]:
-    """The areas that every trial has. Any others get a warning."""
+    """The areas that every trial has. Any others get a notice."""
     each = [trial.scenario.areas.names if trial.scenario.areas else () for trial in trials]
     named = list(dict.fromkeys(area for own in each for area in own))
     common = [area for area in named if all(area in own for own in each)]
     if others := [area for area in named if area not in common]:
         found.notices.append(
-            f"The average gives no catch by area for {', '.join(others)}, which some trials lack. "
-            "Name the same areas in every trial; a share in areas.mixing may be 0."
+            caution(
+                "area-left-out",
+                "The average gives no catch by area for {others:list}, which some trials lack. Name the same areas "
+                "in every trial; a share in `areas.mixing` may be 0.",
+                others=others,
+            )
         )
     return common
-
-
-def _unlike_components(trials: list[Trial]) -> list[str]:
-    """A warning if the trials' numbers are of different animals. A model without ages counts the 1+."""
-    counted = sorted({getattr(trial.scenario.stock(0), "component", "1+") for trial in trials})
-    if len(counted) == 1:
-        return []
-    return [
-        f"The average pools K, abundance and depletion of different animals: {' and '.join(counted)}. "
-        "Give every age-structured trial the same model.component, which beside a model without ages is 1+."
-    ]
 
 
 def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) -> Findings:
     weights, found = weigh(spec, trials, [outcome.case for outcome in outcomes])
     scenario, parts = trials[0].scenario, [outcome.for_average for outcome in outcomes]
     labels = {"analysis": "average", "trial": swept_keys(trials[0]) or None}
-    found.notices += _unlike_components(trials)
     if scenario.fit:
         found.add(fits.pool(parts, weights), **labels)
     if scenario.advice:
@@ -57,7 +50,6 @@ def averages(spec: AverageSpec, trials: Sequence[Trial], outcomes: Sequence[Outc
         part = _average(spec, [trials[at] for at in group], [outcomes[at] for at in group])
         found.add(Findings(part.rows, part.notices))
         parts.append(part)
-        first = trials[group[0]]
-        labels.append(first.label.removeprefix(first.keys["name"]).removeprefix(", ") or "average")
+        labels.append(varied(swept_keys(trials[group[0]])).text() or "average")
     found.add(stack(parts, "average", labels))
     return found

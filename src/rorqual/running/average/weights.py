@@ -7,6 +7,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import caution
 from rorqual.scenario.design import AverageSpec, Trial
 
 
@@ -27,7 +28,7 @@ class Weights(NamedTuple):
 
 
 def weigh(spec: AverageSpec, trials: Sequence[Trial], cases: Sequence[Findings]) -> tuple[Weights, Findings]:
-    """The weights, and their rows and warnings. By evidence, w = Z / ΣZ."""
+    """The weights, and their rows and notices. By evidence, w = Z / ΣZ."""
     found, errors = Findings(), np.zeros(len(trials))
     if isinstance(spec.weights, dict):
         sizes = np.array([spec.weights[trial.keys["name"]] for trial in trials], dtype=float)
@@ -38,8 +39,13 @@ def weigh(spec: AverageSpec, trials: Sequence[Trial], cases: Sequence[Findings])
         logs, errors = np.array([row.value for row in rows]), np.array([row.se or 0.0 for row in rows])
         sizes = np.exp(logs - logs.max())
         found.notices += [
-            f"The weights of the average are rough, because the evidence of trial ({trial.label}) {row.note}. "
-            "Raise fit.draws, or state the weights."
+            caution(
+                "rough-evidence",
+                "The weights of the average are rough, because the evidence of trial ({trial}) {reason}. Raise "
+                "`fit.draws`, or state the weights.",
+                trial=trial.phrase,
+                reason=row.note,
+            )
             for trial, row in zip(trials, rows, strict=True)
             if row.note
         ]

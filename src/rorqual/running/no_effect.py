@@ -1,21 +1,22 @@
-"""Warnings of settings that do not reach the results.
+"""Notices of settings that do not reach the results.
 
-A key is idle when the rest of the scenario leaves it nothing to act on. Models and procedures know their own idle
-keys. Any that nobody foresaw show as trials that differ in their keys but not in their results.
+A key has no effect when the rest of the scenario leaves it nothing to act on. Models and procedures know which of
+their own keys have none. Any that nobody foresaw show as trials that differ in their keys but not in their results.
 """
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.spec import Spec, listed
 from rorqual.procedures.interface import Rule
 from rorqual.running.collect import Outcome
-from rorqual.scenario.design import Design, Trial
+from rorqual.scenario.design import Design, Trial, in_trials
 from rorqual.scenario.sections import Scenario
 
 Reasons = dict[str, str]
-"""For each idle key, the end of the sentence "It has no effect, because ..."."""
+"""For each key without effect, the end of the sentence "It has no effect, because ..."."""
 
 
 def _stated(section: str, spec: Spec, reason: str, keys: Iterable[str] | None = None) -> Reasons:
@@ -25,80 +26,80 @@ def _stated(section: str, spec: Spec, reason: str, keys: Iterable[str] | None = 
 
 
 def _survey(scenario: Scenario, rules: list[Rule]) -> Reasons:
-    survey, idle = scenario.survey, {}
+    survey, unused = scenario.survey, {}
     if all(rule.constant is not None for rule in rules):
         if scenario.data and scenario.data.abundance and not scenario.fit:
-            idle["data.abundance"] = "there is no [fit] section, and no procedure uses surveys"
-        return idle | _stated("survey", survey, "no procedure uses surveys")
-    if survey.component not in scenario.model.components:
+            unused["data.abundance"] = "there is no [fit] section, and no procedure uses surveys"
+        return unused | _stated("survey", survey, "no procedure uses surveys")
+    if survey.component != scenario.counted.surveyed:
         part = "calves" if survey.component == "calves" else "mature animals"
-        idle["survey.component"] = f"this model does not tell {part} from others"
+        unused["survey.component"] = f"this model does not tell {part} from others"
     if not survey.cv:
-        idle |= _stated("survey", survey, "survey.cv is 0", ["bias_of"])
-    return idle
+        unused |= _stated("survey", survey, "survey.cv is 0", ["bias_of"])
+    return unused
 
 
 def _removals(scenario: Scenario, rules: list[Rule]) -> Reasons:
     removals = scenario.removals
-    idle: Reasons = {}
+    unused: Reasons = {}
     if all(rule.constant == 0 for rule in rules) and not scenario.advice:
         return _stated("removals", removals, "no procedure removes anything")
     if not removals.cv:
-        idle |= _stated("removals", removals, "removals.cv is 0", ["distribution"])
+        unused |= _stated("removals", removals, "removals.cv is 0", ["distribution"])
     data, simulation = scenario.data, scenario.simulation
     if not any(rule.reads_catches for rule in rules):
         reason = "no procedure reads the catches (for removals above the limit, set removals.bias)"
-        idle |= _stated("removals", removals, reason, ["reported", "history_reported"])
+        unused |= _stated("removals", removals, reason, ["reported", "history_reported"])
     elif not (data and (data.catches or data.catch_range)) and not (simulation and simulation.history_years):
-        idle |= _stated("removals", removals, "there is no catch history", ["history_reported"])
-    return idle
+        unused |= _stated("removals", removals, "there is no catch history", ["history_reported"])
+    return unused
 
 
 def _simulation(scenario: Scenario) -> Reasons:
     spec, model = scenario.simulation, scenario.model
-    idle: Reasons = {}
+    unused: Reasons = {}
     assert spec is not None
     if spec.by_class and not scenario.procedure:
-        idle["simulation.by_class"] = "there is no procedure, and [advice] stores no paths"
+        unused["simulation.by_class"] = "there is no procedure, and [advice] stores no paths"
     elif spec.by_class and not model.class_cells:
-        idle["simulation.by_class"] = "this model has no classes"
+        unused["simulation.by_class"] = "this model has no classes"
     elif spec.by_class and not spec.kept_paths:
-        idle["simulation.by_class"] = "simulation.paths is 0"
+        unused["simulation.by_class"] = "simulation.paths is 0"
     if not scenario.procedure:
         scores = ["recovery_level", "recovery_year", "extinction_level", "relative_to_unexploited", "paths"]
         keys = scores + ["years"] * bool(scenario.advice and scenario.advice.years != spec.years)
-        idle |= _stated("simulation", spec, "there is no procedure, and [advice] has its own goal and years", keys)
+        unused |= _stated("simulation", spec, "there is no procedure, and [advice] has its own goal and years", keys)
     if spec.history_catch is None and not model.states_start:
         reason = "neither a depletion in [model] nor simulation.history_catch gives the history any catch"
-        idle |= _stated("simulation", spec, reason, ["history_years", "history_pause"])
+        unused |= _stated("simulation", spec, reason, ["history_years", "history_pause"])
     if spec.recovery_level is None and not model.has_recovery_level:
         reason = "this model has no MSYL, and simulation.recovery_level is not set"
-        idle |= _stated("simulation", spec, reason, ["recovery_year"])
-    return idle
+        unused |= _stated("simulation", spec, reason, ["recovery_year"])
+    return unused
 
 
 def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
     """The keys that one trial states but cannot use."""
     projected = bool(scenario.simulation or scenario.fit)
-    idle = {f"model.{key}": reason for key, reason in scenario.model.idle_keys(projected).items()}
+    unused = {f"model.{key}": reason for key, reason in scenario.model.idle_keys(projected).items()}
     if scenario.recovery and not scenario.recovery.cv:
-        idle |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
+        unused |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
     if scenario.data and scenario.simulation and not scenario.fit and scenario.data.indices:
-        idle["data.indices"] = "there is no [fit] section"
+        unused["data.indices"] = "there is no [fit] section"
     for table in listed(scenario.data.abundance) if scenario.data and scenario.simulation and not scenario.fit else ():
-        idle |= _stated("data.abundance", table, "there is no [fit] section", ["bias_of", "series"])
+        unused |= _stated("data.abundance", table, "there is no [fit] section", ["bias_of", "series"])
         if table.covariance is not None:
             reason = "there is no [fit] section, and procedures take only its diagonal"
-            idle["The correlation in data.abundance.covariance"] = reason
+            unused["data.abundance.covariance"] = reason
     if scenario.areas and not projected:
-        idle["[areas]"] = "there is no [fit] or [simulation] section"
+        unused["areas"] = "there is no [fit] or [simulation] section"
     if not scenario.simulation:
-        return idle | ({"[data]": "there is no [fit] section"} if scenario.data and not scenario.fit else {})
+        return unused | ({"data": "there is no [fit] section"} if scenario.data and not scenario.fit else {})
     for procedure in scenario.procedure:
         own = procedure.idle_keys(scenario.setting(functions))
         if procedure.share is not None and len(procedure.areas or ()) == 1:
             own = own | {"share": "the unit has only one area"}
-        idle |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
+        unused |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
     strategies = scenario.strategies(functions).values()
     hunts_by_population = not (scenario.areas or scenario.advice) and not any(
         rule.unit for each in strategies for rule in each.values()
@@ -106,11 +107,11 @@ def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
     if hunts_by_population and not (scenario.data or scenario.recovery or scenario.simulation.history_years):
         for p in (p for p in range(len(scenario.model.names)) if not any(p in each for each in strategies)):
             reason = f"no procedure removes {scenario.model.names[p]}"
-            idle |= {f"model.{key}": reason for key in scenario.model.removal_keys(p)}
+            unused |= {f"model.{key}": reason for key in scenario.model.removal_keys(p)}
     if scenario.data and scenario.data.model_fields_set == {"population"}:
-        idle["data.population"] = "[data] names no table"
+        unused["data.population"] = "[data] names no table"
     rules = [rule for each in strategies for rule in each.values()]
-    return idle | _survey(scenario, rules) | _removals(scenario, rules) | _simulation(scenario)
+    return unused | _survey(scenario, rules) | _removals(scenario, rules) | _simulation(scenario)
 
 
 def _is_among(key: str, others: Iterable[str]) -> bool:
@@ -119,14 +120,26 @@ def _is_among(key: str, others: Iterable[str]) -> bool:
     return any((other.split(".")[0], other.split(".")[-1]) == (steps[0], steps[-1]) for other in others)
 
 
-def _sentences(idle: Reasons, prefix: str = "") -> list[str]:
-    by_reason: dict[str, list[str]] = {}
-    for key, reason in idle.items():
-        by_reason.setdefault(reason, []).append(key)
-    return [
-        f"{prefix}{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect, because {reason}."
-        for reason, keys in by_reason.items()
-    ]
+def _subject(key: str) -> Phrase:
+    """How a notice names what has no effect."""
+    if key == "data.abundance.covariance":
+        return Phrase("The correlation in `{key}`", key=key)
+    return Phrase("`{key}`" if "." in key else "[`{key}`]", key=key)
+
+
+def _notices(unused: Reasons) -> list[Notice]:
+    """One notice for each reason."""
+    by_reason: dict[str, list[Phrase]] = {}
+    for key, reason in unused.items():
+        by_reason.setdefault(reason, []).append(_subject(key))
+    return [_no_effect(subjects, reason) for reason, subjects in by_reason.items()]
+
+
+def _no_effect(subjects: Sequence[Phrase | str], reason: str) -> Notice:
+    verb = "has" if len(subjects) == 1 else "have"
+    return caution(
+        "no-effect", "{subjects:list} {verb} no effect, because {reason}.", subjects=subjects, verb=verb, reason=reason
+    )
 
 
 def _alike(trials: Sequence[Trial], results: Sequence[str], key: str, tuned: str | None) -> list[list[Trial]]:
@@ -169,37 +182,42 @@ def _twins(trials: Sequence[Trial], results: Sequence[str]) -> dict[str, str]:
     return twins
 
 
-def warnings(
+def notices(
     design: Design,
     trials: Sequence[Trial],
     outcomes: Sequence[Outcome],
     functions: Mapping[str, Any],
-) -> list[str]:
-    """A warning for each key that is idle in every trial, or in the named trial that sets it.
+) -> list[Notice]:
+    """A notice for each key that has no effect in every trial, or in the named trial that sets it.
 
-    A key that only some trials of a sweep leave idle, such as a correlation where an SD is 0, is in order.
+    A key that only some trials of a sweep leave unused, such as a correlation where an SD is 0, is in order.
     """
     each = [idle_keys(trial.scenario, dict(functions)) for trial in trials]
     results = [repr(case.rows + simulation.rows) for case, simulation, _ in outcomes] if len(trials) > 1 else [""]
-    always = {key: reason for key, reason in each[0].items() if all(key in idle for idle in each)}
+    always = {key: reason for key, reason in each[0].items() if all(key in unused for unused in each)}
     unmoved = {key: why for key, why in _unmoved_sweeps(design, trials, results).items() if not _is_among(key, always)}
     in_use = {
         procedure.name for trial in trials for procedure in trial.scenario.procedure if procedure.kind == "custom"
     }
-    lost = {f"rules[{name!r}]": "every trial replaces that procedure" for name in functions if name not in in_use}
-    found = _sentences(always | unmoved | lost)
+    found = _notices(always | unmoved)
+    if lost := [f"rules[{name!r}]" for name in functions if name not in in_use]:
+        found.append(_no_effect(lost, "every trial replaces that procedure"))
     if not design.trial:
         return found
     explained = set()
-    for trial, idle in zip(trials, each, strict=True):
+    for trial, unused in zip(trials, each, strict=True):
         own_keys = trial.keys.keys() - design.sweep.keys()
-        if own := {key: reason for key, reason in idle.items() if _is_among(key, own_keys)}:
+        if own := {key: reason for key, reason in unused.items() if _is_among(key, own_keys)}:
             explained.add(trial.keys["name"])
-            found += _sentences(
-                {key: own[key] for key in own if key not in always}, f"In trial ({trial.keys['name']}): "
-            )
+            only_here = _notices({key: own[key] for key in own if key not in always})
+            found += [in_trials(notice, [trial.keys["name"]]) for notice in only_here]
     found += [
-        f"The trials {first!r} and {name!r} give the same results, so the keys in which they differ have no effect."
+        caution(
+            "no-effect",
+            "The trials {first!r} and {name!r} give the same results, so the keys in which they differ have no effect.",
+            first=first,
+            name=name,
+        )
         for name, first in _twins(trials, results).items()
         if not explained & {name, first}
     ]

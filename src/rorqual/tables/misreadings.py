@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from rorqual.core.errors import InputError, brief, choices
+from rorqual.core.notices import caution
 from rorqual.core.spec import listed
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import text_of
@@ -21,7 +22,7 @@ _CODES = (999, 9999, 99999, 999999)
 
 
 def check(table: Table, kind: str) -> None:
-    """Refuse a table whose units or columns are in doubt, or add a warning where the doubt is slight."""
+    """Refuse a table whose units or columns are in doubt, or add a notice where the doubt is slight."""
     names = columns.LAYOUTS[kind].values
     _check_units(table, names)
     used = table.used_columns()
@@ -41,7 +42,13 @@ def check(table: Table, kind: str) -> None:
         _check_errors(table, names[0], unused)
     last = max((place for place, heading in enumerate(table.header) if heading), default=len(table.header))
     if stray := [place for place in unused if place > last or _under_heading_of_value(table, kind, place)]:
-        table.notices.append(f"The numbers in column {_listing(table, stray)} have no heading, and are not used.")
+        table.notices.append(
+            caution(
+                "unread-column",
+                "The numbers in column {columns} have no heading, and are not used.",
+                columns=_listing(table, stray),
+            )
+        )
 
 
 def _under_heading_of_value(table: Table, kind: str, place: int) -> bool:
@@ -77,8 +84,14 @@ def _check_units(table: Table, names: tuple[str, ...]) -> None:
 
 def _warn_of_choice(table: Table, name: str, others: list[int]) -> None:
     table.notices.append(
-        f"Column {table.name(table.fields[name][0])} is taken as the {name}, and {_listing(table, others)} "
-        f'not used. If that is wrong, or to confirm it, set columns = {{ {name} = "..." }}.'
+        caution(
+            "ambiguous-column",
+            "Column {column} is taken as the {name}, and {others} not used. If that is wrong, or to confirm it, "
+            'set columns = {{ {name} = "..." }}.',
+            column=table.name(table.fields[name][0]),
+            name=name,
+            others=_listing(table, others),
+        )
     )
 
 
@@ -91,7 +104,14 @@ def _check_year(table: Table, unused: list[int]) -> None:
         and any(b - a > 50 for a, b in pairwise(ordered))
         and table.years[0] > table.years[-1]
     ):
-        table.notices.append(f"The years run from {ordered[0]} to {ordered[-1]}. Write calendar years in full.")
+        table.notices.append(
+            caution(
+                "ambiguous-years",
+                "The years run from {first} to {last}. Write calendar years in full.",
+                first=ordered[0],
+                last=ordered[-1],
+            )
+        )
     if "year" in table.spec.columns or (columns.is_usual(heading, "year") and min(table.years) >= 1000):
         return
     if dated := [place for place in unused if all(1500 <= x <= 2100 and x % 1 == 0 for x in _numbers(table, place))]:
@@ -120,8 +140,13 @@ def _check_labels(table: Table, kind: str, used: set[int]) -> None:
             apart = kind != "abundance" and _one_in_each_series(table, place)
             if len(labels) > 1 and not measured and not apart:
                 table.notices.append(
-                    f"Column {table.name(place)} holds {brief(labels)}, and all are read as one. "
-                    "Choose the rows, or list them all, with the key where."
+                    caution(
+                        "unread-labels",
+                        "Column {column} holds {labels}, and all are read as one. Choose the rows, or list them all, "
+                        "with the key where.",
+                        column=table.name(place),
+                        labels=brief(labels),
+                    )
                 )
 
 
@@ -157,7 +182,14 @@ def _check_beside_pieces(table: Table, kind: str, unused: list[int]) -> None:
                 f"{choices(heading, table.parts.places)} Rename it, or {remedy}."
             )
         else:
-            table.notices.append(f"Column {table.name(place)} is not used. Rename it if it should be, or {remedy}.")
+            table.notices.append(
+                caution(
+                    "unread-column",
+                    "Column {column} is not used. Rename it if it should be, or {remedy}.",
+                    column=table.name(place),
+                    remedy=remedy,
+                )
+            )
 
 
 def _check_shared_errors(table: Table, name: str) -> None:
@@ -170,9 +202,15 @@ def _check_shared_errors(table: Table, name: str) -> None:
         for place, values in sharing.items():
             if any(sum(numbers.is_number(cells[p]) for p in values) > 1 for _, cells in table.rows):
                 table.notices.append(
-                    f"Column {table.name(place)} is taken as the error of each of {_listing(table, values)}. "
-                    f"If it is that of one of them, or of their sum, give each its own, as in "
-                    f"'{table.header[values[0]]} {form}'."
+                    caution(
+                        "ambiguous-error",
+                        "Column {column} is taken as the error of each of {others}. If it is that of one of them, or "
+                        "of their sum, give each its own, as in '{heading} {form}'.",
+                        column=table.name(place),
+                        others=_listing(table, values),
+                        heading=table.header[values[0]],
+                        form=form,
+                    )
                 )
 
 
@@ -213,21 +251,34 @@ def _check_choice(table: Table, name: str, unused: list[int]) -> None:
                 f"like a label, while {_listing(table, varying)} could be the {name}. "
                 f"Choose one, as in columns = {{ {name} = {table.name(varying[0])} }}."
             )
-    if doubtful := rivals if columns.is_usual(heading, name) and heading != "n" else others:
-        _warn_of_choice(table, name, doubtful)
+    if unchosen := rivals if columns.is_usual(heading, name) and heading != "n" else others:
+        _warn_of_choice(table, name, unchosen)
 
 
 def _check_values(table: Table, name: str, place: int) -> None:
     """Do the values themselves contradict the reading?"""
     values = _numbers(table, place)
     if name == "index" and len(values) > 2 and len(set(values)) == 1:
-        table.notices.append(f"The index, column {table.name(place)}, is {values[0]:g} in every row. Check it.")
+        table.notices.append(
+            caution(
+                "suspect-value",
+                "The index, column {column}, is {value:g} in every row. Check it.",
+                column=table.name(place),
+                value=values[0],
+            )
+        )
     rest = max((value for value in values if value not in _CODES), default=0)
     for row, cells in table.rows:
         if (value := numbers.read(cells[place], table.decimal)) in _CODES and value and 0 < 5 * rest < value:
             table.notices.append(
-                f"Row {row}, column {table.name(place)}: {text_of(cells[place])} is taken as a number. "
-                "If it is a code for a missing value, write NA."
+                caution(
+                    "suspect-value",
+                    "Row {row}, column {column}: {cell} is taken as a number. If it is a code for a missing value, "
+                    "write NA.",
+                    row=row,
+                    column=table.name(place),
+                    cell=text_of(cells[place]),
+                )
             )
             break
 
@@ -250,14 +301,37 @@ def _check_errors(table: Table, name: str, unused: list[int]) -> None:
     remedy = 'name it, as in columns = { se = "..." } or { cv = "..." }.'
     if not forms:
         if passed:
-            table.notices.append(f"Column {_listing(table, passed)} is not used as the error. If it is one, {remedy}")
+            table.notices.append(
+                caution(
+                    "ambiguous-error",
+                    "Column {columns} is not used as the error. If it is one, {remedy}",
+                    columns=_listing(table, passed),
+                    remedy=remedy,
+                )
+            )
         return
     value, error = table.fields[name][0], table.fields[forms[0]][0]
     taken = f"Column {table.name(error)} is taken as the error of {table.name(value)}"
     if own := [place for place in passed if columns.is_error_of(table.header[place], table.header[value])]:
-        table.notices.append(f"{taken}, and {_listing(table, own)} not used. To choose the error, {remedy}")
+        table.notices.append(
+            caution(
+                "ambiguous-error",
+                "{taken}, and {others} not used. To choose the error, {remedy}",
+                taken=taken,
+                others=_listing(table, own),
+                remedy=remedy,
+            )
+        )
     elif error - 1 in unused:
         before = table.header[error - 1]
         is_log = forms[0] == "se" and {"log", "ln"} & set(columns.words(before))
         if is_log or error < value or (name in table.spec.columns and columns.could_be(before, name)):
-            table.notices.append(f"{taken}, but it follows {before!r} and may be its error. To confirm it, {remedy}")
+            table.notices.append(
+                caution(
+                    "ambiguous-error",
+                    "{taken}, but it follows {before!r} and may be its error. To confirm it, {remedy}",
+                    taken=taken,
+                    before=before,
+                    remedy=remedy,
+                )
+            )
