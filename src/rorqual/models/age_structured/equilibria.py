@@ -1,326 +1,280 @@
-"""Reference points of the age-structured model, deterministic or calibrated under variation."""
+"""Equilibria of the age-structured model without chance, over parameter draws, for a K of 1.
 
-import copy
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+Let B(E) be the breeders for each newborn at exploitation rate E. At K each breeder has f0 = 1/B(0) calves a year, and
+under a rate it needs φ = B(0)/B(E) times as many. So the component X that drives density dependence settles at the
+depletion D given by
+
+    D^z = 1 − (φ − 1)/A.
+
+Everything here is solved in that form, which stays exact at low depletion and high z. The catch is D times the catch
+for each animal of X. With c the elasticity of the latter to E, the catch peaks where
+
+    c z (A + 1 − φ) = E dφ/dE.
+
+With sexes the breeders are the mature females, and one rate falls on both sexes unless a `male_rate` is given.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from rorqual.core.arrays import Flags, Floats
-from rorqual.core.errors import InputError, located
-from rorqual.core.findings import Findings, Row
-from rorqual.models import stability
-from rorqual.models.age_structured.calibration import Calibration, Peak, independent_errors
-from rorqual.models.age_structured.drawn_life import DrawnLife
-from rorqual.models.age_structured.drawn_model import DrawnStocks
-from rorqual.models.age_structured.drawn_stock import DrawnStock
+from rorqual.core.arrays import Floats, Ints
+from rorqual.core.deferred import optimize
+from rorqual.core.roots import roots
+from rorqual.models.age_structured import per_newborn
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.one_stock import AgeStructured
-from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, root
-from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short, msy_at_female_share
-from rorqual.models.age_structured.stocks import AgeStructuredStocks, Stock, side_by_side
-from rorqual.models.age_structured.yearly_step import DensityDependence
-from rorqual.models.age_structured.yields import LongRunYield
-from rorqual.models.interface import DEFAULT_Z, Model
-from rorqual.models.reference import Reference, Truth, no_equilibrium, yield_curves
+from rorqual.models.age_structured.life import Life, of_draws
+from rorqual.models.age_structured.per_newborn import BREEDERS, LOG_SLOPE, MATURE, ROW, SELECTED
 
-if TYPE_CHECKING:
-    from rorqual.models.stocks import StocksSpec
+_ZERO, _EMPTY, _NO_STATE = np.zeros(1), np.empty(0), np.empty((0, 0))
+PRECISION = 1e-12
+"""The relative error to which a root is found."""
 
 
-def _with_calf_survival(spec: AgeStructuredSpec) -> AgeStructuredSpec:
-    """The keys, with the calf survival at which f0 (1 + A) is any stated greatest pregnancy rate."""
-    keys = DrawnLife(spec, {})
-    if not keys.has_pregnancy:
-        return spec
-    with np.errstate(all="ignore"):
-        stock = DrawnStock.of(keys, 1)
-    calves = np.asarray(stock.life.survival[0]).item()
-    if not stock.possible[0]:
-        need = (
-            f"a calf survival of {calves:.3g}, above that of adults" if calves > 0 else "another productivity or msyl"
+class Compensation(NamedTuple):
+    """The two parameters of density dependence, as (draw,)."""
+
+    A: Floats
+    z: Floats
+
+
+class Peak(NamedTuple):
+    """The peak of yield, as (draw,). `msy` is for a K of 1, and `depletion` is MSYL on the component of K."""
+
+    A: Floats
+    z: Floats
+    msyr: Floats
+    msyl: Floats
+    msy: Floats
+    depletion: Floats
+
+    @property
+    def shape(self) -> Compensation:
+        """A and z."""
+        return Compensation(self.A, self.z)
+
+
+class Held(NamedTuple):
+    """Equilibria, as (draw,): the depletion that a yearly rate holds, and its catch for a K of 1."""
+
+    depletion: Floats
+    catch: Floats
+    rate: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibria:
+    """The equilibria of one life history under one selectivity.
+
+    Every array that goes in or out has a last axis of draws, which may have length 1. A life history of one draw may
+    thus be asked about many rates at once. What an impossible draw gives is NaN or has no meaning, so callers turn
+    NumPy's warnings off.
+    """
+
+    spec: AgeStructuredSpec
+    life: Life
+    unexploited: Floats
+    """(row, draw): the totals for each newborn at K."""
+
+    @classmethod
+    def of(cls, spec: AgeStructuredSpec, life: Life) -> Self:
+        """From the life history at which the stock replaces itself at K."""
+        return cls(spec, life, cls(spec, life, _EMPTY).totals(_ZERO)[:LOG_SLOPE])
+
+    def select(self, draws: Ints) -> Self:
+        """Some of the draws."""
+        if self._count == 1:
+            return self
+        return type(self)(self.spec, self.life.select(draws), of_draws(self.unexploited, draws))
+
+    def with_survival_times(self, factor: Floats | float) -> Self:
+        """With every age's survival multiplied by a factor, while births answer to numbers as before."""
+        return replace(self, life=self.life.with_survival_times(factor))
+
+    @property
+    def f0(self) -> Floats:
+        """Births a year for each breeder at K."""
+        return np.asarray(1 / self.unexploited[BREEDERS])
+
+    @property
+    def most_compensation(self) -> Floats:
+        """The most by which fecundity can be multiplied. Its ceiling does not hold back calf survival."""
+        return np.asarray(self._ceiling * self.unexploited[BREEDERS])
+
+    @property
+    def _ceiling(self) -> float:
+        return math.inf if self.spec.on_calves else self.spec.fecundity_ceiling
+
+    def at_capacity(self, component: str) -> Floats:
+        """The unexploited number of a component."""
+        return np.asarray(self.unexploited[ROW[component]] / self.unexploited[ROW[self.spec.component]])
+
+    # What each newborn leaves
+
+    @cached_property
+    def _schedules(self) -> per_newborn.Schedules:
+        life, calves_per_breeder = self.life, self.f0 if self.spec.on_calves and self.unexploited.size else _EMPTY
+        return per_newborn.Schedules(life.survival, life.maturity, life.selectivity, life.born, calves_per_breeder)
+
+    @cached_property
+    def _count(self) -> int:
+        return max(each.shape[-1] for each in (*vars(self.life).values(), self.unexploited) if each is not None)
+
+    def totals(self, rate: Floats, male_rate: Floats | None = None, state: Floats = _NO_STATE) -> Floats:
+        """(row, draw): the totals for each newborn, and their slopes. Any `state` is filled with its classes."""
+        male_rate = rate if male_rate is None else male_rate
+        totals = np.empty((2 * LOG_SLOPE, max(self._count, len(rate), len(male_rate))))
+        per_newborn.sum_over_ages(self._schedules, self.life.recruiting, rate, male_rate, totals, state)
+        return totals
+
+    def state(self, rate: Floats, size: Floats, component: str) -> tuple[Floats, Floats]:
+        """The classes (class, draw) and the catch at a rate, scaled so that a component numbers `size`."""
+        state = np.empty((self.life.classes, max(self._count, len(rate))))
+        totals = self.totals(rate, state=state)
+        newborns = size / totals[ROW[component]]
+        return state * newborns, rate * newborns * totals[SELECTED]
+
+    # From a rate to a depletion, and back
+
+    def _phi(self, totals: Floats) -> Floats:
+        return np.asarray(self.unexploited[BREEDERS] / totals[BREEDERS])
+
+    def _over_density(self, totals: Floats, component: str) -> Floats:
+        """A component's depletion over that of X."""
+        row, X = ROW[component], ROW[self.spec.density]
+        return np.asarray(totals[row] / self.unexploited[row] * (self.unexploited[X] / totals[X]))
+
+    def depletion(self, totals: Floats, shape: Compensation, component: str) -> Floats:
+        """A component's size over its unexploited size, at the rate of some `totals`, up to the collapse rate."""
+        D_to_z = 1 - (self._phi(totals) - 1) / shape.A
+        return np.where(D_to_z <= 0, 0.0, D_to_z ** (1 / shape.z) * self._over_density(totals, component))
+
+    def at_rate(self, rate: Floats, shape: Compensation) -> Held:
+        """The equilibria of rates up to the collapse rate."""
+        totals = self.totals(rate)
+        depletion = self.depletion(totals, shape, self.spec.component)
+        return Held(depletion, rate * depletion * totals[SELECTED] / (totals[ROW[self.spec.component]] + 1e-300), rate)
+
+    def rate_for(self, depletion: Floats, shape: Compensation) -> Floats:
+        """The rate that holds a depletion. It is 0 above K, and 1 if even that leaves more."""
+        spec = self.spec
+        births = per_newborn.Births(
+            self.f0, *shape, self.at_capacity(spec.density), self._ceiling, ROW[spec.density], ROW[spec.component]
         )
-        raise InputError(
-            f"This greatest pregnancy rate needs {need}. Raise max_pregnancy or survival, or lower the productivity."
-        )
-    return spec.with_calf_survival(calves)
+        rate = np.empty(max(self._count, len(depletion), *map(len, shape)))
+        per_newborn.rates_that_hold(self._schedules, self.life.recruiting, births, depletion, rate)
+        return rate
+
+    def collapse_rate(self, A: Floats) -> Floats:
+        """The rate that even the highest fecundity cannot offset; 1 if there is none."""
+        return self.rate_for(_ZERO, Compensation(A, np.ones(1)))
+
+    # The growth of a small population
+
+    def compensation_for(self, growth: Floats) -> Floats:
+        """The factor on f0 at which numbers are multiplied by `growth` each year, by the Euler-Lotka equation."""
+        return self._phi(self.with_survival_times(1 / growth).totals(_ZERO))
+
+    def lambda_max(self, A: Floats) -> Floats:
+        """The dominant eigenvalue of the projection matrix at the highest fecundity."""
+        highest = np.minimum(1 + A, self.most_compensation)
+
+        def residual(growth: Floats, which: Ints) -> Floats:
+            return np.log(self.select(which).compensation_for(growth) / highest[which])
+
+        return roots(residual, 1.0, highest + 1, relative=PRECISION)
+
+    # The peak of yield
+
+    def elasticities(self, rate: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The totals at a rate, and φ, E dφ/dE and c."""
+        totals = self.totals(rate)
+        phi, elasticity = self._phi(totals), rate * totals[LOG_SLOPE:]
+        return totals, phi, -phi * elasticity[BREEDERS], 1 + elasticity[SELECTED] - elasticity[ROW[self.spec.density]]
+
+    def _peak(self, msyr: Floats, shape: Compensation) -> Peak:
+        held = self.at_rate(msyr, shape)
+        msyl = held.depletion
+        if self.spec.msyl_counts != self.spec.component:
+            msyl = self.depletion(self.totals(msyr), shape, self.spec.msyl_counts)
+        return Peak(*shape, msyr, msyl, held.catch, held.depletion)
+
+    def peak_from_msyr(self, msyr: Floats, z: Floats, msyl: Floats | None = None) -> Peak:
+        """The peak from MSYR, and from z or (if it is given) MSYL. MSYR or z is NaN where it cannot be reached."""
+        totals, phi, phi_slope, c = self.elasticities(msyr)
+        msyr = np.where((msyr > 0) & (msyr < 1) & (phi < self.most_compensation) & (c > 0), msyr, np.nan)
+        if msyl is not None:
+            z = _shape_for((phi - 1) * c / phi_slope, msyl / self._over_density(totals, self.spec.msyl_counts))
+        return self._peak(msyr, Compensation(phi - 1 + phi_slope / (c * z), z))
+
+    def peak_from_resilience(self, A: Floats, z: Floats, msyl: Floats | None = None) -> Peak:
+        """The same from A. Where a ceiling on fecundity cuts the curve short, it peaks at the collapse rate."""
+        collapse = self.collapse_rate(A) * np.ones(len(z if msyl is None else msyl))
+        every_draw = np.arange(len(collapse))
+
+        def at(rate: Floats, which: Ints) -> tuple[Floats, Floats]:
+            """z, which under a given MSYL is the one that puts it at this rate; and a number that is 0 at the peak."""
+            own, own_A = self if len(which) == len(collapse) else self.select(which), of_draws(A, which)
+            totals, phi, phi_slope, c = own.elasticities(rate)
+            D_to_z = np.maximum(1 - (phi - 1) / own_A, 1e-300)
+            if msyl is None:
+                own_z = of_draws(z, which)
+            else:
+                own_z = np.log(D_to_z) / np.log(
+                    of_draws(msyl, which) / own._over_density(totals, self.spec.msyl_counts)
+                )
+            return own_z, c * own_z * own_A * D_to_z - phi_slope
+
+        def rise(rate: Floats, which: Ints) -> Floats:
+            return at(rate, which)[1]
+
+        lowest = 1e-6 * collapse
+        at_ends = rise(lowest, every_draw), rise(collapse, every_draw)
+        msyr = np.where(at_ends[1] >= 0, collapse, roots(rise, lowest, collapse, at_ends=at_ends, relative=PRECISION))
+        return self._peak(msyr, Compensation(A, z if msyl is None else at(msyr, every_draw)[0]))
+
+    def msy_at_female_share(self, shape: Compensation, share: float) -> tuple[float, float]:
+        """For one draw, the greatest catch of which `share` is female, and the sex ratio there over the unexploited.
+
+        The catch for each newborn fixes the rate on each sex. It can rise until the females collapse or every
+        selected male is taken.
+        """
+        shares, selected = np.array([share, 1 - share]), self.life.weights("selected")
+        highest = np.append(self.collapse_rate(shape.A), 1.0)
+
+        def caught(rate: Floats, sex: Ints) -> Floats:
+            """The catch of one sex for each newborn, at each of some rates. It rises with the rate."""
+            state = np.empty((self.life.classes, len(rate)))
+            not_on_calves.totals(rate, state=state)
+            return np.asarray(rate * (selected * state).reshape(2, -1, len(rate)).sum(axis=1)[sex, range(len(rate))])
+
+        not_on_calves = replace(self, unexploited=_EMPTY)  # density scales the calves of both sexes alike
+        most_caught = caught(highest, np.arange(2))
+
+        def outcome(total: float) -> tuple[float, float]:
+            wanted = np.minimum(total * shares, most_caught)
+            rates = roots(lambda rate, sex: caught(rate, sex) - wanted[sex], 0.0, highest, relative=PRECISION)
+            state = np.empty((self.life.classes, 1))
+            totals = self.totals(rates[:1], rates[1:], state)
+            newborns = self.depletion(totals, shape, self.spec.component) / (totals[ROW[self.spec.component]] + 1e-300)
+            catch = newborns * (rates @ (selected * state).reshape(2, -1).sum(axis=1))
+            return catch.item(), (totals[MATURE] / (totals[BREEDERS] + 1e-300) - 1).item()
+
+        most = float((most_caught / shares)[shares > 0].min())
+        peak = optimize.minimize_scalar(lambda x: -outcome(x)[0], bounds=(0, most), options={"xatol": 1e-10 * most}).x
+        catch, sex_ratio = max(outcome(peak), outcome(most))
+        return catch, sex_ratio / outcome(0.0)[1]
 
 
-class _Held(NamedTuple):
-    """An equilibrium: a yearly rate, and the abundance that it holds."""
+def _shape_for(steepness: Floats, depletion: Floats) -> Floats:
+    """The z at which (1 + steepness · z)^(−1/z) is `depletion`, or NaN if there is none.
 
-    rate: float
-    size: float
-
-
-class AgeStructuredReference(Reference):
-    """`fished` holds the equilibria under the catch's selectivity, and `at_msy` those that define MSYR."""
-
-    def __init__(self, spec: AgeStructuredSpec, seed: int) -> None:
-        spec = _with_calf_survival(spec)
-        self.spec, self.seed = spec, seed
-        self.msyl_component = spec.msyl_component or spec.component
-        self.ceiling = spec.fecundity_ceiling
-        density = spec.density_component or spec.component
-        self.fished = self.at_msy = PerRecruit(spec.life(), density, self.ceiling)
-        if spec.msyr_selectivity is not None:
-            self.at_msy = PerRecruit(spec.msy_life(), density, self.ceiling)
-        if self.ceiling <= self.fished.f0:
-            raise InputError(
-                f"The population needs {self.fished.f0:.3g} births a year for each {self.fished.life.breeder} just to "
-                f"replace itself, but the ceiling is {self.ceiling:.3g}. Raise survival, or set calving_interval below "
-                f"{1 / self.fished.f0:.3g} (under sigma_fecundity or demographic it is at least 1)."
-            )
-        A = self.at_msy.resilience_for(spec.lambda_max) if spec.lambda_max else spec.resilience
-        self.deterministic = self.at_msy.solve(A, spec.msyr, spec.z or DEFAULT_Z, spec.msyl, self.msyl_component)
-        self.peak = self._deterministic_peak(self.deterministic)
-        self.errors: Peak | None = None
-        if spec.varies and spec.calibration.method == "stochastic":
-            self.peak, self.covariance = self.calibration().solve(self.deterministic, self.peak.msyr)
-            self.errors = Peak(*map(float, np.sqrt(np.diag(self.covariance))))
-        self._check_calf_survival(self.peak.A)
-        self._solved = {1.0: Compensation(self.peak.A, self.peak.z)}  # by the factor on MSYR
-        self._adopt(self.peak)
-
-    def _check_calf_survival(self, A: float) -> None:
-        life = self.fished.life
-        if life.on_calves and (highest := (1 + A) * max(sex.survival[0] for sex in life.sexes)) > 1 + 1e-12:
-            raise InputError(
-                f'With density_acts_on = "calf-survival", this productivity needs a calf survival of {highest:.3g} in '
-                f"a small population. calf_survival is the value at K: lower it to {1 / (1 + A):.3g} or less."
-            )
-
-    def _adopt(self, peak: Peak) -> None:
-        """Build the model at a solution."""
-        self.peak, self.shape = peak, Compensation(peak.A, peak.z)
-        self.start_rate = self.fished.rate_for(self.spec.depletion or 1, self.shape, self.spec.component)
-        self.long_run_yield = LongRunYield(self.spec, self.fished, self.shape)
-        self.model = self._build()
-
-    def neighbours(self, distance: float) -> list[Reference]:
-        moved: list[Reference] = []
-        for error in independent_errors(self.peak, self.covariance) if self.errors else ():
-            other = copy.copy(self)
-            other._adopt(Peak(*map(float, np.array(self.peak) * np.exp(distance * error))))
-            moved.append(other)
-        return moved
-
-    def calibration(self) -> Calibration:
-        """The long stochastic projections. They hold many random numbers, so they are not kept."""
-        return Calibration(self.spec, self.at_msy, self.density_dependence, self.seed)
-
-    def density_dependence(self, shape: Compensation) -> DensityDependence:
-        """The parameters of fecundity at one A and z."""
-        return self._yearly_dependence(np.array([shape.A]), np.array([shape.z]), np.ones(1))
-
-    def _yearly_dependence(self, A: Floats, z: Floats, k_factor: Floats) -> DensityDependence:
-        fished = self.fished
-        K = k_factor * self.spec.capacity * fished.unfished[fished.density] / fished.unfished[self.spec.component]
-        return DensityDependence(fished.f0, A, z, K, self.ceiling, on_mature=fished.density == "mature")
-
-    def _deterministic_peak(self, shape: Compensation) -> Peak:
-        spec, at_msy = self.spec, self.at_msy
-        msyr = spec.msyr or at_msy.peak(shape)
-        msyl, depletion = (float(at_msy.depletion(msyr, shape, on)) for on in (self.msyl_component, spec.component))
-        return Peak(*shape, msyr, msyl, float(at_msy.catch(msyr, depletion * spec.capacity, spec.component)), depletion)
-
-    def _build(self) -> Model:
-        spec, life = self.spec, self.fished.life
-        start = self.fished.state(self.start_rate, spec.capacity * (spec.depletion or 1), spec.component)
-        self.stock = Stock(
-            spec,
-            life,
-            self.density_dependence(self.shape),
-            spec.msyl if spec.msyl and self.msyl_component == spec.component else self.peak.depletion,
-            self.fished.state(0.0, spec.capacity, spec.component),
-            start,
-            self.long_run_yield.curve(self.at_msy, self.peak if self.errors else None),
-        )
-        if life.general or spec.dated_die_off:
-            return AgeStructuredStocks.of([self.stock])
-        return AgeStructured(
-            **side_by_side([self.stock]),
-            life=life,
-            by_age=life.rates(None),
-            by_age_varied=life.rates(spec),
-            youngest_alike=life.youngest_alike(),
-            dependence=self.stock.dependence,
-            yields=self.stock.yields,
-        )
-
-    def joined(self, members: list["AgeStructuredReference"], spec: "StocksSpec") -> Model:
-        if len({member.spec.has_sexes for member in members}) > 1:
-            raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
-        one_plus = np.array([[each.stock.life.weights("1+") @ each.stock.unexploited] for each in members])
-        return AgeStructuredStocks.of([member.stock for member in members], spec.checked_moving(one_plus))
-
-    def dispersal_warnings(self, members: list["AgeStructuredReference"]) -> list[str]:
-        older = [each.stock.unexploited[each.stock.life.weights("1+") > 0] for each in members]
-        if all(np.allclose(each / each.sum(), older[0] / older[0].sum()) for each in older):
-            return []
-        return [
-            "The stocks differ in their make-up by age and sex at K, so dispersal moves them off K even without "
-            "removals. Look at a projection without removals before you rely on depletion."
-        ]
-
-    def at_female_share(self, population: int, share: float) -> Findings:
-        if not self.spec.has_sexes:
-            return Findings()
-        msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.capacity, self.spec.component, share)
-        found = Findings(self._rows(basis=f"female share {share:g}", msy=msy * self._left_by_variation()))
-        if males_left < FEW_MALES:
-            found.notices.append(males_run_short(f"At MSY with a female share of {share:g} in the catch"))
-        return found
-
-    def msy_at_one_rate(self, population: int) -> float:
-        return self._catch_at(self.fished.peak(self.shape)) * self._left_by_variation()
-
-    def _catch_at(self, rate: float) -> float:
-        """The equilibrium catch at a rate, under the catch's selectivity and without chance."""
-        return float(self.fished.catch(*self._held_by(rate), self.spec.component))
-
-    def _left_by_variation(self) -> float:
-        """The calibrated MSY over that without chance. Variation is taken to cost any other catch the same fraction."""
-        if not self.errors:
-            return 1.0
-        return float(self.peak.msy / self.long_run_yield.without_chance(self.at_msy).catch.max())
-
-    def _lambda_max(self) -> float:
-        if self.spec.lambda_max and self.peak.A == self.deterministic.A:
-            return self.spec.lambda_max
-        return self.fished.growth_limit(self.peak.A)
-
-    def points(self) -> Findings:
-        spec, peak = self.spec, self.peak
-        growth = self._lambda_max()
-        found = Findings(self._rows(K=spec.capacity, r=growth - 1, lambda_max=growth))
-        for quantity in ("z", "resilience", "msy", "msyl", "msyr"):
-            field = "A" if quantity == "resilience" else quantity
-            given = getattr(spec, quantity, None)
-            se = getattr(self.errors, field) if self.errors and given is None else 0
-            value = getattr(peak, field) if given is None else given
-            found.rows.append(Row("reference", quantity, value, spec.name, se=se if se > 1e-9 * value else None))
-        if self.errors:
-            found.rows += self._rows(
-                deterministic_resilience=self.deterministic.A, deterministic_z=self.deterministic.z
-            )
-        found.rows += self._rows(collapse_rate=self.long_run_yield.collapse_rate())
-        found.notices += self._die_off_warnings()
-        if spec.depletion is not None and spec.depletion <= 1:  # no rate holds it above K
-            found.rows += self._rows(equilibrium_rate=self.start_rate)
-        rates = [0.0, peak.msyr] if self.at_msy is self.fished else [0.0]
-        unexploited, *at_msyr = self._eigenvalues([self._held_by(rate) for rate in rates], by_rate=True)
-        self._add_stability(found, unexploited)
-        if at_msyr and stability.repels(at_msyr[0]):
-            found.notices += stability.warnings_for(at_msyr[0], "The equilibrium at MSYR")
-        if self.fished.max_fecundity_factor < 1 + peak.A:
-            found.notices.append(
-                f"Fecundity would reach {self.fished.f0 * (1 + peak.A):.3g} in a small population, but is held at "
-                f"its ceiling of {self.ceiling:.3g}. lambda_max and the collapse rate allow for that."
-            )
-        found.add(yield_curves(["alone"], *self.long_run_yield.without_chance(self.at_msy).stored()))
-        return found
-
-    def _die_off_warnings(self) -> list[str]:
-        if not self.spec.die_off:
-            return []
-        if self.long_run_yield.collapse_rate() == 0:
-            return [
-                "The die-offs outweigh the population's growth, so in the long run it declines even without removals. "
-                "No catch is sustainable, whatever MSY says; check die_off and the productivity."
-            ]
-        allowing = "MSY, MSYR, MSYL and the collapse rate allow" if self.errors else "Only the collapse rate allows"
-        return [f"{allowing} for the die-offs. The other reference points describe years without one."]
-
-    def curves(self) -> Findings:
-        return self.calibration().curves(self.shape) if self.spec.varies else Findings()
-
-    def _held_by(self, rate: float) -> _Held:
-        return _Held(rate, self.spec.capacity * float(self.fished.depletion(rate, self.shape, self.spec.component)))
-
-    def _eigenvalues(self, equilibria: list[_Held], by_rate: bool) -> list[complex]:
-        """The eigenvalue of each equilibrium, under its rate or under the catch that this gives."""
-        states, removals = [], []
-        for rate, size in equilibria:
-            states.append(self.fished.state(rate, size, self.spec.component))
-            removals.append(rate if by_rate else self.fished.catch(rate, size, self.spec.component))
-        return stability.eigenvalues_at(self.model, np.array(states).T, np.array([removals]), np.array([by_rate]))
-
-    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
-        fished, amount = self.fished, float(removal[0])
-        collapse = self.long_run_yield.collapse_rate()
-        if by_rate[0] and collapse <= amount and collapse < 1:
-            return no_equilibrium(amount, True, collapse)
-        if not by_rate[0] and self.errors and self.at_msy is fished and amount > self.peak.msy:
-            return no_equilibrium(amount, False, self.peak.msy)
-        if self.model.has_die_offs:
-            return Findings()
-        if by_rate[0]:
-            held = self._held_by(min(amount, 1))
-            return self._equilibrium(np.array([held.size]), self._eigenvalues([held], by_rate=True)[0])
-        return self._under_catch(amount, collapse)
-
-    def _under_catch(self, amount: float, collapse: float) -> Findings:
-        """The upper and lower equilibria of a constant catch: one on each side of the yield curve's peak."""
-        fished, shape, spec = self.fished, self.shape, self.spec
-
-        def surplus(rate: float) -> float:
-            return self._catch_at(rate) - amount
-
-        msyr = fished.peak(shape)
-        msy = self._catch_at(msyr)
-        if msy - amount < -1e-9 * amount:
-            return no_equilibrium(amount, False, msy)
-        upper = lower = msyr
-        if msy > amount:
-            upper = root(surplus, 0, msyr)
-            lower = root(surplus, msyr, collapse) if surplus(collapse) < 0 else collapse
-        held = {"upper": self._held_by(upper)}
-        if lower < 1:  # so near the collapse rate, the size follows better from the catch than from the rate
-            held["lower"] = _Held(lower, amount / fished.catch(lower, 1.0, spec.component))
-        found = Findings()
-        for basis, eigenvalue in zip(held, self._eigenvalues(list(held.values()), by_rate=False), strict=True):
-            found.add(self._equilibrium(np.array([held[basis].size]), eigenvalue, basis))
-        return found
-
-    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
-        if isinstance(model, AgeStructuredStocks):
-            return self.changed_together([self], model, capacity, productivity)
-        # Each step's births fall in the next year, so year 0's factors are not used.
-        dependence = self._under_change(capacity, productivity).during(slice(1, None))
-        return replace(cast(AgeStructured, model), dependence=dependence)
-
-    def changed_together(
-        self, members: list["AgeStructuredReference"], model: Any, capacity: Floats, productivity: Floats
-    ) -> Model:
-        if isinstance(model, DrawnStocks):
-            return model.changed(capacity, productivity)
-        yearly = [member._under_change(capacity, productivity) for member in members]
-        return replace(cast(AgeStructuredStocks, model), stocks=model.stocks.with_dependence(yearly))
-
-    def _under_change(self, capacity: Floats, productivity: Floats) -> DensityDependence:
-        """The model is solved again, or calibrated again, at several MSYRs. z or MSYL is held, as it was given."""
-        factors = np.unique(productivity)
-        if len(factors) > (most := 5 if self.errors else 101):
-            factors = np.union1d(np.linspace(factors[0], factors[-1], most), [1.0])
-        shapes = np.array([self.shape if factor == 1 else self._shape_at(factor) for factor in factors])
-        solved_A, solved_z = shapes.T
-        A = np.interp(productivity, factors, solved_A)
-        z = np.exp(np.interp(productivity, factors, np.log(solved_z)))
-        return self._yearly_dependence(A, z, capacity)
-
-    def _shape_at(self, factor: float) -> Compensation:
-        """A and z at another MSYR. All calibrations meet the same random numbers, so a neighbour's move alike."""
-        if factor not in self._solved:
-            self._solved[factor] = self._solve_at(factor)
-        return Compensation(*np.array(self._solved[factor]) * (np.array(self.shape) / self._solved[1.0]))
-
-    def _solve_at(self, factor: float) -> Compensation:
-        with located("change.msyr"):
-            if self.at_msy.peak(self.deterministic) >= self.at_msy.collapse_rate(self.deterministic.A):
-                raise InputError("MSYR is set by a ceiling here, so A cannot change it. Lower the productivity.")
-            keys = {"msyr": factor * self.peak.msyr, "resilience": None, "lambda_max": None, "depletion": None}
-            return AgeStructuredReference(self.spec.model_copy(update=keys), self.seed).shape
-
-    def truth(self, population: int) -> Truth:
-        return Truth(self.spec.capacity, self._lambda_max() - 1, self.peak.msyr)
+    With x = steepness · z this is ln(1 + x)/x = slope. The left side lies between 2/(2 + x) and 1/√(1 + x).
+    """
+    slope = -np.log(depletion) / steepness
+    slope = np.where((slope > 0) & (slope < 1), slope, np.nan)
+    x = roots(lambda x, which: x / np.log1p(x) - 1 / slope[which], 2 / slope - 2, 1 / slope**2 - 1, relative=PRECISION)
+    return np.asarray(x / steepness)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
@@ -55,6 +55,8 @@ if TYPE_CHECKING:
 PRODUCTIVITY_KEYS = ("msyr", "resilience", "lambda_max")
 PREGNANCY_KEYS = ("max_pregnancy", "min_calving_interval")
 """The two ways to state the greatest pregnancy rate, from which calf survival then follows."""
+Values: TypeAlias = dict[str, Floats]
+"""By dotted key, the draws that replace some of one stock's keys."""
 Age = Annotated[Whole, between(1, limits.AGES)]
 Survival = Annotated[Number, between(0, 1, ends="()", fraction="a yearly fraction")]
 ByAge = Annotated[list[Fraction], Field(min_length=2, max_length=limits.AGES + 1)]
@@ -275,6 +277,21 @@ class AgeStructuredSpec(Variation, ModelSpec):
         return self.K
 
     @property
+    def density(self) -> Component:
+        """The component that drives density dependence."""
+        return self.density_component or self.component
+
+    @property
+    def msyl_counts(self) -> Component:
+        """The component that MSYL refers to."""
+        return self.msyl_component or self.component
+
+    @property
+    def on_calves(self) -> bool:
+        """Whether density acts on the survival of calves, rather than on births."""
+        return self.density_acts_on == "calf-survival"
+
+    @property
     def fecundity_ceiling(self) -> float:
         """The most births a year for each breeder.
 
@@ -376,7 +393,11 @@ class AgeStructuredSpec(Variation, ModelSpec):
         return [part(key, stated=number, high=1 if key.endswith("survival") else math.inf)]
 
     def _stated(self, key: str) -> Any:
-        return None if key.startswith("male.") and self.male is None else attrgetter(key)(self)
+        """The value under a dotted key, if there is one."""
+        value: Any = self
+        for part in key.split("."):
+            value = None if value is None else getattr(value, part)
+        return value
 
     def _is_preset(self, key: str) -> bool:
         """Whether a key that others could settle has the value of the species' preset."""
@@ -429,7 +450,7 @@ class AgeStructuredSpec(Variation, ModelSpec):
             raise InputError(f"{error}.") from None
 
     def resolve(self, seed: int) -> "Reference":
-        from rorqual.models.age_structured.equilibria import AgeStructuredReference
+        from rorqual.models.age_structured.reference import AgeStructuredReference
 
         if self.msyr is None and self.resilience is None and self.lambda_max is None:
             raise InputError(
@@ -446,6 +467,57 @@ class AgeStructuredSpec(Variation, ModelSpec):
         from rorqual.models.age_structured.fitting import FittableAgeStructured
 
         return FittableAgeStructured(stocks)
+
+    def given(self, key: str, values: Values) -> Floats | None:
+        """(draw,): a key's draws, or else its stated number, unless a draw settles the same thing another way."""
+        if key in values:
+            return np.array(values[key], dtype=float)
+        stated = self._stated(key)
+        if stated is None or any(key in group and not values.keys().isdisjoint(group) for group in self.alternatives):
+            return None
+        return np.array([stated], dtype=float)
+
+    def greatest_pregnancy(self, values: Values) -> Floats | None:
+        """(draw,): the births a year for each mature female in a small population, if calf survival follows from it."""
+        interval = self.given("min_calving_interval", values)
+        return self.given("max_pregnancy", values) if interval is None else 1 / interval
+
+    def has_pregnancy(self, values: Values) -> bool:
+        """Whether calf survival follows from the greatest pregnancy rate."""
+        return self.greatest_pregnancy(values) is not None
+
+    def by_age(self, key: str, values: Values) -> Floats:
+        """(age, draw): one schedule. The males' are the females' unless they have their own."""
+        own_key = key if key in values or self._stated(key) is not None else key.removeprefix("male.")
+        schedule = self._as_written(own_key, values)
+        if not key.endswith("survival"):
+            return schedule
+        calves = self.given(key.replace("survival", "calf_survival"), values)
+        if calves is None and not isinstance(self._stated("male.survival"), list):
+            calves = self.given("calf_survival", values)
+        if calves is not None:
+            schedule = schedule * np.ones(len(calves))
+            schedule[0] = calves
+        return schedule
+
+    def _as_written(self, key: str, values: Values) -> Floats:
+        written, ages = values.get(key, self._stated(key)), np.arange(self.plus_age + 1.0)[:, None]
+        if isinstance(written, str):
+            return self._as_written("first_parturition", values) if written == "mature" else 1.0 * (ages >= 1)
+        if isinstance(written, list):
+            rows = [np.atleast_1d(values.get(f"{key}.{age}", value)) for age, value in enumerate(written)]
+            return np.array(np.broadcast_arrays(*rows), dtype=float, order="C")
+        if isinstance(written, Ogive):
+            a50, a95 = values.get(f"{key}.a50", written.a50), values.get(f"{key}.a95", written.a95)
+            return np.where(a95 > a50, written.model_copy(update={"a50": a50, "a95": a95}).at(ages), np.nan)
+        if key.endswith("survival"):
+            return np.asarray(np.ones_like(ages) * written)
+        if key in values and not np.isin(written, ages[1:]).all():
+            raise InputError(
+                f"fit.priors.{key} must give whole ages from 1 to plus_age = {self.plus_age}. "
+                "Write it as { integers = [low, high] }, and raise plus_age if need be."
+            )
+        return np.asarray(1.0 * (ages >= written))
 
     def life(self) -> Life:
         """The schedules by age."""
