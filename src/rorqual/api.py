@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -27,7 +27,6 @@ Table: TypeAlias = "Place | pd.DataFrame | Mapping[str, Any]"
 """A path, a DataFrame, or the keys of a table with one of those as `file`."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Summary(PlainSummary):
     """Rows of numbers, with their notices and provenance: what `--json` prints."""
 
@@ -37,7 +36,6 @@ class Summary(PlainSummary):
         return notebook.html(self)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Results(PlainResults, Summary):
     """Everything that a run found, and all that is needed to repeat it."""
 

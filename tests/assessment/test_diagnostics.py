@@ -15,7 +15,8 @@ from rorqual.assessment import fitting
 from rorqual.assessment.diagnostics import one_step, peels
 from rorqual.assessment.problem import Problem
 from rorqual.core.data import Catches
-from rorqual.report import fit_figures, words
+from rorqual.report import words
+from rorqual.report.fit import figures as fit_figures
 
 
 def small(**fit):

@@ -4,11 +4,11 @@ import re
 
 import openpyxl
 import pytest
-from helpers import SURPLUS, catch, rate, run
+from helpers import COMPETITION, SURPLUS, catch, rate, run
 
 import rorqual
-from rorqual.core.key_names import in_words
-from rorqual.report import objectives, outline, tables, words, workbook
+from rorqual.report import outline, tables, trials, words, workbook
+from rorqual.report.simulation import objectives
 
 HALF = SURPLUS | {"depletion": 0.5}
 HOSTILE = ["<script>", "$x^$", "=1+1", "<r>&</r>", "007"]
@@ -39,14 +39,14 @@ def test_a_share_of_k_is_shown_as_a_percentage():
 
 
 def test_an_unknown_figure_is_among_the_checks():
-    found, new = run(HALF), outline.Picture("new", "", "", "")
-    assert [part.anchor for part in outline.sections(found, [new], words.findings(found)) if part.figures] == ["checks"]
+    found, new = run(HALF), outline.Picture("new", "new", "", "", "")
+    assert [part.anchor for part in outline.sections(found, [new], words.by_part(found)) if part.figures] == ["checks"]
 
 
 def test_labels_have_readers_words_and_names_are_left_alone():
-    assert in_words("St. Kilda, survey.cv = 0.2, model.populations.P1.r = 0.1") == (
-        "St. Kilda, survey CV = 0.2, maximum growth rate of P1 = 0.1"
-    )
+    sweep = {"survey.cv": [0.2], "model.populations.P1.r": [0.1]}
+    found = run(COMPETITION, trial=[{"name": "St. Kilda, model.K = 1"}], sweep=sweep)
+    assert trials.short_labels(found) == ["St. Kilda, model.K = 1, survey CV = 0.2, maximum growth rate of P1 = 0.1"]
 
 
 def test_objectives_are_shaded_by_their_verdict():

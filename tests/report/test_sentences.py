@@ -10,8 +10,8 @@ from helpers import SEALS, SURPLUS, catch, rate, run, warned
 from pytest import approx
 
 import rorqual
-from rorqual.core.quantities import QUANTITIES, describe
 from rorqual.report import tables, words
+from rorqual.report.quantities import QUANTITIES, describe
 
 HALF = SURPLUS | {"depletion": 0.5}
 DOOMED = SURPLUS | {"depletion": 0.06, "sigma": 0.1}

@@ -5,8 +5,11 @@ import pytest
 from helpers import COMPETITION, catch
 
 import rorqual
-from rorqual.core.quantities import describe_result
-from rorqual.report import advice, checks, figures, outline, page, simulation_figures, tables, words
+from rorqual.report import figures, outline, page, published, tables, words
+from rorqual.report.notices import warnings_of
+from rorqual.report.phrases import basis_in_words
+from rorqual.report.quantities import describe_result
+from rorqual.report.simulation import figures as simulation_figures
 
 MODEL = {"kind": "pella-tomlinson", "K": 1000, "r": 0.04, "z": 1, "depletion": 0.5, "sigma": 0.05}
 
@@ -27,7 +30,7 @@ def study(*names):
     ],
 )
 def test_assumptions_are_in_readers_words(basis, said):
-    assert advice.assumption({"basis": basis}) == said
+    assert basis_in_words({"analysis": "sensitivity", "basis": basis}) == said
 
 
 def test_trials_with_their_own_numbers_get_no_second_one():
@@ -39,9 +42,17 @@ def test_the_first_screen_gives_the_horizon():
     assert "Projections run for 10 to 20 years." in outline.terms(study("short", "long"), [])
 
 
+def in_the_report(results):
+    return [warning.text for warning in warnings_of(results, page.readers_words(results))]
+
+
 def test_every_trial_of_a_warning_is_in_words():
-    warning = "In trial (procedure.rate = 0.3; procedure.rate = 0.4): lower procedure.rate."
-    assert page._with_trial_in_words(warning) == warning.replace("procedure.rate =", "yearly quota =")
+    sweep = {"model.depletion": [0.5, 1.5, 1.6]}
+    results = rorqual.run({"model": MODEL, "simulation": {"replicates": 20}, "procedure": [catch(5)], "sweep": sweep})
+    assert [text.partition(": ")[0] for text in in_the_report(results)] == [
+        f"In trial (starting share of K = {value})" for value in (1.5, 1.6)
+    ]
+    assert all("model.depletion" in text for text in in_the_report(results))  # the key to change keeps its spelling
 
 
 def test_a_standard_error_is_not_headed_as_an_interval():
@@ -60,9 +71,9 @@ def test_the_first_screen_says_which_animals_are_counted(keys, said):
 def test_goals_in_a_list_go_to_the_populations_in_their_order():
     model = MODEL | {"stocks": [{"name": "west"}, {"name": "east"}]}
     simulation = {"replicates": 20, "years": 5, "recovery_level": [0.4, 0.7]}
-    west, east = words.findings(
-        rorqual.run({"model": model, "simulation": simulation, "procedure": [catch(0)]})
-    ).answer[:2]
+    west, east = words.by_part(rorqual.run({"model": model, "simulation": simulation, "procedure": [catch(0)]})).answer[
+        :2
+    ]
     assert "west" in west and "goal of 40% of K" in west and "goal of 70% of K" in east
 
 
@@ -97,7 +108,7 @@ def test_the_yield_curves_of_stocks_speak_of_no_competitors():
 
 def test_a_missed_value_is_not_put_down_to_a_misprint():
     records = [{"met": False, "published": 1, "expected": 1}, {"met": True, "published": 1, "expected": 2}]
-    assert checks.verdict(records).startswith("1 of 2 values are missed. 1 of the 2 are known misprints")
+    assert published.verdict(records).startswith("1 of 2 values are missed. 1 of the 2 are known misprints")
 
 
 @pytest.mark.parametrize(
@@ -136,7 +147,7 @@ def fit_table(results):
 
 def test_a_fitted_key_is_named_in_the_table_and_in_its_warning(two_stocks):
     assert "dispersal rate" in [row[1] for row in fit_table(two_stocks).rows]
-    assert any("cannot tell dispersal rate (dispersal.0.rate) from" in text for text in page._warnings(two_stocks))
+    assert any("cannot tell dispersal rate (dispersal.0.rate) from" in text for text in in_the_report(two_stocks))
 
 
 def test_a_posterior_of_several_stocks_is_not_put_down_to_maximum_likelihood(two_stocks):

@@ -19,7 +19,7 @@ from pytest import approx
 
 import rorqual
 from rorqual.core import progress
-from rorqual.results import filesystem
+from rorqual.results import filesystem, netcdf
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.results.folder import ADDED_PATH_LENGTH
 
@@ -43,7 +43,7 @@ def test_the_three_forms_hold_the_same_rows(here, capsys):
         "--json",
         "--no-report",
     )
-    assert list(json.loads(done.out)) == ["results", "warnings", "provenance"]
+    assert list(json.loads(done.out)) == ["results", "warnings", "notices", "provenance"]
     assert sorted(contents(here / "o")) == [".rorqual.json", "results.nc", "summary.csv"]
     with (here / "o/summary.csv").open(encoding="utf-8") as file:
         table = [
@@ -60,7 +60,7 @@ def test_results_reload_and_repeat_without_the_original_files(here, capsys):
     for file in (*here.glob("*.csv"), *here.glob("*.toml")):
         file.unlink()
     loaded = rorqual.load_results("o/results.nc")
-    assert (loaded.rows, loaded.notices, loaded.scenario) == (first.rows, first.warnings, first.scenario)
+    assert (loaded.rows, loaded.notices, loaded.scenario) == (first.rows, first.notices, first.scenario)
     assert loaded.dataset.identical(first.dataset)
     assert rorqual.run(loaded).rows == cli(capsys, "run", "o/results.nc", "--json", "--no-report").rows == first.rows
 
@@ -88,8 +88,8 @@ def test_rows_keep_their_area_and_only_then_is_it_a_column(tmp_path):
 def test_a_newer_or_foreign_file_is_refused(here):
     rorqual.run(SMALL, out="o", report=False)
     with h5netcdf.File("o/results.nc", "a") as file:
-        file.attrs["format"] = np.int32(3)
-    with pytest.raises(rorqual.InputError, match=r"format 3.*Upgrade"):
+        file.attrs["format"] = np.int32(netcdf.FORMAT + 1)
+    with pytest.raises(rorqual.InputError, match=rf"format {netcdf.FORMAT + 1}.*Upgrade"):
         rorqual.load_results("o")
     with pytest.raises(rorqual.InputError, match="not a netCDF file"):
         rorqual.load_results("o/summary.csv")

@@ -5,7 +5,7 @@ import pytest
 from helpers import AGED, SEALS, SURPLUS, catch, rate, run, warned
 
 import rorqual
-from rorqual.report import class_figures
+from rorqual.report.simulation import class_figures
 from rorqual.results import netcdf
 
 ON = {"by_class": True}

@@ -15,6 +15,7 @@ from rich.text import Text
 from rorqual.api import Results, Summary
 from rorqual.core import progress
 from rorqual.core.findings import limit_remark, limit_value
+from rorqual.report.notices import warnings_of
 
 _MOST_ROWS = 24
 _MOST_WARNINGS = 10
@@ -87,10 +88,11 @@ def _table(console: Console, title: str | None, header: Sequence[str], rows: Ite
     console.print(table)
 
 
-def _warn(warnings: list[str]) -> None:
-    console = _console(stderr=True)
+def _warn(summary: Summary) -> None:
+    console, warnings = _console(stderr=True), warnings_of(summary)
     for warning in warnings[:_MOST_WARNINGS]:
-        console.print(Text.assemble(("Warning: ", "bold yellow"), warning), soft_wrap=True)
+        style = "bold red" if warning.unsound else "bold yellow"
+        console.print(Text.assemble(("Warning: ", style), warning.text), soft_wrap=True)
     if len(warnings) > _MOST_WARNINGS:
         console.print(f"There are {len(warnings) - _MOST_WARNINGS:,} more warnings, in the report and in --json.")
 
@@ -116,7 +118,7 @@ def results(found: Results, written: Path) -> None:
         if "AIC" in table.header or "log evidence" in table.header:
             console.print(table.caption, soft_wrap=not sys.stdout.isatty())
     print(flush=True)
-    _warn(found.warnings)
+    _warn(found)
     print(f"Wrote {written}")
 
 
@@ -134,12 +136,12 @@ def limit(summary: Summary, as_json: bool) -> None:
     _table(_console(), None, ("quantity", "value", ""), map(cells, summary.rows))
     for table in summary.provenance["data"]:
         print(f"{table['file']}: {' '.join(table['read'])}")
-    _warn(summary.warnings)
+    _warn(summary)
 
 
 def checks(frame: Any, written: Path) -> None:
     """Published values beside computed ones."""
-    from rorqual.report.checks import check_tables, verdict
+    from rorqual.report.published import check_tables, verdict
 
     records = frame.to_dict("records")
     for table in check_tables(records):

@@ -1,6 +1,8 @@
 """Readers' names for the keys of a scenario. A key that is not here is named by its own words."""
 
+import json
 import re
+from typing import Any
 
 KEY_NAMES = {
     "pbr": {
@@ -196,6 +198,11 @@ def is_key(text: str) -> bool:
     return bool(rest) and section in (*KEY_NAMES, "change", "areas")
 
 
-def in_words(label: str) -> str:
-    """A trial's label, such as `survey.cv = 0.2`, with readers' names for its keys."""
-    return re.sub(r"(?:^|(?<=, ))[a-z]+\.[^,=]+(?= = )", lambda m: key_name(m[0]) if is_key(m[0]) else m[0], label)
+def varied_key_name(key: str) -> str:
+    """A key that tells trials apart. One that sets a whole section keeps its spelling."""
+    return key_name(key) if is_key(key) else key
+
+
+def shown_value(value: Any) -> str:
+    """The value of a key, in a trial's label."""
+    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)

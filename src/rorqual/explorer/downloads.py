@@ -13,7 +13,7 @@ from nicegui import ui
 import rorqual
 from rorqual.core import progress
 from rorqual.explorer import files, views
-from rorqual.explorer.work import Watching, Work
+from rorqual.explorer.work import JobQueue, Watching
 from rorqual.report.workbook import write_workbook
 
 Maker = Callable[[Watching], tuple[str, bytes]]
@@ -55,7 +55,7 @@ def of_run(
 def buttons(makers: Mapping[str, Maker]) -> ui.element:
     """A button for each download. They have their own queue, so that none disturbs a run."""
     with ui.element("div").classes("stack") as whole:
-        row, work = ui.row().classes("items-center gap-2"), Work()
+        row, work = ui.row().classes("items-center gap-2"), JobQueue()
         with row:
             ui.label("Download").classes("caption")
             for name, make in makers.items():

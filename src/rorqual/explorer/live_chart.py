@@ -10,7 +10,7 @@ from rorqual.core.arrays import Floats
 from rorqual.report.drawing import colour
 
 
-class Course(NamedTuple):
+class Curve(NamedTuple):
     """One line, with any band round it."""
 
     name: str
@@ -26,17 +26,17 @@ def _points(x: Floats, y: Floats) -> list[list[float]]:
     return list(np.column_stack([x, y])[np.isfinite(y)].round(3).tolist())
 
 
-def _series(course: Course) -> list[dict[str, Any]]:
-    plain = {"type": "line", "name": course.name, "symbol": "none", "color": colour(course.place)}
-    line = plain | {"data": _points(course.x, course.y), "lineStyle": {"type": "dashed" if course.dashed else "solid"}}
-    if course.band is None:
+def _series(curve: Curve) -> list[dict[str, Any]]:
+    plain = {"type": "line", "name": curve.name, "symbol": "none", "color": colour(curve.place)}
+    line = plain | {"data": _points(curve.x, curve.y), "lineStyle": {"type": "dashed" if curve.dashed else "solid"}}
+    if curve.band is None:
         return [line]
-    low, high = course.band
-    edge = plain | {"stack": course.name, "lineStyle": {"opacity": 0}, "tooltip": {"show": False}, "silent": True}
+    low, high = curve.band
+    edge = plain | {"stack": curve.name, "lineStyle": {"opacity": 0}, "tooltip": {"show": False}, "silent": True}
     return [
         line,
-        edge | {"data": _points(course.x, low)},
-        edge | {"data": _points(course.x, high - low), "areaStyle": {"opacity": 0.13}},
+        edge | {"data": _points(curve.x, low)},
+        edge | {"data": _points(curve.x, high - low), "areaStyle": {"opacity": 0.13}},
     ]
 
 
@@ -46,9 +46,9 @@ class LiveChart:
     def __init__(self) -> None:
         self.element = ui.echart({}).classes("chart").props("role=img")
 
-    def draw(self, courses: Sequence[Course], x_name: str, y_name: str, goal: float | None = None) -> None:
+    def draw(self, curves: Sequence[Curve], x_name: str, y_name: str, goal: float | None = None) -> None:
         """Replace what is shown. `goal` is a level to mark."""
-        series = [each for course in courses for each in _series(course)]
+        series = [each for curve in curves for each in _series(curve)]
         if goal is not None and series:
             style = {"color": "black", "type": "dashed"}
             label = {"formatter": "goal", "position": "end"}
@@ -70,5 +70,5 @@ class LiveChart:
             yAxis={"type": "value", "name": y_name, "nameLocation": "middle", "nameGap": 44, "min": 0},
             series=series,
         )
-        self.element.props["aria-label"] = f"{y_name} by {x_name}: {', '.join(course.name for course in courses)}"
+        self.element.props["aria-label"] = f"{y_name} by {x_name}: {', '.join(curve.name for curve in curves)}"
         self.element.update()

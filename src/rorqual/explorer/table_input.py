@@ -1,4 +1,4 @@
-"""One table of a page: uploaded or pasted, shown as it was read, and with its doubts settled by choosing."""
+"""One table of a page: uploaded or pasted, shown as it was read, and with what is unclear settled by choosing."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -16,8 +16,9 @@ from rorqual.explorer.files import Bundle, safe_name
 from rorqual.explorer.form import parsed
 from rorqual.explorer.frame import heading
 from rorqual.explorer.settings import Settings
-from rorqual.explorer.work import Watching, Work
-from rorqual.report.tables import Table
+from rorqual.explorer.work import JobQueue, Watching
+from rorqual.report.notices import ShownWarning
+from rorqual.report.text_table import TextTable
 from rorqual.tables.columns import CATCH_KINDS, LAYOUTS, SUMMED
 from rorqual.tables.keys import TableSpec
 
@@ -32,7 +33,7 @@ class _Reading(NamedTuple):
     offered: table_view.Offered
     problem: str | None = None
     table: Any = None
-    pictures: Iterable[views.Picture] = ()
+    pictures: Iterable[views.ShownFigure] = ()
 
 
 def bundle_of(tables: "Iterable[TableInput]") -> Bundle:
@@ -66,8 +67,8 @@ class TableInput:
                 self._whole.props("role=group").props["aria-label"] = f"{label}, as read"
                 if shown_in:
                     heading(label)
-                self._work = Work(self._mark)
-                with ui.expansion("Columns and other choices").props("dense").classes("w-full") as self._doubts:
+                self._work = JobQueue(self._mark)
+                with ui.expansion("Columns and other choices").props("dense").classes("w-full") as self._choices_panel:
                     self._choices = ui.element("div").classes("choices")
                 self._shown = ui.element("div").classes("stack")
         self._read()
@@ -185,18 +186,18 @@ class TableInput:
             self._build_choices(reading.offered)
         self._shown.clear().classes(remove="outdated")
         if reading.problem:
-            self._doubts.open()
+            self._choices_panel.open()
             self._work.report(reading.problem)
             return
         table = reading.table
         with self._shown:
-            views.show_warnings(table.attrs["warnings"])
+            views.show_warnings([ShownWarning(text) for text in table.attrs["warnings"]])
             views.show_pictures(reading.pictures)
             ui.label(" ".join(table.attrs["notes"])).classes("caption")
             with ui.expansion("The rows as read").props("dense").classes("w-full"):
                 cells = table.head(2000).astype(object).where(table.notna(), "").to_numpy()
                 rows = [[f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in row] for row in cells]
-                views.show_tables([Table(f"{len(rows):,} of {len(table):,} rows", list(table.columns), rows)])
+                views.show_tables([TextTable(f"{len(rows):,} of {len(table):,} rows", list(table.columns), rows)])
 
     def _choose(self, key: str, value: Any) -> None:
         state, (name, _, field) = dict(self._state), key.partition(".")

@@ -1,4 +1,4 @@
-"""A table as it was read: its figure, and the headings and sheets among which a doubt is settled."""
+"""A table as it was read: its figure, and the headings and sheets among which the user may choose."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -68,7 +68,7 @@ def chart(table: pd.DataFrame, kind: str) -> drawing.Chart:
             axes.vlines(years, 0, values, color=drawing.colour(place), linewidth=1, alpha=0.4)
         size = 2.5 if len(table) > 40 else 5
         axes.plot(years, values, "os^Dv"[place % 5], color=drawing.colour(place), markersize=size, label=name)
-    drawing.name_axes(axes, "Year", fields[0].capitalize() if len(fields) == 1 else "Catch")
+    drawing.name_axes(axes, drawing.YEAR, fields[0].capitalize() if len(fields) == 1 else "Catch")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if 1 < len(parts) * len(fields) <= 12:
         drawing.legend(figure)

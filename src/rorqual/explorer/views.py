@@ -13,14 +13,15 @@ from rorqual.core import progress
 from rorqual.explorer.frame import heading
 from rorqual.explorer.work import Watching
 from rorqual.report import drawing, figures
-from rorqual.report.tables import Table
+from rorqual.report.notices import ShownWarning
+from rorqual.report.text_table import TextTable
 
 DRAWING = threading.RLock()
 """matplotlib's style belongs to the whole process, so one thread draws at a time."""
 _MOST_WARNINGS = 8
 
 
-class Picture(NamedTuple):
+class ShownFigure(NamedTuple):
     """A figure, ready for the page."""
 
     name: str
@@ -29,7 +30,7 @@ class Picture(NamedTuple):
     caption: str
 
 
-def drawn(charts: Callable[[], Iterable[drawing.Chart]], watching: Watching) -> list[Picture]:
+def drawn(charts: Callable[[], Iterable[drawing.Chart]], watching: Watching) -> list[ShownFigure]:
     """Draw some charts. Call it from a job."""
     pictures = []
     with (
@@ -41,40 +42,44 @@ def drawn(charts: Callable[[], Iterable[drawing.Chart]], watching: Watching) -> 
             progress.say(f"Drawing {chart.name}")
             chart.figure.savefig(image := io.BytesIO(), format="png", dpi=130)
             source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-            pictures.append(Picture(chart.name, source, chart.alt, chart.caption))
+            pictures.append(ShownFigure(chart.name, source, chart.alt, chart.caption))
     return pictures
 
 
-def pictures_of(results: Results, watching: Watching, without: Collection[str] = ()) -> list[Picture]:
+def pictures_of(results: Results, watching: Watching, without: Collection[str] = ()) -> list[ShownFigure]:
     """The report's figures. Call it from a job."""
     return drawn(lambda: (chart for chart in figures.charts(results) if chart.name not in without), watching)
 
 
-def show_pictures(pictures: Iterable[Picture]) -> None:
+def show_pictures(pictures: Iterable[ShownFigure]) -> None:
     """Each with its caption."""
     for picture in pictures:
         ui.element("img").classes("picture").props.update(src=picture.source, alt=picture.alt)
         ui.label(picture.caption).classes("caption")
 
 
-def show_warnings(warnings: Sequence[str]) -> None:
+def _show_warning(warning: ShownWarning) -> None:
+    ui.label(warning.text).classes("warning unsound" if warning.unsound else "warning")
+
+
+def show_warnings(warnings: Sequence[ShownWarning]) -> None:
     """The first few, and the rest on request."""
     for warning in warnings[:_MOST_WARNINGS]:
-        ui.label(warning).classes("warning")
+        _show_warning(warning)
     if rest := warnings[_MOST_WARNINGS:]:
         with ui.expansion(f"{len(rest):,} more warnings").classes("w-full"):
             for warning in rest:
-                ui.label(warning).classes("warning")
+                _show_warning(warning)
 
 
-def show_answer(sentences: Sequence[str], warnings: Sequence[str]) -> None:
+def show_answer(sentences: Sequence[str], warnings: Sequence[ShownWarning]) -> None:
     """The first sentence stands out, and the warnings stand beside it."""
     for place, sentence in enumerate(sentences):
         ui.label(sentence).classes("" if place else "verdict")
     show_warnings(warnings)
 
 
-def show_tables(tables: Iterable[Table]) -> None:
+def show_tables(tables: Iterable[TextTable]) -> None:
     """Each under its title."""
     for table in tables:
         heading(table.title)

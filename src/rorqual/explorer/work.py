@@ -26,7 +26,7 @@ class Watching(TypedDict):
     cancel: threading.Event
 
 
-class Work:
+class JobQueue:
     """A progress bar and a place for errors, with the queue behind them. `mark` is told of each error, or None."""
 
     def __init__(self, mark: Callable[[str | None], object] = lambda message: None) -> None:

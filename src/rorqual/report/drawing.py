@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import matplotlib as mpl
 from matplotlib import font_manager
@@ -51,12 +51,24 @@ _STYLE: Any = {
 }
 
 
+class Axis(NamedTuple):
+    """The name of an axis, and what its ticks are. Fractions that are `percent` are shown times 100."""
+
+    name: str
+    ticks: Literal["numbers", "percent", "years"] = "numbers"
+
+
+YEAR = Axis("Year", "years")
+
+
 class Chart(NamedTuple):
     """A figure, the name of its file and its caption."""
 
     name: str
     figure: Figure
     caption: str
+    series: str = ""
+    """The name of the first, if it is one of several like figures."""
 
     @property
     def alt(self) -> str:
@@ -150,17 +162,18 @@ def panels(count: int, columns: int = 2, height: float = 3.0, **shared: Any) -> 
     return figure, axes[:count]
 
 
-def name_axes(axes: Any, x: str, y: str, title: object = "", zero: bool = True) -> None:
-    """Label a panel. Shares of K and probabilities get percent ticks, and large numbers other than years get commas."""
-    axes.set(xlabel=x, ylabel=textwrap.fill(y, 34), title=label(title, 48))
+def name_axes(axes: Any, x: Axis | str, y: Axis | str, title: object = "", zero: bool = True) -> None:
+    """Label a panel. An axis that is given by its name alone has plain numbers, with commas if they are large."""
+    across, up = (Axis(each) if isinstance(each, str) else each for each in (x, y))
+    axes.set(xlabel=across.name, ylabel=textwrap.fill(up.name, 34), title=label(title, 48))
     if zero:
         axes.set_ylim(bottom=-0.015 * axes.get_ylim()[1])  # room for a line or marker at zero
-    for axis, text in ((axes.xaxis, x), (axes.yaxis, y)):
-        if ", % of " in " ".join(text.split()) or text.startswith("Probability"):
+    for axis, (name, ticks) in ((axes.xaxis, across), (axes.yaxis, up)):
+        if ticks == "percent":
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:,.6g}%"))
-        elif text.startswith("Year") and not text.startswith("Yearly"):
+        elif ticks == "years":
             axis.get_major_locator().set_params(integer=True, nbins="auto", steps=[1, 2, 5, 10])
-        elif axis.get_scale() == "linear" and max(axis.get_view_interval()) >= 2000 and text:
+        elif axis.get_scale() == "linear" and max(axis.get_view_interval()) >= 2000 and name:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 from rorqual.core.findings import limit_remark, limit_value
-from rorqual.core.quantities import describe
 from rorqual.core.rounding import figure
-from rorqual.report.tables import Table, without_empty
+from rorqual.report.quantities import describe
+from rorqual.report.text_table import TextTable, without_empty
 from rorqual.results.summary import PlainSummary
 
 
-def tables(summary: PlainSummary) -> list[Table]:
+def tables(summary: PlainSummary) -> list[TextTable]:
     """Every row."""
     rows = []
     for row in summary.rows:

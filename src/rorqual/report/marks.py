@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.key_names import in_words
-from rorqual.core.quantities import describe_result
+from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.report import trials
-from rorqual.report.drawing import GREY
+from rorqual.report.drawing import GREY, Axis, label
+from rorqual.report.quantities import describe, describe_result
+from rorqual.report.rows import Row
 from rorqual.results.summary import PlainResults
 
+MOST_TRIALS = 40
+"""In one figure."""
 GOAL: Any = {"color": "black", "linestyle": (0, (6, 3)), "linewidth": 1, "label": "goal"}
 MSYL: Any = {"color": GREY, "linestyle": (0, (1, 1.5)), "linewidth": 1.3, "label": "most productive level (MSYL)"}
 
 
-def which_trial(label: str) -> str:
+def which_trial(results: PlainResults, place: int) -> str:
     """The end of a caption, where a figure is of one trial among several."""
-    return f" This is the trial ({in_words(label)})."
+    return f" This is the trial ({trials.short_labels(results)[place]})."
 
 
 def common_base(bases: Sequence[str]) -> str:
@@ -25,9 +28,19 @@ def common_base(bases: Sequence[str]) -> str:
     return bases[0] if len(set(bases)) == 1 else "unexploited size"
 
 
-def size_axis(bases: Sequence[str], quantity: str = "depletion", own_model: bool = False) -> str:
-    """The axis of a quantity, with the trials' own base in the place of K."""
-    return describe_result(quantity, own_model).axis.replace("% of K", f"% of {common_base(bases)}")
+def size_axis(bases: Sequence[str], quantity: str = "depletion", own_model: bool = False, joint: str = ", ") -> Axis:
+    """The axis of a quantity, with the trials' own base in the place of K. `joint` comes before that base."""
+    described = describe_result(quantity, own_model)
+    if described.unit == OF_K:
+        return Axis(f"{described.title}{joint}% of {common_base(bases)}", "percent")
+    return Axis(described.axis, "percent" if described.unit == PROBABILITY else "numbers")
+
+
+def key_axis(key: str, width: int = 40) -> Axis:
+    """The axis of a key that is swept or tuned."""
+    return Axis(
+        label(describe(key).axis, width), "years" if key.endswith(("year", "years", ".interval")) else "numbers"
+    )
 
 
 def reference(results: PlainResults, trial: trials.Keys, quantity: str, population: str) -> float | None:
@@ -90,3 +103,8 @@ def label_points(axes: Any, points: Sequence[tuple[float, float, str]], size: fl
             fontsize=size,
             arrowprops=leader if best >= len(sides) else None,
         ).set_in_layout(False)
+
+
+def reach(rows: list[Row]) -> Any:
+    """The rows' intervals, as matplotlib takes error bars."""
+    return np.abs([[row.get(end, row["value"]) - row["value"] for row in rows] for end in ("low", "high")])

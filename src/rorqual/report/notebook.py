@@ -3,6 +3,7 @@
 import jinja2
 
 from rorqual.report import limits, tables, words
+from rorqual.report.notices import warnings_of
 from rorqual.results.summary import PlainResults, PlainSummary
 
 _MOST = 30
@@ -10,7 +11,7 @@ _VIEW = """<div>
 {% if title %}<h3>{{ title }}</h3>{% endif %}
 {% for sentence in answer %}<p>{{ sentence }}</p>{% endfor %}
 {% if warnings %}<p><strong>Warnings</strong></p><ul>
-{% for warning in warnings[:most] %}<li>{{ warning }}</li>{% endfor %}
+{% for warning in warnings[:most] %}<li>{{ warning.text }}</li>{% endfor %}
 {% if warnings | length > most %}<li>The other {{ warnings | length - most }} are in <code>warnings</code>.</li>
 {% endif %}</ul>{% endif %}
 {% for table in tables %}<table><caption>{{ table.title }}</caption>
@@ -33,6 +34,8 @@ def html(summary: PlainSummary) -> str:
     else:
         content = {"answer": limits.sentences(summary), "tables": limits.tables(summary)}
     view = (
-        jinja2.Environment(autoescape=True).from_string(_VIEW).render(warnings=summary.warnings, most=_MOST, **content)
+        jinja2.Environment(autoescape=True)
+        .from_string(_VIEW)
+        .render(warnings=warnings_of(summary), most=_MOST, **content)
     )
     return f'<div class="tex2jax_ignore mathjax_ignore">{view}</div>'

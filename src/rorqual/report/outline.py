@@ -1,13 +1,17 @@
 """What a scenario asks, and so what its report shows first."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, TypeVar
 
-from rorqual.core.quantities import describe
-from rorqual.report import advice, objectives, tables, trials, tuning_words, words
+from rorqual.core.quantities import OF_K
+from rorqual.report import tables, trials, words
+from rorqual.report.advice.rows import each_trial
+from rorqual.report.fit.tables import main_estimates
 from rorqual.report.phrases import listed
-from rorqual.report.tables import Table
+from rorqual.report.quantities import describe
+from rorqual.report.simulation import objectives
+from rorqual.report.text_table import TextTable
+from rorqual.report.tuning import words as tuning_words
 from rorqual.results.summary import PlainResults
 
 Item = TypeVar("Item")
@@ -40,6 +44,10 @@ _RESULT_FIGURES = {name for names in _LEADING_FIGURES.values() for name in names
 }
 _REFERENCE_FIGURES = {"yield", "stochastic-yield", "isoclines", "phase"}
 _RESULT_TABLES = {name for names in _LEADING_TABLES.values() for name in names} - {"Reference points"}
+_CAPACITIES = {
+    "K": "K is the size of the population when it is unexploited.",
+    "K*": "K* is the unexploited size among the competitors.",
+}
 _LONG = 25
 """A table with more rows than this goes to the appendix."""
 
@@ -48,6 +56,8 @@ class Picture(NamedTuple):
     """A chart that has been saved."""
 
     name: str
+    series: str
+    """Its own name, or that of the first of several like figures."""
     caption: str
     alt: str
     image: str
@@ -61,7 +71,7 @@ class Section(NamedTuple):
     title: str
     paragraphs: Sequence[str] = ()
     figures: Sequence[Picture] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[TextTable] = ()
 
 
 def kind_of_question(results: PlainResults) -> str:
@@ -84,7 +94,7 @@ def question(results: PlainResults) -> str:
     kind, simulated = kind_of_question(results), bool(results.select(analysis="simulation"))
     if kind == "advice":
         text = "How many animals can be removed each year while meeting the goal"
-        text += ", and are today's removals too many?" if advice.each_trial(results)[0].todays else "?"
+        text += ", and are today's removals too many?" if each_trial(results)[0].todays else "?"
     elif kind == "tune":
         row, key = results.select(analysis="tune")[0], results.scenario["tune"]["key"]
         text = f"At what {describe(key).name} is the {tuning_words.tuned_quantity(results, row)} "
@@ -114,29 +124,33 @@ def _range_of(results: PlainResults, key: str) -> str:
     return " to ".join(dict.fromkeys(f"{int(pick(values)):,}" for pick in (min, max)))
 
 
-def terms(results: PlainResults, paragraphs: Sequence[str]) -> str:
-    """The meaning of those terms that the answer uses, and what its intervals cover."""
-    goal = []
+def _bases_to_explain(results: PlainResults, answered_by: Collection[str]) -> set[str]:
+    """What the answer gives sizes as a share of, without saying what that is. A fit's are shares of a number."""
+    bases = set(trials.capacities(results, trials.every_trial(results)))
+    if "tune" in answered_by:
+        quantity = results.scenario["tune"]["quantity"]
+        return bases if describe(quantity).unit == OF_K or quantity == "recovery_probability" else set()
+    projected = "simulation" in answered_by or ("average" in answered_by and results.select(analysis="simulation"))
+    if projected or "reference" in answered_by:
+        return bases
+    return bases - {"K"} if "advice" in answered_by else set()  # the goal of the advice says what K is
+
+
+def terms(results: PlainResults, answered_by: Collection[str]) -> str:
+    """The meaning of the terms that an answer from these analyses needs, and what its intervals cover."""
+    every, found = trials.every_trial(results), []
     if results.scenario.get("tune", {}).get("quantity") == "recovery_probability":
         goals = {trials.recovery_goal(results, row) for row in results.select(analysis="tune")}
-        goal = [f"Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}."]
-    text = " ".join([*paragraphs, *goal])
-    meanings = {
-        r"of K(?![\w*])": "K is the size of the population when it is unexploited.",
-        r"K\*": "K* is the unexploited size among the competitors.",
-    }
-    found = goal + [meaning for pattern, meaning in meanings.items() if re.search(pattern, text)]
-    found += [sentence for sentence in trials.counted(results, trials.every_trial(results)) if sentence not in text]
+        found.append(f"Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}.")
+    found += [meaning for base, meaning in _CAPACITIES.items() if base in _bases_to_explain(results, answered_by)]
+    counted = trials.counted(results, every)
+    if "fit" not in answered_by or counted != trials.counted(results, every[:1]):  # a fit says so of the first trial
+        found += counted
     if results.select(analysis="simulation"):
         found.append(f"A replicate is one simulated future; each projection has {_range_of(results, 'replicates')}.")
-        if not re.search(r"after [\d,]+ year", text):
+        if "simulation" not in answered_by or len(every) > 1:  # of a single trial, the answer gives the years
             found.append(f"Projections run for {_range_of(results, 'years')} years.")
     return " ".join([*found, "Intervals and probabilities hold only under the stated assumptions."])
-
-
-def _family(picture: Picture) -> str:
-    """`trajectories-2` is one of the `trajectories`."""
-    return "trials" if picture.name.startswith("trials-") else re.sub(r"-\d+$", "", picture.name)
 
 
 def _take(items: list[Item], wanted: Callable[[Item], bool]) -> list[Item]:
@@ -146,22 +160,22 @@ def _take(items: list[Item], wanted: Callable[[Item], bool]) -> list[Item]:
     return taken
 
 
-def sections(results: PlainResults, pictures: Sequence[Picture], said: words.Findings) -> list[Section]:
+def sections(results: PlainResults, pictures: Sequence[Picture], said: words.Paragraphs) -> list[Section]:
     """Every figure and table, each in one place. A figure whose name is not known here is one of the checks."""
     kind, figures = kind_of_question(results), list(pictures)
-    long = [*objectives.tables(results), *tables.main_estimates(results), *tables.full(results)]
+    long = [*objectives.tables(results), *main_estimates(results), *tables.full(results)]
     short = _take(long, lambda table: len(table.rows) <= _LONG)
 
     titles = [table.title for table in short]
     best_figure = next(
-        (figure.name for name in _LEADING_FIGURES[kind] for figure in figures if _family(figure) == name), None
+        (figure.name for name in _LEADING_FIGURES[kind] for figure in figures if figure.series == name), None
     )
     best_table = next((title for title in _LEADING_TABLES[kind] if title in titles), None)
     leading_figure = _take(figures, lambda figure: figure.name == best_figure)
     leading_table = _take(short, lambda table: table.title == best_table)
 
-    reference_figures = _take(figures, lambda figure: _family(figure) in _REFERENCE_FIGURES)
-    result_figures = _take(figures, lambda figure: _family(figure) in _RESULT_FIGURES)
+    reference_figures = _take(figures, lambda figure: figure.series in _REFERENCE_FIGURES)
+    result_figures = _take(figures, lambda figure: figure.series in _RESULT_FIGURES)
     result_tables = _take(short, lambda table: table.title in _RESULT_TABLES or bool(table.shades))
     diagnostics = _take(short, lambda table: table.title == "Diagnostics")
     return [

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import re
 from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
@@ -11,14 +10,16 @@ from typing import Any
 import jinja2
 
 from rorqual.core import progress
-from rorqual.core.key_names import in_words
-from rorqual.core.quantities import describe_result
+from rorqual.core.key_names import varied_key_name
+from rorqual.core.notices import Words
 from rorqual.core.version import VERSION
 from rorqual.report import drawing, outline, trials, words
 from rorqual.report.drawing import Chart
 from rorqual.report.figures import charts as all_charts
+from rorqual.report.notices import warnings_of
 from rorqual.report.outline import Picture, Section
-from rorqual.report.tables import Table
+from rorqual.report.quantities import describe_result
+from rorqual.report.text_table import TextTable
 from rorqual.report.workbook import write_workbook
 from rorqual.results.summary import PlainResults
 
@@ -32,7 +33,8 @@ def _saved(charts: Iterable[Chart], folder: Path) -> list[Picture]:
         for chart in charts:
             progress.say(f"Drawing {chart.name}")
             path, caption = drawing.save(chart, folder)
-            pictures.append(Picture(chart.name, caption, chart.alt, base64.b64encode(path.read_bytes()).decode()))
+            image = base64.b64encode(path.read_bytes()).decode()
+            pictures.append(Picture(chart.name, chart.series or chart.name, caption, chart.alt, image))
     return pictures
 
 
@@ -55,7 +57,7 @@ def write_page(
     *,
     title: str,
     answer: list[str],
-    tables: list[Table],
+    tables: list[TextTable],
     heading: str = "Published and computed values",
 ) -> None:
     """Save the charts of a published study, or of anything else but a run, and a page with them and the tables."""
@@ -76,36 +78,30 @@ def _as_lines(section: Any, path: str = "") -> Iterator[str]:
             yield f"{path}{key} = {json.dumps(value, ensure_ascii=False)}"
 
 
-def _with_trial_in_words(warning: str) -> str:
-    """The keys in a warning's remedy keep their spelling, which is what the reader must type."""
-    return re.sub(r"(?<=trial \().*?(?=\))", lambda labels: "; ".join(map(in_words, labels[0].split("; "))), warning)
+def readers_words(results: PlainResults) -> Words:
+    """How the report words a notice. A key that the reader may have to change keeps its spelling."""
 
-
-def _warnings(results: PlainResults) -> list[str]:
-    """The warnings, with a reader's name in front of each quantity that they give only by its key."""
-    warnings = [_with_trial_in_words(warning) for warning in results.warnings]
-    for key in dict.fromkeys(row["quantity"] for row in results.rows):
+    def quantity(key: str) -> str:
         name = describe_result(key, trials.has_own_model(results)).name
-        if name != key and re.search(r"[_.]|^msy[rl]$", key):  # the other keys are words, or symbols such as K
-            alone = re.compile(rf"(?:^|(?<= )){re.escape(key)}(?![\w(]|\.\w| =)")
-            warnings = [f"{name} ({key})".join(alone.split(warning)) for warning in warnings]
-            warnings = [warning.replace(f". {name} (", f". {name[0].upper()}{name[1:]} (") for warning in warnings]
-    return warnings
+        cryptic = "_" in key or "." in key or key in ("msyr", "msyl")  # the others are words, or symbols such as K
+        return f"{name} ({key})" if cryptic and name != key else key
+
+    return Words(quantity=quantity, varied_key=varied_key_name)
 
 
 def write_report(results: PlainResults, folder: Path) -> None:
     """Write the figures, the report and the workbook of a run."""
     simulated = "simulation" in results.scenario
     shown = {key: value for key, value in results.scenario.items() if simulated or key not in ("survey", "removals")}
-    said = words.findings(results)
+    said = words.by_part(results)
     _render(
         folder,
         outline.sections(results, _saved(all_charts(results), folder), said),
         title=results.scenario.get("title") or results.provenance["scenario_file"] or "Results",
         question=outline.question(results),
         answer=said.answer,
-        terms=outline.terms(results, said.answer),
-        warnings=_warnings(results),
+        terms=outline.terms(results, said.answered_by),
+        warnings=warnings_of(results, readers_words(results)),
         provenance=results.provenance,
         settings="\n".join(_as_lines(shown)),
     )

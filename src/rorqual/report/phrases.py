@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from rorqual.core.key_names import in_words
+from rorqual.core.key_names import key_name, varied_key_name
 from rorqual.core.rounding import figure, percent
+from rorqual.core.row_labels import assumption_of
 from rorqual.report.rows import Row, shown, trial_label
 
 MOST_SENTENCES = 8
@@ -46,10 +47,25 @@ def trial_name(row: Row) -> str:
     keys = row.get("trial", {})
     if "name" in keys:  # its name says more than a long list or table would
         keys = {key: value for key, value in keys.items() if key == "name" or len(shown(value)) <= 30}
-    label = in_words(trial_label({"trial": keys}))
+    label = trial_label({"trial": keys}, varied_key_name)
     return f"({label if len(label) <= 120 else label[:60] + '…' + label[-59:]})"
 
 
 def listed(items: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+
+
+def basis_in_words(row: Row) -> str:
+    """A row's basis. That of a row of `sensitivity` is put in readers' words."""
+    assumption = assumption_of(row["basis"]) if row["analysis"] == "sensitivity" else None
+    if assumption is None:
+        return str(row["basis"])
+    key, value = assumption
+    if key == "depletion":
+        return f"population now at {100 * value:.4g}% of K"
+    if key == "msyl":
+        return f"most productive at {100 * value:.4g}% of K"
+    if key in ("r", "lambda_max"):
+        return f"maximum growth of {100 * (value - (key == 'lambda_max')):.4g}% a year"
+    return f"{key_name(f'model.{key}')} of " + (f"{100 * value:.4g}%" if key == "msyr" else f"{value:.4g}")

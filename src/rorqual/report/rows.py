@@ -1,6 +1,6 @@
 """Picking and grouping the rows of a result."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rorqual.results.summary import PlainResults
@@ -17,10 +17,10 @@ def grouped(rows: Iterable[Row], *labels: str) -> dict[tuple[str, ...], dict[str
     return groups
 
 
-def trial_label(row: Row) -> str:
-    """A row's trial as a short text."""
+def trial_label(row: Row, name_of: Callable[[str], str] = str) -> str:
+    """All the keys of a row's trial as one text. `name_of` words each key."""
     keys = row.get("trial", {})
-    return ", ".join(value if key == "name" else f"{key} = {shown(value)}" for key, value in keys.items())
+    return ", ".join(value if key == "name" else f"{name_of(key)} = {shown(value)}" for key, value in keys.items())
 
 
 def shown(value: Any) -> str:

@@ -3,8 +3,9 @@
 import json
 from typing import Any
 
+from rorqual.core.key_names import shown_value, varied_key_name
 from rorqual.core.rounding import figure, percent
-from rorqual.report.rows import Row
+from rorqual.report.rows import Row, trial_label
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import PlainResults, PlainSummary
 from rorqual.simulation.keys import SimulationSpec
@@ -47,6 +48,24 @@ def level(results: PlainResults, trial: Keys, key: str, population: str) -> floa
 def every_trial(results: PlainResults) -> list[Keys]:
     """The keys of each trial."""
     return [json.loads(keys) for keys in arrays_of(results)["trial_keys"].values]
+
+
+def short_label(results: PlainResults, trial: Keys) -> str:
+    """A trial's name, if it has one, and its swept or tuned keys in readers' words."""
+    varied = [*results.scenario.get("sweep", {}), results.scenario.get("tune", {}).get("key")]
+    values = [f"{varied_key_name(key)} = {shown_value(value)}" for key, value in trial.items() if key in varied]
+    return ", ".join([trial["name"], *values] if "name" in trial else values)
+
+
+def short_labels(results: PlainResults) -> list[str]:
+    """That of each trial, in order."""
+    return [short_label(results, trial) or "base" for trial in every_trial(results)]
+
+
+def trial_labels(results: PlainResults) -> dict[str, str]:
+    """For each trial's full label, its short one."""
+    full = [trial_label({"trial": trial}) for trial in every_trial(results)]
+    return dict(zip(full, short_labels(results), strict=True)) | {"": ""}
 
 
 def has_own_model(results: PlainSummary) -> bool:

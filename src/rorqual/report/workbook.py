@@ -10,7 +10,8 @@ from typing import Any
 import xlsxwriter
 
 from rorqual.core.findings import COLUMNS
-from rorqual.core.quantities import FRACTION, OF_K, describe_result
+from rorqual.core.quantities import FRACTION, OF_K
+from rorqual.report.quantities import describe_result
 from rorqual.report.trials import has_own_model
 from rorqual.results.summary import PlainSummary
 

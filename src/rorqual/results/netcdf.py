@@ -13,7 +13,7 @@ import json
 import math
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import h5netcdf
 import h5py
@@ -21,7 +21,7 @@ import numpy as np
 
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import COLUMNS, NUMBERS
-from rorqual.core.notices import Notice, unclassified
+from rorqual.core.notices import Notice, Severity, unclassified
 from rorqual.core.version import VERSION
 from rorqual.results.dataset import Arrays, Variable, arrays_of
 from rorqual.results.summary import PlainResults, notices_of
@@ -111,18 +111,30 @@ def load(path: Path) -> PlainResults:
             if attrs["format"] <= 2:
                 attrs |= _notices_from_warnings(attrs)
             columns = {name: dataset[f"row_{name}"].to_numpy().tolist() for name in COLUMNS}
+            tables = json.loads(attrs["data"])
+            for table in tables.values():
+                _notices(table["notices"])
             return PlainResults(
                 rows=[_row(dict(zip(COLUMNS, values, strict=True))) for values in zip(*columns.values(), strict=True)],
                 warnings=json.loads(attrs["warnings"]),
                 provenance=json.loads(attrs["provenance"]),
                 dataset=dataset.drop_dims("row"),
                 scenario=json.loads(attrs["scenario"]),
-                _notices=[Notice.from_stored(notice) for notice in json.loads(attrs["notices"])],
+                _notices=_notices(json.loads(attrs["notices"])),
                 _written=json.loads(attrs["scenario_as_written"]),
-                _tables=json.loads(attrs["data"]),
+                _tables=tables,
             )
-        except (KeyError, ValueError) as error:
+        except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as error:
             raise InputError(f"is incomplete or has been edited ({error!r}). Run its scenario again.") from None
+
+
+def _notices(stored: list[dict[str, Any]]) -> list[Notice]:
+    """Stored notices. Each is worded at once, so that a damaged one is found here and not when it is shown."""
+    notices = [Notice.from_stored(each) for each in stored]
+    for notice, each in zip(notices, stored, strict=True):
+        if notice.text != each["text"] or notice.severity not in get_args(Severity):
+            raise ValueError(f"the notice {notice.code} does not read as it did")
+    return notices
 
 
 def _notices_from_warnings(attrs: dict[Any, Any]) -> dict[str, str]:

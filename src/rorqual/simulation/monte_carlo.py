@@ -8,7 +8,7 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.findings import Row
-from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.core.quantities import PROBABILITY, QUANTITIES
 from rorqual.simulation.plan import Plan
 
 Z = 1.6448536269514722
@@ -90,7 +90,7 @@ def with_calibration_error(rows: list[Row], before: list[Row], after: list[list[
         row = replace(row, se=math.hypot(row.se or 0, extra))
         if row.low is None or row.high is None:
             return row
-        if describe(row.quantity).unit == PROBABILITY:  # its interval is one of Monte Carlo error too
+        if QUANTITIES[row.quantity].unit == PROBABILITY:  # its interval is one of Monte Carlo error too
             below, above = (math.hypot(end - row.value, Z * extra) for end in (row.low, row.high))
             return replace(row, low=max(0, row.value - below), high=min(1, row.value + above))
         return replace(

@@ -21,8 +21,8 @@ STUDIES = {
 
 def reproduce(name: str, out: Path | None) -> "Reproduction":
     """Recompute a study, and with `out` write its tables and figures there."""
-    from rorqual.report.checks import check_tables, verdict
     from rorqual.report.page import write_page
+    from rorqual.report.published import check_tables, verdict
     from rorqual.results import folder
     from rorqual.results.summary import as_csv
 

@@ -9,8 +9,9 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.models.competition.equilibria import CompetitionReference
 from rorqual.models.competition.keys import CompetitionSpec
-from rorqual.report import reference_figures
-from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
+from rorqual.report.drawing import GREY, YEAR, Chart, colour, legend, line, name_axes, panels
+from rorqual.report.recovery import figures as recovery_figures
+from rorqual.report.reference import figures as reference_figures
 from rorqual.results.summary import PlainResults
 from rorqual.studies.base import Check, Reproduction, printed, run
 
@@ -109,7 +110,7 @@ def _over_time(found: PlainResults, number: int, path: Floats, share: float, cap
         axes.plot(path[p], label=name, **line(p))
         axes.axhline(share * found.value("K_star", population=name), color=colour(p), linewidth=0.7, linestyle=":")
     axes.plot([], [], color=GREY, linewidth=0.7, linestyle=":", label="K*" if share == 1 else f"{share} K*")
-    name_axes(axes, "Year", "Abundance")
+    name_axes(axes, YEAR, "Abundance")
     legend(figure)
     return Chart(f"figure-{number}", figure, f"Figure {number}. {caption}")
 
@@ -147,7 +148,7 @@ def compute() -> Reproduction:
         yield _over_time(
             found, 3, protected, 1, "Depletion for 50 years, then recovery without removals. P1 overshoots K*."
         )
-        fits = reference_figures.recovery(found.dataset.isel(case=0), "figure-4")
+        fits = recovery_figures.paths(found.dataset.isel(case=0), "figure-4")
         yield fits._replace(caption=f"Figure 4. {fits.caption}")
         yield _over_time(
             found, 5, resumed, 0.6, "Harvest at the estimated MSYRs, from when each population passes 0.6 K*."

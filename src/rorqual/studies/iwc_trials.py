@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rorqual.report.drawing import Chart, bands, legend, name_axes, panels
+from rorqual.report.drawing import YEAR, Chart, bands, legend, name_axes, panels
 from rorqual.studies.base import Check, Reproduction, run
 
 PUBLISHED = {  # the median final depletion, and K in units of the early catch from the IWC's control program
@@ -41,7 +41,7 @@ def compute() -> Reproduction:
             for place, (panel, name) in enumerate(zip(axes, PUBLISHED, strict=True)):
                 trial = found.dataset.sel(trial=name).isel(procedure=0, population=0)
                 bands(panel, trial.year.values, trial[key].values)
-                name_axes(panel, "Year" * (place > 2), y_name * (place % 3 == 0), name, zero=False)
+                name_axes(panel, YEAR if place > 2 else "", y_name * (place % 3 == 0), name, zero=False)
             axes[0].set_ylim(bottom=0)
             legend(figure)
             yield Chart(key, figure, f"The {key} under the CLA in each base case.")

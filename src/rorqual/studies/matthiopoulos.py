@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rorqual.models.predator_prey.keys import PredatorPreySpec
-from rorqual.report import design_figures, words
+from rorqual.report import words
 from rorqual.report.drawing import Chart, legend, panels
-from rorqual.report.simulation_figures import draw_phase, draw_series
+from rorqual.report.simulation.figures import draw_phase, draw_series
+from rorqual.report.tuning import figures as tuning_figures
 from rorqual.results.summary import PlainResults
 from rorqual.studies.base import Check, Reproduction, run
 
@@ -73,7 +74,7 @@ def compute() -> Reproduction:
             draw(axes, unfished.abundance_path)
             legend(figure)
             yield Chart(name, figure, caption)
-        risk = design_figures.tuning(found, "risk")
+        risk = tuning_figures.chart(found, "risk")
         yield risk._replace(
             caption="Model 2: the seals' risk of extinction, and the fishery's yield, against the quota."
         )

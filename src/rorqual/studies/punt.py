@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from rorqual.models.age_structured.variation import mean_correction
-from rorqual.report.drawing import Chart, bands, colour, legend, line, name_axes, panels
+from rorqual.report.drawing import YEAR, Chart, bands, colour, legend, line, name_axes, panels
 from rorqual.studies.base import Check, Reproduction, run
 
 RATES = (0.01, 0.04)
@@ -76,7 +76,7 @@ def _path_figure(number: int, sigma: float) -> Chart:
             samples.plot(100 * path, color=colour(place), linewidth=0.7)
         bands(spread, found.year.values, 100 * found.depletion.values)
         for panel in (samples, spread):
-            name_axes(panel, "Year", "Mature animals (% of K)", f"MSYR = {rate}", zero=False)
+            name_axes(panel, YEAR, "Mature animals (% of K)", f"MSYR = {rate}", zero=False)
     axes[0].set_ylim(bottom=0)
     legend(figure)
     caption = (

@@ -13,8 +13,10 @@ from rorqual.explorer.form import Form
 from rorqual.explorer.frame import frame, heading
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.table_input import Kind, TableInput, bundle_of
-from rorqual.explorer.work import Watching, Work
+from rorqual.explorer.work import JobQueue, Watching
 from rorqual.report import tables
+from rorqual.report.fit.tables import main_estimates
+from rorqual.report.notices import warnings_of
 from rorqual.scenario.toml_file import read_toml
 
 _STEPS = {"tables": "1 Tables", "fit": "2 Fit", "rules": "3 Rules"}
@@ -28,23 +30,19 @@ _DIAGNOSTICS = ("residuals", "posterior", "kobe", "retrospective", "hindcast")
 """Figures of the report, by name."""
 
 
-class _Run(NamedTuple):
+class _Assessment(NamedTuple):
     """A result, with all that it came from."""
 
     scenario: dict[str, Any]
     bundle: Bundle
     results: rorqual.Results
-    pictures: list[views.Picture]
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.results.warnings
+    pictures: list[views.ShownFigure]
 
 
-def _show_fit(run: _Run) -> None:
-    views.show_answer(run.results.answer, run.warnings)
+def _show_fit(run: _Assessment) -> None:
+    views.show_answer(run.results.answer, warnings_of(run.results))
     views.show_pictures(each for each in run.pictures if each.name in _OF_THE_FIT)
-    views.show_tables(tables.main_estimates(run.results))
+    views.show_tables(main_estimates(run.results))
     full = tables.full(run.results)
     diagnostics = [table for table in full if table.title == "Diagnostics"]
     views.show_tables(diagnostics)
@@ -56,12 +54,12 @@ def _show_fit(run: _Run) -> None:
         views.show_pictures(each for each in run.pictures if each.name not in (*_OF_THE_FIT, *_DIAGNOSTICS))
 
 
-def _show_rules(run: _Run) -> None:
+def _show_rules(run: _Assessment) -> None:
     names = [f"“{rule['name']}”" for rule in run.scenario["procedure"]]
     of_rules = [sentence for sentence in run.results.answer if any(name in sentence for name in names)]
     for sentence in of_rules:
         ui.label(sentence).classes("verdict rule")
-    views.show_warnings(run.warnings)
+    views.show_warnings(warnings_of(run.results))
     views.show_tables(table for table in tables.short(run.results) if table.title != "Fit")
     views.show_pictures(run.pictures)
     heading("The fit behind this")
@@ -73,16 +71,16 @@ def _show_rules(run: _Run) -> None:
 class _Step:
     """A run on request. Its result is greyed, and cannot be downloaded, while the settings are other than its own."""
 
-    def __init__(self, page: "_Page", name: str, mark: Callable[[str | None], object], invitation: str) -> None:
+    def __init__(self, page: "_AssessPage", name: str, mark: Callable[[str | None], object], invitation: str) -> None:
         self.page, self.name = page, name
-        self.shown: _Run | None = None
-        self.work = Work(mark)
+        self.shown: _Assessment | None = None
+        self.work = JobQueue(mark)
         self.note = ui.label(invitation).classes("invitation")
         self.downloads = downloads.buttons(downloads.of_run(lambda _: self._shown().results, self._with_data))
         self.downloads.visible = False
         self.place = ui.element("div").classes("stack")
 
-    def _shown(self) -> _Run:
+    def _shown(self) -> _Assessment:
         assert self.shown is not None
         return self.shown
 
@@ -103,17 +101,17 @@ class _Step:
             self.work.report(str(error))
             return
 
-        def job(watching: Watching) -> _Run:
+        def job(watching: Watching) -> _Assessment:
             with bundle.alone():
                 results = rorqual.run(scenario, **watching)
             shown_before = () if self.name == "fit" else (*_OF_THE_FIT, *_DIAGNOSTICS, "yield")
             pictures = views.pictures_of(results, watching, without=shown_before)
-            return _Run(scenario, bundle, results, pictures)
+            return _Assessment(scenario, bundle, results, pictures)
 
         self.work.report(None)
         self.work.start(job, self._show)
 
-    def _show(self, run: _Run) -> None:
+    def _show(self, run: _Assessment) -> None:
         self.shown = run
         with self.place.clear():
             (_show_fit if self.name == "fit" else _show_rules)(run)
@@ -132,7 +130,7 @@ class _Step:
         self.place.classes(**{"remove" if current else "add": "outdated"})
 
 
-class _Page:
+class _AssessPage:
     def __init__(self, settings: Settings) -> None:
         controls, results = frame("assess", "Fit a model to catches and surveys, then try rules on the fit.")
         self.settings = settings
@@ -217,4 +215,4 @@ def _main_button(text: str, act: Callable[[], object]) -> None:
 
 def page(settings: str = "") -> None:
     """The page, with the settings of its address."""
-    _Page(Settings(assess_form.DEFAULTS | {"step": "tables"}, settings))
+    _AssessPage(Settings(assess_form.DEFAULTS | {"step": "tables"}, settings))

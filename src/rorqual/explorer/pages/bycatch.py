@@ -9,12 +9,15 @@ from rorqual.core.errors import InputError
 from rorqual.explorer import downloads, views
 from rorqual.explorer.form import Form
 from rorqual.explorer.frame import frame
-from rorqual.explorer.live_chart import Course, LiveChart
+from rorqual.explorer.live_chart import Curve, LiveChart
 from rorqual.explorer.settings import Settings
-from rorqual.explorer.work import Watching, Work
+from rorqual.explorer.work import JobQueue, Watching
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.species import SPECIES
-from rorqual.report import advice, advice_figures, tables
+from rorqual.report import tables
+from rorqual.report.advice import figures as advice_figures
+from rorqual.report.advice.rows import each_trial
+from rorqual.report.notices import warnings_of
 from rorqual.scenario.dotted_keys import flatten, with_keys
 from rorqual.scenario.toml_file import read_toml
 from rorqual.simulation.advice import AdviceSpec
@@ -64,25 +67,25 @@ def _controls(form: Form) -> None:
 
 
 def _draw(chart: LiveChart, results: rorqual.Results) -> None:
-    (found,), data = advice.each_trial(results), results.dataset
-    years, courses = data.advice_year.values, []
+    (found,), data = each_trial(results), results.dataset
+    years, curves = data.advice_year.values, []
     for level, removals, bands in zip(
         data.advice_level.values, data.advice_removals.values[0], 100 * data.advice_depletion.values[0], strict=True
     ):
         if level != "safe" or found.can_be_met:
             name = advice_figures.level_name(level, removals)
-            courses.append(Course(name, years, bands[2], advice_figures.COLOURS[level], (bands[0], bands[-1])))
-    chart.draw(courses, "Years from now", "Population, % of K", 100 * found.value("goal_depletion"))
+            curves.append(Curve(name, years, bands[2], advice_figures.COLOURS[level], (bands[0], bands[-1])))
+    chart.draw(curves, "Years from now", "Population, % of K", 100 * found.value("goal_depletion"))
 
 
-class _Page:
+class _BycatchPage:
     def __init__(self, settings: Settings) -> None:
         controls, results = frame("bycatch", "From one estimate of abundance and a range of yearly removals.")
         self.settings, self.form = settings, Form(settings, self.run)
         with controls:
             _controls(self.form)
         with results:
-            self.work = Work(self.form.mark)
+            self.work = JobQueue(self.form.mark)
             with ui.element("div").classes("stack") as shown:
                 self.verdict = ui.label("Working out the answer…").classes("verdict").props("role=status")
                 self.chart = LiveChart()
@@ -116,7 +119,7 @@ class _Page:
     def _words(self, results: rorqual.Results) -> None:
         self.verdict.text, *others = results.answer
         with self.rest.clear():
-            views.show_warnings(results.warnings)
+            views.show_warnings(warnings_of(results))
             for sentence in others:
                 ui.label(sentence)
 
@@ -136,4 +139,4 @@ class _Page:
 
 def page(settings: str = "") -> None:
     """The page, with the settings of its address."""
-    _Page(Settings(_defaults(), settings)).run()
+    _BycatchPage(Settings(_defaults(), settings)).run()

@@ -15,10 +15,11 @@ from rorqual.explorer.form import Form
 from rorqual.explorer.frame import frame
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.table_input import TableInput, bundle_of
-from rorqual.explorer.work import Watching, Work
+from rorqual.explorer.work import JobQueue, Watching
 from rorqual.procedures.cla.advice import ClaInputs
 from rorqual.procedures.pbr.advice import PbrInputs
 from rorqual.report import limits
+from rorqual.report.notices import warnings_of
 from rorqual.report.page import write_page
 from rorqual.report.workbook import write_workbook
 from rorqual.scenario.dotted_keys import flatten
@@ -41,12 +42,12 @@ def _as_toml(value: Any) -> str:
     return f"'{value}'" if isinstance(value, str) else json.dumps(value)
 
 
-class _Page:
+class _LimitsPage:
     def __init__(self, settings: Settings) -> None:
         controls, results = frame("limits", "This year's limit by a rule that agencies use.")
         self.settings, self.form = settings, Form(settings, self.run)
         with results:
-            self.work = Work(lambda message: self.form.mark(message, self.rule))
+            self.work = JobQueue(lambda message: self.form.mark(message, self.rule))
             self.shown = ui.element("div").classes("stack")
             self.buttons = downloads.buttons(self._downloads())
             as_read = ui.element("div").classes("stack")
@@ -131,7 +132,7 @@ class _Page:
             return make
 
         def report(summary: rorqual.Summary, path: Path) -> None:
-            answer = limits.sentences(summary) + [f"Warning: {text}" for text in summary.warnings]
+            answer = limits.sentences(summary) + [f"Warning: {each.text}" for each in warnings_of(summary)]
             with views.DRAWING:
                 write_page(
                     path.parent,
@@ -158,7 +159,7 @@ class _Page:
 
         def show(summary: rorqual.Summary) -> None:
             with self.shown.clear():
-                views.show_answer(limits.sentences(summary), summary.warnings)
+                views.show_answer(limits.sentences(summary), warnings_of(summary))
                 views.show_tables(limits.tables(summary))
 
         self.work.start(self._summary, show)
@@ -166,4 +167,4 @@ class _Page:
 
 def page(settings: str = "") -> None:
     """The page, with the settings of its address."""
-    _Page(Settings(_DEFAULTS, settings)).run()
+    _LimitsPage(Settings(_DEFAULTS, settings)).run()

@@ -13,10 +13,12 @@ from rorqual.explorer.form import Form
 from rorqual.explorer.frame import frame, heading
 from rorqual.explorer.live_chart import LiveChart
 from rorqual.explorer.pages import study_filter, study_papers, study_sources
-from rorqual.explorer.pages.study_sources import START, UPLOADED, Study
+from rorqual.explorer.pages.study_sources import START, UPLOADED, OpenedStudy
 from rorqual.explorer.settings import Settings
-from rorqual.explorer.work import Watching, Work
+from rorqual.explorer.work import JobQueue, Watching
 from rorqual.report import tables
+from rorqual.report.notices import ShownWarning, warnings_of
+from rorqual.report.text_table import TextTable
 from rorqual.scenario import examples
 
 _VIEW = ("trials", "procedures", "pinned")
@@ -24,9 +26,9 @@ _VIEW = ("trials", "procedures", "pinned")
 _FIELD = "outlined dense stack-label"
 
 
-class _Run(NamedTuple):
+class _StudyRun(NamedTuple):
     settings: dict[str, Any]
-    study: Study
+    study: OpenedStudy
     results: rorqual.Results
 
     @property
@@ -46,32 +48,32 @@ class _Run(NamedTuple):
         return "; ".join(values) or self.title
 
 
-def _run(settings: dict[str, Any], known: list[_Run | None], watching: Watching) -> _Run:
+def _run(settings: dict[str, Any], known: list[_StudyRun | None], watching: Watching) -> _StudyRun:
     """The run for some settings. One that is `known` is not made again."""
     for run in known:
         if run and run.settings == settings:
             return run
     study = study_sources.study_of(settings)
-    return _Run(settings, study, study.results(watching))
+    return _StudyRun(settings, study, study.results(watching))
 
 
 def _stack() -> ui.element:
     return ui.element("div").classes("stack")
 
 
-class _Page:
+class _StudiesPage:
     def __init__(self, settings: Settings) -> None:
         controls, results = frame("studies", "An example, a scenario or stored results.")
         self.settings, self.form = settings, Form(settings, self.run)
-        self.now: _Run | None = None
-        self.pinned: _Run | None = None
+        self.now: _StudyRun | None = None
+        self.pinned: _StudyRun | None = None
         with controls.classes("stays"):  # in view beside the tables that they filter
             self.picker = ui.select({}, label="Study").props(_FIELD).classes("w-full")
             self.picker.on_value_change(lambda event: self._choose(event.value))
             self._uploader()
             self.sliders, self.filters = _stack(), _stack()
         with results:
-            self.work = Work(self._mark)
+            self.work = JobQueue(self._mark)
             self.again = ui.button("Run again", icon="refresh", on_click=self._run_again).props("flat dense no-caps")
             self.again.classes("self-start")
             with _stack() as shown:
@@ -84,7 +86,7 @@ class _Page:
                 with _stack() as self.live:
                     self.chart, self.caption = LiveChart(), ui.label().classes("caption")
                 self.words, self.earlier, self.downloads = _stack(), _stack(), _stack()
-                self.drawing = Work()  # its progress stands below the chart, which must not jump
+                self.drawing = JobQueue()  # its progress stands below the chart, which must not jump
                 self.details = _stack()
         self.work.outdated.append(shown)
         self.live.visible = self.pin.visible = self.again.visible = False
@@ -163,7 +165,7 @@ class _Page:
         if self.now and any(self.now.settings.get(key) != wanted.get(key) for key in ("study", "files", "whole")):
             self._forget()
 
-        def job(watching: Watching) -> tuple[_Run, _Run | str | None]:
+        def job(watching: Watching) -> tuple[_StudyRun, _StudyRun | str | None]:
             now = _run(wanted, known, watching)
             try:
                 return now, _run(pinned, [*known, now], watching) if isinstance(pinned, dict) else None
@@ -192,21 +194,21 @@ class _Page:
         if self.now:
             self._view("pinned", self.now.settings)
 
-    def _current(self) -> tuple[Study, rorqual.Results]:
+    def _current(self) -> tuple[OpenedStudy, rorqual.Results]:
         if self.now is None or self.now.settings != self._wanted():
             raise InputError("These settings have no results yet, so there is nothing to download.")
         return self.now.study, self.now.results
 
     # Showing it
 
-    def _show(self, now: _Run, pinned: _Run | str | None) -> None:
+    def _show(self, now: _StudyRun, pinned: _StudyRun | str | None) -> None:
         if any(now.settings.get(key) != self.settings.get(key) for key in ("study", "files", "whole")):
             return
-        self.now, self.pinned = now, pinned if isinstance(pinned, _Run) else None
+        self.now, self.pinned = now, pinned if isinstance(pinned, _StudyRun) else None
         self.title.text, self.pin.visible = now.title, True
         self.verdict.text, *others = now.answer or ["The results are in the tables below."]
         with self.warnings.clear():
-            views.show_warnings([*now.results.warnings, *([pinned] if isinstance(pinned, str) else [])])
+            views.show_warnings(warnings_of(now.results) + ([ShownWarning(pinned)] if isinstance(pinned, str) else []))
         with self.words.clear():
             for sentence in others:
                 ui.label(sentence)
@@ -219,7 +221,9 @@ class _Page:
         self.details.clear()
         chosen = [self._chosen(name) for name in ("trials", "procedures")]
 
-        def details(watching: Watching) -> tuple[list[tables.Table], list[tables.Table], list[views.Picture]]:
+        def details(
+            watching: Watching,
+        ) -> tuple[list[TextTable], list[TextTable], list[views.ShownFigure]]:
             watching["cancel"].wait(0.4)  # a slider may still be moving
             part = study_filter.narrowed(now.results, *chosen)
             pictures = views.pictures_of(part, watching)
@@ -227,18 +231,18 @@ class _Page:
 
         self.drawing.start(details, lambda found: self._show_details(*found))
 
-    def _draw(self, now: _Run) -> None:
+    def _draw(self, now: _StudyRun) -> None:
         paper = study_papers.paper_of(now.settings)
         self.live.visible = paper is not None
         if paper:
-            courses, self.caption.text = paper.courses(now.results), paper.caption
+            curves, self.caption.text = paper.curves(now.results), paper.caption
             if self.pinned and study_papers.paper_of(self.pinned.settings) is paper:
-                courses += [
-                    course._replace(name=f"{course.name} (pinned)", band=None, dashed=True)
-                    for course in paper.courses(self.pinned.results)
+                curves += [
+                    curve._replace(name=f"{curve.name} (pinned)", band=None, dashed=True)
+                    for curve in paper.curves(self.pinned.results)
                 ]
                 self.caption.text += " Dashed lines are the pinned run."
-            self.chart.draw(courses, *paper.axes)
+            self.chart.draw(curves, *paper.axes)
 
     def _show_pinned(self) -> None:
         with self.earlier.clear():
@@ -250,7 +254,7 @@ class _Page:
                         unpin.props("flat dense no-caps no-wrap").classes("shrink-0")
                     for sentence in self.pinned.answer:
                         ui.label(sentence)
-                    views.show_warnings(self.pinned.results.warnings)
+                    views.show_warnings(warnings_of(self.pinned.results))
 
     def _chosen(self, name: str) -> list[str]:
         chosen = self.settings.get(name)
@@ -271,7 +275,7 @@ class _Page:
                 select.props(f"{_FIELD} use-chips").classes("w-full")
                 select.on_value_change(lambda event, name=name: self._view(name, list(event.value or [])))
 
-    def _show_details(self, short: list[tables.Table], full: list[tables.Table], pictures: list[views.Picture]) -> None:
+    def _show_details(self, short: list[TextTable], full: list[TextTable], pictures: list[views.ShownFigure]) -> None:
         with self.details.clear():
             views.show_tables(short)
             if self.pinned and self.pinned is not self.now:
@@ -284,4 +288,4 @@ class _Page:
 
 def page(settings: str = "") -> None:
     """The page, with the settings of its address."""
-    _Page(Settings({"study": START if files.kept.start else "polacheck"}, settings)).open()
+    _StudiesPage(Settings({"study": START if files.kept.start else "polacheck"}, settings)).open()

@@ -4,15 +4,14 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import rorqual
-from rorqual.core.key_names import in_words
-from rorqual.report.trials import every_trial
+from rorqual.report.trials import every_trial, short_labels
 
 
 def choices(results: rorqual.Results) -> dict[str, dict[str, str]]:
     """The trials and the procedures: each one's label in the dataset, with its words."""
     data = results.dataset
     return {
-        "trials": {str(label): in_words(str(label)) for label in data.trial.values},
+        "trials": dict(zip(map(str, data.trial.values), short_labels(results), strict=True)),
         "procedures": {str(name): str(name) for name in data.procedure.values} if "procedure" in data.dims else {},
     }
 

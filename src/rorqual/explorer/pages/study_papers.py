@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import rorqual
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Spec
-from rorqual.explorer.live_chart import Course
+from rorqual.explorer.live_chart import Curve
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.competition.keys import Competitor
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
@@ -30,7 +30,7 @@ class Paper(NamedTuple):
     """An example to experiment with."""
 
     sliders: list[Slider]
-    courses: Callable[[rorqual.Results], list[Course]]
+    curves: Callable[[rorqual.Results], list[Curve]]
     axes: tuple[str, str]
     caption: str
     keys: Mapping[str, Any] = {}
@@ -39,32 +39,32 @@ class Paper(NamedTuple):
     """The procedure or population whose sentence leads the answer."""
 
 
-def _paths(results: rorqual.Results) -> list[Course]:
+def _paths(results: rorqual.Results) -> list[Curve]:
     data = results.dataset.isel(trial=0, procedure=0)
-    courses = []
+    curves = []
     for place, name in enumerate(data.population.values):
         low, middle, high = 100 * data.depletion.sel(population=name, quantile=[0.05, 0.5, 0.95]).values
-        courses.append(Course(str(name), data.year.values, middle, place, (low, high) if (low < high).any() else None))
-    return courses
+        curves.append(Curve(str(name), data.year.values, middle, place, (low, high) if (low < high).any() else None))
+    return curves
 
 
-def _yields(results: rorqual.Results) -> list[Course]:
+def _yields(results: rorqual.Results) -> list[Curve]:
     case = results.dataset.isel(case=0, population=0, basis=0)
-    courses = [Course("without variation", 100 * case.yield_depletion.values, case.yield_catch.values, 0)]
+    curves = [Curve("without variation", 100 * case.yield_depletion.values, case.yield_catch.values, 0)]
     if "stochastic_mean_catch" in case:
         size, catch = case.stochastic_mean_depletion.values, case.stochastic_mean_catch.values
-        courses.append(Course("mean with variation", 100 * size, catch, 1))
-    return courses
+        curves.append(Curve("mean with variation", 100 * size, catch, 1))
+    return curves
 
 
-def _recoveries(results: rorqual.Results) -> list[Course]:
+def _recoveries(results: rorqual.Results) -> list[Curve]:
     case = results.dataset.isel(case=0)
     lines = [
         (f"{name}, {words}", case[array].sel(population=name).values)
         for array, words in (("recovery_true", "true"), ("recovery_fitted", "fitted"))
         for name in case.population.values
     ]
-    return [Course(name, case.recovery_year.values, numbers, place) for place, (name, numbers) in enumerate(lines)]
+    return [Curve(name, case.recovery_year.values, numbers, place) for place, (name, numbers) in enumerate(lines)]
 
 
 PAPERS = {

@@ -36,7 +36,7 @@ def _renamed(value: Any, names: Mapping[str, str]) -> Any:
 
 
 @dataclass(frozen=True)
-class Study:
+class OpenedStudy:
     """A scenario with the keys that its sliders set, or stored results."""
 
     path: Path
@@ -88,25 +88,25 @@ class Study:
             return _renamed(source.load(self._unchanged(self.path), self.keys).written, names), tables
 
 
-def study_of(settings: Mapping[str, Any]) -> Study:
+def study_of(settings: Mapping[str, Any]) -> OpenedStudy:
     """The study that a page's settings stand for."""
     name, keys = str(settings.get("study")), study_papers.keys_set(settings)
     if name == START:
         if files.kept.start is None:
             raise InputError("The explorer was started without a scenario or results. Choose a study, or upload one.")
-        return Study(files.kept.start, keys)
+        return OpenedStudy(files.kept.start, keys)
     if name != UPLOADED:
-        return Study(rorqual.example(name), keys)
+        return OpenedStudy(rorqual.example(name), keys)
     bundle = files.Bundle(str(settings.get("files")))
     given = {path.name: path for path in bundle.folder.glob("*")}
     if not given:
         raise InputError("Uploaded files are kept only until the explorer stops. Upload them again.")
     if (opened := str(settings.get("file"))) not in given:
         raise InputError("There are only tables so far. Upload their scenario (.toml) too.")
-    return Study(given[opened], keys, bundle)
+    return OpenedStudy(given[opened], keys, bundle)
 
 
-def makers(shown: Callable[[], tuple[Study, rorqual.Results]], stored: bool) -> dict[str, downloads.Maker]:
+def makers(shown: Callable[[], tuple[OpenedStudy, rorqual.Results]], stored: bool) -> dict[str, downloads.Maker]:
     """The downloads. Stored results hold their own scenario and data, so they stand in for those."""
 
     def with_data() -> tuple[dict[str, Any], dict[str, bytes]]:

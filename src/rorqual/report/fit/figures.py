@@ -7,8 +7,9 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.models.fitting import split_name
-from rorqual.report import diagnostic_figures, marks
-from rorqual.report.drawing import GREY, Chart, blank, colour, label, legend, name_axes, panels, point
+from rorqual.report import marks
+from rorqual.report.drawing import GREY, YEAR, Chart, blank, colour, label, legend, name_axes, panels, point
+from rorqual.report.fit import diagnostic_figures
 
 _MOST_WHOLE_NUMBERS = 100
 
@@ -42,7 +43,7 @@ def _each_population(case: Any, bayes: bool) -> Chart:
     figure, axes = panels(case.sizes["fit_population"])
     for panel, name in zip(axes, case.fit_population.values, strict=True):
         _draw_fitted(panel, case.sel(fit_population=name), "fit_population_abundance", bayes)
-        name_axes(panel, "Year", "Abundance", label(str(name)))
+        name_axes(panel, YEAR, "Abundance", label(str(name)))
     legend(figure)
     return Chart("fit_populations", figure, "The fitted abundance of each population.")
 
@@ -56,7 +57,7 @@ def _each_series(case: Any) -> Chart:
         )
         panel.plot(fitted.fit_year, fitted, color=colour(0), label="fitted")
         _draw_surveys(panel, series, 1, "survey")
-        name_axes(panel, "Year", "Animals counted", title)
+        name_axes(panel, YEAR, "Animals counted", title)
     legend(figure)
     return Chart(
         "fit_series", figure, "Each series, with 95% intervals, beside the fitted number of the animals that it counts."
@@ -77,11 +78,11 @@ def _history(case: Any, bayes: bool) -> Chart:
         _draw_fitted(axes[key], part, "fit_abundance", bayes)
         for place, name, series in observed:
             _draw_surveys(axes[key], series, place, name, bars=key == "near")
-        name_axes(axes[key], "Year", "Abundance", "The years with surveys" if key == "near" else "The whole history")
+        name_axes(axes[key], YEAR, "Abundance", "The years with surveys" if key == "near" else "The whole history")
     if removed:
         axes["catch"].fill_between(case.fit_year, case.fit_catch, step="mid", color=GREY, linewidth=0)
         axes["catch"].sharex(axes["all"])
-        name_axes(axes["catch"], "Year", "Removals")
+        name_axes(axes["catch"], YEAR, "Removals")
     legend(figure)
     if not observed:
         return Chart("fit", figure, "The fitted abundance over all places and populations, and any removals on record.")
@@ -100,7 +101,7 @@ def _residuals(case: Any) -> Chart:
     for place, name, series in _series(case):
         residuals = series.observation_one_step if ahead else series.observation_residual
         axes.plot(series.observation_year, residuals, linewidth=0.6, label=name, **point(place))
-    name_axes(axes, "Year", "One-step-ahead residual" if ahead else "Standardised residual", zero=False)
+    name_axes(axes, YEAR, "One-step-ahead residual" if ahead else "Standardised residual", zero=False)
     legend(figure)
     caption = "ln(observed / fitted) over its standard deviation."
     if ahead:
@@ -148,7 +149,8 @@ def _posteriors(case: Any, base: str, own_model: bool, years: dict[str, int]) ->
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
         when = f", in {years[name]}" if name in years else ""
-        name_axes(panel, label(marks.size_axis([base], name, own_model) + when, 30), "Density")
+        axis = marks.size_axis([base], name, own_model)
+        name_axes(panel, axis._replace(name=label(axis.name + when, 30)), "Density")
     legend(figure)
     return Chart(
         "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."

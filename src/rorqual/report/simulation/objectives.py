@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from rorqual.core.quantities import PROBABILITY, describe
+from rorqual.core.quantities import PROBABILITY
 from rorqual.core.rounding import percent
 from rorqual.report import trials
+from rorqual.report.quantities import describe
 from rorqual.report.rows import Row, population_scores, trial_label
-from rorqual.report.tables import Table, trial_labels
+from rorqual.report.text_table import TextTable
+from rorqual.report.trials import trial_labels
 from rorqual.results.summary import PlainResults
 
 MARKS = {"met": "✓", "close": "?", "missed": "✗"}
@@ -55,7 +57,7 @@ def _objectives(results: PlainResults) -> list[Objective]:
 def _caption(results: PlainResults, rows: list[Row]) -> str:
     goals = {trials.recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}
     levels = {trials.extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in rows}
-    text = "Shares of replicates: ✓ meets the objective, ✗ misses it, ? needs more replicates to tell."
+    text = "✓ meets the objective, ✗ misses it, ? needs more replicates to tell."
     if goals:
         text += f" The goal is {goals.pop() if len(goals) == 1 else 'that of each trial and population'}."
     if len(levels) == 1:
@@ -89,7 +91,7 @@ class _Scores:
         verdict = objective.verdict(row)
         return f"{MARKS[verdict]} {percent(row['value'])}", verdict
 
-    def grid(self, title: str, columns: list[tuple[str, Objective]]) -> Table:
+    def grid(self, title: str, columns: list[tuple[str, Objective]]) -> TextTable:
         """A line for each trial and population."""
         shown = [place for place in (0, 1) if any(line[place] for line in self.lines)]
         header = [("trial", "population")[place] for place in shown]
@@ -102,9 +104,9 @@ class _Scores:
                 cells[-1].append(text)
                 shades[-1].append(verdict)
         header += [f"{procedure}\n{objective.heading}" for procedure, objective in columns]
-        return Table(title, header, cells, self.caption, shades)
+        return TextTable(title, header, cells, f"Shares of replicates: {self.caption}", shades)
 
-    def by_procedure(self) -> Table:
+    def by_procedure(self) -> TextTable:
         """For a single trial: a line for each procedure and population."""
         named = any(population for _, population in self.lines)
         cells, shades = [], []
@@ -115,9 +117,9 @@ class _Scores:
                 cells.append(labels + [text for text, _ in judged])
                 shades.append([""] * len(labels) + [verdict for _, verdict in judged])
         header = ["procedure", *["population"] * named, *(objective.heading for objective in self.objectives)]
-        return Table("Who meets each objective", header, cells, self.caption, shades)
+        return TextTable("Who meets each objective", header, cells, f"Shares of replicates: {self.caption}", shades)
 
-    def tally(self) -> Table:
+    def tally(self) -> TextTable:
         """A line for each procedure. A trial counts as met only if each of its populations does."""
         cells, shades = [], []
         for procedure in self.procedures:
@@ -133,11 +135,11 @@ class _Scores:
                 cells[-1].append(text + f"\n{worst.count('close')} too close to call" * ("close" in worst))
                 shades[-1].append(overall)
         header = ["procedure", *(objective.heading for objective in self.objectives)]
-        caption = self.caption.replace("Shares of replicates:", "Counts of trials, marked by the worst of them:")
-        return Table("In how many trials each objective is met", header, cells, caption, shades)
+        caption = f"Counts of trials, marked by the worst of them: {self.caption}"
+        return TextTable("In how many trials each objective is met", header, cells, caption, shades)
 
 
-def tables(results: PlainResults) -> list[Table]:
+def tables(results: PlainResults) -> list[TextTable]:
     """The verdict in each trial, and then their count. None unless there are several trials or procedures."""
     scores = _Scores(results)
     if len({trial for trial, _ in scores.lines}) < 2:

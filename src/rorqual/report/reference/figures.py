@@ -1,17 +1,18 @@
-"""Figures of equilibria: yield curves, isoclines, the yield surface and the recovery experiment."""
+"""Figures of equilibria: yield curves, isoclines and the yield surface."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from rorqual.core.quantities import describe
-from rorqual.report.drawing import GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import Axis, Chart, bands, label, legend, line, name_axes, panels, point
+from rorqual.report.marks import size_axis
 
 MOST_POPULATIONS = 12
 
 
-def _populations(case: Any, variable: str) -> list[Any]:
+def populations_with(case: Any, variable: str) -> list[Any]:
+    """The part of a case that belongs to each population which has this array."""
     parts = (case.sel(population=name) for name in case.population.values) if variable in case else ()
     return [part for part in parts if part[variable].notnull().any()][:MOST_POPULATIONS]
 
@@ -34,7 +35,7 @@ def _yields(populations: list[Any], case: Any) -> Chart:
             panel.plot(
                 x[(peak := case.stochastic_mean_catch.values.argmax())], case.stochastic_mean_catch[peak], **point(1)
             )
-        x_name = "Exploitation rate (yearly fraction)" if by_rate else describe("depletion").axis
+        x_name = "Exploitation rate (yearly fraction)" if by_rate else size_axis(["K"])
         panel.locator_params(axis="x", nbins=5)
         name_axes(panel, x_name, "Sustainable yearly catch", "" if single else part.population.item())
     if not single or "stochastic_mean_catch" in case:
@@ -52,8 +53,8 @@ def _yields(populations: list[Any], case: Any) -> Chart:
 
 def _stochastic(case: Any) -> Chart:
     figure, axes = panels(3, 3, 2.8)
-    names = {
-        "depletion": "Long-run population, % of K",
+    names: dict[str, Axis | str] = {
+        "depletion": Axis("Long-run population, % of K", "percent"),
         "catch": "Long-run yearly catch",
         "final_catch": "Catch in the last year",
     }
@@ -92,30 +93,12 @@ def _plane(case: Any) -> Chart:
     return Chart("isoclines", figure, caption)
 
 
-def recovery(case: Any, name: str = "recovery") -> Chart:
-    """The true and fitted paths of the recovery experiment."""
-    populations = _populations(case, "recovery_fitted")
-    figure, axes = panels(len(populations))
-    for panel, part in zip(axes, populations, strict=True):
-        watched = part.recovery_year.values[part.recovery_monitored.values == 1]
-        panel.axvspan(watched[0], watched[-1], color=GREY, alpha=0.12, linewidth=0, label="monitored")
-        panel.plot(part.recovery_year, part.recovery_true, color=colour(0), label="true")
-        panel.plot(part.recovery_year, part.recovery_fitted, label="single-species fit", **line(1))
-        name_axes(panel, "Year", describe("abundance").axis, part.population.item())
-    legend(figure)
-    return Chart(
-        name, figure, "Decline under constant catches, recovery, and the single-species model fitted to exact counts."
-    )
-
-
 def charts(case: Any) -> Iterator[Chart]:
     """The figures of one case, for whichever arrays it has."""
     case = case.drop_vars([name for name, array in case.data_vars.items() if array.isnull().all()])
-    if populations := _populations(case, "yield_catch"):
+    if populations := populations_with(case, "yield_catch"):
         yield _yields(populations, case)
     if "stochastic_catch" in case:
         yield _stochastic(case)
     if "isocline" in case:
         yield _plane(case.dropna("population", how="all", subset=["isocline"]))
-    if "recovery_fitted" in case:
-        yield recovery(case)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from rorqual.core.rounding import figure as number
-from rorqual.report import advice, marks
-from rorqual.report.drawing import GREY, Chart, colour, legend, line, name_axes, panels
+from rorqual.report import marks
+from rorqual.report.advice.rows import each_trial, rounded_down
+from rorqual.report.drawing import GREY, YEAR, Axis, Chart, colour, legend, line, name_axes, panels
 from rorqual.results.summary import PlainResults
 
 COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
@@ -13,7 +14,7 @@ COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
 def level_name(level: str, removals: float) -> str:
     """A level of removals, for a legend."""
     if level == "safe":
-        return f"safe: {advice.rounded_down(removals)} a year"
+        return f"safe: {rounded_down(removals)} a year"
     return "no removals" if level == "none" else f"{level}: {number(removals, 6)} a year"
 
 
@@ -21,8 +22,9 @@ def charts(results: PlainResults) -> Iterator[Chart]:
     """The figure of the first trial's advice, if there is any."""
     if "advice_depletion" not in results.dataset:
         return
-    first, dataset = advice.each_trial(results)[0], results.dataset
-    trial = dataset.isel(trial=int(dataset.advice_removals.notnull().any("advice_level").argmax("trial")))
+    first, dataset = each_trial(results)[0], results.dataset
+    at = int(dataset.advice_removals.notnull().any("advice_level").argmax("trial"))
+    trial = dataset.isel(trial=at)
     figure, (paths, chances) = panels(2, height=3.6)
     for level in trial.advice_level.values:
         own = trial.sel(advice_level=level)
@@ -39,13 +41,13 @@ def charts(results: PlainResults) -> Iterator[Chart]:
     case, K = dataset.isel(case=int(trial.trial_case)), marks.reference(results, keys, "K", population)
     if K and dataset.sizes["population"] == 1 and "fit_abundance" in case and case.fit_abundance.notnull().any():
         paths.plot(case.fit_year, case.fit_abundance / K, color=GREY, label="fitted history, over the estimate of K")
-    when = "Year" if trial.advice_year[0] else "Years from now"
-    name_axes(paths, when, f"Population, % of {first.base}", "Where the population goes")
-    name_axes(chances, when, "Probability", "Probability of being at the goal")
+    when = YEAR if trial.advice_year[0] else Axis("Years from now", "years")
+    name_axes(paths, when, marks.size_axis([first.base]), "Where the population goes")
+    name_axes(chances, when, Axis("Probability", "percent"), "Probability of being at the goal")
     legend(figure)
     caption = f"Medians with 90% intervals under each constant removal. The goal is {first.goal}."
     yield Chart(
         "advice",
         figure,
-        caption + marks.which_trial(trial.trial.item()) * (dataset.sizes["trial"] > 1),
+        caption + marks.which_trial(results, at) * (dataset.sizes["trial"] > 1),
     )

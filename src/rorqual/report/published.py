@@ -3,10 +3,10 @@
 from typing import Any
 
 from rorqual.core.rounding import figure
-from rorqual.report.tables import Table, without_empty
+from rorqual.report.text_table import TextTable, without_empty
 
 
-def check_tables(records: list[dict[str, Any]]) -> list[Table]:
+def check_tables(records: list[dict[str, Any]]) -> list[TextTable]:
     """One table for each source."""
     sources: dict[str, list[list[str]]] = {}
     for record in records:

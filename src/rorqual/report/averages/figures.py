@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.key_names import in_words
-from rorqual.report.averages import fitted_trials
-from rorqual.report.drawing import GREY, Chart, bands, label, legend, line, name_axes, panels
+from rorqual.report.averages.rows import fitted_trials, pooled_rows
+from rorqual.report.drawing import GREY, YEAR, Chart, bands, label, legend, line, name_axes, panels
 from rorqual.report.marks import draw_levels, size_axis
 from rorqual.report.trials import depletion_bases, every_trial
 from rorqual.results.summary import PlainResults
@@ -16,10 +15,9 @@ _MOST_FITS = 12
 _MOST_PANELS = 8
 
 
-def _which_average(dataset: Any) -> str:
-    return (
-        f" The average is that at {in_words(dataset.average.values[0])}." if dataset.sizes.get("average", 1) > 1 else ""
-    )
+def _which_average(results: PlainResults) -> str:
+    labels = list(pooled_rows(results))
+    return f" The average is that at {labels[0]}." if len(labels) > 1 else ""
 
 
 def _fits(results: PlainResults, fitted: dict[int, tuple[str, Any]]) -> Chart:
@@ -31,20 +29,18 @@ def _fits(results: PlainResults, fitted: dict[int, tuple[str, Any]]) -> Chart:
         part = dataset.sel(fit_year=slice(first, None))
         for place, (case, (name, _)) in enumerate(list(fitted.items())[:_MOST_FITS]):
             style = line(place) | ({"color": GREY} if place % 7 == 6 else {})  # black is the average's
-            panel.plot(
-                part.fit_year, part.fit_abundance.isel(case=case), linewidth=1.2, label=label(in_words(name)), **style
-            )
+            panel.plot(part.fit_year, part.fit_abundance.isel(case=case), linewidth=1.2, label=label(name), **style)
         if "average_fit_abundance" in part:
             pooled = part.isel(average=0)
             panel.plot(part.fit_year, pooled.average_fit_abundance, "k", linewidth=2.4, label="average", zorder=1.9)
             low, high = pooled.average_fit_abundance_low, pooled.average_fit_abundance_high
             if low.notnull().any():
                 panel.fill_between(part.fit_year, low, high, color=GREY, alpha=0.15, lw=0, label="its 95% interval")
-        name_axes(panel, "Year", "Abundance", title)
+        name_axes(panel, YEAR, "Abundance", title)
     legend(figure)
     caption = "The abundance by each fit: its posterior median, or its best fit."
     caption += f" These are the first {_MOST_FITS} of {len(fitted)}." * (len(fitted) > _MOST_FITS)
-    return Chart("fits", figure, caption + _which_average(dataset))
+    return Chart("fits", figure, caption + _which_average(results))
 
 
 def _projections(results: PlainResults) -> Chart | None:
@@ -59,11 +55,11 @@ def _projections(results: PlainResults) -> Chart | None:
         bands(panel, pooled.year.values, pooled.sel(pair=(procedure, population)).values)
         draw_levels(panel, results, trials, population)
     for panel, (procedure, population) in zip(axes, pairs, strict=True):  # once the shared axis has its range
-        name_axes(panel, "Year", size, procedure + f", {population}" * (dataset.sizes["population"] > 1))
+        name_axes(panel, YEAR, size, procedure + f", {population}" * (dataset.sizes["population"] > 1))
     legend(figure)
     caption = "The projected population, pooled over the trials by their weights."
     caption += f" These are the first {_MOST_PANELS} panels." * (pooled.sizes["pair"] > _MOST_PANELS)
-    return Chart("average", figure, caption + _which_average(dataset))
+    return Chart("average", figure, caption + _which_average(results))
 
 
 def charts(results: PlainResults) -> Iterator[Chart]:

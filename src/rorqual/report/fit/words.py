@@ -1,6 +1,7 @@
 """What a fit says of each population, in words."""
 
-from rorqual.report import diagnostic_words, trials
+from rorqual.report import trials
+from rorqual.report.fit import diagnostic_words
 from rorqual.report.phrases import as_depletion, as_share, first_few, with_interval
 from rorqual.report.rows import Row, first_case, grouped
 from rorqual.results.summary import PlainResults

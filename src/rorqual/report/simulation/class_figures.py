@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter
 
-from rorqual.report.drawing import COLOURS, Chart, legend, line, name_axes, panels
-from rorqual.report.simulation_figures import draw_phase, draw_series
+from rorqual.report.drawing import COLOURS, YEAR, Chart, legend, line, name_axes, panels
+from rorqual.report.simulation.figures import draw_phase, draw_series
 from rorqual.results.summary import PlainResults
 
 MOST_POPULATIONS = 4
@@ -30,7 +30,7 @@ def _draw_lines(axes: Any, numbers: Any, y_name: str, title: str) -> None:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     else:
         axes.set_ylim(top=1.08 * peaks.max() or 1)
-    name_axes(axes, "Year", y_name + " (log scale)" * wide, title, zero=not wide)
+    name_axes(axes, YEAR, y_name + " (log scale)" * wide, title, zero=not wide)
 
 
 def _draw_shades(axes: Any, numbers: Any, title: str) -> None:
@@ -41,7 +41,7 @@ def _draw_shades(axes: Any, numbers: Any, title: str) -> None:
     axes.figure.colorbar(mesh, ax=axes, label="Animals", extend="max")
     labelled = np.unique(np.linspace(0, rows[-1], 8).round().astype(int))
     axes.grid(False)
-    name_axes(axes, "Year", "", title, zero=False)
+    name_axes(axes, YEAR, "", title, zero=False)
     axes.set_yticks(labelled, names[labelled])
 
 
@@ -70,7 +70,7 @@ def _feeding(run: Any, which: str) -> Chart:
     _draw_lines(left, eaten, "Eaten in the year", prey)
     right.plot(energy.year, energy, color=COLOURS[-1], linewidth=1.1)
     right.set_ylim(top=1.08 * float(energy.max()) or 1)
-    name_axes(right, "Year", "Energy gained by each animal", predator)
+    name_axes(right, YEAR, "Energy gained by each animal", predator)
     legend(figure)
     first = "; ".join(f"{number:,.6g}" for number in eaten.isel(year=0).values)
     caption = (

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from rorqual.core.quantities import OF_K, PROBABILITY, describe
+from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.core.rounding import figure
+from rorqual.core.row_labels import rises_with_key
 from rorqual.report import trials
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
+from rorqual.report.quantities import describe
 from rorqual.report.rows import Row, shown
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import PlainResults
@@ -40,13 +42,13 @@ def tuning_target(results: PlainResults, tuned: Row) -> str:
 def _holds_until(results: PlainResults, tuned: Row, place: int, upwards: bool, over: bool) -> float | None:
     """Going on from the tuned value, the last value tried before the quantity clearly crosses back, if it does."""
     curve, last = results.dataset.isel(tuning=place), tuned["value"]
-    misses = (curve.tune_quantity.values - results.scenario["tune"]["target"]) * (1 if over else -1)
-    points = list(zip(curve.tune_value.values, misses, curve.tune_se.values, strict=True))
-    for value, miss, error in points if upwards else reversed(points):
+    margins = (curve.tune_quantity.values - results.scenario["tune"]["target"]) * (1 if over else -1)
+    points = list(zip(curve.tune_value.values, margins, curve.tune_se.values, strict=True))
+    for value, margin, error in points if upwards else reversed(points):
         if value > tuned["value"] if upwards else value < tuned["value"]:
-            if miss < -2 * error:
+            if margin < -2 * error:
                 return float(last)
-            last = value if miss >= 0 else last
+            last = value if margin >= 0 else last
     return None
 
 
@@ -55,7 +57,7 @@ def _good_side(results: PlainResults, tuned: Row, place: int) -> str:
     spec = results.scenario["tune"]
     better = describe(spec["quantity"]).better
     over = better != "lower"
-    upwards = tuned["note"].endswith("rises with it") == over
+    upwards = rises_with_key(tuned["note"]) == over
     bound = tuned["high" if upwards else "low"] if "low" in tuned else tuned["value"]
     where = f"{'above' if upwards else 'below'} {figure(bound, 4)}"
     if (end := _holds_until(results, tuned, place, upwards, over)) is not None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.rounding import percent
-from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import GREY, YEAR, Axis, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.marks import size_axis
 
 _QUADRANTS = {"neither": (1, 0, 2), "overfished": (1, 1, 4), "depleted": (0, 0, 4), "both": (0, 1, 1)}
 """Each one's column, row and colour."""
-_PEELED = {"abundance": "Abundance", "depletion": "Population, % of {}", "rate": "Exploitation rate / MSYR"}
+_RELATIVE_RATE = "Exploitation rate / MSYR"
 
 
 def _has(case: Any, name: str) -> bool:
@@ -46,7 +47,7 @@ def _kobe_panel(axes: Any, stock: Any) -> None:
         axes.set_yscale("symlog", linthresh=1, linscale=0.6)
         axes.yaxis.set_major_formatter("{x:,.10g}")
         axes.set_ylim(-0.05, up[2])
-    name_axes(axes, "Abundance / abundance at MSY", _PEELED["rate"], stock.fit_population.item(), zero=top <= 6)
+    name_axes(axes, "Abundance / abundance at MSY", _RELATIVE_RATE, stock.fit_population.item(), zero=top <= 6)
 
 
 def _kobe(case: Any) -> Chart:
@@ -66,7 +67,7 @@ def _process_errors(case: Any) -> Chart:
     axes.fill_between(case.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval")
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.plot(case.fit_year, case.process_error, color=colour(0), label="median")
-    name_axes(axes, "Year", "Process error", zero=False)
+    name_axes(axes, YEAR, "Process error", zero=False)
     legend(figure)
     caption = "ln(abundance / that expected from the year before). A long run on one side is change the model lacks."
     return Chart("process_errors", figure, caption)
@@ -74,7 +75,8 @@ def _process_errors(case: Any) -> Chart:
 
 def _retrospective(case: Any, base: str) -> Chart:
     stocks = _populations(case, "peel_abundance")
-    bases = [basis for basis in _PEELED if _has(case, f"peel_{basis}")]  # without an MSY there is no rate
+    names = {"abundance": Axis("Abundance"), "depletion": size_axis([base]), "rate": Axis(_RELATIVE_RATE)}
+    bases = [basis for basis in names if _has(case, f"peel_{basis}")]  # without an MSY there is no rate
     figure, axes = panels(len(bases) * len(stocks), len(bases), 2.8)
     first = max(np.nanmin(case.observation_year), np.nanmin(case.peel_year) - 20) - 2
     for panel, (stock, basis) in zip(axes, ((stock, basis) for stock in stocks for basis in bases), strict=True):
@@ -86,7 +88,7 @@ def _retrospective(case: Any, base: str) -> Chart:
                 name = f"to {last:.0f}" + " (failed)" * bool(track.isnull().all())
                 style = line(place) | point(place)
                 panel.plot(track.fit_year, track, linewidth=1, markevery=[-1], label=name, **style)
-        name_axes(panel, "Year", label(_PEELED[basis].format(base), 30), stock.fit_population.item())
+        name_axes(panel, YEAR, names[basis]._replace(name=label(names[basis].name, 30)), stock.fit_population.item())
     legend(figure)
     caption = "The fit without its latest surveys. Ends that all lie on one side of the full fit are a pattern."
     return Chart("retrospective", figure, caption)
@@ -102,7 +104,7 @@ def _hindcast(case: Any) -> Chart:
         panel.plot(years, values, linewidth=0.6, label="observed", **point(0))
         predicted = values / np.exp(series.observation_hindcast_error)
         panel.plot(years, predicted, linestyle="", label="predicted from earlier surveys", **point(1))
-        name_axes(panel, "Year", "Survey", label(str(name).removeprefix("the ")))
+        name_axes(panel, YEAR, "Survey", label(str(name).removeprefix("the ")))
     legend(figure)
     return Chart("hindcast", figure, "Each peel's prediction of the first survey that it did not see.")
 

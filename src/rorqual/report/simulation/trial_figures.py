@@ -1,4 +1,4 @@
-"""Figures across trials: a sweep, a comparison of trials, and a tuning curve."""
+"""Figures of a simulation across trials: a sweep, or a comparison of trials."""
 
 import math
 from collections.abc import Iterator
@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.key_names import in_words
-from rorqual.core.quantities import OF_K, describe
 from rorqual.report import marks
-from rorqual.report.drawing import COLOURS, GREY, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import GREY, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.marks import MOST_TRIALS, reach
+from rorqual.report.quantities import describe
 from rorqual.report.rows import Row, grouped, population_scores, trial_label
-from rorqual.report.simulation_figures import MOST_NAMED, MOST_POPULATIONS, reach, swept_key, trial_marks
-from rorqual.report.tables import trial_labels
-from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
-from rorqual.report.tuning_words import tuned_quantity
+from rorqual.report.simulation.figures import MOST_NAMED, MOST_POPULATIONS, swept_key, trial_marks
+from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial, trial_labels
 from rorqual.results.summary import PlainResults
 
-MOST_TRIALS = 40
 _INTERVALS_ON_A_PAGE = 100
 _MOST_PAGES = 10
 _DRAWN = ("final_depletion", "extinction_probability", "total_catch")
@@ -62,7 +59,7 @@ def _sweep(results: PlainResults, rows: list[Row], key: str) -> Chart:
             panel.locator_params(axis="x", nbins=5)  # small numbers make long labels
         if quantity == "final_depletion":
             marks.draw_levels(panel, results, trials, name or "population")
-        name_axes(panel, label(describe(key).axis, 32), marks.size_axis(bases, quantity), name)
+        name_axes(panel, marks.key_axis(key, 32), marks.size_axis(bases, quantity), name)
     legend(figure)
     return Chart(
         "sweep",
@@ -135,7 +132,7 @@ def _trials(results: PlainResults, rows: list[Row]) -> Iterator[Chart]:
             panel.locator_params(axis="x", nbins=3)
             panel.tick_params(axis="x", labelsize=8)
             panel.set_xlim(0, max(1.08 * widest[quantity], panel.get_xlim()[1]))
-            name_axes(panel, marks.size_axis(bases, quantity).replace(", ", ",\n"), "", name, zero=False)
+            name_axes(panel, marks.size_axis(bases, quantity, joint=",\n"), "", name, zero=False)
         axes[0].set_yticks(range(len(trials)), names, fontsize=7.5)
         axes[0].set_ylim(len(trials) - 0.5, -0.5)
         legend(figure)
@@ -146,69 +143,11 @@ def _trials(results: PlainResults, rows: list[Row]) -> Iterator[Chart]:
         )
         if len(set(bases)) > 1:
             caption += f" The population is a share of {depletion_base(results)}."
-        yield Chart(f"trials-{page + 1}" if page else "trials", figure, caption)
-
-
-def _recoveries(rows: list[Row], labels: dict[str, str]) -> Chart:
-    groups = grouped(rows, "population", "trial")
-    names = list(dict.fromkeys(name for name, _ in groups))[:3]
-    trials = list(dict.fromkeys(trial for _, trial in groups))[:MOST_TRIALS]
-    figure, axes = panels(len(names), 3, 0.9 + 0.28 * len(trials), sharey=True)
-    for panel, name in zip(axes, names, strict=True):
-        own = {at: groups[name, trial]["msyr_ratio"] for at, trial in enumerate(trials) if (name, trial) in groups}
-        ratios = list(own.values())
-        panel.errorbar([row["value"] for row in ratios], list(own), xerr=reach(ratios), linestyle="", **point(0))
-        panel.axvline(1, color="black", linestyle="--", linewidth=1)
-        name_axes(panel, "Estimated over true sustainable rate", "", name, zero=False)
-    axes[0].set_yticks(range(len(trials)), [label(labels.get(trial, trial), 52) for trial in trials], fontsize=7.5)
-    axes[0].set_ylim(len(trials) - 0.5, -0.5)
-    caption = "Each trial's estimates: medians with 90% intervals. A ratio of 1 is right."
-    if any(name not in names or trial not in trials for name, trial in groups):
-        caption += f" This figure has room for {MOST_TRIALS} trials and 3 populations."
-    return Chart("recovery_trials", figure, caption)
-
-
-def tuning(results: PlainResults, name: str = "tuning") -> Chart:
-    """The tuned quantity against the key, with its band and the objective."""
-    spec, dataset, tuned = results.scenario["tune"], results.dataset, results.select(analysis="tune")
-    has_catch = bool(dataset.tune_total_catch.max() > 0)
-    figure, axes = panels(1 + has_catch, height=3.4)
-    for place, row in enumerate(tuned[: len(COLOURS)]):
-        curve: Any = dataset.isel(tuning=place)
-        x, y, error = curve.tune_value.values, curve.tune_quantity.values, 1.96 * curve.tune_se.values
-        text = label(in_words(curve.tuning.item())) if len(tuned) > 1 else "with its 95% band" if error.any() else None
-        axes[0].fill_between(x, y - error, y + error, color=colour(place), alpha=0.25, linewidth=0)
-        for panel, values in zip(axes, (y, curve.tune_total_catch.values), strict=False):
-            panel.plot(
-                x, values, label=text if panel is axes[0] else None, **point(place) | line(place) | {"markersize": 3}
-            )
-            panel.axvline(row["value"], color=GREY, linestyle=":", label="tuned value")
-    axes[0].axhline(spec["target"], color="black", linestyle="--", linewidth=1, label="objective")
-    what = tuned_quantity(results, tuned[0])
-    if describe(spec["quantity"]).unit == OF_K and "% of" not in what:
-        what += f", % of {marks.common_base(depletion_bases(results, every_trial(results)))}"
-    y_names = (what, f"median {describe('total_catch').name}")
-    for panel, y_name in zip(axes, y_names, strict=False):
-        name_axes(
-            panel,
-            label(describe(spec["key"]).axis),
-            label(y_name[0].upper() + y_name[1:]),
-            zero=panel.get_ylim()[0] > 0,
-        )
-    legend(figure)
-    caption = (
-        f"The tuned quantity against the {describe(spec['key']).name}, with its Monte Carlo error and the objective"
-    )
-    caption += ", and the yield that goes with it." if has_catch else "."
-    if len(tuned) > len(COLOURS):
-        caption += f" These are the first {len(COLOURS)} of {len(tuned)} trials."
-    return Chart(name, figure, caption)
+        yield Chart(f"trials-{page + 1}" if page else "trials", figure, caption, series="trials")
 
 
 def charts(results: PlainResults) -> Iterator[Chart]:
     """The figures that compare the trials, if there are several."""
-    if (ratios := results.select("msyr_ratio")) and results.dataset.sizes["case"] > 1:
-        yield _recoveries(ratios, trial_labels(results))
     rows = population_scores(results)
     if not rows or results.dataset.sizes["trial"] == 1:
         return

@@ -1,6 +1,5 @@
 """Figures of a simulation: paths over time, the phase plot, and catch against risk."""
 
-import json
 import re
 from collections.abc import Iterator
 from itertools import product
@@ -9,12 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.quantities import describe
-from rorqual.report import marks, overlay_figures
-from rorqual.report.drawing import COLOURS, GREY, Chart, bands, colour, label, legend, line, name_axes, panels, point
+from rorqual.report import marks
+from rorqual.report.drawing import (
+    COLOURS,
+    GREY,
+    YEAR,
+    Axis,
+    Chart,
+    bands,
+    colour,
+    label,
+    legend,
+    line,
+    name_axes,
+    panels,
+    point,
+)
+from rorqual.report.marks import reach
+from rorqual.report.quantities import describe
 from rorqual.report.rows import Row, grouped, population_scores, shown, trial_label
-from rorqual.report.tables import trial_labels
-from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial
+from rorqual.report.simulation import overlay_figures
+from rorqual.report.trials import Keys, depletion_base, depletion_bases, every_trial, trial_labels
 from rorqual.results.summary import PlainResults
 
 MOST_PROCEDURES = 8
@@ -29,7 +43,7 @@ _LOWEST_LABELLED = 10
 def _paths(results: PlainResults, keys: Keys, trial: Any, population: str, number: int, note: str) -> Chart:
     names = trial.procedure.values[:MOST_PROCEDURES]
     own = trial.sel(procedure=names, population=population)
-    axis_names = {"depletion": marks.size_axis(depletion_bases(results, [keys]))}
+    axis_names: dict[str, Axis | str] = {"depletion": marks.size_axis(depletion_bases(results, [keys]))}
     if own.catch.max() > 0:
         axis_names["catch"] = "Yearly removals"
     columns = len(axis_names)
@@ -45,7 +59,7 @@ def _paths(results: PlainResults, keys: Keys, trial: Any, population: str, numbe
         if key == "depletion":
             marks.draw_levels(panel, results, [keys], population)
     for panel, (name, key) in cells:
-        x_name = "Year" if name == names[-1] else ""
+        x_name = YEAR if name == names[-1] else ""
         name_axes(panel, x_name, axis_names[key], name if key == "depletion" else "", zero=False)
     for panel in axes[:columns]:
         panel.set_ylim(0, 1.05 * max(panel.get_ylim()[1], 1.0 if panel is axes[0] else 0))
@@ -53,7 +67,7 @@ def _paths(results: PlainResults, keys: Keys, trial: Any, population: str, numbe
     whose = "the population" if population == "population" else population
     removals = ", and the removals," if "catch" in axis_names else ", from which nothing is removed,"
     caption = f"The size of {whose}{removals} under each procedure.{note}"
-    return Chart(f"trajectories{f'-{number}' if number > 1 else ''}", figure, caption)
+    return Chart(f"trajectories{f'-{number}' if number > 1 else ''}", figure, caption, series="trajectories")
 
 
 def _catch_by_area(trial: Any, note: str) -> Chart:
@@ -66,7 +80,7 @@ def _catch_by_area(trial: Any, note: str) -> Chart:
             panel.fill_between(trial.year, low, high, color=colour(place), alpha=0.15, linewidth=0)
             panel.plot(trial.year, middle, label=label(name), **line(place))
     for panel, area in zip(axes, areas, strict=True):
-        name_axes(panel, "Year", "Yearly removals" if panel.get_subplotspec().is_first_col() else "", area)
+        name_axes(panel, YEAR, "Yearly removals" if panel.get_subplotspec().is_first_col() else "", area)
     legend(figure)
     if len(areas) < trial.sizes["area"] or len(names) < trial.sizes["procedure"]:
         note += f" This figure has room for {MOST_AREAS} areas and {len(COLOURS)} procedures."
@@ -80,7 +94,7 @@ def draw_series(axes: Any, numbers: Any) -> None:
         name = label(numbers.population.values[place], 30)
         panel.plot(numbers.year, numbers[place], label=name, **line(place))
         panel.set_ylim(top=1.08 * float(numbers[place].max()) or 1)
-        name_axes(panel, "Year", f"{describe('abundance').axis} of {name}")
+        name_axes(panel, YEAR, f"{describe('abundance').axis} of {name}")
     twin.grid(False)
     twin.spines["right"].set_visible(True)
 
@@ -105,11 +119,6 @@ def _two_populations(trial: Any, note: str) -> Chart:
     legend(figure)
     caption = f"Both populations over time, and their phase plot, in {'one replicate' if sampled else 'the median'}"
     return Chart("phase", figure, f"{caption} under “{part.procedure.item()}”.{note}")
-
-
-def reach(rows: list[Row]) -> Any:
-    """The rows' intervals, as matplotlib takes error bars."""
-    return np.abs([[row.get(end, row["value"]) - row["value"] for row in rows] for end in ("low", "high")])
 
 
 def swept_key(rows: list[Row]) -> str | None:
@@ -197,15 +206,15 @@ def charts(results: PlainResults) -> Iterator[Chart]:
     simulated = np.flatnonzero(
         dataset.depletion.notnull().any([dim for dim in dataset.depletion.dims if dim != "trial"])
     )
-    chosen = simulated[0]
+    every, chosen = every_trial(results), simulated[0]
     for tuned in results.select(analysis="tune")[:1]:
-        values = [json.loads(dataset.trial_keys.values[at])[tuned["quantity"]] for at in simulated]
+        values = [every[at][tuned["quantity"]] for at in simulated]
         chosen = simulated[np.abs(np.array(values) - tuned["value"]).argmin()]
     trial = dataset.isel(trial=chosen)
-    keys = every_trial(results)[chosen]
+    keys = every[chosen]
     for dimension in ("year", "procedure", "population"):
         trial = trial.dropna(dimension, how="all", subset=["depletion"])
-    note = marks.which_trial(trial.trial.item()) if len(simulated) > 1 else ""
+    note = marks.which_trial(results, chosen) if len(simulated) > 1 else ""
     yield from overlay_figures.projection(results, chosen, trial, note)
     yield from overlay_figures.comparison(results, simulated.tolist())
     if trial.sizes["procedure"] > MOST_PROCEDURES or trial.sizes["population"] > MOST_POPULATIONS:

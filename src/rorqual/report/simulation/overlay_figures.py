@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rorqual.core.key_names import in_words
 from rorqual.report import marks
-from rorqual.report.drawing import COLOURS, GREY, Chart, colour, label, legend, line, name_axes, panels
-from rorqual.report.trials import depletion_bases, every_trial, setting
+from rorqual.report.drawing import COLOURS, GREY, YEAR, Chart, colour, label, legend, line, name_axes, panels
+from rorqual.report.trials import depletion_bases, every_trial, setting, short_labels
 from rorqual.results.summary import PlainResults
 
 MOST_LINES = len(COLOURS)
@@ -57,7 +56,7 @@ def projection(results: PlainResults, at: int, trial: Any, note: str) -> Iterato
         if K and depletion_bases(results, [keys]) == ["K"] and not setting(results, keys, "change.K"):
             marks.draw_levels(panel, results, [keys], population, K)
             marked = marked or any(marks.levels(results, keys, population))
-        name_axes(panel, "Year", "Abundance", population if several else "")
+        name_axes(panel, YEAR, "Abundance", population if several else "")
     legend(figure)
     caption = "The fitted history, with its 95% interval where it has one, and the projection under each procedure. "
     caption += _shading(len(procedures)) + " The marked levels are at the estimate of K." * marked
@@ -74,7 +73,8 @@ def comparison(results: PlainResults, simulated: Sequence[int]) -> Iterator[Char
     if not 1 < count <= MOST_LINES:
         return
     every = every_trial(results)
-    keys = [every[at] for at in simulated]
+    keys, labels = [every[at] for at in simulated], short_labels(results)
+    names = [labels[at] for at in simulated] if compared == "trial" else paths.procedure.values
     parts = [
         by_other.sel(population=name) for name in paths.population.values for by_other in paths.transpose(other, ...)
     ]
@@ -82,14 +82,14 @@ def comparison(results: PlainResults, simulated: Sequence[int]) -> Iterator[Char
     shown = parts[:_MOST_PANELS]
     figure, axes = panels(len(shown), height=3.4 if len(shown) < 3 else 2.4, sharey=True)
     for panel, part in zip(axes, shown, strict=True):
-        for place, name in enumerate(part[compared].values):
-            _draw_path(panel, part.isel({compared: place}), place, in_words(name), count)
+        for place, name in enumerate(names):
+            _draw_path(panel, part.isel({compared: place}), place, name, count)
         marks.draw_levels(panel, results, keys, part.population.item())
     size = marks.size_axis(depletion_bases(results, keys))
     for panel, part in zip(axes, shown, strict=True):  # once the shared axis has its range
         title = [part.procedure.item()] if compared == "trial" else []
         title += [part.population.item()] * (paths.sizes["population"] > 1)
-        name_axes(panel, "Year", size if panel.get_subplotspec().is_first_col() else "", ", ".join(title))
+        name_axes(panel, YEAR, size if panel.get_subplotspec().is_first_col() else "", ", ".join(title))
     legend(figure)
     caption = f"Where the population goes {'in each trial' if compared == 'trial' else 'under each procedure'}. "
     caption += _shading(count) + f" These are the first {_MOST_PANELS} panels." * (len(parts) > len(shown))

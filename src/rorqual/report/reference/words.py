@@ -1,9 +1,9 @@
-"""The reference points and the recovery experiment, in words."""
+"""The reference points, in words."""
 
-from rorqual.core.quantities import describe
 from rorqual.core.rounding import figure, percent
-from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
-from rorqual.report.rows import Row, first_case, grouped
+from rorqual.core.row_labels import assumption_of
+from rorqual.report.phrases import MOST_SENTENCES, first_few, with_interval
+from rorqual.report.rows import first_case, grouped
 from rorqual.results.summary import PlainResults
 
 _CHANCE = {
@@ -60,42 +60,11 @@ def msy_by_sex(results: PlainResults) -> list[str]:
     """MSY at each female share of the catch, where all the trials that have that share agree on it."""
     values: dict[tuple[str, float], set[str]] = {}
     for row in results.select("msy", analysis="reference"):
-        if row.get("basis", "").startswith("female share"):
-            key = row.get("population", "the population"), float(row["basis"].split()[-1])
+        if (assumption := assumption_of(row.get("basis", ""))) and assumption.key == "female_share":
+            key = row.get("population", "the population"), assumption.value
             values.setdefault(key, set()).add(figure(row["value"]))
     return [
         f"If females are {percent(share)} of the catch, the most that {name} can sustain is {msy.pop()} a year."
         for (name, share), msy in values.items()
         if len(msy) == 1
     ][:MOST_SENTENCES]
-
-
-def recovery(results: PlainResults) -> list[str]:
-    """How far the first trial's estimates are from the truth."""
-    estimator = results.scenario.get("recovery", {}).get("estimator", "single-species")
-    return [
-        f"A {estimator} fit to the recovery of {name or 'the population'} gives "
-        + " and ".join(
-            f"{with_interval(rows[f'{key}_ratio'])} times the true {describe(key).name}"
-            for key in ("K", "msyr")
-            if f"{key}_ratio" in rows
-        )
-        + "."
-        for (name,), rows in grouped(first_case(results, "recovery"), "population").items()
-    ][:MOST_SENTENCES]
-
-
-def recovery_over_trials(results: PlainResults) -> list[str]:
-    """The trials in which the sustainable rate is estimated lowest and highest."""
-    ratios: dict[str, list[Row]] = {}
-    for row in results.select("msyr_ratio", analysis="recovery"):
-        ratios.setdefault(row.get("population", "the population"), []).append(row)
-    sentences = []
-    for name, rows in ratios.items():
-        least, most = (pick(rows, key=lambda row: row["value"]) for pick in (min, max))
-        if least is not most:
-            sentences.append(
-                f"Over the trials, the {describe('msyr').name} of {name} is put at from {with_interval(least)} "
-                f"times the truth in {trial_name(least)} to {with_interval(most)} times in {trial_name(most)}."
-            )
-    return sentences[:MOST_SENTENCES]

@@ -1,0 +1,1 @@
+"""The safe removal, and whether today's removals meet the goal."""

@@ -1,0 +1,1 @@
+"""Projections under each procedure."""

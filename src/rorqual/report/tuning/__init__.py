@@ -1,0 +1,1 @@
+"""The value of a key that meets an objective."""
