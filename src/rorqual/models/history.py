@@ -10,8 +10,9 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.notices import Notice
 from rorqual.kernels.lane_math import aligned_like
+from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt
-from rorqual.models.interface import Batch, Model, Span
+from rorqual.models.interface import Batch, Model, Span, of_draws
 
 SHORTFALL = 1e-9
 """The share of a catch that may go unmet, by rounding, while it still counts as taken."""
@@ -23,8 +24,7 @@ class History(NamedTuple):
     first_year: int
     catches: Floats
     """(year, area, sex, draw), with the sexes as in a `Hunt`. The last axis has length 1 if all draws share them."""
-    mixing: Floats
-    """(population, area, draw), as in `Areas`."""
+    areas: Areas
 
     def first(self, years: int) -> Self:
         """Its first years."""
@@ -32,8 +32,7 @@ class History(NamedTuple):
 
     def select(self, draws: Ints) -> Self:
         """The history of some of the draws."""
-        catches, mixing = (each if each.shape[-1] == 1 else each.take(draws, axis=-1) for each in self[1:])
-        return self._replace(catches=catches, mixing=mixing)
+        return self._replace(catches=of_draws(self.catches, draws), areas=self.areas.select(draws))
 
 
 class Past(NamedTuple):
@@ -61,11 +60,11 @@ def replay(model: Model, history: History, component: str = "1+", start: Floats 
     """Take every draw through the catches, from `start` (class, draw) or else the model's own."""
     model, start = model.dated(history.first_year), model.start if start is None else start
     years, areas, sexes, _ = history.catches.shape
-    count = max(start.shape[1], history.catches.shape[3], history.mixing.shape[2])
+    count = max(start.shape[1], history.catches.shape[3], history.areas.mixing.shape[2])
     batch = Batch(np.empty((len(start), count)), component=component)  # type: ignore[arg-type]
     batch.state[:] = start
     request = np.broadcast_to(history.catches, (years, areas, sexes, count))
-    hunt = Hunt.of(history.mixing, np.array(request, dtype=float, order="C"), np.zeros(areas, dtype=bool))
+    hunt = Hunt.of(history.areas, np.array(request, dtype=float, order="C"), np.zeros(areas, dtype=bool))
     abundance, surveyed, taken, unmet = aligned_like((4, years + 1, len(model.names), count))
     abundance[0], surveyed[0] = model.observe(batch)
     if years:
