@@ -120,6 +120,7 @@ class AgeStructured(Model):
 
     # The model over other draws, sizes and years.
 
+    @np.errstate(all="ignore")
     def resized(self, capacity: Floats | None, start_depletion: Floats | None) -> Self:
         K, unexploited, start, rate = self.capacity, self.unexploited, self.start, self.start_rate
         if capacity is not None:  # every number is in proportion to K
