@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import special
 
+from rorqual.models.pella_tomlinson import equations
+
 
 def surplus(N, K, r, z, alpha, before, catches):
     """Pella-Tomlinson populations (population, replicate) under `catches` (year, population, replicate)."""
     path, taken = [], []
     for asked in catches:
-        growth = np.maximum(1 + r * (1 - (N / K) ** z) - alpha @ N, 0)
-        catch = np.minimum(asked, N * growth / (before * growth + 1 - before))
-        N = np.maximum((N - before * catch) * growth - (1 - before) * catch, 0)
+        N, catch = equations.next_year(N, equations.net_growth(N, K, r, z) - alpha @ N, asked, before)
         path.append(N)
         taken.append(catch)
     return np.array(path), np.array(taken)

@@ -28,7 +28,7 @@ class Hunt(NamedTuple):
     mixing: Floats
     """(population, area, replicate), or with a last axis of length 1."""
     request: Floats
-    """(year, area, sex, replicate). The sex axis has EITHER alone, or FEMALE and MALE too."""
+    """(year, area, sex, replicate or 1). The sex axis has EITHER alone, or FEMALE and MALE too."""
     by_rate: Flags
     """(area,): whether the request is a yearly fraction of the selected animals there, rather than a number."""
     taken: Floats
@@ -40,12 +40,12 @@ class Hunt(NamedTuple):
     """Whether there is no `[areas]`, so that area k is population k. Then `taken` and `unmet` may be the span's own."""
 
     @classmethod
-    def of(cls, areas: Areas | Floats, request: Floats, by_rate: Flags) -> Self:
-        """A hunt with room for its outcome."""
+    def of(cls, areas: Areas | Floats, request: Floats, by_rate: Flags, replicates: int | None = None) -> Self:
+        """A hunt with room for its outcome. The number of `replicates` is needed if one request serves them all."""
         if not isinstance(areas, Areas):  # BRIDGE
             areas = Areas((), areas, stated=True)
         years, places, _, count = request.shape
-        taken, females, unmet = np.empty((3, years, places, count))
+        taken, females, unmet = np.empty((3, years, places, replicates or count))
         request = np.ascontiguousarray(request, dtype=float)
         return cls(areas.mixing, request, by_rate, taken, females, unmet, apart=not areas.stated)
 
@@ -123,7 +123,7 @@ def rates_by_sex(
 @inline
 def _share(hunt: Hunt, p: int, area: int, i: int) -> Lanes:
     """W."""
-    return load(hunt.mixing, (p, area, min(i, hunt.mixing.shape[2] - 1)))
+    return fill(hunt.mixing[p, area, 0]) if hunt.mixing.shape[2] == 1 else load(hunt.mixing, (p, area, i))
 
 
 @inline
@@ -142,7 +142,10 @@ def _requested(hunt: Hunt, year: int, area: int, sex: int, i: int, present: Lane
     """C, in animals."""
     if sex >= hunt.request.shape[2]:
         return fill(0.0)
-    request = load(hunt.request, (year, area, sex, i))
+    if hunt.request.shape[3] == 1:
+        request = fill(hunt.request[year, area, sex, 0])
+    else:
+        request = load(hunt.request, (year, area, sex, i))
     return request * present if hunt.by_rate[area] else request
 
 

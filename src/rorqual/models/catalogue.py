@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
-from typing import Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
-from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
 from rorqual.models.parameters import Draws
-from rorqual.models.reference import Reference
+
+if TYPE_CHECKING:  # these import numba, which checking a section's keys does not need
+    from rorqual.models.interface import Model
+    from rorqual.models.reference import Reference
 
 
 class _Catalogue(Mapping[str, type[ModelSpec]]):
@@ -58,9 +60,9 @@ MODELS = _Catalogue(
 class _Kind(Protocol):
     """What the `model.py` of every folder offers. The section may be one with `stocks`."""
 
-    def build(self, spec: ModelSpec, draws: Draws) -> Model: ...
+    def build(self, spec: ModelSpec, draws: Draws) -> "Model": ...
 
-    def reference(self, spec: ModelSpec, seed: int) -> Reference: ...
+    def reference(self, spec: ModelSpec, seed: int) -> "Reference": ...
 
 
 def _kind_of(spec: ModelSpec) -> _Kind:
@@ -68,12 +70,12 @@ def _kind_of(spec: ModelSpec) -> _Kind:
     return cast(_Kind, import_module(f"{folder}.model"))
 
 
-def build(spec: ModelSpec, draws: Draws) -> Model:
+def build(spec: ModelSpec, draws: Draws) -> "Model":
     """The model over some draws. Those that its equations cannot take are marked as not `possible`."""
     return _kind_of(spec).build(spec, draws)
 
 
-def reference(spec: ModelSpec, seed: int) -> Reference:
+def reference(spec: ModelSpec, seed: int) -> "Reference":
     """The model at its stated values, with its equilibria. The seed matters only to a stochastic calibration."""
     try:
         kind = _kind_of(spec)

@@ -1,6 +1,7 @@
 """What every model offers, so that the loop, the scores and the report need not know its kind."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -8,16 +9,17 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import InputError
+from rorqual.core.notices import Notice
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt, share_out
+from rorqual.models.guided import Anchor, Noise, Process
+from rorqual.models.parameters import DEFAULT_Z as DEFAULT_Z  # BRIDGE
 from rorqual.models.parameters import Draws
 
 Component = Literal["1+", "mature", "mature-female"]
 Seen = Literal["1+", "mature", "mature-female", "calves"]
 """What a survey may see."""
-DEFAULT_Z = 2.39
-"""The shape that puts MSYL at 0.6 K in the Pella-Tomlinson model: the IWC's convention."""
 
 
 class Span(NamedTuple):
@@ -44,15 +46,17 @@ class Batch:
     state: Floats
     """As (class, replicate). It is changed in place."""
     streams: Streams | None = None
-    component: Seen = "1+"
-    """What a survey sees."""
+    component: str = "1+"
+    """What a survey sees: one of the section's `components`, or "selected" for the animals open to a catch."""
     year: int = 0
     memory: dict[str, Floats] = field(default_factory=dict)
     """Anything else that a model carries from year to year."""
-    notices: set[str] = field(default_factory=set)
-    """What the model has met that its equations do not allow for, in sentences for the user."""
+    notices: set[Notice] = field(default_factory=set)
+    """What the model has met that its equations do not allow for."""
     fixed_stops: bool = True
     """Whether the years are split between calls alike in any batch. Only then may rounding depend on that split."""
+    may_fail: bool = False
+    """Whether a fit is trying draws. One that the equations cannot take then gives NaN or unmet catch, not an error."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -149,8 +153,29 @@ class Model(ABC):
         """The values that fix each draw, in the form whose medians best stand for them all."""
         raise NotImplementedError
 
-    def resized(self, K: Floats, start_depletion: Floats) -> Self:
-        """The same draws with another K and start, each as (population, draw). It costs far less than building."""
+    def resized(self, capacity: Floats | None, start_depletion: Floats | None) -> Self:
+        """The same draws with another capacity and start, each as (population, draw) or None to keep it.
+
+        A fit calls this at each step of its solve, so it costs far less than building. `possible` is found afresh.
+        """
+        raise NotImplementedError
+
+    def fit_notices(self, first_year: int, counted: Callable[[str], Floats]) -> list[Notice]:
+        """What fitted draws imply. `counted` gives the past of any component, as (year, population, draw)."""
+        return []
+
+    def with_process_error(self, sd: Floats) -> Self:
+        """The state-space form of the model, with σ as (draw,). A model that has one also has `guided_paths`."""
+        raise InputError(
+            "fit: only the Pella-Tomlinson model of one stock is fitted with process error. "
+            "Remove process_sd or its prior, and allow for the scatter with additional variance."
+        )
+
+    def guided_paths(self, catches: Floats, anchor: Anchor | None, noise: Noise) -> tuple[Floats, Floats, Process]:
+        """K (draw,), the path (year, draw) and its errors, drawn to agree with the data. `catches` is (year, draw).
+
+        K is solved to meet any anchor. The start is the model's, as a share of K.
+        """
         raise NotImplementedError
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
@@ -173,7 +198,7 @@ class Model(ABC):
         """
         return None
 
-    def project(self, state: Floats, request: Floats, by_rate: Flags, component: Seen = "1+") -> Span:
+    def project(self, state: Floats, request: Floats, by_rate: Flags, component: str = "1+") -> Span:
         """Advance `state` in place without chance."""
         request = np.ascontiguousarray(request, dtype=float)
         span = Span(*np.empty((4, *request.shape)))

@@ -1,13 +1,13 @@
-"""What the `[model]` section of every kind offers: the way to its dynamics, its equilibria and its fit."""
+"""What the `[model]` section of every kind offers: its populations, its parameters, and what a run asks of its keys."""
 
-from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from rorqual.core.errors import InputError
-from rorqual.core.notices import Notice
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import Spec
-from rorqual.models.parameters import Parameter
+from rorqual.models.dispersal import NO_LINKS, Links
+from rorqual.models.parameters import Draws, Parameter, with_values
 
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
@@ -15,30 +15,28 @@ if TYPE_CHECKING:
     from rorqual.models.stocks import StocksSpec
 
 
-def above_capacity(key: str, depletion: float | None) -> list[str]:
-    """A warning of a start above K, which may be a small percentage."""
+def above_capacity(key: str, depletion: float | None) -> list[Notice]:
+    """A notice of a start above K, which may be a small percentage."""
     if depletion is None or depletion <= 1:
         return []
-    return [f"{key} = {depletion:g} starts the population above K. For {depletion:g}% of K write {depletion / 100:g}."]
+    return [
+        caution(
+            "start-above-K",
+            "`{key}` = {depletion:g} starts the population above K. For {depletion:g}% of K write {share:g}.",
+            key=key,
+            depletion=depletion,
+            share=depletion / 100,
+        )
+    ]
 
 
 class ModelSpec(Spec):
     """The `[model]` section of one kind of model."""
 
-    shared_by_stocks: ClassVar[tuple[str, ...]] = ()
-    """The keys in which stocks cannot differ. A kind that names any may have `stocks` and `dispersal`."""
     has_capacity: ClassVar[bool] = True
     """If not, depletion is a fraction of the abundance in whichever year the model starts."""
 
     kind: str
-
-    @classmethod
-    def class_for(cls, keys: Mapping[str, Any]) -> type[Spec]:
-        if not cls.shared_by_stocks or all(keys.get(key) is None for key in ("stocks", "dispersal")):
-            return cls
-        from rorqual.models.stocks import StocksSpec
-
-        return StocksSpec
 
     @property
     def members(self) -> "Sequence[ModelSpec]":
@@ -48,6 +46,14 @@ class ModelSpec(Spec):
     def parameters(self) -> list[Parameter]:
         """The numbers that a draw may replace. A model without any cannot be fitted."""
         return []
+
+    def at(self, draw: Draws) -> Self:
+        """The section with the values of one draw filled in, and with no start."""
+        return with_values(self, self.parameters(), draw.of(0) | draw.of(None))
+
+    def links(self, draws: Draws) -> Links:
+        """Any dispersal between its stocks."""
+        return NO_LINKS
 
     def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
         """What a fit of these parameters leaves out or takes as known. It may refuse what no declaration can say."""
@@ -102,8 +108,8 @@ class ModelSpec(Spec):
         """Whether the model has a level of its own at which a population counts as recovered."""
         return True
 
-    def start_warnings(self) -> list[str]:
-        """Doubts about the stated start."""
+    def start_warnings(self) -> list[Notice]:
+        """What may be wrong with the stated start."""
         return above_capacity("model.depletion", getattr(self, "depletion", None))
 
     @property
@@ -123,9 +129,11 @@ class ModelSpec(Spec):
         """The stated keys that matter only if something is removed from a population."""
         return []
 
-    @abstractmethod
-    def resolve(self, seed: int) -> "Reference":
-        """The model with its equilibria. The seed matters only to a stochastic calibration."""
+    def resolve(self, seed: int) -> "Reference":  # BRIDGE
+        """The model with its equilibria."""
+        from rorqual.models.catalogue import reference
+
+        return reference(self, seed)
 
     def fittable(self) -> "Fittable":
         """The model as a fit sees it."""

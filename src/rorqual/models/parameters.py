@@ -4,11 +4,20 @@ A fit needs nothing else to give priors, refuse those that clash, and know what 
 """
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self, TypeVar
 
-from rorqual.core.arrays import Floats
+import numpy as np
 
+from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.spec import Spec
+
+S = TypeVar("S", bound=Spec)
+DEFAULT_Z = 2.39
+"""The shape that puts MSYL at 0.6 K in the Pella-Tomlinson model: the IWC's convention."""
+SHAPES = (1e-3, 1e3)
+"""The range in which z is sought."""
 SCALE, PRODUCTIVITY, SHAPE, START = "scale", "productivity", "shape", "start"
 """What the usual keys settle: K; r, msyr and their like; z or msyl; and start_depletion."""
 
@@ -57,9 +66,49 @@ class Draws:
     values: dict[tuple[str, int | None], Floats] = field(default_factory=dict)
     """By the `key` and `population` of a `Parameter`."""
 
+    @classmethod
+    def broadcast(cls, values: Mapping[Any, Floats]) -> Self:
+        """From values of which some may have a single draw, for all."""
+        columns = np.broadcast_arrays(*values.values())
+        return cls(len(columns[0]), dict(zip(values, columns, strict=True)))
+
     def of(self, population: int | None) -> dict[str, Floats]:
         """The values of one population by key; or with None, those of the whole model."""
         return {key: column for (key, whose), column in self.values.items() if whose == population}
 
 
 STATED = Draws()
+
+
+def by_population(values: Iterable[Numeric]) -> Floats:
+    """(population, draw), from a number or an array of draws for each. It has one draw if all are numbers."""
+    each = list(values)
+    table = np.empty((len(each), max(np.size(own) for own in each)))
+    for p, own in enumerate(each):
+        table[p] = own
+    return table
+
+
+def with_values(spec: S, declared: Iterable[Parameter], values: Mapping[str, Floats]) -> S:
+    """A table of keys with one draw written into it, in place of whatever else settles the same.
+
+    A stated start is taken out too: it is that of the year in which the fit began.
+    """
+    declared = list(declared)
+    settled = {START}.union(*(each.settles for each in declared if each.key in values))
+    for each in declared:
+        if settled.intersection(each.settles):
+            spec = _with_key(spec, ["depletion"] if START in each.settles else each.key.split("."), None)
+    for key, value in values.items():
+        spec = _with_key(spec, key.split("."), float(value[0]))
+    return spec
+
+
+def _with_key(table: Any, steps: list[str], value: float | None) -> Any:
+    """A copy of a table or a list, with the value at the end of the steps of a dotted key."""
+    if not steps:
+        return value
+    step, rest = steps[0], steps[1:]
+    if isinstance(table, list):
+        return [_with_key(item, rest, value) if place == int(step) else item for place, item in enumerate(table)]
+    return table.model_copy(update={step: _with_key(getattr(table, step), rest, value) if rest else value})

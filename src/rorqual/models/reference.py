@@ -1,20 +1,20 @@
 """The reference analysis that any model gets, and that each kind of model extends."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.deferred import optimize
-from rorqual.core.errors import InputError
+from rorqual.core.errors import located
 from rorqual.core.findings import Findings, Row
-from rorqual.core.rounding import figure
+from rorqual.core.notices import Notice, as_notice, caution
 from rorqual.models import stability
 from rorqual.models.interface import Batch, Model
-
-if TYPE_CHECKING:
-    from rorqual.models.stocks import StocksSpec
+from rorqual.models.keys import ModelSpec
+from rorqual.models.parameters import STATED
 
 CURVE_POINTS = 101
 
@@ -43,8 +43,11 @@ class Reference:
         settled = self._settle(np.zeros(len(names)), np.ones(len(names), dtype=bool))
         if settled is None:
             found.notices.append(
-                "No unexploited equilibrium was found near the starting numbers, so there is no eigenvalue. "
-                "Look at a projection without removals before you rely on depletion."
+                caution(
+                    "no-equilibrium",
+                    "No unexploited equilibrium was found near the starting numbers, so there is no eigenvalue. "
+                    "Look at a projection without removals before you rely on depletion.",
+                )
             )
         else:
             self._add_stability(found, settled[1])
@@ -60,15 +63,19 @@ class Reference:
             return Findings()
         settled = self._settle(removal, by_rate)
         if settled is None:
-            return Findings(notices=["No equilibrium was found under these removals."])
+            return Findings(notices=[caution("no-equilibrium", "No equilibrium was found under these removals.")])
         state, eigenvalue = settled
         abundance, capacity = self.model.observe(Batch(state[:, None]))[0][:, 0], self.model.capacity[:, 0]
         lost = (abundance < 1e-9 * capacity) & (capacity > 0)  # the solver only comes close to zero
         found = self._equilibrium(np.where(lost, 0, abundance), eigenvalue)
         if not stability.repels(eigenvalue):
             found.notices += [
-                f"Under these removals {self.model.names[p] or 'the population'} cannot persist: even without "
-                "chance it declines to an equilibrium of zero, though that may take longer than the years simulated."
+                caution(
+                    "cannot-persist",
+                    "Under these removals {population} cannot persist: even without chance it declines to an "
+                    "equilibrium of zero, though that may take longer than the years simulated.",
+                    population=self.model.names[p] or "the population",
+                )
                 for p in np.flatnonzero(lost)
             ]
         return found
@@ -81,23 +88,11 @@ class Reference:
         """What `at_female_share` gives when the catch takes one rate from both sexes, under its own selectivity."""
         return None
 
-    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
-        """`model` (this one, or its fitted draws) with K and MSYR multiplied by yearly factors from year 0."""
-        raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")
+    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:  # BRIDGE
+        """`model.changed`."""
+        return model.changed(capacity, productivity)
 
-    def joined(self, members: list[Any], spec: "StocksSpec") -> Model:
-        """One model of several stocks, given their references, of which this is the first."""
-        raise NotImplementedError
-
-    def dispersal_warnings(self, members: list[Any]) -> list[str]:
-        """Doubts about dispersal among these stocks, of which this is the first."""
-        return []
-
-    def changed_together(self, members: list[Any], model: Any, capacity: Floats, productivity: Floats) -> Model:
-        """As `changed`, for the model that `joined` gave or its fitted draws."""
-        raise NotImplementedError
-
-    def neighbours(self, distance: float) -> list["Reference"]:
+    def neighbours(self, distance: float) -> Sequence[Self]:
         """For each independent error of a calibration, this model moved `distance` standard errors that way."""
         return []
 
@@ -148,14 +143,24 @@ class Reference:
 
 
 def no_equilibrium(removal: float, by_rate: bool, most: float) -> Findings:
-    """The warning for removals that one population cannot bear. `most` is the collapse rate or MSY."""
-    what = "rate of {} is not below the collapse rate" if by_rate else "catch of {} is above MSY"
-    return Findings(
-        notices=[
-            f"A {what.format(figure(removal, 4))} ({figure(most, 4)}), so there is no equilibrium: "
-            "kept up, it empties the population."
-        ]
-    )
+    """The notice of removals that one population cannot bear. `most` is the collapse rate or MSY."""
+    if by_rate:
+        notice = caution(
+            "above-collapse-rate",
+            "A rate of {rate:figure4} is not below the collapse rate ({most:figure4}), so there is no equilibrium: "
+            "kept up, it empties the population.",
+            rate=removal,
+            most=most,
+        )
+    else:
+        notice = caution(
+            "above-msy",
+            "A catch of {catch:figure4} is above MSY ({most:figure4}), so there is no equilibrium: "
+            "kept up, it empties the population.",
+            catch=removal,
+            most=most,
+        )
+    return Findings(notices=[notice])
 
 
 def yield_curves(bases: list[str], depletion: Floats, catch: Floats, rate: Floats) -> Findings:
@@ -165,3 +170,82 @@ def yield_curves(bases: list[str], depletion: Floats, catch: Floats, rate: Float
     for name, values in (("depletion", depletion), ("catch", catch), ("rate", rate)):
         found.arrays[f"yield_{name}"] = (("population", "basis", "point"), values.reshape(-1, len(bases), CURVE_POINTS))
     return found
+
+
+R = TypeVar("R", bound=Reference)
+
+
+def of_stocks(
+    spec: ModelSpec,
+    alone: Callable[[Any], R],
+    joined: Callable[[Sequence[R]], Model],
+    dispersal_notices: Callable[[Sequence[R]], list[Notice]] = lambda members: [],
+) -> Reference:
+    """The reference of a section of one stock or several, for a kind of model that gives these three functions.
+
+    `alone` has one stock's keys, and gives its reference. From those of several, `joined` gives the one model of
+    them all, and `dispersal_notices` what a user should know if they disperse.
+    """
+    members = []
+    for stock in spec.members:
+        with located("" if stock is spec else f"stocks.{stock.names[0]}"):
+            members.append(alone(stock))
+    if len(members) == 1:
+        return members[0]
+    dispersing = bool(spec.links(STATED).ends)
+    return StocksReference(members, joined, dispersing, dispersal_notices(members) if dispersing else [])
+
+
+class StocksReference(Reference, Generic[R]):
+    """Each stock's reference points are those that it would have alone."""
+
+    def __init__(
+        self, members: Sequence[R], joined: Callable[[Sequence[R]], Model], dispersing: bool, notices: list[Notice]
+    ) -> None:
+        self.members, self.joined, self.dispersing, self.notices = members, joined, dispersing, notices
+        self.model = joined(members)
+
+    def _together(self, parts: list[Findings]) -> Findings:
+        found = Findings()
+        for name, part in zip(self.model.names, parts, strict=True):
+            found.add(Findings(part.rows, [as_notice(notice).under(name) for notice in part.notices]), population=name)
+        for name, (dimensions, values) in parts[0].arrays.items():
+            if dimensions == (name,):
+                found.label(name, values)
+            elif dimensions[0] == "population":
+                found.arrays[name] = dimensions, np.concatenate([part.arrays[name][1] for part in parts])
+        return found
+
+    def points(self) -> Findings:
+        found = self._together([member.points() for member in self.members])
+        found.notices += self.notices
+        return found
+
+    def at_female_share(self, population: int, share: float) -> Findings:
+        parts = [Findings() for _ in self.members]
+        parts[population] = self.members[population].at_female_share(0, share)
+        return self._together(parts)
+
+    def msy_at_one_rate(self, population: int) -> float | None:
+        return self.members[population].msy_at_one_rate(0)
+
+    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
+        if self.dispersing:
+            return super().equilibria(removal, by_rate)
+        each = zip(self.members, removal[:, None], by_rate[:, None], strict=True)
+        return self._together([member.equilibria(*own) if own[0].any() else Findings() for member, *own in each])
+
+    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:  # BRIDGE
+        if hasattr(self.members[0], "changed_together"):
+            return self.members[0].changed_together(self.members, model, capacity, productivity)
+        return model.changed(capacity, productivity)
+
+    def neighbours(self, distance: float) -> Sequence[Self]:
+        return [
+            type(self)([*self.members[:p], moved, *self.members[p + 1 :]], self.joined, self.dispersing, [])
+            for p, member in enumerate(self.members)
+            for moved in member.neighbours(distance)
+        ]
+
+    def truth(self, population: int) -> Truth:
+        return self.members[population].truth(0)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
+from rorqual.core.notices import Notice, caution
 from rorqual.models.interface import Model
 
 _NEUTRAL = 1e-7
@@ -73,23 +74,33 @@ def behaviour(eigenvalue: complex) -> str:
     return "damped oscillation" if abs(cmath.phase(eigenvalue)) > 1e-9 else "monotonic damping"
 
 
-def warnings_for(eigenvalue: complex, equilibrium: str) -> list[str]:
-    """A warning if the equilibrium repels or oscillates.
+def warnings_for(eigenvalue: complex, equilibrium: str) -> list[Notice]:
+    """A notice if the equilibrium repels or oscillates.
 
     Age structure makes most eigenvalues complex. Those count as oscillating only if each swing keeps a
     quarter of the one before.
     """
-    size = f"(dominant eigenvalue {reported(eigenvalue):.4g})"
     if repels(eigenvalue):
         return [
-            f"{equilibrium} is unstable: it repels {size}. Numbers will cycle or move away instead of "
-            "settling there, so it is a poor guide. Lower the productivity or z if that is not intended."
+            caution(
+                "unstable-equilibrium",
+                "{equilibrium} is unstable: it repels (dominant eigenvalue {eigenvalue:.4g}). Numbers will cycle or "
+                "move away instead of settling there, so it is a poor guide. Lower the productivity or z if that is "
+                "not intended.",
+                equilibrium=equilibrium,
+                eigenvalue=reported(eigenvalue),
+            )
         ]
     radians_a_year = abs(cmath.phase(eigenvalue))
     real = abs(eigenvalue.imag) < 1e-9
     if radians_a_year > 1e-9 and (real or abs(eigenvalue) ** (math.pi / radians_a_year) > 0.25):
         return [
-            f"{equilibrium} oscillates {size}: numbers overshoot before they settle. "
-            "Lower the productivity or z if that is not intended."
+            caution(
+                "oscillating-equilibrium",
+                "{equilibrium} oscillates (dominant eigenvalue {eigenvalue:.4g}): numbers overshoot before they "
+                "settle. Lower the productivity or z if that is not intended.",
+                equilibrium=equilibrium,
+                eigenvalue=reported(eigenvalue),
+            )
         ]
     return []

@@ -1,30 +1,39 @@
-"""Several stocks of one kind of model, each with its own keys, and dispersal between them.
+"""The keys of several stocks of one kind of model, each with its own, and of dispersal between them."""
 
-The yearly share of stock i that moves to stock j for good is d (K[i] + K[j]) / (2 K[i]), so that at K the two
-flows are equal. Every flow is computed from the numbers before any animal moves.
-"""
-
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, SerializeAsAny, model_validator
 
 from rorqual.core import limits
 from rorqual.core.arrays import Flags, Floats, Numeric
-from rorqual.core.errors import InputError, located
-from rorqual.core.findings import Findings
+from rorqual.core.errors import located
+from rorqual.core.notices import Notice, as_notice
 from rorqual.core.spec import Name, Rate, Spec, by_kind, population_index
 from rorqual.models.catalogue import MODELS
-from rorqual.models.interface import Model
+from rorqual.models.dispersal import NO_LINKS, Links, can_move, check_moving, rate_key
 from rorqual.models.keys import ModelSpec
-from rorqual.models.reference import Reference, Truth
+from rorqual.models.parameters import STATED, Draws, Parameter, by_population, with_values
 
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
+    from rorqual.models.reference import Reference
 
 _OF_ALL = ("stocks", "dispersal")
 _MERGED = ("male", "calibration")
+
+
+class KindWithStocks(ModelSpec):
+    """The section of a kind of model that may have `stocks` and `dispersal`. Each stock is then one such section."""
+
+    shared_by_stocks: ClassVar[tuple[str, ...]] = ()
+    """The keys in which stocks cannot differ."""
+
+    @classmethod
+    def class_for(cls, keys: Mapping[str, Any]) -> type[Spec]:
+        return cls if all(keys.get(key) is None for key in _OF_ALL) else StocksSpec
 
 
 class Dispersal(Spec):
@@ -79,7 +88,7 @@ class StocksSpec(ModelSpec):
         if len(set(self.names)) < len(self.names):
             raise ValueError(f"stocks need different names, but they are {list(self.names)}")
         first = self.stocks[0]
-        for key in ("kind", *first.shared_by_stocks):
+        for key in ("kind", *getattr(first, "shared_by_stocks", ())):
             if any(getattr(stock, key, None) != getattr(first, key) for stock in self.stocks):
                 raise ValueError(f"{key} must be the same for every stock; state it once, above stocks")
         pairs = [frozenset(self.ends(link)) for link in self.dispersal]
@@ -87,47 +96,63 @@ class StocksSpec(ModelSpec):
             raise ValueError("each dispersal must be between two different stocks, and no pair may be listed twice")
         return self
 
-    def ends(self, link: Dispersal) -> list[int]:
+    def ends(self, link: Dispersal) -> tuple[int, int]:
         """The places of the two stocks."""
-        return [population_index("dispersal.between", name, self.names) for name in link.between]
+        first, second = (population_index("dispersal.between", name, self.names) for name in link.between)
+        return first, second
 
-    def moving(self, K: Floats, rates: Sequence[Numeric] | None = None) -> Floats:
-        """(from, to, draw): the yearly share that moves, given K (stock, draw) and perhaps other rates."""
-        shares = np.zeros((len(K), *K.shape))
-        for link, rate in zip(self.dispersal, rates or [link.rate for link in self.dispersal], strict=True):
-            i, j = self.ends(link)
-            shares[i, j], shares[j, i] = rate * (K[i] + K[j]) / (2 * K[[i, j]])
-        return shares
+    def links(self, draws: Draws) -> Links:
+        if not self.dispersal:
+            return NO_LINKS
+        rates = [draws.values.get((rate_key(place), None), link.rate) for place, link in enumerate(self.dispersal)]
+        return Links(tuple(map(self.ends, self.dispersal)), by_population(rates))
+
+    def parameters(self) -> list[Parameter]:
+        own, of_all = [], {}
+        for p, stock in enumerate(self.stocks):
+            for each in stock.parameters():
+                if each.population is None:
+                    of_all[each.key] = each
+                else:
+                    own.append(replace(each, population=p))
+        rates = [
+            Parameter(rate_key(place), None, link.rate, high=1, replaceable=True)
+            for place, link in enumerate(self.dispersal)
+        ]
+        return [*own, *of_all.values(), *rates]
+
+    def at(self, draw: Draws) -> Self:
+        rate_keys = [rate_key(place) for place in range(len(self.dispersal))]
+        rates = {key: value for key, value in draw.of(None).items() if key in rate_keys}
+        of_all = {(key, None): value for key, value in draw.of(None).items() if key not in rate_keys}
+        stocks = [
+            stock.at(Draws.broadcast(of_all | {(key, 0): value for key, value in draw.of(p).items()}))
+            for p, stock in enumerate(self.stocks)
+        ]
+        return with_values(self.model_copy(update={"stocks": stocks}), [], rates)
+
+    def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
+        found = []
+        for p, stock in enumerate(self.stocks):
+            found += stock.fit_notices(
+                [(key, None if whose is None else 0) for key, whose in drawn if whose in (p, None)]
+            )
+        return list(dict.fromkeys(found))
 
     @property
-    def dispersal_keys(self) -> list[str]:
-        """The names of the rates, as parameters of a fit."""
-        return [f"dispersal.{place}.rate" for place in range(len(self.dispersal))]
+    def dispersal_keys(self) -> list[str]:  # BRIDGE
+        return [rate_key(place) for place in range(len(self.dispersal))]
 
-    def _rates(self, drawn: Mapping[str, Numeric]) -> list[Numeric]:
-        return [drawn.get(key, link.rate) for key, link in zip(self.dispersal_keys, self.dispersal, strict=True)]
+    def moving_over_draws(self, K: Floats, drawn: Mapping[str, Numeric]) -> tuple[Floats, Flags]:  # BRIDGE
+        shares = self.links(Draws(1, {(key, None): value for key, value in drawn.items()})).moving(K)
+        return shares, can_move(shares)
 
-    def moving_over_draws(self, K: Floats, drawn: Mapping[str, Numeric]) -> tuple[Floats, Flags]:
-        """`moving` with any rates that are `drawn`, and which draws are possible."""
-        shares = self.moving(K, self._rates(drawn))
-        return shares, np.asarray((shares >= 0).all(axis=(0, 1)) & (shares.sum(axis=1) < 1).all(axis=0))
+    def with_draw(self, stocks: Sequence[Spec], drawn: Mapping[str, float]) -> Self:  # BRIDGE
+        rates = {key: np.array([drawn[key]]) for key in self.dispersal_keys if key in drawn}
+        return with_values(self.model_copy(update={"stocks": list(stocks)}), [], rates)
 
-    def with_draw(self, stocks: Sequence[Spec], drawn: Mapping[str, float]) -> Self:
-        """The section with other stocks, and any rates that are `drawn`."""
-        links = [
-            link.model_copy(update={"rate": x}) for link, x in zip(self.dispersal, self._rates(drawn), strict=True)
-        ]
-        return self.model_copy(update={"stocks": list(stocks), "dispersal": links})
-
-    def checked_moving(self, K: Floats) -> Floats:
-        """The same, refused if it would empty a stock."""
-        shares = self.moving(K)
-        for name, leaving in zip(self.names, shares.sum(axis=1)[:, 0], strict=True):
-            if leaving >= 1:
-                raise InputError(
-                    f"dispersal would empty {name}: it takes a share of {leaving:.3g} each year. The share that leaves "
-                    "a stock is rate × (its K + the other's K) / (2 × its K), so lower the rates."
-                )
+    def checked_moving(self, K: Floats) -> Floats:  # BRIDGE
+        check_moving(shares := self.links(STATED).moving(K), self.names)
         return shares
 
     @property
@@ -159,8 +184,10 @@ class StocksSpec(ModelSpec):
     def has_sexes(self) -> bool:
         return any(stock.has_sexes for stock in self.stocks)
 
-    def start_warnings(self) -> list[str]:
-        return [f"{stock.names[0]}: {warning}" for stock in self.stocks for warning in stock.start_warnings()]
+    def start_warnings(self) -> list[Notice]:
+        headings = self.names if len(self.stocks) > 1 else ("",)
+        each = zip(headings, self.stocks, strict=True)
+        return [as_notice(notice).under(heading) for heading, stock in each for notice in stock.start_warnings()]
 
     @property
     def states_abundance(self) -> bool:
@@ -177,12 +204,21 @@ class StocksSpec(ModelSpec):
             idle |= {f"stocks.{stock.names[0]}.{key}": why for key, why in stock.idle_keys(projected).items()}
         return idle
 
-    def resolve(self, seed: int) -> Reference:
+    def resolve(self, seed: int) -> "Reference":  # BRIDGE
+        from rorqual.models.reference import of_stocks
+
+        if self.kind != "age-structured":
+            return super().resolve(seed)
         members = []
         for stock in self.stocks:
             with located(f"stocks.{stock.names[0]}"):
                 members.append(stock.resolve(seed))
-        return StocksReference(self, members)
+        if not hasattr(members[0], "joined"):
+            return super().resolve(seed)
+        each = iter(members)
+        return of_stocks(
+            self, lambda _: next(each), lambda m: m[0].joined(m, self), lambda m: m[0].dispersal_warnings(m)
+        )
 
     def fittable(self) -> "Fittable":
         return self.stocks[0].fittable_stocks(self)
@@ -192,55 +228,3 @@ def _lost(key: str, shared: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
     if _merges(key, shared, own):
         return bool(shared[key]) and shared[key].keys() <= own[key].keys()
     return key in own or key not in _with_own(shared, own)
-
-
-class StocksReference(Reference):
-    """Each stock's reference points are those that it would have alone."""
-
-    def __init__(self, spec: StocksSpec, members: list[Reference]) -> None:
-        self.spec, self.members = spec, members
-        self.model = members[0].joined(members, spec)
-
-    def _together(self, parts: list[Findings]) -> Findings:
-        found = Findings()
-        for name, part in zip(self.spec.names, parts, strict=True):
-            found.add(Findings(part.rows, [f"{name}: {text}" for text in part.notices]), population=name)
-        for name, (dimensions, values) in parts[0].arrays.items():
-            if dimensions == (name,):
-                found.label(name, values)
-            elif dimensions[0] == "population":
-                found.arrays[name] = dimensions, np.concatenate([part.arrays[name][1] for part in parts])
-        return found
-
-    def points(self) -> Findings:
-        found = self._together([member.points() for member in self.members])
-        if self.spec.dispersal:
-            found.notices += self.members[0].dispersal_warnings(self.members)
-        return found
-
-    def at_female_share(self, population: int, share: float) -> Findings:
-        parts = [Findings() for _ in self.members]
-        parts[population] = self.members[population].at_female_share(0, share)
-        return self._together(parts)
-
-    def msy_at_one_rate(self, population: int) -> float | None:
-        return self.members[population].msy_at_one_rate(0)
-
-    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
-        if self.spec.dispersal:
-            return super().equilibria(removal, by_rate)
-        each = zip(self.members, removal[:, None], by_rate[:, None], strict=True)
-        return self._together([member.equilibria(*own) if own[0].any() else Findings() for member, *own in each])
-
-    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
-        return self.members[0].changed_together(self.members, model, capacity, productivity)
-
-    def neighbours(self, distance: float) -> list[Reference]:
-        return [
-            StocksReference(self.spec, [*self.members[:p], moved, *self.members[p + 1 :]])
-            for p, member in enumerate(self.members)
-            for moved in member.neighbours(distance)
-        ]
-
-    def truth(self, population: int) -> Truth:
-        return self.members[population].truth(0)

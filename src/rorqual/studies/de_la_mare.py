@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.models.competition.equilibria import CompetitionReference
 from rorqual.models.competition.keys import CompetitionSpec
+from rorqual.models.competition.model import reference
 from rorqual.report.drawing import GREY, YEAR, Chart, colour, legend, line, name_axes, panels
 from rorqual.report.recovery import figures as recovery_figures
 from rorqual.report.reference import figures as reference_figures
@@ -66,14 +66,14 @@ def _table_checks(found: PlainResults) -> Iterator[Check]:
 
 
 def _isoclines(found: PlainResults) -> Chart:
-    community = CompetitionReference(CompetitionSpec.check(found.scenario["model"])).community
+    community = reference(CompetitionSpec.check(found.scenario["model"]), seed=0).community
     grid = community.K * np.linspace(0, 1.05, 800)[:, None]
     stars = [found.value("msyr_star", population=name) for name in NAMES]
     figure, (axes,) = panels(1, height=4.2)
     curves = ((0, 0.0), (1, 0.0), (0, found.value("collapse_rate", population="P1")), (0, stars[0]), (1, stars[1]))
     for place, (p, rate) in enumerate(curves):
         points = grid.copy()
-        points[:, p] = reference_figures.up_to_the_axis(community.response(grid, rate)[:, p])
+        points[:, p] = reference_figures.up_to_the_axis(community.isocline(grid, rate)[:, p])
         axes.plot(*points.T, label=f"{place + 1}: {NAMES[p]}, H = {rate:.3g}", **line(place))
     for share in (1, 0.6):
         axes.plot(*(share * found.value("K_star", population=name) for name in NAMES), "o", color="black")

@@ -44,8 +44,8 @@ from rorqual.models.age_structured.life_history import Life, recruiting_for
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
 from rorqual.models.interface import Component
-from rorqual.models.keys import ModelSpec
 from rorqual.models.parameters import PRODUCTIVITY, SCALE, SHAPE, START, Parameter, SearchRange
+from rorqual.models.stocks import KindWithStocks
 
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
@@ -160,7 +160,7 @@ def _species_preset(keys: dict[str, Any]) -> dict[str, Any]:
     return preset
 
 
-class AgeStructuredSpec(Variation, ModelSpec):
+class AgeStructuredSpec(Variation, KindWithStocks):
     """`kind = "age-structured"`."""
 
     alternatives = (

@@ -1,235 +1,127 @@
-"""Reference points for competing populations, on de la Mare's four bases."""
+"""Equilibria of competing populations. Populations are on the last axis, as in `Community`.
 
-from dataclasses import replace
+At an equilibrium that no absent population can invade, each population either has zero growth, or is absent
+and would decline. There may be several such states, or none that is stable. K* is the one at which all coexist
+without removals.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats
-from rorqual.core.deferred import optimize
-from rorqual.core.findings import Findings
-from rorqual.core.rounding import figure
+from rorqual.kernels.streams import generator
 from rorqual.models import stability
-from rorqual.models.competition.community import Community, State
-from rorqual.models.competition.joint_yield import free_curves, joint_peak
-from rorqual.models.competition.keys import CompetitionSpec
+from rorqual.models.competition.equations import Community, crowding
 from rorqual.models.interface import Model
-from rorqual.models.pella_tomlinson.dynamics import Surplus
-from rorqual.models.pella_tomlinson.equilibria import with_trend
-from rorqual.models.pella_tomlinson.keys import productivity
-from rorqual.models.reference import CURVE_POINTS, Reference, Truth, yield_curves
 
 
-class CompetitionReference(Reference):
-    """K* is the unexploited equilibrium at which all coexist. Without one, depletion falls back on K."""
+class State(NamedTuple):
+    """An equilibrium, and its dominant eigenvalue."""
 
-    model: Surplus
+    abundance: Floats
+    eigenvalue: complex
 
-    def __init__(self, spec: CompetitionSpec) -> None:
-        self.spec, self.alone = spec, spec.alone()
-        K, alpha = np.array([population.K for population in spec.populations]), np.array(spec.alpha)
-        self.model = Surplus(
-            names=spec.names,
-            capacity=K[:, None],
-            recovery_level=np.full((len(K), 1), spec.target),
-            unexploited=K[:, None],
-            start=K[:, None],
-            owner=np.arange(len(K)),
-            parameters=np.array([K, self.alone.r, self.alone.z])[:, :, None].copy(),
-            alpha=alpha,
-            noise=spec.noise(),
-        )
-        self.community = Community(self.model, K, self.alone.r, self.alone.z, alpha)
-        self.states = self.community.states(np.zeros(len(K)))
-        candidates = self.states if len(self.states) == 1 else [state for state in self.states if state.stable]
-        together = [state for state in candidates if state.abundance.all()]
-        self.coexistence = together[0] if len(together) == 1 else None
-        self.base = K if self.coexistence is None else self.coexistence.abundance
-        depletion = np.array([population.depletion or 1 for population in spec.populations])
-        self.model = replace(
-            self.model,
-            capacity=self.base[:, None],
-            unexploited=self.base[:, None],
-            start=(self.base * depletion)[:, None],
-        )
+    @property
+    def stable(self) -> bool:
+        """Whether small disturbances stay small."""
+        return not stability.repels(self.eigenvalue)
 
-    def points(self) -> Findings:
-        K, alone, found = self.community.K, self.alone, Findings()
-        for p in range(len(K)):
-            found.rows += self._rows(p, K=K[p], r=alone.r[p], z=alone.z[p])
-        self._add_peaks(found, "alone", alone.msyl * K, alone.msyr, K)
-        grid = np.linspace(0, 1, CURVE_POINTS)
-        rates = {"alone": alone.r[:, None] * (1 - grid ** alone.z[:, None])}
-        found.notices += self._coexistence_warnings(self.states, "Without removals")
-        if self.coexistence is None:
-            found.notices.append(
-                "There is no single K* at which all the populations coexist. So MSYR*, the collapse rates and the "
-                "held, free and joint bases are left out, and depletion is a fraction of each population's own K."
-            )
-            found.add(self._state_rows(self.states), analysis="equilibrium")
-        else:
-            rates |= self._add_coexisting(found, self.coexistence)
-        sizes = np.array([K if basis == "alone" else self.base for basis in rates]).T[:, :, None]
-        rate = np.stack(list(rates.values()), axis=1)
-        found.add(yield_curves(list(rates), np.broadcast_to(grid, rate.shape), rate * grid * sizes, rate))
-        if len(K) == 2:
-            self._add_plane(found)
-        return found
 
-    def _add_coexisting(self, found: Findings, coexistence: State) -> dict[str, Floats]:
-        """Add all that depends on K*. Returns the rates along the held and free curves."""
-        community, K_star, target = self.community, coexistence.abundance, self.spec.target
-        msyr_star = community.growth(target * K_star)
-        for p in range(len(K_star)):
-            found.rows += self._rows(p, K_star=K_star[p], msyr_star=msyr_star[p])
-            self._add_collapse(found, p)
-        self._add_stability(found, coexistence.eigenvalue)
-        self._warn_if_unstable(found, target * K_star, msyr_star, "The state that MSYR* holds")
+def state_at(community: Community, N: Floats, rates: Floats, by_rate: Flags | None = None) -> State:
+    """An equilibrium with its eigenvalue. Populations outside `by_rate` lose a fixed catch instead."""
+    in_proportion = rates if by_rate is None else np.where(by_rate, rates, 0)
+    jacobian = np.diag(1 + community.growth(N) - in_proportion) + N[:, None] * community.growth_slopes(N)
+    return State(N, stability.dominant(jacobian))
 
-        held_rates = self._add_held(found, K_star)
-        free_rates = self._add_free(found, K_star)
-        self._add_joint(found, K_star)
-        return {"held": held_rates, "free": free_rates}
 
-    def _add_held(self, found: Findings, K_star: Floats) -> Floats:
-        """MSY with the competitors held at the target, which only lowers r. Returns the rates along each curve."""
-        community, target = self.community, self.spec.target
-        held_r = community.r - community.alpha @ (target * K_star)
-        held = productivity(0.0, r=held_r, z=community.z)
-        at_peak = community.K * held.msyl * (held_r / community.r) ** (1 / community.z)
-        self._add_peaks(found, "held", at_peak, held.msyr)
-        density_term = (np.linspace(0, 1, CURVE_POINTS) * (K_star / community.K)[:, None]) ** community.z[:, None]
-        return np.asarray(held_r[:, None] - community.r[:, None] * density_term)
+def solve(
+    community: Community, N: Floats, rates: Floats | float, fixed: Flags | None = None, may_exclude: bool = True
+) -> tuple[Floats, Flags]:
+    """Newton's method on min(N/K, −net growth/r) = 0, from many starts or for many draws. Each stops by itself.
 
-    def _add_free(self, found: Findings, K_star: Floats) -> Floats:
-        """MSY with the competitors unexploited and free to respond. Returns the rates along each curve."""
-        community = self.community
-        free_rates, peaks = free_curves(community, K_star)
-        free = np.diagonal(community.growth(peaks))
-        self._add_peaks(found, "free", np.diagonal(peaks), free)
-        for p, name in enumerate(self.model.names):
-            self._warn_if_unstable(
-                found, peaks[p], np.eye(len(free))[p] * free, f"The peak of the free yield curve of {name}"
-            )
-            if np.isnan(free_rates[p]).any():
-                found.notices.append(
-                    f"The free yield curve of {name} has gaps where its competitors have no equilibrium; "
-                    "its MSY is the peak of the rest."
-                )
-        return free_rates
+    It leaves any `fixed` entries alone. Unless it `may_exclude` a population, it seeks zero growth in all of them.
+    Returns the end points, and which of them are equilibria.
+    """
+    K, r = community.K, community.r
+    x, identity = N / K, np.eye(N.shape[-1])
+    fixed = np.zeros(x.shape, dtype=bool) if fixed is None else fixed
+    for _ in range(60):
+        decline = (rates - community.growth(x * K)) / r
+        absent = (x < decline) & may_exclude
+        residual = np.where(fixed, 0, np.where(absent, x, decline))
+        going = np.abs(residual).max(axis=-1, keepdims=True) >= 1e-13
+        if not going.any():
+            break
+        slopes = -community.growth_slopes(x * K) * K[..., None, :] / r[..., None]
+        slopes = np.where((absent | fixed | ~going)[..., None], identity, slopes + 1e-12 * identity)
+        step = np.linalg.solve(slopes, np.where(going, residual, 0)[..., None])[..., 0]
+        x = np.clip(x - np.clip(step, -0.5, 0.5), 0 if may_exclude else x / 2, 1)
+    return np.where(absent & ~fixed, 0, x) * K, np.abs(residual).max(axis=-1) < 1e-10
 
-    def _add_joint(self, found: Findings, K_star: Floats) -> None:
-        """The greatest yield of all the populations together."""
-        community = self.community
-        best = joint_peak(community, K_star)
-        if best is None:
-            found.notices.append("The search for the greatest summed yield did not converge, so it is left out.")
-        else:
-            rates = np.maximum(community.growth(best), 0)
-            self._add_peaks(found, "joint", best, rates)
-            self._warn_if_unstable(found, best, rates, "The state of greatest summed yield")
-            if not best.all():
-                found.notices.append(f"The greatest summed yield is reached by eliminating {self._absent(best)}.")
 
-    def _add_peaks(self, found: Findings, basis: str, N: Floats, rates: Floats, base: Floats | None = None) -> None:
-        levels = N / (self.base if base is None else base)
-        for p in range(len(N)):
-            found.rows += self._rows(p, basis, msy=N[p] * rates[p], msyl=levels[p], msyr=rates[p])
+def K_star(community: Community) -> Floats:
+    """(draw, population): K*, sought from K. It is NaN where none is found."""
+    start = np.broadcast_to(
+        community.K, np.broadcast_shapes(*(each.shape for each in community[:3]), community.alpha.shape[:-1])
+    )
+    N, solved = solve(community, start, 0.0, may_exclude=False)
+    return np.where(solved[:, None], N, np.nan)
 
-    def _add_collapse(self, found: Findings, p: int) -> None:
-        """The rate above which a population cannot recover from rarity among unexploited competitors."""
-        community, name = self.community, self.model.names[p]
-        without = community.states(np.eye(len(community.r))[p] * community.r[p] * 1.001)
-        usable = without if len(without) == 1 else [state for state in without if state.stable]
-        rates = [community.growth(state.abundance)[p] for state in usable]
-        if rates:
-            found.rows += self._rows(p, collapse_rate=max(min(rates), 0))
-        if len(rates) != 1:
-            outcome = "is the lowest over them" if rates else "is left out"
-            found.notices.append(
-                f"Without {name}, its competitors have {len(rates)} stable states, so its collapse rate {outcome}."
-            )
 
-    def _warn_if_unstable(self, found: Findings, N: Floats, rates: Floats, what: str) -> None:
-        eigenvalue = self.community.state(N, rates).eigenvalue
-        if stability.repels(eigenvalue):
-            found.notices.append(
-                f"{what} is unstable (dominant eigenvalue {stability.reported(eigenvalue):.4g}): "
-                "constant rates will not keep the community there."
-            )
+def K_alone(K_star: Floats, r: Floats, z: Floats, alpha: Floats) -> tuple[Floats, Flags]:
+    """The inverse: each K (draw, population) that gives this K*, and the draws that have one.
 
-    def _add_plane(self, found: Findings) -> None:
-        """The isoclines and the yield surface of two populations."""
-        community = self.community
-        axes = community.K[:, None] * np.linspace(0, 1, CURVE_POINTS)
-        plane = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        rates = community.growth(plane)
-        catch = np.where((rates >= -1e-12).all(axis=-1, keepdims=True), plane * rates, np.nan)
-        found.arrays |= {
-            "plane_abundance": (("population", "point"), axes),
-            "isocline": (("population", "point"), community.response(axes.T, 0.0).T),
-            "yield_surface": (("population", "point", "second_point"), catch.transpose(2, 0, 1)),
-        }
+    Where competitors at K* would leave a population no growth at all, its K is large but finite.
+    """
+    growth_left = 1 - crowding(alpha, K_star) / r  # (K*/K)^z
+    return K_star / np.maximum(growth_left, 1e-3) ** (1 / z), np.asarray((growth_left >= 1e-3).all(axis=-1))
 
-    def _absent(self, N: Floats) -> str:
-        return ", ".join(name for name, number in zip(self.model.names, N, strict=True) if number == 0)
 
-    def _coexistence_warnings(self, states: list[State], when: str) -> list[str]:
-        """Warnings for anything but one stable state with everyone in it."""
+def can_coexist(community: Community, N: Floats) -> Flags:
+    """(draw,): whether all are present at the unexploited equilibria N, and their competition lets them return there.
 
-        def outcome(state: State) -> str:
-            numbers = ", ".join(figure(number, 4) for number in state.abundance)
-            return f"{self._absent(state.abundance) or 'nobody'} is excluded ({numbers})"
+    That holds if the eigenvalues of ∂ growth / ∂ ln N have negative real parts. It is sure to hold where each
+    population slows itself more than all its competitors do, which spares most draws the eigenvalues.
+    """
+    by_others = crowding(community.alpha, N)
+    by_itself = community.z * (community.r - by_others)
+    present = np.asarray(community.K * 1e-6 < N).all(axis=-1)
+    stable = np.asarray((by_itself > by_others).all(axis=-1))
+    if (unsure := present & ~stable).any():
+        slopes = community.alpha * N[..., None, :] + by_itself[..., None] * np.eye(N.shape[-1])
+        stable[unsure] = (np.linalg.eigvals(np.nan_to_num(slopes[unsure], posinf=0)).real > 0).all(axis=-1)
+    return np.asarray(present & stable)
 
-        stable = [state for state in states if state.stable]
-        if len(stable) > 1:
-            return [
-                f"{when} the community has {len(stable)} stable states, and its start decides which it reaches: "
-                + "; or ".join(outcome(state) for state in stable[:10])
-                + ("; and more." if len(stable) > 10 else ".")
-            ]
-        if not stable:
-            return [f"{when} the community has no stable equilibrium: its numbers will keep changing."]
-        if not stable[0].abundance.all():
-            return [f"{when} the populations cannot coexist: {outcome(stable[0])}."]
-        return []
 
-    def _state_rows(self, states: list[State]) -> Findings:
-        found = Findings()
-        for number, state in enumerate(states, 1):
-            found.rows += self._equilibrium(*state, f"state {number}" if len(states) > 1 else None).rows
-        return found
+def states(community: Community, model: Model, rates: Floats) -> list[State]:
+    """Every uninvadable equilibrium of one draw that can be found, stable ones first. `model` steps that draw.
 
-    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
-        if not (by_rate | (removal == 0)).all():
-            return self._under_catches(removal, by_rate)
-        states = self.community.states(removal)
-        found = self._state_rows(states)
-        found.notices += self._coexistence_warnings(states, "Under these rates")
-        return found
+    More of one population never helps another, so alternate isoclines close in on all equilibria from
+    above and below. If they meet, there is exactly one. If not, the box between them is searched.
+    """
+    K, count = community.K, len(community.K)
+    low = np.zeros(count)
+    for _ in range(500):
+        high, before = community.isocline(low, rates), low
+        low = community.isocline(high, rates)
+        if np.abs((low - before) / K).max() < 1e-14:
+            break
+    if ((high - low) / K).max() < 1e-11:
+        return [state_at(community, high, rates)]
 
-    def _under_catches(self, removal: Floats, by_rate: Flags) -> Findings:
-        """Follow K* as the removals rise to their stated size."""
-        community, N = self.community, self.base
-
-        def rates(N: Floats, share: float) -> Floats:
-            return np.asarray(share * removal / np.where(by_rate, 1, N))
-
-        def excess(x: Floats, share: float) -> Floats:
-            N = np.exp(np.clip(x, -100, 100))
-            return np.asarray(community.growth(np.minimum(N, 2 * community.K)) - rates(N, share))
-
-        for share in np.linspace(0.1, 1, 10):
-            solved = optimize.root(excess, np.log(N), args=(share,), tol=1e-13)
-            if not np.abs(solved.fun).max() < 1e-10:
-                return Findings(
-                    notices=["No equilibrium keeps every population under these catches: kept up, one is lost."]
-                )
-            N = np.exp(solved.x)
-        return self._equilibrium(*community.state(N, rates(N, 1), by_rate))
-
-    def changed(self, model: Surplus, capacity: Floats, productivity: Floats) -> Model:
-        return with_trend(model, capacity, productivity)
-
-    def truth(self, population: int) -> Truth:
-        msyr_star = self.community.growth(self.spec.target * self.base)[population] if self.coexistence else None
-        return Truth(self.base[population], self.alone.r[population], msyr_star)
+    corners = np.vstack([np.eye(count), 1 - np.eye(count), np.full(count, 0.5)]).clip(0.001, 1)
+    scattered = generator(0, "equilibria").random((64, count)) ** np.linspace(0.5, 4, 64)[:, None]
+    starts = low + (high - low) * np.vstack([corners, scattered])
+    evolved = starts.T
+    for _ in range(10):
+        evolved = stability.step(model, evolved, rates, np.ones(count, dtype=bool), years=200)
+    ends, solved = solve(community, np.vstack([starts, np.minimum(evolved.T, K)]), rates)
+    distinct: list[Floats] = []
+    for N in ends[solved]:
+        if not distinct or np.abs((np.array(distinct) - N) / K).max(axis=1).min() > 1e-6:
+            distinct.append(N)
+    found = [state_at(community, N, rates) for N in distinct]
+    return sorted(
+        found, key=lambda state: (not state.stable, -np.count_nonzero(state.abundance), -state.abundance.sum())
+    )

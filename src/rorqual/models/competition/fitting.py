@@ -14,9 +14,9 @@ from rorqual.models.competition.keys import CompetitionSpec, Competitor
 from rorqual.models.fitting import Anchor, History, Past, Paths, Values, through
 from rorqual.models.pella_tomlinson import back_calculation
 from rorqual.models.pella_tomlinson.back_calculation import Catches, Draws
-from rorqual.models.pella_tomlinson.dynamics import Surplus
 from rorqual.models.pella_tomlinson.fitting_several import FittableSurplus
-from rorqual.models.pella_tomlinson.keys import Productivity
+from rorqual.models.pella_tomlinson.model import Surplus
+from rorqual.models.pella_tomlinson.productivity import Productivity
 
 _TURNS = 60
 
@@ -112,7 +112,7 @@ class FittableCompetition(FittableSurplus):
             else:
                 model, past = self._backwards(values, history, anchor)
                 valid = past.possible
-            (K, r, z), held = model.parameters, self.spec.target * model.capacity
+            (K, r, z), held = (model.K, model.r, model.z), self.spec.target * model.capacity
             points = {"K_star": model.capacity, "msyr_star": r * (1 - (held / K) ** z) - _crowding(model.alpha, held)}
             return self.paths_of(values, model, past, valid & (model.alpha >= 0).all(axis=(0, 1)), points)
 

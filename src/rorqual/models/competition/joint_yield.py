@@ -5,7 +5,8 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.deferred import optimize
 from rorqual.kernels.streams import generator
-from rorqual.models.competition.community import Community
+from rorqual.models.competition.equations import Community
+from rorqual.models.competition.equilibria import solve
 from rorqual.models.reference import CURVE_POINTS
 
 
@@ -16,11 +17,11 @@ def _others_settled(community: Community, N: Floats, own: Floats) -> Floats:
     """
     fixed = np.broadcast_to(np.eye(len(community.K), dtype=bool), N.shape)
     start, rates = np.where(fixed, own[..., None], N), np.zeros(len(community.K))
-    ends, solved = community.refine(start, rates, fixed)
+    ends, solved = solve(community, start, rates, fixed)
     if not solved.all():  # the state that was being followed has vanished: let the others drift to a new one
         for _ in range(300):
-            start = np.where(fixed, start, 0.8 * start + 0.2 * community.response(start, 0.0))
-        later, found = community.refine(start, rates, fixed)
+            start = np.where(fixed, start, 0.8 * start + 0.2 * community.isocline(start, 0.0))
+        later, found = solve(community, start, rates, fixed)
         ends = np.where(solved[..., None], ends, np.where(found[..., None], later, np.nan))
     return ends
 

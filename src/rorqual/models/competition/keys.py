@@ -1,5 +1,6 @@
 """The keys of de la Mare's competition model: Pella-Tomlinson populations, with removals after reproduction."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
@@ -7,15 +8,20 @@ from pydantic import Field, model_validator
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
-from rorqual.core.errors import InputError, located
+from rorqual.core.notices import Notice
 from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, by_form
 from rorqual.models import assumptions
 from rorqual.models.keys import ModelSpec, above_capacity
-from rorqual.models.pella_tomlinson.keys import Growth, Productivity
+from rorqual.models.parameters import Draws, Parameter, with_values
+from rorqual.models.pella_tomlinson.keys import Growth, sigma_left_out
 
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
-    from rorqual.models.reference import Reference
+
+
+def alpha_key(population: int, competitor: int) -> str:
+    """The name of an entry of alpha as a parameter."""
+    return f"alpha.{population}.{competitor}"
 
 
 class Competitor(Growth):
@@ -62,28 +68,43 @@ class CompetitionSpec(ModelSpec):
     def states_depletion(self) -> bool:
         return any(population.depletion is not None for population in self.populations)
 
-    def start_warnings(self) -> list[str]:
+    def parameters(self) -> list[Parameter]:
+        own = [each for p, population in enumerate(self.populations) for each in population.growth_parameters(p)]
+        alpha = [
+            Parameter(alpha_key(i, j), None, value, replaceable=True)
+            for i, row in enumerate(self.alpha)
+            for j, value in enumerate(row)
+            if i != j
+        ]
+        return own + alpha
+
+    def at(self, draw: Draws) -> Self:
+        populations = [
+            with_values(each, each.growth_parameters(p), draw.of(p)) for p, each in enumerate(self.populations)
+        ]
+        return with_values(self.model_copy(update={"populations": populations}), [], draw.of(None))
+
+    def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
+        return [sigma_left_out(f"model.populations.{each.name}.sigma") for each in self.populations if each.sigma]
+
+    def start_warnings(self) -> list[Notice]:
         starts = {f"model.populations.{each.name}.depletion": each.depletion for each in self.populations}
-        return [warning for start in starts.items() for warning in above_capacity(*start)]
+        return [notice for start in starts.items() for notice in above_capacity(*start)]
 
     def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
         before, after = self.populations[:population], self.populations[population + 1 :]
-        changed = assumptions.other_growth(self.populations[population], float(self.alone().msyl[population]))
+        stated = self.populations[population]
+        changed = assumptions.other_growth(stated, float(stated.productivity(0.0, {}).msyl))
         return {name: self.model_copy(update={"populations": [*before, own, *after]}) for name, own in changed.items()}
 
     def idle_keys(self, projected: bool) -> dict[str, str]:
-        idle: dict[str, str] = {}
+        reasons: dict[str, str] = {}
         for each in () if projected else self.populations:
-            idle |= {f"populations.{each.name}.{key}": reason for key, reason in each.projection_keys().items()}
+            reasons |= {f"populations.{each.name}.{key}": reason for key, reason in each.projection_keys().items()}
         linked = (self._correlations() != np.eye(len(self.populations))).any()
         if linked and sum(each.sigma > 0 for each in self.populations) < 2:
-            idle["correlation"] = "fewer than two populations have a sigma"
-        return idle
-
-    def resolve(self, seed: int) -> "Reference":
-        from rorqual.models.competition.equilibria import CompetitionReference
-
-        return CompetitionReference(self)
+            reasons["correlation"] = "fewer than two populations have a sigma"
+        return reasons
 
     def fittable(self) -> "Fittable":
         from rorqual.models.competition.fitting import FittableCompetition
@@ -92,16 +113,6 @@ class CompetitionSpec(ModelSpec):
 
     def as_competitors_to_fit(self, z: float) -> Self:
         return self.model_copy(update={"populations": [Competitor(name=name, z=z) for name in self.names]})
-
-    def alone(self) -> Productivity:
-        """r, z, MSYR and MSYL of each population by itself, as arrays."""
-        solved = []
-        for place, population in enumerate(self.populations):
-            with located(f"populations[{place}]"):
-                if population.K is None:
-                    raise InputError("K is missing; add it, or add a [fit] section to estimate it.")
-                solved.append(population.solve(before=0.0))
-        return Productivity(*np.array(solved).T)
 
     def noise(self) -> Floats | None:
         """A square root of the covariance of the log errors in growth, if there are any."""

@@ -9,7 +9,7 @@ from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import power, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, magnitude, put, sqrt, store, where
 from rorqual.kernels.threads import share
-from rorqual.models.pella_tomlinson.dynamics import balance, net_growth
+from rorqual.models.pella_tomlinson.kernel import balance, net_growth
 
 
 class Draws(NamedTuple):

@@ -8,8 +8,10 @@ import numpy as np
 from rorqual.core.errors import InputError
 from rorqual.models.fitting import Anchor, Fittable, History, Noise, Paths, Unknown, Values
 from rorqual.models.pella_tomlinson import back_calculation, state_space
-from rorqual.models.pella_tomlinson.dynamics import Surplus
-from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec, productivity
+from rorqual.models.pella_tomlinson.dynamics import over_draws, surplus, unknown_growth
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
+from rorqual.models.pella_tomlinson.model import Surplus
+from rorqual.models.pella_tomlinson.productivity import productivity
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class FittablePellaTomlinson(Fittable):
         return ("K", "r", "msyr", "z", "msyl", "start_depletion")
 
     def unknowns(self, sizes: tuple[float, float]) -> list[Unknown]:
-        return [] if self._growth_known else [self.spec.unknown_growth("r", "msyr")]
+        return [] if self._growth_known else [unknown_growth(self.spec, "r", "msyr")]
 
     def check(self) -> list[str]:
         spec, estimated = self.spec, self.estimated
@@ -52,7 +54,7 @@ class FittablePellaTomlinson(Fittable):
             if clash:
                 raise InputError(f"{pair} both set the same thing; keep one of them.")
         if "msyl" not in estimated:  # refuses an MSYL that cannot be reached
-            (spec if self._growth_known else spec.model_copy(update={"r": 0.01})).solve(spec.before)
+            spec.check_msyl(spec.before)
         return ["The fit leaves out model.sigma, which applies only to the projections."] if spec.sigma else []
 
     def paths(self, values: Values, history: History, anchor: Anchor | None) -> Paths:
@@ -67,7 +69,7 @@ class FittablePellaTomlinson(Fittable):
 
     def _paths(self, values: Values, history: History, anchor: Anchor | None, noise: Noise | None) -> Paths:
         spec, count = self.spec, history.weights.shape[1]
-        shape = spec.over_draws(spec.before, values, count)
+        shape = over_draws(spec, spec.before, values, count)
         parameters = np.empty((4, count))
         parameters[0] = values.get("K", spec.K) if anchor is None else anchor.abundance[0]
         parameters[1:3] = shape.r, shape.z
@@ -106,6 +108,14 @@ class FittablePellaTomlinson(Fittable):
     def over_draws(self, parts: list[Paths]) -> Surplus:
         K, r, z = (np.concatenate([part.settings[key] for part in parts]) for key in ("K", "r", "z"))
         last = np.concatenate([part.abundance[-1, 0] for part in parts])
-        model = self.spec.with_values(K, productivity(self.spec.before, r=r, z=z), last)
+        model = surplus(
+            self.spec.names,
+            K[None],
+            productivity(self.spec.before, r=r[None], z=z[None]),
+            K[None],
+            last[None],
+            self.spec.before,
+            np.array([[self.spec.sigma]]) if self.spec.sigma else None,
+        )
         sds = [part.process.sd for part in parts if part.process]
         return replace(model, process_sd=np.concatenate(sds)) if sds else model

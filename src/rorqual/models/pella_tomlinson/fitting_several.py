@@ -10,8 +10,10 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError
 from rorqual.models.fitting import Anchor, Fittable, History, Past, Paths, Unknown, Values, through
 from rorqual.models.keys import ModelSpec
-from rorqual.models.pella_tomlinson.dynamics import Surplus
-from rorqual.models.pella_tomlinson.keys import Growth, Productivity, productivity
+from rorqual.models.pella_tomlinson.dynamics import over_draws, surplus, unknown_growth
+from rorqual.models.pella_tomlinson.keys import Growth
+from rorqual.models.pella_tomlinson.model import Surplus
+from rorqual.models.pella_tomlinson.productivity import Productivity, productivity
 from rorqual.models.stocks import StocksSpec
 
 _GROWTH_KEYS = ("K", "r", "msyr", "z", "msyl", "start_depletion")
@@ -38,7 +40,7 @@ class FittableSurplus(Fittable):
         found = []
         for p, member in enumerate(self.members):
             if member.r is None and member.msyr is None:
-                found.append(member.unknown_growth(self.own("r")[p], self.own("msyr")[p]))
+                found.append(unknown_growth(member, self.own("r")[p], self.own("msyr")[p]))
             if member.K is None and not self.needs_anchor:
                 found.append(Unknown(self.own("K")[p], *sizes))
         return found
@@ -92,7 +94,7 @@ class FittableSurplus(Fittable):
             for group in (("r", "msyr"), ("z", "msyl")):  # its own prior replaces a shared one, in either form
                 own = {key: values[name] for key in group if (name := self.own(key)[p]) in values}
                 drawn |= own or {key: values[key] for key in group if key in values}
-            solved.append(member.over_draws(self.before, drawn, count))
+            solved.append(over_draws(member, self.before, drawn, count))
         return Productivity(*np.array(solved).swapaxes(0, 1))
 
     def start_depletion(self, values: Values, count: int) -> Floats:
@@ -114,21 +116,11 @@ class FittableSurplus(Fittable):
 
     def surplus(self, K: Floats, shape: Productivity, capacity: Floats, start: Floats) -> Surplus:
         """The populations over draws, before anything links them."""
-        return Surplus(
-            names=self.spec.names,
-            capacity=capacity,
-            recovery_level=shape.msyl,
-            unexploited=capacity,
-            start=start,
-            owner=np.arange(len(K)),
-            parameters=np.array([K, shape.r, shape.z]),
-            alpha=np.zeros((len(K), len(K))),
-            before=self.before,
-        )
+        return surplus(self.spec.names, K, shape, capacity, start, self.before)
 
     def paths_of(self, values: Values, model: Surplus, past: Past, valid: Flags, points: Values) -> Paths:
         """The paths of a model over draws. `points` adds to those of each population alone."""
-        K, r, z = model.parameters
+        K, r, z = model.K, model.r, model.z
         shape = productivity(self.before, r=r, z=z)
         links = {name: column for name, column in values.items() if name.startswith(("alpha.", "dispersal."))}
         return Paths(
@@ -138,7 +130,7 @@ class FittableSurplus(Fittable):
             points={"K": K, "r": r, "msyr": shape.msyr, "msy": shape.msyr * shape.msyl * K} | points,
             msyl=model.recovery_level,
             settings=self.settings(K, shape) | links,
-            possible=past.possible & valid & (model.parameters > 0).all(axis=(0, 1)),
+            possible=past.possible & valid & (np.array([K, r, z]) > 0).all(axis=(0, 1)),
             unresolved=np.zeros(len(valid), dtype=bool),
             exploitation=past.exploitation,
         )

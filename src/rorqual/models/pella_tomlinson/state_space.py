@@ -2,8 +2,8 @@
 
 Up to the anchor the errors come from their prior, and K is solved to meet it. From there on they are guided. With
 x = ln N and ln f taken as a straight line in x about the likeliest path, all later observations give x the
-log-likelihood pull · x − precision · x²/2. Each year's error is drawn from that times its prior. This is Laplace's
-approximation, except that each step uses the true f.
+log-likelihood information · x − precision · x²/2. Each year's error is drawn from that times its prior. This is
+Laplace's approximation, except that each step uses the true f.
 """
 
 import math
@@ -13,27 +13,42 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, kernel, routine
-from rorqual.kernels.lane_math import exp, log, power, scratch, sine, uniform
+from rorqual.kernels.lane_math import exp, log, scratch, sine, uniform
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, put, smaller, sqrt, store, where
 from rorqual.kernels.threads import share
-from rorqual.models.fitting import Noise, Process
-from rorqual.models.pella_tomlinson.back_calculation import Catches, Draws, Stock, load_removals, run, solve
-from rorqual.models.pella_tomlinson.dynamics import balance
+from rorqual.models.guided import Anchor, Noise, Process
+from rorqual.models.pella_tomlinson.back_calculation import Stock, run, solve
+from rorqual.models.pella_tomlinson.kernel import balance, net_growth
+
+
+class StockDraws(NamedTuple):
+    """The parameters, each as (draw,), or with one draw for all."""
+
+    K: Floats
+    r: Floats
+    z: Floats
+    start: Floats
+    """The depletion in the first year."""
 
 
 class _Tables(NamedTuple):
     """Scratch rows, one for each guided year."""
 
     seen: Floats
-    seen_pull: Floats
-    """The precision and pull of that year's own observations."""
+    seen_information: Floats
+    """The precision and information of that year's own observations."""
     trial: Floats
     """The path of ln N about which ln f is taken as a straight line."""
     intercepts: Floats
     slopes: Floats
     precision: Floats
-    pull: Floats
+    information: Floats
     """Of that year's observations and all later ones."""
+
+
+@inline
+def _of_draws(values: Floats, i: int) -> Lanes:
+    return load(values, (min(i, len(values) - 1),))
 
 
 @inline
@@ -46,19 +61,18 @@ def _normal(keys: Floats, year: int, i: int) -> Lanes:
 @inline
 def _step(N: Lanes, K: Lanes, stock: Stock, catch: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """f(N), and its derivatives in ln N and in ln K."""
-    crowding = stock.r * power(N / K, stock.z)
-    growth = 1.0 + stock.r - crowding
-    in_K = (N - stock.before * catch) * stock.z * crowding
-    return balance(N, growth, catch, stock.before), N * growth - in_K, in_K
+    R = net_growth(N, K, stock.r, stock.z)
+    in_K = (N - stock.before * catch) * stock.z * (stock.r - R)
+    return balance(N, 1.0 + R, catch, stock.before), N * (1.0 + R) - in_K, in_K
 
 
 @routine
 def _look_ahead(K: Lanes, stock: Stock, variance: Lanes, removals: Floats, tables: _Tables) -> None:
     """From the last year back: the line through ln f at the trial path, and what later data say of each ln N."""
-    seen, seen_pull, trial, intercepts, slopes, precision, pull = tables
+    seen, seen_information, trial, intercepts, slopes, precision, information = tables
     last = len(trial) - 1
     put(precision, last, get(seen, last))
-    put(pull, last, get(seen_pull, last))
+    put(information, last, get(seen_information, last))
     for year in range(last - 1, -1, -1):
         x = get(trial, year)
         N = exp(x)
@@ -67,11 +81,11 @@ def _look_ahead(K: Lanes, stock: Stock, variance: Lanes, removals: Floats, table
         slope = in_N / positive
         intercept = log(positive) + f / positive - 1.0 - slope * x
         kept = 1.0 / fma(variance, get(precision, year + 1), 1.0)
-        ahead, ahead_pull = kept * get(precision, year + 1), kept * get(pull, year + 1)
+        ahead, ahead_information = kept * get(precision, year + 1), kept * get(information, year + 1)
         put(intercepts, year, intercept)
         put(slopes, year, slope)
         put(precision, year, fma(slope * slope, ahead, get(seen, year)))
-        put(pull, year, fma(slope, ahead_pull - ahead * intercept, get(seen_pull, year)))
+        put(information, year, fma(slope, ahead_information - ahead * intercept, get(seen_information, year)))
 
 
 @routine
@@ -79,59 +93,61 @@ def _find_mode(
     K: Lanes, stock: Stock, variance: Lanes, first: Lanes, first_variance: Lanes, removals: Floats, tables: _Tables
 ) -> None:
     """Gauss-Newton steps towards the likeliest path, from one that runs level up to each observation."""
-    seen, seen_pull, trial, intercepts, slopes, precision, pull = tables
+    seen, seen_information, trial, intercepts, slopes, precision, information = tables
     years, level = len(trial), first
     for year in range(years):
-        level = where(get(seen, year) > 0.0, get(seen_pull, year) / get(seen, year), level)
+        level = where(get(seen, year) > 0.0, get(seen_information, year) / get(seen, year), level)
     for year in range(years - 1, 0, -1):
-        level = where(get(seen, year) > 0.0, get(seen_pull, year) / get(seen, year), level)
+        level = where(get(seen, year) > 0.0, get(seen_information, year) / get(seen, year), level)
         put(trial, year, smaller(level, log(K) + 0.2))
     put(trial, 0, first)
     for _ in range(3 if years < 60 else 10):
         _look_ahead(K, stock, variance, removals, tables)
         mean, spread = first, first_variance
         for year in range(years):
-            x = fma(spread, get(pull, year), mean) / fma(spread, get(precision, year), 1.0)
+            x = fma(spread, get(information, year), mean) / fma(spread, get(precision, year), 1.0)
             put(trial, year, get(trial, year) + larger(smaller(x - get(trial, year), 1.0), -1.0))
             mean, spread = fma(get(slopes, year), x, get(intercepts, year)), variance
     _look_ahead(K, stock, variance, removals, tables)
 
 
 @inline
-def _guided_error(mean: Lanes, sd: Lanes, precision: Lanes, pull: Lanes, normal: Lanes) -> tuple[Lanes, Lanes]:
+def _guided_error(mean: Lanes, sd: Lanes, precision: Lanes, information: Lanes, normal: Lanes) -> tuple[Lanes, Lanes]:
     """A year's error about `mean`, and the log of its prior density over the one that it was drawn from."""
     kept = 1.0 / fma(sd * sd, precision, 1.0)
-    score = fma(sd * kept, pull - precision * mean, sqrt(kept) * normal)
+    score = fma(sd * kept, information - precision * mean, sqrt(kept) * normal)
     return sd * score, 0.5 * (normal * normal - score * score + log(kept))
 
 
 @kernel
 def _paths(
-    draws: Draws,
-    catches: Catches,
+    draws: StockDraws,
+    catches: Floats,
     before: float,
     step: int,
+    anchored: Floats,
     sd_in: Floats,
     keys: Floats,
     first_year_error: bool,
     seen_in: Floats,
-    pull_in: Floats,
+    information_in: Floats,
     K_out: Floats,
     path_out: Floats,
     out: Process,
     first: int,
     last: int,
 ) -> None:
-    years, begin = catches.series.shape[1], max(step, 0)
+    years, begin = len(catches), max(step, 0)
     removals, path, factors = scratch(years), scratch(years + 1), scratch(years + 1)
     rows = scratch(7 * (years + 1 - begin)).reshape(7, years + 1 - begin, WIDTH)
     rows[:] = 0.0
     tables = _Tables(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
-    seen, seen_pull, _, _, _, precision, pull = tables
+    seen, seen_information, _, _, _, precision, information = tables
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
-        load_removals(catches, i, removals)
-        stock = Stock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
-        K, sd = load(draws.scale, (i,)), load(sd_in, (i,))
+        for year in range(years):
+            put(removals, year, fill(catches[year, 0]) if catches.shape[1] == 1 else load(catches, (year, i)))
+        stock = Stock(_of_draws(draws.r, i), _of_draws(draws.z, i), _of_draws(draws.start, i), before)
+        K, sd = _of_draws(draws.K, i), _of_draws(sd_in, i)
         first_sd = sd if first_year_error else fill(0.0)
         expected = stock.start * K
         if step >= 0:
@@ -139,13 +155,13 @@ def _paths(
                 error = (sd if year else first_sd) * _normal(keys, year, i)
                 store(out.errors, (year, i), error)
                 put(factors, year, exp(error))
-            K = solve(K, stock, removals, factors, None, step, path)
+            K = solve(_of_draws(anchored, i), stock, removals, factors, None, step, path)
             run(K, stock, removals, factors, None, step, path)
             expected, first_sd = get(path, step), fill(0.0)
         if len(seen_in):
             for year in range(len(seen)):
                 put(seen, year, load(seen_in, (year, i)))
-                put(seen_pull, year, load(pull_in, (year, i)))
+                put(seen_information, year, load(information_in, (year, i)))
             _find_mode(K, stock, sd * sd, log(expected), first_sd * first_sd, removals[begin:], tables)
 
         log_ratio, response = fill(0.0), fill(0.0)  # response: the derivative of N in ln K, at fixed errors
@@ -153,7 +169,7 @@ def _paths(
             if year > step:
                 at, spread = year - begin, sd if year else first_sd
                 error, ratio = _guided_error(
-                    log(expected), spread, get(precision, at), get(pull, at), _normal(keys, year, i)
+                    log(expected), spread, get(precision, at), get(information, at), _normal(keys, year, i)
                 )
                 alive = expected > 0.0
                 log_ratio += where(alive, ratio, 0.0)
@@ -171,18 +187,25 @@ def _paths(
         store(out.log_ratio, (i,), log_ratio)
 
 
-def paths(
-    draws: Draws, catches: Catches, before: float, step: int | None, noise: Noise
+def guided_paths(
+    draws: StockDraws, catches: Floats, before: float, anchor: Anchor | None, noise: Noise
 ) -> tuple[Floats, Floats, Process]:
-    """K, the path (year, draw) and the errors of each draw. The arguments are as for `back_calculation.paths`."""
-    count, years = len(draws.scale), catches.series.shape[1] + 1
+    """K, the path (year, draw) and the errors of each draw, as `Model.guided_paths` gives them."""
+    count, years = noise.keys.shape[1], len(catches) + 1
     K, (path, errors, response) = np.empty(count), np.empty((3, years, count))
     process = Process(noise.sd, errors, response, np.empty(count))
-    seen, pull = noise.guide or (np.empty((0, 0)), np.empty((0, 0)))
-    inputs = (draws, catches, before, -1 if step is None else step, noise.sd, noise.keys, noise.first_year)
+    seen, information = noise.guide or (np.empty((0, 0)), np.empty((0, 0)))
+    step, anchored = (-1, np.empty(0)) if anchor is None else (anchor.step, np.ascontiguousarray(anchor.abundance[0]))
+    inputs = (draws, np.ascontiguousarray(catches), before, step, anchored, noise.sd, noise.keys, noise.first_year)
     share(
-        lambda chunks: _paths(*inputs, seen, pull, K, path, process, chunks.start, chunks.stop),
+        lambda chunks: _paths(*inputs, seen, information, K, path, process, chunks.start, chunks.stop),
         -(-count // WIDTH),
         least=4,
     )
     return K, path, process
+
+
+def paths(draws, catches, before, step, noise):  # type: ignore  # BRIDGE
+    anchor = None if step is None else Anchor(step, draws.scale[None])
+    total = sum(series[:, None] * weight for series, weight in zip(*catches, strict=True))
+    return guided_paths(StockDraws(*draws), total, before, anchor, noise)
