@@ -21,7 +21,8 @@ SHORTFALL = 1e-9
 class History(NamedTuple):
     """Past removals, in numbers of animals."""
 
-    first_year: int
+    first_year: int | None
+    """None for a past without dates, which meets none of the model's dated events."""
     catches: Floats
     """(year, area, sex, draw), with the sexes as in a `Hunt`. The last axis has length 1 if all draws share them."""
     areas: Areas
@@ -58,7 +59,8 @@ class Past(NamedTuple):
 
 def replay(model: Model, history: History, component: str = "1+", start: Floats | None = None) -> Past:
     """Take every draw through the catches, from `start` (class, draw) or else the model's own."""
-    model, start = model.dated(history.first_year), model.start if start is None else start
+    model = model if history.first_year is None else model.dated(history.first_year)
+    start = model.start if start is None else start
     years, areas, sexes, _ = history.catches.shape
     count = max(start.shape[1], history.catches.shape[3], history.areas.mixing.shape[2])
     batch = Batch(np.empty((len(start), count)), component=component)  # type: ignore[arg-type]
