@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from rorqual.core.errors import InputError, brief, choices
-from rorqual.core.notices import as_notice, caution, warnings_among
+from rorqual.core.notices import caution, warnings_among
 from rorqual.results.summary import PlainResults, PlainSummary, notices_of
 
 if TYPE_CHECKING:
@@ -228,9 +228,12 @@ def read_table(
         raise InputError(f"kind = {kind!r} is unknown. {choices(kind, LAYOUTS)}")
     table = store.read_table(kind, source, parts=OPEN)
     numeric = {name: float for name in table.columns if name not in NOT_MEASURED}
-    notices = [as_notice(notice) for notice in table.notices]
     frame = pd.DataFrame(table.columns).astype(numeric)
-    frame.attrs = {"notes": table.notes, "warnings": warnings_among(notices), "notices": [n.public() for n in notices]}
+    frame.attrs = {
+        "notes": table.notes,
+        "warnings": warnings_among(table.notices),
+        "notices": [notice.public() for notice in table.notices],
+    }
     return frame
 
 

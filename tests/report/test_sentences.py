@@ -11,7 +11,7 @@ from pytest import approx
 
 import rorqual
 from rorqual.report import tables, words
-from rorqual.report.quantities import QUANTITIES, describe
+from rorqual.report.quantities import QUANTITIES, describe, describe_result
 
 HALF = SURPLUS | {"depletion": 0.5}
 DOOMED = SURPLUS | {"depletion": 0.06, "sigma": 0.1}
@@ -31,8 +31,11 @@ def test_every_quantity_is_declared():
     ]
     rows = [row for each in pinned if "rows" in each for row in each["rows"]]
     rows += rorqual.pbr(abundance=1000, cv=0.2, mortality=5).rows
-    quantities = {row["quantity"] for row in rows if row["analysis"] != "tune"}
+    named_by_keys = ("tune", "fit", "average")  # these also have the scenario's keys, and users' own parameters
+    quantities = {row["quantity"] for row in rows if row["analysis"] not in named_by_keys}
     assert len(quantities) > 50 and quantities <= QUANTITIES.keys()
+    estimates = {row["quantity"] for row in rows if row["analysis"] in ("fit", "average")}
+    assert all(describe_result(name, own_model=False).meaning for name in estimates)
     assert all(each.meaning for each in QUANTITIES.values())
 
 
@@ -127,3 +130,9 @@ def test_seals_that_cannot_persist_have_an_equilibrium_of_zero():
     lost, kept = (run(SEALS, rate(amount), years=2) for amount in (0.3, 0.005))
     assert lost.value("abundance", population="grey seal") == 0 and warned(lost, "grey seal cannot persist")
     assert kept.value("abundance", population="grey seal") > 1 and not warned(kept, "persist")
+
+
+def test_a_tuning_within_a_sweep_is_a_share_of_k():
+    tune = tuning("procedure.rate", [0, 0.04], "final_depletion", 0.7)
+    answer = said(run(HALF, rate(0.02), sweep={"model.r": [0.03, 0.04]}, tune=tune))
+    assert answer.count("the objective of 70% of K") == 2 and "starting number" not in answer

@@ -259,7 +259,7 @@ def test_the_file_keeps_the_layout_of_each_format(tmp_path, number):
     stored = Path(__file__).parents[1] / f"fixtures/format-{number}.nc"
     rorqual.save_results(rorqual.load_results(stored), tmp_path / "o", report=False)
     (sizes, variables, attributes), before = layout(tmp_path / "o/results.nc"), layout(stored)
-    assert sizes == before[0] and attributes == before[2]
+    assert sizes == before[0] and attributes == before[2] | {"notices": "S"}  # which came with format 3
     assert {name: variables[name] for name in before[1]} == before[1]
 
 

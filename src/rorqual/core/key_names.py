@@ -1,8 +1,6 @@
 """Readers' names for the keys of a scenario. A key that is not here is named by its own words."""
 
-import json
 import re
-from typing import Any
 
 KEY_NAMES = {
     "pbr": {
@@ -201,8 +199,3 @@ def is_key(text: str) -> bool:
 def varied_key_name(key: str) -> str:
     """A key that tells trials apart. One that sets a whole section keeps its spelling."""
     return key_name(key) if is_key(key) else key
-
-
-def shown_value(value: Any) -> str:
-    """The value of a key, in a trial's label."""
-    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)

@@ -9,7 +9,7 @@ from rorqual.assessment.keys import AbundancePrior, FitSpec, Priors
 from rorqual.core.errors import InputError
 from rorqual.core.key_names import KEY_HELP, key_name
 from rorqual.explorer.form import Form
-from rorqual.explorer.frame import heading
+from rorqual.explorer.frame import heading, stack
 from rorqual.explorer.settings import Settings
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.species import SPECIES
@@ -39,7 +39,7 @@ _OF_THE_FUTURE = ("simulation", "survey", "removals")
 
 def _only_if(form: Form, name: str, holds: Callable[[Any], bool]) -> ui.element:
     """A place for controls that apply only under some values of another."""
-    return ui.element("div").classes("stack").bind_visibility_from(form.settings, name, backward=holds)
+    return stack().bind_visibility_from(form.settings, name, backward=holds)
 
 
 def _tick(form: Form, name: str, label: str) -> None:

@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
 from nicegui import ui
@@ -13,9 +13,11 @@ from nicegui import ui
 import rorqual
 from rorqual.core import progress
 from rorqual.explorer import files, views
+from rorqual.explorer.frame import stack
 from rorqual.explorer.work import JobQueue, Watching
 from rorqual.report.workbook import write_workbook
 
+Found = TypeVar("Found", bound=rorqual.Summary)
 Maker = Callable[[Watching], tuple[str, bytes]]
 """A job that gives a file's name and content."""
 
@@ -26,6 +28,13 @@ def zipped(contents: Mapping[str, bytes]) -> bytes:
         for name, content in contents.items():
             open_archive.writestr(name, content)
     return archive.getvalue()
+
+
+def written(name: str, write: Callable[[Found, Path], None], found: Found) -> tuple[str, bytes]:
+    """The name and content of the file that a function writes of some results."""
+    with TemporaryDirectory(dir=files.kept.folder) as folder:
+        write(found, Path(folder, name))
+        return name, Path(folder, name).read_bytes()
 
 
 def of_run(
@@ -41,9 +50,7 @@ def of_run(
             return "report.html", Path(folder, "results/report.html").read_bytes()
 
     def workbook(watching: Watching) -> tuple[str, bytes]:
-        with TemporaryDirectory(dir=files.kept.folder) as folder:
-            write_workbook(results(watching), path := Path(folder, "summary.xlsx"))
-            return path.name, path.read_bytes()
+        return written("summary.xlsx", write_workbook, results(watching))
 
     def with_data(watching: Watching) -> tuple[str, bytes]:
         sections, tables = scenario()
@@ -54,7 +61,7 @@ def of_run(
 
 def buttons(makers: Mapping[str, Maker]) -> ui.element:
     """A button for each download. They have their own queue, so that none disturbs a run."""
-    with ui.element("div").classes("stack") as whole:
+    with stack() as whole:
         row, work = ui.row().classes("items-center gap-2"), JobQueue()
         with row:
             ui.label("Download").classes("caption")

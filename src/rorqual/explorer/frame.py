@@ -31,3 +31,8 @@ def frame(name: str, purpose: str) -> tuple[ui.element, ui.element]:
 def heading(text: str) -> None:
     """The title of a part of a page."""
     ui.label(text).classes("heading").props("role=heading aria-level=2")
+
+
+def stack() -> ui.element:
+    """A place whose contents stand one under another."""
+    return ui.element("div").classes("stack")

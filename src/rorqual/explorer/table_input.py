@@ -14,7 +14,7 @@ from rorqual.explorer import table_view, views
 from rorqual.explorer.declared import declared
 from rorqual.explorer.files import Bundle, safe_name
 from rorqual.explorer.form import parsed
-from rorqual.explorer.frame import heading
+from rorqual.explorer.frame import heading, stack
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.work import JobQueue, Watching
 from rorqual.report.notices import ShownWarning
@@ -63,14 +63,14 @@ class TableInput:
         with ui.element("div").classes("stack table-input").props("role=group") as self.element:
             self.element.props["aria-label"] = label
             self._controls(hint)
-            with shown_in or self.element, ui.element("div").classes("stack") as self._whole:
+            with shown_in or self.element, stack() as self._whole:
                 self._whole.props("role=group").props["aria-label"] = f"{label}, as read"
                 if shown_in:
                     heading(label)
                 self._work = JobQueue(self._mark)
                 with ui.expansion("Columns and other choices").props("dense").classes("w-full") as self._choices_panel:
                     self._choices = ui.element("div").classes("choices")
-                self._shown = ui.element("div").classes("stack")
+                self._shown = stack()
         self._read()
 
     def keys(self) -> dict[str, Any] | None:

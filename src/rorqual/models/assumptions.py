@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+from rorqual.core.row_labels import basis_of
 from rorqual.core.spec import Spec
 
 S = TypeVar("S", bound=Spec)
@@ -26,10 +27,10 @@ def other_growth(spec: S, msyl: float | None) -> dict[str, S]:
         none = float(key == "lambda_max")
         for factor in (0.5, 1.5) if (stated := getattr(spec, key, None) or 0.0) else ():
             value = none + factor * (stated - none)
-            found[f"growth rate: {key} {value:.4g}"] = spec.model_copy(update={key: value})
+            found[basis_of(key, value)] = spec.model_copy(update={key: value})
     for level in (round(msyl - 0.1, 2), round(msyl + 0.1, 2)) if msyl else ():
         if 0.38 < level < 0.9:
-            found[f"MSYL {level:g}"] = spec.model_copy(update={"msyl": level, "z": None})
+            found[basis_of("msyl", level)] = spec.model_copy(update={"msyl": level, "z": None})
     return found
 
 
@@ -40,7 +41,7 @@ def other_depletions(spec: S) -> dict[str, S]:
         return {}
     levels = (round(level, 4) for level in (max(depletion - 0.2, depletion / 2), min(depletion + 0.2, 1)))
     return {
-        f"depletion {level:g}": spec.model_copy(update={"depletion": level, "K": K * depletion / level})
+        basis_of("depletion", level): spec.model_copy(update={"depletion": level, "K": K * depletion / level})
         for level in levels
         if level and level != depletion
     }

@@ -108,3 +108,8 @@ def label_points(axes: Any, points: Sequence[tuple[float, float, str]], size: fl
 def reach(rows: list[Row]) -> Any:
     """The rows' intervals, as matplotlib takes error bars."""
     return np.abs([[row.get(end, row["value"]) - row["value"] for row in rows] for end in ("low", "high")])
+
+
+def has(part: Any, name: str) -> bool:
+    """Whether a case or a trial has any number in an array. The array may be there only for others."""
+    return name in part and bool(part[name].notnull().any())

@@ -3,11 +3,13 @@
 import json
 from typing import Any
 
-from rorqual.core.key_names import shown_value, varied_key_name
+from rorqual.core.key_names import varied_key_name
+from rorqual.core.notices import Words
 from rorqual.core.rounding import figure, percent
 from rorqual.report.rows import Row, trial_label
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import PlainResults, PlainSummary
+from rorqual.scenario.design import varied
 from rorqual.simulation.keys import SimulationSpec
 
 Keys = dict[str, Any]
@@ -52,9 +54,9 @@ def every_trial(results: PlainResults) -> list[Keys]:
 
 def short_label(results: PlainResults, trial: Keys) -> str:
     """A trial's name, if it has one, and its swept or tuned keys in readers' words."""
-    varied = [*results.scenario.get("sweep", {}), results.scenario.get("tune", {}).get("key")]
-    values = [f"{varied_key_name(key)} = {shown_value(value)}" for key, value in trial.items() if key in varied]
-    return ", ".join([trial["name"], *values] if "name" in trial else values)
+    shown = [*results.scenario.get("sweep", {}), results.scenario.get("tune", {}).get("key")]
+    keys = {key: value for key, value in trial.items() if key in shown}
+    return varied(keys, trial.get("name", "")).text(Words(varied_key=varied_key_name))
 
 
 def short_labels(results: PlainResults) -> list[str]:
@@ -87,8 +89,16 @@ def is_best_fit(results: PlainResults, trial: Keys) -> bool:
     return bool(fitted) and "effective_sample_size" not in fitted
 
 
+def _as_run(results: PlainResults, trial: Keys) -> Keys:
+    """The row of a tuning has its trial's keys without the tuned one. This finds a trial that has that too."""
+    if "tune" not in results.scenario or results.scenario["tune"]["key"] in trial:
+        return trial
+    return next((keys for keys in every_trial(results) if trial.items() <= keys.items()), trial)
+
+
 def capacities(results: PlainResults, trials: list[Keys]) -> list[str]:
     """What each trial's model has for an unexploited size."""
+    trials = [_as_run(results, trial) for trial in trials]
     quantities: dict[str, set[str]] = {}
     for row in results.rows:
         if row["analysis"] == "reference" and (len(trials) > 1 or row.get("trial", {}) in ({}, *trials)):

@@ -17,6 +17,7 @@ from rorqual.core.errors import InputError, choices
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.rounding import figure
+from rorqual.core.row_labels import tuning_note
 from rorqual.running.trials import Runner
 from rorqual.scenario.design import Study, Trial, TuneSpec
 from rorqual.scenario.dotted_keys import procedures_with
@@ -151,7 +152,7 @@ class Tuner:
 
         error, reached = self._error(value), self.known[value].row
         interval = self._interval(value, error, grid, high - low) if error and not self.whole else {}
-        note = f"{spec.quantity} {'rises' if residual_high > residual_low else 'falls'} with it"
+        note = tuning_note(spec.quantity, rises=residual_high > residual_low)
         found.rows.append(
             Row(
                 "tune",

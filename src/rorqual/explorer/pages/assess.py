@@ -10,7 +10,7 @@ from rorqual.core.errors import InputError
 from rorqual.explorer import assess_form, downloads, views
 from rorqual.explorer.files import Bundle
 from rorqual.explorer.form import Form
-from rorqual.explorer.frame import frame, heading
+from rorqual.explorer.frame import frame, heading, stack
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.table_input import Kind, TableInput, bundle_of
 from rorqual.explorer.work import JobQueue, Watching
@@ -78,7 +78,7 @@ class _Step:
         self.note = ui.label(invitation).classes("invitation")
         self.downloads = downloads.buttons(downloads.of_run(lambda _: self._shown().results, self._with_data))
         self.downloads.visible = False
-        self.place = ui.element("div").classes("stack")
+        self.place = stack()
 
     def _shown(self) -> _Assessment:
         assert self.shown is not None
@@ -163,10 +163,7 @@ class _AssessPage:
 
     def _panels(self) -> dict[str, ui.element]:
         """A place for each step, which is seen while that is chosen."""
-        return {
-            name: ui.element("div").classes("stack").bind_visibility_from(self.tabs, "value", value=name)
-            for name in _STEPS
-        }
+        return {name: stack().bind_visibility_from(self.tabs, "value", value=name) for name in _STEPS}
 
     def _tables_step(self, left: ui.element, right: ui.element) -> None:
         with right:

@@ -8,7 +8,7 @@ import rorqual
 from rorqual.core.errors import InputError
 from rorqual.explorer import downloads, views
 from rorqual.explorer.form import Form
-from rorqual.explorer.frame import frame
+from rorqual.explorer.frame import frame, stack
 from rorqual.explorer.live_chart import Curve, LiveChart
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.work import JobQueue, Watching
@@ -86,11 +86,11 @@ class _BycatchPage:
             _controls(self.form)
         with results:
             self.work = JobQueue(self.form.mark)
-            with ui.element("div").classes("stack") as shown:
+            with stack() as shown:
                 self.verdict = ui.label("Working out the answer…").classes("verdict").props("role=status")
                 self.chart = LiveChart()
                 ui.label("Medians, with bands that hold 90% of the replicates.").classes("caption")
-                self.rest, self.table = ui.element("div").classes("stack"), ui.element("div").classes("stack")
+                self.rest, self.table = stack(), stack()
             downloads.buttons(downloads.of_run(self._whole, lambda: (_scenario(self.form), {})))
         self.work.outdated.append(shown)
 

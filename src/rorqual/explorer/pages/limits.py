@@ -1,18 +1,16 @@
 """Limits: PBR from a form, and the CLA from two tables."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from nicegui import ui
 
 import rorqual
 from rorqual.core.errors import InputError
-from rorqual.explorer import downloads, files, views
+from rorqual.explorer import downloads, views
 from rorqual.explorer.form import Form
-from rorqual.explorer.frame import frame
+from rorqual.explorer.frame import frame, stack
 from rorqual.explorer.settings import Settings
 from rorqual.explorer.table_input import TableInput, bundle_of
 from rorqual.explorer.work import JobQueue, Watching
@@ -48,15 +46,15 @@ class _LimitsPage:
         self.settings, self.form = settings, Form(settings, self.run)
         with results:
             self.work = JobQueue(lambda message: self.form.mark(message, self.rule))
-            self.shown = ui.element("div").classes("stack")
+            self.shown = stack()
             self.buttons = downloads.buttons(self._downloads())
-            as_read = ui.element("div").classes("stack")
+            as_read = stack()
         self.work.outdated.append(self.shown)
         with controls:
             choice = ui.radio(_TITLES, value=self.rule, on_change=self._chosen).props('dense aria-label="Rule"')
-            with ui.element("div").classes("stack").bind_visibility_from(choice, "value", value="pbr"):
+            with stack().bind_visibility_from(choice, "value", value="pbr"):
                 self._pbr_controls()
-            with ui.element("div").classes("stack").bind_visibility_from(choice, "value", value="cla"):
+            with stack().bind_visibility_from(choice, "value", value="cla"):
                 self._cla_controls(as_read.bind_visibility_from(choice, "value", value="cla"))
 
     @property
@@ -123,14 +121,6 @@ class _LimitsPage:
         return " ".join(map(_quoted, words)) + "\n"
 
     def _downloads(self) -> dict[str, downloads.Maker]:
-        def file(name: str, write: Callable[[rorqual.Summary, Path], None]) -> downloads.Maker:
-            def make(watching: Watching) -> tuple[str, bytes]:
-                with TemporaryDirectory(dir=files.kept.folder) as folder:
-                    write(self._summary(watching), Path(folder, name))
-                    return name, Path(folder, name).read_bytes()
-
-            return make
-
         def report(summary: rorqual.Summary, path: Path) -> None:
             answer = limits.sentences(summary) + [f"Warning: {each.text}" for each in warnings_of(summary)]
             with views.DRAWING:
@@ -149,8 +139,8 @@ class _LimitsPage:
             return "limit.zip", downloads.zipped(tables | {"command.txt": self._command().encode()})
 
         return {
-            "Report": file("report.html", report),
-            "Workbook": file("summary.xlsx", write_workbook),
+            "Report": lambda watching: downloads.written("report.html", report, self._summary(watching)),
+            "Workbook": lambda watching: downloads.written("summary.xlsx", write_workbook, self._summary(watching)),
             "Command and data": command,
         }
 

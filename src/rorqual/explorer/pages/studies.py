@@ -10,7 +10,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.key_names import key_name
 from rorqual.explorer import downloads, files, views
 from rorqual.explorer.form import Form
-from rorqual.explorer.frame import frame, heading
+from rorqual.explorer.frame import frame, heading, stack
 from rorqual.explorer.live_chart import LiveChart
 from rorqual.explorer.pages import study_filter, study_papers, study_sources
 from rorqual.explorer.pages.study_sources import START, UPLOADED, OpenedStudy
@@ -57,10 +57,6 @@ def _run(settings: dict[str, Any], known: list[_StudyRun | None], watching: Watc
     return _StudyRun(settings, study, study.results(watching))
 
 
-def _stack() -> ui.element:
-    return ui.element("div").classes("stack")
-
-
 class _StudiesPage:
     def __init__(self, settings: Settings) -> None:
         controls, results = frame("studies", "An example, a scenario or stored results.")
@@ -71,23 +67,23 @@ class _StudiesPage:
             self.picker = ui.select({}, label="Study").props(_FIELD).classes("w-full")
             self.picker.on_value_change(lambda event: self._choose(event.value))
             self._uploader()
-            self.sliders, self.filters = _stack(), _stack()
+            self.sliders, self.filters = stack(), stack()
         with results:
             self.work = JobQueue(self._mark)
             self.again = ui.button("Run again", icon="refresh", on_click=self._run_again).props("flat dense no-caps")
             self.again.classes("self-start")
-            with _stack() as shown:
+            with stack() as shown:
                 with ui.row().classes("w-full items-center no-wrap"):
                     self.title = ui.label().classes("heading grow").props("role=heading aria-level=2")
                     self.pin = ui.button("Pin this run", icon="push_pin", on_click=self._pin)
                     self.pin.props("outline dense no-caps no-wrap padding='2px 10px'").classes("shrink-0")
                 self.verdict = ui.label("No results yet.").classes("verdict").props("role=status")
-                self.warnings = _stack()
-                with _stack() as self.live:
+                self.warnings = stack()
+                with stack() as self.live:
                     self.chart, self.caption = LiveChart(), ui.label().classes("caption")
-                self.words, self.earlier, self.downloads = _stack(), _stack(), _stack()
+                self.words, self.earlier, self.downloads = stack(), stack(), stack()
                 self.drawing = JobQueue()  # its progress stands below the chart, which must not jump
-                self.details = _stack()
+                self.details = stack()
         self.work.outdated.append(shown)
         self.live.visible = self.pin.visible = self.again.visible = False
 
@@ -247,7 +243,7 @@ class _StudiesPage:
     def _show_pinned(self) -> None:
         with self.earlier.clear():
             if self.pinned:
-                with _stack().classes("pinned"):
+                with stack().classes("pinned"):
                     with ui.row().classes("w-full items-center no-wrap"):
                         ui.label(f"Pinned: {self.pinned.description}").classes("grow font-medium")
                         unpin = ui.button("Unpin", on_click=lambda: self._view("pinned", None))

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import rorqual
@@ -114,9 +113,7 @@ def makers(shown: Callable[[], tuple[OpenedStudy, rorqual.Results]], stored: boo
         return study.with_data(results)
 
     def results_file(watching: Watching) -> tuple[str, bytes]:
-        with TemporaryDirectory(dir=files.kept.folder) as folder:
-            netcdf.write(shown()[1], path := Path(folder, "results.nc"))
-            return path.name, path.read_bytes()
+        return downloads.written("results.nc", netcdf.write, shown()[1])
 
     usual = downloads.of_run(lambda watching: shown()[1], with_data)
     if stored:

@@ -9,6 +9,7 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings, Row
+from rorqual.core.row_labels import basis_of
 from rorqual.models import stability
 from rorqual.models.age_structured.calibration import Calibration, Peak, independent_errors
 from rorqual.models.age_structured.drawn_life import DrawnLife
@@ -167,7 +168,7 @@ class AgeStructuredReference(Reference):
         if not self.spec.has_sexes:
             return Findings()
         msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.capacity, self.spec.component, share)
-        found = Findings(self._rows(basis=f"female share {share:g}", msy=msy * self._left_by_variation()))
+        found = Findings(self._rows(basis=basis_of("female_share", share), msy=msy * self._left_by_variation()))
         if males_left < FEW_MALES:
             found.notices.append(males_run_short(f"At MSY with a female share of {share:g} in the catch"))
         return found

@@ -6,6 +6,7 @@ from rorqual.core.rounding import figure as number
 from rorqual.report import marks
 from rorqual.report.advice.rows import each_trial, rounded_down
 from rorqual.report.drawing import GREY, YEAR, Axis, Chart, colour, legend, line, name_axes, panels
+from rorqual.report.marks import has
 from rorqual.results.summary import PlainResults
 
 COLOURS = {"none": 0, "safe": 2, "low": 4, "high": 1, "today": 1}
@@ -39,7 +40,7 @@ def charts(results: PlainResults) -> Iterator[Chart]:
     if (msyl := marks.msyl(results, keys, population)) and abs(msyl - first.value("goal_depletion")) > 1e-3:
         paths.axhline(msyl, **marks.MSYL)
     case, K = dataset.isel(case=int(trial.trial_case)), marks.reference(results, keys, "K", population)
-    if K and dataset.sizes["population"] == 1 and "fit_abundance" in case and case.fit_abundance.notnull().any():
+    if K and dataset.sizes["population"] == 1 and has(case, "fit_abundance"):
         paths.plot(case.fit_year, case.fit_abundance / K, color=GREY, label="fitted history, over the estimate of K")
     when = YEAR if trial.advice_year[0] else Axis("Years from now", "years")
     name_axes(paths, when, marks.size_axis([first.base]), "Where the population goes")

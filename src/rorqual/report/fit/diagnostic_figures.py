@@ -8,26 +8,22 @@ import numpy as np
 
 from rorqual.core.rounding import percent
 from rorqual.report.drawing import GREY, YEAR, Axis, Chart, colour, label, legend, line, name_axes, panels, point
-from rorqual.report.marks import size_axis
+from rorqual.report.marks import has, size_axis
 
 _QUADRANTS = {"neither": (1, 0, 2), "overfished": (1, 1, 4), "depleted": (0, 0, 4), "both": (0, 1, 1)}
 """Each one's column, row and colour."""
 _RELATIVE_RATE = "Exploitation rate / MSYR"
 
 
-def _has(case: Any, name: str) -> bool:
-    return name in case and bool(case[name].notnull().any())
-
-
 def _populations(case: Any, having: str = "kobe_size") -> list[Any]:
     every = [case.sel(fit_population=name) for name in case.fit_population.values]
-    return [each for each in every if _has(each, having)]
+    return [each for each in every if has(each, having)]
 
 
 def _kobe_panel(axes: Any, stock: Any) -> None:
     track = stock.dropna("fit_year", subset=["kobe_size"])
     x, y, years = track.kobe_size.values, np.nan_to_num(track.kobe_rate.values), track.fit_year.values
-    right, top, drawn = max(1.5, x.max()), max(1.5, y.max()), _has(stock, "kobe_share")
+    right, top, drawn = max(1.5, x.max()), max(1.5, y.max()), has(stock, "kobe_share")
     if drawn:
         sizes, rates = stock.kobe_last_size.values, stock.kobe_last_rate.values
         axes.plot(sizes, rates, ".", color=colour(0), alpha=0.2, markersize=3, label=f"draws for {years[-1]}")
@@ -58,7 +54,7 @@ def _kobe(case: Any) -> Chart:
     legend(figure)
     caption = "The Kobe plot. Left of 1 the stock is below its most productive level; above 1 the rate exceeds MSYR."
     shares = " Each corner gives its quadrant's share of the last year's draws."
-    return Chart("kobe", figure, caption + shares * _has(case, "kobe_share"))
+    return Chart("kobe", figure, caption + shares * has(case, "kobe_share"))
 
 
 def _process_errors(case: Any) -> Chart:
@@ -76,7 +72,7 @@ def _process_errors(case: Any) -> Chart:
 def _retrospective(case: Any, base: str) -> Chart:
     stocks = _populations(case, "peel_abundance")
     names = {"abundance": Axis("Abundance"), "depletion": size_axis([base]), "rate": Axis(_RELATIVE_RATE)}
-    bases = [basis for basis in names if _has(case, f"peel_{basis}")]  # without an MSY there is no rate
+    bases = [basis for basis in names if has(case, f"peel_{basis}")]  # without an MSY there is no rate
     figure, axes = panels(len(bases) * len(stocks), len(bases), 2.8)
     first = max(np.nanmin(case.observation_year), np.nanmin(case.peel_year) - 20) - 2
     for panel, (stock, basis) in zip(axes, ((stock, basis) for stock in stocks for basis in bases), strict=True):
@@ -117,4 +113,4 @@ def charts(case: Any, base: str) -> Iterator[Chart]:
         "peel_year": partial(_retrospective, base=base),
         "observation_hindcast_error": _hindcast,
     }
-    return (draw(case) for name, draw in needs.items() if _has(case, name))
+    return (draw(case) for name, draw in needs.items() if has(case, name))

@@ -10,6 +10,7 @@ from rorqual.models.fitting import split_name
 from rorqual.report import marks
 from rorqual.report.drawing import GREY, YEAR, Chart, blank, colour, label, legend, name_axes, panels, point
 from rorqual.report.fit import diagnostic_figures
+from rorqual.report.marks import has
 
 _MOST_WHOLE_NUMBERS = 100
 
@@ -22,7 +23,7 @@ def _series(case: Any) -> Iterator[tuple[int, str, Any]]:
 
 def _by_series(case: Any) -> bool:
     """Whether some series counts other animals than the total: those of one place, or one component."""
-    return "fit_series_abundance" in case and bool(case.fit_series_abundance.notnull().any())
+    return has(case, "fit_series_abundance")
 
 
 def _draw_fitted(axes: Any, part: Any, name: str, bayes: bool) -> None:
@@ -95,7 +96,7 @@ def _history(case: Any, bayes: bool) -> Chart:
 
 def _residuals(case: Any) -> Chart:
     figure, (axes,) = panels(1, height=2.5)
-    ahead = "process_error" in case and bool(case.process_error.notnull().any())
+    ahead = has(case, "process_error")
     axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.1, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.8)
     for place, name, series in _series(case):
@@ -162,12 +163,12 @@ def charts(case: Any, base: str, own_model: bool = False, years: dict[str, int] 
 
     `base` is what its depletion is a share of, and `years` has the year of each parameter that is of one year.
     """
-    if "fit_abundance" not in case or case.fit_abundance.isnull().all():
+    if not has(case, "fit_abundance"):
         return
-    bayes = "posterior" in case and bool(case.posterior.notnull().any())
+    bayes = has(case, "posterior")
     case = case.dropna("fit_year", subset=["fit_abundance"])
     yield _history(case, bayes)
-    if "fit_population_abundance" in case and case.fit_population_abundance.notnull().any():
+    if has(case, "fit_population_abundance"):
         yield _each_population(case, bayes)
     if _by_series(case):
         yield _each_series(case)

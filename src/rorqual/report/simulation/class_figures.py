@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter
 
 from rorqual.report.drawing import COLOURS, YEAR, Chart, legend, line, name_axes, panels
+from rorqual.report.marks import has
 from rorqual.report.simulation.figures import draw_phase, draw_series
 from rorqual.results.summary import PlainResults
 
@@ -103,7 +104,7 @@ def charts(results: PlainResults) -> Iterator[Chart]:
     which = "in one replicate " + ("without removals" if unfished else f"under “{run.procedure.item()}”")
     if dataset.sizes["trial"] > 1:
         which += f" (trial {trial + 1} of {dataset.sizes['trial']}; results.nc has the others)"
-    feeds = "energy_path" in run and bool(run.energy_path.notnull().any())
+    feeds = has(run, "energy_path")
     if feeds:
         yield _totals(run, which)
     yield _numbers(run, which)
