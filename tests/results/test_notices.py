@@ -71,7 +71,7 @@ def test_a_stored_notice_can_be_worded_again(results, stored):
 def test_a_table_has_its_notices():
     table = rorqual.read_table(pd.DataFrame({"year": [2000, 2001], "catch": [5, 7], "lost": [2, 3]}), "catches")
     (notice,) = table.attrs["notices"]
-    assert notice["code"] == "unread-column" and table.attrs["warnings"] == [notice["text"]]
+    assert notice["code"] == "ambiguous-column" and table.attrs["warnings"] == [notice["text"]]
 
 
 def test_a_model_that_is_not_named_or_has_changed_gets_a_notice():

@@ -51,14 +51,14 @@ _STYLE: Any = {
 }
 
 
-class Axis(NamedTuple):
+class ChartAxis(NamedTuple):
     """The name of an axis, and what its ticks are. Fractions that are `percent` are shown times 100."""
 
     name: str
     ticks: Literal["numbers", "percent", "years"] = "numbers"
 
 
-YEAR = Axis("Year", "years")
+YEAR = ChartAxis("Year", "years")
 
 
 class Chart(NamedTuple):
@@ -162,9 +162,9 @@ def panels(count: int, columns: int = 2, height: float = 3.0, **shared: Any) -> 
     return figure, axes[:count]
 
 
-def name_axes(axes: Any, x: Axis | str, y: Axis | str, title: object = "", zero: bool = True) -> None:
+def name_axes(axes: Any, x: ChartAxis | str, y: ChartAxis | str, title: object = "", zero: bool = True) -> None:
     """Label a panel. An axis that is given by its name alone has plain numbers, with commas if they are large."""
-    across, up = (Axis(each) if isinstance(each, str) else each for each in (x, y))
+    across, up = (ChartAxis(each) if isinstance(each, str) else each for each in (x, y))
     axes.set(xlabel=across.name, ylabel=textwrap.fill(up.name, 34), title=label(title, 48))
     if zero:
         axes.set_ylim(bottom=-0.015 * axes.get_ylim()[1])  # room for a line or marker at zero

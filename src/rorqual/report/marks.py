@@ -7,7 +7,7 @@ import numpy as np
 
 from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.report import trials
-from rorqual.report.drawing import GREY, Axis, label
+from rorqual.report.drawing import GREY, ChartAxis, label
 from rorqual.report.quantities import describe, describe_result
 from rorqual.report.rows import Row
 from rorqual.results.summary import PlainResults
@@ -28,17 +28,17 @@ def common_base(bases: Sequence[str]) -> str:
     return bases[0] if len(set(bases)) == 1 else "unexploited size"
 
 
-def size_axis(bases: Sequence[str], quantity: str = "depletion", own_model: bool = False, joint: str = ", ") -> Axis:
+def size_axis(bases: Sequence[str], quantity: str = "depletion", own_model: bool = False, joint: str = ", ") -> ChartAxis:
     """The axis of a quantity, with the trials' own base in the place of K. `joint` comes before that base."""
     described = describe_result(quantity, own_model)
     if described.unit == OF_K:
-        return Axis(f"{described.title}{joint}% of {common_base(bases)}", "percent")
-    return Axis(described.axis, "percent" if described.unit == PROBABILITY else "numbers")
+        return ChartAxis(f"{described.title}{joint}% of {common_base(bases)}", "percent")
+    return ChartAxis(described.axis, "percent" if described.unit == PROBABILITY else "numbers")
 
 
-def key_axis(key: str, width: int = 40) -> Axis:
+def key_axis(key: str, width: int = 40) -> ChartAxis:
     """The axis of a key that is swept or tuned."""
-    return Axis(
+    return ChartAxis(
         label(describe(key).axis, width), "years" if key.endswith(("year", "years", ".interval")) else "numbers"
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rorqual.core.rounding import figure as number
 from rorqual.report import marks
 from rorqual.report.advice.rows import each_trial, rounded_down
-from rorqual.report.drawing import GREY, YEAR, Axis, Chart, colour, legend, line, name_axes, panels
+from rorqual.report.drawing import GREY, YEAR, ChartAxis, Chart, colour, legend, line, name_axes, panels
 from rorqual.report.marks import has
 from rorqual.results.summary import PlainResults
 
@@ -42,9 +42,9 @@ def charts(results: PlainResults) -> Iterator[Chart]:
     case, K = dataset.isel(case=int(trial.trial_case)), marks.reference(results, keys, "K", population)
     if K and dataset.sizes["population"] == 1 and has(case, "fit_abundance"):
         paths.plot(case.fit_year, case.fit_abundance / K, color=GREY, label="fitted history, over the estimate of K")
-    when = YEAR if trial.advice_year[0] else Axis("Years from now", "years")
+    when = YEAR if trial.advice_year[0] else ChartAxis("Years from now", "years")
     name_axes(paths, when, marks.size_axis([first.base]), "Where the population goes")
-    name_axes(chances, when, Axis("Probability", "percent"), "Probability of being at the goal")
+    name_axes(chances, when, ChartAxis("Probability", "percent"), "Probability of being at the goal")
     legend(figure)
     caption = f"Medians with 90% intervals under each constant removal. The goal is {first.goal}."
     yield Chart(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.rounding import percent
-from rorqual.report.drawing import GREY, YEAR, Axis, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import GREY, YEAR, ChartAxis, Chart, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.marks import has, size_axis
 
 _QUADRANTS = {"neither": (1, 0, 2), "overfished": (1, 1, 4), "depleted": (0, 0, 4), "both": (0, 1, 1)}
@@ -71,7 +71,7 @@ def _process_errors(case: Any) -> Chart:
 
 def _retrospective(case: Any, base: str) -> Chart:
     stocks = _populations(case, "peel_abundance")
-    names = {"abundance": Axis("Abundance"), "depletion": size_axis([base]), "rate": Axis(_RELATIVE_RATE)}
+    names = {"abundance": ChartAxis("Abundance"), "depletion": size_axis([base]), "rate": ChartAxis(_RELATIVE_RATE)}
     bases = [basis for basis in names if has(case, f"peel_{basis}")]  # without an MSY there is no rate
     figure, axes = panels(len(bases) * len(stocks), len(bases), 2.8)
     first = max(np.nanmin(case.observation_year), np.nanmin(case.peel_year) - 20) - 2

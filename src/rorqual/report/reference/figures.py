@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.report.drawing import Axis, Chart, bands, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import ChartAxis, Chart, bands, label, legend, line, name_axes, panels, point
 from rorqual.report.marks import size_axis
 
 MOST_POPULATIONS = 12
@@ -53,8 +53,8 @@ def _yields(populations: list[Any], case: Any) -> Chart:
 
 def _stochastic(case: Any) -> Chart:
     figure, axes = panels(3, 3, 2.8)
-    names: dict[str, Axis | str] = {
-        "depletion": Axis("Long-run population, % of K", "percent"),
+    names: dict[str, ChartAxis | str] = {
+        "depletion": ChartAxis("Long-run population, % of K", "percent"),
         "catch": "Long-run yearly catch",
         "final_catch": "Catch in the last year",
     }

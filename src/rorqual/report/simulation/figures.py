@@ -13,7 +13,7 @@ from rorqual.report.drawing import (
     COLOURS,
     GREY,
     YEAR,
-    Axis,
+    ChartAxis,
     Chart,
     bands,
     colour,
@@ -43,7 +43,7 @@ _LOWEST_LABELLED = 10
 def _paths(results: PlainResults, keys: Keys, trial: Any, population: str, number: int, note: str) -> Chart:
     names = trial.procedure.values[:MOST_PROCEDURES]
     own = trial.sel(procedure=names, population=population)
-    axis_names: dict[str, Axis | str] = {"depletion": marks.size_axis(depletion_bases(results, [keys]))}
+    axis_names: dict[str, ChartAxis | str] = {"depletion": marks.size_axis(depletion_bases(results, [keys]))}
     if own.catch.max() > 0:
         axis_names["catch"] = "Yearly removals"
     columns = len(axis_names)

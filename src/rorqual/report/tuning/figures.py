@@ -4,18 +4,18 @@ from typing import Any
 
 from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.report import marks
-from rorqual.report.drawing import COLOURS, GREY, Axis, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import COLOURS, GREY, ChartAxis, Chart, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.quantities import describe
 from rorqual.report.trials import depletion_bases, every_trial, short_label
 from rorqual.report.tuning.words import tuned_quantity
 from rorqual.results.summary import PlainResults
 
 
-def _tuned_axis(results: PlainResults, tuned: dict[str, Any]) -> Axis:
+def _tuned_axis(results: PlainResults, tuned: dict[str, Any]) -> ChartAxis:
     what, unit = tuned_quantity(results, tuned), describe(results.scenario["tune"]["quantity"]).unit
     if unit == OF_K:
         what += f", % of {marks.common_base(depletion_bases(results, every_trial(results)))}"
-    return Axis(label(what[0].upper() + what[1:]), "percent" if unit in (OF_K, PROBABILITY) else "numbers")
+    return ChartAxis(label(what[0].upper() + what[1:]), "percent" if unit in (OF_K, PROBABILITY) else "numbers")
 
 
 def chart(results: PlainResults, name: str = "tuning") -> Chart:
@@ -36,7 +36,7 @@ def chart(results: PlainResults, name: str = "tuning") -> Chart:
             )
             panel.axvline(row["value"], color=GREY, linestyle=":", label="tuned value")
     axes[0].axhline(spec["target"], color="black", linestyle="--", linewidth=1, label="objective")
-    y_names: tuple[Axis | str, ...] = (_tuned_axis(results, tuned[0]), f"Median {describe('total_catch').name}")
+    y_names: tuple[ChartAxis | str, ...] = (_tuned_axis(results, tuned[0]), f"Median {describe('total_catch').name}")
     for panel, y_name in zip(axes, y_names, strict=False):
         name_axes(panel, marks.key_axis(spec["key"]), y_name, zero=panel.get_ylim()[0] > 0)
     legend(figure)
