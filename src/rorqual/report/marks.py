@@ -28,7 +28,9 @@ def common_base(bases: Sequence[str]) -> str:
     return bases[0] if len(set(bases)) == 1 else "unexploited size"
 
 
-def size_axis(bases: Sequence[str], quantity: str = "depletion", own_model: bool = False, joint: str = ", ") -> ChartAxis:
+def size_axis(
+    bases: Sequence[str], quantity: str = "depletion", own_model: bool = False, joint: str = ", "
+) -> ChartAxis:
     """The axis of a quantity, with the trials' own base in the place of K. `joint` comes before that base."""
     described = describe_result(quantity, own_model)
     if described.unit == OF_K:

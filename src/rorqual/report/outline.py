@@ -140,8 +140,7 @@ def terms(results: PlainResults, answered_by: Collection[str]) -> str:
     """The meaning of the terms that an answer from these analyses needs, and what its intervals cover."""
     every, found = trials.every_trial(results), []
     if results.scenario.get("tune", {}).get("quantity") == "recovery_probability":
-        goals = {trials.recovery_goal(results, row) for row in results.select(analysis="tune")}
-        found.append(f"Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}.")
+        found.append(f"Recovery is reaching {trials.shared_goal(results, results.select(analysis='tune'))}.")
     found += [meaning for base, meaning in _CAPACITIES.items() if base in _bases_to_explain(results, answered_by)]
     counted = trials.counted(results, every)
     if "fit" not in answered_by or counted != trials.counted(results, every[:1]):  # a fit says so of the first trial

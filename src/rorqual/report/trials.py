@@ -1,6 +1,7 @@
 """What holds in one trial, so that a number is described by the settings under which it was found."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from rorqual.core.key_names import varied_key_name
@@ -75,9 +76,9 @@ def has_own_model(results: PlainSummary) -> bool:
     return bool(results.provenance.get("models"))
 
 
-def extinction_level(results: PlainResults, trial: Keys, population: str) -> str | None:
-    """The number below which a population counts as extinct; None where that is the last animal."""
-    stated = level(results, trial, "simulation.extinction_level", population)
+def extinction_level(results: PlainResults, row: Row) -> str | None:
+    """The number below which a row's population counts as extinct; None where that is the last animal."""
+    stated = level(results, row.get("trial", {}), "simulation.extinction_level", row.get("population", ""))
     return None if stated in (None, 1) else figure(stated or 0, 6)
 
 
@@ -147,6 +148,12 @@ def recovery_goal(results: PlainResults, row: Row) -> str:
         goal = setting(results, trial, "model.target") or results.scenario["model"].get("target")
     text = f"{percent(goal)} of {capacity}" if goal else "the most productive level (MSYL)"
     return text + (" at the end" if year is None else f" in year {year}")
+
+
+def shared_goal(results: PlainResults, rows: Iterable[Row], otherwise: str = "the goal of each trial") -> str:
+    """The recovery goal of some rows, or other words if they do not all have the same."""
+    goals = {recovery_goal(results, row) for row in rows}
+    return goals.pop() if len(goals) == 1 else otherwise
 
 
 def counted(results: PlainResults, trials: list[Keys]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rorqual.core.rounding import figure as number
 from rorqual.report import marks
 from rorqual.report.advice.rows import each_trial, rounded_down
-from rorqual.report.drawing import GREY, YEAR, ChartAxis, Chart, colour, legend, line, name_axes, panels
+from rorqual.report.drawing import GREY, YEAR, Chart, ChartAxis, colour, legend, line, name_axes, panels
 from rorqual.report.marks import has
 from rorqual.results.summary import PlainResults
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.rounding import percent
-from rorqual.report.drawing import GREY, YEAR, ChartAxis, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import GREY, YEAR, Chart, ChartAxis, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.marks import has, size_axis
 
 _QUADRANTS = {"neither": (1, 0, 2), "overfished": (1, 1, 4), "depleted": (0, 0, 4), "both": (0, 1, 1)}

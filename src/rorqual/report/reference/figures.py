@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.report.drawing import ChartAxis, Chart, bands, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import Chart, ChartAxis, bands, label, legend, line, name_axes, panels, point
 from rorqual.report.marks import size_axis
 
 MOST_POPULATIONS = 12

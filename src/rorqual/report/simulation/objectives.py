@@ -55,11 +55,10 @@ def _objectives(results: PlainResults) -> list[Objective]:
 
 
 def _caption(results: PlainResults, rows: list[Row]) -> str:
-    goals = {trials.recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}
-    levels = {trials.extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in rows}
+    levels = {trials.extinction_level(results, row) for row in rows}
     text = "✓ meets the objective, ✗ misses it, ? needs more replicates to tell."
-    if goals:
-        text += f" The goal is {goals.pop() if len(goals) == 1 else 'that of each trial and population'}."
+    if recoveries := [row for row in rows if row["quantity"] == "recovery_probability"]:
+        text += f" The goal is {trials.shared_goal(results, recoveries, 'that of each trial and population')}."
     if len(levels) == 1:
         text += f" The extinction level is {levels.pop() or 'the last animal'}."
     tuned = describe(results.scenario.get("tune", {}).get("quantity", "")).unit == PROBABILITY

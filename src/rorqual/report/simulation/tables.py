@@ -16,7 +16,7 @@ from rorqual.report.text_table import (
     spread,
     without_empty,
 )
-from rorqual.report.trials import depletion_base, extinction_level, recovery_goal, trial_labels
+from rorqual.report.trials import depletion_base, extinction_level, shared_goal, trial_labels
 from rorqual.results.summary import PlainResults
 
 SHORT = ("final_depletion", "total_catch", "need_satisfaction", "recovery_probability", "extinction_probability")
@@ -59,11 +59,11 @@ def comparison(results: PlainResults, quantities: Sequence[str] = _COMPARED) -> 
         if name in quantities and any(row["quantity"] == name for row in rows):
             caption += f" {describe(name).title} is the {describe(name).meaning}."
     risks = [row for row in rows if row["quantity"] == "extinction_probability"]
-    levels = {extinction_level(results, row.get("trial", {}), row.get("population", "")) for row in risks}
+    levels = {extinction_level(results, row) for row in risks}
     base = depletion_base(results)
     names = {quantity: name_against(describe(quantity), base) for quantity in quantities}
-    if goals := {recovery_goal(results, row) for row in rows if row["quantity"] == "recovery_probability"}:
-        caption += f" Recovery is reaching {goals.pop() if len(goals) == 1 else 'the goal of each trial'}."
+    if recoveries := [row for row in rows if row["quantity"] == "recovery_probability"]:
+        caption += f" Recovery is reaching {shared_goal(results, recoveries)}."
     if levels - {None}:
         level = levels.pop() if len(levels) == 1 else "the extinction level"
         names["extinction_probability"] = f"probability of falling below {level}"

@@ -11,7 +11,7 @@ from rorqual.results.summary import PlainResults
 
 def _extinction(results: PlainResults, row: Row) -> str:
     """What a probability of extinction counts in its own trial, and how often that happens."""
-    level = trials.extinction_level(results, row.get("trial", {}), row.get("population", ""))
+    level = trials.extinction_level(results, row)
     return f"{f'falls below {level}' if level else 'dies out'} in {as_share(row['value'])} of replicates"
 
 

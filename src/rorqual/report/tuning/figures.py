@@ -4,7 +4,19 @@ from typing import Any
 
 from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.report import marks
-from rorqual.report.drawing import COLOURS, GREY, ChartAxis, Chart, colour, label, legend, line, name_axes, panels, point
+from rorqual.report.drawing import (
+    COLOURS,
+    GREY,
+    Chart,
+    ChartAxis,
+    colour,
+    label,
+    legend,
+    line,
+    name_axes,
+    panels,
+    point,
+)
 from rorqual.report.quantities import describe
 from rorqual.report.trials import depletion_bases, every_trial, short_label
 from rorqual.report.tuning.words import tuned_quantity

@@ -78,7 +78,7 @@ def sentences(results: PlainResults) -> list[str]:
     spec, rows = results.scenario.get("tune", {}), results.select(analysis="tune")
     for place, row in enumerate(rows[:MOST_SENTENCES]):
         trial, what = row.get("trial", {}), tuned_quantity(results, row)
-        level = trials.extinction_level(results, trial, row.get("population", ""))
+        level = trials.extinction_level(results, row)
         if level and spec["quantity"].startswith("extinction_") and "extinction_level" not in spec["key"]:
             what += f" (counted as falling below {level})"
         if "procedure" in row and arrays_of(results).sizes.get("procedure", 1) > 1:
