@@ -125,7 +125,7 @@ def run(
 def _knowing(models: Mapping[str, object] | None) -> AbstractContextManager[dict[str, str]]:
     if not models:
         return nullcontext({})
-    from rorqual.models.custom.spec import supplied
+    from rorqual.models.custom.keys import supplied
 
     return supplied(models)
 

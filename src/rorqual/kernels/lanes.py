@@ -225,9 +225,10 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
         builder.ret(builder.load(builder.bitcast(pointer, DOUBLES.as_pointer()), align=8))
 
     def part(builder: Any, spare: Any, pointer: Any, left: Any) -> None:
-        builder.store(
-            _in_every_lane(builder, builder.load(builder.gep(pointer, [builder.sub(left, left.type(1))]))), spare
-        )
+        last = _in_every_lane(builder, builder.load(builder.gep(pointer, [builder.sub(left, left.type(1))])))
+        with builder.if_then(builder.icmp_signed("<=", left, left.type(1))):
+            builder.ret(last)
+        builder.store(last, spare)
         cgutils.raw_memcpy(builder, spare, pointer, left, 8)
         builder.ret(builder.load(spare))
 
@@ -339,6 +340,7 @@ def _with_lane(typing: Any, value: Any, place: Any, number: Any) -> Any:
 load: Callable[[Any, tuple[int, ...]], Lanes] = intrinsic(_load)
 """The numbers from array[index] on, along the last axis of a C array. Past its end the last one repeats.
 
+So a parameter that has a single draw fills every lane, whichever replicate is asked for.
 Where the array is None, so is the result.
 """
 store: Callable[[Any, tuple[int, ...], Lanes], None] = intrinsic(_store)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rorqual.models.parameters import STATED
 from rorqual.models.predator_prey.keys import PredatorPreySpec
+from rorqual.models.predator_prey.model import build
 from rorqual.report import words
 from rorqual.report.drawing import Chart, legend, panels
 from rorqual.report.simulation.figures import draw_phase, draw_series
@@ -31,7 +33,7 @@ REMARK = (
 
 def _mean_checks(found: PlainResults) -> Iterator[Check]:
     spec = PredatorPreySpec.check(found.scenario["model"])
-    model = spec.build()
+    model = build(spec, STATED)
     for (rate, years), values in MEAN_VALUES.items():
         state = model.start.copy()
         for _ in range(years):
@@ -41,7 +43,7 @@ def _mean_checks(found: PlainResults) -> Iterator[Check]:
         computed = (
             *state[:3, 0],
             state[3:].sum(),
-            model.predator.survival_half_saturation * condition / (1 - condition),
+            model.predator.survival_half_saturation[0] * condition / (1 - condition),
         )
         names = ("sandeels of class 1", "sandeels of class 2", "sandeels of class 3", "female seals", "energy")
         for name, value, ours in zip(names, values, computed, strict=True):

@@ -1,18 +1,19 @@
 """A user's model as a fit sees it. It runs forwards from its start, and only parameters with a prior are estimated."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rorqual.core.errors import InputError
 from rorqual.models.custom.checks import check_once
-from rorqual.models.custom.dynamics import OwnModel
+from rorqual.models.custom.model import OwnModel, build
 from rorqual.models.fitting import Anchor, Fittable, History, Paths, Unknown, Values
+from rorqual.models.parameters import Draws
 
 if TYPE_CHECKING:
-    from rorqual.models.custom.spec import OwnSpec
+    from rorqual.models.custom.keys import OwnSpec
 
 
 @dataclass(frozen=True)
@@ -86,4 +87,4 @@ class FittableOwn(Fittable):
     def over_draws(self, parts: list[Paths]) -> OwnModel:
         values = {key: np.concatenate([part.settings[key] for part in parts]) for key in self.keys()}
         state = np.hstack([part.state for part in parts if part.state is not None])
-        return OwnModel.of(self.spec.equations, self.spec.names[0], values, state)
+        return replace(build(self.spec, Draws(state.shape[1], {(key, 0): values[key] for key in values})), start=state)

@@ -1,16 +1,30 @@
 """The keys of the predator-prey model."""
 
-from typing import Annotated, Self
+import math
+from collections.abc import Collection
+from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.core import limits
+from rorqual.core.errors import InputError
+from rorqual.core.notices import Notice
 from rorqual.core.spec import ONE, TABLE, Flag, Fraction, Name, NonNegative, Number, Positive, Spec, between, by_form
 from rorqual.models.keys import ModelSpec
-from rorqual.models.predator_prey.dynamics import PREDATOR, PREY, PredatorPrey, PredatorRates, PreyRates
-from rorqual.models.reference import Reference
+from rorqual.models.parameters import Parameter
 
+PREY, PREDATOR = 0, 1
+"""The order of the populations."""
+_CLASSES_OF = {"prey": "prey", "feeding": "prey", "predator": "predator"}
+"""Whose classes the lists of each section run over."""
+_MOST_SHAPE = 10
+_FRACTIONS = {
+    "prey.survival",
+    "prey.selectivity",
+    "predator.survival",
+    "predator.fecundity",
+    "predator.selectivity",
+}
 Counts = Annotated[list[NonNegative], Field(min_length=1, max_length=limits.AGES)]
 
 
@@ -49,7 +63,7 @@ class Feeding(Spec):
 
     attack: list[NonNegative]
     handling: list[NonNegative]
-    shape: list[Annotated[Number, between(0, 10, ends="(]")]]
+    shape: list[Annotated[Number, between(0, _MOST_SHAPE, ends="(]")]]
 
 
 class PredatorPreySpec(ModelSpec):
@@ -62,7 +76,7 @@ class PredatorPreySpec(ModelSpec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for section, owner in (("prey", "prey"), ("feeding", "prey"), ("predator", "predator")):
+        for section, owner in _CLASSES_OF.items():
             classes = len(getattr(self, owner).start)
             for key, value in getattr(self, section):
                 if isinstance(value, list) and len(value) != classes:
@@ -97,39 +111,28 @@ class PredatorPreySpec(ModelSpec):
     def removal_keys(self, population: int) -> list[str]:
         return ["predator.selectivity"] if population == PREDATOR and self.predator.selectivity else []
 
-    def resolve(self, seed: int) -> Reference:
-        return Reference(self.build())
+    def parameters(self) -> list[Parameter]:
+        """Every number, under its dotted key. Those of a list are counted from 0, as in `feeding.attack.0`."""
+        found = []
+        for section, owner in _CLASSES_OF.items():
+            for name, stated in getattr(self, section):
+                key = f"{section}.{name}"
+                if name == "selectivity" and stated is None:
+                    stated = [1.0] * len(getattr(self, owner).start)
+                if isinstance(stated, list):
+                    numbers = {f"{key}.{row}": number for row, number in enumerate(stated)}
+                elif isinstance(stated, HalfSaturations):
+                    numbers = {f"{key}.{rate}": number for rate, number in stated}
+                else:
+                    numbers = {} if name == "name" else {key: stated}
+                high = 1 if key in _FRACTIONS else _MOST_SHAPE if name == "shape" else math.inf
+                found += [Parameter(each, None, numbers[each], high=high, replaceable=True) for each in numbers]
+        return found
 
-    def build(self) -> PredatorPrey:
-        """The model at the stated values."""
-        prey, predator, feeding, half = self.prey, self.predator, self.feeding, self.predator.half_saturation
-        if not isinstance(half, HalfSaturations):
-            half = HalfSaturations(survival=half, fecundity=half)
-        start = np.array(prey.start + predator.start)[:, None]
-        owner = np.repeat([PREY, PREDATOR], [len(prey.start), len(predator.start)])
-        return PredatorPrey(
-            names=self.names,
-            capacity=np.array([[sum(prey.start)], [sum(predator.start)]]),
-            recovery_level=None,
-            unexploited=start,
-            start=start,
-            owner=owner,
-            whole=owner == PREDATOR if self.demographic else None,
-            prey=PreyRates(
-                survival=np.array(prey.survival),
-                fecundity=np.array(prey.fecundity),
-                selectivity=np.array(prey.selectivity or [1.0] * len(prey.start)),
-                energy=np.array(prey.energy),
-                attack=np.array(feeding.attack),
-                handling=np.array(feeding.handling),
-                shape=np.array(feeding.shape),
-                half_saturation=prey.half_saturation,
-            ),
-            predator=PredatorRates(
-                survival=np.array(predator.survival),
-                fecundity=np.array(predator.fecundity),
-                selectivity=np.array(predator.selectivity or [1.0] * len(predator.start)),
-                survival_half_saturation=half.survival,
-                fecundity_half_saturation=half.fecundity,
-            ),
-        )
+    def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
+        raise InputError(f'[fit] cannot estimate a model of kind = "{self.kind}"; remove that section.')
+
+    def resolve(self, seed: int) -> Any:  # BRIDGE
+        from rorqual.models.predator_prey.model import reference
+
+        return reference(self, seed)

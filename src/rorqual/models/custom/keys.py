@@ -1,6 +1,7 @@
 """The `[model]` section of a user's model, whose keys are its parameters."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -10,12 +11,12 @@ from pydantic import ConfigDict, Field, PrivateAttr
 
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, brief, choices, located
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import Name, Number
 from rorqual.models.catalogue import MODELS
-from rorqual.models.custom.dynamics import OwnModel, OwnReference
 from rorqual.models.custom.equations import Equations
-from rorqual.models.custom.fitting import FittableOwn
 from rorqual.models.keys import ModelSpec
+from rorqual.models.parameters import Parameter
 
 _SUPPLIED: ContextVar[Mapping[str, Equations]] = ContextVar("supplied")
 
@@ -92,14 +93,27 @@ class OwnSpec(ModelSpec):
     def has_recovery_level(self) -> bool:
         return False
 
-    def resolve(self, seed: int) -> OwnReference:
-        model = OwnModel.of(self.equations, self.names[0], self._one_draw())
-        if not ((model.start >= 0).all() and 0 < model.capacity[0, 0] < np.inf):
-            raise InputError(
-                f"{self.equations.name}.start gives a negative number, NaN or no animals at {self.values}. "
-                "Mend it, or state other values."
-            )
-        return OwnReference(model)
+    def parameters(self) -> list[Parameter]:
+        """Only those that have a prior are estimated. Their names mean nothing to rorqual, not even `K`."""
+        return [Parameter(key, 0, self.stated.get(key), low=-math.inf) for key in self.equations.defaults]
 
-    def fittable(self) -> FittableOwn:
+    def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
+        if drawn:
+            return []
+        return [
+            caution(
+                "nothing-estimated",
+                "The fit estimates none of the model's parameters, because none has a prior. Give each that is unknown "
+                "a range in `fit.priors`, as in {{ uniform = [low, high] }}.",
+            )
+        ]
+
+    def resolve(self, seed: int) -> Any:  # BRIDGE
+        from rorqual.models.custom.model import reference
+
+        return reference(self, seed)
+
+    def fittable(self) -> Any:  # BRIDGE
+        from rorqual.models.custom.fitting import FittableOwn
+
         return FittableOwn(self)
