@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numba
+import numpy as np
 import pytest
 from numba.core import event
 
@@ -214,6 +215,21 @@ def test_a_kernel_runs_where_temporary_files_cannot_be_written(folder, monkeypat
 
 def test_a_kernel_with_no_source_file_runs_without_a_cache():
     assert jit.kernel(eval("lambda x: 2 * x"))(2) == 4
+
+
+def fill_with(values, life: Life, factor=2.0) -> None:
+    values[:] = factor * life.rate
+
+
+def test_a_kernel_that_borrows_its_arrays_is_cached_and_leaves_their_references_alone(folder):
+    values = np.zeros(3)
+    assert [run_afresh(fill_with, values, Life(0.5)) for _ in range(2)] == [(None, True), (None, False)]
+    assert values.tolist() == [1, 1, 1]
+    fill, references = jit.kernel(fill_with), []
+    for _ in range(4):
+        fill(values, factor=4.0, life=Life(0.5))
+        references.append(sys.getrefcount(values))
+    assert values.tolist() == [2, 2, 2] and len(set(references[1:])) == 1
 
 
 def test_a_kernel_may_call_another(folder):

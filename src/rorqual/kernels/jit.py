@@ -5,15 +5,18 @@ others share its batch.
 """
 
 import functools
+import inspect
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import overload, register_jitable
+from numba import types
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload, register_jitable
 
 from rorqual.core import deferred, progress
 from rorqual.kernels import cache
@@ -32,7 +35,11 @@ def kernel(function: F) -> F:
 
     @functools.wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
-        return compiled.call(arguments, named)
+        if named:
+            bound = inspect.signature(function).bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
+        return compiled.call(arguments)
 
     overload(call, jit_options=_OPTIONS, strict=False)(lambda *arguments, **named: function)  # for other kernels
     return cast(F, call)
@@ -48,6 +55,49 @@ def routine(function: F) -> F:
     return cast(F, register_jitable(forceinline=False, **_OPTIONS)(function))
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _borrowed(typing: Any, arguments: Any) -> Any:
+    """The same arguments, but with arrays that do not own their memory."""
+
+    def borrow(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.Array):
+            array = cgutils.create_struct_proxy(kind)(context, builder, value=value)
+            array.meminfo = array.meminfo.type(None)
+            return array._getvalue()
+        if isinstance(kind, types.BaseTuple):
+            for place, part in enumerate(kind):
+                item = borrow(context, builder, part, builder.extract_value(value, place))
+                value = builder.insert_value(value, item, place)
+        elif not isinstance(kind, types.Number | types.Boolean | types.NoneType):
+            raise TypeError(f"A kernel takes numbers, arrays, None and tuples of them, but not {kind}.")
+        return value
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return borrow(context, builder, arguments, values[0])
+
+    return arguments(arguments), build
+
+
+def _on_borrowed_arrays(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that returns nothing can borrow its arrays, since its caller keeps them alive.
+
+    numba otherwise counts references each time that an array is passed to a helper, which can double a kernel's time.
+    """
+    if inspect.get_annotations(function).get("return", Any) is not None:
+        return function
+    # numba cannot cache a closure over a function, so `_body` is given as a global.
+    entry = FunctionType(_entry.__code__, {"_body": inline(function), "_borrowed": _borrowed}, function.__name__)
+    entry.__module__, entry.__qualname__ = function.__module__, function.__qualname__  # they name its machine code
+    return entry
+
+
+_body: Any
+
+
+def _entry(*arguments: Any) -> None:
+    _body(*_borrowed(arguments))  # noqa: F821
+
+
 class _Kernel:
     """A function, its compiled forms, and its entry in the cache."""
 
@@ -58,41 +108,41 @@ class _Kernel:
         self._saving: set[int] = set()
         """The threads for which numba may be writing to the working folder."""
 
-    def call(self, arguments: tuple[Any, ...], named: dict[str, Any]) -> Any:
+    def call(self, arguments: tuple[Any, ...]) -> Any:
         """Run it, compiling first if these types of argument are new."""
         if self._dispatcher is None:
             self._prepare()
         try:
-            result = self._dispatcher(*arguments, **named)
+            result = self._dispatcher(*arguments)
         except OSError:  # numba compiled it, but could not write to the working folder
             self._entry = None
-            return self._dispatcher(*arguments, **named)
+            return self._dispatcher(*arguments)
         except KeyboardInterrupt:  # numba's files may be half written
             self._entry = None
             raise
         if threading.get_ident() in self._saving:
-            self._keep((*arguments, *named.values()))
+            self._keep(arguments)
         return result
 
     def _prepare(self) -> None:
         deferred.imported("scipy.linalg")  # numba imports it, and another thread may be importing SciPy
         with _LOCK:
             if self._dispatcher is None:
-                dispatcher = None
+                dispatcher, compiled = None, _on_borrowed_arrays(self._function)
                 # With no source to read, or no temporary folder, each process compiles the kernel for itself.
                 with suppress(OSError, RuntimeError):
-                    dispatcher = self._cached()
-                dispatcher = dispatcher or numba.njit(nogil=True, **_OPTIONS)(self._function)
+                    dispatcher = self._cached(compiled)
+                dispatcher = dispatcher or numba.njit(nogil=True, **_OPTIONS)(compiled)
                 _KERNELS[dispatcher] = self
                 self._dispatcher = dispatcher
 
-    def _cached(self) -> Any:
+    def _cached(self, compiled: Callable[..., Any]) -> Any:
         """A dispatcher whose cache is a working folder, filled from the entry; None if numba will not use that."""
         self._fingerprint = Fingerprint(self._function)
         usual, parent = numba.config.CACHE_DIR, cache.new_working_folder()
         try:
             numba.config.CACHE_DIR = str(parent)
-            dispatcher = numba.njit(nogil=True, cache=True, **_OPTIONS)(self._function)
+            dispatcher = numba.njit(nogil=True, cache=True, **_OPTIONS)(compiled)
         finally:
             numba.config.CACHE_DIR = usual
         if not (made := list(parent.iterdir())):

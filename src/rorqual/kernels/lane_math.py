@@ -4,16 +4,14 @@ numba would call the C library once for each number."""
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from rorqual.core.arrays import Floats
-from rorqual.kernels.jit import inline
+from rorqual.kernels.jit import inline, routine
 from rorqual.kernels.lanes import DOUBLES, INTEGERS, WIDTH, Lanes, fill, fma, llvm, primitive, where
 
 _LN2_HIGH = float.fromhex("0x1.62e42fp-1")  # few enough bits that a product with an exponent is exact
@@ -110,6 +108,7 @@ def uniform(builder: Any, key: Any, counter: Any) -> Any:
     return builder.fsub(one_to_two, _real(1 - 2.0**-53))
 
 
+@routine
 def aligned(rows: int) -> Floats:
     """An empty array of shape (rows, WIDTH) that starts on a cache line. Off one, a kernel is up to 60% slower."""
     padded = np.empty(rows * WIDTH + 8)
@@ -123,23 +122,8 @@ def aligned_like(shape: tuple[int, ...]) -> Floats:
     return aligned(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
 
 
-def _scratch(typing: Any, rows: Any) -> Any:
-    kind = types.Array(types.float64, 2, "C")
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        whole = values[0].type
-        memory = context.nrt.meminfo_alloc_aligned(builder, builder.mul(values[0], whole(8 * WIDTH)), 64)
-        array = context.make_array(kind)(context, builder)
-        data = builder.bitcast(context.nrt.meminfo_data(builder, memory), array.data.type)
-        shape, strides = [values[0], whole(WIDTH)], [whole(8 * WIDTH), whole(8)]
-        context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=whole(8), meminfo=memory)
-        return array._getvalue()
-
-    return kind(types.intp), build
-
-
-scratch: Callable[[int], Floats] = intrinsic(_scratch)
-"""`aligned`, for kernels. From Python the plain one is better: NumPy gives large arrays huge pages."""
+scratch = aligned
+"""Its name within kernels."""
 
 
 @inline

@@ -187,19 +187,20 @@ def sum_of(builder: Any, value: Any) -> Any:
 
 
 def _field(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
-    """A part of an array's record. numba's own way copies all of it first, which is slow to compile."""
-    return builder.extract_value(array, context.data_model_manager[kind].get_field_position(name))
+    """A part of an array's record."""
+    return getattr(cgutils.create_struct_proxy(kind)(context, builder, value=array), name)
 
 
 def _place(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any]:
     """The address of array[index], and how many numbers lie from there to the end of the last axis."""
     (kind, index_kind, *_), (array, index, *_) = kinds, values
-    shape, offset = _field(context, builder, kind, array, "shape"), None
+    record = cgutils.create_struct_proxy(kind)(context, builder, value=array)
+    shape, offset = record.shape, None
     for axis, part in enumerate(index_kind):
         size = builder.extract_value(shape, axis)
         place = context.cast(builder, builder.extract_value(index, axis), part, types.intp)
         offset = place if offset is None else builder.add(builder.mul(offset, size), place)
-    return builder.gep(_field(context, builder, kind, array, "data"), [offset]), builder.sub(size, place)
+    return builder.gep(record.data, [offset]), builder.sub(size, place)
 
 
 def _addressable(array: Any, index: Any) -> bool:
@@ -295,7 +296,7 @@ def _put(typing: Any, scratch: Any, row: Any, value: Any) -> Any:
 def _interpolate(typing: Any, table: Any, place: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pair, whole = ir.VectorType(ir.DoubleType(), 2), ir.IntType(32)
-        rows = builder.bitcast(context.make_array(table)(context, builder, values[0]).data, pair.as_pointer())
+        rows = builder.bitcast(_field(context, builder, table, values[0], "data"), pair.as_pointer())
         index = builder.fptosi(values[1], ir.VectorType(whole, WIDTH))
 
         def pick(a: Any, b: Any, places: range) -> Any:
