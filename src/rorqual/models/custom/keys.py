@@ -108,11 +108,6 @@ class OwnSpec(ModelSpec):
             )
         ]
 
-    def resolve(self, seed: int) -> Any:  # BRIDGE
-        from rorqual.models.custom.model import reference
-
-        return reference(self, seed)
-
     def fittable(self) -> Any:  # BRIDGE
         from rorqual.models.custom.fitting import FittableOwn
 

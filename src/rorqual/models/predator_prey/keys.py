@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -131,8 +131,3 @@ class PredatorPreySpec(ModelSpec):
 
     def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
         raise InputError(f'[fit] cannot estimate a model of kind = "{self.kind}"; remove that section.')
-
-    def resolve(self, seed: int) -> Any:  # BRIDGE
-        from rorqual.models.predator_prey.model import reference
-
-        return reference(self, seed)
