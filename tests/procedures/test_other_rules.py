@@ -9,7 +9,7 @@ from pytest import approx
 import rorqual
 from rorqual.core.errors import InputError
 from rorqual.procedures.time_weighted import time_weighted
-from rorqual.simulation.need import need_satisfaction
+from rorqual.simulation.statistics import share_of_need
 
 WEIGHTED = {"average": "time-weighted"}
 TIERS = [(2008, 9000, 0.3), (2012, 14000, 0.3), (2016, 8000, 0.3), (2020, 12000, 0.3)]
@@ -99,8 +99,8 @@ def test_block_limits_agree_with_the_iwc_program_and_outlast_a_new_survey(tmp_pa
 
 def test_need_satisfaction_caps_each_block():
     shares = np.array([[60 / 60], [50 / 60], [70 / 70], [40 / 80]])
-    assert need_satisfaction(shares, 1, 1) == approx(0.833333333)
-    assert need_satisfaction(np.array([[30.0], [0], [5], [5], [2]]), 10, 2) == approx((1 + 0.5 + 0.2) / 3)
+    assert share_of_need(shares, 1, 1) == approx(0.833333333)
+    assert share_of_need(np.array([[30.0], [0], [5], [5], [2]]), 10, 2) == approx((1 + 0.5 + 0.2) / 3)
 
 
 def test_a_block_without_a_survey_has_no_strikes():

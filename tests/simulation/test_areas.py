@@ -86,7 +86,7 @@ def test_surveys_of_different_years_are_summed_in_rounds():
         [record("a", [2000, 2001, 2010, 2020], [100, 400, 1, 70]), record("b", [2003, 2020], [50, 30])]
     )
     assert whole.survey_years.tolist() == [2002, 2020] and whole.estimates[:, 0] == pytest.approx([250, 100])
-    assert len(said) == 1 and "a in 2010" in said.pop()
+    assert [(each.code, each.phrase.values) for each in said] == [("surveys-left-out", {"area": "a", "year": 2010})]
 
 
 @pytest.mark.parametrize("model", [STOCKS | {"stocks": [{"name": "A", "K": 3000}]}, SEXES | {"name": "A"}])

@@ -6,7 +6,7 @@ import pytest
 from helpers import catch, rate, run
 from pytest import approx
 
-from rorqual.simulation.monte_carlo import Sample
+from rorqual.simulation.monte_carlo import Sampling
 
 MINKE = {"kind": "age-structured", "species": "minke", "K": 10000, "depletion": 0.6}
 STRUCK = MINKE | {"lambda_max": 1.06, "die_off": {"probability": 0.05, "mortality": 0.4}}
@@ -23,7 +23,7 @@ def test_the_worth_of_replicates_follows_the_variance_between_draws(between):
     random = np.random.default_rng(1)
     draws = random.integers(2000, size=100_000)
     values = np.sqrt(between) * random.normal(size=2000)[draws] + np.sqrt(1 - between) * random.normal(size=len(draws))
-    assert 1 / Sample(draws, 2000).effective_size(values) == approx(1 / 100_000 + between / 2000, rel=0.1)
+    assert 1 / Sampling(draws, 2000).effective_size(values) == approx(1 / 100_000 + between / 2000, rel=0.1)
 
 
 def test_errors_after_a_posterior_are_the_spread_between_seeds():

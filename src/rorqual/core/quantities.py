@@ -117,31 +117,7 @@ _RECOVERY = {
         for key in _ESTIMATED
     },
 }
-_SIMULATION = {
-    "final_depletion": Quantity("final population", OF_K, "size after the last year", "higher"),
-    "lowest_depletion": Quantity("lowest population", OF_K, "lowest size of any year", "higher"),
-    "final_abundance": Quantity("final abundance", ANIMALS, "abundance after the last year", "higher"),
-    "total_catch": Quantity("total catch", ANIMALS, "sum of the removals taken", "higher"),
-    "continuing_catch": Quantity(
-        "continuing catch", YEARLY, "mean catch of the last ten years, counting no more than is sustainable", "higher"
-    ),
-    "aav": Quantity("AAV", FRACTION, "average yearly change in catch, as a fraction of the catch", "lower"),
-    "need_satisfaction": Quantity(
-        "need satisfaction", FRACTION, "mean share of each block's need that is caught", "higher"
-    ),
-    "recovery_probability": Quantity(
-        "probability of recovery", PROBABILITY, "share of replicates that meet the recovery goal", "higher"
-    ),
-    "extinction_probability": Quantity(
-        "probability of extinction", PROBABILITY, "share of replicates that fall below the extinction level", "lower"
-    ),
-    "extinction_time": Quantity(
-        "time to extinction", YEARS, "years to fall below the extinction level, among replicates that do", "higher"
-    ),
-    "shortfall_probability": Quantity(
-        "probability of a shortfall", PROBABILITY, "share of replicates that cannot supply the removals", "lower"
-    ),
-    "unmet_catch": Quantity("unmet catch", ANIMALS, "removals asked for but not there", "lower"),
+_SIMULATION = {  # its statistics are declared in simulation/statistics.py
     "history_catch": Quantity("historical catch", YEARLY, "constant yearly catch before management"),
 }
 _LIMIT = {

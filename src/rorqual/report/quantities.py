@@ -1,9 +1,14 @@
 """The declaration of whatever a row may name: a quantity, one population's or period's, or a key of the scenario."""
 
 import re
+from collections import ChainMap
 
+from rorqual.core import quantities
 from rorqual.core.key_names import KEY_HELP, is_key, key_name
-from rorqual.core.quantities import QUANTITIES, RATE, Quantity
+from rorqual.core.quantities import RATE, Quantity
+from rorqual.simulation import statistics
+
+QUANTITIES = ChainMap(statistics.QUANTITIES, quantities.QUANTITIES)
 
 
 def describe(quantity: str) -> Quantity:

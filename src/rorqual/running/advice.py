@@ -25,10 +25,8 @@ from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
 from rorqual.simulation.advice import AdviceSpec, Outlook, Question, reduction_row
 from rorqual.simulation.keys import SurveySpec
-from rorqual.simulation.summary import QUANTILES, probability_row
+from rorqual.simulation.summary import QUANTILES
 
-_ROUGH = 2e-5
-"""A tolerance that is enough for the three figures of the table of assumptions."""
 _RECOVERY_FACTOR = 0.5
 
 
@@ -66,7 +64,7 @@ def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) 
     moves = []
     for reference in [] if case.fit else case.reference.neighbours(monte_carlo.DISTANCE):
         question, _ = _question(scenario, replace(case, reference=reference), data)
-        moves.append(question.safe_removals(question.largest_removals(_ROUGH))[0] - safe)
+        moves.append(question.safe_removals(question.largest_removals())[0] - safe)
     return math.hypot(*moves) / monte_carlo.DISTANCE
 
 
@@ -105,7 +103,7 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
                 )
             )
             continue
-        value, se = other.safe_removals(other.largest_removals(_ROUGH))
+        value, se = other.safe_removals(other.largest_removals())
         found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
     bias = question.plan.removals.bias
     basis = f"under-reporting: true removals {'twice' if bias == 1 else f'{2 * bias:g} times'} those counted"
@@ -123,13 +121,15 @@ def _goal_rows(question: Question, unexploited: Outlook) -> list[Row]:
 
 
 def _verdict_rows(question: Question, safe: Row, outlooks: dict[str, Outlook]) -> list[Row]:
-    sample, rows = monte_carlo.Sample.of(question.plan), []
-    rows.append(replace(probability_row("best_probability", outlooks["none"].met, "", sample), analysis="advice"))
+    sampling = question.plan.sampling()
+    rows = [monte_carlo.probability("best_probability", outlooks["none"].met, sampling).labelled(analysis="advice")]
     for name, removal in question.spec.todays.items():
         basis = None if name == "today" else name
         rows += [
             Row("advice", "removals", removal, basis=basis),
-            replace(probability_row("probability", outlooks[name].met, "", sample), analysis="advice", basis=basis),
+            monte_carlo.probability("probability", outlooks[name].met, sampling).labelled(
+                analysis="advice", basis=basis
+            ),
             reduction_row(safe, removal, basis),
         ]
     for name, outlook in outlooks.items():

@@ -16,7 +16,7 @@ from rorqual.running.case import Case
 from rorqual.running.starts import areas_of, start_of
 from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario
-from rorqual.simulation import monte_carlo, scores
+from rorqual.simulation import monte_carlo
 from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.plan import Plan
 
@@ -84,9 +84,7 @@ def _with_counted_schedules(name: str, rules: dict[int, Rule], calendar: Calenda
 
 def _check(plan: Plan) -> None:
     """Refuse now what would otherwise fail only once replicates had been run."""
-    scores.recovery_step(plan)
-    scores.recovery_levels(plan)
-    scores.extinction_levels(plan)
+    plan.check()
     for p, rule in plan.rules.items():
         seen = [[area] for area in rule.unit] if rule.share == "capping" else [list(rule.places(p))]
         without_catches = [unit for unit in seen if not plan.start.catches[:, unit].any()]

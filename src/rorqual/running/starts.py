@@ -32,13 +32,14 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
     model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
     if spec.history_catch is None:
         goals = start.starting_abundance(model, scenario.model.fished)
-        amounts = start.catches_to_reach(model.dated(-years - pause), goals, years, pause, "simulation.history_years")
+        amounts = start.catches_to_reach(model, goals, years, pause, "simulation.history_years", -years - pause)
     else:
         stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
         amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
     found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
     catches = start.constant_history(amounts, years, pause)[:, :, None]
-    origin = start.through(model, catches, scenario.counted.surveyed, -years - pause, "simulation.history_catch")
+    apart, surveyed = Areas.apart(model.names), scenario.counted.surveyed
+    origin = start.after_catches(model, catches, apart, -years - pause, surveyed, "simulation.history_catch")
     # On record, each population's catch is spread over the areas as its animals are.
     return replace(origin, catches=areas_of(scenario, case).present(catches))
 
@@ -76,7 +77,9 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.notices += data.padding_warnings(year) if len(catches) else []
     if not scenario.model.states_start and len(catches):
-        origin = start.through(model, catches, scenario.counted.surveyed, first, "data.catches", areas)
+        origin = start.after_catches(
+            model, catches, areas_of(scenario, case), first, scenario.counted.surveyed, "data.catches"
+        )
         return replace(origin, surveys=surveys)
     found.notices.append(
         caution(

@@ -5,7 +5,6 @@ numbers. The advice is the one that the required share of replicates can bear.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -32,9 +31,9 @@ from rorqual.core.spec import (
 from rorqual.core.sums import sum_in_order
 from rorqual.procedures.interface import Record, Rule
 from rorqual.simulation.loop import Loop
-from rorqual.simulation.monte_carlo import Sample
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.scores import BAND_CELLS
+from rorqual.simulation.search import largest_borne
 from rorqual.simulation.summary import band
 
 OBJECTIVES: dict[str, dict[str, Any]] = {
@@ -115,35 +114,6 @@ def _own_removals(removals: Floats, record: Record) -> Floats:
     return np.broadcast_to(removals, (record.years_left, len(removals)))
 
 
-def largest_borne(margin: Callable[[Floats], Floats], guess: Floats, tolerance: float) -> Floats:
-    """For each replicate, the largest removal whose margin is 0 or more.
-
-    The bracket is halved until both its ends have a margin, and then closed by false position (the Illinois method).
-    A replicate that has converged is left alone, so that no result depends on the others.
-    """
-    low, high = np.zeros(len(guess)), guess
-    at_low, at_high = margin(low), margin(high)
-    for _ in range(40):
-        if not (more := at_high >= 0).any():
-            break
-        low, at_low, high = np.where(more, high, low), np.where(more, at_high, at_low), np.where(more, 4 * high, high)
-        at_high = margin(high)
-    going, last_side = at_low >= 0, np.zeros(len(guess))
-    for step in range(60):
-        if not (going := going & (high - low > tolerance * high)).any():
-            break
-        # Steps are kept off the ends, so that the far end closes in too. A slow search goes back to halving.
-        least = 0.4 * tolerance * high / np.where(going, high - low, high)
-        share = np.clip(np.nan_to_num(at_low / np.where(going, at_low - at_high, 1), nan=0.5), least, 1 - least)
-        tried = low + (high - low) * (share if step < 25 else 0.5)
-        found = margin(tried)
-        side = np.where(found >= 0, 1, -1) * going
-        at_high = np.where(side < 0, found, at_high / np.where((side > 0) & (last_side > 0), 2, 1))
-        at_low = np.where(side > 0, found, at_low / np.where((side < 0) & (last_side < 0) & ~np.isnan(found), 2, 1))
-        low, high, last_side = np.where(side > 0, tried, low), np.where(side < 0, tried, high), side
-    return low
-
-
 @dataclass(frozen=True)
 class Question:
     """Removals from `area`, judged by what they do to `population`. The plan's years are the horizon."""
@@ -177,20 +147,20 @@ class Question:
         final = loop.truth.depletion[-1, self.population]
         return (final >= self._goal(loop)[-1] * (1 - 1e-9)) & (final > 0) & ~short, short
 
-    def _largest(self, first: int, count: int, tolerance: float) -> Floats:
+    def _largest(self, first: int, count: int) -> Floats:
         def margin(removals: Floats) -> Floats:
-            """How far above the goal each replicate ends; NaN if it cannot supply the removals."""
+            """How far above the goal each replicate ends; −∞ if it dies out or cannot supply the removals."""
             loop = self._run(first, removals)
             final = loop.truth.depletion[-1, self.population]
             _, short = self._judged(loop, removals)
-            return np.where(short | (final <= 0), np.nan, final - self._goal(loop)[-1] * (1 - 1e-9))
+            return np.where(short | (final <= 0), -np.inf, final - self._goal(loop)[-1] * (1 - 1e-9))
 
         at_start = Loop(self.plan, first, count).truth.abundance[0]
-        return largest_borne(margin, np.maximum(at_start.sum(axis=0), 1e-9) / 16, tolerance)
+        return largest_borne(margin, np.maximum(at_start.sum(axis=0), 1e-9) / 16, tolerance=1e-7)
 
-    def largest_removals(self, tolerance: float = 1e-7) -> Floats:
-        """Each replicate's own largest removal, to this relative error; 0 if it can bear none."""
-        return np.concatenate([self._largest(block.start, len(block), tolerance) for block in self.blocks])
+    def largest_removals(self) -> Floats:
+        """Each replicate's own largest removal; 0 if it can bear none."""
+        return np.concatenate([self._largest(block.start, len(block)) for block in self.blocks])
 
     def safe_removals(self, largest: Floats) -> tuple[float, float]:
         """The removal that enough replicates can bear, and its Monte Carlo error from the neighbouring ones."""
@@ -199,7 +169,7 @@ class Question:
         def borne_by(share: float) -> float:
             return float(falling[min(max(math.ceil(share * len(falling) - 1e-9), 1), len(falling)) - 1])
 
-        size = Sample.of(self.plan).effective_size(largest >= borne_by(share))
+        size = self.plan.sampling().effective_size(largest >= borne_by(share))
         reach = 2 * math.sqrt(share * (1 - share) / size)
         return borne_by(share), (borne_by(share - reach) - borne_by(share + reach)) / 4
 

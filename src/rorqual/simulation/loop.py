@@ -1,5 +1,8 @@
 """The closed loop for one block of replicates: survey, decide, remove, advance."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from rorqual.core import progress
@@ -7,7 +10,7 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import RuleError
 from rorqual.core.lognormal import log_sd
 from rorqual.kernels.streams import Streams
-from rorqual.models.areas import Areas, Hunt
+from rorqual.models.area_keys import Areas
 from rorqual.models.interface import Batch, Model
 from rorqual.procedures import units
 from rorqual.simulation.keys import RemovalsSpec
@@ -56,19 +59,10 @@ class _Protection:
 
     def _by_unit(self, numbers: Floats) -> Floats:
         """For each area, the animals in its unit."""
-        present = self.areas.present(numbers) if self.areas.stated else numbers.copy()
+        present = self.areas.present(numbers)
         for unit in self.units:
             present[unit] = sum(present[unit])
         return present
-
-
-def _sexes_of_catch(plan: Plan) -> Floats:
-    """(area, sex, 1): how each area's removals fall along the sex axis of a `Hunt`."""
-    shares = np.zeros((len(plan.areas.names), 3, 1))
-    for area, rule in plan.rule_in.items():
-        female = rule.female_share
-        shares[area, :, 0] = (1, 0, 0) if female is None else (0, female, 1 - female)
-    return shares if plan.by_sex else shares[:, :1]
 
 
 class Loop:
@@ -87,9 +81,7 @@ class Loop:
 
         self.areas = plan.areas.select(draws)
         areas, rule_in = len(self.areas.names), plan.rule_in
-        self.truth = Trajectories(
-            plan.simulation.years, len(self.model.names), count, areas if self.areas.stated else None, plan.by_sex
-        )
+        self.truth = Trajectories(plan, self.areas, count)
         for unmanaged in set(range(areas)) - rule_in.keys():
             self.truth.limits[:, unmanaged] = 0
         self.truth.abundance[0], self.truth.surveyed[0] = self.model.observe(self.batch)
@@ -97,8 +89,6 @@ class Loop:
         self._protection = _Protection(plan, self.areas, count)
         self.batch.fixed_stops = not self._protection.protected.any()
         self._by_rate = np.array([p in rule_in and rule_in[p].by_rate for p in range(areas)])
-        self._managed = list(rule_in)
-        self._sexes = _sexes_of_catch(plan) if self.areas.stated or plan.by_sex else None
 
     def run(self) -> "Loop":
         """Simulate every year. The model advances over all the years to the next decision in one call."""
@@ -119,10 +109,24 @@ class Loop:
             self.advance(year, stop)
             self.monitoring.report_catches(year, stop)
             year = stop
-        for p in self._managed:  # surveys that come too late for any limit are still shown with the paths
+        for p in plan.rule_in:  # surveys that come too late for any limit are still shown with the paths
             self.monitoring.make_surveys(p, years + plan.survey.lag)
         np.divide(truth.abundance, np.where(K > 0, K, np.inf), out=truth.depletion)
+        truth.share_shortfalls(self.model.capacity)
         return self
+
+    @cached_property
+    def without_removals(self) -> Trajectories:
+        """The same replicates, with the same random numbers, if the procedure removed nothing."""
+        return Loop(replace(self.plan, rules={}), self.first, self.streams.count).run().truth
+
+    @cached_property
+    def depletion(self) -> Floats:
+        """(year, population, replicate), after the run and as results give it: of K, or of the unexploited number."""
+        if not self.plan.simulation.relative_to_unexploited:
+            return self.truth.depletion
+        unexploited = self.without_removals.abundance
+        return self.truth.abundance / np.where(unexploited > 0, unexploited, np.inf)
 
     def _decide(self, p: int, year: int) -> int:
         """Ask a rule for the limits of its areas. Returns the number of years that they cover."""
@@ -147,20 +151,17 @@ class Loop:
             )
 
     def advance(self, year: int, stop: int) -> None:
-        """Step the model from `year` to `stop`, asking of it the limits times their bias and error."""
-        spec, truth = self.plan.removals, self.truth
-        # Always the same rows, which stay in the processor's cache.
-        request = np.multiply(truth.limits[year:stop], spec.bias, out=truth.requested[: stop - year])
-        if spec.cv:
-            for p in self._managed:
-                request[:, p] *= _implementation_error(spec, self.streams, f"removals {p}", stop - year)
-        if self._sexes is None:
-            self.model.advance(self.batch, request, self._by_rate, truth.span(year, stop))
-        else:
-            hunt = Hunt.of(self.areas.mixing, request[:, :, None] * self._sexes, self._by_rate)
-            self.model.advance_in_areas(self.batch, hunt, truth.span(year, stop))
-            for kept, outcome in zip(truth.by_area, (hunt.taken, hunt.unmet, hunt.females), strict=True):
-                kept[year:stop] = outcome
-            if self.areas.stated:
-                truth.unmet[year:stop] = self.areas.among_populations(hunt.unmet, self.model.capacity)
+        """Step the model from `year` to `stop`."""
+        hunt = self.truth.hunt(year, stop, self._by_rate)
+        self._true_removals(self.truth.limits[year:stop], hunt.request)
+        self.model.advance_in_areas(self.batch, hunt, self.truth.span(year, stop))
         self.batch.year = stop
+
+    def _true_removals(self, limits: Floats, request: Floats) -> None:
+        """Fill in `request` (year, area, sex, replicate): the limits, split by sex, times their bias and error."""
+        spec = self.plan.removals
+        np.multiply(limits[:, :, None], spec.bias * self.plan.sexes_of_catch, out=request)
+        if spec.cv:
+            for area in self.plan.rule_in:
+                errors = _implementation_error(spec, self.streams, f"removals {area}", len(limits))
+                request[:, area] *= errors[:, None]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
+from rorqual.core.notices import Notice
 from rorqual.kernels.streams import Streams
-from rorqual.models.areas import Areas
+from rorqual.models.area_keys import Areas
 from rorqual.models.interface import Batch
 from rorqual.procedures.interface import FitCounts, Record
 from rorqual.simulation.plan import Plan
@@ -24,50 +25,54 @@ class Monitoring:
     ) -> None:
         self.plan, self.truth, self.past = plan, truth, past
         self.areas, self.first, self.count = areas, first, len(draws)
-        self.notices: set[str] = set()
+        self.notices: set[Notice] = set()
         """What the procedures have to say."""
         self.fits = FitCounts()
         start, survey, years = plan.start, plan.survey, plan.simulation.years
-        monitored = [p for p, rule in plan.rule_in.items() if rule.constant is None]
+        monitored = [area for area, rule in plan.rule_in.items() if rule.constant is None]
         planned = range(survey.first_year, years, survey.interval)
-        self.surveys = {p: SurveyLog(planned, start.surveys.get(p), start.year, self.count) for p in monitored}
+        self.surveys = {area: SurveyLog(planned, start.surveys.get(area), start.year, self.count) for area in monitored}
 
         self._history_years = len(start.catches)
-        self._reported = {p: np.zeros((self._history_years + years, self.count)) for p in monitored}
-        for p, reported in self._reported.items():
-            reported[: self._history_years] = start.catches[:, p].sum(axis=1)[:, None] * plan.removals.history_reported
-        self._females = {p: np.zeros_like(self._reported[p]) for p, rule in plan.rule_in.items() if rule.sex_ratio}
-        for p, females in self._females.items():
-            females[: self._history_years] = start.females[:, p, None] * plan.removals.history_reported
+        self._reported = {area: np.zeros((self._history_years + years, self.count)) for area in monitored}
+        for area, reported in self._reported.items():
+            reported[: self._history_years] = (
+                start.catches[:, area].sum(axis=1)[:, None] * plan.removals.history_reported
+            )
+        self._females = {
+            area: np.zeros_like(self._reported[area]) for area, rule in plan.rule_in.items() if rule.sex_ratio
+        }
+        for area, females in self._females.items():
+            females[: self._history_years] = start.females[:, area, None] * plan.removals.history_reported
         self._surveyors = self._make_surveyors(draws, streams)
 
     def _make_surveyors(self, draws: Ints, streams: Streams) -> dict[int, IwcSurveys | LognormalSurveys]:
         model, spec = self.plan.model, self.plan.survey
-        planned = {p: len(log.planned) for p, log in self.surveys.items()}
+        planned = {area: len(log.planned) for area, log in self.surveys.items()}
         if spec.model == "lognormal" or not planned:
-            return {p: LognormalSurveys(spec, streams, f"survey {p}", count) for p, count in planned.items()}
+            return {area: LognormalSurveys(spec, streams, f"survey {area}", count) for area, count in planned.items()}
         unexploited = model.observe(Batch(model.unexploited, component=spec.component))[1][:, draws]
         return {
-            p: IwcSurveys(spec, self.areas.within(p, unexploited), streams, f"survey {p}", count)
-            for p, count in planned.items()
+            area: IwcSurveys(spec, self.areas.within(area, unexploited), streams, f"survey {area}", count)
+            for area, count in planned.items()
         }
 
-    def make_surveys(self, p: int, year: int) -> bool:
+    def make_surveys(self, area: int, year: int) -> bool:
         """Make the surveys whose results arrive by `year`. Returns whether there were any."""
-        if p not in self.surveys:
+        if area not in self.surveys:
             return False
-        log = self.surveys[p]
+        log = self.surveys[area]
         fresh = log.arrive(year, self.plan.survey.lag)
         for number in fresh:
             place = log.planned[number]
-            log.enter(place, self._surveyors[p].make(number, self._present(p, log.years[place])))
+            log.enter(place, self._surveyors[area].make(number, self._present(area, log.years[place])))
         return len(fresh) > 0
 
-    def _present(self, p: int, year: int) -> Floats:
+    def _present(self, area: int, year: int) -> Floats:
         """The true number that a survey could see. Before the history, it is that of the history's first year."""
         if year >= 0 or not len(self.past):
-            return self.areas.within(p, self.truth.surveyed[max(year, 0)])
-        return self.areas.within(p, self.past[max(year, -len(self.past))])
+            return self.areas.within(area, self.truth.surveyed[max(year, 0)])
+        return self.areas.within(area, self.past[max(year, -len(self.past))])
 
     def next_arrival(self) -> int:
         """The year in which the next survey of any area can be used, or else the end of the run."""
@@ -77,29 +82,29 @@ class Monitoring:
     def report_catches(self, year: int, stop: int) -> None:
         """Put on record the reported share of what was taken from `year` up to `stop`."""
         for records, true in ((self._reported, self.truth.by_area.taken), (self._females, self.truth.by_area.females)):
-            for p, reported in records.items():
+            for area, reported in records.items():
                 managed = reported[self._history_years :]
-                np.multiply(true[year:stop, p], self.plan.removals.reported, out=managed[year:stop])
+                np.multiply(true[year:stop, area], self.plan.removals.reported, out=managed[year:stop])
 
-    def record(self, p: int, year: int) -> Record:
+    def record(self, area: int, year: int) -> Record:
         """What is known of an area at the start of `year`."""
-        if p in self.surveys:
-            log, catches = self.surveys[p], self._reported[p][: self._history_years + year]
+        if area in self.surveys:
+            log, catches = self.surveys[area], self._reported[area][: self._history_years + year]
         else:
             log, catches = SurveyLog(range(0), None, 0, self.count), np.empty((0, self.count))
         plan, usable = self.plan, log.usable()
         return Record(
             year=plan.start.year + year,
             years_left=plan.simulation.years - year,
-            population=self.areas.names[p],
+            population=self.areas.names[area],
             first_replicate=self.first,
             catches=catches,
             survey_years=plan.start.year + log.years[usable],
             estimates=log.estimates[usable],
             log_sds=log.log_sds[usable],
             zero_scales=log.zero_scales[usable],
-            last_limit=self.truth.limits[year - 1, p].copy() if year else None,
+            last_limit=self.truth.limits[year - 1, area].copy() if year else None,
             notices=self.notices,
             fits=self.fits,
-            females=self._females[p][: len(catches)] if p in self._females else None,
+            females=self._females[area][: len(catches)] if area in self._females else None,
         )

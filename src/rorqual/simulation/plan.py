@@ -1,18 +1,24 @@
 """What the closed loop is given."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.models.areas import Areas
+from rorqual.core.errors import InputError
+from rorqual.core.spec import per_population
+from rorqual.models.area_keys import Areas
 from rorqual.models.interface import Model
 from rorqual.procedures.interface import Rule
 from rorqual.simulation.keys import RemovalsSpec, SimulationSpec, SurveySpec
+from rorqual.simulation.monte_carlo import INDEPENDENT, Sampling
 from rorqual.simulation.start import Start
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is needed to simulate any replicate of one procedure."""
+    """All that is needed to simulate any replicate of one procedure. Its removals always go by area and sex."""
 
     model: Model
     start: Start
@@ -31,7 +37,7 @@ class Plan:
     yield_factor: Floats | float = 1.0
     """(population, 1): the MSY at the female share of the catch, over that under one rate on both sexes."""
 
-    @property
+    @cached_property
     def rule_in(self) -> dict[int, Rule]:
         """The rule that covers each managed area."""
         return {area: rule for first, rule in self.rules.items() for area in rule.places(first)}
@@ -41,7 +47,49 @@ class Plan:
         """Whether any catch is set or reported by sex."""
         return any(rule.female_share is not None or rule.sex_ratio for rule in self.rules.values())
 
+    @cached_property
+    def sexes_of_catch(self) -> Floats:
+        """(area, sex, 1): how each area's removals fall along the sex axis of a `Hunt`."""
+        shares = np.zeros((len(self.areas.names), 3, 1))
+        for area, rule in self.rule_in.items():
+            female = rule.female_share
+            shares[area, :, 0] = (1, 0, 0) if female is None else (0, female, 1 - female)
+        return shares if self.by_sex else shares[:, :1]
+
     @property
     def series(self) -> int:
         """How many populations and stated areas have yearly numbers."""
         return len(self.model.names) + self.areas.stated * len(self.areas.names)
+
+    @property
+    def recovery_step(self) -> int:
+        """The step after which recovery is judged."""
+        year = self.simulation.recovery_year
+        return self.simulation.years if year is None else year - self.start.year
+
+    @cached_property
+    def recovery_levels(self) -> dict[int, float]:
+        """The stated recovery levels, by population."""
+        return per_population("simulation.recovery_level", self.simulation.recovery_level, self.model.names)
+
+    @cached_property
+    def extinction_levels(self) -> Floats:
+        """(population, 1): the number below which each counts as extinct."""
+        stated = per_population("simulation.extinction_level", self.simulation.extinction_level, self.model.names)
+        return np.array([[stated.get(p, 1.0)] for p in range(len(self.model.names))])
+
+    def check(self) -> None:
+        """Refuse now the keys of `[simulation]` that would otherwise fail only once replicates had been run."""
+        spec, first = self.simulation, self.start.year
+        if not 0 <= self.recovery_step <= spec.years:
+            raise InputError(
+                f"simulation.recovery_year = {spec.recovery_year}: must be a simulated year, "
+                f"{first} to {first + spec.years}."
+            )
+        _ = self.recovery_levels, self.extinction_levels  # each refuses a population that the model lacks
+
+    def sampling(self) -> Sampling:
+        """The parameter draws that the loop picks for all the replicates."""
+        if self.start.draws == 1:
+            return INDEPENDENT
+        return Sampling(self.start.pick_draws(self.simulation.seed, 0, self.simulation.replicates), self.start.draws)

@@ -19,8 +19,8 @@ from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 from rorqual.models.reference import Reference, Truth
 from rorqual.simulation.keys import RecoverySpec
+from rorqual.simulation.monte_carlo import distribution
 from rorqual.simulation.start import catches_to_reach, constant_history
-from rorqual.simulation.summary import distribution
 from rorqual.tables.series import joined
 
 _AMONG_COMPETITORS = {"K": "K_star", "r": "r", "msyr": "msyr_star"}
@@ -80,7 +80,7 @@ def _rows(name: str, estimates: Values, true: Truth, has_error: bool) -> list[Ro
         if actual and has_error and quantity == "msyr":
             columns["msyr_error"] = np.abs(values / actual - 1)
         for label, column in columns.items():
-            row = distribution("recovery", label, column, name)
+            row = distribution(label, column).labelled(analysis="recovery", population=name)
             rows.append(row if has_error else Row("recovery", label, row.value, name))
         if actual:
             rows.append(Row("recovery", f"true_{quantity}", actual, name))

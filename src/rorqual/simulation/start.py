@@ -1,5 +1,6 @@
 """Where a simulation starts, and what is on record by then."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,13 +8,16 @@ from functools import partial
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
-from rorqual.core.brent import root
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
+from rorqual.core.notices import Notice, as_notice
 from rorqual.core.rounding import figure
 from rorqual.kernels.streams import Streams
-from rorqual.models.areas import EITHER, FEMALE, Areas, Hunt
-from rorqual.models.interface import Batch, Model, Seen, Span
+from rorqual.models.area_keys import Areas
+from rorqual.models.areas import EITHER, FEMALE
+from rorqual.models.history import History, Past, replay
+from rorqual.models.interface import Batch, Model
+from rorqual.simulation.search import largest_borne
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Start:
     year: int = 0
     surveys: dict[int, Series] = field(default_factory=dict)
     """Real estimates, by area."""
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     """What the model met on the way here."""
 
     @property
@@ -50,32 +54,19 @@ class Start:
         return (uniform * self.draws).astype(np.int64)
 
 
-def through(
-    model: Model, catches: Floats, component: Seen, first_year: int, source: str, areas: Areas | None = None
-) -> Start:
-    """Take the unexploited model through `catches` (year, area, sex), without chance."""
-    batch = Batch(model.unexploited.copy(), component=component)
-    before = model.observe(batch)[1].copy()
-    model, asked = model.dated(first_year), catches.sum(axis=2)
-    by_number = np.zeros(asked.shape[1], dtype=bool)
-    span = Span(*np.empty((4, len(catches), len(model.names), 1)))
-    if areas or catches[:, :, FEMALE:].any():
-        hunt = Hunt.of((areas or Areas.apart(model.names)).mixing, catches[..., None], by_number)
-        model.advance_in_areas(batch, hunt, span)
-        taken, unmet = hunt.taken, hunt.unmet
-    else:
-        model.advance(batch, np.ascontiguousarray(asked[:, :, None], dtype=float), by_number, span)
-        taken, unmet = span.taken, span.unmet
-    if (short := np.argwhere(unmet[:, :, 0] > 1e-9 * asked)).size:
-        year, k = short[0]
-        where = f" in {areas.names[k]}" if areas else ""
+def after_catches(model: Model, catches: Floats, areas: Areas, first_year: int, component: str, source: str) -> Start:
+    """Take the unexploited model through `catches` (year, area, sex), without chance. `source` is their key."""
+    past = replay(model, History(first_year, catches[..., None], areas), component, start=model.unexploited)
+    if past.short().any():
+        year, area, _ = np.argwhere(past.short())[0]
+        where = f" in {areas.names[area]}" if areas.stated else ""
         raise InputError(
-            f"{source}: the catch of {figure(asked[year, k], 6)}{where} in year {first_year + year} cannot be taken, "
-            f"because only {figure(taken[year, k, 0])} are left. Check the catches, or raise K."
+            f"{source}: the catch of {figure(catches[year, area].sum(), 6)}{where} in year {first_year + year} cannot "
+            f"be taken, because only {figure(past.hunt.taken[year, area, 0])} are left. Check the catches, or raise K."
         )
-    past = np.concatenate([before[None], span.surveyed[:-1]])
-    warnings = tuple(f"In the catch history, before any procedure acts: {each}" for each in sorted(batch.notices))
-    return Start(batch.state, past, catches, first_year + len(catches), notices=warnings)
+    heading = "In the catch history, before any procedure acts"
+    notices = tuple(as_notice(notice).under(heading) for notice in sorted(past.notices))
+    return Start(past.state, past.surveyed[:-1], catches, first_year + len(catches), notices=notices)
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
@@ -83,47 +74,40 @@ def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
     return np.outer(np.arange(years + pause) < years, amounts)
 
 
-def catches_to_reach(model: Model, goals: dict[int, float], years: int, pause: int, key: str) -> Floats:
+def catches_to_reach(
+    model: Model, goals: dict[int, float], years: int, pause: int, key: str, first_year: int | None = None
+) -> Floats:
     """The constant catch from each population in `goals` that leaves it at that abundance after the history.
 
     Competitors are solved for in turn until all are met together. A catch counts only if it can be taken in full
     every year.
     """
-    amounts = np.zeros(len(model.names))
+    amounts, areas = np.zeros(len(model.names)), Areas.apart(model.names)
 
-    def history(amounts: Floats) -> Span:
-        request = constant_history(amounts, years, pause)[:, :, None]
-        return model.project(model.unexploited.copy(), request, np.zeros(len(amounts), dtype=bool))
+    def history() -> Past:
+        catches = constant_history(amounts, years, pause)[:, :, None, None]
+        return replay(model, History(first_year, catches, areas), start=model.unexploited)
 
-    def shortfall(amount: float, p: int) -> int:
-        """1 if some of the catch cannot be taken, and otherwise -1."""
-        amounts[p] = amount
-        return 1 if history(amounts).unmet[:, p].max() > 1e-9 * amount else -1
-
-    def misses(amounts: Floats) -> Floats:
-        ends = history(amounts).abundance[-1, :, 0]
+    def residuals(past: Past) -> Floats:
+        ends = past.abundance[-1, :, 0]
         return np.array([ends[p] / goals[p] - 1 if goals.get(p) else 0.0 for p in range(len(amounts))])
 
-    def miss(amount: float, p: int) -> float:
-        amounts[p] = amount
-        return float(misses(amounts)[p])
+    def margin(p: int, amount: Floats) -> Floats:
+        amounts[p] = amount[0]
+        past = history()
+        return np.array([-np.inf if past.short()[:, p].any() else residuals(past)[p]])
 
     for _ in range(100):
         previous = amounts.copy()
         for p in goals:
-            most = 100 * float(model.unexploited[model.owner == p].sum())
-            if miss(0.0, p) <= 1e-12:
-                amounts[p] = 0.0
-            elif miss(most, p) >= 0:
-                amounts[p] = most
-            else:
-                amounts[p] = root(partial(miss, p=p), 0, most)
-            if shortfall(asked := amounts[p], p) > 0:  # the largest catch that can be taken comes nearest
-                amounts[p] = root(partial(shortfall, p=p), 0, asked, 1e-12 * asked)
-        if np.abs(misses(amounts)).max() < 1e-10 or (amounts == previous).all():
+            if margin(p, np.zeros(1))[0] > 1e-12:  # otherwise it needs no catch
+                guess = model.unexploited[model.owner == p].sum(axis=0) / years
+                (amounts[p],) = largest_borne(partial(margin, p), guess, tolerance=2 * sys.float_info.epsilon)
+        errors = residuals(history())
+        if np.abs(errors).max() < 1e-10 or (amounts == previous).all():
             break
-    worst = int(np.abs(misses(amounts)).argmax())
-    if abs(error := misses(amounts)[worst]) > 1e-7:
+    worst = int(np.abs(errors).argmax())
+    if abs(error := errors[worst]) > 1e-7:
         depletion = goals[worst] / model.capacity[worst, 0]
         raise InputError(
             f"{key} = {years}: no constant catch leaves {model.names[worst] or 'the population'} at depletion = "
