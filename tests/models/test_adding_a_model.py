@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
+import pytest
 from helpers import catch, paths, rate
 from pytest import approx
 
@@ -13,17 +14,22 @@ import rorqual
 from rorqual.models.catalogue import MODELS
 
 
-def test_the_manuals_model_runs_under_the_rules_with_a_report(here, monkeypatch):
+@pytest.fixture(autouse=True)
+def ricker(monkeypatch):
     page = (Path(__file__).resolve().parents[2] / "docs/developing.md").read_text(encoding="utf-8")
-    module = ModuleType("rorqual.models.ricker.keys")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], vars(module))
+    sources = re.findall(r"```py\n(.*?)```", page.partition("## Adding a model")[2], re.DOTALL)
+    for name, source in zip(("keys", "model"), sources, strict=False):
+        module = ModuleType(f"rorqual.models.ricker.{name}")
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+        exec(source, vars(module))
     monkeypatch.setitem(MODELS._places, "ricker", "ricker.keys.RickerSpec")
 
+
+def test_the_manuals_model_runs_under_the_rules_with_a_report(here):
     scenario = {
-        "model": {"kind": "ricker", "K": 10000, "r": 0.5, "depletion": 0.6},
+        "model": {"kind": "ricker", "K": 10000, "r": 0.5},
         "procedure": [rate(0.1), catch(50), {"kind": "pbr"}, {"kind": "cla"}],
-        "simulation": {"years": 40, "replicates": 2, "history_years": 20, "paths": "all"},
+        "simulation": {"years": 40, "replicates": 2, "history_years": 20, "history_catch": 50, "paths": "all"},
     }
     found = rorqual.run(scenario, out="out")
     assert paths(found)[0, 0, -1] == approx(10000 * (1 + np.log(0.9) / 0.5))

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import twins
-from helpers import COMPETITION, SURPLUS, catch, paths, rate, run, warned, with_each
+from helpers import COMPETITION, SURPLUS, catch, codes, paths, rate, run, with_each
 from pytest import approx
 
 import rorqual
+from rorqual.models import catalogue
+from rorqual.models.competition.keys import CompetitionSpec
+from rorqual.models.parameters import Draws
 
 RECOMPUTED = {  # from the study's equations, by a separate program
     ("K_star", None): ("3344.453", "9262.932"),
@@ -18,6 +21,8 @@ RECOMPUTED = {  # from the study's equations, by a separate program
     ("msyr", "free"): ("0.019735", "0.021797"),
     ("msyr", "joint"): ("0.041406", "0.028587"),
 }
+
+RANGES = {"K": (3000, 12000), "r": (0.02, 0.12), "z": (1, 4)}
 
 
 def community(alpha, r=0.1, z=1):
@@ -53,6 +58,30 @@ def test_kernel_matches_its_twin():
     np.testing.assert_allclose(paths(found)[..., 1:], N.transpose(1, 2, 0), atol=1e-7)
 
 
+def drawn_competitors(random, count):
+    values = {(key, p): random.uniform(*ends, count) for key, ends in RANGES.items() for p in range(2)}
+    return Draws(count, values | {(key, None): random.uniform(0, 1e-5, count) for key in ("alpha.0.1", "alpha.1.0")})
+
+
+def test_the_kernel_follows_the_equations():
+    random = np.random.default_rng(1)
+    model = catalogue.build(CompetitionSpec.check(COMPETITION), drawn_competitors(random, 37))
+    H, N = random.uniform(0, 0.2, (30, 2, 37)), model.start.T
+    for rates, stepped in zip(H, model.project(model.start.copy(), H, np.ones(2, dtype=bool)).abundance, strict=True):
+        N = N * (1 + model.community.growth(N) - rates.T)
+        assert approx(N, rel=1e-11) == stepped.T
+
+
+def test_a_possible_draw_has_the_k_star_of_its_stated_values_and_gives_back_its_k():
+    spec = CompetitionSpec.check(COMPETITION)
+    model = catalogue.build(spec, drawn_competitors(np.random.default_rng(2), 12))
+    assert 0 < model.possible.sum() < 12
+    for draw in np.flatnonzero(model.possible):
+        one = model.select(np.array([draw]))
+        assert catalogue.reference(spec.at(one.settings()), seed=1).model.capacity == approx(one.capacity, rel=1e-9)
+        assert approx(one.K, rel=1e-9) == one.resized(one.capacity, None).K
+
+
 def test_without_competition_each_is_the_single_species_model():
     both = run(with_each(COMPETITION, depletion=0.4) | {"alpha": [[0, 0], [0, 0]]}, catch(100))
     for p, (name, K, r) in enumerate((("P1", 5000, 0.08), ("P2", 10000, 0.04))):
@@ -80,20 +109,20 @@ def test_reordering_changes_nothing():
 def test_projections_settle_at_the_reported_equilibrium(procedure):
     found = run(COMPETITION, procedure, years=8000)
     assert [row["value"] for row in found.select("abundance")] == approx(paths(found)[:, 0, -1], abs=1e-3)
-    assert warned(found, "P1 is excluded") == ("population" in procedure)
+    assert ("competitive-exclusion" in codes(found)) == ("population" in procedure)
 
 
 @pytest.mark.parametrize(
-    ("links", "words"),
+    ("links", "code"),
     [
-        ([[0, 1.5], [0.5, 0]], "cannot coexist: A is excluded"),
-        ([[0, 1.5], [1.5, 0]], "2 stable states"),
-        ([[0, 0.6, 1.8], [1.8, 0, 0.6], [0.6, 1.8, 0]], "no stable equilibrium"),
+        ([[0, 1.5], [0.5, 0]], "competitive-exclusion"),
+        ([[0, 1.5], [1.5, 0]], "several-stable-states"),
+        ([[0, 0.6, 1.8], [1.8, 0, 0.6], [0.6, 1.8, 0]], "no-stable-state"),
     ],
 )
-def test_a_community_without_one_shared_state_says_so(links, words):
+def test_a_community_without_one_shared_state_says_so(links, code):
     found = run(community(links))
-    assert warned(found, words) and found.select("msy", basis="alone")
+    assert code in codes(found) and found.select("msy", basis="alone")
 
 
 @pytest.mark.parametrize(

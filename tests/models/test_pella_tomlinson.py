@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 import twins
-from helpers import SURPLUS, catch, paths, rate, run, warned
+from helpers import SURPLUS, catch, codes, paths, rate, run
 from pytest import approx
 from scipy import optimize
 
 import rorqual
+from rorqual.models import catalogue
+from rorqual.models.parameters import Draws
+from rorqual.models.pella_tomlinson import equations
+from rorqual.models.stocks import StocksSpec
 
 SHARES = {"after": 0, "split": 0.5, "before": 1}
 timings = pytest.mark.parametrize("timing", SHARES)
@@ -58,6 +62,43 @@ def test_kernel_matches_its_twin_through_a_crash(timing):
     np.testing.assert_allclose(paths(found, "catch")[..., :-1], taken.transpose(1, 2, 0), atol=1e-7)
 
 
+def drawn_stocks(timing, random, count=37):
+    """Three stocks in a chain, with every parameter drawn."""
+    links = [{"between": list(pair), "rate": 0.01} for pair in ("AB", "BC")]
+    keys = {"kind": "pella-tomlinson", "timing": timing, "stocks": [{"name": name} for name in "ABC"]}
+    ranges = {"K": (500, 2000), "r": (0.01, 0.3), "z": (0.5, 5), "start_depletion": (0.1, 1.2)}
+    values = {(key, p): random.uniform(*ends, count) for key, ends in ranges.items() for p in range(3)}
+    values["dispersal.1.rate", None] = random.uniform(0, 0.1, count)
+    return StocksSpec.check(keys | {"dispersal": links}), Draws(count, values)
+
+
+@timings
+@pytest.mark.parametrize("seed", range(5))
+def test_the_kernel_follows_the_equations(timing, seed):
+    random = np.random.default_rng(seed)
+    model, by_rate = catalogue.build(*drawn_stocks(timing, random)), random.random(3) < 0.4
+    request = random.random((30, 3, 37)) ** 4 * np.where(by_rate, 1, 600)[:, None]
+    span, N = model.project(model.start.copy(), request, by_rate), model.start
+    for year, amounts in enumerate(request):
+        asked = np.where(by_rate[:, None], amounts * N, amounts)
+        N, taken = equations.next_year(N, equations.net_growth(N, model.K, model.r, model.z), asked, SHARES[timing])
+        N = equations.after_dispersal(N, model.moving)
+        np.testing.assert_allclose([each[year] for each in span], [N, N, taken, asked - taken], atol=1e-7)
+
+
+@timings
+def test_a_draw_is_the_model_that_states_its_values(timing):
+    spec, draws = drawn_stocks(timing, np.random.default_rng(1))
+    K, start, factors = np.array([[900.0], [700.0], [800.0]]), np.ones((3, 1)), np.linspace(1, 0.5, 20)
+    drawn = catalogue.build(spec, draws).select(np.array([20])).resized(K, start)
+    stated = catalogue.reference(spec.at(drawn.settings()), seed=1).model
+    one, other = (
+        model.changed(factors, factors).project(K.copy(), np.full((20, 3, 1), 9.0), np.zeros(3, dtype=bool))
+        for model in (drawn, stated)
+    )
+    assert drawn.possible.all() and one.abundance == approx(other.abundance)
+
+
 @timings
 def test_a_quota_has_two_equilibria_and_the_lower_repels(timing):
     found = run(SURPLUS | {"timing": timing}, catch(100))
@@ -71,13 +112,13 @@ def test_a_quota_has_two_equilibria_and_the_lower_repels(timing):
 
 def test_removals_that_cannot_be_borne_have_no_equilibrium():
     found = run(SURPLUS, catch(170), rate(0.04), years=5)
-    assert warned(found, "above MSY") and warned(found, "collapse rate") and not found.select(analysis="equilibrium")
+    assert {"above-msy", "above-collapse-rate"} <= set(codes(found)) and not found.select(analysis="equilibrium")
 
 
-@pytest.mark.parametrize(("z", "words"), [(3, "oscillates"), (5, "repels")])
-def test_an_unsteady_equilibrium_gets_a_warning(z, words):
+@pytest.mark.parametrize(("z", "code"), [(3, "oscillating-equilibrium"), (5, "unstable-equilibrium")])
+def test_an_unsteady_equilibrium_gets_a_warning(z, code):
     found = run(SURPLUS | {"r": 0.5, "z": z})
-    assert found.value("eigenvalue") == 1 - 0.5 * z and warned(found, words)
+    assert found.value("eigenvalue") == 1 - 0.5 * z and code in codes(found)
     assert (found.value("critical_z_oscillation"), found.value("critical_r_repelling")) == (2, 2 / z)
 
 

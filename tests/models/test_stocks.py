@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MODELS, catch, every_model, paths, run, warned
+from helpers import MODELS, catch, codes, every_model, noticed, paths, run
 from pytest import approx
 
 import rorqual
+from rorqual.models import catalogue
+from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt
 from rorqual.models.catalogue import MODELS as KINDS
 from rorqual.models.interface import Batch, Span
@@ -38,7 +40,7 @@ def test_pbr_takes_a_seals_rmax_only_if_every_stock_is_one(species, rmax):
     model = {"kind": "age-structured", "K": 10000, "plus_age": 20, "stocks": stocks}
     results = run(model, {"kind": "pbr"}, years=1, survey={"cv": 0})
     assert paths(results, "limit")[:, 0, 0] == approx(10000 * rmax / 4)
-    assert warned(results, "not all of one group") == (rmax == 0.04)
+    assert ("default-rmax" in codes(results)) == (rmax == 0.04)
 
 
 def test_dispersal_follows_its_equation():
@@ -67,17 +69,28 @@ def test_impossible_stocks_are_refused(keys, words):
         run(TWO | keys)
 
 
+def test_an_equilibrium_of_too_many_classes_is_left_out():
+    stocks = [{"name": name} for name in "ABCDEFGH"]
+    model = {"kind": "age-structured", "species": "bowhead", "K": 1000, "plus_age": 200, "stocks": stocks}
+    found = run(model | {"dispersal": LINK}, catch(1), years=1)
+    assert "equilibrium-left-out" in codes(found) and not found.select(analysis="equilibrium")
+
+
 def test_a_key_that_every_stock_overrides_is_warned_of():
-    assert warned(run(TWO | {"K": 5}, catch(1)), "model.K has no effect") and not run(TWO, catch(1)).warnings
+    assert noticed(run(TWO | {"K": 5}, catch(1)), "no-effect", "model.K") and not run(TWO, catch(1)).warnings
 
 
 @every_model
 def test_every_animal_asked_of_an_area_is_taken_or_unmet(model):
-    resolved, random = KINDS[model["kind"]].check(MODELS[model["kind"]]).resolve(1).model, np.random.default_rng(1)
+    resolved, random = (
+        catalogue.reference(KINDS[model["kind"]].check(MODELS[model["kind"]]), seed=1).model,
+        np.random.default_rng(1),
+    )
     populations, count = len(resolved.names), 21
     mixing = random.dirichlet(np.ones(3), (populations, count)).transpose(0, 2, 1).copy()
     request = random.random((15, 3, 1, count)) ** 4 * resolved.capacity.sum() * 0.3
-    hunt, span = Hunt.of(mixing, request, np.zeros(3, dtype=bool)), Span(*np.empty((4, 15, populations, count)))
+    hunt = Hunt.of(Areas(("a", "b", "c"), mixing, stated=True), request, np.zeros(3, dtype=bool))
+    span = Span(*np.empty((4, 15, populations, count)))
     resolved.advance_in_areas(Batch(np.tile(resolved.unexploited, count)), hunt, span)
     assert hunt.unmet.any() and hunt.taken + hunt.unmet == approx(request[:, :, 0])
     assert hunt.taken.sum(axis=1) == approx(span.taken.sum(axis=1))

@@ -208,7 +208,21 @@ class Model(ABC):
 
 
 class YearByYear(Model):
-    """A model without sexes that is written in NumPy, one year at a time."""
+    """A model without sexes that is written in NumPy, one year at a time.
+
+    Its `observe`, `points` and `resized` suit one in which each population is a single number, and `capacity` is K.
+    """
+
+    def observe(self, batch: Batch) -> tuple[Floats, Floats]:
+        return batch.state, batch.state
+
+    def points(self) -> dict[str, Floats]:
+        return {"K": self.capacity}
+
+    def resized(self, capacity: Floats | None, start_depletion: Floats | None) -> Self:
+        K = self.capacity if capacity is None else capacity
+        start = K * (self.start / self.capacity if start_depletion is None else start_depletion)
+        return replace(self, capacity=K, unexploited=K, start=start)
 
     @abstractmethod
     def step(self, batch: Batch, asked: Floats) -> Floats:

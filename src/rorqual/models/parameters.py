@@ -4,13 +4,14 @@ A fit needs nothing else to give priors, refuse those that clash, and know what 
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.errors import InputError
 from rorqual.core.spec import Spec
 
 S = TypeVar("S", bound=Spec)
@@ -78,6 +79,15 @@ class Draws:
 
 
 STATED = Draws()
+
+
+def check_stated(declared: Sequence[Parameter]) -> None:
+    """Refuse one population's keys if they leave its scale or its productivity to a fit."""
+    for needed in (SCALE, PRODUCTIVITY):
+        ways = [each for each in declared if needed in each.settles]
+        if ways and all(each.stated is None for each in ways):
+            others = "".join(f" (or {each.key})" for each in ways[1:])
+            raise InputError(f"{ways[0].key}{others} is missing; add it, or add a [fit] section to estimate it.")
 
 
 def by_population(values: Iterable[Numeric]) -> Floats:

@@ -17,6 +17,8 @@ from rorqual.models.keys import ModelSpec
 from rorqual.models.parameters import STATED
 
 CURVE_POINTS = 101
+_MOST_CLASSES = 1500
+"""The most classes for which an equilibrium is sought numerically. The time grows as their cube."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,15 @@ class Reference:
         """Where constant removals, one for each population, would hold the model without chance."""
         if self.model.has_die_offs:
             return Findings()
+        if (classes := len(self.model.owner)) > _MOST_CLASSES:
+            notice = caution(
+                "equilibrium-left-out",
+                "The equilibrium under these removals is left out: the model has {classes:,} classes, and it is "
+                "sought for at most {most:,}. Look at a long projection instead.",
+                classes=classes,
+                most=_MOST_CLASSES,
+            )
+            return Findings(notices=[notice])
         settled = self._settle(removal, by_rate)
         if settled is None:
             return Findings(notices=[caution("no-equilibrium", "No equilibrium was found under these removals.")])
@@ -105,16 +116,26 @@ class Reference:
         start = self.model.unexploited
         late = stability.step(self.model, start, removal, by_rate, years=2000)[:, 0]
         late[late < 1e-12 * start[:, 0]] = 0
-        scale = np.where(late > 0, late, 0.0)
+        scale = np.where(late > 0, late, 0.0)[:, None]
 
         def change(x: Floats) -> Floats:
-            moved = stability.step(self.model, np.abs(x * scale)[:, None], removal, by_rate)[:, 0]
+            """A year's change in each of some states (class, state), all as shares of `scale`."""
+            moved = stability.step(self.model, np.abs(x * scale), removal, by_rate)
             return np.divide(moved, scale, out=np.ones_like(x), where=scale > 0) - x
 
-        solved = optimize.root(change, np.ones(len(late)), tol=1e-12)
-        if not np.abs(solved.fun).max() < 1e-8:
+        def residual(x: Floats) -> Floats:
+            return change(x[:, None])[:, 0]
+
+        def jacobian(x: Floats) -> Floats:
+            steps = 1.5e-8 * np.where(x == 0, 1, np.abs(x))
+            return (change(x[:, None] + np.diag(steps)) - change(x[:, None])) / steps
+
+        x = np.ones(len(late))
+        if not np.abs(residual(x)).max() < 1e-13:
+            x = optimize.root(residual, x, jac=jacobian, tol=1e-10).x
+        if not np.abs(residual(x)).max() < 1e-8:
             return None
-        state = np.abs(solved.x * scale)
+        state = np.abs(x * scale[:, 0])
         return state, stability.eigenvalues_at(self.model, state[:, None], removal[:, None], by_rate)[0]
 
     def _rows(self, population: int = 0, basis: str | None = None, **values: Any) -> list[Row]:

@@ -11,7 +11,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import Depletion, Name, Number, OpenFraction, OpenRate, Positive, Shape, Sigma, Spec, between
 from rorqual.models import assumptions
-from rorqual.models.parameters import DEFAULT_Z, PRODUCTIVITY, SCALE, SHAPE, START, Parameter, SearchRange
+from rorqual.models.parameters import DEFAULT_Z, PRODUCTIVITY, SCALE, SHAPE, START, Parameter, SearchRange, check_stated
 from rorqual.models.parameters import SHAPES as SHAPES  # BRIDGE
 from rorqual.models.pella_tomlinson.productivity import Productivity, productivity, z_of_msyl
 from rorqual.models.stocks import KindWithStocks
@@ -66,10 +66,7 @@ class Growth(Spec):
 
     def check_complete(self, before: float) -> None:
         """Refuse keys that do not make a model by themselves."""
-        if self.K is None:
-            raise InputError("K is missing; add it, or add a [fit] section to estimate it.")
-        if self.r is None and self.msyr is None:
-            raise InputError("r (or msyr) is missing; add it, or add a [fit] section to estimate it.")
+        check_stated(self.growth_parameters(0))
         self.check_msyl(before)
 
     def check_msyl(self, before: float) -> None:
