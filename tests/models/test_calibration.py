@@ -6,7 +6,11 @@ from helpers import AGED, PUNT, catch, paths, rate, run
 from pytest import approx
 
 import rorqual
+from rorqual.models.age_structured.calibration import Calibration
+from rorqual.models.age_structured.equilibria import Peak
 from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.long_run import LongRun
+from rorqual.models.age_structured.stock import solve
 
 SHORT = {"replicates": 400, "years": 300}
 FAST = PUNT | {"msyr": 0.04, "calibration": SHORT}
@@ -18,20 +22,17 @@ DIE_OFFS = {"die_off": {"probability": 0.03, "mortality": 0.15}}
     [
         FAST,
         AGED | DIE_OFFS | {"sigma_survival": 0.3, "plus_age": 16},
-        FAST | {"selectivity": 4, "density_component": "1+", "sigma_survival": 0},
+        FAST | {"selectivity": 4, "density_component": "1+", "msyl_component": "1+", "sigma_survival": 0},
         FAST | {"selectivity": "1+", "first_parturition": 1, "plus_age": 1},
     ],
 )
-def test_the_fast_path_agrees_with_the_general_kernel(model):
-    reference = AgeStructuredSpec.check(model | {"calibration": SHORT | {"method": "deterministic"}}).resolve(1)
-    runs, arguments = (
-        reference.calibration().runs,
-        (reference.density_dependence(reference.shape), [(reference.model.start[:, 0], 0.02)], True),
-    )
+def test_the_step_by_cohorts_agrees_with_the_models_own(model):
+    stock = solve(AgeStructuredSpec.check(model | {"calibration": SHORT}))
+    runs, start = LongRun(stock, 1), stock.spec.K * stock.unexploited[:, 0]
     assert runs.cohorts
-    (fast,), runs.cohorts = runs.project(*arguments), None
-    (general,) = runs.project(*arguments)
-    for name in ("mature", "catch", "final_catch", *(["one_plus"] if "species" in model else [])):
+    (fast,), runs.cohorts = runs.project(stock.peak.shape, [(start, 0.02)], True), None
+    (general,) = runs.project(stock.peak.shape, [(start, 0.02)], True)
+    for name in ("abundance", "msyl_number", "catch", "final_catch"):
         np.testing.assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-5)
 
 
@@ -54,10 +55,10 @@ def test_fresh_projections_peak_at_msyr_with_mean_abundance_at_msyl(keys):
 
 
 def test_the_reported_error_is_the_spread_between_seeds():
-    solves = [AgeStructuredSpec.check(FAST).resolve(seed) for seed in range(20)]
-    for name in ("A", "z"):
-        spread = np.std([getattr(solve.peak, name) for solve in solves], ddof=1)
-        assert 0.6 < np.mean([getattr(solve.errors, name) for solve in solves]) / spread < 1.6
+    solves = [Calibration(solve(AgeStructuredSpec.check(FAST)), seed).solve() for seed in range(20)]
+    for place in map(Peak._fields.index, ("A", "z")):
+        spread = np.std([peak[place] for peak, _ in solves], ddof=1)
+        assert 0.6 < np.mean([np.sqrt(covariance[place, place]) for _, covariance in solves]) / spread < 1.6
 
 
 def test_vanishing_variation_gives_the_deterministic_values():

@@ -1,13 +1,11 @@
 """Punt's (2009) stochastic calibration: A and z such that mean yield peaks at MSYR with mean abundance at MSYL.
 
-Whatever the scenario fixes (A or MSYR; z or MSYL) is held, and the rest is solved for. MSYL is measured
+Whatever the scenario fixes (A or MSYR; z or MSYL) is kept, and the rest is solved for. MSYL is measured
 against the deterministic K, and abundance and catch are averaged over the second half of the years. The
 Monte Carlo errors come from resampling the pairs of replicates, carried through the solution to first order.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,24 +14,12 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
 from rorqual.kernels.streams import generator
-from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.equilibria import Compensation, Peak
 from rorqual.models.age_structured.long_run import LongRun, Outcome
-from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit
-from rorqual.models.age_structured.yearly_step import DensityDependence
+from rorqual.models.age_structured.stock import Stock
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RESAMPLES = 200
-
-
-class Peak(NamedTuple):
-    """A solution, or its standard errors. `depletion` is MSYL on the component of K."""
-
-    A: float
-    z: float
-    msyr: float
-    msyl: float
-    msy: float
-    depletion: float
 
 
 def independent_errors(peak: Peak, covariance: Floats) -> list[Floats]:
@@ -57,31 +43,29 @@ _A, _Z, _MSYR = range(3)
 """Places among the parameters that may be solved for."""
 
 
-@dataclass
 class Calibration:
-    """Stochastic MSY for one model. `density_dependence` gives the parameters of fecundity for a trial A and z."""
+    """Stochastic MSY for a stock of one draw."""
 
-    spec: AgeStructuredSpec
-    equilibria: PerRecruit
-    density_dependence: Callable[[Compensation], DensityDependence]
-    seed: int
-
-    def __post_init__(self) -> None:
-        self.runs = LongRun(self.spec, self.equilibria.life, self.seed)
-        self.msyl_component = self.spec.msyl_component or self.spec.component
-        unfished = self.equilibria.unfished
-        self.sizes = {name: self.spec.capacity * unfished[name] / unfished[self.spec.component] for name in unfished}
+    def __init__(self, stock: Stock, seed: int) -> None:
+        self.stock, self.spec, self.equilibria, self.seed = stock, stock.spec, stock.at_msy, seed
+        self.runs = LongRun(stock, seed)
+        msyr = self.spec.given("msyr", stock.values)
+        self.msyr = None if msyr is None else float(msyr.item())
+        """MSYR, if it is fixed."""
+        self.K = self.spec.capacity
+        self.msyl_K = self.K * float(stock.at_capacity(self.spec.msyl_counts).item())
+        """The unexploited number of the component that MSYL refers to."""
         self.by_catch = self.spec.calibration.definition == "constant-catch"
         # Whole animals and quantiles move in steps, so their slopes need wider differences.
         self.stepwise = self.spec.demographic or self.by_catch
 
-    def solve(self, shape: Compensation, msyr: float) -> tuple[Peak, Floats]:
+    def solve(self) -> tuple[Peak, Floats]:
         """The solution and the covariance of its errors, from the deterministic values as a first guess."""
         spec = self.spec
-        guess = self._first_guess(shape, msyr)
+        guess = self._first_guess()
         unknown, wanted = [], {}
-        if spec.msyr or not self.by_catch:  # under a constant catch, MSYR follows from A without a search
-            unknown.append(_A if spec.msyr else _MSYR)
+        if self.msyr or not self.by_catch:  # under a constant catch, MSYR follows from A without a search
+            unknown.append(_A if self.msyr else _MSYR)
             wanted[_DISTANCE] = 0.0
         if spec.msyl:
             unknown.append(_Z)
@@ -91,19 +75,19 @@ class Calibration:
         def measure(x: Floats) -> Measure:
             values = guess.copy()
             values[unknown] *= np.exp(x)
-            trial = Compensation(values[_A], values[_Z])
+            trial = Compensation(values[[_A]], values[[_Z]])
             return self._under_catch(trial) if self.by_catch else self._under_rate(trial, values[_MSYR])
 
         with np.errstate(divide="ignore", invalid="ignore"):
             values, spread = self._broyden(measure, equations, targets)
-        return Peak(*map(float, values[1:])), np.cov(spread[1:], bias=True)
+        return Peak(*values[1:, None]), np.cov(spread[1:], bias=True)
 
-    def _first_guess(self, shape: Compensation, msyr: float) -> Floats:
+    def _first_guess(self) -> Floats:
         """A, z and MSYR: the deterministic values, moved for die-offs, which act much like an extra catch."""
-        guess = np.array([shape.A, shape.z, msyr])
+        guess = np.concatenate([self.stock.A, self.stock.z, self.stock.msyr])
         if die_off := self.spec.die_off:
-            loss = max(0.0, die_off.probability * die_off.mortality - die_off.compensation) / msyr
-            if self.spec.msyr:
+            loss = max(0.0, die_off.probability * die_off.mortality - die_off.compensation) / guess[_MSYR]
+            if self.msyr:
                 guess[_A] *= 1 + 0.7 * loss
                 guess[_Z] *= 1 + loss if self.spec.msyl else 1
             else:
@@ -113,7 +97,7 @@ class Calibration:
     def _broyden(
         self, measure: Callable[[Floats], Measure], equations: list[int], targets: Floats
     ) -> tuple[Floats, Floats]:
-        """Broyden's method with a limited step, until the misses are small beside their Monte Carlo errors."""
+        """Broyden's method with a limited step, until the residuals are small beside their Monte Carlo errors."""
         count = self.runs.count
         pairs = generator(self.seed, "resampling").integers(count // 2, size=(_RESAMPLES, count // 2))
         all_replicates, resamples = np.arange(count), np.hstack([2 * pairs, 2 * pairs + 1])
@@ -131,11 +115,11 @@ class Calibration:
             progress.say(f"Calibrating MSY under variation (step {attempt + 1})")
             if not np.isfinite(values).all():
                 break
-            miss = values[equations] - targets
-            if attempt == 0 or (np.abs(miss) <= 10 * tolerance).all():
+            residual = values[equations] - targets
+            if attempt == 0 or (np.abs(residual) <= 10 * tolerance).all():
                 spread = current(resamples) - values[:, None]
                 tolerance = np.maximum(share * spread[equations].std(axis=1), 1e-7)
-                if (np.abs(miss) <= tolerance * (1 if attempt < 20 else 3)).all():
+                if (np.abs(residual) <= tolerance * (1 if attempt < 20 else 3)).all():
                     final = slopes(x, values)
                     spread -= final @ np.linalg.lstsq(final[equations], spread[equations])[0]
                     return values, spread
@@ -143,7 +127,7 @@ class Calibration:
                 jacobian = slopes(x, values)[equations]
             if not np.isfinite(jacobian).all():
                 break
-            move = -np.linalg.lstsq(jacobian, miss)[0]
+            move = -np.linalg.lstsq(jacobian, residual)[0]
             move /= max(1.0, np.abs(move).max() / 0.4)
             x = x + move
             if np.abs(x).max() > 5 or not move.any():
@@ -151,8 +135,8 @@ class Calibration:
             current = measure(x)
             values = current(all_replicates)
             now = values[equations] - targets
-            jacobian = jacobian + np.outer(now - miss - jacobian @ move, move) / (move @ move)
-            if self.stepwise or not np.linalg.norm(now) < 0.7 * np.linalg.norm(miss):
+            jacobian = jacobian + np.outer(now - residual - jacobian @ move, move) / (move @ move)
+            if self.stepwise or not np.linalg.norm(now) < 0.7 * np.linalg.norm(residual):
                 jacobian = None
         reached = f" (the last try gave MSYL = {values[_MSYL]:.3g})" if np.isfinite(values[_MSYL]) else ""
         raise InputError(
@@ -160,47 +144,48 @@ class Calibration:
             'is too large for them. Lower it or msyl, raise the productivity, or set calibration = "deterministic".'
         )
 
+    @np.errstate(all="ignore")
     def _start(self, shape: Compensation, rate: float, msyl: float | None = None) -> Floats:
         """The deterministic equilibrium under a rate (or a trace, if that is empty), scaled to any stated MSYL."""
-        rate = min(rate, self.equilibria.collapse_rate(shape.A))
-        depletion = msyl or max(float(self.equilibria.depletion(rate, shape, self.msyl_component)), 1e-6)
-        return self.equilibria.state(rate, depletion * self.sizes[self.msyl_component], self.msyl_component)
+        equilibria, component = self.equilibria, self.spec.msyl_counts
+        bearable = np.minimum(rate, equilibria.collapse_rate(shape.A))
+        depletion = msyl or np.maximum(equilibria.depletion(equilibria.totals(bearable), shape, component), 1e-6)
+        return equilibria.state(bearable, np.atleast_1d(depletion * self.msyl_K), component)[0][:, 0]
 
     def _levels(self, outcome: Outcome) -> Floats:
         """Each replicate's mean depletion, on the component of MSYL and on that of K."""
-        return np.array([outcome.of(name) / self.sizes[name] for name in (self.msyl_component, self.spec.component)])
+        return np.array([outcome.msyl_number / self.msyl_K, outcome.abundance / self.K])
 
     def _under_rate(self, shape: Compensation, rate: float) -> Measure:
         """The distance from the peak is the elasticity of mean catch to the rate, by a central difference."""
-        gap = max(self.equilibria.collapse_rate(shape.A) - rate, 0.01 * rate)
+        gap = max(self.equilibria.collapse_rate(shape.A).item() - rate, 0.01 * rate)
         h = min(rate, gap) * (0.15 if self.stepwise else 0.005)
 
         start = self._start(shape, rate, self.spec.msyl)  # as in the study, for the neighbouring rates too
         rates = [rate - h, rate + h] + [rate] * self.stepwise
-        low, high, *middle = self.runs.project(self.density_dependence(shape), [(start, E) for E in rates], True)
+        low, high, *middle = self.runs.project(shape, [(start, E) for E in rates], True)
         centre = middle[0] if middle else Outcome(*((np.array(low) + np.array(high)) / 2))
         table = np.array([high.catch - low.catch, centre.catch, *self._levels(centre)])
 
         def measure(chosen: Ints) -> Floats:
             rise, catch, msyl, depletion = (row[chosen].mean(axis=-1) for row in table)
             elasticity = rise / (2 * h) * rate / catch
-            return np.array(np.broadcast_arrays(elasticity, *shape, rate, msyl, catch, depletion))
+            return np.array(np.broadcast_arrays(elasticity, *np.ravel(shape), rate, msyl, catch / self.K, depletion))
 
         return measure
 
     def _under_catch(self, shape: Compensation) -> Measure:
         """Find each replicate's largest safe catch by bisection; MSY is the quantile of those at the risk."""
-        spec, rate = self.spec, self.equilibria.peak(shape)
+        spec, rate = self.spec, self.equilibria.peak_from_resilience(*shape).msyr.item()
         risk, level = spec.calibration.risk or 0, spec.calibration.level or 0
-        start, dependence = self._start(shape, rate, spec.msyl), self.density_dependence(shape)
-        step = rate * float(self.equilibria.life.weights("selected") @ start)
+        start = self._start(shape, rate, spec.msyl)
+        step = rate * float(self.equilibria.life.weights("selected")[:, 0] @ start)
         safe = np.zeros(self.runs.count)
         step *= 4 + 100 / self.runs.years
         for _ in range(18):
             step /= 2
-            (outcome,) = self.runs.project(dependence, [(start, safe + step)], False)
-            lowest = outcome.of(spec.component, "lowest_")
-            safe += step * (lowest >= level * spec.capacity)
+            (outcome,) = self.runs.project(shape, [(start, safe + step)], False)
+            safe += step * (outcome.lowest_abundance >= level * self.K)
         catch = float(np.quantile(safe, risk, method="lower"))
         if catch == 0:
             raise InputError(
@@ -208,11 +193,10 @@ class Calibration:
                 f"calibration.level = {level:g}. Lower that level, or raise calibration.risk = {risk:g}."
             )
         survivors = safe >= catch
-        full, less = self.runs.project(dependence, [(start, catch), (start, 0.98 * catch)], False)
+        full, less = self.runs.project(shape, [(start, catch), (start, 0.98 * catch)], False)
         levels = self._levels(full)
         slope = (levels - self._levels(less))[:, survivors].mean(axis=1) / (0.02 * catch)
-        final = full.of(self.msyl_component, "final_")
-        selected = self.sizes[self.msyl_component] * full.final_selected[survivors].sum() / final[survivors].sum()
+        selected = self.msyl_K * full.final_selected[survivors].sum() / full.final_msyl_number[survivors].sum()
 
         def measure(chosen: Ints) -> Floats:
             msy = np.quantile(safe[chosen], risk, axis=-1, method="lower")
@@ -222,17 +206,19 @@ class Calibration:
                 for row, change in zip(levels, slope, strict=True)
             )
             msyr = msy / (msyl * selected)
-            return np.array(np.broadcast_arrays(np.log(msyr / (spec.msyr or 1)), *shape, msyr, msyl, msy, depletion))
+            distance = np.log(msyr / (self.msyr or 1))
+            return np.array(np.broadcast_arrays(distance, *np.ravel(shape), msyr, msyl, msy / self.K, depletion))
 
         return measure
 
-    def curves(self, shape: Compensation) -> Findings:
+    def curves(self) -> Findings:
         """Depletion and catch against the exploitation rate, with their spread over replicates."""
-        rates = np.linspace(0, self.equilibria.collapse_rate(shape.A), 25)
+        shape = self.stock.peak.shape
+        rates = np.linspace(0, self.equilibria.collapse_rate(shape.A).item(), 25)
         tables: dict[str, list[Floats]] = {"depletion": [], "catch": [], "final_catch": []}
         for number, rate in enumerate(rates, 1):
             progress.say(f"Stochastic yield curve (point {number} of {len(rates)})")
-            (outcome,) = self.runs.project(self.density_dependence(shape), [(self._start(shape, rate), rate)], True)
+            (outcome,) = self.runs.project(shape, [(self._start(shape, rate), rate)], True)
             for name, values in zip(
                 tables, (self._levels(outcome)[1], outcome.catch, outcome.final_catch), strict=True
             ):

@@ -26,8 +26,9 @@ from rorqual.core.deferred import optimize
 from rorqual.core.roots import roots
 from rorqual.models.age_structured import per_newborn
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.life import Life, of_draws
+from rorqual.models.age_structured.life import Life
 from rorqual.models.age_structured.per_newborn import BREEDERS, LOG_SLOPE, MATURE, ROW, SELECTED
+from rorqual.models.interface import of_draws
 
 _ZERO, _EMPTY, _NO_STATE = np.zeros(1), np.empty(0), np.empty((0, 0))
 PRECISION = 1e-12

@@ -323,8 +323,7 @@ class FittableAgeStructured(Fittable):
             if stock.calf_survival and (stock.max_pregnancy or stock.min_calving_interval):
                 stock = stock.with_calf_survival(stock.calf_survival)
             try:
-                stock.life()
-                stock.msy_life()
+                stock.check_schedules()
             except ValueError as error:
                 raise InputError(f"fit: at the estimates, {error}.") from None
             deterministic = CalibrationSpec(method="deterministic")

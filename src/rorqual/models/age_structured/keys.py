@@ -5,8 +5,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from operator import attrgetter
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
@@ -40,21 +39,28 @@ from rorqual.core.spec import (
     by_form,
 )
 from rorqual.models import assumptions
-from rorqual.models.age_structured.life_history import Life, recruiting_for
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
 from rorqual.models.interface import Component
-from rorqual.models.parameters import PRODUCTIVITY, SCALE, SHAPE, START, Parameter, SearchRange
+from rorqual.models.parameters import PRODUCTIVITY, SCALE, SHAPE, START, Draws, Parameter, SearchRange, with_values
 from rorqual.models.stocks import KindWithStocks
 
 if TYPE_CHECKING:
     from rorqual.models.fitting import Fittable
-    from rorqual.models.reference import Reference
     from rorqual.models.stocks import StocksSpec
 
+S = TypeVar("S", bound=Spec)
 PRODUCTIVITY_KEYS = ("msyr", "resilience", "lambda_max")
 PREGNANCY_KEYS = ("max_pregnancy", "min_calving_interval")
 """The two ways to state the greatest pregnancy rate, from which calf survival then follows."""
+_SCHEDULE_KEYS = (
+    "survival",
+    "first_parturition",
+    "selectivity",
+    "msyr_selectivity",
+    "male.survival",
+    "male.selectivity",
+)
 Values: TypeAlias = dict[str, Floats]
 """By dotted key, the draws that replace some of one stock's keys."""
 Age = Annotated[Whole, between(1, limits.AGES)]
@@ -160,6 +166,12 @@ def _species_preset(keys: dict[str, Any]) -> dict[str, Any]:
     return preset
 
 
+def _with_whole_ages(table: S) -> S:
+    """A table of keys in which any estimate of an age is rounded."""
+    ages = {key: getattr(table, key, None) for key in ("first_parturition", "selectivity", "msyr_selectivity")}
+    return table.model_copy(update={key: round(age) for key, age in ages.items() if isinstance(age, float)})
+
+
 class AgeStructuredSpec(Variation, KindWithStocks):
     """`kind = "age-structured"`."""
 
@@ -228,35 +240,51 @@ class AgeStructuredSpec(Variation, KindWithStocks):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.max_pregnancy or self.min_calving_interval:
+        self.check_schedules()
+        if self.has_pregnancy({}):
             self.check_pregnancy()
         if self.demographic and self.K and not 2 <= self.K <= 1e8:
             raise ValueError(f"demographic = true counts whole animals, so K = {self.K:g} must be from 2 to 1e8")
         if self.calibration.definition == "constant-catch" and not self.varies:
             raise ValueError('calibration.definition = "constant-catch" needs variation, such as sigma_survival')
-        life = self.life()
-        if self.msyr_selectivity is not None:
-            self.msy_life()  # raises if it is wrong
-        least = -math.log(max(sex.survival.max() for sex in life.sexes))
+        least = -math.log(max(self.by_age(key, {}).max() for key in ("survival", "male.survival")))
         if self.die_off and self.die_off.compensation >= least:
             raise ValueError(f"die_off.compensation must be below the lowest natural mortality, {least:.4g}")
-        if life.maturity[0] > 0:
+        if self.by_age("first_parturition", {})[0, 0] > 0:
             raise ValueError("first_parturition must be 0 at age 0: newborns cannot give birth")
-        if life.recruiting is not None and any(
-            (np.diff(self._by_age(key)) < 0).any() for key in ("selectivity", self._of_males("selectivity"))
-        ):
-            raise ValueError('selectivity must not fall with age when recruitment = "permanent"')
+        for key in ("selectivity", "male.selectivity") if self.recruitment == "permanent" else ():
+            if (np.diff(self.by_age(key, {}), axis=0) < 0).any():
+                raise ValueError('selectivity must not fall with age when recruitment = "permanent"')
         return self
+
+    def check_schedules(self) -> None:
+        """Refuse a schedule by age that does not fit the plus age."""
+        for key in _SCHEDULE_KEYS:
+            written = self._stated(key)
+            if written is None or isinstance(written, str):
+                continue
+            if isinstance(written, list) and len(written) != self.plus_age + 1:
+                raise ValueError(
+                    f"{key} lists {len(written)} ages, but ages 0 to plus_age = {self.plus_age} need "
+                    f"{self.plus_age + 1}"
+                )
+            schedule = self._as_written(key, {})[:, 0]
+            if isinstance(written, Ogive) and schedule[-1] < 0.99:
+                raise ValueError(
+                    f"{key} is only {schedule[-1]:.3g} at plus_age = {self.plus_age}, and the plus group would keep "
+                    f"that for life; raise plus_age to {written.settled_age}, or give the ogive a full_age"
+                )
+            if not schedule.any():
+                raise ValueError(f"{key} covers no age up to plus_age = {self.plus_age}; lower it or raise plus_age")
 
     def check_pregnancy(self, male_calves_differ: bool = False) -> None:
         """Refuse the keys under which calf survival cannot follow from the greatest pregnancy rate."""
-        lives = (*self.life().sexes, *self.msy_life().sexes)
+        selectivities = [key for key in _SCHEDULE_KEYS if key.endswith("selectivity") and self._stated(key)]
         clashes = {
             "calving_interval": self.calving_interval,
-            "male.calf_survival": male_calves_differ or (self.male and self.male.calf_survival),
-            'density_acts_on = "calf-survival"': self.density_acts_on == "calf-survival",
-            "a selectivity that takes calves": any(x.weights("selected")[0] for x in lives if x.recruiting is None)
-            or any(x.recruiting[0] for x in lives if x.recruiting is not None),
+            "male.calf_survival": male_calves_differ or self._stated("male.calf_survival"),
+            'density_acts_on = "calf-survival"': self.on_calves,
+            "a selectivity that takes calves": any(self.by_age(key, {})[0, 0] for key in selectivities),
         }
         for key in (key for key, clash in clashes.items() if clash):
             raise ValueError(
@@ -324,13 +352,15 @@ class AgeStructuredSpec(Variation, KindWithStocks):
         components = (self.component, self.density_component, self.msyl_component)
         return self.male is not None or self.female_share is not None or "mature-female" in components
 
-    def start_warnings(self) -> list[str]:
+    def start_warnings(self) -> list[Notice]:
+        found = super().start_warnings()
         if self.abundance and "component" not in self.model_fields_set:
-            return [
-                *super().start_warnings(),
-                'model.abundance is taken as mature animals only. If it is all but calves, set component = "1+".',
-            ]
-        return super().start_warnings()
+            notice = caution(
+                "abundance-taken-as-mature",
+                '`model.abundance` is taken as mature animals only. If it is all but calves, set component = "1+".',
+            )
+            found.append(notice.about("model.component"))
+        return found
 
     def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
         return assumptions.other_depletions(self) | assumptions.other_growth(self, msyl)
@@ -368,14 +398,13 @@ class AgeStructuredSpec(Variation, KindWithStocks):
             calves("min_calving_interval", stated=self.min_calving_interval, low=1),
             calves("calf_survival", stated=self.calf_survival, high=1),
         ]
-        schedules = ["survival", "first_parturition", "selectivity", "msyr_selectivity"]
         if self.has_sexes:
             male_calves = self._stated("male.calf_survival") or self.calf_survival
             found.append(Parameter("female_share", 0, self.female_share, high=1, replaceable=True))
             found.append(Parameter("male.calf_survival", 0, male_calves, high=1, replaceable=True))
-            schedules += ["male.survival", "male.selectivity"]
-        for key in schedules:
-            found += self._schedule_parameters(key)
+        for key in _SCHEDULE_KEYS:
+            if self.has_sexes or not key.startswith("male."):
+                found += self._schedule_parameters(key)
         if self.dated_die_off:
             mortality = self.dated_die_off.mortality
             found.append(Parameter("dated_die_off.mortality", None, mortality, high=1, replaceable=True))
@@ -449,14 +478,18 @@ class AgeStructuredSpec(Variation, KindWithStocks):
         except ValueError as error:
             raise InputError(f"{error}.") from None
 
-    def resolve(self, seed: int) -> "Reference":
-        from rorqual.models.age_structured.reference import AgeStructuredReference
-
-        if self.msyr is None and self.resilience is None and self.lambda_max is None:
-            raise InputError(
-                "productivity is missing; add one of msyr, resilience and lambda_max, or a [fit] to estimate it."
-            )
-        return AgeStructuredReference(self, seed)
+    def at(self, draw: Draws) -> Self:
+        """A fit has no chance in its dynamics, so the section is calibrated without it too."""
+        values, spec = draw.of(0) | draw.of(None), self
+        if self.male is None and any(key.startswith("male.") for key in values):
+            spec = spec.model_copy(update={"male": Male()})
+        spec = _with_whole_ages(with_values(spec, self.parameters(), values))
+        if spec.male:
+            spec = spec.model_copy(update={"male": _with_whole_ages(spec.male)})
+        if "calf_survival" in values and (self.has_pregnancy({}) or spec.has_pregnancy({})):
+            spec = spec.with_calf_survival(float(values["calf_survival"][0]))
+        spec.check_schedules()
+        return spec.model_copy(update={"calibration": CalibrationSpec(method="deterministic")})
 
     def fittable(self) -> "Fittable":
         from rorqual.models.age_structured.fitting import FittableAgeStructured
@@ -493,7 +526,7 @@ class AgeStructuredSpec(Variation, KindWithStocks):
         if not key.endswith("survival"):
             return schedule
         calves = self.given(key.replace("survival", "calf_survival"), values)
-        if calves is None and not isinstance(self._stated("male.survival"), list):
+        if calves is None and (not isinstance(self._stated("male.survival"), list) or self.has_pregnancy({})):
             calves = self.given("calf_survival", values)
         if calves is not None:
             schedule = schedule * np.ones(len(calves))
@@ -518,61 +551,3 @@ class AgeStructuredSpec(Variation, KindWithStocks):
                 "Write it as { integers = [low, high] }, and raise plus_age if need be."
             )
         return np.asarray(1.0 * (ages >= written))
-
-    def life(self) -> Life:
-        """The schedules by age."""
-        life = self._one_sex("survival", self.calf_survival, "selectivity")
-        if self.density_acts_on == "calf-survival":
-            life = life._replace(on_calves=True)
-        if not self.has_sexes:
-            return life
-        male = self.male or Male()
-        calf_survival = male.calf_survival or (None if isinstance(male.survival, list) else self.calf_survival)
-        males = self._one_sex(self._of_males("survival"), calf_survival, self._of_males("selectivity"))
-        return life._replace(males=males, female_share=self.female_share or 0.5)
-
-    def _of_males(self, key: str) -> str:
-        """The key that holds the males' value."""
-        return key if getattr(self.male, key, None) is None else f"male.{key}"
-
-    def _one_sex(self, survival_key: str, calf_survival: float | None, selectivity_key: str) -> Life:
-        survival, selectivity = self._by_age(survival_key), self._by_age(selectivity_key)
-        if calf_survival is not None:
-            survival[0] = calf_survival
-        if self.recruitment == "yearly":
-            return Life(survival, self._by_age("first_parturition"), selectivity, None)
-        return Life(survival, self._by_age("first_parturition"), np.ones_like(survival), recruiting_for(selectivity))
-
-    def msy_life(self) -> Life:
-        """The schedules under which MSYR is defined."""
-        if self.msyr_selectivity is None:
-            return self.life()
-        life, selectivity = self.life(), self._by_age("msyr_selectivity")
-        males = life.males and life.males._replace(selectivity=selectivity, recruiting=None)
-        return life._replace(selectivity=selectivity, recruiting=None, males=males)
-
-    def _by_age(self, key: str) -> Floats:
-        value = attrgetter(key)(self)
-        ages = np.arange(self.plus_age + 1.0)
-        if value == "mature":
-            return self._by_age("first_parturition")
-        if isinstance(value, Ogive):
-            values = value.at(ages)
-            if values[-1] < 0.99:
-                raise ValueError(
-                    f"{key} is only {values[-1]:.3g} at plus_age = {self.plus_age}, and the plus group would keep "
-                    f"that for life; raise plus_age to {value.settled_age}, or give the ogive a full_age"
-                )
-        elif isinstance(value, list):
-            if len(value) != len(ages):
-                raise ValueError(
-                    f"{key} lists {len(value)} ages, but ages 0 to plus_age = {self.plus_age} need {len(ages)}"
-                )
-            values = np.array(value, dtype=float)
-        elif key.endswith("survival"):
-            values = np.full(len(ages), value)
-        else:
-            values = (ages >= (1 if value == "1+" else value)).astype(float)
-        if not values.any():
-            raise ValueError(f"{key} covers no age up to plus_age = {self.plus_age}; lower it or raise plus_age")
-        return values

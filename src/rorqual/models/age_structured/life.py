@@ -7,11 +7,7 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints, Numeric
 from rorqual.models.age_structured.keys import AgeStructuredSpec, Values
-
-
-def of_draws(values: Numeric, draws: Ints) -> Numeric:
-    """Some of the draws, which are the last axis. What is the same in every draw is left as it is."""
-    return values if values is None or values.shape[-1] == 1 else values.take(draws, axis=-1)
+from rorqual.models.interface import of_draws
 
 
 def stacked(arrays: list[Floats]) -> Floats:

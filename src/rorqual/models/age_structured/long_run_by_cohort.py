@@ -1,9 +1,9 @@
-"""The fast path of the calibration: a constant rate, with one survival for every age but the first.
+"""The calibration's shortcut: a constant rate, with one survival for every age but the first.
 
 Then a cohort's number is its births, times a fixed survivorship, times the product of the shared good and
 bad years since. Storing births over that running product turns ageing into a weighted sum, with nothing to
 move from age to age. Fecundity depends on one number, so it is read from a table. The tests hold this to
-the general kernel, which serves every other case.
+the model's own step, which serves every other case.
 """
 
 from collections.abc import Callable
@@ -17,10 +17,10 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel
 from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, interpolate, larger, load, put, smaller, store
-from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.life_history import Life
-from rorqual.models.age_structured.variation import Shocks
-from rorqual.models.age_structured.yearly_step import AgeRates, DensityDependence, fecundity, with_deviate
+from rorqual.models.age_structured.equilibria import Compensation
+from rorqual.models.age_structured.kernel import birth_rate, compensation, with_deviate
+from rorqual.models.age_structured.stock import Stock
+from rorqual.models.age_structured.variation import Shocks, death_odds, mean_correction_series
 
 Task = Callable[[int, int], None]
 """Projects the chunks of 16 replicates from one number up to another."""
@@ -32,10 +32,11 @@ _RESCALE = 32
 
 
 class Averages(NamedTuple):
-    """What the fast path fills in for each replicate: the first fields of `long_run.Outcome`."""
+    """For each replicate: means over the second half of the years, and the last year's catch."""
 
-    mature: Floats
-    one_plus: Floats
+    abundance: Floats
+    msyl_number: Floats
+    """The animals of the component that MSYL refers to."""
     catch: Floats
     final_catch: Floats
 
@@ -46,6 +47,8 @@ class _Rows(NamedTuple):
     one_plus: int
     selected: int
     density: int
+    abundance: int
+    msyl: int
 
 
 class _Constants(NamedTuple):
@@ -62,11 +65,12 @@ class _Constants(NamedTuple):
 
 
 @kernel
-def _tabulate(dependence: DensityDependence, correction: Floats, step: float, table: Floats) -> None:
-    """The straight lines that join the fecundity at densities `step` apart."""
+def _tabulate(f0: float, A: float, z: float, ceiling: float, correction: Floats, step: float, table: Floats) -> None:
+    """The straight lines that join the median birth rates at depletions `step` apart."""
     values = np.arange(len(table) + 1) * step
     for i in range(0, len(values), WIDTH):
-        store(values, (i,), fecundity(dependence, 0, correction, load(values, (i,))))
+        expected = f0 * compensation(fill(A), fill(z), load(values, (i,)))
+        store(values, (i,), birth_rate(expected, ceiling, correction, fill(1.0)))
     for row in range(len(table)):
         table[row, 1] = values[row + 1] - values[row]
         table[row, 0] = values[row] - row * table[row, 1]
@@ -135,10 +139,10 @@ def _project(
             elif rows.selected:
                 selected = _weighted(cohorts, oldest, weights, rows.selected, counts[rows.selected], plus)
             interval = (one_plus if rows.density else mature) * (product * intervals_per_animal)
-            birth_rate = interpolate(table, larger(smaller(interval, _INTERVALS), 0.0))
+            fecundity = interpolate(table, larger(smaller(interval, _INTERVALS), 0.0))
             if birth_deviates.shape[1]:
-                birth_rate = with_deviate(birth_rate, ceiling, get(birth_deviates, place))
-            put(cohorts, oldest + ages - 1, mature * birth_rate)
+                fecundity = with_deviate(fecundity, ceiling, get(birth_deviates, place))
+            put(cohorts, oldest + ages - 1, mature * fecundity)
 
             if year >= years // 2:
                 mature_sum, one_plus_sum = fma(mature, product, mature_sum), fma(one_plus, product, one_plus_sum)
@@ -151,51 +155,49 @@ def _project(
                 plus, product, oldest = plus * product, fill(1.0), 0
         count = years - years // 2
         at = (chunk * WIDTH,)
-        store(out.mature, at, mature_sum / count)
-        store(out.one_plus, at, one_plus_sum / count)
+        store(out.abundance, at, (one_plus_sum if rows.abundance else mature_sum) / count)
+        store(out.msyl_number, at, (one_plus_sum if rows.msyl else mature_sum) / count)
         store(out.catch, at, rate * catch_sum / count)
         store(out.final_catch, at, rate * last_selected)
 
 
 @dataclass(frozen=True)
 class Cohorts:
-    """A model for which the fast path holds. `counted` has the distinct weights by age that are needed."""
+    """A stock of one draw for which the shortcut holds. `counted` has the distinct weights by age that are needed."""
 
-    life: Life
+    stock: Stock
     death_odds: Floats
-    correction: Floats
     counted: Floats
     rows: _Rows
-    years: int
 
     @classmethod
-    def of(cls, spec: AgeStructuredSpec, life: Life, by_age: AgeRates, correction: Floats) -> Self | None:
-        """The fast path, if the model allows it."""
-        odds, deadly = by_age.death_odds, spec.die_off and spec.die_off.mortality > 0.99
-        if spec.demographic or deadly or life.recruiting is not None or life.selectivity[0] or np.ptp(odds[1:]):
+    def of(cls, stock: Stock) -> Self | None:
+        """The shortcut, if the stock allows it."""
+        spec, life = stock.spec, stock.life
+        if spec.demographic or spec.on_calves or life.sexes == 2 or life.recruiting is not None:
             return None
-        density = spec.density_component or spec.component
-        needs_one_plus = "1+" in (spec.component, density, spec.msyl_component)
-        wanted = [
-            tuple(life.weights(name)) for name in ("mature", "1+" if needs_one_plus else "mature", "selected", density)
-        ]
+        odds, deadly = death_odds(life.survival[0, :, 0], spec), spec.die_off and spec.die_off.mortality > 0.99
+        if deadly or life.selectivity[0, 0, 0] or np.ptp(odds[1:]):
+            return None
+        components = (spec.density, spec.component, spec.msyl_counts)
+        names = ("mature", "1+" if "1+" in components else "mature", "selected", *components)
+        wanted = [tuple(life.weights(name)[:, 0]) for name in names]
         distinct = list(dict.fromkeys(wanted))
-        rows = _Rows(*(distinct.index(weights) for weights in wanted[1:]))
-        return cls(life, odds, correction, np.array(distinct), rows, spec.calibration.years)
+        return cls(stock, odds, np.array(distinct), _Rows(*(distinct.index(weights) for weights in wanted[1:])))
 
-    def task(
-        self, start: Floats, dependence: DensityDependence, rate: float, shocks: Shocks, out: Averages
-    ) -> Task | None:
-        """A task that fills `out` as the general kernel would; None if it could not."""
+    def task(self, start: Floats, shape: Compensation, rate: float, shocks: Shocks, out: Averages) -> Task | None:
+        """A task that fills `out` as the model's own step would; None if it could not."""
+        stock, spec, A, z = self.stock, self.stock.spec, shape.A.item(), shape.z.item()
         calf_odds, odds = self.death_odds[:2]
-        survival = (1 - self.life.selectivity * rate) / (1 + odds)
+        survival = (1 - stock.life.selectivity[0, :, 0] * rate) / (1 + odds)
         survivorship = np.cumprod(np.append(1.0, survival[:-1]))
-        births_end = np.log1p(1 / dependence.A[0]) / dependence.z[0]  # as a log depletion
+        births_end = np.log1p(1 / A) / z  # as a log depletion
         if survivorship[-1] < 1e-100 or births_end > np.log(_WIDEST):
             return None
-        step = np.exp(births_end) * dependence.K[0] / _INTERVALS
-        table = np.empty((_INTERVALS + 1, 2))
-        _tabulate(dependence, self.correction, step, table)
+        step, table = np.exp(births_end) / _INTERVALS, np.empty((_INTERVALS + 1, 2))
+        ceiling, correction = spec.fecundity_ceiling, mean_correction_series(spec.sigma_fecundity)
+        _tabulate(stock.f0.item(), A, z, ceiling, correction, step, table)
+        animals_per_interval = step * spec.capacity * stock.at_capacity(spec.density).item()
 
         per_birth = np.append(survivorship[:-1], 1.0)  # the plus group is kept in animals
         cohorts = (start / per_birth)[::-1].copy()
@@ -203,6 +205,6 @@ class Cohorts:
         weights[:, :-1] = (self.counted * per_birth)[:, ::-1]
         youngest_counted = (self.counted > 0).argmax(axis=1)
         counts = (len(per_birth) - youngest_counted) // 2 * 2
-        constants = _Constants(odds, calf_odds, survival[-1], survivorship[-1], rate, 1 / step, dependence.ceiling)
-        deviates = (shocks.births, shocks.survival, shocks.die_off_survival)
-        return partial(_project, cohorts, weights, counts, self.rows, constants, table, *deviates, self.years, out)
+        constants = _Constants(odds, calf_odds, survival[-1], survivorship[-1], rate, 1 / animals_per_interval, ceiling)
+        deviates, years = (shocks.births, shocks.survival, shocks.die_off_survival), spec.calibration.years
+        return partial(_project, cohorts, weights, counts, self.rows, constants, table, *deviates, years, out)

@@ -1,13 +1,19 @@
 """The age-structured model from its section of keys."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.models.age_structured.dynamics import AgeStructured
 from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.reference import AgeStructuredReference, dispersal_notices
+from rorqual.models.age_structured.stated import StatedStock
 from rorqual.models.age_structured.stock import Stock, solve
+from rorqual.models.dispersal import check_moving
 from rorqual.models.keys import ModelSpec
-from rorqual.models.parameters import Draws
+from rorqual.models.parameters import STATED, Draws
+from rorqual.models.reference import Reference, of_stocks
 from rorqual.models.stocks import StocksSpec
 
 
@@ -31,3 +37,18 @@ def build(spec: ModelSpec, draws: Draws) -> AgeStructured:
     """The model over some draws. Each has the A and z that its keys give without chance."""
     stocks = [solve(member, draws.of(p) | draws.of(None)) for p, member in enumerate(_members(spec))]
     return AgeStructured.of(stocks, *_sizes(stocks), _dispersal(spec))
+
+
+def reference(spec: ModelSpec, seed: int) -> Reference:
+    """The model at its stated values, calibrated if it varies. Each stock has the equilibria that it would alone."""
+
+    def alone(member: AgeStructuredSpec) -> AgeStructuredReference:
+        return AgeStructuredReference(StatedStock.of(solve(member), seed))
+
+    def joined(members: Sequence[AgeStructuredReference]) -> AgeStructured:
+        stocks: list[Stock] = [member.stock for member in members]
+        model = AgeStructured.of(stocks, *_sizes(stocks), _dispersal(spec))
+        check_moving(spec.links(STATED).moving(model.capacity * model.at_capacity("1+")), spec.names)
+        return model
+
+    return of_stocks(spec, alone, joined, dispersal_notices)

@@ -142,11 +142,13 @@ def rates_that_hold(
             factor = larger(1.0 + A - crowding, 1e-100)
             residual = log(smaller(f0 * factor, births.ceiling) * get(totals, BREEDERS))
             low, high = where(residual > 0.0, rate, low), where(residual > 0.0, high, rate)
-            unsolved = (magnitude(residual) > 1e-13) & (high - low > 1e-15)
-            if not any_of(unsolved):
-                break
             shift_in_ages = get(totals, births.density + LOG_SLOPE) - get(totals, births.component + LOG_SLOPE)
             response = where(f0 * factor < births.ceiling, crowding * z / factor, 0.0)
             newton = rate - residual / (get(totals, BREEDERS + LOG_SLOPE) - response * shift_in_ages)
-            rate = where(unsolved, where((newton > low) & (newton < high), newton, (low + high) * 0.5), rate)
+            within = (newton > low) & (newton < high)
+            unsolved = (magnitude(residual) > 1e-10) & (high - low > 1e-15)
+            if not any_of(unsolved):
+                rate = where(within, newton, rate)  # one more step reaches the last digits
+                break
+            rate = where(unsolved, where(within, newton, (low + high) * 0.5), rate)
         store(found, (i,), where(rate > 1.0 - 1e-12, 1.0, rate))

@@ -1,327 +1,219 @@
-"""Reference points of the age-structured model, deterministic or calibrated under variation."""
+"""The reference analysis of one age-structured stock: its reference points, and its equilibria under removals."""
 
-import copy
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from rorqual.core.arrays import Flags, Floats
-from rorqual.core.errors import InputError, located
+from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import Notice, Phrase, caution
+from rorqual.core.roots import roots
 from rorqual.core.row_labels import basis_of
 from rorqual.models import stability
-from rorqual.models.age_structured.calibration import Calibration, Peak, independent_errors
-from rorqual.models.age_structured.drawn_life import DrawnLife
-from rorqual.models.age_structured.drawn_model import DrawnStocks
-from rorqual.models.age_structured.drawn_stock import DrawnStock
-from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.one_stock import AgeStructured
-from rorqual.models.age_structured.per_recruit import Compensation, PerRecruit, root
-from rorqual.models.age_structured.sex_ratio import FEW_MALES, males_run_short, msy_at_female_share
-from rorqual.models.age_structured.stocks import AgeStructuredStocks, Stock, side_by_side
-from rorqual.models.age_structured.yearly_step import DensityDependence
-from rorqual.models.age_structured.yields import LongRunYield
-from rorqual.models.interface import DEFAULT_Z, Model
+from rorqual.models.age_structured.calibration import Calibration
+from rorqual.models.age_structured.dynamics import FEW_MALES, AgeStructured, males_run_short
+from rorqual.models.age_structured.equilibria import PRECISION, Peak
+from rorqual.models.age_structured.stated import FINER, StatedStock
 from rorqual.models.reference import Reference, Truth, no_equilibrium, yield_curves
-
-if TYPE_CHECKING:
-    from rorqual.models.stocks import StocksSpec
-
-
-def _with_calf_survival(spec: AgeStructuredSpec) -> AgeStructuredSpec:
-    """The keys, with the calf survival at which f0 (1 + A) is any stated greatest pregnancy rate."""
-    keys = DrawnLife(spec, {})
-    if not keys.has_pregnancy:
-        return spec
-    with np.errstate(all="ignore"):
-        stock = DrawnStock.of(keys, 1)
-    calves = np.asarray(stock.life.survival[0]).item()
-    if not stock.possible[0]:
-        need = (
-            f"a calf survival of {calves:.3g}, above that of adults" if calves > 0 else "another productivity or msyl"
-        )
-        raise InputError(
-            f"This greatest pregnancy rate needs {need}. Raise max_pregnancy or survival, or lower the productivity."
-        )
-    return spec.with_calf_survival(calves)
-
-
-class _Held(NamedTuple):
-    """An equilibrium: a yearly rate, and the abundance that it holds."""
-
-    rate: float
-    size: float
 
 
 class AgeStructuredReference(Reference):
-    """`fished` holds the equilibria under the catch's selectivity, and `at_msy` those that define MSYR."""
+    """A stock's equilibria are for a K of 1. Here they become numbers of animals."""
 
-    def __init__(self, spec: AgeStructuredSpec, seed: int) -> None:
-        spec = _with_calf_survival(spec)
-        self.spec, self.seed = spec, seed
-        self.msyl_component = spec.msyl_component or spec.component
-        self.ceiling = spec.fecundity_ceiling
-        density = spec.density_component or spec.component
-        self.fished = self.at_msy = PerRecruit(spec.life(), density, self.ceiling)
-        if spec.msyr_selectivity is not None:
-            self.at_msy = PerRecruit(spec.msy_life(), density, self.ceiling)
-        if self.ceiling <= self.fished.f0:
-            raise InputError(
-                f"The population needs {self.fished.f0:.3g} births a year for each {self.fished.life.breeder} just to "
-                f"replace itself, but the ceiling is {self.ceiling:.3g}. Raise survival, or set calving_interval below "
-                f"{1 / self.fished.f0:.3g} (under sigma_fecundity or demographic it is at least 1)."
-            )
-        A = self.at_msy.resilience_for(spec.lambda_max) if spec.lambda_max else spec.resilience
-        self.deterministic = self.at_msy.solve(A, spec.msyr, spec.z or DEFAULT_Z, spec.msyl, self.msyl_component)
-        self.peak = self._deterministic_peak(self.deterministic)
-        self.errors: Peak | None = None
-        if spec.varies and spec.calibration.method == "stochastic":
-            self.peak, self.covariance = self.calibration().solve(self.deterministic, self.peak.msyr)
-            self.errors = Peak(*map(float, np.sqrt(np.diag(self.covariance))))
-        self._check_calf_survival(self.peak.A)
-        self._solved = {1.0: Compensation(self.peak.A, self.peak.z)}  # by the factor on MSYR
-        self._adopt(self.peak)
+    model: AgeStructured
 
-    def _check_calf_survival(self, A: float) -> None:
-        life = self.fished.life
-        if life.on_calves and (highest := (1 + A) * max(sex.survival[0] for sex in life.sexes)) > 1 + 1e-12:
+    def __init__(self, stock: StatedStock) -> None:
+        self.stock, self.spec = stock, stock.spec
+        self.K, depletion = self.spec.capacity, self.spec.depletion or 1.0
+        self.model = AgeStructured.of([self.stock], np.array([[self.K]]), np.array([[depletion]]))
+        if not self.model.possible.item():
+            least = self.stock.fished_curve.depletion[0]
             raise InputError(
-                f'With density_acts_on = "calf-survival", this productivity needs a calf survival of {highest:.3g} in '
-                f"a small population. calf_survival is the value at K: lower it to {1 / (1 + A):.3g} or less."
+                f"depletion = {depletion:g} cannot be held: removing every selected animal each year leaves "
+                f"{least:.4g}. It must be from {least:.4g} to 1, or selectivity must cover younger ages."
             )
 
-    def _adopt(self, peak: Peak) -> None:
-        """Build the model at a solution."""
-        self.peak, self.shape = peak, Compensation(peak.A, peak.z)
-        self.start_rate = self.fished.rate_for(self.spec.depletion or 1, self.shape, self.spec.component)
-        self.long_run_yield = LongRunYield(self.spec, self.fished, self.shape)
-        self.model = self._build()
+    def neighbours(self, distance: float) -> list[Self]:
+        return [type(self)(moved) for moved in self.stock.neighbours(distance)]
 
-    def neighbours(self, distance: float) -> list[Reference]:
-        moved: list[Reference] = []
-        for error in independent_errors(self.peak, self.covariance) if self.errors else ():
-            other = copy.copy(self)
-            other._adopt(Peak(*map(float, np.array(self.peak) * np.exp(distance * error))))
-            moved.append(other)
-        return moved
+    def truth(self, population: int) -> Truth:
+        return Truth(self.K, self._lambda_max() - 1, self.stock.msyr.item())
 
-    def calibration(self) -> Calibration:
-        """The long stochastic projections. They hold many random numbers, so they are not kept."""
-        return Calibration(self.spec, self.at_msy, self.density_dependence, self.seed)
+    def curves(self) -> Findings:
+        return Calibration(self.stock, self.stock.seed).curves() if self.spec.varies else Findings()
 
-    def density_dependence(self, shape: Compensation) -> DensityDependence:
-        """The parameters of fecundity at one A and z."""
-        return self._yearly_dependence(np.array([shape.A]), np.array([shape.z]), np.ones(1))
+    # Reference points
 
-    def _yearly_dependence(self, A: Floats, z: Floats, k_factor: Floats) -> DensityDependence:
-        fished = self.fished
-        K = k_factor * self.spec.capacity * fished.unfished[fished.density] / fished.unfished[self.spec.component]
-        return DensityDependence(fished.f0, A, z, K, self.ceiling, on_mature=fished.density == "mature")
-
-    def _deterministic_peak(self, shape: Compensation) -> Peak:
-        spec, at_msy = self.spec, self.at_msy
-        msyr = spec.msyr or at_msy.peak(shape)
-        msyl, depletion = (float(at_msy.depletion(msyr, shape, on)) for on in (self.msyl_component, spec.component))
-        return Peak(*shape, msyr, msyl, float(at_msy.catch(msyr, depletion * spec.capacity, spec.component)), depletion)
-
-    def _build(self) -> Model:
-        spec, life = self.spec, self.fished.life
-        start = self.fished.state(self.start_rate, spec.capacity * (spec.depletion or 1), spec.component)
-        self.stock = Stock(
-            spec,
-            life,
-            self.density_dependence(self.shape),
-            spec.msyl if spec.msyl and self.msyl_component == spec.component else self.peak.depletion,
-            self.fished.state(0.0, spec.capacity, spec.component),
-            start,
-            self.long_run_yield.curve(self.at_msy, self.peak if self.errors else None),
-        )
-        if life.general or spec.dated_die_off:
-            return AgeStructuredStocks.of([self.stock])
-        return AgeStructured(
-            **side_by_side([self.stock]),
-            life=life,
-            by_age=life.rates(None),
-            by_age_varied=life.rates(spec),
-            youngest_alike=life.youngest_alike(),
-            dependence=self.stock.dependence,
-            yields=self.stock.yields,
-        )
-
-    def joined(self, members: list["AgeStructuredReference"], spec: "StocksSpec") -> Model:
-        if len({member.spec.has_sexes for member in members}) > 1:
-            raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
-        one_plus = np.array([[each.stock.life.weights("1+") @ each.stock.unexploited] for each in members])
-        return AgeStructuredStocks.of([member.stock for member in members], spec.checked_moving(one_plus))
-
-    def dispersal_warnings(self, members: list["AgeStructuredReference"]) -> list[str]:
-        older = [each.stock.unexploited[each.stock.life.weights("1+") > 0] for each in members]
-        if all(np.allclose(each / each.sum(), older[0] / older[0].sum()) for each in older):
-            return []
-        return [
-            "The stocks differ in their make-up by age and sex at K, so dispersal moves them off K even without "
-            "removals. Look at a projection without removals before you rely on depletion."
-        ]
-
-    def at_female_share(self, population: int, share: float) -> Findings:
-        if not self.spec.has_sexes:
-            return Findings()
-        msy, males_left = msy_at_female_share(self.fished, self.shape, self.spec.capacity, self.spec.component, share)
-        found = Findings(self._rows(basis=basis_of("female_share", share), msy=msy * self._left_by_variation()))
-        if males_left < FEW_MALES:
-            found.notices.append(males_run_short(f"At MSY with a female share of {share:g} in the catch"))
-        return found
-
-    def msy_at_one_rate(self, population: int) -> float:
-        return self._catch_at(self.fished.peak(self.shape)) * self._left_by_variation()
-
-    def _catch_at(self, rate: float) -> float:
-        """The equilibrium catch at a rate, under the catch's selectivity and without chance."""
-        return float(self.fished.catch(*self._held_by(rate), self.spec.component))
-
-    def _left_by_variation(self) -> float:
-        """The calibrated MSY over that without chance. Variation is taken to cost any other catch the same fraction."""
-        if not self.errors:
-            return 1.0
-        return float(self.peak.msy / self.long_run_yield.without_chance(self.at_msy).catch.max())
-
+    @np.errstate(all="ignore")
     def _lambda_max(self) -> float:
-        if self.spec.lambda_max and self.peak.A == self.deterministic.A:
+        stock = self.stock
+        if self.spec.lambda_max and stock.peak.A == stock.deterministic.A:
             return self.spec.lambda_max
-        return self.fished.growth_limit(self.peak.A)
+        return float(stock.fished.lambda_max(stock.A).item())
 
     def points(self) -> Findings:
-        spec, peak = self.spec, self.peak
-        growth = self._lambda_max()
-        found = Findings(self._rows(K=spec.capacity, r=growth - 1, lambda_max=growth))
-        for quantity in ("z", "resilience", "msy", "msyl", "msyr"):
-            field = "A" if quantity == "resilience" else quantity
-            given = getattr(spec, quantity, None)
-            se = getattr(self.errors, field) if self.errors and given is None else 0
-            value = getattr(peak, field) if given is None else given
-            found.rows.append(Row("reference", quantity, value, spec.name, se=se if se > 1e-9 * value else None))
-        if self.errors:
-            found.rows += self._rows(
-                deterministic_resilience=self.deterministic.A, deterministic_z=self.deterministic.z
-            )
-        found.rows += self._rows(collapse_rate=self.long_run_yield.collapse_rate())
-        found.notices += self._die_off_warnings()
+        spec, stock, growth = self.spec, self.stock, self._lambda_max()
+        found = Findings(self._rows(K=self.K, r=growth - 1, lambda_max=growth) + self._peak_rows())
+        if stock.calibrated:
+            A, z = stock.deterministic.shape
+            found.rows += self._rows(deterministic_resilience=A.item(), deterministic_z=z.item())
+        found.rows += self._rows(collapse_rate=stock.collapse_rate)
+        found.notices += self._die_off_notices()
         if spec.depletion is not None and spec.depletion <= 1:  # no rate holds it above K
-            found.rows += self._rows(equilibrium_rate=self.start_rate)
-        rates = [0.0, peak.msyr] if self.at_msy is self.fished else [0.0]
-        unexploited, *at_msyr = self._eigenvalues([self._held_by(rate) for rate in rates], by_rate=True)
+            found.rows += self._rows(equilibrium_rate=self.model.start_rate.item())
+
+        rates = np.array([0.0, stock.msyr.item()] if stock.at_msy is stock.fished else [0.0])
+        unexploited, *at_msyr = self._eigenvalues(rates, self._abundance_at(rates), by_rate=True)
         self._add_stability(found, unexploited)
         if at_msyr and stability.repels(at_msyr[0]):
             found.notices += stability.warnings_for(at_msyr[0], "The equilibrium at MSYR")
-        if self.fished.max_fecundity_factor < 1 + peak.A:
-            found.notices.append(
-                f"Fecundity would reach {self.fished.f0 * (1 + peak.A):.3g} in a small population, but is held at "
-                f"its ceiling of {self.ceiling:.3g}. lambda_max and the collapse rate allow for that."
+        if stock.fished.most_compensation < 1 + stock.A:
+            notice = caution(
+                "fecundity-at-ceiling",
+                "Fecundity would reach {highest:.3g} in a small population, but is held at its ceiling of "
+                "{ceiling:.3g}. lambda_max and the collapse rate allow for that.",
+                highest=(stock.f0 * (1 + stock.A)).item(),
+                ceiling=spec.fecundity_ceiling,
             )
-        found.add(yield_curves(["alone"], *self.long_run_yield.without_chance(self.at_msy).stored()))
+            found.notices.append(notice.about("model.calving_interval") if spec.calving_interval else notice)
+        depletion, catch, rate = (values[::FINER].copy() for values in stock.msy_curve)
+        found.add(yield_curves(["alone"], depletion, self.K * catch, rate))
         return found
 
-    def _die_off_warnings(self) -> list[str]:
+    def _peak_rows(self) -> list[Row]:
+        """Each is as it was given, or else as it was solved, with any Monte Carlo error."""
+        rows, covariance = [], self.stock.covariance
+        for quantity, field in {"z": "z", "resilience": "A", "msy": "msy", "msyl": "msyl", "msyr": "msyr"}.items():
+            value, se = getattr(self.spec, quantity, None), 0.0
+            if value is None:
+                place, scale = Peak._fields.index(field), self.K if quantity == "msy" else 1.0
+                value = scale * self.stock.peak[place].item()
+                se = 0.0 if covariance is None else scale * float(np.sqrt(covariance[place, place]))
+            rows.append(Row("reference", quantity, value, self.spec.name, se=se if se > 1e-9 * value else None))
+        return rows
+
+    def _die_off_notices(self) -> list[Notice]:
         if not self.spec.die_off:
             return []
-        if self.long_run_yield.collapse_rate() == 0:
+        if self.stock.collapse_rate == 0:
             return [
-                "The die-offs outweigh the population's growth, so in the long run it declines even without removals. "
-                "No catch is sustainable, whatever MSY says; check die_off and the productivity."
+                caution(
+                    "die-offs-outweigh-growth",
+                    "The die-offs outweigh the population's growth, so in the long run it declines even without "
+                    "removals. No catch is sustainable, whatever MSY says; check die_off and the productivity.",
+                ).about("model.die_off")
             ]
-        allowing = "MSY, MSYR, MSYL and the collapse rate allow" if self.errors else "Only the collapse rate allows"
-        return [f"{allowing} for the die-offs. The other reference points describe years without one."]
+        allowing = Phrase("Only the collapse rate allows")
+        if self.stock.calibrated:
+            allowing = Phrase("MSY, MSYR, MSYL and the collapse rate allow")
+        return [
+            caution(
+                "points-omit-die-offs",
+                "{allowing} for the die-offs. The other reference points describe years without one.",
+                allowing=allowing,
+            ).about("model.die_off")
+        ]
 
-    def curves(self) -> Findings:
-        return self.calibration().curves(self.shape) if self.spec.varies else Findings()
+    # MSY under the catch's own selectivity
 
-    def _held_by(self, rate: float) -> _Held:
-        return _Held(rate, self.spec.capacity * float(self.fished.depletion(rate, self.shape, self.spec.component)))
+    @cached_property
+    @np.errstate(all="ignore")
+    def _fished_peak(self) -> Peak:
+        """The peak without chance, at the stock's A and z."""
+        stock = self.stock
+        if stock.at_msy is stock.fished and not stock.calibrated:
+            return stock.peak
+        return stock.fished.peak_from_resilience(stock.A, stock.z)
 
-    def _eigenvalues(self, equilibria: list[_Held], by_rate: bool) -> list[complex]:
-        """The eigenvalue of each equilibrium, under its rate or under the catch that this gives."""
-        states, removals = [], []
-        for rate, size in equilibria:
-            states.append(self.fished.state(rate, size, self.spec.component))
-            removals.append(rate if by_rate else self.fished.catch(rate, size, self.spec.component))
-        return stability.eigenvalues_at(self.model, np.array(states).T, np.array([removals]), np.array([by_rate]))
+    def _left_by_variation(self) -> float:
+        """The calibrated MSY over that without chance. Variation is taken to cost any other catch the same fraction."""
+        return float(self.stock.msy.item() / self.stock.msy_curve.catch.max()) if self.stock.calibrated else 1.0
 
-    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
-        fished, amount = self.fished, float(removal[0])
-        collapse = self.long_run_yield.collapse_rate()
-        if by_rate[0] and collapse <= amount and collapse < 1:
-            return no_equilibrium(amount, True, collapse)
-        if not by_rate[0] and self.errors and self.at_msy is fished and amount > self.peak.msy:
-            return no_equilibrium(amount, False, self.peak.msy)
-        if self.model.has_die_offs:
+    def msy_at_one_rate(self, population: int) -> float:
+        return self.K * float(self._fished_peak.msy.item()) * self._left_by_variation()
+
+    @np.errstate(all="ignore")
+    def at_female_share(self, population: int, share: float) -> Findings:
+        if not self.spec.has_sexes:
             return Findings()
-        if by_rate[0]:
-            held = self._held_by(min(amount, 1))
-            return self._equilibrium(np.array([held.size]), self._eigenvalues([held], by_rate=True)[0])
-        return self._under_catch(amount, collapse)
-
-    def _under_catch(self, amount: float, collapse: float) -> Findings:
-        """The upper and lower equilibria of a constant catch: one on each side of the yield curve's peak."""
-        fished, shape, spec = self.fished, self.shape, self.spec
-
-        def surplus(rate: float) -> float:
-            return self._catch_at(rate) - amount
-
-        msyr = fished.peak(shape)
-        msy = self._catch_at(msyr)
-        if msy - amount < -1e-9 * amount:
-            return no_equilibrium(amount, False, msy)
-        upper = lower = msyr
-        if msy > amount:
-            upper = root(surplus, 0, msyr)
-            lower = root(surplus, msyr, collapse) if surplus(collapse) < 0 else collapse
-        held = {"upper": self._held_by(upper)}
-        if lower < 1:  # so near the collapse rate, the size follows better from the catch than from the rate
-            held["lower"] = _Held(lower, amount / fished.catch(lower, 1.0, spec.component))
-        found = Findings()
-        for basis, eigenvalue in zip(held, self._eigenvalues(list(held.values()), by_rate=False), strict=True):
-            found.add(self._equilibrium(np.array([held[basis].size]), eigenvalue, basis))
+        msy, males_left = self.stock.fished.msy_at_female_share(self.stock.peak.shape, share)
+        found = Findings(
+            self._rows(basis=basis_of("female_share", share), msy=self.K * msy * self._left_by_variation())
+        )
+        if males_left < FEW_MALES:
+            when = Phrase("At MSY with a female share of {share:g} in the catch", share=share)
+            found.notices.append(males_run_short(when))
         return found
 
-    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:
-        if isinstance(model, AgeStructuredStocks):
-            return self.changed_together([self], model, capacity, productivity)
-        # Each step's births fall in the next year, so year 0's factors are not used.
-        dependence = self._under_change(capacity, productivity).during(slice(1, None))
-        return replace(cast(AgeStructured, model), dependence=dependence)
+    # Equilibria under constant removals
 
-    def changed_together(
-        self, members: list["AgeStructuredReference"], model: Any, capacity: Floats, productivity: Floats
-    ) -> Model:
-        if isinstance(model, DrawnStocks):
-            return model.changed(capacity, productivity)
-        yearly = [member._under_change(capacity, productivity) for member in members]
-        return replace(cast(AgeStructuredStocks, model), stocks=model.stocks.with_dependence(yearly))
+    @np.errstate(all="ignore")
+    def _abundance_at(self, rates: Floats) -> Floats:
+        return self.K * self.stock.fished.at_rate(rates, self.stock.peak.shape).depletion
 
-    def _under_change(self, capacity: Floats, productivity: Floats) -> DensityDependence:
-        """The model is solved again, or calibrated again, at several MSYRs. z or MSYL is held, as it was given."""
-        factors = np.unique(productivity)
-        if len(factors) > (most := 5 if self.errors else 101):
-            factors = np.union1d(np.linspace(factors[0], factors[-1], most), [1.0])
-        shapes = np.array([self.shape if factor == 1 else self._shape_at(factor) for factor in factors])
-        solved_A, solved_z = shapes.T
-        A = np.interp(productivity, factors, solved_A)
-        z = np.exp(np.interp(productivity, factors, np.log(solved_z)))
-        return self._yearly_dependence(A, z, capacity)
+    @np.errstate(all="ignore")
+    def _eigenvalues(self, rates: Floats, abundance: Floats, by_rate: bool) -> list[complex]:
+        """The eigenvalue of each equilibrium, under its rate or under the catch that this gives."""
+        states, catches = self.stock.fished.state(rates, abundance, self.spec.component)
+        return stability.eigenvalues_at(self.model, states, (rates if by_rate else catches)[None], np.array([by_rate]))
 
-    def _shape_at(self, factor: float) -> Compensation:
-        """A and z at another MSYR. All calibrations meet the same random numbers, so a neighbour's move alike."""
-        if factor not in self._solved:
-            self._solved[factor] = self._solve_at(factor)
-        return Compensation(*np.array(self._solved[factor]) * (np.array(self.shape) / self._solved[1.0]))
+    def equilibria(self, removal: Floats, by_rate: Flags) -> Findings:
+        stock, amount = self.stock, float(removal[0])
+        collapse, msy = stock.collapse_rate, self.K * stock.msy.item()
+        if by_rate[0] and collapse <= amount and collapse < 1:
+            return no_equilibrium(amount, True, collapse)
+        if not by_rate[0] and stock.calibrated and stock.at_msy is stock.fished and amount > msy:
+            return no_equilibrium(amount, False, msy)
+        if self.model.has_die_offs:
+            return Findings()
+        if not by_rate[0]:
+            return self._under_catch(amount)
+        rate = np.array([min(amount, 1.0)])
+        abundance = self._abundance_at(rate)
+        return self._equilibrium(abundance, self._eigenvalues(rate, abundance, by_rate=True)[0])
 
-    def _solve_at(self, factor: float) -> Compensation:
-        with located("change.msyr"):
-            if self.at_msy.peak(self.deterministic) >= self.at_msy.collapse_rate(self.deterministic.A):
-                raise InputError("MSYR is set by a ceiling here, so A cannot change it. Lower the productivity.")
-            keys = {"msyr": factor * self.peak.msyr, "resilience": None, "lambda_max": None, "depletion": None}
-            return AgeStructuredReference(self.spec.model_copy(update=keys), self.seed).shape
+    @np.errstate(all="ignore")
+    def _under_catch(self, amount: float) -> Findings:
+        """The upper and lower equilibria of a constant catch: one on each side of the yield curve's peak."""
+        msy = self.K * self._fished_peak.msy.item()
+        if msy - amount < -1e-9 * amount:
+            return no_equilibrium(amount, False, msy)
+        rates = self._rates_that_yield(amount / self.K) if msy > amount else self._fished_peak.msyr.repeat(2)
+        abundance = self._abundance_at(rates)
+        if rates[1] < 1:  # so near the collapse rate, the size follows better from the catch than from the rate
+            abundance[1] = amount / self.stock.fished.state(rates[1:], np.ones(1), self.spec.component)[1].item()
+        else:
+            rates, abundance = rates[:1], abundance[:1]
+        found = Findings()
+        eigenvalues = self._eigenvalues(rates, abundance, by_rate=False)
+        for basis, number, eigenvalue in zip(("upper", "lower"), abundance, eigenvalues, strict=False):
+            found.add(self._equilibrium(np.array([number]), eigenvalue, basis))
+        return found
 
-    def truth(self, population: int) -> Truth:
-        return Truth(self.spec.capacity, self._lambda_max() - 1, self.peak.msyr)
+    def _rates_that_yield(self, catch: float) -> Floats:
+        """The rates below and above MSYR that give a catch, for a K of 1. The second is at most the collapse rate."""
+        stock, curve, msyr = self.stock, self.stock.fished_curve, self._fished_peak.msyr.item()
+        short, enough = curve.rate[curve.catch < catch], np.append(curve.rate[curve.catch >= catch], msyr)
+        outside = np.array([short[short < msyr].max(initial=0.0), short[short > msyr].min(initial=curve.rate[0])])
+
+        def surplus(rate: Floats, which: Ints) -> Floats:
+            return stock.fished.at_rate(rate, stock.peak.shape).catch - catch
+
+        rates = roots(surplus, outside, np.array([enough.min(), enough.max()]), relative=PRECISION)
+        return np.where(np.isnan(rates), outside, rates)
+
+
+def dispersal_notices(members: Sequence[AgeStructuredReference]) -> list[Notice]:
+    """Whether K stays an equilibrium when animals move between these stocks."""
+    older = [each.stock.unexploited[each.stock.life.weights("1+") > 0] for each in members]
+    if all(np.allclose(each / each.sum(), older[0] / older[0].sum()) for each in older):
+        return []
+    notice = caution(
+        "dispersal-moves-K",
+        "The stocks differ in their make-up by age and sex at K, so dispersal moves them off K even without "
+        "removals. Look at a projection without removals before you rely on depletion.",
+    )
+    return [notice.about("model.dispersal")]

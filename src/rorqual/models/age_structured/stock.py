@@ -12,9 +12,9 @@ from rorqual.core.errors import InputError
 from rorqual.core.roots import root
 from rorqual.models.age_structured.equilibria import Equilibria, Peak
 from rorqual.models.age_structured.keys import PRODUCTIVITY_KEYS, AgeStructuredSpec, Values
-from rorqual.models.age_structured.life import Life, of_draws
-from rorqual.models.interface import DEFAULT_Z
-from rorqual.models.pella_tomlinson.keys import SHAPES
+from rorqual.models.age_structured.life import Life
+from rorqual.models.interface import of_draws
+from rorqual.models.parameters import DEFAULT_Z, SHAPES
 
 
 class Impossible(IntEnum):
