@@ -188,6 +188,20 @@ def test_threads_that_compile_different_types_lose_none(folder):
     assert [run_afresh(twice, x) for x in (1, 1.5, 1j)] == [(2, False), (3, False), (2j, False)]
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="only Unix forks")
+def test_a_forked_process_has_a_working_folder_of_its_own(tmp_path):
+    (tmp_path / "forks.py").write_text(
+        "import os, pathlib\nfrom rorqual.kernels.jit import kernel\n"
+        "twice = kernel(lambda x: 2 * x)\ntwice(1)\n"
+        "if os.fork() == 0:\n    os._exit(twice(2))\n"
+        "print(os.waitstatus_to_exitcode(os.wait()[1]), len(list(pathlib.Path().rglob('*.nbi'))))"
+    )
+    keys = {"NUMBA_CACHE_DIR": str(tmp_path), "TMPDIR": str(tmp_path), "PYTHONPATH": str(PACKAGE.parent)}
+    said = subprocess.check_output([sys.executable, "forks.py"], env=os.environ | keys, cwd=tmp_path, text=True)
+    assert said.split() == ["4", "2"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
 def refuse(*arguments, **named):
     raise PermissionError
 

@@ -6,6 +6,7 @@ others share its batch.
 
 import functools
 import inspect
+import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -152,6 +153,11 @@ class _Kernel:
         self._entry = entry
         return dispatcher
 
+    def forget(self) -> None:
+        """Start again at the next call, with a new working folder."""
+        self._dispatcher, self._entry = None, None
+        self._saving.clear()
+
     def before_saving(self) -> None:
         """Take in what other processes have compiled meanwhile, so that the next entry holds that too."""
         with _LOCK:
@@ -181,4 +187,12 @@ class _Listener(event.Listener):  # type: ignore[misc]
             compiled.before_saving()
 
 
+def _after_fork() -> None:
+    """Two processes must never share a working folder."""
+    for compiled in _KERNELS.values():
+        compiled.forget()
+
+
 event.register("numba:compile", _Listener())
+if hasattr(os, "register_at_fork"):  # Windows cannot fork
+    os.register_at_fork(after_in_child=_after_fork)

@@ -109,7 +109,7 @@ def uniform(builder: Any, key: Any, counter: Any) -> Any:
 
 
 @routine
-def aligned(rows: int) -> Floats:
+def scratch(rows: int) -> Floats:
     """An empty array of shape (rows, WIDTH) that starts on a cache line. Off one, a kernel is up to 60% slower."""
     padded = np.empty(rows * WIDTH + 8)
     skip = np.int64(padded.ctypes.data % 64) // -8 % 8
@@ -119,11 +119,10 @@ def aligned(rows: int) -> Floats:
 def aligned_like(shape: tuple[int, ...]) -> Floats:
     """An empty array of any shape that starts on a cache line."""
     cells = math.prod(shape)
-    return aligned(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
+    return scratch(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
 
 
-scratch = aligned
-"""Its name within kernels."""
+aligned = scratch  # BRIDGE
 
 
 @inline

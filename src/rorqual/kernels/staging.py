@@ -10,7 +10,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats, Ints, Numeric
 from rorqual.kernels.jit import routine
-from rorqual.kernels.lane_math import aligned
+from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH, load, put
 
 Parameters = Sequence[Numeric]
@@ -29,7 +29,7 @@ class Staging(NamedTuple):
 
 def staged(groups: Sequence[Parameters], count: int, blocks: int = 1) -> tuple[Staging, list[Floats]]:
     """Scratch rows (block, parameter, lane) for each group, with the known numbers already in them."""
-    memory, rows, first = aligned(blocks * sum(map(len, groups))), [], 0
+    memory, rows, first = scratch(blocks * sum(map(len, groups))), [], 0
     distinct: dict[int, tuple[int, Floats]] = {}
     places = []
     for group in groups:

@@ -69,7 +69,7 @@ class OwnModel(YearByYear):
         if batch.streams and deviates:
             noise = batch.streams.normal("own model", deviates)
 
-        catch = np.minimum(asked[0], self.equations.abundance(batch.state, values))
+        catch: Floats = np.minimum(asked[0], self.equations.abundance(batch.state, values))
         after = self.equations.step(batch.state, catch, values, year, noise)
         too_large = ~(after >= 0).all(axis=0)
         if batch.may_fail:
