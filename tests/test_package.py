@@ -1,11 +1,14 @@
 """The package's shape: its layers, its public names, what it imports, and how it installs."""
 
 import ast
+import graphlib
 import os
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import helpers
@@ -54,6 +57,40 @@ def test_each_layer_imports_only_from_those_below():
         assert not above, path
 
 
+def test_no_files_import_each_other():
+    def module(path):
+        return ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__")
+
+    files = {module(path): path for path in PACKAGE.rglob("*.py")}
+    needs = {}
+    for name, path in files.items():
+        # In `from a import b`, b is a module or else a name in a.
+        found = [".".join(steps) if ".".join(steps) in files else ".".join(steps[:-1]) for steps in imports(path)]
+        needs[name] = set(found) - {name}
+    assert sum(map(len, needs.values())) > len(files)
+    graphlib.TopologicalSorter(needs).prepare()  # which raises, and names the circle
+
+
+def nodes(kind):
+    """Every piece of syntax of one kind in the package, with its file."""
+    for path in PACKAGE.rglob("*.py"):
+        yield from ((path, node) for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, kind))
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name.lstrip("_") for _, node in nodes(ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_a_notice_has_a_lasting_code_and_takes_text_only_as_a_value():
+    calls = [(path, call) for path, call in nodes(ast.Call) if getattr(call.func, "id", "") in ("caution", "unsound")]
+    assert len(calls) > 100
+    for path, call in calls:
+        code, wording = call.args
+        assert re.fullmatch(r"[a-z]+(-[a-z]+)*", code.value), (path, call.lineno)
+        assert not any(isinstance(part, ast.JoinedStr) for part in ast.walk(wording)), (path, call.lineno)
+
+
 def test_each_model_has_a_folder_a_line_in_the_catalogue_and_a_sample():
     assert {spec.__module__.split(".")[2] for spec in MODELS.values()} == MODEL_FOLDERS
     assert set(helpers.MODELS) == set(MODELS), "put a sample.toml in the new model's folder"
@@ -66,7 +103,7 @@ def test_no_particular_model_is_imported(layer):
 
 
 def test_the_loop_and_the_report_ask_no_model_its_kind():
-    for path in (*PACKAGE.glob("report/*.py"), *(PACKAGE / "simulation").glob("[ls]*.py")):
+    for path in (*PACKAGE.glob("report/**/*.py"), *(PACKAGE / "simulation").glob("[ls]*.py")):
         text = path.read_text(encoding="utf-8")
         assert not any(word in text for word in (".kind", '"kind"', "isinstance(model", "isinstance(self.model")), path
 
