@@ -154,7 +154,15 @@ def test_the_cut_for_the_sex_ratio():
 def test_a_survey_of_one_component(model, component):
     def seen(component):
         return path(
-            rorqual.run(scenario({"kind": "pbr"}, model=model, mixing=None, survey={"cv": 0, "component": component})),
+            rorqual.run(
+                scenario(
+                    {"kind": "custom", "name": "none"},
+                    model=model,
+                    mixing=None,
+                    survey={"cv": 0, "component": component},
+                ),
+                rules={"none": lambda seen: 0.0},
+            ),
             "estimate",
         )[0, 0]
 

@@ -100,8 +100,8 @@ def _held_cells(scenario: Scenario) -> int:
     if not (spec := scenario.simulation):
         return 0
     series = len(scenario.model.names) * spec.replicates
-    by_area = 3 * len(scenario.areas.names) * spec.replicates if scenario.areas else 0
-    return len(scenario.procedure) * (3 * min(BAND_CELLS, series * (spec.years + 1)) + 12 * series + by_area)
+    by_area = 6 * len(scenario.areas.names) * spec.replicates if scenario.areas else 0
+    return len(scenario.procedure) * (3 * min(BAND_CELLS, series * (spec.years + 1)) + 15 * series + by_area)
 
 
 def check(spec: AverageSpec, every_trial: Sequence[Trial], tables: Tables) -> None:
