@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 import reference_cases
 import twins
-from helpers import AGED, PUNT, catch, paths, rate, run, warned
+from helpers import AGED, PUNT, catch, codes, noticed, paths, rate, run
 from pytest import approx
 
 import rorqual
 from rorqual.kernels.streams import Streams
+from rorqual.models import catalogue
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.species import SPECIES
+from rorqual.models.age_structured.stock import Impossible, solve
 from rorqual.models.age_structured.variation import Variation, mean_correction_series
 from rorqual.scenario.toml_file import read_toml
 
@@ -40,7 +42,7 @@ def test_replays_of_the_iwc_program(shared):
             "msyr": trial["msyr"],
             "depletion": None,
         }
-        model = AgeStructuredSpec.check(model).resolve(1).model
+        model = catalogue.reference(AgeStructuredSpec.check(model), 1).model
         catches = np.append(np.ones(30), np.repeat(replay["catch_per_5yr_block"], 5))
         span = model.project(model.unexploited.copy(), catches[:, None, None], np.zeros(1, dtype=bool))
         np.testing.assert_allclose(span.abundance[29::5].ravel(), replay["mature_at_years_0_5_to_100"], atol=1e-4 * K)
@@ -56,13 +58,13 @@ def test_msyr_on_other_components_matches_the_iwc_program():
 @pytest.mark.parametrize("survival", [0.93, list(np.linspace(0.85, 0.96, 21))])
 def test_kernel_matches_its_twin(survival):
     keys = PUNT | FIXED | {"survival": survival, "sigma_fecundity": 0.4, "depletion": 0.5}
-    found, reference = run(keys, rate(0.01), replicates=19), AgeStructuredSpec.check(keys).resolve(1)
+    found, reference = run(keys, rate(0.01), replicates=19), catalogue.reference(AgeStructuredSpec.check(keys), 1)
     streams = Streams(1, 0, 19)
     errors = 0.4 * streams.normal("fecundity", 100), 0.2 * streams.normal("survival", 100)
     start, tables = np.tile(reference.model.start, 19), (twins.logit_centre(0.4), twins.logit_centre(0.2))
-    mature, catches = twins.age_structured(
-        start, reference.model.life[:3], 1e4, *reference.shape, 0.01, *errors, *tables
-    )
+    life, (A, z) = reference.stock.life, np.ravel(reference.stock.peak.shape)
+    schedules = life.survival.ravel(), life.maturity.ravel(), life.selectivity.ravel()
+    mature, catches = twins.age_structured(start, schedules, 1e4, A, z, 0.01, *errors, *tables)
     np.testing.assert_allclose(paths(found)[0, :, 1:], mature.T, rtol=1e-5)
     np.testing.assert_allclose(paths(found, "catch")[0, :, :-1], catches.T, rtol=1e-5)
 
@@ -129,9 +131,8 @@ def test_a_calving_interval_caps_fecundity():
     found = run(keys, catch(0), years=90)
     path = paths(found)[0, 0]
     assert path[-1] / path[-2] == approx(found.value("lambda_max"), rel=1e-4)
-    assert found.value("lambda_max") < run(keys | {"calving_interval": 1}).value("lambda_max") and warned(
-        found, "ceiling"
-    )
+    assert found.value("lambda_max") < run(keys | {"calving_interval": 1}).value("lambda_max")
+    assert noticed(found, "fecundity-at-ceiling", "model.calving_interval")
 
 
 @pytest.mark.parametrize("model", [AGED, IWC])
@@ -161,11 +162,44 @@ def test_a_small_population_can_die_out_by_chance():
         ({"survival": [0.9, 0.9], "plus_age": 15}, "lists 2 ages"),
         ({"species": "humpbak"}, "Did you mean 'humpback'"),
         ({"msyr": 0.02, "resilience": 1}, "keep one"),
+        ({"max_pregnancy": 0.1}, "above that of adults"),
+        ({"max_pregnancy": 0.5, "msyl": 0.2}, "another productivity or msyl"),
+        ({"survival": 1e-12}, "No newborn survives"),
+        ({"selectivity": 15, "lambda_max": 1.12, "depletion": 0.01}, "cannot be held"),
     ],
 )
 def test_impossible_keys_are_refused(keys, words):
     with pytest.raises(rorqual.InputError, match=words):
         run(AGED | keys)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"msyl": 0.6, "component": "mature", "density_component": "1+"},
+        {"msyr": 0.02, "msyl": 0.7, "max_pregnancy": 0.5, "male": {"survival": 0.93}},
+        {"resilience": 0.1, "density_acts_on": "calf-survival", "selectivity": {"a50": 1, "a95": 4, "min_age": 0}},
+        {"recruitment": "permanent", "selectivity": {"a50": 3, "a95": 6}, "msyr_selectivity": "mature"},
+    ],
+)
+def test_each_draw_is_solved_as_if_it_were_stated(keys):
+    survival, depletion = np.linspace(0.94, 0.97, 19), np.linspace(0.05, 1, 19)
+    drawn = solve(AgeStructuredSpec.check(AGED | keys), {"survival": survival})
+    state, held_by, _ = drawn.equilibrium(depletion)
+    assert drawn.possible.all()
+    for draw in (0, 7, 18):
+        alone = solve(AgeStructuredSpec.check(AGED | keys | {"survival": survival[draw]}))
+        own_state, own_rate, _ = alone.equilibrium(depletion[[draw]])
+        assert np.ravel(drawn.select(np.array([draw])).peak) == approx(np.ravel(alone.peak), rel=1e-12)
+        assert [*state[:, draw], held_by[draw]] == approx([*own_state[:, 0], own_rate[0]], rel=1e-12)
+
+
+def test_an_impossible_draw_keeps_its_reason():
+    draws = {"survival": [0.95, 1.1, 0.5, 0.95, 0.95], "msyr": [0.01, 0.01, 0.01, 0.3, 0.01], "msyl": [0.6] * 4 + [0.2]}
+    stock = solve(AgeStructuredSpec.check(AGED | {"calving_interval": 3}), {k: np.array(x) for k, x in draws.items()})
+    reasons = [Impossible(reason).name for reason in stock.reason]
+    assert reasons == ["NOT_AT_ALL", "OUT_OF_RANGE", "CEILING", "PRODUCTIVITY", "MSYL"]
+    assert stock.possible.tolist() == [True, False, False, False, False]
 
 
 def test_the_plus_group_does_not_cut_an_ogive_short():
@@ -180,8 +214,8 @@ def test_the_collapse_rate_allows_for_die_offs():
     collapse = run(model).value("collapse_rate")
     found = run(model, rate(collapse), years=200, replicates=2000, simulation={"extinction_level": 0})
     assert np.log(paths(found)[0, :, 200] / paths(found)[0, :, 50]).mean() / 150 == approx(0, abs=6e-4)
-    assert warned(found, "collapse rate (0.01") and not found.select(analysis="equilibrium")
-    assert warned(run(model | {"die_off": {"probability": 0.1, "mortality": 0.5}}), "declines even without removals")
+    assert noticed(found, "above-collapse-rate") and not found.select(analysis="equilibrium")
+    assert noticed(run(model | {"die_off": {"probability": 0.1, "mortality": 0.5}}), "die-offs-outweigh-growth")
 
 
 SHORT_LIVED = {"kind": "age-structured", "K": 1000, "survival": 0.6, "first_parturition": 1, "resilience": 2, "z": 1}
@@ -189,7 +223,7 @@ SHORT_LIVED = {"kind": "age-structured", "K": 1000, "survival": 0.6, "first_part
 
 def eigenvalues(model, removal):
     found = run(model, removal, years=1, replicates=1)
-    return [row["value"] for row in found.select("eigenvalue")], found.warnings
+    return [row["value"] for row in found.select("eigenvalue")], codes(found)
 
 
 @pytest.mark.parametrize("recruitment", ["yearly", "permanent"])
@@ -198,9 +232,9 @@ def test_the_eigenvalue_is_that_of_the_model_without_ages(recruitment):
     S, A, E = 0.6, 2, 0.2
     depletion = 1 - ((1 - S * (1 - E)) / (1 - S) - 1) / A
     model = SHORT_LIVED | {"selectivity": 1, "plus_age": 100, "recruitment": recruitment}
-    values, warnings = eigenvalues(model, rate(E))
+    values, notices = eigenvalues(model, rate(E))
     assert values == approx([1 - (1 - S) * A, 1 - (1 - S) * A * depletion], abs=1e-6)
-    assert not any("oscillates" in warning for warning in warnings)
+    assert "oscillating-equilibrium" not in notices
 
 
 @pytest.mark.parametrize(

@@ -35,12 +35,6 @@ class Schedules(NamedTuple):
 
 
 @inline
-def _drawn(values: Floats, place: tuple[int, ...], i: int) -> Lanes:
-    """A parameter for the draws from number `i`. Its last axis may have length 1."""
-    return fill(values[(*place, 0)]) if values.shape[-1] == 1 else load(values, (*place, i))
-
-
-@inline
 def _sum_over_ages(
     life: Schedules, recruiting: Floats | None, i: int, rates: tuple[Lanes, Lanes], totals: Floats, state: Floats
 ) -> None:
@@ -49,14 +43,14 @@ def _sum_over_ages(
     one_plus = mature = selected = selected_calves = one_plus_slope = mature_slope = selected_slope = fill(0.0)
     for sex in range(sexes):
         first_class = sex * ages * (1 if recruiting is None else 2)
-        recruited, unrecruited, slope = _drawn(life.born, (sex,), i), fill(0.0), fill(0.0)
+        recruited, unrecruited, slope = load(life.born, (sex, i)), fill(0.0), fill(0.0)
         if recruiting is not None:
             recruited, unrecruited = unrecruited, recruited
         for age in range(ages):
-            survival, selectivity = _drawn(life.survival, (sex, age), i), _drawn(life.selectivity, (sex, age), i)
+            survival, selectivity = load(life.survival, (sex, age, i)), load(life.selectivity, (sex, age, i))
             left = survival * (1.0 - selectivity * rates[sex])
             if recruiting is not None:
-                recruits = unrecruited * _drawn(recruiting, (sex, age), i)
+                recruits = unrecruited * load(recruiting, (sex, age, i))
                 recruited, unrecruited = recruited + recruits, unrecruited - recruits
             if age == ages - 1:
                 recruited, unrecruited = recruited / (1.0 - left), unrecruited / (1.0 - survival)
@@ -69,7 +63,7 @@ def _sum_over_ages(
             if age == 0:
                 selected_calves += selectivity * recruited
             else:
-                alive, maturity = recruited + unrecruited, _drawn(life.maturity, (age,), i)
+                alive, maturity = recruited + unrecruited, load(life.maturity, (age, i))
                 one_plus, one_plus_slope = one_plus + alive, one_plus_slope + slope
                 mature, mature_slope = mature + maturity * alive, mature_slope + maturity * slope
                 selected, selected_slope = selected + selectivity * recruited, selected_slope + selectivity * slope
@@ -80,7 +74,7 @@ def _sum_over_ages(
             put(totals, BREEDERS + LOG_SLOPE, mature_slope / mature)
 
     if len(life.calves_per_breeder):  # fewer calves are born, and more of them survive to leave as many yearlings
-        calves = _drawn(life.calves_per_breeder, (), i) * get(totals, BREEDERS)
+        calves = load(life.calves_per_breeder, (i,)) * get(totals, BREEDERS)
         selected_calves *= calves
         selected_slope += selected_calves * get(totals, BREEDERS + LOG_SLOPE)
         for row in range(0, len(state), ages):
@@ -100,7 +94,7 @@ def sum_over_ages(
     """Fill in `totals` (row, draw) at each draw's rates, and `state` (class, draw) unless it is empty."""
     rows = scratch(len(totals))
     for i in range(0, totals.shape[1], WIDTH):
-        _sum_over_ages(life, recruiting, i, (_drawn(rate, (), i), _drawn(male_rate, (), i)), rows, state)
+        _sum_over_ages(life, recruiting, i, (load(rate, (i,)), load(male_rate, (i,))), rows, state)
         for row in range(len(totals)):
             store(totals, (row, i), get(rows, row))
 
@@ -132,8 +126,8 @@ def rates_that_hold(
     """
     totals, no_state = scratch(2 * LOG_SLOPE), np.empty((0, 0))
     for i in range(0, len(found), WIDTH):
-        f0, A, z = _drawn(births.f0, (), i), _drawn(births.A, (), i), _drawn(births.z, (), i)
-        scaled_depletion = _drawn(depletions, (), i) / _drawn(births.density_at_capacity, (), i)
+        f0, A, z = load(births.f0, (i,)), load(births.A, (i,)), load(births.z, (i,))
+        scaled_depletion = load(depletions, (i,)) / load(births.density_at_capacity, (i,))
         rate, low, high, crowding = fill(0.0), fill(0.0), fill(1.0), fill(0.0)
         for step in range(60):
             _sum_over_ages(life, recruiting, i, (rate, rate), totals, no_state)
