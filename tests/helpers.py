@@ -19,7 +19,8 @@ PUNT = read_toml(rorqual.example("punt"))["model"]
 COMPETITION = read_toml(rorqual.example("de-la-mare"))["model"]
 SEALS = read_toml(rorqual.example("matthiopoulos"))["model"]
 SAMPLES = [read_toml(path)["model"] for path in sorted(PACKAGE.glob("models/*/sample.toml"))]
-MODELS = {model["kind"]: model for model in (SURPLUS, AGED, COMPETITION, SEALS, *SAMPLES)}
+MODELS = {model["kind"]: model for model in (SURPLUS, AGED, COMPETITION, SEALS)}
+MODELS |= {model["kind"]: model for model in SAMPLES if model["kind"] not in MODELS}
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 depletable = pytest.mark.parametrize("model", list(MODELS.values())[:3], ids=list(MODELS)[:3])
 
