@@ -6,7 +6,6 @@ from pathlib import Path
 
 from benchmarks import (
     advice,
-    age_structured_fit,
     beside_peers,
     beside_release,
     commands,
@@ -14,9 +13,8 @@ from benchmarks import (
     errors,
     explorer,
     hockey_stick,
-    kernels,
+    models,
     scale,
-    stocks,
 )
 from benchmarks.measure import Skipped
 
@@ -28,12 +26,10 @@ BENCHMARKS = {
         beside_release.beside_release,
         advice.advice,
         explorer.slider,
-        kernels.calibration,
-        kernels.competition,
-        stocks.stocks_in_areas,
-        age_structured_fit.age_structured_likelihood,
-        age_structured_fit.gray_whale,
-        kernels.predator_prey,
+        models.calibration,
+        models.competition,
+        models.gray_whale,
+        models.predator_prey,
         beside_peers.projections,
         beside_peers.catch_limits,
         hockey_stick.hockey_stick,
@@ -47,7 +43,7 @@ BENCHMARKS = {
         scale.cluster,
         scale.memory,
         scale.growth,
-        stocks.growth_in_areas,
+        scale.growth_in_areas,
     )
 }
 
@@ -58,7 +54,10 @@ def main():
     parser.add_argument(
         "--humpback", type=Path, help="a folder with the humpback catches.csv, abundance.csv and indices.csv"
     )
-    parser.add_argument("--release", type=Path, metavar="PYTHON", help="a Python with release d5750a3 installed")
+    parser.add_argument("--release", type=Path, help="the src folder of release 0.2.0, or a Python that has it")
+    parser.add_argument(
+        "--job", action="append", choices=beside_release.JOBS, help="only this job of beside-release; may be repeated"
+    )
     parser.add_argument("--cla-cases", type=Path, help="a JSON file of reference catch limits")
     parser.add_argument("--mmrefpoints", type=Path, help="the source folder of the R package mmrefpoints")
     parser.add_argument("--iwc", type=Path, help="the IWC's control program, beside a COPY.DAT for trial T1-D1")

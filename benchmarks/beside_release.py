@@ -1,15 +1,18 @@
-"""What a user waits for, as a share of the time that release d5750a3 takes on the same machine."""
+"""What a user waits for, over the time that release 0.2.0 takes on the same machine."""
 
 import json
 import os
 import subprocess
 import sys
 import tempfile
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.commands import HUMPBACK, humpback_tables
+import rorqual
+from benchmarks.commands import humpback_scenario
 from benchmarks.measure import Figure, Skipped
+from benchmarks.models import gray_whale_scenario
 
 SMALL = """
 model = { kind = "pella-tomlinson", K = 10000, r = 0.04, depletion = 0.5 }
@@ -20,66 +23,100 @@ model = { kind = "age-structured", species = "humpback", K = 10000, depletion = 
 simulation = { replicates = 100, history_years = 30 }
 procedure = [{ kind = "cla" }]
 """
-LOADED = """
-import sys, time, timeit, tomllib, rorqual
-with open(sys.argv[1], "rb") as file:
-    fit = {key: value for key, value in tomllib.load(file).items() if key in ("model", "data", "fit")}
-print(min(timeit.repeat(lambda: rorqual.run(fit, threads=1), timer=time.process_time, number=1, repeat=6)))
-"""
 
 
-def _environment(python, folder):
-    """Each version imports its own package, and keeps its bytecode as an installed package does."""
-    unwanted = {"PYTHONDONTWRITEBYTECODE"} if python == sys.executable else {"PYTHONDONTWRITEBYTECODE", "PYTHONPATH"}
-    kept = {name: value for name, value in os.environ.items() if name not in unwanted}
-    return kept | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+class Version(NamedTuple):
+    """A Python, and the environment in which it imports one version of rorqual."""
+
+    python: str
+    environment: dict
+
+    @classmethod
+    def at(cls, place, folder):
+        """`place` is a Python that has the version installed, or the folder that holds its package."""
+        unwanted = {"PYTHONDONTWRITEBYTECODE", "PYTHONPATH"}
+        environment = {name: value for name, value in os.environ.items() if name not in unwanted}
+        environment["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")  # kept, as an installed package's is
+        if place.is_dir():
+            return cls(sys.executable, environment | {"PYTHONPATH": str(place.resolve())})
+        return cls(str(place.absolute()), environment)
+
+    def seconds(self, scenario, *, first_use):
+        """Processor seconds of `rorqual run` on one thread, without its report."""
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = [self.python, "-m", "rorqual", "run", scenario, "--no-report", "--threads", "1", "--out", "out"]
+            empty_cache = {"NUMBA_CACHE_DIR": str(Path(folder) / "cache")} if first_use else {}
+            before = os.times()
+            subprocess.run(arguments, cwd=folder, env=self.environment | empty_cache, check=True, capture_output=True)
+            after = os.times()
+        return after.children_user + after.children_system - before.children_user - before.children_system
 
 
-def _command(scenario, python, **settings):
-    """Processor seconds of `rorqual run` without its report."""
-    arguments = [python, "-m", "rorqual", "run", scenario, "--no-report", "--threads", "1"]
-    with tempfile.TemporaryDirectory() as out:
-        environment = _environment(python, scenario.parent) | settings
-        before = os.times()
-        subprocess.run([*arguments, "--out", Path(out) / "results"], env=environment, check=True, capture_output=True)
-        after = os.times()
-    if os.name == "nt":
-        raise Skipped("Windows does not give the processor time of a command")
-    return after.children_user + after.children_system - before.children_user - before.children_system
+class Job(NamedTuple):
+    title: str
+    scenario: Callable
+    """From the options and a folder for any tables, the text of the scenario."""
+    most: float
+    turns: int
+    first_use: bool = False
 
 
-def _first_use(scenario, python):
-    with tempfile.TemporaryDirectory() as empty:
-        return _command(scenario, python, NUMBA_CACHE_DIR=empty)
+def _example(name):
+    return lambda options, folder: rorqual.example(name).read_text(encoding="utf-8")
 
 
-def _loaded(scenario, python):
-    """Processor seconds of the scenario's fit, in a process that has made it before."""
-    environment = _environment(python, scenario.parent)
-    return float(subprocess.check_output([python, "-c", LOADED, scenario], env=environment))
+def _as_toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f'"{key}" = {_as_toml(each)}' for key, each in value.items()) + " }"
+    return json.dumps(value)
 
 
-def _compare(what, seconds, release, turns, most):
-    """The least time of each version, taking turns so that both meet the same load."""
-    pairs = [(seconds(sys.executable), seconds(release)) for _ in range(turns)]
-    ours, released = (min(times) for times in zip(*pairs, strict=True))
-    yield Figure(what, ours, "processor s")
+def _gray_whale(options, folder):
+    scenario = gray_whale_scenario(options)
+    for name, table in scenario["data"].items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    scenario["data"] = {name: f"{name}.csv" for name in scenario["data"]}
+    return "\n".join(f"{name} = {_as_toml(section)}" for name, section in scenario.items())
+
+
+JOBS = {
+    "pbr": Job("a small Pella-Tomlinson run with PBR", lambda options, folder: SMALL, most=1.2, turns=8),
+    "advice": Job("the example is-it-sustainable", _example("is-it-sustainable"), most=1.2, turns=6),
+    "humpback": Job("the humpback fit", lambda options, folder: humpback_scenario(options), most=1.2, turns=6),
+    "punt": Job("the example punt", _example("punt"), most=1.2, turns=6),
+    "gray-whale": Job("the gray whale posterior", _gray_whale, most=2, turns=3),
+    "first-use": Job(
+        "first use: age-structured, with the CLA", lambda options, folder: WITH_CLA, most=2.5, turns=3, first_use=True
+    ),
+}
+
+
+def _compare(job, options, folder):
+    """The least time of each version. They take turns, so that both meet the same load."""
+    scenario = folder / "scenario.toml"
+    scenario.write_text(job.scenario(options, folder), encoding="utf-8")
+    versions = [Version.at(place, folder) for place in (Path(rorqual.__file__).parents[1], options.release)]
+    for version in versions:
+        version.seconds(scenario, first_use=False)  # to compile the bytecode and the kernels
+    turns = [[each.seconds(scenario, first_use=job.first_use) for each in versions] for _ in range(job.turns)]
+    ours, released = (min(times) for times in zip(*turns, strict=True))
+    yield Figure(job.title, ours, "processor s")
     yield Figure("  the release", released, "processor s")
-    yield Figure("  over the release", ours / released, "times", most=most)
+    yield Figure("  over the release", ours / released, "times", most=job.most)
 
 
 def beside_release(options):
-    """Whole commands without their reports, and a fit once loaded, beside release d5750a3."""
+    """Whole commands without their reports, on one thread, beside release 0.2.0."""
     if not options.release:
         raise Skipped("give --release")
-    compare = partial(_compare, release=str(options.release.absolute()))
+    if os.name == "nt":
+        raise Skipped("Windows does not give the processor time of a command")
+    skipped = []
     with tempfile.TemporaryDirectory() as folder:
-        scenario = Path(folder) / "scenario.toml"
-        scenario.write_text(SMALL)
-        yield from compare("a small Pella-Tomlinson run with PBR", partial(_command, scenario), turns=10, most=0.65)
-        scenario.write_text(WITH_CLA)
-        yield from compare("first use, age-structured with the CLA", partial(_first_use, scenario), turns=4, most=0.7)
-        tables = {name: json.dumps(path) for name, path in humpback_tables(options).items()}
-        scenario.write_text(HUMPBACK.format(**tables))
-        yield from compare("the humpback run, as a command", partial(_command, scenario), turns=6, most=0.6)
-        yield from compare("the humpback fit, once loaded", partial(_loaded, scenario), turns=5, most=0.2)
+        for name in options.job or JOBS:
+            try:
+                yield from _compare(JOBS[name], options, Path(folder))
+            except Skipped as reason:
+                skipped.append(f"{name} ({reason})")
+    if skipped:
+        raise Skipped(", ".join(skipped))

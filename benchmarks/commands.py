@@ -43,6 +43,10 @@ def humpback_tables(options):
     return {name: str(options.humpback.resolve() / f"{name}.csv") for name in ("catches", "abundance", "indices")}
 
 
+def humpback_scenario(options):
+    return HUMPBACK.format(**{name: json.dumps(path) for name, path in humpback_tables(options).items()})
+
+
 def start_up(options):
     """Commands that should answer at once, and the first run on a machine."""
     yield Figure("rorqual --help", best(lambda: command("--help")), "s", most=0.4)
@@ -62,7 +66,7 @@ def start_up(options):
 
 def humpback(options):
     """A fit with profile intervals, three projections and the report."""
-    text = HUMPBACK.format(**{name: json.dumps(path) for name, path in humpback_tables(options).items()})
+    text = humpback_scenario(options)
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder) / "humpback.toml"
         scenario.write_text(text)

@@ -5,13 +5,6 @@ import sys
 import time
 from typing import NamedTuple
 
-import rorqual
-from rorqual.core.data import Data
-from rorqual.running import plans
-from rorqual.running.case import prepare
-from rorqual.scenario import source
-from rorqual.scenario.design import Study
-
 
 class Figure(NamedTuple):
     """One measurement. `least` or `most` is its target, if it has one."""
@@ -55,12 +48,3 @@ def peak_megabytes(code):
     report = "\nprint(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
     done = subprocess.run([sys.executable, "-c", code + report], check=True, capture_output=True, text=True)
     return int(done.stdout.split()[-1]) / 1024
-
-
-def plan_of(scenario, **overrides):
-    """The plan of a scenario's first procedure. A text is the name of an example."""
-    written = source.load(rorqual.example(scenario) if isinstance(scenario, str) else scenario, overrides).written
-    trial = Study.parse(written).trial({})
-    _, planned = plans.make(trial.scenario, trial.scenario.strategies({}), prepare(trial, Data(), False, False), Data())
-    plan, _ = planned[0]
-    return plan

@@ -2,15 +2,14 @@
 
 import tempfile
 import time
+import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import rorqual
-from benchmarks.measure import Figure, best, peak_megabytes, plan_of
-from rorqual.running import workers
-from rorqual.simulation.scores import simulate
+from benchmarks.measure import Figure, best, peak_megabytes
 
 LARGE = """
 import rorqual
@@ -31,24 +30,21 @@ def cluster(options):
     from distributed import LocalCluster
 
     private = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    keys, seconds = {"simulation.replicates": 2000}, {1: [], 2: []}
+    keys, seconds, serial = {"simulation.replicates": 2000}, {1: [], 2: []}, []
     for count in (1, 2, 1, 2):  # one cluster at a time, since even an idle one takes some of a core
         with LocalCluster(n_workers=count, threads_per_worker=1, **private) as local:
             study = partial(
                 rorqual.run, rorqual.example("iwc-trials"), overrides=keys, scheduler=local.scheduler_address
             )
             seconds[count].append(best(study, repeats=2))
+            start = time.process_time()  # the client and the scheduler share this process, and the workers do not
+            study()
+            serial.append(time.process_time() - start)
     one = min(seconds[1])
     yield Figure("a CLA study, two workers over one", one / min(seconds[2]), "times", least=1.7)
-
-    # The client and the scheduler share this process, so its processor time is the serial part of a task.
-    tasks = [(plan_of("iwc-trials", trial=None, procedure=[{"kind": "pbr"}]), 0, 2048)] * 100
-    with workers.start(2, "local") as team:
-        serial = best(lambda: sum(1 for _ in team.map(simulate, tasks)), repeats=2, clock=time.process_time)
-    task = one / 6 * 2048 / 2000
-    yield Figure("client and scheduler, each task of 2048 replicates", serial * 10, "processor ms")
-    yield Figure("a worker, each such task with the CLA", task, "s")
-    yield Figure("workers that one client could keep busy", task / (serial / 100), "")
+    yield Figure("the study on one worker", one, "s")
+    yield Figure("its client and scheduler", min(serial), "processor s")
+    yield Figure("workers that one client could keep busy", one / min(serial), "")
 
 
 def memory(options):
@@ -76,3 +72,32 @@ def growth(options):
     usual, *times = best(*runs)
     for name, seconds in zip(larger, times, strict=True):
         yield Figure(f"time at ten times the {name}", seconds / usual, "times", most=15)
+
+
+def _mixed(stocks, areas):
+    """PBR, cascaded over one unit, on stocks of two sexes that each use every area."""
+    names = [f"area {k}" for k in range(areas)]
+    model = {"kind": "age-structured", "survival": 0.92, "first_parturition": 6, "msyr": 0.02, "male": {}}
+    model["stocks"] = [{"name": f"stock {j}", "K": 8000} for j in range(stocks)]
+    return {
+        "model": model,
+        "areas": {"mixing": {stock["name"]: dict.fromkeys(names, 1 / areas) for stock in model["stocks"]}},
+        "simulation": {"replicates": 1000},
+        "procedure": [{"kind": "pbr", "areas": names, "female_share": 0.6}],
+    }
+
+
+def _peak_bytes(run):
+    tracemalloc.start()
+    run()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
+def growth_in_areas(options):
+    """Four stocks in seven areas, and ten times as many of either."""
+    runs = [partial(rorqual.run, _mixed(*size), threads=1) for size in ((4, 7), (40, 7), (4, 70))]
+    for what, (usual, *larger) in (("time", best(*runs, repeats=2)), ("memory", map(_peak_bytes, runs))):
+        for name, cost in zip(("stocks", "areas"), larger, strict=True):
+            yield Figure(f"{what} at ten times the {name}", cost / usual, "times", most=15)
