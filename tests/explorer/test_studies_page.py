@@ -88,7 +88,7 @@ def test_a_filtered_trial_keeps_its_own_numbers(tmp_path):
 
 def test_a_scenario_edited_since_its_run_is_not_downloaded_as_that_run(tmp_path):
     (path := tmp_path / "study.toml").write_text(SCENARIO)
-    study, results = study_sources.Study(path, {}, opened=path.stat().st_mtime), rorqual.run(path)
+    study, results = study_sources.OpenedStudy(path, {}, opened=path.stat().st_mtime), rorqual.run(path)
     assert study.with_data(results)[0]["procedure"][1]["catch"] == 90
     path.write_text(SCENARIO.replace("90", "80"))
     with pytest.raises(rorqual.InputError, match=r"study\.toml has changed"):
@@ -99,15 +99,15 @@ def test_a_scenario_edited_since_its_run_is_not_downloaded_as_that_run(tmp_path)
 def test_a_papers_sliders_start_in_their_range_and_its_chart_has_lines(name):
     paper, study = study_papers.PAPERS[name], study_sources.study_of({"study": name})
     assert all(low <= study.keys[key] <= high for _, key, (low, high), _ in paper.sliders)
-    courses = paper.courses(rorqual.run(study.path, overrides=study.keys))
-    assert courses
-    assert all(course.x.shape == course.y.shape for course in courses)
+    curves = paper.curves(rorqual.run(study.path, overrides=study.keys))
+    assert curves
+    assert all(curve.x.shape == curve.y.shape for curve in curves)
 
 
 @pytest.mark.parametrize("keys", [{"fit.method": None}, {"model.z": 3}])
 def test_the_downloaded_scenario_is_the_one_that_ran(tmp_path, keys):
     (path := tmp_path / "study.toml").write_text(SCENARIO)
     results = rorqual.run(path, overrides=keys)
-    sections, _ = study_sources.Study(path, keys, opened=path.stat().st_mtime).with_data(results)
+    sections, _ = study_sources.OpenedStudy(path, keys, opened=path.stat().st_mtime).with_data(results)
     assert "fit" not in sections
     assert rorqual.run(sections).rows == results.rows
