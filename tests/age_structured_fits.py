@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from rorqual.assessment.parameters import priors_of
+from rorqual.assessment.free_parameters import priors_of
 from rorqual.assessment.problem import Problem
 from rorqual.scenario import source
 from rorqual.scenario.design import Study
@@ -62,7 +62,7 @@ def fin_whale(folder, inputs):
 def problem_of(scenario):
     written = source.load(scenario, {})
     checked = Study.parse(written.written).trial({}).scenario
-    return Problem.of(checked.fittable(), checked.fit, checked.read(written.tables))
+    return Problem.of(checked.model, checked.geography(), checked.fit, checked.read(written.tables))
 
 
 def like_gray_whales(count, solved_for="start"):

@@ -11,7 +11,7 @@ from scipy import stats
 
 import rorqual
 from rorqual.assessment.importance import Sample
-from rorqual.models.fitting import Noise
+from rorqual.models.guided import Noise
 from rorqual.models.pella_tomlinson import state_space
 from rorqual.models.pella_tomlinson.back_calculation import Catches, Draws
 

@@ -1,48 +1,49 @@
-"""The Bayesian fit: its rows, arrays and warnings."""
+"""The Bayesian fit: its rows, arrays and notices."""
 
 import math
 
 import numpy as np
 
 from rorqual.assessment import prior_checks, sampling
-from rorqual.assessment.outcome import LEVEL, Estimate, history, row, tracks
-from rorqual.assessment.parameters import priors_of
+from rorqual.assessment.free_parameters import priors_of
+from rorqual.assessment.names import Values, split_name
+from rorqual.assessment.outcome import BATCH, LEVEL, Estimate, history, row, tracks
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.posterior import Posterior
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.sampling import PRIOR_DRAWS, Run
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import Notice, unsound
 from rorqual.kernels.streams import generator
-from rorqual.models.fitting import Paths, Values, split_name
+from rorqual.models.parameters import Draws
 
 _TAILS = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]
-_PATHS = 2000
-"""How many draws give the path's band, and each q and s that was integrated out."""
 
 
 def estimate(problem: Problem, seed: int) -> Estimate:
     """Sample the posterior, and summarise it."""
-    priors, warnings = priors_of(problem)
+    priors, notices = priors_of(problem)
     random = generator(seed, "posterior")
     prior = sampling.from_prior(Posterior(problem, priors), random)
     run = sampling.sample(prior, random)
     chosen = random.permutation(run.draws(problem.spec.draws))
     draws, weights = run.posterior.values(run.sample.scores[:, chosen]), run.sample.weights()
-    paths = run.posterior.problem.project({name: column[:_PATHS] for name, column in draws.items()})
+    paths = run.posterior.problem.project({name: column[:BATCH] for name, column in draws.items()})
 
-    found = Findings(_rows(run, weights) + _series_rows(problem, paths, random), warnings + _sampling_warnings(run))
+    found = Findings(_rows(run, weights) + _series_rows(problem, paths, random), notices + _sampling_notices(run))
     possible = float(np.isfinite(prior.sample.likelihood).mean())
     error = math.sqrt(possible * (1 - possible) / len(prior.sample.ratio))
     found.rows.append(row(problem, "possible_prior_share", possible, se=error))
     kept = run.measures.among(chosen).quantities
-    found.notices += prior_checks.warnings(prior, kept)
+    found.notices += prior_checks.notices(prior, kept)
     found.add(_distributions(prior, kept))
     bands = np.quantile(tracks(paths), _TAILS, axis=2)
     central: Ints = (np.log(tracks(paths) / bands[0, :, :, None]) ** 2).sum(axis=(0, 1)).argmin(keepdims=True)
     typical = {name: column[central] for name, column in draws.items()}
     found.add(history(problem, run.posterior.problem.project(typical), *bands))
-    medians = {key: float(_quantiles(column, weights)[0]) for key, column in run.measures.settings.items()}
-    return Estimate(found, run.posterior.problem, draws, medians, typical, min(len(priors), 2))
+    medians = {key: _quantiles(column, weights)[:1] for key, column in run.measures.settings.items()}
+    return Estimate(found, run.posterior.problem, draws, Draws(1, medians), typical, min(len(priors), 2), paths)
 
 
 def _quantiles(values: Floats, weights: Floats) -> Floats:
@@ -72,18 +73,21 @@ def _series_rows(problem: Problem, paths: Paths, random: np.random.Generator) ->
         values = paths.values | survey.completed(paths, random)
         if survey.fits_q(paths.values):
             columns[survey.own("q")] = values[survey.own("q")]
-        if survey.series.log_sd is None:
+        if survey.has_parameter("observation_variance"):
             columns[survey.own("log_sd")] = np.sqrt(values[survey.own("observation_variance")])
     return [_interval(problem, name, np.quantile(column, _TAILS)) for name, column in columns.items()]
 
 
-def _sampling_warnings(run: Run) -> list[str]:
+def _sampling_notices(run: Run) -> list[Notice]:
     wanted = run.posterior.problem.spec.draws
-    warning = (
-        f"The effective sample size reached only {run.size:,.0f} of the {wanted:,} asked for, so the posterior is "
-        "noisy and may not have converged. Narrow the priors, or estimate fewer parameters."
+    notice = unsound(
+        "sampler-not-converged",
+        "The effective sample size reached only {size:,.0f} of the {wanted:,} asked for, so the posterior is noisy and "
+        "may not have converged. Narrow the priors, or estimate fewer parameters.",
+        size=run.size,
+        wanted=wanted,
     )
-    return [warning] if run.size < wanted else []
+    return [notice.about("fit.draws")] if run.size < wanted else []
 
 
 def _distributions(prior: Run, posterior: Values) -> Findings:

@@ -6,52 +6,77 @@ An estimated variance is itself uncertain, so each set has its own, drawn as Stu
 import numpy as np
 
 from rorqual.assessment import newton, small_samples
-from rorqual.assessment.search import Space
+from rorqual.assessment.keys import in_notice, key_of
+from rorqual.assessment.names import Values
+from rorqual.assessment.search import ON_BOUND, OPEN_ENDED, Space
 from rorqual.core import progress
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.notices import Notice, caution, unsound
 from rorqual.kernels.streams import generator
-from rorqual.models.fitting import Values
 
 _BATCH = 500
+_PILED = 0.1
+"""The share of the refits on one bound from which their tail is that of the search, and not of the data."""
 
 
 def _simulated(space: Space, best: Floats, count: int, random: np.random.Generator) -> list[Floats]:
-    """For each series, log values as (observation, set)."""
-    paths, sets = space.project(best[:, None]), []
+    """For each series, values as (observation, set)."""
+    paths = space.project(best[:, None])
     inflation = np.ones((len(space.problem.surveys), count))
     for group in small_samples.estimated_variances(space, best):
         inflation[group.series] = group.observations / random.chisquare(group.freedom, count)
-    for survey, factor in zip(space.problem.surveys, inflation, strict=True):
-        residuals = survey.residuals(paths)
-        normal = random.standard_normal((len(survey.series.years), count))
-        errors = residuals.sd * normal
-        if survey.series.covariance is not None:
-            errors = survey.factor(residuals.sd**2)[0] @ normal
-        sets.append(survey.log_values - residuals.errors + errors * np.sqrt(np.minimum(factor, 25)))
-    return sets
+    surveys = zip(space.problem.surveys, inflation.clip(max=25), strict=True)
+    return [survey.simulate(paths, factors, random) for survey, factors in surveys]
 
 
 def refit(space: Space, best: Floats, sets: list[Floats], stage: str, tolerance: float) -> tuple[Floats, Flags]:
-    """The fit (axis, set) to each set of log values, sought from `best`, and which searches converged."""
+    """The fit (axis, set) to each set of values, sought from `best`, and which searches converged."""
     count, ends = sets[0].shape[1], []
     for first in range(0, count, _BATCH):
         progress.say(f"{stage} ({first:,} of {count:,} refits done)", first / count)
 
         def cost(points: Floats, owners: Ints, first: int = first) -> Floats:
-            return space.observing([logs[:, first + owners] for logs in sets]).penalised(points)
+            return space.observing([each[:, first + owners] for each in sets]).penalised(points)
 
         ends.append(newton.minimise(cost, np.tile(best[:, None], min(_BATCH, count - first)), tolerance))
     return np.hstack([end[0] for end in ends]), np.concatenate([end[2] for end in ends])
 
 
-def draws(space: Space, best: Floats, seed: int) -> tuple[Values, list[str]]:
-    """The parameters of each refit, and a warning if some did not converge."""
-    count = space.problem.spec.draws
+def draws(space: Space, best: Floats, seed: int) -> tuple[Values, list[Notice]]:
+    """The parameters of each refit, and notices of any that cannot be relied on."""
+    count, notices = space.problem.spec.draws, []
     sets = _simulated(space, best, count, generator(seed, "bootstrap"))
     points, converged = refit(space, best, sets, "Bootstrap", 1e-5)
-    failed = int((~converged).sum())
-    warning = (
-        f"{failed:,} of the bootstrap's {count:,} refits did not converge. They are counted at their last values, so "
-        'the projections may understate what is not known. Use method = "bayes".'
-    )
-    return space.project(points).values, [warning] if failed else []
+    if failed := int((~converged).sum()):
+        notices.append(
+            (unsound if failed > _PILED * count else caution)(
+                "refits-not-converged",
+                "{failed:,} of the bootstrap's {count:,} refits did not converge. They are counted at their last "
+                'values, so the projections may understate what is not known. Use method = "bayes".',
+                failed=failed,
+                count=count,
+            ).about("fit.uncertainty")
+        )
+    return space.values(points), notices + _piled_on_bounds(space, points)
+
+
+def _piled_on_bounds(space: Space, points: Floats) -> list[Notice]:
+    """A notice of each growth rate or abundance that the refits push to the top of its search.
+
+    A lower bound is the least that can be, and a stated range is the user's own. An upper one is only where the search
+    gave up, and it makes any removals look safe.
+    """
+    searched = (key_of(axis.name) in OPEN_ENDED and axis.name not in space.priors for axis in space.axes)
+    shares = (points > 1 - ON_BOUND).mean(axis=1)
+    return [
+        unsound(
+            "refits-on-bound",
+            "In {share:percent2} of the bootstrap's refits {name} sits on its bound, {bound:figure}, so the data do "
+            'not limit it and the projections depend on that bound. Add surveys, fix it, or use method = "bayes".',
+            share=share,
+            name=in_notice(axis.name),
+            bound=axis.high,
+        ).about("fit.uncertainty")
+        for axis, share, is_searched in zip(space.axes, shares, searched, strict=True)
+        if is_searched and share >= _PILED
+    ]

@@ -11,11 +11,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from rorqual.assessment.names import of_part, split_name
 from rorqual.assessment.priors import Prior
 from rorqual.core import limits
 from rorqual.core.arrays import Flags, Ints
+from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.spec import Flag, Name, NonNegative, OneOrList, Positive, Sigma, Spec, Whole, Year, between, listed
-from rorqual.models.fitting import of_part, split_name
 
 RANGES = {
     "K": (0.0, math.inf),
@@ -37,7 +38,7 @@ RANGES = {
 """The values that each parameter can take. A draw outside them is impossible."""
 OF_THE_MODEL = ("K", "r", "msyr", "msyl", "start_depletion")
 """The named priors that are on the model's keys, rather than on the data or the fit."""
-_LOGNORMAL_DOUBTED_ABOVE = {
+_LOGNORMAL_SUSPECT_ABOVE = {
     "r": 0.0,
     "additional_sd": 0.0,
     "process_sd": 0.0,
@@ -49,7 +50,7 @@ _LOGNORMAL_DOUBTED_ABOVE = {
 BOOTSTRAP_DRAWS = 1000
 
 
-_OF_A_SERIES = ("q", "additional_sd", "additional_cv", "observation_variance", "log_sd")
+OF_A_SERIES = ("q", "additional_sd", "additional_cv", "observation_variance", "log_sd")
 _MEMBER = re.compile(r"(?:stocks|populations)\.(.+?)\.((?:male\.|die_off\.)?[^.]+|[a-z_]+\.a(?:50|95))")
 
 
@@ -63,13 +64,19 @@ def parameter_of(key: str) -> str:
 
 def is_of_a_series(parameter: str) -> bool:
     """Whether a parameter's part is a series, rather than a population."""
-    return split_name(parameter)[0] in _OF_A_SERIES
+    return split_name(parameter)[0] in OF_A_SERIES
 
 
 def shown(parameter: str) -> str:
     """A parameter's name in a sentence."""
     key, part = split_name(parameter)
     return f"{key} of {part}" if part else key
+
+
+def in_notice(parameter: str) -> Phrase:
+    """The same in a notice, whose reader may know the quantity by another name."""
+    key, part = split_name(parameter)
+    return Phrase("{key:quantity} of {part}" if part else "{key:quantity}", key=key, part=part)
 
 
 @cache
@@ -197,11 +204,11 @@ class Priors(Spec):
                 found["recent_abundance" if name == "abundance" else name] = prior
         return found
 
-    def doubts(self) -> list[str]:
-        """A warning for each lognormal whose median is far from anything that its parameter is likely to be."""
+    def notices(self) -> list[Notice]:
+        """A notice of each lognormal whose median is far from anything that its parameter is likely to be."""
         return [
-            f"fit.priors.{key}: {prior.on_log_scale()}."
-            for key, above in _LOGNORMAL_DOUBTED_ABOVE.items()
+            caution("lognormal-scale", "`fit.priors.{key}`: {remedy}.", key=key, remedy=prior.on_log_scale())
+            for key, above in _LOGNORMAL_SUSPECT_ABOVE.items()
             for prior in listed(getattr(self, key))
             if prior.lognormal and prior.lognormal[0] > above
         ]

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rorqual.assessment.names import Values
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
-from rorqual.models.areas import Areas
-from rorqual.models.fitting import Values
+from rorqual.models.area_keys import Areas
 
 
 @dataclass(frozen=True, eq=False)

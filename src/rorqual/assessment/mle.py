@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.assessment import bootstrap, identifiability, newton, small_samples
-from rorqual.assessment.keys import shown
-from rorqual.assessment.outcome import LEVEL, Estimate, history, row, tracks
+from rorqual.assessment.keys import in_notice
+from rorqual.assessment.names import Values
+from rorqual.assessment.outcome import BATCH, LEVEL, Estimate, history, row, tracks
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.profile import DROP, Profile, profile
 from rorqual.assessment.search import IMPOSSIBLE, Space
@@ -14,9 +16,9 @@ from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
-from rorqual.core.rounding import figure
+from rorqual.core.notices import Notice, caution, unsound
 from rorqual.kernels.streams import generator
-from rorqual.models.fitting import Paths, Values
+from rorqual.models.parameters import Draws
 
 
 class Maximum(NamedTuple):
@@ -105,7 +107,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     if best.space.axes:
         progress.say("Profiling the likelihood")
         intervals = _intervals([best, *others], values)
-        found.notices += _warnings(best, intervals)
+        found.notices += _notices(best, intervals)
     for name, value in values.items():
         ends = dict(zip(("low", "high"), intervals.limits[name], strict=True), level=LEVEL) if intervals else {}
         found.rows.append(row(problem, name, value[0], **ends))
@@ -113,12 +115,12 @@ def estimate(problem: Problem, seed: int) -> Estimate:
         found.rows += _likelihood_rows(best, paths)
     best_path = tracks(paths)[:, :, 0]
     found.add(history(problem, paths, best_path, *(intervals.band if intervals else [best_path] * 2)))
-    settings = {key: float(column[0]) for key, column in paths.settings.items()}
-    draws = paths.values
+    problem, draws, drawn = best.space.problem, paths.values, paths
     if problem.spec.uncertainty == "bootstrap" and best.space.axes:
-        draws, warnings = bootstrap.draws(best.space, best.points[:, 0], seed)
-        found.notices += warnings
-    return Estimate(found, best.space.problem, draws, settings, paths.values, len(best.space.axes))
+        draws, notices = bootstrap.draws(best.space, best.points[:, 0], seed)
+        drawn = problem.project({name: column[:BATCH] for name, column in draws.items()})
+        found.notices += notices
+    return Estimate(found, problem, draws, Draws(1, paths.settings), paths.values, len(best.space.axes), drawn)
 
 
 def _likelihood_rows(best: Maximum, paths: Paths) -> list[Row]:
@@ -136,68 +138,95 @@ def _likelihood_rows(best: Maximum, paths: Paths) -> list[Row]:
     return [row(problem, *pair) for pair in ({"log_likelihood": -best.cost} | fitted | {"aic": aic}).items()]
 
 
-def _warnings(maximum: Maximum, intervals: Profile) -> list[str]:
-    space, converged, points = maximum.space, maximum.converged, maximum.points
-    warnings, problem, best = [], space.problem, points[:, 0]
-    if not converged:
-        warnings.append(
-            "The fit has not converged: nearby parameters fit better still. Do not rely on it; "
-            'fix r in [model], or use method = "bayes".'
+def _notices(maximum: Maximum, intervals: Profile) -> list[Notice]:
+    space, best = maximum.space, maximum.points[:, 0]
+    found, problem = [], space.problem
+    if not maximum.converged:
+        found.append(
+            unsound(
+                "fit-not-converged",
+                "The fit has not converged: nearby parameters fit better still. Do not rely on it; fix r in [model], "
+                'or use method = "bayes".',
+            )
         )
     for axis, bound in space.on_bounds(best):
-        warnings.append(
-            f"The estimate of {shown(axis.name)} sits on its bound, {figure(bound)}, so its interval is "
-            'one-sided and the rest of the fit depends on that bound. Fix it, or give it a prior with method = "bayes".'
+        found.append(
+            caution(
+                "estimate-on-bound",
+                "The estimate of {name} sits on its bound, {bound:figure}, so its interval is one-sided and the rest "
+                'of the fit depends on that bound. Fix it, or give it a prior with method = "bayes".',
+                name=in_notice(axis.name),
+                bound=bound,
+            )
         )
     if space.measures(best[:, None])["margin"][0] < 1e-5:
-        warnings.append(
-            f"The fit sits on its bound fit.min_abundance = {problem.spec.min_abundance:g}: the data alone would "
-            "take the population lower, so the result depends on that floor."
+        found.append(
+            caution(
+                "estimate-on-bound",
+                "The fit sits on its bound `fit.min_abundance` = {floor:g}: the data alone would take the population "
+                "lower, so the result depends on that floor.",
+                floor=problem.spec.min_abundance,
+            )
         )
     if problem.is_simple and {"r", "K", "msy"} <= intervals.limits.keys():
-        warnings += _vague_growth(problem, intervals)
+        found += _vague_growth(space, intervals)
     else:
-        warnings += _confounded(space, intervals)
+        found += _confounded(space, intervals)
     if intervals.unsure:
-        warnings.append(
-            f"The search for the profile limits of {', '.join(intervals.unsure)} did not converge; "
-            "the true intervals may be wider."
+        found.append(
+            caution(
+                "profile-not-converged",
+                "The search for the profile limits of {names:list} did not converge; the true intervals may be wider.",
+                names=intervals.unsure,
+            )
         )
-    return warnings
+    return found
 
 
-def _vague_growth(problem: Problem, intervals: Profile) -> list[str]:
-    """For one population: a warning if the data hardly determine r, K or MSY."""
-    warnings = []
-    limits = intervals.limits
-    ranges = "; ".join(f"{name} from {figure(limits[name][0])} to {figure(limits[name][1])}" for name in ("r", "K"))
-    if intervals.open_ended or limits["K"][1] > 10 * limits["K"][0]:
-        free_scale = problem.model.needs_anchor
-        both = free_scale and problem.unknowns()
-        cause = "cannot tell r from K" if both else "do not determine " + ("K" if free_scale else "r")
-        edge = (
-            " The interval ends at the edge of the search, not where the fit worsens." if intervals.open_ended else ""
+def _vague_growth(space: Space, intervals: Profile) -> list[Notice]:
+    """For one population: a notice if the data hardly determine r, K or MSY."""
+    r, K, msy = (intervals.limits[name] for name in ("r", "K", "msy"))
+    if intervals.open_ended or K[1] > 10 * K[0]:
+        free_scale, free_growth = space.problem.model.needs_anchor, any(x.name in ("r", "msyr") for x in space.axes)
+        cause = (
+            "cannot tell r from K" if free_scale and free_growth else f"do not determine {'K' if free_scale else 'r'}"
         )
-        warnings.append(
-            f"The data {cause}: they allow {ranges}.{edge} Advice from the single best fit is not safe. "
-            'Add surveys, fix r in [model], or use priors with method = "bayes".'
+        edge = " The interval ends at the edge of the search, not where the fit worsens."
+        notice = caution(
+            "poorly-determined",
+            "The data {cause}: they allow r from {r_low:figure} to {r_high:figure}; K from {K_low:figure} to "
+            "{K_high:figure}.{edge} Advice from the single best fit is not safe. Add surveys, fix r in [model], or use "
+            'priors with method = "bayes".',
+            cause=cause,
+            r_low=r[0],
+            r_high=r[1],
+            K_low=K[0],
+            K_high=K[1],
+            edge=edge if intervals.open_ended else "",
         )
-    elif limits["msy"][1] > 10 * limits["msy"][0]:
-        warnings.append(
-            f"The data hardly determine MSY: they allow {figure(limits['msy'][0])} to {figure(limits['msy'][1])} a "
-            'year. Advice from the single best fit is not safe. Add surveys, or use priors with method = "bayes".'
-        )
-    return warnings
+        return [notice]
+    notice = caution(
+        "poorly-determined",
+        "The data hardly determine MSY: they allow {low:figure} to {high:figure} a year. Advice from the single best "
+        'fit is not safe. Add surveys, or use priors with method = "bayes".',
+        low=msy[0],
+        high=msy[1],
+    )
+    return [notice] if msy[1] > 10 * msy[0] else []
 
 
-def _confounded(space: Space, intervals: Profile) -> list[str]:
+def _confounded(space: Space, intervals: Profile) -> list[Notice]:
     """For several populations or further parameters: which of them the data cannot tell apart."""
     axes = [axis for axis in space.axes if axis.name in intervals.limits and axis.name != "additional_sd"]
     shares = {axis.name: float(np.ptp(axis.place(intervals.limits[axis.name]))) for axis in axes}
-    warnings = identifiability.warnings({axis.name: intervals.inside[axis.name] for axis in axes}, shares)
+    found = identifiability.notices({axis.name: intervals.inside[axis.name] for axis in axes}, shares)
     if intervals.open_ended:
-        warnings.append(
-            "The interval of a K or a growth rate ends at the edge of the search, not where the fit worsens. Advice "
-            'from the single best fit is not safe. Add surveys, fix a growth rate, or use method = "bayes".'
+        found.append(
+            caution(
+                "poorly-determined",
+                "The interval of a K or a growth rate ends at the edge of the search, not where the fit worsens. "
+                "Advice from the single best fit is not safe. Add surveys, fix a growth rate, or use "
+                'method = "bayes".',
+            )
         )
-    return warnings
+    return found

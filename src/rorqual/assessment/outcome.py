@@ -1,17 +1,22 @@
 """What either fitting method returns, and the rows and arrays that both report."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rorqual.assessment.keys import is_of_a_series
+from rorqual.assessment.names import Values, count_of, split_name
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
-from rorqual.models.fitting import Paths, Values, split_name
+from rorqual.models.parameters import Draws
 
 LEVEL = 0.95
+BATCH = 2000
+"""How many draws give the diagnostics, the path's band, and each q and s that was integrated out."""
 
 
 @dataclass(frozen=True)
@@ -23,17 +28,20 @@ class Estimate:
     """The form of the problem to which the draws belong."""
     draws: Values
     """Equally weighted parameter draws; one draw for maximum likelihood without a bootstrap."""
-    settings: dict[str, float]
-    """The model's keys at the estimates, or at the posterior medians."""
+    settings: Draws
+    """The model's keys at the estimates, or at the posterior medians, as one draw."""
     typical: Values
     """The best fit, or the draw whose path stays closest to the median one."""
     parameters: int
     """How many degrees of freedom the path takes from its residuals."""
+    paths: Paths
+    """Those of the first `BATCH` draws."""
 
-    def paths(self, most: int = 2000, also_seen: frozenset[str] = frozenset()) -> Paths:
-        """The paths of the first draws, with any components beyond those that the surveys count."""
-        problem = replace(self.problem, also_seen=self.problem.also_seen | also_seen)
-        return problem.project({name: column[:most] for name, column in self.draws.items()})
+    def in_batches(self) -> Iterator[Paths]:
+        """The paths of all the draws, in batches that bound the memory."""
+        yield self.paths
+        for first in range(BATCH, count_of(self.draws), BATCH):
+            yield self.problem.project({name: column[first : first + BATCH] for name, column in self.draws.items()})
 
 
 def row(problem: Problem, quantity: str, value: float, **fields: Any) -> Row:

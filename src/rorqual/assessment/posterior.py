@@ -6,15 +6,16 @@ Jacobian. A draw that no K can produce, or that breaks the floor, has weight zer
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rorqual.assessment import process_error
+from rorqual.assessment.names import Values
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Flags, Floats, Ints
-from rorqual.models.fitting import Paths, Values
 
 _NUDGE = 1e-4
 _Q_OFFSET = Prior(lognormal=[0.0, 2.0])
@@ -24,13 +25,14 @@ class Measures(NamedTuple):
     """What is kept of each draw."""
 
     quantities: Values
-    settings: Values
+    settings: dict[tuple[str, int | None], Floats]
     above_msyl: Values
     likelihood: Floats
     """Its logarithm, with any correction of the prior; minus infinity for an impossible draw."""
     survives: Flags
     """Possible but for the floor."""
     unresolved: Flags
+    """Impossible only because the K that is needed falls between two floating-point numbers."""
 
     def among(self, chosen: Flags | Ints) -> "Measures":
         """The measures of some of the draws."""
@@ -42,7 +44,7 @@ class Measures(NamedTuple):
 def joined(parts: list[Measures]) -> Measures:
     """The measures of several batches as one."""
 
-    def join(columns: tuple[Values, ...]) -> Values:
+    def join(columns: tuple[dict[Any, Floats], ...]) -> dict[Any, Floats]:
         return {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
 
     quantities, settings, above, *arrays = zip(*parts, strict=True)
@@ -88,7 +90,7 @@ class Posterior:
             likelihood=np.where(kept & ~np.isnan(likelihood), likelihood, -np.inf),
             above_msyl=above,
             survives=legal & paths.possible,
-            unresolved=kept & paths.unresolved,
+            unresolved=kept & paths.off_anchor & (not problem.model.solves_start and not problem.model.several),
         )
 
 
@@ -111,9 +113,9 @@ class ByAbundance(Posterior):
         self.wide = {name: Prior(lognormal=[math.log(centre), float(spread)]) for name, centre, spread in each}
         priors = {name: prior for name, prior in stated.priors.items() if name not in self.stated} | self.wide
         self.levels = {
-            survey.own("q"): math.exp(survey.log_values.mean())
+            survey.own("q"): math.exp(np.log(survey.observed).mean())
             for survey in problem.surveys
-            if problem.spec.has_process_error and not survey.series.absolute and survey.own("q") not in priors
+            if problem.spec.has_process_error and survey.fits_q(priors)
         }
         priors |= dict.fromkeys(self.levels, _Q_OFFSET)
         super().__init__(problem if year is None else problem.anchored_in(year), dict(sorted(priors.items())))

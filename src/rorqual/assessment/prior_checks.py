@@ -1,15 +1,15 @@
-"""Warnings of a posterior that the priors, rather than the data, have shaped."""
+"""Notices of a posterior that the priors, rather than the data, have shaped."""
 
 import numpy as np
 
 from rorqual.assessment import identifiability
-from rorqual.assessment.keys import is_of_a_series, legal_range, shown
+from rorqual.assessment.keys import in_notice, is_of_a_series, key_of, legal_range
+from rorqual.assessment.names import Values
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.sampling import Run
 from rorqual.core.arrays import Floats
 from rorqual.core.deferred import special
-from rorqual.core.rounding import figure, percent
-from rorqual.models.fitting import Values
+from rorqual.core.notices import Notice, caution
 
 _NUISANCE = ("catch_multiplier", "range_")
 _OUTER = 0.1
@@ -38,7 +38,7 @@ def _width(draws: Floats) -> float:
     return float(np.ptp(np.quantile(draws, [0.05, 0.95])))
 
 
-def warnings(prior_run: Run, posterior: Values) -> list[str]:
+def notices(prior_run: Run, posterior: Values) -> list[Notice]:
     """`posterior` has equally weighted draws."""
     problem, priors, found = prior_run.posterior.problem, prior_run.posterior.priors, []
     possible = prior_run.measures.among(np.isfinite(prior_run.measures.likelihood)).quantities
@@ -47,21 +47,31 @@ def warnings(prior_run: Run, posterior: Values) -> list[str]:
         if name.startswith(_NUISANCE):
             continue
         found += [
-            f"The posterior of {shown(name)} presses on the {side} edge of its prior, {figure(edge, 4)}. The data "
-            "allow values beyond it, so the result depends on that edge; check that it is justified."
+            caution(
+                "posterior-at-edge",
+                "The posterior of {name} presses on the {side} edge of its prior, {edge:figure4}. The data allow "
+                "values beyond it, so the result depends on that edge; check that it is justified.",
+                name=in_notice(name),
+                side=side,
+                edge=edge,
+            ).about(f"fit.priors.{key_of(name)}")
             for side, edge in reached[name].items()
             if _is_pushed(side, prior, possible[name], posterior[name])
         ]
         low, high = prior.at(special.ndtri([0.025, 0.975]))
         if not (prior.uniform or prior.log_uniform or prior.integers or low < np.median(posterior[name]) < high):
             found.append(
-                f"The posterior of {shown(name)} lies at the edge of its prior, outside the central 95%: the prior and "
-                "the data disagree. Check both."
+                caution(
+                    "prior-conflicts-with-data",
+                    "The posterior of {name} lies at the edge of its prior, outside the central 95%: the prior and the "
+                    "data disagree. Check both.",
+                    name=in_notice(name),
+                ).about(f"fit.priors.{key_of(name)}")
             )
     if not problem.is_simple:
         own = [name for name in priors if not name.startswith(_NUISANCE) and not is_of_a_series(name)]
         shares = {name: _width(posterior[name]) / (_width(possible[name]) or 1) for name in own}
-        found += identifiability.warnings({name: posterior[name][:2000] for name in own}, shares)
+        found += identifiability.notices({name: posterior[name][:2000] for name in own}, shares)
     data, years = problem.data, problem.years
     scale = next((name for name in ("recent_abundance", "K") if name in priors), None)
     informative = data.indices and data.recorded(years.first, years.end).any()
@@ -71,13 +81,20 @@ def warnings(prior_run: Run, posterior: Values) -> list[str]:
         and not (data.abundance or problem.spec.used_priors.q or (informative and "upper" not in reached[scale]))
     ):
         found.append(
-            "The data cannot inform the scale: there is no absolute estimate, and the catches and indices do not "
-            f"bound the abundance. K and abundance reflect fit.priors.{scale.removeprefix('recent_')}; "
-            "add data.abundance."
+            caution(
+                "scale-from-prior",
+                "The data cannot inform the scale: there is no absolute estimate, and the catches and indices do not "
+                "bound the abundance. K and abundance reflect `fit.priors.{key}`; add `data.abundance`.",
+                key=key_of(scale),
+            )
         )
     if (unresolved := float(prior_run.measures.unresolved.mean())) > 0.005:
         found.append(
-            f"For {percent(unresolved, 2)} of the prior no K could be found that meets the abundance, because the path "
-            "is too sensitive to K. Those draws count as impossible; lower the prior on r, or start the fit later."
+            caution(
+                "unsolved-draws",
+                "For {share:percent2} of the prior no K could be found that meets the abundance, because the path is "
+                "too sensitive to K. Those draws count as impossible; lower the prior on r, or start the fit later.",
+                share=unresolved,
+            )
         )
     return found

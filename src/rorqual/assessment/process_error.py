@@ -8,10 +8,12 @@ to make up for that. Before it they are drawn from their prior, and K is solved 
 import numpy as np
 
 from rorqual.assessment.keys import FitSpec
-from rorqual.assessment.likelihood import Survey
+from rorqual.assessment.names import Values
+from rorqual.assessment.observations.base import Observations
+from rorqual.assessment.observations.lognormal import LognormalSurvey
 from rorqual.assessment.timeline import Timeline
 from rorqual.core.arrays import Floats
-from rorqual.models.fitting import Guide, Noise, Values
+from rorqual.models.guided import Anchor, Guide, Noise
 
 KEYS = tuple(f"random key {number}" for number in range(6))
 """Each serves every sixth year, so that a Markov chain can renew some errors and keep the rest."""
@@ -24,23 +26,23 @@ def sd_of(spec: FitSpec, values: Values, count: int) -> Floats:
     return np.ones(count) * values.get("process_sd", spec.process_sd or 0.0)
 
 
-def guide(spec: FitSpec, surveys: list[Survey], years: Timeline, values: Values, first_step: int) -> Guide:
-    """What the observations, and a prior on the abundance, say of ln N in each year. Correlations are left out."""
-    count = len(values[KEYS[0]])
-    precision, pull = np.zeros((2, years.end - years.first + 1 - first_step, count))
-    for survey in surveys:
+def guide(spec: FitSpec, surveys: list[Observations], years: Timeline, values: Values, anchor: Anchor | None) -> Guide:
+    """What the surveys, and a prior on the abundance, say of ln N in each year. Correlations are left out."""
+    count, first_step = len(values[KEYS[0]]), anchor.step if anchor else 0
+    precision, information = np.zeros((2, years.end - years.first + 1 - first_step, count))
+    for survey in (survey for survey in surveys if isinstance(survey, LognormalSurvey)):
         weights = 1 / survey.variance(values)
-        pulls = weights * (survey.log_abundance(values) - np.log(survey.share_seen(values)))
+        weighted_logs = weights * survey.log_whole_abundance(values)
         for at, step in enumerate(survey.series.years - years.first - first_step):
             precision[step] += weights[at]
-            pull[step] += pulls[at]
+            information[step] += weighted_logs[at]
     if prior := spec.used_priors.abundance:
         low, middle, high = prior.at(np.array([-1.0, 0.0, 1.0]))
         if 0 < high < 1.5 * low:  # a wider prior needs no help. Its SD is doubled, since it may have hard edges.
             weight = np.log(high / low) ** -2
             precision[prior.year - years.first - first_step] += weight
-            pull[prior.year - years.first - first_step] += weight * np.log(middle)
-    return Guide(precision, pull)
+            information[prior.year - years.first - first_step] += weight * np.log(middle)
+    return Guide(precision, information)
 
 
 def noise(spec: FitSpec, values: Values, guided_by: Guide | None) -> Noise:

@@ -10,11 +10,11 @@ import numpy as np
 
 from rorqual.assessment import newton
 from rorqual.assessment.keys import key_of
+from rorqual.assessment.names import Values
 from rorqual.assessment.outcome import tracks
-from rorqual.assessment.search import Space, cost_of
+from rorqual.assessment.search import OPEN_ENDED, Space, cost_of
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.streams import generator
-from rorqual.models.fitting import Values
 
 DROP = 1.920729410347062
 """Half the 95% point of chi-square with one degree of freedom."""
@@ -90,8 +90,8 @@ def _limit(space: Space, cloud: Floats, seen: Values, name: str, sign: int, ceil
     if spread <= 1e-9 * np.abs(seen[name]).max():
         return start, True
     scale = np.maximum(cloud.std(axis=1), 1e-6)
-    for caution in (1.0, 0.1):
-        end, converged = space.descend(lambda found: sign * found[name] / spread, start, caution * scale, ceiling)
+    for damping in (1.0, 0.1):
+        end, converged = space.descend(lambda found: sign * found[name] / spread, start, damping * scale, ceiling)
         line = end[:, None] + (start - end)[:, None] * np.append(0, np.logspace(-7, 0, 15))
         worth = np.where(space.cost(line) <= ceiling + 1e-6, sign * space.measures(line)[name], np.inf)
         gain = (sign * seen[name]).min() - worth.min()
@@ -145,7 +145,7 @@ def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: 
         bands.append(band)
         for place, ((name, sign), (end, sure)) in enumerate(ends.items()):
             found[name, sign] += [(sign * seen[name][place], sure), ((sign * seen[name]).min(), False)]
-            if key_of(name) in ("r", "msyr", "abundance", "K") and name not in space.priors:
+            if key_of(name) in OPEN_ENDED and name not in space.priors:
                 open_ended |= any(axis.name == name for axis, _ in space.on_bounds(end))
 
     limits = {name: np.array([min(found[name, 1])[0], -min(found[name, -1])[0]]) for name in names}

@@ -3,18 +3,19 @@
 catch_multiplier · catch + range_multiplier · (low + range_position · (high − low))
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from rorqual.assessment.keys import Priors
+from rorqual.assessment.names import Values
 from rorqual.assessment.timeline import Timeline
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.spec import listed
-from rorqual.models.fitting import Values
 
 
 def _by_period(series: Floats, calendar: Ints, key: str, priors: Priors) -> dict[tuple[str, ...], Floats]:
@@ -51,10 +52,10 @@ class Removals:
         series = np.array(list(parts.values()))
         return cls(series if series[..., 1:].any() else series[..., :1].copy(), list(parts))
 
-    def weights(self, values: Values, count: int) -> Floats:
-        """(part, draw). Without a value, a multiplier is 1 and a range is at its midpoint."""
-        weights = np.ones((len(self.factors), count))
-        for weight, names in zip(weights, self.factors, strict=True):
-            for name in names:
-                weight *= values.get(name, 0.5 if name == "range_position" else 1.0)
-        return weights
+    def catches(self, values: Values) -> Floats:
+        """As in a `History`. Without a value, a multiplier is 1 and a range is at its midpoint."""
+        total = np.zeros(1)
+        for series, names in zip(self.series, self.factors, strict=True):
+            weight = math.prod(values.get(name, 0.5 if name == "range_position" else 1.0) for name in names)
+            total = total + series[..., None] * weight
+        return total

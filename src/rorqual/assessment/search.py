@@ -8,16 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from rorqual.assessment import newton
-from rorqual.assessment.parameters import stated_priors
+from rorqual.assessment.free_parameters import stated_priors
+from rorqual.assessment.names import Values
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError
-from rorqual.models.fitting import Paths, Values
 
 IMPOSSIBLE = 1e12
 """The cost of a path that cannot happen."""
+ON_BOUND = 1e-5
+"""How near the end of an axis counts as on it."""
+OPEN_ENDED = ("r", "msyr", "abundance", "K")
+"""The keys whose range, unless a prior gives it, ends only because a search must."""
 _STEP = 1e-6
 _FLOOR_PENALTY = 1e4
 
@@ -84,40 +89,45 @@ class Space:
         self.problem, spec, data, model = problem, problem.spec, problem.data, problem.model
         self.priors = stated_priors(problem)
         """Each gives its parameter's range and, for the posterior mode, its density."""
-        unknowns = [each for each in problem.unknowns() if not self.priors.keys() & {each.name, *each.alternatives}]
-        self.axes = [Axis(each.name, each.low, each.high, each.offset) for each in unknowns]
-        scale_is_fixed = len(model.spec.names) == 1 and not model.needs_anchor and "K" not in self.priors
+        self.axes = [
+            Axis(model.name_of(each), *(each.search[:3] if each.search else problem.sizes)) for each in model.left_out()
+        ]
+        scale_is_fixed = not model.several and not model.needs_anchor and "K" not in self.priors
         self._growth = self.axes[0] if self.axes and scale_is_fixed and self.axes[0].name != "K" else None
         stated_scale = self.priors.keys() & {"recent_abundance", *model.own("K")} or spec.abundance
         if model.needs_anchor and not stated_scale:
             self.axes += [_abundance_axis(problem, name) for name in model.own("recent_abundance")]
-        elif model.needs_anchor and len(model.spec.names) > 1:
+        elif model.needs_anchor and model.several:
             self.axes += [Axis(name, *problem.sizes) for name in model.own("K") if name not in self.priors]
         self.axes += [_prior_axis(problem, name, prior) for name, prior in self.priors.items()]
         if spec.estimate_start and not model.solves_start and "start_depletion" not in self.priors:
             starts = [name for name in model.own("start_depletion") if name not in self.priors]
             self.axes += [Axis(name, 0.001, 1.0, 0.05) for name in starts]
         if spec.additional_variance and "additional_sd" not in self.priors:
-            if all(series.log_sd is None for series in data.series):
+            if not any(survey.has_parameter("additional_sd") for survey in problem.surveys):
                 raise InputError("fit.additional_variance needs a series with CVs to add to; remove that key.")
             self.axes.append(Axis("additional_sd", 0.0, 3.0, 0.1))
         if self.axes and not data.series:
             names = " and ".join(axis.name for axis in self.axes)
             raise InputError(f"fit: there are no surveys from which to estimate {names}; fix that in [model].")
 
-    def observing(self, logs: list[Floats]) -> "Space":
-        """The same space, with simulated log values (observation, point) for each series."""
+    def observing(self, sets: list[Floats]) -> "Space":
+        """The same space, with simulated values (observation, point) for each series."""
         other = copy.copy(self)
-        other.problem = self.problem.observing(logs)
+        other.problem = self.problem.observing(sets)
         return other
 
-    def project(self, points: Floats) -> Paths:
-        """The paths at some points."""
+    def values(self, points: Floats) -> Values:
+        """The parameters at some points."""
         values = {axis.name: axis.at(u) for axis, u in zip(self.axes, points, strict=True)}
         if growth := self._growth:
             least = self._least_growth(growth, values)
             values[growth.name] = least + (growth.high - least) * np.expm1(25 * points[0]) / math.expm1(25)
-        return self.problem.project(values)
+        return values
+
+    def project(self, points: Floats) -> Paths:
+        """The paths at some points."""
+        return self.problem.project(self.values(points))
 
     def locate(self, paths: Paths) -> Floats:
         """The points that give these paths, which may come from a space that is anchored in another year."""
@@ -223,9 +233,8 @@ class Space:
         """The bounds on which a point sits. With K fixed, the lower one of growth is the least that survives."""
         found = []
         for axis, u in zip(self.axes, point, strict=True):
-            if u < 1e-5 and axis is self._growth:
-                with np.errstate(all="ignore"):
-                    found.append((axis, float(self.project(point[:, None]).values[axis.name][0])))
-            elif min(u, 1 - u) < 1e-5:
+            if u < ON_BOUND and axis is self._growth:
+                found.append((axis, float(self.values(point[:, None])[axis.name][0])))
+            elif min(u, 1 - u) < ON_BOUND:
                 found.append((axis, axis.high if u > 0.5 else axis.low))
         return found

@@ -50,14 +50,14 @@ class Variance(NamedTuple):
 
 def estimated_variances(space: Space, best: Floats) -> list[Variance]:
     """One for each index without CVs, and one for an additional variance, which the series with CVs share."""
-    every = space.problem.data.series
-    groups = [[place] for place, series in enumerate(every) if series.log_sd is None]
+    every = space.problem.surveys
+    groups = [[place] for place, survey in enumerate(every) if survey.fits_sd(())]
     if space.problem.spec.additional_variance:
-        groups.append([place for place, series in enumerate(every) if series.log_sd is not None])
+        groups.append([place for place, survey in enumerate(every) if survey.has_parameter("additional_sd")])
     leverages, found = _leverages(space, best) if groups else [], []
     for group in groups:
-        count = sum(len(every[place].years) for place in group)
-        used = sum(leverages[place] + (not every[place].absolute) for place in group)  # an index has its q too
+        count = sum(len(every[place].series.years) for place in group)
+        used = sum(leverages[place] + every[place].fits_q(()) for place in group)  # an index has its q too
         found.append(Variance(group, count, max(count - used, 1.0)))
     return found
 

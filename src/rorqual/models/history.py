@@ -9,7 +9,6 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.notices import Notice
-from rorqual.kernels.lane_math import aligned_like
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt
 from rorqual.models.interface import Batch, Model, Span, of_draws
@@ -57,18 +56,30 @@ class Past(NamedTuple):
         return np.asarray(self.hunt.unmet > SHORTFALL * (self.hunt.taken + self.hunt.unmet))
 
 
-def replay(model: Model, history: History, component: str = "1+", start: Floats | None = None) -> Past:
-    """Take every draw through the catches, from `start` (class, draw) or else the model's own."""
+def replay(
+    model: Model,
+    history: History,
+    component: str = "1+",
+    start: Floats | None = None,
+    *,
+    draws: int = 1,
+    may_fail: bool = False,
+) -> Past:
+    """Take every draw through the catches, from `start` (class, draw) or else the model's own.
+
+    The number of `draws` is needed if neither the start nor the history tells it. `may_fail` is as in a `Batch`.
+    """
     model = model if history.first_year is None else model.dated(history.first_year)
-    start = model.start if start is None else start
-    years, areas, sexes, _ = history.catches.shape
-    count = max(start.shape[1], history.catches.shape[3], history.areas.mixing.shape[2])
-    batch = Batch(np.empty((len(start), count)), component=component)  # type: ignore[arg-type]
+    start, catches = model.start if start is None else start, np.ascontiguousarray(history.catches, dtype=float)
+    (years, areas), mixing, apart = catches.shape[:2], history.areas.mixing, not history.areas.stated
+    draws = max(draws, start.shape[1], catches.shape[3], mixing.shape[2])
+    batch = Batch(np.empty((len(start), draws)), component=component, may_fail=may_fail)
     batch.state[:] = start
-    request = np.broadcast_to(history.catches, (years, areas, sexes, count))
-    hunt = Hunt.of(history.areas, np.array(request, dtype=float, order="C"), np.zeros(areas, dtype=bool))
-    abundance, surveyed, taken, unmet = aligned_like((4, years + 1, len(model.names), count))
+    abundance, surveyed, taken, unmet = np.empty((4, years + 1, len(model.names), draws))
     abundance[0], surveyed[0] = model.observe(batch)
+    span = Span(abundance[1:], surveyed[1:], taken[1:], unmet[1:])
+    taken_there, unmet_there = (span.taken, span.unmet) if apart else np.empty((2, years, areas, draws))
+    hunt = Hunt(mixing, catches, np.zeros(areas, dtype=bool), taken_there, taken_there[:0], unmet_there, apart)
     if years:
-        model.advance_in_areas(batch, hunt, Span(abundance[1:], surveyed[1:], taken[1:], unmet[1:]))
-    return Past(abundance, surveyed, taken[1:], hunt, batch.state, batch.notices)
+        model.advance_in_areas(batch, hunt, span)
+    return Past(abundance, surveyed, span.taken, hunt, batch.state, batch.notices)

@@ -10,9 +10,7 @@ from rorqual.models.dispersal import NO_LINKS, Links
 from rorqual.models.parameters import Draws, Parameter, with_values
 
 if TYPE_CHECKING:
-    from rorqual.models.fitting import Fittable
     from rorqual.models.reference import Reference
-    from rorqual.models.stocks import StocksSpec
 
 
 def above_capacity(key: str, depletion: float | None) -> list[Notice]:
@@ -134,14 +132,6 @@ class ModelSpec(Spec):
         from rorqual.models.catalogue import reference
 
         return reference(self, seed)
-
-    def fittable(self) -> "Fittable":
-        """The model as a fit sees it."""
-        raise InputError(f'[fit] cannot estimate a model of kind = "{self.kind}"; remove that section.')
-
-    def fittable_stocks(self, stocks: "StocksSpec") -> "Fittable":
-        """The same for several stocks, of which this is the first."""
-        raise InputError(f'[fit] cannot estimate stocks of kind = "{self.kind}"; remove that section.')
 
     def as_competitors_to_fit(self, z: float) -> "ModelSpec":
         """The same populations and alpha, at the shape `z`, with each K and productivity left out."""

@@ -18,7 +18,6 @@ from rorqual.models.keys import ModelSpec
 from rorqual.models.parameters import STATED, Draws, Parameter, by_population, with_values
 
 if TYPE_CHECKING:
-    from rorqual.models.fitting import Fittable
     from rorqual.models.reference import Reference
 
 _OF_ALL = ("stocks", "dispersal")
@@ -219,9 +218,6 @@ class StocksSpec(ModelSpec):
         return of_stocks(
             self, lambda _: next(each), lambda m: m[0].joined(m, self), lambda m: m[0].dispersal_warnings(m)
         )
-
-    def fittable(self) -> "Fittable":
-        return self.stocks[0].fittable_stocks(self)
 
 
 def _lost(key: str, shared: Mapping[str, Any], own: Mapping[str, Any]) -> bool:

@@ -5,7 +5,7 @@ from itertools import chain
 
 from matplotlib.figure import Figure
 
-from rorqual.models.fitting import of_part
+from rorqual.assessment.names import of_part
 from rorqual.report import drawing, marks, trials
 from rorqual.report.advice import figures as advice_figures
 from rorqual.report.averages import figures as average_figures

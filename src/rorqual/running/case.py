@@ -76,7 +76,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
             from rorqual.running.average.fits import draws_of
 
             recent, component = _recent_years(scenario, data), scenario.counted.surveyed
-            fit = fitting.fit(scenario.fittable(), scenario.fit, data, scenario.seed, recent, component)
+            fit = fitting.fit(model, scenario.geography(), scenario.fit, data, scenario.seed, recent, component)
             if averaged:
                 draws = draws_of(fit.estimate)
             model = fit.best

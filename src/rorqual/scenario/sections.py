@@ -1,8 +1,7 @@
 """One trial's scenario: every section, checked alone and against the others."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, SerializeAsAny, StrictStr, model_validator
 
@@ -22,9 +21,6 @@ from rorqual.simulation.advice import AdviceSpec
 from rorqual.simulation.keys import ChangeSpec, RecoverySpec, RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.tables.keys import DataSpec
 from rorqual.tables.store import Tables
-
-if TYPE_CHECKING:
-    from rorqual.models.fitting import Fittable
 
 NO_REMOVALS = {"kind": "constant-catch", "name": "no removals", "catch": 0}
 
@@ -70,8 +66,10 @@ class Scenario(Spec):
         self.geography()
         if self.survey.component == "calves":
             counts.check_procedures(self.counted, self.procedure)
+        if self.fit and self.model.has_capacity and not self.model.parameters():
+            raise InputError(f'[fit] cannot estimate a model of kind = "{self.model.kind}"; remove that section.')
         if self.fit:
-            self.model.fittable()
+            self.model.fit_notices(drawn=())  # a model may refuse any fit
         if self.fit and self.model.states_abundance:
             raise ValueError(
                 "model.abundance and [fit] both give today's abundance; put the estimate in data.abundance"
@@ -147,10 +145,6 @@ class Scenario(Spec):
         data, notices = counts.settled(self.counted, as_written)
         tables.add_notices(notices)
         return data
-
-    def fittable(self) -> "Fittable":
-        """The model in its areas, as a fit sees it."""
-        return replace(self.model.fittable(), areas=self.geography())
 
     def setting(self, functions: dict[str, Any]) -> Setting:
         """What procedures are told of the scenario."""

@@ -6,15 +6,16 @@ import numpy as np
 
 from rorqual.assessment import bootstrap, mle
 from rorqual.assessment.keys import FitSpec
+from rorqual.assessment.names import Values
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Catches, Data, Series
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd, mean_one
+from rorqual.core.notices import caution
 from rorqual.core.spec import per_population
 from rorqual.kernels.streams import Streams
-from rorqual.models.fitting import Values
 from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 from rorqual.models.reference import Reference, Truth
@@ -36,7 +37,7 @@ def _series(spec: RecoverySpec, years: Ints, seen: Floats, place: str | None = N
 def _alone(spec: RecoverySpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
     """The single-species fit."""
     model = PellaTomlinsonSpec(kind="pella-tomlinson", z=spec.z)
-    return Problem.of(model.fittable(), FitSpec(), Data(Catches(0, catches), abundance=_series(spec, years, seen)))
+    return Problem.of(model, None, FitSpec(), Data(Catches(0, catches), abundance=_series(spec, years, seen)))
 
 
 def _together(spec: RecoverySpec, model: ModelSpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
@@ -44,7 +45,7 @@ def _together(spec: RecoverySpec, model: ModelSpec, catches: Floats, years: Ints
     parts = tuple(Catches(0, own, name) for name, own in zip(model.names, catches.T, strict=True))
     series = [_series(spec, years, own, name) for name, own in zip(model.names, seen.T, strict=True)]
     data = Data(Catches(0, catches.sum(axis=1), parts=parts), abundance=joined(series), estimates=series)
-    return Problem.of(model.as_competitors_to_fit(spec.z).fittable(), FitSpec(), data)
+    return Problem.of(model.as_competitors_to_fit(spec.z), None, FitSpec(), data)
 
 
 class Fits(NamedTuple):
@@ -53,7 +54,7 @@ class Fits(NamedTuple):
     path: Floats
     """(year, population): the fit to surveys without error."""
     measures: Values
-    doubtful: int
+    failed: int
     """How many did not converge inside the bounds."""
 
 
@@ -63,12 +64,12 @@ def _fits(problem: Problem, errors: list[Floats], polished: bool) -> Fits:
     space, points, converged = exact.space, exact.points[:, :1], np.array([exact.converged])
     path = space.project(points).abundance[:, :, 0]
     if errors:
-        logs = [survey.log_values + np.log(own) for survey, own in zip(problem.surveys, errors, strict=True)]
-        points, converged = bootstrap.refit(space, points[:, 0], logs, "Recovery experiment", 1e-9)
+        sets = [survey.observed * own for survey, own in zip(problem.surveys, errors, strict=True)]
+        points, converged = bootstrap.refit(space, points[:, 0], sets, "Recovery experiment", 1e-9)
         for i in range(len(converged)) if polished else ():
-            points[:, i], converged[i] = space.observing([own[:, [i]] for own in logs]).polish(points[:, i])
-    doubtful = sum(not ended or bool(space.on_bounds(point)) for point, ended in zip(points.T, converged, strict=True))
-    return Fits(path, space.measures(points), doubtful)
+            points[:, i], converged[i] = space.observing([own[:, [i]] for own in sets]).polish(points[:, i])
+    failed = sum(not ended or bool(space.on_bounds(point)) for point, ended in zip(points.T, converged, strict=True))
+    return Fits(path, space.measures(points), failed)
 
 
 def _rows(name: str, estimates: Values, true: Truth, has_error: bool) -> list[Row]:
@@ -116,11 +117,16 @@ def experiment(spec: RecoverySpec, model_spec: ModelSpec, reference: Reference, 
             fits = _fits(_alone(spec, catches[:, p], years, truth[p, years]), [errors(p)] * bool(spec.cv), True)
             fitted[p] = fits.path[: truth.shape[1], 0]
             estimates = {key: fits.measures[key] for key in _AMONG_COMPETITORS}
-        if fits.doubtful:
+        if fits.failed:
             found.notices.append(
-                f"Recovery experiment: {fits.doubtful} of {len(estimates['K'])} fits to {name or 'the population'} did "
-                "not converge or sit on a bound. They are counted at their last values; monitor for longer to avoid "
-                "that."
+                caution(
+                    "refits-not-converged",
+                    "Recovery experiment: {failed} of {count} fits to {name} did not converge or sit on a bound. They "
+                    "are counted at their last values; monitor for longer to avoid that.",
+                    failed=fits.failed,
+                    count=len(estimates["K"]),
+                    name=name or "the population",
+                ).about("recovery.monitoring_years")
             )
         found.rows += [
             Row("recovery", "catch", amounts[p], name),

@@ -13,9 +13,9 @@ def diagnose(estimate: Estimate, seed: int) -> Findings:
     """Every diagnostic that applies to a finished fit. Only the retrospective peels fit the model again."""
     problem, found, random = estimate.problem, Findings(), generator(seed, "diagnostics")
     bayes = problem.spec.method == "bayes"
-    draws, typical = estimate.paths(), problem.project(estimate.typical)
-    drawn = status.of(problem, draws)
-    central = (drawn if bayes else status.of(problem, typical)).medians()
+    draws, typical = estimate.paths, problem.project(estimate.typical)
+    drawn = status.of(draws)
+    central = (drawn if bayes else status.of(typical)).medians()
     found.label("fit_population", list(problem.model.spec.names))
     found.add(residuals.residuals(problem, typical, estimate.parameters))
     if typical.msyl is not None:

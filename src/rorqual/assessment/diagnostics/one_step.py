@@ -7,12 +7,17 @@ import numpy as np
 
 from rorqual.assessment.diagnostics.residuals import pattern
 from rorqual.assessment.keys import key_of
-from rorqual.assessment.likelihood import Survey
+from rorqual.assessment.names import Values
+from rorqual.assessment.observations.lognormal import LognormalSurvey
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.deferred import special
 from rorqual.core.findings import Findings
-from rorqual.models.fitting import Paths, Values
+from rorqual.core.notices import caution
+from rorqual.models import catalogue
+from rorqual.models.area_keys import Areas
+from rorqual.models.history import History, replay
 
 PARTICLES = 4096
 _VARIANCES = ("observation_variance", "additional_sd", "additional_cv")
@@ -21,10 +26,10 @@ _VARIANCES = ("observation_variance", "additional_sd", "additional_cv")
 class _Observed:
     """One series within the filter, with each particle's scores for the observations so far."""
 
-    def __init__(self, survey: Survey, values: Values, particles: int) -> None:
+    def __init__(self, survey: LognormalSurvey, values: Values, particles: int) -> None:
         variance, correlated = survey.variance(values), survey.series.covariance is not None
         self.years = survey.series.years
-        self.logs = survey.log_abundance(values)[:, 0] - np.log(survey.share_seen(values))
+        self.logs = survey.log_whole_abundance(values)[:, 0]
         self.factor = survey.factor(variance)[0] if correlated else np.diag(np.sqrt(variance[:, 0]))
         self.earlier = np.zeros((len(self.years) if correlated else 0, particles))
         self.residuals = np.full(len(self.years), np.nan)
@@ -47,30 +52,25 @@ def _mixed_score(scores: Floats) -> float:
 def filtered(
     problem: Problem, values: Values, sd: float, random: np.random.Generator, particles: int = PARTICLES
 ) -> list[Floats]:
-    """Each series' residuals by a particle filter, at one value of each parameter, with K and every q among them.
+    """Each lognormal survey's residuals by a particle filter, at one value of each parameter, K and every q too.
 
     A particle that dies out has weight zero. If all do, the residuals from then on are NaN.
     """
-    series = [_Observed(survey, values, particles) for survey in problem.surveys]
-    history = problem.history(values, 1)
-    start = problem.model.paths(values, history, None)
-    values = values | {"z": start.settings["z"]}  # or it would be solved from MSYL again for every year
-    removals = history.weights[:, 0] @ history.totals
+    series = [_Observed(survey, values, particles) for survey in problem.surveys if isinstance(survey, LognormalSurvey)]
+    model, apart = catalogue.build(problem.model.spec, problem.model.draws(values, 1)), Areas.apart(problem.model.names)
+    removals = problem.history(values).catches.sum(axis=(1, 2), keepdims=True)
     normals = special.ndtri((np.arange(particles) + 0.5) / particles)
-    abundance = np.full(particles, start.total[0, 0])
+    abundance = np.full(particles, model.start[0, 0])
     for step, year in enumerate(range(problem.years.first, max(each.years[-1] for each in series) + 1)):
-        if step:  # the model's own step, as a path of one year in one area from each particle
-            one_year = history._replace(
-                series=np.ones((1, 1, 1, 1)),
-                weights=np.full((1, particles), removals[step - 1]),
-                mixing=np.ones((1, 1, 1)),
-            )
-            moved = problem.model.paths(values | {"start_depletion": abundance / start.capacity[0]}, one_year, None)
-            if not moved.possible.any():
+        if step:
+            abundance = replay(model, History(year - 1, removals[step - 1 : step], apart), start=abundance[None]).state[
+                0
+            ]
+            alive = abundance > 0
+            if not alive.any():
                 break
-            abundance = moved.total[1]
-            if not moved.possible.all():
-                abundance = abundance[_resample(moved.possible.astype(float), series)]
+            if not alive.all():
+                abundance = abundance[_resample(alive.astype(float), series)]
         if step or problem.spec.first_year_error:
             abundance = abundance * np.exp(sd * random.permutation(normals))
         for each in series:
@@ -95,20 +95,27 @@ def findings(problem: Problem, typical: Paths, draws: Paths, random: np.random.G
     found = Findings()
     if not problem.surveys:
         return found
-    if draws.process is None:  # earlier observations then say nothing more of the path
-        residuals = [survey.residuals(typical).scores[:, 0] for survey in problem.surveys]
-    else:
+    # Without process error, earlier observations say nothing more of the path.
+    residuals = {survey: survey.residuals(typical).scores[:, 0] for survey in problem.surveys}
+    surveys = [survey for survey in problem.surveys if isinstance(survey, LognormalSurvey)]
+    if draws.process and surveys:
         values = typical.values | {"K": typical.points["K"][0]}
         for name in (name for name in values if key_of(name) in _VARIANCES):
             values[name] = np.median(draws.values[name], keepdims=True)
-        residuals = filtered(problem, values, float(np.median(draws.process.sd)), random)
-        for survey, scores in zip(problem.surveys, residuals, strict=True):
+        for survey, scores in zip(
+            surveys, filtered(problem, values, float(np.median(draws.process.sd)), random), strict=True
+        ):
+            residuals[survey] = scores
             if np.isnan(scores).any():
                 found.notices.append(
-                    f"Some one-step-ahead residuals of {survey.series.name} are missing, because no path of the "
-                    "filter survived the catches. Judge the fit by its process errors instead."
+                    caution(
+                        "residuals-missing",
+                        "Some one-step-ahead residuals of {series} are missing, because no path of the filter survived "
+                        "the catches. Judge the fit by its process errors instead.",
+                        series=survey.series.name,
+                    )
                 )
             else:
                 found.notices += pattern(survey.series.name, survey.series.years, scores)
-    found.arrays["observation_one_step"] = (("observation",), np.concatenate(residuals))
+    found.arrays["observation_one_step"] = (("observation",), np.concatenate(list(residuals.values())))
     return found

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rorqual.assessment import mle, sampling
+from rorqual.assessment.free_parameters import priors_of
 from rorqual.assessment.keys import FitSpec, Priors
-from rorqual.assessment.parameters import priors_of
+from rorqual.assessment.observations.kinds import rows_of
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.posterior import Posterior
 from rorqual.assessment.problem import Problem
 from rorqual.core.data import Data, Series
 from rorqual.core.errors import InputError
-from rorqual.core.rounding import figure
+from rorqual.core.notices import Phrase
 from rorqual.core.spec import listed
 from rorqual.kernels.streams import generator
-from rorqual.models.fitting import Paths
 
 _DRAWS = 2000
 """Enough for a median."""
@@ -27,26 +28,14 @@ class Refit(NamedTuple):
 
     problem: Problem
     paths: Paths
-    notes: list[str]
+    notes: list[Phrase]
     size: float | None = None
     """How many independent draws the paths are worth, if they are draws."""
 
 
-def _cut(series: Series, last: int) -> Series:
-    kept = series.years <= last
-    return replace(
-        series,
-        years=series.years[kept],
-        values=series.values[kept],
-        log_sd=None if series.log_sd is None else series.log_sd[kept],
-        zero_scale=None if series.zero_scale is None else series.zero_scale[kept],
-        covariance=None if series.covariance is None else series.covariance[np.ix_(kept, kept)],
-    )
-
-
 def _data_until(data: Data, last: int) -> Data:
     def left(every: list[Series]) -> list[Series]:
-        return [_cut(series, last) for series in every if series.years[0] <= last]
+        return [rows_of(series, np.flatnonzero(series.years <= last)) for series in every if series.years[0] <= last]
 
     abundance = next(iter(left([data.abundance] if data.abundance else [])), None)
     return replace(data, abundance=abundance, indices=left(data.indices), estimates=left(data.estimates))
@@ -85,20 +74,23 @@ def peeled(problem: Problem, last: int) -> Problem:
         "additional_variance": spec.additional_variance and any(each.log_sd is not None for each in data.series),
         "priors": _priors_until(spec.priors or Priors(), data, last),
     }
-    return Problem.of(problem.model, spec.model_copy(update=changes), data)
+    return Problem.of(problem.model.spec, problem.mixing.areas, spec.model_copy(update=changes), data)
 
 
 def refit(problem: Problem, seed: int, peel: int) -> Refit:
     """Fit without profiles or a bootstrap. Raises an InputError if that fails."""
     if problem.spec.method != "bayes":
         best = mle.maxima(problem)[0]
-        informative = sum(len(series.years) - (not series.absolute) for series in problem.data.series)  # q takes one
+        informative = sum(len(survey.series.years) - survey.fits_q(()) for survey in problem.surveys)
         if informative < len(best.space.axes):
             raise InputError("Too few surveys are left to determine the parameters. Lower fit.retrospective.")
         if not best.converged:
             raise InputError("The search for the best fit did not converge.")
         bounds = best.space.on_bounds(best.points[:, 0])
-        notes = [f"The estimate of {axis.name} sits on its bound, {figure(bound)}." for axis, bound in bounds]
+        notes = [
+            Phrase("The estimate of {name} sits on its bound, {bound:figure}.", name=axis.name, bound=bound)
+            for axis, bound in bounds
+        ]
         return Refit(best.space.problem, best.space.project(best.points[:, :1]), notes)
     random = generator(seed, "peel", peel)
     run = sampling.sample(sampling.from_prior(Posterior(problem, priors_of(problem)[0]), random), random)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.assessment.outcome import LEVEL
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.problem import Problem
 from rorqual.core.deferred import special
 from rorqual.core.findings import Findings, Row
-from rorqual.models.fitting import Paths
 
 
 def predictive_p(problem: Problem, draws: Paths, random: np.random.Generator) -> Findings:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.deferred import special
 from rorqual.core.findings import Findings
-from rorqual.core.rounding import figure
-from rorqual.models.fitting import Paths
+from rorqual.core.notices import Notice, Phrase, caution
 
 
 def runs_probability(signs: Floats) -> float:
@@ -40,8 +40,8 @@ def _persistence_probability(scores: Floats) -> float:
     return float(special.ndtr(-likeness / math.sqrt((n - 2) / (n * n - 1))))
 
 
-def pattern(name: str, years: Ints, scores: Floats, has_capacity: bool = True) -> list[str]:
-    """A warning if residuals that should be independent run in a pattern."""
+def pattern(name: str, years: Ints, scores: Floats, has_capacity: bool = True) -> list[Notice]:
+    """A notice if residuals that should be independent run in a pattern."""
     if len(years) < 8 or scores.std() < 0.1:  # a pattern far inside the stated errors is no misfit
         return []
     chances = {
@@ -52,31 +52,39 @@ def pattern(name: str, years: Ints, scores: Floats, has_capacity: bool = True) -
     signs = [f"{sign} (p = {chance:.2g})" for sign, chance in chances.items() if chance < 0.01]
     if not signs:
         return []
-    remedy = ", or try a later fit.start_year with fit.estimate_start = true" if has_capacity else " and the equations"
-    return [
-        f"Misfit: the residuals of {name} are not random, but run in a pattern, with {' and '.join(signs)}. "
-        "The model does not follow these data, so its estimates and intervals may mislead. "
-        f"Check the catches{remedy}."
-    ]
+    later_start = Phrase(", or try a later `fit.start_year` with `fit.estimate_start` = true")
+    notice = caution(
+        "residual-pattern",
+        "Misfit: the residuals of {series} are not random, but run in a pattern, with {signs:and}. The model does not "
+        "follow these data, so its estimates and intervals may mislead. Check the catches{remedy}.",
+        series=name,
+        signs=signs,
+        remedy=later_start if has_capacity else " and the equations",
+    )
+    return [notice]
 
 
 def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
-    """Each observation against one path: the arrays, and any warnings."""
+    """Each observation against one path: the arrays, and any notices."""
     found, columns, squares, freedom = Findings(), [], 0.0, -parameters
     for survey in problem.surveys:
         series = survey.series
-        errors, sd, log_q, scores = (values[..., 0] for values in survey.residuals(paths)[:4])
-        if series.log_sd is not None:
+        errors, sd, log_q, scores = (values[..., 0] for values in survey.residuals(paths))
+        if survey.has_parameter("additional_sd"):
             squares += float((scores**2).sum())
-            freedom += len(errors) - (not series.absolute)
+            freedom += len(errors) - survey.fits_q(())
         if not paths.process:  # a path with process error follows the data, so its residuals say little
             found.notices += pattern(series.name, series.years, scores, problem.model.spec.has_capacity)
         names = np.full(len(errors), series.name)
         columns.append((names, series.years, series.values, series.values / math.exp(log_q), sd, errors / sd))
     if freedom > 0 and not paths.process and special.chdtrc(freedom, squares) < 0.01:
         found.notices.append(
-            f"Misfit: the surveys scatter {figure(math.sqrt(squares / freedom), 2)} times as much as their CVs allow, "
-            "so the intervals are too narrow. Set fit.additional_variance = true."
+            caution(
+                "overdispersion",
+                "Misfit: the surveys scatter {factor:figure2} times as much as their CVs allow, so the intervals are "
+                "too narrow. Set `fit.additional_variance` = true.",
+                factor=math.sqrt(squares / freedom),
+            )
         )
     if columns:
         fields = ("series", "year", "value", "abundance", "log_sd", "residual")

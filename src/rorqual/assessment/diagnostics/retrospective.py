@@ -1,6 +1,7 @@
 """Mohn's ρ and the hindcast's mean absolute scaled error (MASE), from peels that each drop one more survey year."""
 
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,12 @@ from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import Notice, Phrase, caution
 
 _COMPARED = ("abundance", "depletion", "rate")
 
 
-class Miss(NamedTuple):
+class HindcastError(NamedTuple):
     """The log errors in one observation."""
 
     predicted: float = np.nan
@@ -35,9 +37,9 @@ class Peel:
     dropped: int | None = None
     """The first that it drops."""
     status: Status | None = None
-    errors: dict[tuple[str, int], Miss] = field(default_factory=dict)
+    errors: dict[tuple[str, int], HindcastError] = field(default_factory=dict)
     """By series and place in it."""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Phrase] = field(default_factory=list)
 
 
 def _error_of_median(draws: Floats, size: float | None) -> float:
@@ -48,17 +50,15 @@ def _error_of_median(draws: Floats, size: float | None) -> float:
     return float(above - below) / 4
 
 
-def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str, int], Miss]:
+def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str, int], HindcastError]:
     """The errors in the observations of `year`, with each series' q and s as the peel has them."""
-    errors, values, kept = {}, refit.paths.values, {survey.series.name: survey for survey in refit.problem.surveys}
+    errors, kept = {}, {survey.series.name: survey for survey in refit.problem.surveys}
     for survey in (survey for survey in problem.surveys if survey.series.name in kept):
         series, known = survey.series, kept[survey.series.name].residuals(refit.paths)
-        expected = known.log_q + np.log(survey.predicted(refit.paths))
-        if series.bias_of == "mean":
-            expected -= (known.sd[0] ** 2 if survey.fits_sd(values) else survey.variance(values)) / 2
+        expected = survey.log_median(refit.paths, known)
         logs, previous = np.log(series.values), len(known.errors) - 1
         for at in np.flatnonzero(series.years == year):
-            errors[series.name, int(at)] = Miss(
+            errors[series.name, int(at)] = HindcastError(
                 predicted=float(logs[at] - np.median(expected[at])),
                 repeated=float(logs[at] - logs[previous]),
                 se=_error_of_median(expected[at], refit.size),
@@ -75,20 +75,20 @@ def _surveyed(problem: Problem) -> set[str]:
 def _peel(problem: Problem, number: int, seed: int) -> Peel:
     years = sorted({int(year) for series in problem.data.series for year in series.years}, reverse=True)
     if number >= len(years):
-        return Peel(notes=["No survey is left. Lower fit.retrospective."])
+        return Peel(notes=[Phrase("No survey is left. Lower `fit.retrospective`.")])
     last, dropped = years[number], years[number - 1]
     peel = Peel(last, dropped)
     if key := peels.later_abundance(problem.spec, last):
-        peel.notes.append(f"It leaves out {key}, which is of a later year.")
+        peel.notes.append(Phrase("It leaves out `{key}`, which is of a later year.", key=key))
     try:
         refit = peels.refit(peels.peeled(problem, last), seed, number)
     except InputError as error:
-        peel.notes.append(str(error))
+        peel.notes.append(Phrase("{reason}", reason=str(error)))
         return peel
-    peel.status, peel.errors = status.of(refit.problem, refit.paths).medians(), _hindcast(problem, refit, dropped)
+    peel.status, peel.errors = status.of(refit.paths).medians(), _hindcast(problem, refit, dropped)
     peel.notes += refit.notes
     for name in sorted(_surveyed(problem) - _surveyed(refit.problem)):
-        peel.notes.append(f"It keeps no survey of {name}, so that population's rho says little.")
+        peel.notes.append(Phrase("It keeps no survey of {name}, so that population's rho says little.", name=name))
     return peel
 
 
@@ -114,18 +114,24 @@ def _rho(problem: Problem, full: Status, every: list[Peel]) -> Findings:
 
 def _mase(problem: Problem, every: list[Peel]) -> Findings:
     found, columns = Findings(), []
-    errors = {key: miss for peel in every for key, miss in peel.errors.items()}
-    for series in problem.data.series:
-        misses = np.array([errors.get((series.name, at), Miss()) for at in range(len(series.years))])
-        columns.append(misses[:, 0])
-        predicted = np.abs(misses[np.isfinite(misses[:, 0])])
+    errors = {key: error for peel in every for key, error in peel.errors.items()}
+    for series in (survey.series for survey in problem.surveys):
+        own = np.array([errors.get((series.name, at), HindcastError()) for at in range(len(series.years))])
+        columns.append(own[:, 0])
+        predicted = np.abs(own[np.isfinite(own[:, 0])])
         if predicted[:, 1].any():
             mase, count = predicted[:, 0].mean() / predicted[:, 1].mean(), len(predicted)
             note = f"from {count} prediction{'s' * (count > 1)}"
             se = float(np.linalg.norm(predicted[:, 2]) / predicted[:, 1].sum())  # the peels are sampled independently
             found.rows.append(Row("diagnostics", "mase", mase, basis=series.name, se=se or None, note=note))
         elif len(predicted):
-            found.notices.append(f"There is no MASE for {series.name}, because its peeled values do not change.")
+            found.notices.append(
+                caution(
+                    "no-mase",
+                    "There is no MASE for {series}, because its peeled values do not change.",
+                    series=series.name,
+                )
+            )
     if columns:
         found.arrays["observation_hindcast_error"] = (("observation",), np.concatenate(columns))
     return found
@@ -142,18 +148,23 @@ def _arrays(full: Status, every: list[Peel]) -> Findings:
     return found
 
 
-def _warnings(every: list[Peel]) -> list[str]:
-    """What befell the peels, with those that fared alike in one warning."""
-    alike: dict[tuple[bool, str], list[str]] = {}
+def _notices(every: list[Peel]) -> list[Notice]:
+    """The peels' notes, with one notice for those that fared alike."""
+    alike: dict[tuple[object, ...], list[int]] = {}
     for number, peel in enumerate(every, 1):
         if peel.notes:
-            alike.setdefault((peel.status is None, " ".join(peel.notes)), []).append(str(number))
-    return [
-        f"Retrospective peel{'s' * (len(numbers) > 1)} {', '.join(numbers)} of {len(every)}"
-        + (" failed, so Mohn's rho and MASE rest on any others and may look too good. " if failed else ": ")
-        + notes
-        for (failed, notes), numbers in alike.items()
-    ]
+            alike.setdefault((peel.status is None, *(note.text() for note in peel.notes)), []).append(number)
+    found = []
+    for numbers in alike.values():
+        peel, plural = every[numbers[0] - 1], "s" * (len(numbers) > 1)
+        which = Phrase("Retrospective peel{s} {numbers:list} of {count}", s=plural, numbers=numbers, count=len(every))
+        notes = reduce(lambda first, second: Phrase("{first} {second}", first=first, second=second), peel.notes)
+        if peel.status:
+            found.append(caution("peel-limited", "{which}: {notes}", which=which, notes=notes))
+        else:
+            wording = "{which} failed, so Mohn's rho and MASE rest on any others and may look too good. {notes}"
+            found.append(caution("peel-failed", wording, which=which, notes=notes))
+    return [notice.about("fit.retrospective") for notice in found]
 
 
 def findings(problem: Problem, full: Status, seed: int) -> Findings:
@@ -162,7 +173,7 @@ def findings(problem: Problem, full: Status, seed: int) -> Findings:
     for number in range(1, count + 1):
         progress.say(f"Fitting retrospective peel {number} of {count}")
         every.append(_peel(problem, number, seed))
-    found = Findings(notices=_warnings(every))
+    found = Findings(notices=_notices(every))
     for part in (_rho(problem, full, every), _mase(problem, every), _arrays(full, every)):
         found.add(part)
     return found

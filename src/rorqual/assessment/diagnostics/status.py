@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rorqual.assessment.paths import Paths
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings
-from rorqual.models.fitting import Paths
 
 
 class Status(NamedTuple):
@@ -18,23 +18,22 @@ class Status(NamedTuple):
     size: Floats
     """N / N_MSY."""
     rate: Floats
-    """(C/N) / MSYR, or among competitors over MSYR*. NaN in the last year, and like `size` without an MSY."""
+    """The share of the selected animals that is caught, over MSYR or among competitors MSYR*.
+
+    It is NaN in the last year and, like `size`, in a model without an MSY.
+    """
 
     def medians(self) -> "Status":
         """The yearly medians over the draws."""
         return Status(*(np.median(each, axis=-1) for each in self))
 
 
-def of(problem: Problem, paths: Paths) -> Status:
+def of(paths: Paths) -> Status:
     """The status of every draw, with its own removals."""
     rate, depletion = np.full(paths.abundance.shape, np.nan), paths.abundance / paths.capacity
     if paths.msyl is None:
         return Status(paths.abundance, depletion, rate, rate)
-    if paths.exploitation is None:
-        history = problem.history(paths.values, len(paths.possible))
-        rate[:-1] = (history.totals.T @ history.weights / paths.total[:-1])[:, None]
-    else:
-        rate[:-1] = paths.exploitation
+    rate[:-1] = paths.taken / paths.counted("selected")[:-1].clip(min=1e-300)
     msyr = paths.points.get("msyr_star", paths.points["msyr"])
     return Status(paths.abundance, depletion, depletion / paths.msyl, rate / msyr)
 

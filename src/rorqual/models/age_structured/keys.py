@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
@@ -44,10 +44,6 @@ from rorqual.models.age_structured.variation import Variation
 from rorqual.models.interface import Component
 from rorqual.models.parameters import PRODUCTIVITY, SCALE, SHAPE, START, Draws, Parameter, SearchRange, with_values
 from rorqual.models.stocks import KindWithStocks
-
-if TYPE_CHECKING:
-    from rorqual.models.fitting import Fittable
-    from rorqual.models.stocks import StocksSpec
 
 S = TypeVar("S", bound=Spec)
 PRODUCTIVITY_KEYS = ("msyr", "resilience", "lambda_max")
@@ -490,16 +486,6 @@ class AgeStructuredSpec(Variation, KindWithStocks):
             spec = spec.with_calf_survival(float(values["calf_survival"][0]))
         spec.check_schedules()
         return spec.model_copy(update={"calibration": CalibrationSpec(method="deterministic")})
-
-    def fittable(self) -> "Fittable":
-        from rorqual.models.age_structured.fitting import FittableAgeStructured
-
-        return FittableAgeStructured(self)
-
-    def fittable_stocks(self, stocks: "StocksSpec") -> "Fittable":
-        from rorqual.models.age_structured.fitting import FittableAgeStructured
-
-        return FittableAgeStructured(stocks)
 
     def given(self, key: str, values: Values) -> Floats | None:
         """(draw,): a key's draws, or else its stated number, unless a draw settles the same thing another way."""

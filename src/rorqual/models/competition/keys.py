@@ -1,7 +1,7 @@
 """The keys of de la Mare's competition model: Pella-Tomlinson populations, with removals after reproduction."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,9 +14,6 @@ from rorqual.models import assumptions
 from rorqual.models.keys import ModelSpec, above_capacity
 from rorqual.models.parameters import Draws, Parameter, with_values
 from rorqual.models.pella_tomlinson.keys import Growth, sigma_left_out
-
-if TYPE_CHECKING:
-    from rorqual.models.fitting import Fittable
 
 
 def alpha_key(population: int, competitor: int) -> str:
@@ -105,11 +102,6 @@ class CompetitionSpec(ModelSpec):
         if linked and sum(each.sigma > 0 for each in self.populations) < 2:
             reasons["correlation"] = "fewer than two populations have a sigma"
         return reasons
-
-    def fittable(self) -> "Fittable":
-        from rorqual.models.competition.fitting import FittableCompetition
-
-        return FittableCompetition(self)
 
     def as_competitors_to_fit(self, z: float) -> Self:
         return self.model_copy(update={"populations": [Competitor(name=name, z=z) for name in self.names]})

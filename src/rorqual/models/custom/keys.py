@@ -107,8 +107,3 @@ class OwnSpec(ModelSpec):
                 "a range in `fit.priors`, as in {{ uniform = [low, high] }}.",
             )
         ]
-
-    def fittable(self) -> Any:  # BRIDGE
-        from rorqual.models.custom.fitting import FittableOwn
-
-        return FittableOwn(self)

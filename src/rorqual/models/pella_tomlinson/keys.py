@@ -1,7 +1,7 @@
 """The keys of the Pella-Tomlinson model."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -15,10 +15,6 @@ from rorqual.models.parameters import DEFAULT_Z, PRODUCTIVITY, SCALE, SHAPE, STA
 from rorqual.models.parameters import SHAPES as SHAPES  # BRIDGE
 from rorqual.models.pella_tomlinson.productivity import Productivity, productivity, z_of_msyl
 from rorqual.models.stocks import KindWithStocks
-
-if TYPE_CHECKING:  # BRIDGE
-    from rorqual.models.fitting import Fittable
-    from rorqual.models.stocks import StocksSpec
 
 SHARE_BEFORE = {"after": 0.0, "split": 0.5, "before": 1.0}
 GrowthRate = Annotated[Number, between(0, 2, ends="(]", fraction="a yearly fraction")]
@@ -117,13 +113,3 @@ class PellaTomlinsonSpec(Growth, KindWithStocks):
     def idle_keys(self, projected: bool) -> dict[str, str]:
         reasons = {} if projected else self.projection_keys()
         return {key: why for key, why in reasons.items() if not (key == "depletion" and self.abundance)}
-
-    def fittable(self) -> "Fittable":  # BRIDGE
-        from rorqual.models.pella_tomlinson.fitting import FittablePellaTomlinson
-
-        return FittablePellaTomlinson(self)
-
-    def fittable_stocks(self, stocks: "StocksSpec") -> "Fittable":  # BRIDGE
-        from rorqual.models.pella_tomlinson.fitting_several import FittableStocks
-
-        return FittableStocks(stocks)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.assessment.names import split_name
 from rorqual.core.arrays import Floats
-from rorqual.models.fitting import split_name
 from rorqual.report import marks
 from rorqual.report.drawing import GREY, YEAR, Chart, blank, colour, label, legend, name_axes, panels, point
 from rorqual.report.fit import diagnostic_figures

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from rorqual.assessment.parameters import priors_of
+from rorqual.assessment.free_parameters import priors_of
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import limits
@@ -61,7 +61,7 @@ def _evidence_basis(scenario: Scenario, data: Data) -> tuple[Any, dict[str, Any]
             'average.weights = "evidence" needs a [fit] with method = "bayes" in every trial. '
             'Use that, or weights = "equal", or state the weights.'
         )
-    problem = Problem.of(scenario.fittable(), scenario.fit, data)
+    problem = Problem.of(scenario.model, scenario.geography(), scenario.fit, data)
     free: dict[str, Any] = priors_of(problem)[0]
     seen = {
         survey: sorted(zip(survey.series.years.tolist(), survey.series.values.tolist(), strict=True))

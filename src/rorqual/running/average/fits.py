@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from rorqual.assessment.names import count_of
 from rorqual.assessment.outcome import LEVEL, Estimate, row
 from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
 from rorqual.running.average.weights import Weights
 
 _TAILS = np.array([0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2])
-_BATCH = 2048
 _PATH_POINTS = 400
 """Each year of a fit's paths is kept as this many equally likely values."""
 _ABOVE = "probability_above_msyl"
@@ -21,9 +21,8 @@ _MEAN = "weighted mean of the estimates; no interval, since a trial has only its
 def draws_of(estimate: Estimate) -> Findings:
     """What pooling needs of one fit. Its rows name the quantities in `fit_draws`."""
     problem, batches = estimate.problem, []
-    count = max((len(column) for column in estimate.draws.values()), default=1)
-    for first in range(0, count, _BATCH):
-        paths = problem.project({name: column[first : first + _BATCH] for name, column in estimate.draws.items()})
+    count = count_of(estimate.draws)
+    for paths in estimate.in_batches():
         values = problem.quantities(paths)
         if problem.spec.method == "bayes":
             values |= problem.above_msyl(paths)
@@ -32,7 +31,7 @@ def draws_of(estimate: Estimate) -> Findings:
     levels = (np.arange(_PATH_POINTS) + 0.5) / _PATH_POINTS
     found.label("fit_year", np.arange(problem.years.first, problem.years.end + 1))
     found.arrays["fit_draws"] = (("quantity", "draw"), np.hstack(batches))
-    found.arrays["fit_paths"] = (("fit_year", "point"), np.quantile(estimate.paths().total, levels, axis=1).T)
+    found.arrays["fit_paths"] = (("fit_year", "point"), np.quantile(estimate.paths.total, levels, axis=1).T)
     sizes = [each.value for each in estimate.findings.rows if each.quantity == "effective_sample_size"]
     found.arrays["fit_size"] = ((), np.array(1 / sum(1 / size for size in [count, *sizes])))
     return found

@@ -1,0 +1,43 @@
+"""Absolute estimates with normal errors, under `fit.errors = "normal"`: y ~ N(N, (cv · y)²)."""
+
+import numpy as np
+
+from rorqual.assessment.keys import FitSpec
+from rorqual.assessment.observations.base import Residuals
+from rorqual.assessment.observations.survey import Survey, normal_log_density
+from rorqual.assessment.paths import Paths
+from rorqual.core.arrays import Floats
+from rorqual.core.data import Series
+from rorqual.core.errors import InputError
+
+
+class NormalSurvey(Survey):
+    """Its errors are shares of the observation, so their SD is the CV."""
+
+    @classmethod
+    def takes(cls, series: Series, spec: FitSpec) -> bool:
+        return spec.errors == "normal"
+
+    def check(self) -> None:
+        super().check()
+        if not self.series.absolute or self.series.covariance is not None or self.spec.used_priors.q:
+            raise InputError(
+                f'fit.errors = "normal" needs independent absolute estimates, which {self.series.name} are not.'
+            )
+
+    def residuals(self, paths: Paths) -> Residuals:
+        errors, cv = 1 - self.predicted(paths) / self.observed, np.sqrt(np.expm1(self.variance(paths.values)))
+        return Residuals(errors, np.broadcast_to(cv, errors.shape), np.zeros(errors.shape[1]), errors / cv)
+
+    def log_likelihood(self, paths: Paths) -> Floats:
+        """The density of ln y, which is y times that of y, so that AIC and evidence compare with lognormal errors'."""
+        found = self.residuals(paths)
+        return normal_log_density(found.scores, np.log(found.sd).sum(axis=0))
+
+    def log_likelihood_for_mode(self, paths: Paths) -> Floats:
+        """The density of y itself, as the ICES program reports it."""
+        return np.asarray(self.log_likelihood(paths) - np.log(self.observed).sum(axis=0))
+
+    def simulate(self, best: Paths, inflation: Floats, random: np.random.Generator) -> Floats:
+        sd = self.residuals(best).sd * self.observed * np.sqrt(inflation)
+        return np.asarray(self.predicted(best) + sd * random.standard_normal(sd.shape))
