@@ -4,8 +4,10 @@ Each value here holds 16 replicates, one in each lane. They are taken through al
 their numbers and rates stay in scratch rows, which `get` and `put` read and write.
 
 The classes of the state run through stocks, then sexes (females first), then ages. Under permanent recruitment each
-sex has a second set of ages, the unrecruited. `key` is a replicate's random key for the year. Where it is None, or
-`female_share` is, numba compiles a kernel without demographic chance, or without sexes.
+sex has a second set of ages, the unrecruited.
+
+numba compiles a simpler kernel where an argument is None: `key` without demographic chance, `female_share` without
+sexes, and `dispersal` for one stock without areas. That is why those three are not fields of `Biology`.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
-from rorqual.kernels.jit import inline, kernel
+from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, floor, get, larger, load, magnitude, put, smaller, store
 from rorqual.models.age_structured.variation import Shocks
@@ -22,7 +24,8 @@ from rorqual.models.demography import how_many
 from rorqual.models.interface import Span
 
 COUNTED = ("1+", "mature", "mature-female", "calves", "selected")
-ONE_PLUS, MATURE, MATURE_FEMALE, CALVES, SELECTED = range(len(COUNTED))
+ONE_PLUS, MATURE, MATURE_FEMALE, CALVES, SELECTED, ASKED, TAKEN, UNMET, TOTALS = range(len(COUNTED) + 4)
+"""What the scratch rows `totals` hold for each sex of each stock: the components, and then the year's catch."""
 
 # The number of each random draw within a group's year. Those of an age are counted from DRAWS_PER_AGE × age.
 MOTHERS, BIRTHS, CALF_RECRUITMENT = 1, 2, 3
@@ -33,13 +36,10 @@ DRAWS_PER_AGE = 4
 class Biology(NamedTuple):
     """The parameters. Each array of two axes is (row, replicate), or (row, 1) where all replicates share it."""
 
-    stocks: int
-    sexes: int
-    ages: int
     survival: Floats
     """A row for each age of each sex of each stock, like the next three."""
     death_odds: Floats
-    """e^φ of equation 6. It has no rows unless survival varies."""
+    """e^φ of equation 6. It has no rows unless survival varies, or there are die-offs."""
     selectivity: Floats
     recruiting: Floats
     """It has no rows unless recruitment is permanent."""
@@ -60,57 +60,63 @@ class Biology(NamedTuple):
     """(stock,): the highest birth rate."""
     correction: Floats
     """Equation 5, solved: see `variation.mean_correction_series`."""
-    routes: Ints
-    """(route, 2): the stock that animals leave and the one that they join, in order of the first."""
-    moving: Floats
-    """A row for each route: the yearly share of the stock that takes it."""
     few_males: Floats
     """A row for each stock: the mature males for each mature female below which males run short."""
 
 
-class Rows(NamedTuple):
-    """The scratch rows of 16 replicates."""
+class Routes(NamedTuple):
+    """The ways by which animals disperse, of which there may be none."""
 
-    N: Floats
-    """A row for each class, like the next five. The unrecruited use the rates in the rows of the recruited."""
-    S: Floats
-    V: Floats
-    M: Floats
-    R: Floats
-    arriving: Floats
-    """Dispersing animals on their way."""
-    one_plus: Floats
-    """A row for the females of each stock and then for the males, like the rest. Without sexes, there are no males."""
-    mature: Floats
-    calves: Floats
-    selected: Floats
-    asked: Floats
-    taken: Floats
-    unmet: Floats
+    ends: Ints
+    """(route, 2): the stock that they leave and the one that they join, in order of the first."""
+    share: Floats
+    """(route, replicate or 1): the yearly share of the stock that takes the route."""
+
+
+class Layout(NamedTuple):
+    """How many there are of each."""
+
+    stocks: int
+    sexes: int
+    ages: int
+    permanent: bool
+    """Whether each sex has a second set of ages."""
 
 
 class Group(NamedTuple):
     """Where to find one sex of one stock."""
 
+    stock: int
+    sex: int
     calves: int
     """Its first class."""
     plus_group: int
     """Its last recruited class."""
     rates: int
     """Its first row in the rates of `Biology`."""
-    total: int
-    """Its row in the totals of `Rows`."""
     draws: int
     """The number from which its random draws are counted."""
 
 
 @inline
-def group_of(biology: Biology, stock: int, sex: int) -> Group:
+def group_of(layout: Layout, stock: int, sex: int) -> Group:
     """One sex of one stock."""
-    number, ages = stock * biology.sexes + sex, biology.ages
-    calves = number * ages * (2 if len(biology.recruiting) else 1)
-    draws = number * DRAWS_PER_AGE * (ages + 1)
-    return Group(calves, calves + ages - 1, number * ages, sex * biology.stocks + stock, draws)
+    number, ages = stock * layout.sexes + sex, layout.ages
+    calves = number * ages * (2 if layout.permanent else 1)
+    return Group(stock, sex, calves, calves + ages - 1, number * ages, number * DRAWS_PER_AGE * (ages + 1))
+
+
+@inline
+def total_row(layout: Layout, component: int, sex: int, stock: int) -> int:
+    """The place of a count in the scratch rows `totals`."""
+    return (component * layout.sexes + sex) * layout.stocks + stock
+
+
+@inline
+def counted(totals: Floats, layout: Layout, component: int, stock: int) -> Lanes:
+    """A stock's number in a component of COUNTED."""
+    number = get(totals, total_row(layout, component, 0, stock))
+    return number + get(totals, total_row(layout, component, 1, stock)) if layout.sexes == 2 else number
 
 
 @inline
@@ -120,21 +126,17 @@ def parameter(values: Floats, row: int, i: int) -> Lanes:
 
 
 @inline
-def survive_and_age(rows: Rows, group: Group, key: Lanes | None) -> None:
-    """Equation 1, for ages 1 and over: N'[a + 1] = N[a] (1 − V[a] E) S[a]. It fills in the catch (equation 8)."""
-    asked, selected = get(rows.asked, group.total), get(rows.selected, group.total)
-    E = exploitation_rate(asked, selected)
-    younger, caught = fill(0.0), fill(0.0)
+def survive_and_age(N: Floats, S: Floats, V: Floats, E: Lanes, group: Group, key: Lanes | None) -> Lanes:
+    """Equation 1, for ages 1 and over: N'[a + 1] = N[a] (1 − V[a] E) S[a]. Returns the catch."""
+    younger, catch = fill(0.0), fill(0.0)
     for row in range(group.calves, group.plus_group + 1):
         draw = group.draws + DRAWS_PER_AGE * (row - group.calves)
-        animals = get(rows.N, row)
-        removed = how_many(animals, get(rows.V, row) * E, key, draw + REMOVAL)
-        survivors = how_many(animals - removed, get(rows.S, row), key, draw + SURVIVAL)
-        put(rows.N, row, younger)
-        younger, caught = survivors, caught + removed
-    put(rows.N, group.plus_group, get(rows.N, group.plus_group) + younger)
-    put(rows.taken, group.total, smaller(asked, selected) if key is None else caught)
-    put(rows.unmet, group.total, asked - smaller(asked, selected))
+        caught = how_many(get(N, row), get(V, row) * E, key, draw + REMOVAL)
+        survivors = how_many(get(N, row) - caught, get(S, row), key, draw + SURVIVAL)
+        put(N, row, younger)
+        younger, catch = survivors, catch + caught
+    put(N, group.plus_group, get(N, group.plus_group) + younger)
+    return catch
 
 
 @inline
@@ -156,141 +158,120 @@ def birth_rate(expected: Lanes, ceiling: float, correction: Floats, deviate: Lan
 
 
 @inline
+def births(mature: Lanes, rate: Lanes, ceiling: float, group: Group, key: Lanes | None) -> Lanes:
+    """B of equation 2: the calves of the mature females."""
+    if key is None:
+        return mature * rate
+    chances = max(ceiling, 1.0)  # for each mother, so that none has a probability above 1
+    whole = floor(chances * mature + uniform(key, group.draws + MOTHERS))  # an ogive leaves fractions of mothers
+    return how_many(whole, rate / chances, key, group.draws + BIRTHS)
+
+
+@inline
 def compensation(A: Lanes, z: Lanes, depletion: Lanes) -> Lanes:
     """Equation 3: expected fecundity is f0 times 1 + A (1 − depletion^z), and never below 0."""
     return larger(1.0 + A * (1.0 - power(depletion, z)), 0.0)
 
 
 @inline
-def count(rows: Rows, biology: Biology, group: Group) -> None:
-    """Equation 4, Σ_a M[a] N[a], and the like sums of the 1+ and the selected animals. Calves are left out."""
+def count(N: Floats, M: Floats, V: Floats, totals: Floats, layout: Layout, group: Group) -> None:
+    """Equation 4, Σ_a M[a] N[a], and the like sums of the other components. Calves are left out."""
     one_plus, mature, selected = fill(0.0), fill(0.0), fill(0.0)
-    for row in range(group.calves + 1, group.plus_group + 1):
-        animals = get(rows.N, row)
-        selected += get(rows.V, row) * animals
-        if len(biology.recruiting):
-            animals += get(rows.N, row + biology.ages)
+    for row in range(group.plus_group, group.calves, -1):
+        animals = get(N, row)
+        selected += get(V, row) * animals
+        if layout.permanent:
+            animals += get(N, row + layout.ages)
         one_plus += animals
-        mature += get(rows.M, row) * animals
-    put(rows.one_plus, group.total, one_plus)
-    put(rows.mature, group.total, mature)
-    put(rows.selected, group.total, selected)
+        mature += get(M, row) * animals
+    females = layout.sexes / 2 if group.sex == 0 else 0.0  # without sexes, half of the animals
+    put(totals, total_row(layout, ONE_PLUS, group.sex, group.stock), one_plus)
+    put(totals, total_row(layout, MATURE, group.sex, group.stock), mature)
+    put(totals, total_row(layout, MATURE_FEMALE, group.sex, group.stock), mature * females)
+    put(totals, total_row(layout, SELECTED, group.sex, group.stock), selected)
 
 
 @inline
-def count_calves(rows: Rows, biology: Biology, group: Group) -> None:
+def count_calves(N: Floats, V: Floats, totals: Floats, layout: Layout, group: Group) -> None:
     """Complete `count`."""
-    calves, V = get(rows.N, group.calves), get(rows.V, group.calves)
-    if any_of(V > 0.0):  # otherwise the processor can begin the next year's catch before these births are known
-        put(rows.selected, group.total, get(rows.selected, group.total) + V * calves)
-    if len(biology.recruiting):
-        calves += get(rows.N, group.calves + biology.ages)
-    put(rows.calves, group.total, calves)
+    calves, selected = get(N, group.calves), total_row(layout, SELECTED, group.sex, group.stock)
+    if any_of(get(V, group.calves) > 0.0):  # otherwise the processor can begin next year's catch before these births
+        put(totals, selected, get(totals, selected) + get(V, group.calves) * calves)
+    if layout.permanent:
+        calves += get(N, group.calves + layout.ages)
+    put(totals, total_row(layout, CALVES, group.sex, group.stock), calves)
 
 
-@inline
-def counted(rows: Rows, biology: Biology, component: int, stock: int) -> Lanes:
-    """A stock's number in a component of COUNTED. Without sexes, half of the mature animals are females."""
-    females, males = stock, biology.stocks + stock
-    if component == ONE_PLUS:
-        return get(rows.one_plus, females) + get(rows.one_plus, males)
-    if component == MATURE:
-        return get(rows.mature, females) + get(rows.mature, males)
-    if component == MATURE_FEMALE:
-        return get(rows.mature, females) * (biology.sexes / 2)
-    if component == CALVES:
-        return get(rows.calves, females) + get(rows.calves, males)
-    return get(rows.selected, females) + get(rows.selected, males)
+@routine
+def survival(S: Floats, death_odds: Floats, deviate: Lanes, group: Group, i: int) -> None:
+    """Equation 6: S = 1 / (1 + e^φ e^η). `deviate` is e^η."""
+    rate, odds = fill(0.0), fill(-1.0)
+    for age in range(group.plus_group + 1 - group.calves):
+        before, odds = odds, parameter(death_odds, group.rates + age, i)
+        if any_of(magnitude(odds - before) > 0.0):  # most ages share their survival, and division is slow
+            rate = 1.0 / (1.0 + odds * deviate)
+        put(S, group.calves + age, rate)
 
 
-@inline
-def at_density(rows: Rows, biology: Biology, stock: int, year: int, i: int) -> Lanes:
-    """A stock's `compensation` at its present numbers, with the parameters of a year."""
-    row = min(year * biology.stocks, len(biology.K) - biology.stocks) + stock
-    depletion = counted(rows, biology, biology.density, stock) / parameter(biology.K, row, i)
-    return compensation(parameter(biology.A, row, i), parameter(biology.z, row, i), depletion)
-
-
-@inline
-def survival(rows: Rows, biology: Biology, group: Group, deviate: Lanes, calf_factor: Lanes, i: int) -> None:
-    """Equation 6: S = 1 / (1 + e^φ e^η). `deviate` is e^η. Density multiplies the survival of calves by a factor."""
-    S, odds = fill(0.0), fill(-1.0)
-    for age in range(biology.ages):
-        if len(biology.death_odds):
-            before, odds = odds, parameter(biology.death_odds, group.rates + age, i)
-            if any_of(magnitude(odds - before) > 0.0):  # most ages share their survival, and division is slow
-                S = 1.0 / (1.0 + odds * deviate)
-        else:
-            S = parameter(biology.survival, group.rates + age, i)
-        put(rows.S, group.calves + age, S)
-    put(rows.S, group.calves, smaller(get(rows.S, group.calves) * calf_factor, 1.0))
-
-
-@inline
-def die_off(rows: Rows, group: Group, spared: Lanes) -> None:
+@routine
+def die_off(S: Floats, spared: Lanes, group: Group) -> None:
     """Multiply this year's survival by the share that is spared."""
     for row in range(group.calves, group.plus_group + 1):
-        put(rows.S, row, get(rows.S, row) * spared)
+        put(S, row, get(S, row) * spared)
 
 
-@inline
-def recruit(rows: Rows, group: Group, ages: int, key: Lanes | None) -> None:
+@routine
+def recruit(N: Floats, S: Floats, R: Floats, group: Group, key: Lanes | None) -> None:
     """The unrecruited survive and age, and some of those that reach each age join the recruited."""
-    younger = fill(0.0)
+    ages, younger = group.plus_group + 1 - group.calves, fill(0.0)
     for row in range(group.calves, group.plus_group + 1):
         draw = group.draws + DRAWS_PER_AGE * (row - group.calves)
-        survivors = how_many(get(rows.N, row + ages), get(rows.S, row), key, draw + UNRECRUITED_SURVIVAL)
-        put(rows.N, row + ages, younger)
+        survivors = how_many(get(N, row + ages), get(S, row), key, draw + UNRECRUITED_SURVIVAL)
         if row == group.plus_group:
-            put(rows.N, row + ages, younger + survivors)
+            put(N, row + ages, younger + survivors)
         else:
-            recruits = how_many(survivors, get(rows.R, row + 1), key, draw + RECRUITMENT)
-            put(rows.N, row + 1, get(rows.N, row + 1) + recruits)
+            put(N, row + ages, younger)
+            recruits = how_many(survivors, get(R, row + 1), key, draw + RECRUITMENT)
+            put(N, row + 1, get(N, row + 1) + recruits)
             younger = survivors - recruits
 
 
-@inline
-def disperse(rows: Rows, biology: Biology, key: Lanes | None, i: int) -> None:
+@routine
+def disperse(N: Floats, arriving: Floats, routes: Routes, layout: Layout, key: Lanes | None, i: int) -> None:
     """Move animals between stocks. None arrives until all have left, so none moves twice."""
-    classes, first_draw = len(rows.N) // biology.stocks, group_of(biology, biology.stocks, 0).draws
-    for row in range(len(rows.N)):
-        put(rows.arriving, row, fill(0.0))
+    classes, first_draw = len(N) // layout.stocks, group_of(layout, layout.stocks, 0).draws
+    for row in range(len(N)):
+        put(arriving, row, fill(0.0))
     staying, last_source = fill(1.0), -1
-    for route in range(len(biology.routes)):
-        source, target = biology.routes[route, 0], biology.routes[route, 1]
+    for route in range(len(routes.ends)):
+        source, target = routes.ends[route, 0], routes.ends[route, 1]
         if source != last_source:
             staying, last_source = fill(1.0), source
-        share = parameter(biology.moving, route, i)
+        share = parameter(routes.share, route, i)
         chance = share / staying  # among those that have not taken an earlier route
         staying -= share
         for own in range(classes):
-            there = get(rows.N, source * classes + own)
+            there = get(N, source * classes + own)
             leaving = how_many(there, chance, key, first_draw + route * classes + own)
-            put(rows.N, source * classes + own, there - leaving)
-            put(rows.arriving, target * classes + own, get(rows.arriving, target * classes + own) + leaving)
-    for row in range(len(rows.N)):
-        put(rows.N, row, get(rows.N, row) + get(rows.arriving, row))
+            put(N, source * classes + own, there - leaving)
+            put(arriving, target * classes + own, get(arriving, target * classes + own) + leaving)
+    for row in range(len(N)):
+        put(N, row, get(N, row) + get(arriving, row))
 
 
 @inline
-def births(mature: Lanes, rate: Lanes, ceiling: float, draws: int, key: Lanes | None) -> Lanes:
-    """B of equation 2: the calves of the mature females."""
-    if key is None:
-        return mature * rate
-    chances = max(ceiling, 1.0)  # for each mother, so that none has a probability above 1
-    whole = floor(chances * mature + uniform(key, draws + MOTHERS))  # under an ogive, round the mothers at random
-    return how_many(whole, rate / chances, key, draws + BIRTHS)
-
-
-@inline
-def add_calves(rows: Rows, biology: Biology, group: Group, calves: Lanes, key: Lanes | None) -> None:
+def add_calves(N: Floats, R: Floats, calves: Lanes, layout: Layout, group: Group, key: Lanes | None) -> None:
     """Equation 1, for age 0."""
-    if len(biology.recruiting):
-        recruits = how_many(calves, get(rows.R, group.calves), key, group.draws + CALF_RECRUITMENT)
-        put(rows.N, group.calves + biology.ages, calves - recruits)
+    if layout.permanent:
+        recruits = how_many(calves, get(R, group.calves), key, group.draws + CALF_RECRUITMENT)
+        put(N, group.calves + layout.ages, calves - recruits)
         calves = recruits
-    put(rows.N, group.calves, calves)
-    count_calves(rows, biology, group)
+    put(N, group.calves, calves)
+
+
+@inline
+def _at_density(A: Floats, z: Floats, K: Floats, number: Lanes, row: int, i: int) -> Lanes:
+    return compensation(parameter(A, row, i), parameter(z, row, i), number / parameter(K, row, i))
 
 
 @inline
@@ -298,70 +279,11 @@ def _shock(values: Floats, row: int, i: int) -> Lanes:
     return load(values, (row, i)) if len(values) else fill(1.0)
 
 
-@inline
-def year(
-    rows: Rows,
-    biology: Biology,
-    female_share: Floats | None,
-    shocks: Shocks,
-    key: Lanes | None,
-    first_year: int,
-    step: int,
-    i: int,
-) -> None:
-    """Take the replicates from number `i` through one year, once the catch is shared out.
-
-    `shocks` start in `first_year`, and `step` years have passed since.
-    """
-    now, first_shock = first_year + step, step * biology.stocks
-    for stock in range(biology.stocks):
-        calf_factor = at_density(rows, biology, stock, now, i) if biology.on_calves else fill(1.0)
-        for sex in range(biology.sexes):
-            group = group_of(biology, stock, sex)
-            if len(shocks.survival) or len(shocks.die_off_survival) or biology.on_calves:
-                survival(rows, biology, group, _shock(shocks.survival, first_shock + stock, i), calf_factor, i)
-            if len(shocks.die_off_survival):
-                die_off(rows, group, _shock(shocks.die_off_survival, first_shock + stock, i))
-            survive_and_age(rows, group, key)
-            if len(biology.recruiting):
-                recruit(rows, group, biology.ages, key)
-
-    if len(biology.routes):
-        disperse(rows, biology, key, i)
-
-    for stock in range(biology.stocks):
-        for sex in range(biology.sexes):
-            count(rows, biology, group_of(biology, stock, sex))
-        expected, ceiling = parameter(biology.f0, stock, i), biology.ceiling[stock]
-        if not biology.on_calves:
-            expected *= at_density(rows, biology, stock, now + 1, i)
-        rate = birth_rate(expected, ceiling, biology.correction, _shock(shocks.births, first_shock + stock, i))
-        females = group_of(biology, stock, 0)
-        calves = births(get(rows.mature, females.total), rate, ceiling, females.draws, key)
-        if female_share is not None:
-            males = group_of(biology, stock, 1)
-            daughters = how_many(calves, parameter(female_share, stock, i), key, males.draws + BIRTHS)
-            add_calves(rows, biology, males, calves - daughters, key)
-            calves = daughters
-        add_calves(rows, biology, females, calves, key)
-
-
-@inline
-def _begin(rows: Rows, biology: Biology, state: Floats, i: int) -> None:
-    """Fill the scratch rows for the replicates from number `i`."""
-    for row in range(len(state)):
-        put(rows.N, row, load(state, (row, i)))
-    for stock in range(biology.stocks):
-        for sex in range(biology.sexes):
-            group = group_of(biology, stock, sex)
-            for age in range(biology.ages):
-                put(rows.S, group.calves + age, parameter(biology.survival, group.rates + age, i))
-                put(rows.V, group.calves + age, parameter(biology.selectivity, group.rates + age, i))
-                put(rows.M, group.calves + age, parameter(biology.maturity, stock * biology.ages + age, i))
-                if len(biology.recruiting):
-                    put(rows.R, group.calves + age, parameter(biology.recruiting, group.rates + age, i))
-            count(rows, biology, group)
-            count_calves(rows, biology, group)
+@routine
+def _copy_rates(rates: Floats, first: int, rows: Floats, group: Group, i: int) -> None:
+    """Put a group's rates by age, which start in the row `first`, in the scratch rows of its recruited classes."""
+    for age in range(group.plus_group + 1 - group.calves):
+        put(rows, group.calves + age, parameter(rates, first + age, i))
 
 
 @kernel
@@ -369,6 +291,7 @@ def advance(
     state: Floats,
     biology: Biology,
     female_share: Floats | None,
+    dispersal: Routes | None,
     shocks: Shocks,
     keys: Floats | None,
     first_year: int,
@@ -379,38 +302,103 @@ def advance(
 ) -> None:
     """Step `state` (class, replicate) through the years of the hunt, filling in its outcome and `span`.
 
-    `female_share` is that of births, with a row for each stock. `components` has the places in COUNTED of the abundance
-    and of what is surveyed. `males_short` (stock,) is set wherever males run short in any year and replicate.
+    `female_share` is that of births, with a row for each stock. `shocks` and `keys` start in `first_year`.
+    `components` has the places in COUNTED of the abundance and of what is surveyed. `males_short` (stock,) is set
+    wherever males run short in any year and replicate.
     """
-    stocks, areas = biology.stocks, hunt.request.shape[1]
-    by_class = scratch(6 * len(state)).reshape(6, len(state), WIDTH)
-    totals = scratch(7 * 2 * stocks).reshape(7, 2 * stocks, WIDTH)
-    totals.fill(0.0)
-    N, S, V, M, R, arriving = by_class
-    one_plus, mature, calves, selected, asked, taken, unmet = totals
-    rows = Rows(N, S, V, M, R, arriving, one_plus, mature, calves, selected, asked, taken, unmet)
-    females = Hunted(selected[:stocks], asked[:stocks], taken[:stocks], unmet[:stocks], scratch(areas))
-    males = Hunted(selected[stocks:], asked[stocks:], taken[stocks:], unmet[stocks:], scratch(areas))
+    stocks, areas, sexes = len(biology.f0), len(hunt.by_rate), 1 if female_share is None else 2
+    if dispersal is None:  # as constants, these let the compiler drop the loops over stocks and areas
+        stocks, areas = 1, 1
+        hunt = Hunt(hunt.mixing, hunt.request, hunt.by_rate, hunt.taken, hunt.females, hunt.unmet, True)
+    layout = Layout(stocks, sexes, len(biology.maturity) // stocks, len(biology.recruiting) > 0)
+    classes, A, z, K = len(state), biology.A, biology.z, biology.K
+    N, arriving, totals = scratch(classes), scratch(classes), scratch(TOTALS * sexes * stocks)
+    S, V, M, R = scratch(classes), scratch(classes), scratch(classes), scratch(classes)
+    catches = totals.reshape(TOTALS, sexes, stocks, WIDTH)
+    females = Hunted(catches[SELECTED, 0], catches[ASKED, 0], catches[TAKEN, 0], catches[UNMET, 0], scratch(areas))
+    males = Hunted(catches[SELECTED, -1], catches[ASKED, -1], catches[TAKEN, -1], catches[UNMET, -1], scratch(areas))
 
     for i in range(0, state.shape[1], WIDTH):
-        _begin(rows, biology, state, i)
+        for row in range(classes):
+            put(N, row, load(state, (row, i)))
+        for stock in range(stocks):
+            for sex in range(sexes):
+                group = group_of(layout, stock, sex)
+                _copy_rates(biology.survival, group.rates, S, group, i)
+                _copy_rates(biology.selectivity, group.rates, V, group, i)
+                _copy_rates(biology.maturity, stock * layout.ages, M, group, i)
+                if layout.permanent:
+                    _copy_rates(biology.recruiting, group.rates, R, group, i)
+                count(N, M, V, totals, layout, group)
+                count_calves(N, V, totals, layout, group)
+
         for step in range(len(hunt.request)):
+            key = load(keys, (step, i))
+            this_year = min((first_year + step) * stocks, len(K) - stocks)  # the first row of A, z and K
+            next_year = min(this_year + stocks, len(K) - stocks)
+
+            # The catch that is asked of each sex of each stock (8).
             if female_share is None:
                 share_catch(hunt, step, i, females, None)
             else:
                 share_catch(hunt, step, i, females, males)
 
-            year(rows, biology, female_share, shocks, load(keys, (step, i)), first_year, step, i)
+            # Survival (6) and ageing (1).
+            for stock in range(stocks):
+                shock, calf_factor = step * stocks + stock, fill(1.0)
+                if biology.on_calves:
+                    crowd = counted(totals, layout, biology.density, stock)
+                    calf_factor = _at_density(A, z, K, crowd, this_year + stock, i)
+                for sex in range(sexes):
+                    group = group_of(layout, stock, sex)
+                    if len(biology.death_odds):
+                        survival(S, biology.death_odds, _shock(shocks.survival, shock, i), group, i)
+                    elif biology.on_calves:
+                        put(S, group.calves, parameter(biology.survival, group.rates, i))
+                    if biology.on_calves:
+                        put(S, group.calves, smaller(get(S, group.calves) * calf_factor, 1.0))
+                    if len(shocks.die_off_survival):
+                        die_off(S, load(shocks.die_off_survival, (shock, i)), group)
+                    asked = get(totals, total_row(layout, ASKED, sex, stock))
+                    selected = get(totals, total_row(layout, SELECTED, sex, stock))
+                    catch = survive_and_age(N, S, V, exploitation_rate(asked, selected), group, key)
+                    put(totals, total_row(layout, TAKEN, sex, stock), smaller(asked, selected) if keys is None else catch)
+                    put(totals, total_row(layout, UNMET, sex, stock), asked - smaller(asked, selected))
+                    if layout.permanent:
+                        recruit(N, S, R, group, key)
+
+            if dispersal is not None:  # noqa: SIM102 (numba can drop only a plain test for None)
+                if len(dispersal.ends):
+                    disperse(N, arriving, dispersal, layout, key, i)
+
+            # Births, from the new year's numbers (4, 3, 2).
+            for stock in range(stocks):
+                for sex in range(sexes):
+                    count(N, M, V, totals, layout, group_of(layout, stock, sex))
+                expected, ceiling = parameter(biology.f0, stock, i), biology.ceiling[stock]
+                if not biology.on_calves:
+                    crowd = counted(totals, layout, biology.density, stock)
+                    expected *= _at_density(A, z, K, crowd, next_year + stock, i)
+                rate = birth_rate(expected, ceiling, biology.correction, _shock(shocks.births, step * stocks + stock, i))
+                group, mothers = group_of(layout, stock, 0), get(totals, total_row(layout, MATURE, 0, stock))
+                calves = births(mothers, rate, ceiling, group, key)
+                if female_share is not None:
+                    sons = group_of(layout, stock, 1)
+                    daughters = how_many(calves, parameter(female_share, stock, i), key, sons.draws + BIRTHS)
+                    add_calves(N, R, calves - daughters, layout, sons, key)
+                    count_calves(N, V, totals, layout, sons)
+                    calves = daughters
+                    fathers = get(totals, total_row(layout, MATURE, 1, stock))
+                    males_short[stock] |= any_of(fathers < parameter(biology.few_males, stock, i) * mothers)
+                add_calves(N, R, calves, layout, group, key)
+                count_calves(N, V, totals, layout, group)
+                store(span.abundance, (step, stock, i), counted(totals, layout, components[0], stock))
+                store(span.surveyed, (step, stock, i), counted(totals, layout, components[1], stock))
 
             if female_share is None:
                 record_catch(hunt, step, i, females, None, span.taken, span.unmet)
             else:
                 record_catch(hunt, step, i, females, males, span.taken, span.unmet)
-            for stock in range(stocks):
-                store(span.abundance, (step, stock, i), counted(rows, biology, components[0], stock))
-                store(span.surveyed, (step, stock, i), counted(rows, biology, components[1], stock))
-                if female_share is not None:
-                    least = parameter(biology.few_males, stock, i) * get(mature, stock)
-                    males_short[stock] |= any_of(get(mature, stocks + stock) < least)
-        for row in range(len(state)):
+
+        for row in range(classes):
             store(state, (row, i), get(N, row))
