@@ -10,13 +10,13 @@ numba compiles a simpler kernel where an argument is None: `key` without demogra
 sexes, and `dispersal` for one stock without areas. That is why those three are not fields of `Biology`.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.jit import inline, kernel, routine
-from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
+from rorqual.kernels.lane_math import aligned, chebyshev, power, uniform
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, floor, get, larger, load, magnitude, put, smaller, store
 from rorqual.models.age_structured.variation import Shocks
 from rorqual.models.areas import Hunt, Hunted, exploitation_rate, record_catch, share_catch
@@ -71,6 +71,23 @@ class Routes(NamedTuple):
     """(route, 2): the stock that they leave and the one that they join, in order of the first."""
     share: Floats
     """(route, replicate or 1): the yearly share of the stock that takes the route."""
+
+
+class Work(NamedTuple):
+    """Scratch rows."""
+
+    by_class: Floats
+    """(6, class): N, S, V, M, R, and dispersing animals on their way. The unrecruited use the rates of the recruited."""
+    totals: Floats
+    """See `total_row`."""
+    by_area: Floats
+
+    @classmethod
+    def of(cls, classes: int, stocks: int, areas: int) -> Self:
+        """Room for both sexes."""
+        rows = aligned(6 * classes + 2 * areas + 2 * TOTALS * stocks)
+        by_class, rest = rows[: 6 * classes].reshape(6, classes, WIDTH), rows[6 * classes :]
+        return cls(by_class, rest[2 * areas :], rest[: 2 * areas])
 
 
 class Layout(NamedTuple):
@@ -286,8 +303,19 @@ def _copy_rates(rates: Floats, first: int, rows: Floats, group: Group, i: int) -
         put(rows, group.calves + age, parameter(rates, first + age, i))
 
 
+@inline
+def _hunted(work: Work, layout: Layout, areas: int, sex: int) -> Hunted:
+    """The scratch rows through which one sex meets the hunt."""
+
+    def rows(total: int) -> Floats:
+        return work.totals[total_row(layout, total, sex, 0) :][: layout.stocks]
+
+    return Hunted(rows(SELECTED), rows(ASKED), rows(TAKEN), rows(UNMET), work.by_area[sex * areas :][:areas])
+
+
 @kernel
 def advance(
+    work: Work,
     state: Floats,
     biology: Biology,
     female_share: Floats | None,
@@ -311,12 +339,9 @@ def advance(
         stocks, areas = 1, 1
         hunt = Hunt(hunt.mixing, hunt.request, hunt.by_rate, hunt.taken, hunt.females, hunt.unmet, True)
     layout = Layout(stocks, sexes, len(biology.maturity) // stocks, len(biology.recruiting) > 0)
-    classes, A, z, K = len(state), biology.A, biology.z, biology.K
-    N, arriving, totals = scratch(classes), scratch(classes), scratch(TOTALS * sexes * stocks)
-    S, V, M, R = scratch(classes), scratch(classes), scratch(classes), scratch(classes)
-    catches = totals.reshape(TOTALS, sexes, stocks, WIDTH)
-    females = Hunted(catches[SELECTED, 0], catches[ASKED, 0], catches[TAKEN, 0], catches[UNMET, 0], scratch(areas))
-    males = Hunted(catches[SELECTED, -1], catches[ASKED, -1], catches[TAKEN, -1], catches[UNMET, -1], scratch(areas))
+    classes, A, z, K, totals = len(state), biology.A, biology.z, biology.K, work.totals
+    N, S, V, M, R = work.by_class[0], work.by_class[1], work.by_class[2], work.by_class[3], work.by_class[4]
+    females, males = _hunted(work, layout, areas, 0), _hunted(work, layout, areas, sexes - 1)
 
     for i in range(0, state.shape[1], WIDTH):
         for row in range(classes):
@@ -369,7 +394,7 @@ def advance(
 
             if dispersal is not None:  # noqa: SIM102 (numba can drop only a plain test for None)
                 if len(dispersal.ends):
-                    disperse(N, arriving, dispersal, layout, key, i)
+                    disperse(N, work.by_class[5], dispersal, layout, key, i)
 
             # Births, from the new year's numbers (4, 3, 2).
             for stock in range(stocks):
