@@ -39,15 +39,15 @@ class Generated:
             W = between(0, 1, stocks, 3) * np.array([1, 1, 0])[:, None]  # the last area holds no animals
             self.areas = Areas(("a", "b", "c"), W / W.sum(axis=1, keepdims=True), stated=True)
 
-    def biology(self):
+    def biology(self, die_offs):
         def rows(values):
             return np.ascontiguousarray(values.reshape(-1, values.shape[-1]))
 
-        used = self.D.any(axis=2)
         return kernel.Biology(
-            *self.shape,
             survival=rows(self.S),
-            death_odds=death_odds(rows(self.S), self.variation) if self.variation.sigma_survival else ABSENT,
+            death_odds=death_odds(rows(self.S), self.variation)
+            if self.variation.sigma_survival or die_offs
+            else ABSENT,
             selectivity=rows(self.V),
             recruiting=rows(self.R) if self.permanent else ABSENT,
             maturity=rows(self.M),
@@ -59,8 +59,6 @@ class Generated:
             on_calves=self.on_calves,
             ceiling=self.ceiling,
             correction=mean_correction_series(self.variation.sigma_fecundity),
-            routes=np.array(np.argwhere(used), order="C"),
-            moving=np.ascontiguousarray(self.D[used]),
             few_males=np.zeros((self.shape[0], 1)),
         )
 
@@ -111,7 +109,11 @@ class Generated:
         hunt = Hunt.of(self.areas, request, np.zeros(len(self.areas.names), dtype=bool))
         span, short = Span(*np.empty((4, years, self.shape[0], count))), np.zeros(self.shape[0], dtype=bool)
         components = (kernel.SELECTED, kernel.COUNTED.index(seen))
-        kernel.advance(state, self.biology(), self.female_share, shocks, keys, 0, hunt, components, span, short)
+        used, work = self.D.any(axis=2), kernel.Work.of(len(state), self.shape[0], request.shape[1])
+        routes = kernel.Routes(np.array(np.argwhere(used), order="C"), np.ascontiguousarray(self.D[used]))
+        routes = None if self.shape[0] == 1 and hunt.apart else routes
+        biology = self.biology(die_offs=len(shocks.die_off_survival))
+        kernel.advance(work, state, biology, self.female_share, routes, shocks, keys, 0, hunt, components, span, short)
         return state.reshape(*start.shape, count), hunt, span
 
     def by_equations(self, start, request, chance, i):

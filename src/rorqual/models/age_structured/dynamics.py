@@ -12,14 +12,14 @@ from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.sums import sum_in_order
 from rorqual.models.age_structured import kernel
-from rorqual.models.age_structured.kernel import COUNTED, Biology
+from rorqual.models.age_structured.kernel import COUNTED, Biology, Routes, Work
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.stock import Stock
 from rorqual.models.age_structured.variation import ABSENT, Shocks, death_odds, mean_correction_series
 from rorqual.models.areas import Hunt
+from rorqual.models.dispersal import NO_LINKS, Links, can_move
 from rorqual.models.interface import Batch, Model, Span, of_draws
 from rorqual.models.parameters import Draws
-from rorqual.models.stocks import StocksSpec
 
 FEW_MALES = 0.2
 """Males run short below this fraction of the unexploited number of mature males for each mature female."""
@@ -27,7 +27,6 @@ _NOTABLE = 0.05
 """The share of a fit's draws from which a fault is reported."""
 _FAR_OFF = 1000
 """A die-off this many years ahead is probably a calendar year in a run that has none."""
-_NO_ROUTES = np.empty((0, 2), dtype=np.int64)
 _FEWER_MALES = Phrase("Take fewer males.")
 
 
@@ -84,16 +83,13 @@ class AgeStructured(Model):
     stocks: tuple[Stock, ...]
     start_rate: Floats
     """(stock, draw): the exploitation rate that would keep each stock at its start."""
-    dispersal: StocksSpec | None = None
-    """The section that links the stocks, if animals move between them."""
+    links: Links = NO_LINKS
     change: _Change | None = None
     first_year: int | None = None
     """The calendar year from which `Batch.year` counts. Without one, as in an equilibrium, no dated die-off strikes."""
 
     @classmethod
-    def of(
-        cls, stocks: Sequence[Stock], K: Floats, start_depletion: Floats, dispersal: StocksSpec | None = None
-    ) -> Self:
+    def of(cls, stocks: Sequence[Stock], K: Floats, start_depletion: Floats, links: Links = NO_LINKS) -> Self:
         """The model of some solved stocks. K and the depletion at the start are (stock, draw)."""
         if len({stock.life.sexes for stock in stocks}) > 1:
             raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
@@ -109,7 +105,7 @@ class AgeStructured(Model):
             whole=np.ones(len(stocks) * classes, dtype=bool) if stocks[0].spec.demographic else None,
             stocks=tuple(stocks),
             start_rate=np.zeros((len(stocks), 1)),
-            dispersal=dispersal,
+            links=links,
         )
         return at_capacity.resized(None, start_depletion)
 
@@ -131,8 +127,8 @@ class AgeStructured(Model):
             start = _rows([own * state for own, (state, _, _) in zip(K, held, strict=True)])
             rate = _rows([rate for _, rate, _ in held])
         possible = ((K > 0) & (rate < 1 - 1e-9) & _rows([stock.possible for stock in self.stocks])).all(axis=0)
-        if self.dispersal:
-            possible = possible & self._moving(self.dispersal, K)[1]
+        if self.links.ends:
+            possible = possible & can_move(self.moving(K))
         return replace(self, capacity=K, unexploited=unexploited, start=start, start_rate=rate, possible=possible)
 
     def select(self, draws: Ints) -> Self:
@@ -141,7 +137,8 @@ class AgeStructured(Model):
         change = self.change
         if change:
             change = change._replace(A=of_draws(change.A, draws), z=of_draws(change.z, draws))
-        return replace(super().select(draws), stocks=tuple(each.select(draws) for each in self.stocks), change=change)
+        stocks = tuple(each.select(draws) for each in self.stocks)
+        return replace(super().select(draws), stocks=stocks, links=self.links.select(draws), change=change)
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
         A, z = zip(*(stock.under_change(productivity) for stock in self.stocks), strict=True)
@@ -152,11 +149,16 @@ class AgeStructured(Model):
 
     # The parameters, as the kernel takes them.
 
-    def _moving(self, dispersal: StocksSpec, K: Floats) -> tuple[Floats, Flags]:
-        """The yearly shares that move (from, to, draw), and which draws leave every stock some animals."""
-        values = self.stocks[0].values
-        one_plus, *_ = np.broadcast_arrays(K * self.at_capacity("1+"), *values.values())
-        return dispersal.moving_over_draws(one_plus, values)
+    def moving(self, K: Floats) -> Floats:
+        """(from, to, draw): the yearly shares that disperse. They balance the flows of 1+ animals at K."""
+        return self.links.moving(K * self.at_capacity("1+"))
+
+    @cached_property
+    def routes(self) -> Routes:
+        """The same, for the pairs of stocks between which any move."""
+        shares = self.moving(self.capacity)
+        used = shares.any(axis=2)
+        return Routes(np.array(np.argwhere(used), order="C"), np.ascontiguousarray(shares[used]))
 
     def at_capacity(self, component: str) -> Floats:
         """(stock, draw): the unexploited number in a component, as a multiple of K."""
@@ -171,16 +173,8 @@ class AgeStructured(Model):
         K = self.capacity * self.at_capacity(spec.density)
         if self.change:
             A, z, K = _rows([self.change.A]), _rows([self.change.z]), _rows([self.change.K_factor[:, None, None] * K])
-        routes, moving = _NO_ROUTES, ABSENT
-        if self.dispersal:
-            shares = self._moving(self.dispersal, self.capacity)[0]
-            used = shares.any(axis=2)
-            routes, moving = np.array(np.argwhere(used), order="C"), np.ascontiguousarray(shares[used])
         recruiting = [life.recruiting for life in lives if life.recruiting is not None]
         return Biology(
-            stocks=len(stocks),
-            sexes=lives[0].sexes,
-            ages=lives[0].ages,
             survival=_rows([life.survival for life in lives]),
             death_odds=ABSENT,
             selectivity=_rows([life.selectivity for life in lives]),
@@ -194,8 +188,6 @@ class AgeStructured(Model):
             on_calves=spec.on_calves,
             ceiling=np.array([stock.spec.fecundity_ceiling for stock in stocks]),
             correction=mean_correction_series(0.0),
-            routes=routes,
-            moving=moving,
             few_males=self._few_males() if lives[0].sexes == 2 else ABSENT,
         )
 
@@ -241,9 +233,22 @@ class AgeStructured(Model):
         """The years of a hunt under given `shocks`, or without chance. It leaves out any dated die-offs."""
         biology, shocks = (self.biology, Shocks()) if shocks is None else (self.varied_biology, shocks)
         components = (COUNTED.index(self.spec.component), COUNTED.index(batch.component))
+        work = Work.of(len(batch.state), len(self.stocks), len(hunt.by_rate))
+        routes = None if len(self.stocks) == 1 and hunt.apart else self.routes
         short = np.zeros(len(self.stocks), dtype=bool)
         kernel.advance(
-            batch.state, biology, self.female_share, shocks, shocks.keys, batch.year, hunt, components, span, short
+            work,
+            batch.state,
+            biology,
+            self.female_share,
+            routes,
+            shocks,
+            shocks.keys,
+            batch.year,
+            hunt,
+            components,
+            span,
+            short,
         )
         for name, is_short in zip(self.names, short.tolist(), strict=True):
             if is_short:
@@ -311,12 +316,12 @@ class AgeStructured(Model):
     def pools(self) -> Ints:
         """Every age by itself, up to that from which no rate changes in any sex of any stock."""
         biology = self.biology
-        ages, rates = biology.ages, [biology.survival, biology.selectivity, biology.maturity]
+        ages, rates = self.stocks[0].life.ages, [biology.survival, biology.selectivity, biology.maturity]
         by_age = [each.reshape(-1, ages, each.shape[1]) for each in rates]
         if len(biology.recruiting):
             recruiting = biology.recruiting.reshape(-1, ages, biology.recruiting.shape[1])
             all_recruit = (recruiting == 1).any(axis=1)
-            if len(biology.routes) and all_recruit.any() and not all_recruit.all():
+            if len(self.routes.ends) and all_recruit.any() and not all_recruit.all():
                 # Unrecruited immigrants are then recruited at any age but the plus age, so their ages are not alike.
                 return np.arange(len(self.owner))
             by_age.append(np.cumprod(1 - recruiting, axis=1))  # the share that is unrecruited must be steady too
@@ -353,7 +358,7 @@ class AgeStructured(Model):
 
     def settings(self) -> Draws:
         """The values that were drawn, with each K, and each calf survival that follows from a pregnancy rate."""
-        found: dict[tuple[str, int | None], Floats] = {}
+        found = self.links.settings()
         for p, stock in enumerate(self.stocks):
             own = {each.key for each in stock.spec.parameters() if each.population is not None}
             found |= {(key, p if key in own else None): column for key, column in stock.values.items()}
@@ -361,8 +366,7 @@ class AgeStructured(Model):
             found["K", p] = self.capacity[p]
             if stock.spec.has_pregnancy(stock.values):
                 found["calf_survival", p] = stock.life.survival[0, 0]
-        count = max(map(len, found.values()))
-        return Draws(count, {name: np.broadcast_to(column, count) for name, column in found.items()})
+        return Draws.broadcast(found)
 
     def fit_notices(self, first_year: int, counted: Callable[[str], Floats]) -> list[Notice]:
         die_off = self.spec.dated_die_off

@@ -77,7 +77,7 @@ class Work(NamedTuple):
     """Scratch rows."""
 
     by_class: Floats
-    """(6, class): N, S, V, M, R, and dispersing animals on their way. The unrecruited use the rates of the recruited."""
+    """(6, class): N, S, V, M, R, and animals that are dispersing. The unrecruited use the rates of the recruited."""
     totals: Floats
     """See `total_row`."""
     by_area: Floats
@@ -387,7 +387,11 @@ def advance(
                     asked = get(totals, total_row(layout, ASKED, sex, stock))
                     selected = get(totals, total_row(layout, SELECTED, sex, stock))
                     catch = survive_and_age(N, S, V, exploitation_rate(asked, selected), group, key)
-                    put(totals, total_row(layout, TAKEN, sex, stock), smaller(asked, selected) if keys is None else catch)
+                    put(
+                        totals,
+                        total_row(layout, TAKEN, sex, stock),
+                        smaller(asked, selected) if keys is None else catch,
+                    )
                     put(totals, total_row(layout, UNMET, sex, stock), asked - smaller(asked, selected))
                     if layout.permanent:
                         recruit(N, S, R, group, key)
@@ -404,7 +408,9 @@ def advance(
                 if not biology.on_calves:
                     crowd = counted(totals, layout, biology.density, stock)
                     expected *= _at_density(A, z, K, crowd, next_year + stock, i)
-                rate = birth_rate(expected, ceiling, biology.correction, _shock(shocks.births, step * stocks + stock, i))
+                rate = birth_rate(
+                    expected, ceiling, biology.correction, _shock(shocks.births, step * stocks + stock, i)
+                )
                 group, mothers = group_of(layout, stock, 0), get(totals, total_row(layout, MATURE, 0, stock))
                 calves = births(mothers, rate, ceiling, group, key)
                 if female_share is not None:

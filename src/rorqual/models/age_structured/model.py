@@ -12,31 +12,26 @@ from rorqual.models.age_structured.stated import StatedStock
 from rorqual.models.age_structured.stock import Stock, solve
 from rorqual.models.dispersal import check_moving
 from rorqual.models.keys import ModelSpec
-from rorqual.models.parameters import STATED, Draws
+from rorqual.models.parameters import STATED, Draws, by_population
 from rorqual.models.reference import Reference, of_stocks
-from rorqual.models.stocks import StocksSpec
 
 
 def _members(spec: ModelSpec) -> list[AgeStructuredSpec]:
     return [member for member in spec.members if isinstance(member, AgeStructuredSpec)]
 
 
-def _dispersal(spec: ModelSpec) -> StocksSpec | None:
-    return spec if isinstance(spec, StocksSpec) and spec.dispersal else None
-
-
 def _sizes(stocks: list[Stock]) -> tuple[Floats, Floats]:
     """K and the depletion at the start, each as (stock, draw)."""
     K = [each.values["K"] if "K" in each.values else np.array([each.spec.capacity]) for each in stocks]
-    start = [each.values.get("start_depletion", np.array([each.spec.depletion or 1.0])) for each in stocks]
-    return np.array(np.broadcast_arrays(*K), dtype=float), np.array(np.broadcast_arrays(*start), dtype=float)
+    start = [each.values.get("start_depletion", each.spec.depletion or 1.0) for each in stocks]
+    return by_population(K), by_population(start)
 
 
 @np.errstate(all="ignore")
 def build(spec: ModelSpec, draws: Draws) -> AgeStructured:
     """The model over some draws. Each has the A and z that its keys give without chance."""
     stocks = [solve(member, draws.of(p) | draws.of(None)) for p, member in enumerate(_members(spec))]
-    return AgeStructured.of(stocks, *_sizes(stocks), _dispersal(spec))
+    return AgeStructured.of(stocks, *_sizes(stocks), spec.links(draws))
 
 
 def reference(spec: ModelSpec, seed: int) -> Reference:
@@ -47,8 +42,8 @@ def reference(spec: ModelSpec, seed: int) -> Reference:
 
     def joined(members: Sequence[AgeStructuredReference]) -> AgeStructured:
         stocks: list[Stock] = [member.stock for member in members]
-        model = AgeStructured.of(stocks, *_sizes(stocks), _dispersal(spec))
-        check_moving(spec.links(STATED).moving(model.capacity * model.at_capacity("1+")), spec.names)
+        model = AgeStructured.of(stocks, *_sizes(stocks), spec.links(STATED))
+        check_moving(model.moving(model.capacity), spec.names)
         return model
 
     return of_stocks(spec, alone, joined, dispersal_notices)
