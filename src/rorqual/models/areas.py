@@ -121,19 +121,13 @@ def rates_by_sex(
 
 
 @inline
-def _share(hunt: Hunt, p: int, area: int, i: int) -> Lanes:
-    """W."""
-    return fill(hunt.mixing[p, area, 0]) if hunt.mixing.shape[2] == 1 else load(hunt.mixing, (p, area, i))
-
-
-@inline
 def _present(hunt: Hunt, animals: Hunted, area: int, i: int) -> Lanes:
     """The selected animals in an area: Σ_j W[j, k] S[j]."""
     if hunt.apart:
         return get(animals.selected, area)
     total = fill(0.0)
     for p in range(len(animals.selected)):
-        total = fma(_share(hunt, p, area, i), get(animals.selected, p), total)
+        total = fma(load(hunt.mixing, (p, area, i)), get(animals.selected, p), total)
     return total
 
 
@@ -142,10 +136,7 @@ def _requested(hunt: Hunt, year: int, area: int, sex: int, i: int, present: Lane
     """C, in animals."""
     if sex >= hunt.request.shape[2]:
         return fill(0.0)
-    if hunt.request.shape[3] == 1:
-        request = fill(hunt.request[year, area, sex, 0])
-    else:
-        request = load(hunt.request, (year, area, sex, i))
+    request = load(hunt.request, (year, area, sex, i))
     return request * present if hunt.by_rate[area] else request
 
 
@@ -158,7 +149,7 @@ def _ask_populations(hunt: Hunt, animals: Hunted, i: int) -> None:
         else:
             rate = fill(0.0)
             for area in range(len(animals.rates)):
-                rate = fma(_share(hunt, p, area, i), get(animals.rates, area), rate)
+                rate = fma(load(hunt.mixing, (p, area, i)), get(animals.rates, area), rate)
         put(animals.asked, p, rate * get(animals.selected, p))
 
 
@@ -227,7 +218,7 @@ def _amend_areas(hunt: Hunt, year: int, i: int, animals: Hunted, female_share: f
         excess, unmet = fill(0.0), fill(0.0)
         for p in range(len(animals.asked)):
             asked, taken = get(animals.asked, p), get(animals.taken, p)
-            here = _share(hunt, p, area, i) * get(animals.selected, p) * get(animals.rates, area)
+            here = load(hunt.mixing, (p, area, i)) * get(animals.selected, p) * get(animals.rates, area)
             differs = (taken > asked * (1 + 1e-13)) | (taken < asked * (1 - 1e-13))
             part = where(differs & (asked > 0.0), here / asked, 0.0)
             excess, unmet = fma(part, taken - asked, excess), fma(part, get(animals.unmet, p), unmet)

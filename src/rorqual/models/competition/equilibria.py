@@ -15,6 +15,9 @@ from rorqual.models import stability
 from rorqual.models.competition.equations import Community, crowding
 from rorqual.models.interface import Model
 
+_ABSENT = 1e-6
+"""The share of its K below which a population does not count as coexisting."""
+
 
 class State(NamedTuple):
     """An equilibrium, and its dominant eigenvalue."""
@@ -50,13 +53,15 @@ def solve(
         decline = (rates - community.growth(x * K)) / r
         absent = (x < decline) & may_exclude
         residual = np.where(fixed, 0, np.where(absent, x, decline))
-        going = np.abs(residual).max(axis=-1, keepdims=True) >= 1e-13
+        going = np.abs(residual).max(axis=-1) >= 1e-13
+        if not may_exclude:
+            going &= x.min(axis=-1) > _ABSENT
         if not going.any():
             break
-        slopes = -community.growth_slopes(x * K) * K[..., None, :] / r[..., None]
-        slopes = np.where((absent | fixed | ~going)[..., None], identity, slopes + 1e-12 * identity)
-        step = np.linalg.solve(slopes, np.where(going, residual, 0)[..., None])[..., 0]
-        x = np.clip(x - np.clip(step, -0.5, 0.5), 0 if may_exclude else x / 2, 1)
+        slopes = (-community.growth_slopes(x * K) * K[..., None, :] / r[..., None])[going]
+        slopes = np.where((absent | fixed)[going][..., None], identity, slopes + 1e-12 * identity)
+        step = np.linalg.solve(slopes, residual[going][..., None])[..., 0]
+        x[going] = np.clip(x[going] - np.clip(step, -0.5, 0.5), 0 if may_exclude else x[going] / 20, 1)
     return np.where(absent & ~fixed, 0, x) * K, np.abs(residual).max(axis=-1) < 1e-10
 
 
@@ -86,7 +91,7 @@ def can_coexist(community: Community, N: Floats) -> Flags:
     """
     by_others = crowding(community.alpha, N)
     by_itself = community.z * (community.r - by_others)
-    present = np.asarray(community.K * 1e-6 < N).all(axis=-1)
+    present = np.asarray(community.K * _ABSENT < N).all(axis=-1)
     stable = np.asarray((by_itself > by_others).all(axis=-1))
     if (unsure := present & ~stable).any():
         slopes = community.alpha * N[..., None, :] + by_itself[..., None] * np.eye(N.shape[-1])

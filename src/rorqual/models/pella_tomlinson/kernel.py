@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, kernel
-from rorqual.kernels.lane_math import power, scratch
-from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, put, smaller, store, where
+from rorqual.kernels.lane_math import aligned, power
+from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, prefetch, put, smaller, store, where
 from rorqual.models.areas import Hunt, Hunted, record_catch, share_catch
 from rorqual.models.interface import Span
 
@@ -92,7 +92,7 @@ def _after_dispersal(N: Floats, moving: Floats, p: int) -> Lanes:
 def _load_rows(values: Floats, i: int, rows: Floats) -> None:
     """Fill scratch rows from (row, draw), for the replicates from number `i`."""
     for row in range(len(rows)):
-        put(rows, row, load(values, (row, min(i, values.shape[1] - 1))))
+        put(rows, row, load(values, (row, i)))
 
 
 @inline
@@ -100,17 +100,25 @@ def _load_pairs(values: Floats, i: int, rows: Floats) -> None:
     """The same from (first, second, draw), in the order first × populations + second."""
     for first in range(len(values)):
         for second in range(len(values)):
-            put(rows, first * len(values) + second, load(values, (first, second, min(i, values.shape[2] - 1))))
+            put(rows, first * len(values) + second, load(values, (first, second, i)))
+
+
+def advance(state: Floats, populations: Populations, factors: YearlyFactors, hunt: Hunt, span: Span) -> None:
+    """Step `state` (population, replicate) through the years of the hunt, filling in its outcome and `span`."""
+    count, areas, _ = hunt.mixing.shape
+    # Scratch rows that the kernel made for itself would be reference-counted at every step, which doubles its time.
+    _advance(state, populations, factors, hunt, span, aligned(8 * count + 2 * count**2 + areas))
 
 
 @kernel
-def advance(state: Floats, populations: Populations, factors: YearlyFactors, hunt: Hunt, span: Span) -> None:
-    """Step `state` (population, replicate) through the years of the hunt, filling in its outcome and `span`."""
+def _advance(
+    state: Floats, populations: Populations, factors: YearlyFactors, hunt: Hunt, span: Span, work: Floats
+) -> None:
     count, replicates = state.shape
-    rows = scratch(8 * count).reshape(8, count, WIDTH)
+    rows, pairs = work[: 8 * count].reshape(8, count, WIDTH), work[8 * count :]
     N, N_next, K, r, z = rows[0], rows[1], rows[2], rows[3], rows[4]
-    hunted = Hunted(N, rows[5], rows[6], rows[7], scratch(hunt.request.shape[1]))
-    alpha, moving = scratch(len(populations.alpha) ** 2), scratch(len(populations.moving) ** 2)
+    alpha, moving = pairs[: len(populations.alpha) ** 2], pairs[count**2 :][: len(populations.moving) ** 2]
+    hunted = Hunted(N, rows[5], rows[6], rows[7], pairs[2 * count**2 :])
     for i in range(0, replicates, WIDTH):
         _load_rows(state, i, N)
         _load_rows(populations.K, i, K)
@@ -122,11 +130,12 @@ def advance(state: Floats, populations: Populations, factors: YearlyFactors, hun
             share_catch(hunt, year, i, hunted, None)
             K_factor = factors.K[year] if len(factors.K) else 1.0
             for p in range(count):
+                prefetch(span, (year + 6, p, i))  # the years lie too far apart in memory to be foreseen
                 R = net_growth(get(N, p), get(K, p) * K_factor, get(r, p), get(z, p))
                 if len(alpha):
                     R -= _crowding(N, alpha, p) / K_factor
                 if len(factors.r):
-                    R *= load(factors.r, (year, p, min(i, factors.r.shape[2] - 1)))
+                    R *= load(factors.r, (year, p, i))
                 G = 1.0 + R
                 if len(factors.growth):
                     G *= load(factors.growth, (year, p, i))

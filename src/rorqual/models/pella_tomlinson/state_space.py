@@ -47,11 +47,6 @@ class _Tables(NamedTuple):
 
 
 @inline
-def _of_draws(values: Floats, i: int) -> Lanes:
-    return load(values, (min(i, len(values) - 1),))
-
-
-@inline
 def _normal(keys: Floats, year: int, i: int) -> Lanes:
     """A year's standard normal deviate, by Box and Muller's method."""
     key = load(keys, (year % len(keys), i))
@@ -145,9 +140,9 @@ def _paths(
     seen, seen_information, _, _, _, precision, information = tables
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
         for year in range(years):
-            put(removals, year, fill(catches[year, 0]) if catches.shape[1] == 1 else load(catches, (year, i)))
-        stock = Stock(_of_draws(draws.r, i), _of_draws(draws.z, i), _of_draws(draws.start, i), before)
-        K, sd = _of_draws(draws.K, i), _of_draws(sd_in, i)
+            put(removals, year, load(catches, (year, i)))
+        stock = Stock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
+        K, sd = load(draws.K, (i,)), load(sd_in, (i,))
         first_sd = sd if first_year_error else fill(0.0)
         expected = stock.start * K
         if step >= 0:
@@ -155,7 +150,7 @@ def _paths(
                 error = (sd if year else first_sd) * _normal(keys, year, i)
                 store(out.errors, (year, i), error)
                 put(factors, year, exp(error))
-            K = solve(_of_draws(anchored, i), stock, removals, factors, None, step, path)
+            K = solve(load(anchored, (i,)), stock, removals, factors, None, step, path)
             run(K, stock, removals, factors, None, step, path)
             expected, first_sd = get(path, step), fill(0.0)
         if len(seen_in):
