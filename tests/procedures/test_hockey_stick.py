@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import SURPLUS, paths, run, warned
+from helpers import SURPLUS, codes, noticed, paths, run
 from scipy.optimize import minimize
 
 import rorqual
@@ -152,7 +152,7 @@ def test_the_cap_is_yearly_and_exempts_zero():
 def test_with_exact_surveys_it_leads_the_stock_to_msyl():
     results = run(DEPLETED, RULE, years=250, simulation=PAST, survey={"cv": 0, "first_year": -10, "interval": 10})
     assert paths(results, "depletion")[0, 0, -1] == pytest.approx(0.6, abs=0.001)
-    assert not warned(results, "fits")
+    assert not {"rule-fits-failed", "knife-edge"} & set(codes(results))
 
 
 def test_threads_and_blocks_change_neither_results_nor_the_count_of_failures(monkeypatch):
@@ -164,12 +164,14 @@ def test_threads_and_blocks_change_neither_results_nor_the_count_of_failures(mon
     split = rorqual.run(study, threads=2)
     assert split.rows == first.rows and split.warnings == first.warnings
     np.testing.assert_array_equal(paths(split, "limit"), paths(first, "limit"))
-    assert re.search(r"[1-9]\d* of 250 fits", " ".join(first.warnings))  # in years 0, 1, 6, 11 and 16
+    assert re.search(
+        r"[1-9]\d* of 250 fits", noticed(first, "rule-fits-failed")[0]["text"]
+    )  # in years 0, 1, 6, 11 and 16
 
 
 def test_it_waits_for_a_second_survey_and_says_so():
     results = run(DEPLETED, RULE, years=5, simulation=PAST, survey={"interval": 10})
-    assert results.value("total_catch") == 0 and warned(results, "surveys of two years")
+    assert results.value("total_catch") == 0 and noticed(results, "no-survey")
 
 
 @pytest.mark.parametrize(("keys", "words"), [({"lower": 0.5}, "must be greater"), ({"max_change": 15}, "write 0.15")])

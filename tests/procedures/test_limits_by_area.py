@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 import pytest
+from helpers import codes, noticed
 from pytest import approx
 from typer.testing import CliRunner
 
@@ -30,7 +31,7 @@ def one_stock(catch, estimate, log_sd):
 def test_each_area_is_its_own_stock_and_a_cut_must_be_asked_for():
     plain, cut, own = limits(), limits(sex_ratio=True), one_stock(10, 3000, 0.2)
     assert plain.value("catch_limit", area="a", year=2000) == approx(own)
-    assert len(plain.warnings) == 1 and "80% of the recent catch in a" in plain.warnings[0]
+    assert codes(plain) == ["female-catch"] and "80% of the recent catch in a" in plain.warnings[0]
     assert cut.value("catch_limit", area="a", year=2000) == approx(own * 0.5 / 0.8)
     assert cut.select(area="b") == plain.select(area="b")
     alone = limits(catches=CATCHES[CATCHES.area == "a"], surveys=SURVEYS[:1].drop(columns="area"), sex_ratio=True)
@@ -84,20 +85,21 @@ def test_the_fin_whale_limits(shared, share, key):
 
 
 def test_catches_that_a_spelling_takes_out_of_the_unit_are_warned_of():
-    said = " ".join(limits(catches=CATCHES.replace("b", "bb"), areas=["a", "b"]).warnings)
-    assert "no row or column for b," in said and "The catches of bb are left out" in said
-    assert "left out" not in " ".join(limits(areas=["a"]).warnings)
+    found = limits(catches=CATCHES.replace("b", "bb"), areas=["a", "b"])
+    (absent,), (stray,) = noticed(found, "catches-taken-as-zero"), noticed(found, "catches-left-out")
+    assert " b," in absent["text"] and " bb " in stray["text"]
+    assert not noticed(limits(areas=["a"]), "catches-left-out")
 
 
 def test_a_female_catch_is_warned_of_beside_a_column_of_totals():
     catches = CATCHES[CATCHES.area == "a"].drop(columns="area")
     found = limits(catches=catches.assign(catch=10), surveys=SURVEYS[:1].drop(columns="area"))
     assert found.value("catch_limit", year=2000) == approx(one_stock(10, 3000, 0.2))
-    assert len(found.warnings) == 1 and "80% of the recent catch" in found.warnings[0]
+    assert codes(found) == ["female-catch"] and "80% of the recent catch" in found.warnings[0]
     assert not limits(catches=catches.assign(catch=12), surveys=SURVEYS[:1].drop(columns="area")).warnings
 
 
 def test_an_estimate_of_zero_that_a_round_leaves_out_is_warned_of():
     zero = pd.DataFrame({"year": [1998], "area": "a", "estimate": 0, "poisson_multiplier": 50})
     found = limits(surveys=pd.concat([zero, SURVEYS]), areas=["a", "b"])
-    assert any("The estimate of 0 for a in 1998 is left out" in warning for warning in found.warnings)
+    assert any("a in 1998" in notice["text"] for notice in noticed(found, "surveys-left-out"))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import reference_cases
 import twins
-from helpers import cli, warned
+from helpers import cli, noticed
 from pytest import approx
 
 import rorqual
@@ -64,7 +64,7 @@ def test_surveys_are_averaged():
     found = rorqual.pbr(abundance=[1000, 2000], cv=[0.2, 0.2])
     assert (found.value("abundance"), found.value("cv")) == approx((1200, np.sqrt(32000) / 1200))
     assert rorqual.pbr(abundance=[1000, 4000], cv=[0.2, 0.3], average="geometric").value("abundance") == approx(2000)
-    assert warned(rorqual.pbr(nmin=1000, survey_age=9), "undetermined")
+    assert noticed(rorqual.pbr(nmin=1000, survey_age=9), "old-survey")
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_the_phase_out():
     found = cla(year=2012)
     shares = {row["year"]: row["value"] / found.value("nominal_limit") for row in found.select("catch_limit")}
     assert shares == approx({2012: 1, 2013: 1, 2014: 0.8, 2015: 0.6, 2016: 0.4})
-    assert warned(found, "phased out") and warned(found, "count as zero")
+    assert noticed(found, "phase-out") and noticed(found, "catches-taken-as-zero")
     later = cla(year=2012, block_years=6, phase_out_after=10, phase_out_rate=0.5)
     assert [row["value"] / later.value("nominal_limit") for row in later.select("catch_limit")] == approx(
         [1, 1, 1, 1, 0.5, 0]
@@ -169,11 +169,11 @@ def test_fishery_mortality_is_part_of_the_whole():
     assert not rorqual.pbr(nmin=1000, mortality_table=table, fishery_mortality=4.7).warnings
     with pytest.raises(rorqual.InputError, match="exceeds the mortality"):
         rorqual.pbr(nmin=1000, mortality_table=table, fishery_mortality=5)
-    assert warned(rorqual.pbr(nmin=1000, fishery_mortality=50), "strategic")
+    assert noticed(rorqual.pbr(nmin=1000, fishery_mortality=50), "strategic-by-fisheries")
 
 
 @pytest.mark.parametrize(
-    ("idle", "others"),
+    ("unused", "others"),
     [
         ({"quantile": 0.1}, {}),
         ({"average": "geometric"}, {}),
@@ -182,14 +182,14 @@ def test_fishery_mortality_is_part_of_the_whole():
         ({"mortality_cv": 0.9}, {"status": "endangered"}),
     ],
 )
-def test_a_pbr_argument_without_effect_is_warned_of(idle, others):
-    found, without = rorqual.pbr(nmin=1000, **idle, **others), rorqual.pbr(nmin=1000, **others)
+def test_a_pbr_argument_without_effect_is_warned_of(unused, others):
+    found, without = rorqual.pbr(nmin=1000, **unused, **others), rorqual.pbr(nmin=1000, **others)
     assert found.rows == without.rows and not without.warnings
-    assert warned(found, f"{next(iter(idle))} has no effect")
+    assert noticed(found, "no-effect", next(iter(unused)))
 
 
 def test_a_cla_argument_without_effect_is_warned_of():
-    assert warned(cla(phase_out_rate=0.5), "phase_out_rate has no effect")
-    assert not warned(cla(year=2012, phase_out_after=20), "no effect")
+    assert noticed(cla(phase_out_rate=0.5), "no-effect", "phase_out_rate")
+    assert not noticed(cla(year=2012, phase_out_after=20), "no-effect")
     replaced = cla(surveys={"file": SURVEYS, "cv": 0.2}, covariance=[[0.09, 0], [0, 0.03]])
-    assert warned(replaced, "surveys.cv has no effect")
+    assert noticed(replaced, "no-effect", "surveys.cv")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SURPLUS, catch, cli, every_model, paths, rate, run, warned
+from helpers import SURPLUS, catch, cli, every_model, noticed, paths, rate, run
 from pytest import approx
 
 import rorqual
@@ -106,7 +106,7 @@ def test_need_satisfaction_caps_each_block():
 def test_a_block_without_a_survey_has_no_strikes():
     results = run(SURPLUS, strikes(10), years=12, survey={"first_year": 1})
     assert paths(results, "catch")[0, 0, :12] == approx([0] * 6 + [10] * 6)
-    assert warned(results, "whole of a block")
+    assert noticed(results, "no-survey")
 
 
 @every_model
@@ -143,8 +143,8 @@ def test_a_schedule_takes_calendar_years(tmp_path):
 
 
 def test_a_schedule_that_could_mislead_is_reported():
-    assert warned(run(SURPLUS, catch(5, schedule={"years": [2030], "factors": [0]})), "schedule.years lists 2030")
-    assert warned(run(SURPLUS, catch(0, schedule={"years": [3], "factors": [2]})), "removals that it multiplies")
+    assert noticed(run(SURPLUS, catch(5, schedule={"years": [2030], "factors": [0]})), "beyond-last-year")
+    assert noticed(run(SURPLUS, catch(0, schedule={"years": [3], "factors": [2]})), "no-effect")
     with pytest.raises(InputError, match="raise the rate"):
         run(SURPLUS, rate(0.05, schedule={"years": [3], "factors": [50]}))
 

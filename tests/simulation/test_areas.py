@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import codes, noticed
 
 import rorqual
 from rorqual.core.data import Data
@@ -126,7 +127,8 @@ def test_an_empty_area_is_a_reported_shortfall():
     mixing = {"A": {"west": 1, "north": 0}, "B": {"west": 1}}
     found = rorqual.run(scenario({"kind": "constant-catch", "catch": {"north": 5}}, mixing=mixing))
     assert [(row["area"], row["value"]) for row in found.select("unmet_catch")] == [("north", 50)]
-    assert any("the area north could not all be taken" in text for text in found.warnings)
+    (shortfall,) = noticed(found, "shortfall")
+    assert "north" in shortfall["text"]
 
 
 def test_msy_at_the_female_share_and_the_want_of_males():
@@ -134,7 +136,7 @@ def test_msy_at_the_female_share_and_the_want_of_males():
     found = rorqual.run(scenario(*hunts, model=SEXES, mixing=None, simulation={"years": 60, "replicates": 2}))
     assert found.value("msy", basis="female share 0.75") == pytest.approx(101.26, abs=0.01)
     assert found.value("continuing_catch", procedure="0.75") <= 101.27
-    assert any(text.startswith("0: In some simulated years, males run short") for text in found.warnings)
+    assert any(notice["text"].startswith("0: ") for notice in noticed(found, "few-males"))
 
 
 def test_the_cut_for_the_sex_ratio():
@@ -239,9 +241,9 @@ def test_a_rate_starts_on_the_depletion_of_its_whole_unit(level, rate):
     assert path(found, "catch")[:, 0] == pytest.approx(rate * np.array([2700, 200]))
 
 
-def test_a_share_of_one_area_is_idle():
-    (warning,) = rorqual.run(scenario({"kind": "pbr", "areas": ["west"], "share": "capping"})).warnings
-    assert "procedure.pbr.share has no effect" in warning
+def test_a_share_of_one_area_has_no_effect():
+    found = rorqual.run(scenario({"kind": "pbr", "areas": ["west"], "share": "capping"}))
+    assert codes(found) == ["no-effect"] and noticed(found, "no-effect", "procedure.pbr.share")
 
 
 @pytest.mark.parametrize(("males", "warned"), [(550, True), (50, False)])
@@ -249,7 +251,7 @@ def test_males_that_run_short_only_in_the_history(tmp_path, males, warned):
     rows = [f"{year},0,{males if year < 1910 else 0}" for year in range(1900, 1980)]
     (table := tmp_path / "catches.csv").write_text("\n".join(["year,female,male", *rows]))
     keys = scenario({"kind": "constant-catch", "catch": 1}, model=SEXES, mixing=None, data={"catches": str(table)})
-    about_males = [warning for warning in rorqual.run(keys).warnings if "males run short" in warning]
+    about_males = [notice["text"] for notice in noticed(rorqual.run(keys), "few-males")]
     assert [warning.startswith("In the catch history") for warning in about_males] == [True] * warned
 
 
@@ -265,7 +267,8 @@ def test_an_average_pools_the_areas_that_every_trial_has():
     pooled = {row["area"]: row for row in found.select("total_catch", analysis="average") if "area" in row}
     assert list(pooled) == ["west", "middle"]
     assert [pooled["west"][end] for end in ("low", "value", "high")] == pytest.approx([30, 60, 60])
-    assert any("no catch by area for east, far" in warning for warning in found.warnings)
+    (left_out,) = noticed(found, "area-left-out")
+    assert "east, far" in left_out["text"]
 
 
 @pytest.mark.parametrize("more", [{}, {"start_above": 0.62}])

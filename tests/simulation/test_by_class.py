@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import AGED, SEALS, SURPLUS, catch, rate, run, warned
+from helpers import AGED, SEALS, SURPLUS, catch, noticed, rate, run
 
 import rorqual
 from rorqual.report.simulation import class_figures
@@ -99,7 +99,8 @@ def test_a_users_model_stores_the_rows_of_its_state_across_blocks():
 )
 def test_the_key_warns_where_it_has_no_effect(model, paths, reason):
     found = run(model, rate(0.01), years=2, simulation=ON | {"paths": paths})
-    assert warned(found, f"simulation.by_class has no effect, because {reason}")
+    (notice,) = noticed(found, "no-effect", "simulation.by_class")
+    assert reason in notice["text"]
     assert "class_path" not in found.dataset
     assert not list(class_figures.charts(found))
 

@@ -13,6 +13,7 @@ from helpers import (
     catch,
     depletable,
     every_model,
+    noticed,
     paths,
     rate,
     run,
@@ -95,9 +96,9 @@ def test_a_large_stock_bears_its_catch_and_a_small_one_reports_the_shortfall(mod
         run(with_each(model, K=500_000), catch(10_000), years=20),
         run(with_each(model, K=50), catch(100), years=20),
     )
-    assert large.select("total_catch")[0]["value"] == 200_000 and not warned(large, "Shortfall")
+    assert large.select("total_catch")[0]["value"] == 200_000 and not noticed(large, "shortfall")
     assert small.select("total_catch")[0]["value"] + small.select("unmet_catch")[0]["value"] == approx(2000)
-    assert warned(small, "Shortfall") and small.select("extinction_probability")[0]["value"] == 1
+    assert noticed(small, "shortfall") and small.select("extinction_probability")[0]["value"] == 1
 
 
 @depletable
@@ -129,7 +130,7 @@ def test_numbers_stay_finite_and_no_removal_is_lost(kind, removal, cv, seed):
     found = run(MODELS[kind], removal, years=15, replicates=3, removals={"cv": cv}, simulation={"seed": seed})
     taken, asked = paths(found, "catch")[..., :-1], paths(found, "asked")[..., :-1]
     assert np.isfinite(paths(found)).all() and (paths(found) >= 0).all() and ((taken >= 0) & (taken <= asked)).all()
-    assert warned(found, "Shortfall") == (asked - taken > 1e-9 * taken).any()
+    assert bool(noticed(found, "shortfall")) == (asked - taken > 1e-9 * taken).any()
 
 
 @settings(max_examples=30)
@@ -254,7 +255,9 @@ def test_the_cla_without_a_history_is_refused_with_the_remedy():
 
 def test_no_limit_before_the_first_survey_is_not_silent():
     found = run(SURPLUS, PBR, years=6, survey={"first_year": 2})
-    assert (paths(found, "limit")[0, 0, :6] > 0).tolist() == [False] * 3 + [True] * 3 and warned(found, "first survey")
+    assert (paths(found, "limit")[0, 0, :6] > 0).tolist() == [False] * 3 + [True] * 3 and noticed(
+        found, "no-survey", "survey.first_year"
+    )
 
 
 def test_pbr_takes_the_presets_group_and_averages_surveys():
@@ -305,4 +308,4 @@ def test_a_run_that_ends_before_its_first_survey_takes_nothing(model):
     scenario = {"model": {"kind": "pella-tomlinson", "K": 1000, "r": 0.04}, "survey": survey}
     found = rorqual.run(scenario | {"procedure": [{"kind": "pbr"}], "simulation": {"years": 5, "replicates": 300}})
     assert found.value("total_catch") == 0
-    assert any("No simulated survey is used" in warning for warning in found.warnings)
+    assert noticed(found, "no-survey", "survey.lag")

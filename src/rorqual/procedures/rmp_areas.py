@@ -52,7 +52,7 @@ def union_estimate(estimates: Floats, log_sds: Floats) -> tuple[Floats, Floats]:
 def mean_of_repeats(estimates: Floats, log_sds: Floats) -> tuple[Floats, Floats]:
     """One area's estimate and log SD from its surveys (survey, ..., replicate): the mean log, with weights 1/s²."""
     weights = _ratio(np.asarray(estimates > 0, dtype=float), log_sds**2)
-    return _geometric_mean(estimates, weights), np.sqrt(_ratio(np.ones(1), sum_in_order(weights)))
+    return geometric_mean(estimates, weights), np.sqrt(_ratio(np.ones(1), sum_in_order(weights)))
 
 
 def union_zero_scale(zero_scales: Floats) -> Floats:
@@ -60,7 +60,8 @@ def union_zero_scale(zero_scales: Floats) -> Floats:
     return np.where((zero_scales > 0).all(axis=0), sum_in_order(zero_scales) / len(zero_scales), 0.0)
 
 
-def _geometric_mean(estimates: Floats, weights: Floats) -> Floats:
+def geometric_mean(estimates: Floats, weights: Floats) -> Floats:
+    """exp(Σ w ln N / Σ w) along the first axis, or 0 without any weight. An estimate of 0 must have none."""
     logs, weight = np.log(np.where(estimates > 0, estimates, 1.0)), sum_in_order(weights)
     return np.where(weight > 0, np.exp(_ratio(sum_in_order(weights * logs), weight)), 0.0)
 
@@ -72,7 +73,7 @@ def abundance_index(years: Ints, estimates: Floats, log_sds: Floats) -> Floats:
     The log SDs must be above 0.
     """
     discounts = YEARLY_DISCOUNT ** (max(years, default=0) - years)
-    return _geometric_mean(estimates, _ratio(discounts[:, None] * (estimates > 0), log_sds**2))
+    return geometric_mean(estimates, _ratio(discounts[:, None] * (estimates > 0), log_sds**2))
 
 
 def cascading_shares(indices: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rorqual.core.arrays import Floats, Ints
-from rorqual.procedures.rmp_areas import YEARLY_DISCOUNT
+from rorqual.procedures.rmp_areas import YEARLY_DISCOUNT, geometric_mean
 
 
 def time_weighted(years: Ints, estimates: Floats, cvs: Floats) -> tuple[Floats, Floats]:
@@ -20,7 +20,5 @@ def time_weighted(years: Ints, estimates: Floats, cvs: Floats) -> tuple[Floats, 
     least = np.where(positive, cvs**2, np.max(cvs**2, axis=0)).min(axis=0)
     precisions = positive * np.divide(least, cvs**2, out=np.ones(cvs.shape), where=cvs**2 > 0)
     weights = discounts * precisions
-    total = np.where(sum(weights) > 0, sum(weights), np.inf)
-    mean = np.exp(sum(weights * np.log(np.where(positive, estimates, 1.0))) / total)
-    cv = np.sqrt(least * sum(discounts * weights)) / total
-    return np.where(positive[years == years.max()].any(axis=0), mean, 0.0), cv
+    cv = np.sqrt(least * sum(discounts * weights)) / np.where(sum(weights) > 0, sum(weights), np.inf)
+    return np.where(positive[years == years.max()].any(axis=0), geometric_mean(estimates, weights), 0.0), cv

@@ -141,19 +141,19 @@ class Question:
             return np.broadcast_to(loop.model.recovery_level[p], depletion.shape)
         return np.broadcast_to(level, depletion.shape)
 
-    def _judged(self, loop: Loop, removals: Floats) -> tuple[Flags, Flags]:
-        """Which replicates meet the goal, and which cannot supply the removals."""
-        short = loop.truth.by_area.unmet[:, self.area].sum(axis=0) > 1e-9 * removals
+    def _short(self, loop: Loop, removals: Floats) -> Flags:
+        """Which replicates cannot supply their removals."""
+        return np.asarray(loop.truth.by_area.unmet[:, self.area].sum(axis=0) > 1e-9 * removals)
+
+    def _margin(self, loop: Loop, removals: Floats) -> Floats:
+        """How far above the goal each replicate ends; −∞ if it dies out or cannot supply its removals."""
         final = loop.truth.depletion[-1, self.population]
-        return (final >= self._goal(loop)[-1] * (1 - 1e-9)) & (final > 0) & ~short, short
+        failed = self._short(loop, removals) | (final <= 0)
+        return np.where(failed, -np.inf, final - self._goal(loop)[-1] * (1 - 1e-9))
 
     def _largest(self, first: int, count: int) -> Floats:
         def margin(removals: Floats) -> Floats:
-            """How far above the goal each replicate ends; −∞ if it dies out or cannot supply the removals."""
-            loop = self._run(first, removals)
-            final = loop.truth.depletion[-1, self.population]
-            _, short = self._judged(loop, removals)
-            return np.where(short | (final <= 0), -np.inf, final - self._goal(loop)[-1] * (1 - 1e-9))
+            return self._margin(self._run(first, removals), removals)
 
         at_start = Loop(self.plan, first, count).truth.abundance[0]
         return largest_borne(margin, np.maximum(at_start.sum(axis=0), 1e-9) / 16, tolerance=1e-7)
@@ -178,10 +178,10 @@ class Question:
         years, p = self.spec.years, self.population
         judged, goals, surveyed, banded, last, taken, at_goal = [], [], [], [], [], [], np.zeros(years + 1)
         for block in self.blocks:
-            first, count = block.start, len(block)
-            loop = self._run(first, np.full(count, removal))
+            first, removals = block.start, np.full(len(block), removal)
+            loop = self._run(first, removals)
             depletion, goal = loop.truth.depletion[:, p], self._goal(loop)
-            judged.append(self._judged(loop, np.full(count, removal)))
+            judged.append((self._margin(loop, removals) >= 0, self._short(loop, removals)))
             at_goal += (depletion >= goal * (1 - 1e-9)).sum(axis=1)
             goals.append(goal[-1].copy())
             last.append(loop.truth.depletion[-1].copy())

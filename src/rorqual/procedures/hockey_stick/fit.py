@@ -18,11 +18,10 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.jit import kernel, routine
 from rorqual.kernels.lane_math import exp, log, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, get, larger, load, magnitude, put, store, where
+from rorqual.models.interface import DEFAULT_Z as Z
 from rorqual.models.pella_tomlinson.kernel import balance, net_growth
 from rorqual.procedures.interface import LEAST_LOG_SD
 
-Z = 2.39
-"""The shape that puts MSYL at 0.6 K."""
 _R_OFFSET, _GRID_STEP = 0.02, 0.15
 """The grid is even in ln(r + offset), with steps of at most this, because a dip is narrower the lower its r."""
 _FEWEST_GRID_STEPS, _GOLDEN_STEPS, _MOST_K_STEPS = 8, 19, 80
