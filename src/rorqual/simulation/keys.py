@@ -27,7 +27,8 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
-from rorqual.models.interface import DEFAULT_Z, Seen
+from rorqual.models.interface import Seen
+from rorqual.models.parameters import DEFAULT_Z
 
 Factor = Annotated[Number, between(0.001, 1000)]
 Count = Annotated[Whole, between(0, math.inf)]

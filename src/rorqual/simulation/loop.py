@@ -1,7 +1,6 @@
 """The closed loop for one block of replicates: survey, decide, remove, advance."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -48,9 +47,9 @@ class _Protection:
         self.areas, self.units = areas, [list(rule.unit) for rule in plan.rules.values() if rule.unit]
         self.levels = np.zeros((len(areas.names), 1))
         self.protected: Flags = np.zeros((len(areas.names), count), dtype=bool)
-        for p, rule in plan.rule_in.items():
+        for area, rule in plan.rule_in.items():
             if rule.start_above is not None:
-                self.levels[p], self.protected[p] = rule.start_above, True
+                self.levels[area], self.protected[area] = rule.start_above, True
 
     def withhold(self, limits: Floats, abundance: Floats, K: Floats) -> None:
         """Set one year's limits to 0 where the population is still protected."""
@@ -88,7 +87,8 @@ class Loop:
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
         self._protection = _Protection(plan, self.areas, count)
         self.batch.fixed_stops = not self._protection.protected.any()
-        self._by_rate = np.array([p in rule_in and rule_in[p].by_rate for p in range(areas)])
+        self._by_rate = np.array([area in rule_in and rule_in[area].by_rate for area in range(areas)])
+        self._without_removals: Trajectories | None = None
 
     def run(self) -> "Loop":
         """Simulate every year. The model advances over all the years to the next decision in one call."""
@@ -109,18 +109,20 @@ class Loop:
             self.advance(year, stop)
             self.monitoring.report_catches(year, stop)
             year = stop
-        for p in plan.rule_in:  # surveys that come too late for any limit are still shown with the paths
-            self.monitoring.make_surveys(p, years + plan.survey.lag)
+        for area in plan.rule_in:  # surveys that come too late for any limit are still shown with the paths
+            self.monitoring.make_surveys(area, years + plan.survey.lag)
         np.divide(truth.abundance, np.where(K > 0, K, np.inf), out=truth.depletion)
         truth.share_shortfalls(self.model.capacity)
         return self
 
-    @cached_property
+    @property
     def without_removals(self) -> Trajectories:
         """The same replicates, with the same random numbers, if the procedure removed nothing."""
-        return Loop(replace(self.plan, rules={}), self.first, self.streams.count).run().truth
+        if self._without_removals is None:  # in Python 3.11 a cached_property would make all threads take turns
+            self._without_removals = Loop(replace(self.plan, rules={}), self.first, self.streams.count).run().truth
+        return self._without_removals
 
-    @cached_property
+    @property
     def depletion(self) -> Floats:
         """(year, population, replicate), after the run and as results give it: of K, or of the unexploited number."""
         if not self.plan.simulation.relative_to_unexploited:

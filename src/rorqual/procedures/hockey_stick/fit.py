@@ -18,7 +18,7 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.jit import kernel, routine
 from rorqual.kernels.lane_math import exp, log, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, get, larger, load, magnitude, put, store, where
-from rorqual.models.interface import DEFAULT_Z as Z
+from rorqual.models.parameters import DEFAULT_Z as Z
 from rorqual.models.pella_tomlinson.kernel import balance, net_growth
 from rorqual.procedures.interface import LEAST_LOG_SD
 
