@@ -106,7 +106,7 @@ class ModelSpec(Spec):
         """Whether the model has a level of its own at which a population counts as recovered."""
         return True
 
-    def start_warnings(self) -> list[Notice]:
+    def start_notices(self) -> list[Notice]:
         """What may be wrong with the stated start."""
         return above_capacity("model.depletion", getattr(self, "depletion", None))
 
@@ -119,7 +119,7 @@ class ModelSpec(Spec):
         """By name, the section with one poorly known key of a population changed. `msyl` is its present one."""
         return {}
 
-    def idle_keys(self, projected: bool) -> dict[str, str]:
+    def keys_without_effect(self, projected: bool) -> dict[str, str]:
         """The stated keys that have no effect, each with the reason. `projected`: there is a fit or a simulation."""
         return {}
 

@@ -146,7 +146,7 @@ class Reference:
         name = self.model.names[0] if len(self.model.names) == 1 else None
         note = stability.behaviour(eigenvalue)
         found.rows.append(Row("reference", "eigenvalue", stability.reported(eigenvalue), name, note=note))
-        found.notices += stability.warnings_for(eigenvalue, "The unexploited equilibrium")
+        found.notices += stability.notices_for(eigenvalue, "The unexploited equilibrium")
 
     def _equilibrium(self, abundance: Floats, eigenvalue: complex, basis: str | None = None) -> Findings:
         """The rows of one equilibrium. A lower one always repels, so that gets no warning."""
@@ -159,7 +159,7 @@ class Reference:
         owner = names[0] if len(names) == 1 else None
         found.rows.append(Row("equilibrium", "eigenvalue", value, owner, basis, note=note))
         if basis != "lower":
-            found.notices += stability.warnings_for(eigenvalue, "The equilibrium under these removals")
+            found.notices += stability.notices_for(eigenvalue, "The equilibrium under these removals")
         return found
 
 

@@ -74,7 +74,7 @@ def behaviour(eigenvalue: complex) -> str:
     return "damped oscillation" if abs(cmath.phase(eigenvalue)) > 1e-9 else "monotonic damping"
 
 
-def warnings_for(eigenvalue: complex, equilibrium: str) -> list[Notice]:
+def notices_for(eigenvalue: complex, equilibrium: str) -> list[Notice]:
     """A notice if the equilibrium repels or oscillates.
 
     Age structure makes most eigenvalues complex. Those count as oscillating only if each swing keeps a

@@ -183,10 +183,10 @@ class StocksSpec(ModelSpec):
     def has_sexes(self) -> bool:
         return any(stock.has_sexes for stock in self.stocks)
 
-    def start_warnings(self) -> list[Notice]:
+    def start_notices(self) -> list[Notice]:
         headings = self.names if len(self.stocks) > 1 else ("",)
         each = zip(headings, self.stocks, strict=True)
-        return [as_notice(notice).under(heading) for heading, stock in each for notice in stock.start_warnings()]
+        return [as_notice(notice).under(heading) for heading, stock in each for notice in stock.start_notices()]
 
     @property
     def states_abundance(self) -> bool:
@@ -197,11 +197,13 @@ class StocksSpec(ModelSpec):
         changed = self.stocks[population].other_assumptions(0, msyl)
         return {name: self.model_copy(update={"stocks": [*before, own, *after]}) for name, own in changed.items()}
 
-    def idle_keys(self, projected: bool) -> dict[str, str]:
-        idle = dict.fromkeys(self._overridden, "every stock has its own")
+    def keys_without_effect(self, projected: bool) -> dict[str, str]:
+        reasons = dict.fromkeys(self._overridden, "every stock has its own")
         for stock in self.stocks:
-            idle |= {f"stocks.{stock.names[0]}.{key}": why for key, why in stock.idle_keys(projected).items()}
-        return idle
+            reasons |= {
+                f"stocks.{stock.names[0]}.{key}": why for key, why in stock.keys_without_effect(projected).items()
+            }
+        return reasons
 
     def resolve(self, seed: int) -> "Reference":  # BRIDGE
         from rorqual.models.reference import of_stocks

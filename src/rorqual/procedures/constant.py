@@ -22,13 +22,13 @@ class _Constant(ProcedureSpec):
     start_above: PerPopulation[Annotated[Number, between(0, 2, fraction="a depletion")]] | None = None
     schedule: RemovalSchedule | None = None
 
-    def idle_keys(self, setting: Setting) -> dict[str, str]:
+    def keys_without_effect(self, setting: Setting) -> dict[str, str]:
         named = self.start_above if isinstance(self.start_above, dict) else {}
         removed = [setting.names[p] for p in self.rules(setting)] if named else []
-        idle = {f"start_above.{name}": f"the procedure removes no {name}" for name in named if name not in removed}
+        reasons = {f"start_above.{name}": f"the procedure removes no {name}" for name in named if name not in removed}
         if self.schedule and not any(rule.constant for rule in self.rules(setting).values()):
-            idle["schedule"] = "the removals that it multiplies are 0"
-        return idle
+            reasons["schedule"] = "the removals that it multiplies are 0"
+        return reasons
 
     def _rules(self, key: str, setting: Setting) -> dict[int, Rule]:
         value, targets = getattr(self, key), self.targets(setting)

@@ -183,7 +183,7 @@ class ProcedureSpec(Spec):
             return setting.fished
         return [population_index("population", self.population, setting.names)]
 
-    def idle_keys(self, setting: Setting) -> dict[str, str]:
+    def keys_without_effect(self, setting: Setting) -> dict[str, str]:
         """The stated keys that have no effect, each with the reason."""
         return {}
 

@@ -70,7 +70,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
     scenario, found, fit = trial.scenario, Findings(), None
     model, draws = scenario.model, Findings()
     with located(trial.place):
-        found.notices += model.start_warnings()
+        found.notices += model.start_notices()
         if scenario.fit:
             from rorqual.assessment import fitting
             from rorqual.running.average.fits import draws_of

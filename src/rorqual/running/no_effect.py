@@ -78,10 +78,10 @@ def _simulation(scenario: Scenario) -> Reasons:
     return unused
 
 
-def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
+def keys_without_effect(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
     """The keys that one trial states but cannot use."""
     projected = bool(scenario.simulation or scenario.fit)
-    unused = {f"model.{key}": reason for key, reason in scenario.model.idle_keys(projected).items()}
+    unused = {f"model.{key}": reason for key, reason in scenario.model.keys_without_effect(projected).items()}
     if scenario.recovery and not scenario.recovery.cv:
         unused |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
     if scenario.data and scenario.simulation and not scenario.fit and scenario.data.indices:
@@ -96,7 +96,7 @@ def idle_keys(scenario: Scenario, functions: dict[str, Any]) -> Reasons:
     if not scenario.simulation:
         return unused | ({"data": "there is no [fit] section"} if scenario.data and not scenario.fit else {})
     for procedure in scenario.procedure:
-        own = procedure.idle_keys(scenario.setting(functions))
+        own = procedure.keys_without_effect(scenario.setting(functions))
         if procedure.share is not None and len(procedure.areas or ()) == 1:
             own = own | {"share": "the unit has only one area"}
         unused |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
@@ -192,7 +192,7 @@ def notices(
 
     A key that only some trials of a sweep leave unused, such as a correlation where an SD is 0, is in order.
     """
-    each = [idle_keys(trial.scenario, dict(functions)) for trial in trials]
+    each = [keys_without_effect(trial.scenario, dict(functions)) for trial in trials]
     results = [repr(case.rows + simulation.rows) for case, simulation, _ in outcomes] if len(trials) > 1 else [""]
     always = {key: reason for key, reason in each[0].items() if all(key in unused for unused in each)}
     unmoved = {key: why for key, why in _unmoved_sweeps(design, trials, results).items() if not _is_among(key, always)}

@@ -348,8 +348,8 @@ class AgeStructuredSpec(Variation, KindWithStocks):
         components = (self.component, self.density_component, self.msyl_component)
         return self.male is not None or self.female_share is not None or "mature-female" in components
 
-    def start_warnings(self) -> list[Notice]:
-        found = super().start_warnings()
+    def start_notices(self) -> list[Notice]:
+        found = super().start_notices()
         if self.abundance and "component" not in self.model_fields_set:
             notice = caution(
                 "abundance-taken-as-mature",
@@ -361,20 +361,20 @@ class AgeStructuredSpec(Variation, KindWithStocks):
     def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
         return assumptions.other_depletions(self) | assumptions.other_growth(self, msyl)
 
-    def idle_keys(self, projected: bool) -> dict[str, str]:
-        idle = self.idle_variation()
+    def keys_without_effect(self, projected: bool) -> dict[str, str]:
+        reasons = self.variation_without_effect()
         if not self.varies or self.calibration.method == "deterministic":
             reason = "the calibration is deterministic" if self.varies else "nothing in the model varies"
             sizes = [key for key in ("replicates", "years") if key in self.calibration.model_fields_set]
-            idle |= {f"calibration.{key}": reason for key in sizes}
+            reasons |= {f"calibration.{key}": reason for key in sizes}
         if isinstance(self.survival, list) and self.calf_survival not in (None, self.survival[0]):
-            idle["survival[0]"] = "calf_survival replaces it"
+            reasons["survival[0]"] = "calf_survival replaces it"
         if isinstance(self.survival, list) and (self.max_pregnancy or self.min_calving_interval):
-            idle["survival[0]"] = "calf survival follows from the greatest pregnancy rate"
+            reasons["survival[0]"] = "calf survival follows from the greatest pregnancy rate"
         male = self.male
         if male and isinstance(male.survival, list) and male.calf_survival not in (None, male.survival[0]):
-            idle["male.survival[0]"] = "male.calf_survival replaces it"
-        return idle
+            reasons["male.survival[0]"] = "male.calf_survival replaces it"
+        return reasons
 
     def parameters(self) -> list[Parameter]:
         """A prior on the life history replaces what is stated. Any other prior clashes with it."""

@@ -69,7 +69,7 @@ class AgeStructuredReference(Reference):
         unexploited, *at_msyr = self._eigenvalues(rates, self._abundance_at(rates), by_rate=True)
         self._add_stability(found, unexploited)
         if at_msyr and stability.repels(at_msyr[0]):
-            found.notices += stability.warnings_for(at_msyr[0], "The equilibrium at MSYR")
+            found.notices += stability.notices_for(at_msyr[0], "The equilibrium at MSYR")
         if stock.fished.most_compensation < 1 + stock.A:
             notice = caution(
                 "fecundity-at-ceiling",

@@ -64,17 +64,17 @@ class Variation(Spec):
         dies = self.die_off is not None and self.die_off.probability * self.die_off.mortality > 0
         return bool(self.sigma_fecundity or self.sigma_survival or dies)
 
-    def idle_variation(self) -> dict[str, str]:
+    def variation_without_effect(self) -> dict[str, str]:
         """The stated keys that have no variation to act on, each with the reason."""
-        idle = {}
+        reasons = {}
         if self.autocorrelation and not (self.sigma_fecundity or self.sigma_survival):
-            idle["autocorrelation"] = "sigma_fecundity and sigma_survival are both 0"
+            reasons["autocorrelation"] = "sigma_fecundity and sigma_survival are both 0"
         if self.correlation and not (self.sigma_fecundity and self.sigma_survival):
-            idle["correlation"] = "it needs both sigma_fecundity and sigma_survival"
+            reasons["correlation"] = "it needs both sigma_fecundity and sigma_survival"
         if self.die_off and bool(self.die_off.probability) != bool(self.die_off.mortality):
             stated, zero = ("probability", "mortality") if self.die_off.probability else ("mortality", "probability")
-            idle[f"die_off.{stated}"] = f"die_off.{zero} is 0"
-        return idle
+            reasons[f"die_off.{stated}"] = f"die_off.{zero} is 0"
+        return reasons
 
     def shocks(
         self, streams: Streams, years: int, memory: dict[str, Floats], demographic: bool, stock: int = 0

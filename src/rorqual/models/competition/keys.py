@@ -84,7 +84,7 @@ class CompetitionSpec(ModelSpec):
     def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
         return [sigma_left_out(f"model.populations.{each.name}.sigma") for each in self.populations if each.sigma]
 
-    def start_warnings(self) -> list[Notice]:
+    def start_notices(self) -> list[Notice]:
         starts = {f"model.populations.{each.name}.depletion": each.depletion for each in self.populations}
         return [notice for start in starts.items() for notice in above_capacity(*start)]
 
@@ -94,7 +94,7 @@ class CompetitionSpec(ModelSpec):
         changed = assumptions.other_growth(stated, float(stated.productivity(0.0, {}).msyl))
         return {name: self.model_copy(update={"populations": [*before, own, *after]}) for name, own in changed.items()}
 
-    def idle_keys(self, projected: bool) -> dict[str, str]:
+    def keys_without_effect(self, projected: bool) -> dict[str, str]:
         reasons: dict[str, str] = {}
         for each in () if projected else self.populations:
             reasons |= {f"populations.{each.name}.{key}": reason for key, reason in each.projection_keys().items()}

@@ -110,6 +110,6 @@ class PellaTomlinsonSpec(Growth, KindWithStocks):
     def other_assumptions(self, population: int, msyl: float | None) -> dict[str, Self]:
         return assumptions.other_depletions(self) | assumptions.other_growth(self, msyl)
 
-    def idle_keys(self, projected: bool) -> dict[str, str]:
+    def keys_without_effect(self, projected: bool) -> dict[str, str]:
         reasons = {} if projected else self.projection_keys()
         return {key: why for key, why in reasons.items() if not (key == "depletion" and self.abundance)}

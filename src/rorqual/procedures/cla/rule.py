@@ -68,7 +68,7 @@ class Cla(ClaSettings, ProcedureSpec):
         rule = Rule(self._decide, needs_catches=True, reads_catches=True, costly=True, sex_ratio=bool(self.sex_ratio))
         return dict.fromkeys(self.targets(setting), rule)
 
-    def idle_keys(self, setting: Setting) -> dict[str, str]:
+    def keys_without_effect(self, setting: Setting) -> dict[str, str]:
         stated = "phase_out_after" in self.model_fields_set
         return {"phase_out_after": "phase_out_rate is 0"} if stated and not self.phase_out_rate else {}
 

@@ -79,13 +79,13 @@ class Pbr(PbrSettings, ProcedureSpec):
         rmax = self.rmax or DEFAULT_RMAX[self.group or setting.group or "cetacean"]
         return dict.fromkeys(self.targets(setting), Rule(partial(self._decide, rmax)))
 
-    def idle_keys(self, setting: Setting) -> dict[str, str]:
-        idle = {}
+    def keys_without_effect(self, setting: Setting) -> dict[str, str]:
+        reasons = {}
         if self.group and self.rmax and self.rmax != DEFAULT_RMAX[self.group]:
-            idle["group"] = "it only gives the default of rmax, which is stated"
+            reasons["group"] = "it only gives the default of rmax, which is stated"
         if "average" in self.model_fields_set and self.surveys == 1:
-            idle["average"] = "surveys is 1, so only the latest survey is used"
-        return idle
+            reasons["average"] = "surveys is 1, so only the latest survey is used"
+        return reasons
 
     def _decide(self, rmax: float, record: Record) -> Floats:
         years = min(record.years_left, 25)
