@@ -7,8 +7,10 @@ import pytest
 from helpers import COMPETITION, SURPLUS, catch, rate, run
 
 import rorqual
+from rorqual.core.quantities import OF_K, Quantity
 from rorqual.report import outline, tables, trials, words, workbook
 from rorqual.report.simulation import objectives
+from rorqual.simulation import statistics
 
 HALF = SURPLUS | {"depletion": 0.5}
 HOSTILE = ["<script>", "$x^$", "=1+1", "<r>&</r>", "007"]
@@ -116,3 +118,17 @@ def test_the_comparison_defines_only_what_it_shows():
     (full,) = (table for table in tables.full(found) if table.title == "Comparison of procedures")
     for term in ("AAV", "Continuing catch"):
         assert term in full.caption and term not in tables.short(found)[-1].caption
+
+
+def test_a_new_statistic_reaches_the_tables_and_the_words(monkeypatch):
+    def highest_depletion(places):
+        return places.loop.depletion.max(axis=0)
+
+    for declarations in (statistics.STATISTICS, statistics.QUANTITIES):
+        monkeypatch.setitem(declarations, "highest_depletion", None)  # so that it is removed afterwards
+    statistics.statistic(Quantity("highest population", OF_K, "highest size of any year", "higher"))(highest_depletion)
+    tune = {"key": "procedure.catch", "bounds": [0, 100], "quantity": "highest_depletion", "target": 0.6}
+    found = run(HALF, catch(0), years=10, tune=tune)
+    (line,) = tables.full(found)[-1].rows
+    assert line[-3:] == ["highest population, % of K", "60", "highest size of any year"]
+    assert "To keep it at least 60% of K, keep the yearly catch below" in found.answer[0]

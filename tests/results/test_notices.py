@@ -94,6 +94,16 @@ def test_the_warnings_of_earlier_formats_are_unclassified_notices(number, tmp_pa
     assert "Of a {table}." in [notice["text"] for notice in noticed(rorqual.run(loaded), "unclassified")]
 
 
+def test_a_stored_file_of_format_3_opens_whole_and_repeats():
+    loaded = rorqual.load_results(FIXTURES / "format-3.nc")
+    again = rorqual.run(loaded)
+    assert codes(loaded) == ["ambiguous-column", "shortfall", "above-msy"] == codes(again)[:3]
+    assert warnings_of(loaded, readers_words(loaded))[1].text.startswith("In trial (yearly catch = 900): ")
+    then = {row["quantity"] for row in loaded.rows}  # a repeat may report more
+    values = [row["value"] for row in again.rows if row["quantity"] in then]
+    assert values == pytest.approx([row["value"] for row in loaded.rows], rel=1e-5)
+
+
 @pytest.mark.parametrize(
     "damage",
     [

@@ -244,7 +244,7 @@ def test_a_run_saves_reloads_and_repeats_under_accented_names(here, capsys):
     assert cli(capsys, "run", home / "blåhval-results/results.nc", "--json", "--no-report").rows == first.rows
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_the_file_keeps_the_layout_of_each_format(tmp_path, number):
     def layout(path):
         with path.open("rb") as opened, h5netcdf.File(opened) as file:

@@ -11,6 +11,7 @@ from rorqual.report.quantities import describe
 from rorqual.report.rows import Row, shown
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import PlainResults
+from rorqual.simulation.statistics import STATISTICS
 
 
 def _too_close(results: PlainResults, tuned: Row, place: int) -> list[float]:
@@ -34,7 +35,7 @@ def tuning_target(results: PlainResults, tuned: Row) -> str:
     spec, trial = results.scenario["tune"], tuned.get("trial", {})
     unit = describe(spec["quantity"]).unit
     if unit == OF_K:
-        bases = trials.depletion_bases if spec["quantity"].startswith(("final", "lowest")) else trials.capacities
+        bases = trials.depletion_bases if spec["quantity"] in STATISTICS else trials.capacities
         return f"{100 * spec['target']:g}% of {bases(results, [trial])[0]}"
     return f"{100 * spec['target']:g}%" if unit == PROBABILITY else f"{spec['target']:g}"
 
