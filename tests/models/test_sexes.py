@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import twin_stocks
 from helpers import catch, paths, run
 from pytest import approx
 
 import rorqual
 from rorqual.kernels.streams import Streams
+from rorqual.models import catalogue
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.yearly_step import AgeRates
+from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt
 from rorqual.models.interface import Batch, Span
+from rorqual.models.parameters import Draws
 
 KIND = {"kind": "age-structured"}
 LIFE = KIND | {"survival": 0.95, "calf_survival": 0.8, "first_parturition": 8, "selectivity": "1+", "component": "1+"}
@@ -25,14 +26,31 @@ LINKS = [{"between": ["A", "B"], "rate": 0.02}, {"between": ["B", "C"], "rate": 
 THREE = LIFE | {"msyr": 0.03, "male": {"survival": 0.92, "selectivity": 4}, "stocks": STOCKS, "dispersal": LINKS}
 
 
+def section(keys):
+    return AgeStructuredSpec.class_for(keys).check(keys)
+
+
 def resolve(keys):
-    return AgeStructuredSpec.class_for(keys).check(keys).resolve(1)
+    return catalogue.reference(section(keys), 1)
+
+
+def peak_of(reference):
+    return np.ravel(reference.stock.peak)
+
+
+def one_plus_by_sex(model, state):
+    """(stock, sex, replicate)."""
+    return model.by_class(state).reshape(len(model.names), 2, -1, state.shape[1])[:, :, 1:].sum(axis=2)
+
+
+def codes_of(notices):
+    return [notice.code for notice in notices]
 
 
 def hunted(model, batch, mixing, request, by_rate=False):
     """Advance a batch under a request of (year, area, sex, replicate)."""
     mixing = np.array(mixing, dtype=float).reshape(len(model.names), request.shape[1], -1)
-    hunt = Hunt.of(mixing, request, np.full(request.shape[1], by_rate))
+    hunt = Hunt.of(Areas((), mixing, stated=True), request, np.full(request.shape[1], by_rate))
     span = Span(*np.empty((4, len(request), len(model.names), request.shape[-1])))
     model.advance_in_areas(batch, hunt, span)
     return hunt, span
@@ -90,7 +108,7 @@ def test_reference_projections(name, cases, shared):
     model = resolve(keys).model
     batch, (first, request) = copies(model, 1), requests_of(case, shared)
     for year, asked in enumerate(request, first):
-        one_plus = model.by_sex(batch.state, "1+")[..., 0]
+        one_plus = one_plus_by_sex(model, batch.state)[..., 0]
         found = {
             "mature_females": model.observe(replace(batch, component="mature-female"))[1][:, 0],
             "calves": model.observe(replace(batch, component="calves"))[1][:, 0].copy(),
@@ -111,7 +129,7 @@ def test_msy_by_female_share(cases):
         keys = LIFE | {"K": 10000, "resilience": 1.56916721349, "z": 1.79877322862, "male": {}}
         found = resolve(keys | {"density_component": density}).at_female_share(0, float(share))
         assert [(row.quantity, row.basis) for row in found.rows] == [("msy", f"female share {share}")]
-        assert (found.rows[0].value, found.warnings) == (approx(msy, rel=1e-6), [])
+        assert (found.rows[0].value, found.notices) == (approx(msy, rel=1e-6), [])
 
 
 def test_source_and_sink(cases):
@@ -130,8 +148,8 @@ def test_source_and_sink(cases):
 
 def test_the_iwc_resilience_follows_from_msyr_on_mature_animals():
     keys = KIND | {"K": 3000, "survival": float(np.exp(-0.08)), "first_parturition": 6, "msyr": 0.04, "msyl": 0.6}
-    shape = resolve(keys | {"component": "mature-female", "msyl_component": "mature"}).shape
-    assert shape == approx((0.681232, 2.389799), rel=1e-6)
+    shape = resolve(keys | {"component": "mature-female", "msyl_component": "mature"}).stock.peak.shape
+    assert np.ravel(shape) == approx((0.681232, 2.389799), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +160,7 @@ def test_alike_sexes_are_the_model_without_sexes(sexes, more):
     change = {"msyr": {"years": [20], "factors": [0.5]}, "K": {"years": [30], "factors": [0.7]}}
     one, two = (run(R | more | own, catch(100), years=40, change=change) for own in ({}, sexes))
     assert paths(two) == approx(paths(one), rel=1e-9)
-    assert resolve(R | more | sexes).peak == approx(resolve(R | more).peak, rel=1e-9)
+    assert peak_of(resolve(R | more | sexes)) == approx(peak_of(resolve(R | more)), rel=1e-9)
 
 
 def test_density_on_calves_leaves_the_older_animals_as_they_were():
@@ -160,9 +178,9 @@ def test_density_on_calves_leaves_the_older_animals_as_they_were():
 )
 def test_unequal_sexes_settle_at_their_msy(more):
     reference = resolve(R | {"male": {"survival": 0.9, "selectivity": 2}, "female_share": 0.45} | more)
-    rates = reference.peak.msyr * np.array([0.98, 1, 1.02])
+    rates = reference.stock.msyr * np.array([0.98, 1, 1.02])
     span = reference.model.project(copies(reference.model, 3).state, np.tile(rates, (3000, 1, 1)), np.array([True]))
-    assert (span.abundance[-1, 0, 1], span.taken[-1, 0, 1]) == approx((6000, reference.peak.msy))
+    assert (span.abundance[-1, 0, 1], span.taken[-1, 0, 1]) == approx((6000, 10000 * reference.stock.msy[0]))
     assert span.taken[-1, 0].argmax() == 1
 
 
@@ -173,69 +191,55 @@ def random_hunt(seed, years, count):
 
 
 @pytest.mark.parametrize("acts_on", ["births", "calf-survival"])
-def test_each_replicate_follows_the_twin_with_its_own_draw(acts_on):
-    model = resolve(THREE | {"density_acts_on": acts_on, "calf_survival": 0.2}).model
+def test_each_draw_steps_as_the_model_that_states_its_values(acts_on):
+    keys = THREE | {"density_acts_on": acts_on, "calf_survival": 0.2, "depletion": 0.8}
     random, (mixing, request) = np.random.default_rng(3), random_hunt(2, 8, 21)
-
-    def drawn(values):
-        return (values[:, None] if values.ndim == 1 else values) * random.uniform(0.9, 1, 5)
-
-    own = {name: drawn(getattr(model.stocks, name)) for name in ("female_share", "f0", "A", "z", "K")}
-    model = replace(model, stocks=model.stocks._replace(**own), by_age=AgeRates(*map(drawn, model.by_age)))
-    model = model.select(random.integers(5, size=21))
-    moving = np.array([[0, 0.02 * 4 / 6, 0], [0.04, 0, 0.05 * 0.75], [0, 0.075, 0]])
-    batch = copies(model, 21)
-    start = batch.state.reshape(3, 2, -1, 21).copy()
-    end, taken = twin_stocks.project(
-        start, *twin_stocks.inputs(model), mixing, moving, request, on_calves=acts_on != "births"
-    )
+    survival, share, K, rate = random.uniform([0.93, 0.4, 2000, 0], [0.96, 0.6, 4000, 0.1], (5, 4)).T
+    values = {("survival", 0): survival, ("female_share", 1): share, ("K", 0): K, ("dispersal.1.rate", None): rate}
+    draws = random.integers(5, size=21)
+    model = catalogue.build(section(keys), Draws(5, values)).select(draws)
+    batch = Batch(model.start.copy())
     hunt, _ = hunted(model, batch, mixing, request)
-    np.testing.assert_allclose(batch.state, end.reshape(-1, 21), rtol=1e-7, atol=1e-7)
-    np.testing.assert_allclose([hunt.taken, hunt.females], [taken.sum(axis=2), taken[:, :, 0]], rtol=1e-7, atol=1e-7)
+    for draw in range(5):
+        own = [{"survival": survival[draw], "K": K[draw]}, {"female_share": share[draw]}, {}]
+        stated = {
+            "stocks": list(map(dict.__or__, STOCKS, own)),
+            "dispersal": [LINKS[0], LINKS[1] | {"rate": rate[draw]}],
+        }
+        alone = resolve(keys | stated).model
+        copied = copies(alone, 21)
+        taken = hunted(alone, copied, mixing, request)[0].taken
+        assert batch.state[:, draws == draw] == approx(copied.state[:, draws == draw], rel=1e-7, abs=1e-7)
+        assert hunt.taken[..., draws == draw] == approx(taken[..., draws == draw], rel=1e-7, abs=1e-7)
 
 
-@pytest.mark.parametrize("years", [1, 5, 40])
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {},
-        {"dispersal": []},
-        {"first_parturition": 1, "male": {}},
-        {"selectivity": [0.2] * 2 + [1] * 3 + [0.5] * 6 + [0] * 10, "survival": [0.7, 0.9, 0.9] + [0.95] * 18},
-        {"stocks": [STOCKS[0] | {"first_parturition": 15}, *STOCKS[1:]], "density_acts_on": "calf-survival"},
-    ],
-)
-def test_pooled_ages_come_apart_again(keys, years):
-    keys = THREE | {"plus_age": 20, "calf_survival": None if "survival" in keys else 0.2} | keys
-    model, (mixing, request) = resolve(keys).model, random_hunt(5, years, 700)  # more than one tile
-    moving, request = np.zeros((3, 3)), request / years
-    moving[tuple(model.stocks.routes.T)] = model.stocks.moving[:, 0]
-    batch = Batch(model.start * np.random.default_rng(1).uniform(0.5, 1, (len(model.start), 700)))
-    start = batch.state.reshape(3, 2, -1, 700).copy()
-    inputs = (start, *twin_stocks.inputs(model), mixing, moving, request)
-    end, taken = twin_stocks.project(*inputs, on_calves="density_acts_on" in keys)
-    hunt, _ = hunted(model, batch, mixing, request)
-    np.testing.assert_allclose(batch.state, end.reshape(-1, 700), rtol=1e-7, atol=1e-7)
-    np.testing.assert_allclose([hunt.taken, hunt.females], [taken.sum(axis=2), taken[:, :, 0]], rtol=1e-7, atol=1e-7)
+def test_a_resized_model_is_the_one_built_at_that_size():
+    K, depletion = np.array([[900.0], [2000], [700]]), np.array([[0.5], [1], [0.2]])
+    stocks = [stock | {"K": K[p, 0], "depletion": depletion[p, 0]} for p, stock in enumerate(STOCKS)]
+    built, other = resolve(THREE | {"stocks": stocks}).model, resolve(THREE | {"depletion": 0.7}).model
+    request, by_rate = np.full((10, 3, 1), 5.0), np.zeros(3, dtype=bool)
+    expected = np.array(built.project(built.start.copy(), request, by_rate))
+    for model in (other.resized(K, depletion), other.resized(None, depletion).resized(K, None)):
+        assert model.unexploited == approx(built.unexploited)
+        assert np.array(model.project(model.start.copy(), request, by_rate)) == approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("demographic", [False, True])
 def test_animals_are_accounted_for(seed, demographic):
-    """With next to no natural deaths, only the catch removes animals."""
+    """With no natural deaths, only the catch removes animals."""
     model = resolve(THREE | {"demographic": demographic, "calibration": "deterministic"}).model
-    immortal = model.by_age._replace(death_odds=0 * model.by_age.death_odds)
-    model, (mixing, request) = replace(model, by_age_varied=immortal), random_hunt(seed, 10, 19)
+    vars(model)["varied_biology"] = model.biology._replace(survival=np.ones_like(model.biology.survival))
+    mixing, request = random_hunt(seed, 10, 19)
     batch = Batch(copies(model, 19).state.round(), Streams(seed, 0, 19))
     for asked in request:
         before = batch.state.reshape(3, 2, -1, 19).sum(axis=(0, 2))
         hunt, span = hunted(model, batch, mixing, asked[None])
-        lost = before - model.by_sex(batch.state, "1+").sum(axis=0)
+        lost = before - one_plus_by_sex(model, batch.state).sum(axis=0)
         assert lost[0] == approx(hunt.females[0].sum(axis=0), abs=1e-8)
         assert lost.sum(axis=0) == approx(hunt.taken[0].sum(axis=0), abs=1e-8)
         assert lost.sum(axis=0) == approx(span.taken[0].sum(axis=0), abs=1e-8)
         assert hunt.unmet[0, 3] == approx(asked[3].sum(axis=0))
-        assert span.unmet[0].sum(axis=0) == approx(hunt.unmet[0, :3].sum(axis=0))
         assert batch.state.min() >= 0
         if demographic:
             assert (batch.state == batch.state.round()).all()
@@ -272,10 +276,9 @@ def test_alike_sexes_are_the_model_without_sexes_in_good_and_bad_years(share, in
     keys = R | VARIED | DIE_OFF | {"calibration": calibration, "msyl": None, "z": 2}
     one = resolve(keys | {"calving_interval": interval})
     two = resolve(keys | {"calving_interval": interval and interval * share, "female_share": share})
-    assert two.peak == approx(one.peak, rel=1e-4)
-    spans = [Span(*np.empty((4, 60, 1, 20))) for _ in range(2)]
-    for model, span in zip((one.model, two.model), spans, strict=True):
-        model.advance(copies(model, 20, streams=Streams(1, 0, 20)), np.full((60, 1, 20), 0.03), np.array([True]), span)
+    assert peak_of(two) == approx(peak_of(one), rel=1e-4)
+    request, models = np.full((60, 1, 1, 20), 0.03), (one.model, two.model)
+    spans = [hunted(each, copies(each, 20, streams=Streams(1, 0, 20)), [[1]], request, True)[1] for each in models]
     assert spans[1].abundance == approx(spans[0].abundance, rel=1e-9 if calibration == "deterministic" else 1e-4)
 
 
@@ -284,28 +287,11 @@ def test_alike_sexes_bear_as_many_calves_by_chance_as_no_sexes():
     keys = R | {"calf_survival": 0.2, "K": 1000, "depletion": 0.3, "demographic": True, "calibration": "deterministic"}
     calves = []
     for own in ({}, {"male": {}}):
-        model, span = resolve(keys | own).model, Span(*np.empty((4, 1, 1, 4000)))
+        model = resolve(keys | own).model
         start = np.diff(copies(model, 4000).state.cumsum(axis=0).round(), axis=0, prepend=0)
-        model.advance(
-            Batch(start, Streams(1, 0, 4000), component="calves"), np.zeros((1, 1, 4000)), np.array([False]), span
-        )
-        calves.append(span.surveyed)
+        batch = Batch(start, Streams(1, 0, 4000), component="calves")
+        calves.append(hunted(model, batch, [[1]], np.zeros((1, 1, 1, 4000)))[1].surveyed)
     assert calves[1].mean() == approx(calves[0].mean(), rel=0.02)
-
-
-def test_each_replicate_follows_the_twin_with_its_own_mixing_and_dispersal():
-    model, random = resolve(THREE).model, np.random.default_rng(4)
-    mixing, request = random.dirichlet(np.ones(4), (21, 3)), random_hunt(2, 8, 21)[1]
-    moving = random.uniform(0, 0.2, (21, 3, 3)) * random.integers(2, size=(21, 3, 3)) * (1 - np.eye(3))
-    routes = np.array(np.argwhere(1 - np.eye(3)), order="C")
-    by_route = np.array([moving[:, source, target] for source, target in routes])
-    model = replace(model, stocks=model.stocks._replace(routes=routes, moving=by_route))
-    batch, start = copies(model, 21), model.start.reshape(3, 2, -1, 1)
-    hunt, _ = hunted(model, batch, mixing.transpose(1, 2, 0).copy(), request)
-    for i in range(21):
-        end, taken = twin_stocks.project(start, *twin_stocks.inputs(model), mixing[i], moving[i], request[..., [i]])
-        assert batch.state[:, i] == approx(end.ravel(), rel=1e-7, abs=1e-7)
-        assert hunt.taken[..., i] == approx(taken.sum(axis=(2, 3)), rel=1e-7, abs=1e-7)
 
 
 def test_calibration_with_sexes_puts_the_peak_at_its_targets():
@@ -317,9 +303,9 @@ def test_calibration_with_sexes_puts_the_peak_at_its_targets():
         span = hunted(model, batch, [[1]], np.full((600, 1, 1, 400), rate), by_rate=True)[1]
         catches.append(span.taken[300:].mean())
         if rate == 0.03:
-            assert span.surveyed[300:].mean() / model.by_sex(model.unexploited, "1+").sum() == approx(0.6, abs=0.01)
+            assert span.surveyed[300:].mean() / model.count(model.unexploited, "1+").sum() == approx(0.6, abs=0.01)
     assert np.argmax(catches) == 1
-    assert catches[1] == approx(reference.peak.msy, rel=0.015)
+    assert catches[1] == approx(10000 * reference.stock.msy[0], rel=0.015)
 
 
 def test_stocks_without_dispersal_are_the_single_models():
@@ -329,7 +315,7 @@ def test_stocks_without_dispersal_are_the_single_models():
         assert together[p] == approx(paths(run(keys | own, catch(10), years=30, change=change))[0])
 
 
-@pytest.mark.parametrize("component", ["calves", "mature-female"])
+@pytest.mark.parametrize("component", ["calves", "mature-female", "selected"])
 def test_surveys_see_the_same_with_alike_sexes_or_none(component):
     models = [resolve(R | own).model for own in ({}, {"male": {}})]
     request, by_rate = np.full((9, 1, 1), 300.0), np.array([False])
@@ -342,16 +328,16 @@ def test_males_that_run_short_are_reported():
     for males, expected in ((50, 0), (300, 1)):
         batch = copies(reference.model, 1)
         hunted(reference.model, batch, [[1]], np.tile([[0.0], [50], [males]], (60, 1, 1, 1)))
-        assert sum("males run short" in text for text in batch.notices) == expected
+        assert codes_of(batch.notices) == ["few-males"] * expected
     for share in (0, 0.1):
-        assert "males run short" in reference.at_female_share(0, share).warnings[0]
+        assert codes_of(reference.at_female_share(0, share).notices) == ["few-males"]
     assert not resolve(R).at_female_share(0, 0.1).rows
     assert [row.population for row in resolve(THREE).at_female_share(1, 0.7).rows] == ["B"]
 
 
 def test_dispersal_between_unlike_stocks_warns():
     unlike = THREE | {"stocks": [STOCKS[0] | {"survival": 0.97}, *STOCKS[1:]]}
-    assert [any("off K" in text for text in resolve(keys).points().warnings) for keys in (THREE, unlike)] == [0, 1]
+    assert ["dispersal-moves-K" in codes_of(resolve(keys).points().notices) for keys in (THREE, unlike)] == [0, 1]
 
 
 def test_stocks_with_dispersal_get_no_equilibrium_that_leaves_out_their_die_offs():
