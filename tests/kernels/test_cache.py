@@ -251,10 +251,10 @@ def test_a_kernel_may_call_another(folder):
     assert run_afresh(lambda x: inner(x) + 1, 2) == (5, True)
 
 
-def test_numba_keeps_its_own_cache_folder_for_other_code(folder):
-    usual = numba.config.CACHE_DIR
+def test_numba_keeps_its_own_settings_for_other_code(folder):
+    usual = numba.config.CACHE_DIR, numba.config.OPT
     run_afresh(twice, 2)
-    assert usual == numba.config.CACHE_DIR
+    assert usual == (numba.config.CACHE_DIR, numba.config.OPT)
 
 
 def test_the_entries_longest_unused_make_room(folder, monkeypatch):

@@ -25,6 +25,8 @@ from rorqual.kernels.fingerprint import Fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIMISATION_LEVEL = 2
+"""NUMBA_OPT for kernels. At the usual 3 LLVM copies loops for each option, and takes twice as long."""
 _LOCK = threading.RLock()  # guards the working folders, and numba's global setting that names one
 _KERNELS: dict[Any, "_Kernel"] = {}
 """By numba's dispatcher, as its events name them."""
@@ -176,14 +178,20 @@ class _Kernel:
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
-    """Hears when numba compiles a kernel, which it does only for types that are not in the cache."""
+    """Hears when numba compiles a kernel, which it does only for types that are not in the cache.
+
+    numba compiles one thing at a time, so a setting that is changed meanwhile does not reach anyone else's code.
+    """
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] in _KERNELS:
+            self._usual_level = numba.config.OPT
+            numba.config.OPT = _OPTIMISATION_LEVEL
             progress.tell("Compiling (first use only)")
 
     def on_end(self, ended: Any) -> None:
         if compiled := _KERNELS.get(ended.data["dispatcher"]):
+            numba.config.OPT = self._usual_level
             compiled.before_saving()
 
 
