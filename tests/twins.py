@@ -43,33 +43,6 @@ def age_structured(N, life, K, A, z, rate, epsilon, eta, births_table, survival_
     return mature, catches
 
 
-def predator_prey(model, rate, years, replicates, random=None):
-    """The seals and sandeels, from the keys of `[model]`. Without a generator each draw takes its mean."""
-    prey, predator, feeding = (
-        {key: np.array(value, dtype=float)[..., None] for key, value in model[name].items() if key != "name"}
-        for name in ("prey", "predator", "feeding")
-    )
-    draw = np.multiply if random is None else lambda n, p: random.binomial(n.astype(np.int64), p)
-    P, N = np.tile(prey["start"], replicates), np.tile(predator["start"], replicates)
-    for _ in range(years):
-        total = 2 * N.sum(axis=0)
-        met = feeding["attack"] * P ** feeding["shape"]
-        eaten = np.minimum(total * met / (1 + (feeding["handling"] * met).sum(axis=0)), prey["survival"] * P)
-        energy = (eaten * prey["energy"]).sum(axis=0) / np.where(total > 0, total, np.inf)
-        left = prey["survival"] * P - eaten
-        recruits = (
-            (prey["fecundity"] * P).sum(axis=0) * prey["half_saturation"] / (prey["half_saturation"] + P.sum(axis=0))
-        )
-        P = np.vstack([recruits, left[:-1]])
-        P[-1] += left[-1]
-        P *= 1 - rate * prey["selectivity"]
-        condition = energy / (predator["half_saturation"] + energy)
-        births, alive = draw(N, predator["fecundity"] * condition), draw(N, predator["survival"] * condition)
-        N = np.vstack([births.sum(axis=0), alive[:-1]])
-        N[-1] += alive[-1]
-    return P, N, energy
-
-
 def catch_limit(catches, steps, estimates, log_sds, quantile=0.402, slope=3.0):
     """The CLA by brute force: a grid in productivity, capacity and bias, with the limits then sorted."""
     mu = (np.arange(100)[:, None] + 0.5) / 100 * 0.05

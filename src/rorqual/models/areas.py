@@ -15,8 +15,23 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats
 from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import scratch
-from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, fma, get, larger, load, put, smaller, store, where
-from rorqual.models.area_keys import Areas as Areas  # BRIDGE
+from rorqual.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    any_of,
+    fill,
+    fma,
+    get,
+    larger,
+    load,
+    magnitude,
+    put,
+    smaller,
+    store,
+    where,
+)
+from rorqual.models.area_keys import Areas
 
 EITHER, FEMALE, MALE = range(3)
 """The places along the sex axis of a request. A catch of either sex takes one rate from both."""
@@ -40,10 +55,8 @@ class Hunt(NamedTuple):
     """Whether there is no `[areas]`, so that area k is population k. Then `taken` and `unmet` may be the span's own."""
 
     @classmethod
-    def of(cls, areas: Areas | Floats, request: Floats, by_rate: Flags, replicates: int | None = None) -> Self:
+    def of(cls, areas: Areas, request: Floats, by_rate: Flags, replicates: int | None = None) -> Self:
         """A hunt with room for its outcome. The number of `replicates` is needed if one request serves them all."""
-        if not isinstance(areas, Areas):  # BRIDGE
-            areas = Areas((), areas, stated=True)
         years, places, _, count = request.shape
         taken, females, unmet = np.empty((3, years, places, replicates or count))
         request = np.ascontiguousarray(request, dtype=float)
@@ -72,22 +85,13 @@ class Hunted(NamedTuple):
 
 
 @inline
-def load_mixing(mixing: Floats, i: int, shares: Floats) -> None:  # BRIDGE
-    """Fill the scratch rows `shares`, in the order population × areas + area, for the replicates from number `i`."""
-    populations, areas, draws = mixing.shape
-    for p in range(populations):
-        for area in range(areas):
-            put(shares, p * areas + area, load(mixing, (p, area, min(i, draws - 1))))
-
-
-@inline
 def exploitation_rate(asked: Lanes, present: Lanes) -> Lanes:
     """E, which is 0 where nothing is asked for and 1 where too much is."""
     return where(asked > 0.0, smaller(asked / present, 1.0), 0.0)
 
 
 @inline
-def rates_by_sex(
+def _rates_by_sex(
     there: tuple[Lanes, Lanes], asked: tuple[Lanes, Lanes, Lanes], by_sex: bool
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """E of the females and of the males `there` in an area, the females taken, and all that goes unmet.
@@ -179,7 +183,7 @@ def share_catch(hunt: Hunt, year: int, i: int, animals: Hunted, males: Hunted | 
             either = _requested(hunt, year, area, EITHER, i, present + males_present)
             of_females = _requested(hunt, year, area, FEMALE, i, present + males_present)
             of_males = _requested(hunt, year, area, MALE, i, present + males_present)
-            female_rate, male_rate, females_taken, unmet = rates_by_sex(
+            female_rate, male_rate, females_taken, unmet = _rates_by_sex(
                 (present, males_present), (either, of_females, of_males), hunt.request.shape[2] > 1
             )
             put(animals.rates, area, female_rate)
@@ -202,13 +206,18 @@ def _store_outcome(hunt: Hunt, year: int, area: int, i: int, taken: Lanes, femal
 
 
 @inline
-def _not_as_asked(animals: Hunted) -> bool:
-    """Whether any population's catch is other than was asked of it, by more than rounding."""
+def _differs(animals: Hunted, p: int) -> Mask:
+    """Where a population's catch is other than was asked of it, by more than rounding."""
+    asked = get(animals.asked, p)
+    return magnitude(get(animals.taken, p) - asked) > 1e-13 * asked
+
+
+@inline
+def _any_differs(animals: Hunted) -> bool:
+    found = False
     for p in range(len(animals.asked)):
-        asked, taken = get(animals.asked, p), get(animals.taken, p)
-        if any_of((taken > asked * (1 + 1e-13)) | (taken < asked * (1 - 1e-13))):
-            return True
-    return False
+        found |= any_of(_differs(animals, p))
+    return found
 
 
 @routine
@@ -219,8 +228,7 @@ def _amend_areas(hunt: Hunt, year: int, i: int, animals: Hunted, female_share: f
         for p in range(len(animals.asked)):
             asked, taken = get(animals.asked, p), get(animals.taken, p)
             here = load(hunt.mixing, (p, area, i)) * get(animals.selected, p) * get(animals.rates, area)
-            differs = (taken > asked * (1 + 1e-13)) | (taken < asked * (1 - 1e-13))
-            part = where(differs & (asked > 0.0), here / asked, 0.0)
+            part = where(_differs(animals, p) & (asked > 0.0), here / asked, 0.0)
             excess, unmet = fma(part, taken - asked, excess), fma(part, get(animals.unmet, p), unmet)
         at = (year, area, i)
         store(hunt.taken, at, larger(load(hunt.taken, at) + excess, 0.0))
@@ -238,10 +246,10 @@ def record_catch(
     Under `[areas]`, what an area lacks belongs to no population, and so is left out of the span's `unmet`.
     """
     if not hunt.apart:
-        if _not_as_asked(animals):
+        if _any_differs(animals):
             _amend_areas(hunt, year, i, animals, 0.5 if males is None else 1.0)
         if males is not None:  # noqa: SIM102 (numba can drop only a plain test for None)
-            if _not_as_asked(males):
+            if _any_differs(males):
                 _amend_areas(hunt, year, i, males, 0.0)
     for p in range(len(animals.taken)):
         removed, lacking = get(animals.taken, p), get(animals.unmet, p)

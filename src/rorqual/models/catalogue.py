@@ -77,9 +77,4 @@ def build(spec: ModelSpec, draws: Draws) -> "Model":
 
 def reference(spec: ModelSpec, seed: int) -> "Reference":
     """The model at its stated values, with its equilibria. The seed matters only to a stochastic calibration."""
-    try:
-        kind = _kind_of(spec)
-        kind.reference  # noqa: B018
-    except (ModuleNotFoundError, AttributeError):  # BRIDGE
-        return spec.resolve(seed)
-    return kind.reference(spec, seed)
+    return _kind_of(spec).reference(spec, seed)

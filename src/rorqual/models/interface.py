@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,18 +14,14 @@ from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt, share_out
 from rorqual.models.guided import Anchor, Noise, Process
-from rorqual.models.parameters import DEFAULT_Z as DEFAULT_Z  # BRIDGE
 from rorqual.models.parameters import Draws
-
-Component = Literal["1+", "mature", "mature-female"]
-Seen = Literal["1+", "mature", "mature-female", "calves"]
-"""What a survey may see."""
 
 
 class Span(NamedTuple):
     """What a run of years leaves behind, each as (year, population, replicate).
 
-    `abundance` and `surveyed` are those after each step. The removal asked for is `taken` + `unmet`.
+    `abundance` and `surveyed` are those after each step. Without `[areas]`, the removal asked for is `taken` +
+    `unmet`. With them, what an area lacks is in its `Hunt`.
     """
 
     abundance: Floats
@@ -90,9 +86,9 @@ class Model(ABC):
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         """The abundance that depletion refers to, and the one a survey sees, as (population, replicate)."""
 
-    def advance(self, batch: Batch, request: Floats, by_rate: Flags, span: Span) -> None:  # BRIDGE
-        """As `advance_in_areas`, with a request by population."""
-        self.advance_in_areas(batch, Hunt.of(Areas.apart(self.names), request[:, :, None], by_rate), span)
+    @abstractmethod
+    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        """Step `batch.state` through the years of the hunt, filling in its outcome and `span`."""
 
     @property
     def has_die_offs(self) -> bool:
@@ -107,23 +103,6 @@ class Model(ABC):
     def selected(self, batch: Batch) -> Floats:
         """(population, replicate): the animals that a catch can select from."""
         return self.observe(batch)[0]
-
-    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
-        """Step `batch.state` through the years of the hunt, filling in its outcome and `span`."""
-        if hunt.apart:  # BRIDGE, to the end
-            self.advance(batch, hunt.request.sum(axis=2), hunt.by_rate, span)
-            hunt.taken[:], hunt.unmet[:] = span.taken, span.unmet
-            hunt.females[:] = hunt.taken[: len(hunt.females)] / 2
-            return
-        first, by_number = batch.year, np.zeros(len(self.names), dtype=bool)
-        asked = np.empty((1, *span.taken.shape[1:]))
-        for year in range(len(hunt.request)):
-            selected = np.array(self.selected(batch), order="C")
-            share_out(hunt, year, selected, asked[0], asked[0, :0], span.taken, span.unmet)
-            batch.year = first + year
-            self.advance(batch, asked, by_number, Span(*(each[year : year + 1] for each in span)))
-            share_out(hunt, year, selected, asked[0], span.taken[year].copy(), span.taken, span.unmet)
-        batch.year = first
 
     def class_names(self) -> list[str]:
         """The labels along the class axis of `by_class`. There are none if each population is a single number."""
@@ -199,8 +178,10 @@ class Model(ABC):
         return None
 
     def project(self, state: Floats, request: Floats, by_rate: Flags, component: str = "1+") -> Span:
-        """Advance `state` in place without chance."""
-        request = np.ascontiguousarray(request, dtype=float)
+        """Advance `state` in place without chance or areas, through `request` (year, population, replicate).
+
+        A request is a yearly fraction for the populations in `by_rate`, and a number of animals for the rest.
+        """
         span = Span(*np.empty((4, *request.shape)))
         hunt = Hunt.of(Areas.apart(self.names), request[:, :, None], by_rate)
         self.advance_in_areas(Batch(state, component=component), hunt, span)

@@ -1,7 +1,7 @@
 """What the `[model]` section of every kind offers: its populations, its parameters, and what a run asks of its keys."""
 
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, caution
@@ -9,8 +9,10 @@ from rorqual.core.spec import Spec
 from rorqual.models.dispersal import NO_LINKS, Links
 from rorqual.models.parameters import Draws, Parameter, with_values
 
-if TYPE_CHECKING:
-    from rorqual.models.reference import Reference
+Component = Literal["1+", "mature", "mature-female"]
+"""The parts of a population that K may count."""
+Seen = Literal["1+", "mature", "mature-female", "calves"]
+"""What a survey may see."""
 
 
 def above_capacity(key: str, depletion: float | None) -> list[Notice]:
@@ -126,12 +128,6 @@ class ModelSpec(Spec):
     def removal_keys(self, population: int) -> list[str]:
         """The stated keys that matter only if something is removed from a population."""
         return []
-
-    def resolve(self, seed: int) -> "Reference":  # BRIDGE
-        """The model with its equilibria."""
-        from rorqual.models.catalogue import reference
-
-        return reference(self, seed)
 
     def as_competitors_to_fit(self, z: float) -> "ModelSpec":
         """The same populations and alpha, at the shape `z`, with each K and productivity left out."""

@@ -10,7 +10,7 @@ from rorqual.core.arrays import Flags, Floats
 from rorqual.core.deferred import optimize
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings, Row
-from rorqual.core.notices import Notice, as_notice, caution
+from rorqual.core.notices import Notice, caution
 from rorqual.models import stability
 from rorqual.models.interface import Batch, Model
 from rorqual.models.keys import ModelSpec
@@ -98,10 +98,6 @@ class Reference:
     def msy_at_one_rate(self, population: int) -> float | None:
         """What `at_female_share` gives when the catch takes one rate from both sexes, under its own selectivity."""
         return None
-
-    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:  # BRIDGE
-        """`model.changed`."""
-        return model.changed(capacity, productivity)
 
     def neighbours(self, distance: float) -> Sequence[Self]:
         """For each independent error of a calibration, this model moved `distance` standard errors that way."""
@@ -229,7 +225,7 @@ class StocksReference(Reference, Generic[R]):
     def _together(self, parts: list[Findings]) -> Findings:
         found = Findings()
         for name, part in zip(self.model.names, parts, strict=True):
-            found.add(Findings(part.rows, [as_notice(notice).under(name) for notice in part.notices]), population=name)
+            found.add(Findings(part.rows, [notice.under(name) for notice in part.notices]), population=name)
         for name, (dimensions, values) in parts[0].arrays.items():
             if dimensions == (name,):
                 found.label(name, values)
@@ -255,11 +251,6 @@ class StocksReference(Reference, Generic[R]):
             return super().equilibria(removal, by_rate)
         each = zip(self.members, removal[:, None], by_rate[:, None], strict=True)
         return self._together([member.equilibria(*own) if own[0].any() else Findings() for member, *own in each])
-
-    def changed(self, model: Any, capacity: Floats, productivity: Floats) -> Model:  # BRIDGE
-        if hasattr(self.members[0], "changed_together"):
-            return self.members[0].changed_together(self.members, model, capacity, productivity)
-        return model.changed(capacity, productivity)
 
     def neighbours(self, distance: float) -> Sequence[Self]:
         return [

@@ -2,23 +2,17 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
 from pydantic import Field, PrivateAttr, SerializeAsAny, model_validator
 
 from rorqual.core import limits
-from rorqual.core.arrays import Flags, Floats, Numeric
-from rorqual.core.errors import located
-from rorqual.core.notices import Notice, as_notice
+from rorqual.core.notices import Notice
 from rorqual.core.spec import Name, Rate, Spec, by_kind, population_index
 from rorqual.models.catalogue import MODELS
-from rorqual.models.dispersal import NO_LINKS, Links, can_move, check_moving, rate_key
+from rorqual.models.dispersal import NO_LINKS, Links, rate_key
 from rorqual.models.keys import ModelSpec
-from rorqual.models.parameters import STATED, Draws, Parameter, by_population, with_values
-
-if TYPE_CHECKING:
-    from rorqual.models.reference import Reference
+from rorqual.models.parameters import Draws, Parameter, by_population, with_values
 
 _OF_ALL = ("stocks", "dispersal")
 _MERGED = ("male", "calibration")
@@ -139,22 +133,6 @@ class StocksSpec(ModelSpec):
         return list(dict.fromkeys(found))
 
     @property
-    def dispersal_keys(self) -> list[str]:  # BRIDGE
-        return [rate_key(place) for place in range(len(self.dispersal))]
-
-    def moving_over_draws(self, K: Floats, drawn: Mapping[str, Numeric]) -> tuple[Floats, Flags]:  # BRIDGE
-        shares = self.links(Draws(1, {(key, None): value for key, value in drawn.items()})).moving(K)
-        return shares, can_move(shares)
-
-    def with_draw(self, stocks: Sequence[Spec], drawn: Mapping[str, float]) -> Self:  # BRIDGE
-        rates = {key: np.array([drawn[key]]) for key in self.dispersal_keys if key in drawn}
-        return with_values(self.model_copy(update={"stocks": list(stocks)}), [], rates)
-
-    def checked_moving(self, K: Floats) -> Floats:  # BRIDGE
-        check_moving(shares := self.links(STATED).moving(K), self.names)
-        return shares
-
-    @property
     def members(self) -> Sequence[ModelSpec]:
         return self.stocks
 
@@ -186,7 +164,7 @@ class StocksSpec(ModelSpec):
     def start_notices(self) -> list[Notice]:
         headings = self.names if len(self.stocks) > 1 else ("",)
         each = zip(headings, self.stocks, strict=True)
-        return [as_notice(notice).under(heading) for heading, stock in each for notice in stock.start_notices()]
+        return [notice.under(heading) for heading, stock in each for notice in stock.start_notices()]
 
     @property
     def states_abundance(self) -> bool:
@@ -204,22 +182,6 @@ class StocksSpec(ModelSpec):
                 f"stocks.{stock.names[0]}.{key}": why for key, why in stock.keys_without_effect(projected).items()
             }
         return reasons
-
-    def resolve(self, seed: int) -> "Reference":  # BRIDGE
-        from rorqual.models.reference import of_stocks
-
-        if self.kind != "age-structured":
-            return super().resolve(seed)
-        members = []
-        for stock in self.stocks:
-            with located(f"stocks.{stock.names[0]}"):
-                members.append(stock.resolve(seed))
-        if not hasattr(members[0], "joined"):
-            return super().resolve(seed)
-        each = iter(members)
-        return of_stocks(
-            self, lambda _: next(each), lambda m: m[0].joined(m, self), lambda m: m[0].dispersal_warnings(m)
-        )
 
 
 def _lost(key: str, shared: Mapping[str, Any], own: Mapping[str, Any]) -> bool:

@@ -121,7 +121,7 @@ def make(
     strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
     found.notices += dict.fromkeys(calendar.notices)
     if scenario.change:
-        model = case.reference.changed(model, k_factor, msyr_factor)
+        model = model.changed(k_factor, msyr_factor)
     areas, msy_by_sex = areas_of(scenario, case), dict[tuple[int, float], Findings]()
     for name, rules in strategies.items():
         plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor, areas)

@@ -10,7 +10,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import caution
 from rorqual.core.spec import per_population
-from rorqual.models.areas import Areas
+from rorqual.models.area_keys import Areas
 from rorqual.running.case import Case
 from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario

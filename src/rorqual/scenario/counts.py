@@ -7,8 +7,7 @@ from typing import NamedTuple, Self, cast, get_args
 from rorqual.core.data import ALL_BUT_CALVES, UNNAMED, Data, Series
 from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, caution, unsound
-from rorqual.models.interface import Seen
-from rorqual.models.keys import ModelSpec
+from rorqual.models.keys import ModelSpec, Seen
 from rorqual.procedures.interface import ProcedureSpec
 from rorqual.tables.series import joined
 

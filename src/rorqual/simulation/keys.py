@@ -27,7 +27,7 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
-from rorqual.models.interface import Seen
+from rorqual.models.keys import Seen
 from rorqual.models.parameters import DEFAULT_Z
 
 Factor = Annotated[Number, between(0.001, 1000)]

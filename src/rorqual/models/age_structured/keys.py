@@ -41,7 +41,7 @@ from rorqual.core.spec import (
 from rorqual.models import assumptions
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
 from rorqual.models.age_structured.variation import Variation
-from rorqual.models.interface import Component
+from rorqual.models.keys import Component
 from rorqual.models.parameters import PRODUCTIVITY, SCALE, SHAPE, START, Draws, Parameter, SearchRange, with_values
 from rorqual.models.stocks import KindWithStocks
 

@@ -18,7 +18,8 @@ from rorqual.models.age_structured.equilibria import Compensation
 from rorqual.models.age_structured.long_run_by_cohort import Averages, Cohorts
 from rorqual.models.age_structured.stock import Stock
 from rorqual.models.age_structured.variation import Shocks
-from rorqual.models.areas import Areas, Hunt
+from rorqual.models.area_keys import Areas
+from rorqual.models.areas import Hunt
 from rorqual.models.interface import Batch, Span
 
 _BATCH = 2 * GROUP

@@ -79,7 +79,7 @@ def build(spec: CompetitionSpec, draws: Draws) -> Competitors:
     model = _each_at_its_own_K(spec, draws)
     with np.errstate(all="ignore"):
         K_star = equilibria.K_star(model.community).T
-        found = np.isfinite(K_star).all(axis=0)
+        found = np.asarray(np.isfinite(K_star).all(axis=0))
         return model.at_equilibrium(model.K, np.where(found, K_star, model.K), model.start_depletion, found)
 
 

@@ -11,8 +11,17 @@ from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import Depletion, Name, Number, OpenFraction, OpenRate, Positive, Shape, Sigma, Spec, between
 from rorqual.models import assumptions
-from rorqual.models.parameters import DEFAULT_Z, PRODUCTIVITY, SCALE, SHAPE, START, Parameter, SearchRange, check_stated
-from rorqual.models.parameters import SHAPES as SHAPES  # BRIDGE
+from rorqual.models.parameters import (
+    DEFAULT_Z,
+    PRODUCTIVITY,
+    SCALE,
+    SHAPE,
+    SHAPES,
+    START,
+    Parameter,
+    SearchRange,
+    check_stated,
+)
 from rorqual.models.pella_tomlinson.productivity import Productivity, productivity, z_of_msyl
 from rorqual.models.stocks import KindWithStocks
 

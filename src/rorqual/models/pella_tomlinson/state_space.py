@@ -17,7 +17,7 @@ from rorqual.kernels.lane_math import exp, log, scratch, sine, uniform
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, put, smaller, sqrt, store, where
 from rorqual.kernels.threads import share
 from rorqual.models.guided import Anchor, Noise, Process
-from rorqual.models.pella_tomlinson.back_calculation import Stock, run, solve
+from rorqual.models.pella_tomlinson.back_calculation import LaneStock, end_of_path, solve_K
 from rorqual.models.pella_tomlinson.kernel import balance, net_growth
 
 
@@ -54,7 +54,7 @@ def _normal(keys: Floats, year: int, i: int) -> Lanes:
 
 
 @inline
-def _step(N: Lanes, K: Lanes, stock: Stock, catch: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _step(N: Lanes, K: Lanes, stock: LaneStock, catch: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """f(N), and its derivatives in ln N and in ln K."""
     R = net_growth(N, K, stock.r, stock.z)
     in_K = (N - stock.before * catch) * stock.z * (stock.r - R)
@@ -62,7 +62,7 @@ def _step(N: Lanes, K: Lanes, stock: Stock, catch: Lanes) -> tuple[Lanes, Lanes,
 
 
 @routine
-def _look_ahead(K: Lanes, stock: Stock, variance: Lanes, removals: Floats, tables: _Tables) -> None:
+def _look_ahead(K: Lanes, stock: LaneStock, variance: Lanes, removals: Floats, tables: _Tables) -> None:
     """From the last year back: the line through ln f at the trial path, and what later data say of each ln N."""
     seen, seen_information, trial, intercepts, slopes, precision, information = tables
     last = len(trial) - 1
@@ -85,7 +85,7 @@ def _look_ahead(K: Lanes, stock: Stock, variance: Lanes, removals: Floats, table
 
 @routine
 def _find_mode(
-    K: Lanes, stock: Stock, variance: Lanes, first: Lanes, first_variance: Lanes, removals: Floats, tables: _Tables
+    K: Lanes, stock: LaneStock, variance: Lanes, first: Lanes, first_variance: Lanes, removals: Floats, tables: _Tables
 ) -> None:
     """Gauss-Newton steps towards the likeliest path, from one that runs level up to each observation."""
     seen, seen_information, trial, intercepts, slopes, precision, information = tables
@@ -141,7 +141,7 @@ def _paths(
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
         for year in range(years):
             put(removals, year, load(catches, (year, i)))
-        stock = Stock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
+        stock = LaneStock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
         K, sd = load(draws.K, (i,)), load(sd_in, (i,))
         first_sd = sd if first_year_error else fill(0.0)
         expected = stock.start * K
@@ -150,8 +150,8 @@ def _paths(
                 error = (sd if year else first_sd) * _normal(keys, year, i)
                 store(out.errors, (year, i), error)
                 put(factors, year, exp(error))
-            K = solve(load(anchored, (i,)), stock, removals, factors, None, step, path)
-            run(K, stock, removals, factors, None, step, path)
+            K = solve_K(load(anchored, (i,)), stock, removals, factors, step, path)
+            end_of_path(K, stock, removals, factors, step, path)
             expected, first_sd = get(path, step), fill(0.0)
         if len(seen_in):
             for year in range(len(seen)):
@@ -198,9 +198,3 @@ def guided_paths(
         least=4,
     )
     return K, path, process
-
-
-def paths(draws, catches, before, step, noise):  # type: ignore  # BRIDGE
-    anchor = None if step is None else Anchor(step, draws.scale[None])
-    total = sum(series[:, None] * weight for series, weight in zip(*catches, strict=True))
-    return guided_paths(StockDraws(*draws), total, before, anchor, noise)
