@@ -5,6 +5,8 @@ all work from these declarations. The report imports this module, so it must imp
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,7 +27,15 @@ CONTINUING_YEARS = 10
 Dimension: TypeAlias = Literal["population", "area"]
 
 
-class Places(NamedTuple):
+def _first_year(events: Flags) -> Floats:
+    """From (year, place, replicate) to the first year in which an event happens, or NEVER."""
+    if not events.any():  # as is usual, and far quicker to find
+        return np.full(events.shape[1:], NEVER)
+    return np.where(events.any(axis=0), events.argmax(axis=0), NEVER)
+
+
+@dataclass(frozen=True)
+class Places:
     """The populations, or the areas, of a finished block of replicates."""
 
     loop: "Loop"
@@ -33,6 +43,17 @@ class Places(NamedTuple):
     """(year, place, replicate): the removals from these places."""
     unmet: Floats
     """The same for those that were asked for, but were not there."""
+
+    @cached_property
+    def extinction_year(self) -> Floats:
+        """(population, replicate): the first year below the extinction level."""
+        return _first_year(self.loop.truth.abundance < self.loop.plan.extinction_levels)
+
+    @cached_property
+    def shortfall_year(self) -> Floats:
+        """(place, replicate): the first year in which not all could be taken, beyond rounding."""
+        short = self.unmet > 0
+        return _first_year(self.unmet > 1e-9 * self.taken if short.any() else short)
 
 
 Score: TypeAlias = Callable[[Places], Floats]
@@ -182,13 +203,6 @@ def recovery_probability(places: Places) -> Floats:
     return recovered
 
 
-def _first_year(events: Flags) -> Floats:
-    """From (year, place, replicate) to the first year in which an event happens, or NEVER."""
-    if not events.any():  # as is usual, and far quicker to find
-        return np.full(events.shape[1:], NEVER)
-    return np.where(events.any(axis=0), events.argmax(axis=0), NEVER)
-
-
 def _chance_that_it_happens(quantity: str, years: Floats, sampling: Sampling) -> Row:
     return probability(quantity, years < NEVER, sampling)
 
@@ -205,8 +219,8 @@ def _year_where_it_happens(quantity: str, years: Floats, sampling: Sampling) -> 
     _chance_that_it_happens,
 )
 def extinction_probability(places: Places) -> Floats:
-    """The first year below the extinction level."""
-    return _first_year(places.loop.truth.abundance < places.loop.plan.extinction_levels)
+    """In any year. The state is not cut off there."""
+    return places.extinction_year
 
 
 @statistic(
@@ -216,8 +230,8 @@ def extinction_probability(places: Places) -> Floats:
     _year_where_it_happens,
 )
 def extinction_time(places: Places) -> Floats:
-    """The same year."""
-    return extinction_probability(places)
+    """Counted from the first managed year."""
+    return places.extinction_year
 
 
 @statistic(
@@ -226,9 +240,8 @@ def extinction_time(places: Places) -> Floats:
     by=("population", "area"),
 )
 def shortfall_probability(places: Places) -> Floats:
-    """The first year in which not all could be taken, beyond rounding."""
-    short = places.unmet > 0
-    return _first_year(places.unmet > 1e-9 * places.taken if short.any() else short)
+    """In any year."""
+    return places.shortfall_year
 
 
 def _distribution_if_short(quantity: str, scores: Floats, sampling: Sampling) -> Row | None:
@@ -243,4 +256,4 @@ def _distribution_if_short(quantity: str, scores: Floats, sampling: Sampling) ->
 )
 def unmet_catch(places: Places) -> Floats:
     """The sum over all years, and the first year of a shortfall."""
-    return np.array([sum_in_order(places.unmet), shortfall_probability(places)])
+    return np.array([sum_in_order(places.unmet), places.shortfall_year])
