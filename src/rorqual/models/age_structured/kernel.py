@@ -6,7 +6,7 @@ their numbers and rates stay in scratch rows, which `get` and `put` read and wri
 The classes of the state run through stocks, then sexes (females first), then ages. Under permanent recruitment each
 sex has a second set of ages, the unrecruited.
 
-numba compiles a simpler kernel where an argument is None: `key` without demographic chance, `female_share` without
+numba compiles a simpler kernel where an argument is None: `keys` without demographic chance, `female_share` without
 sexes, and `dispersal` for one stock without areas. That is why those three are not fields of `Biology`.
 """
 
@@ -16,16 +16,31 @@ import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.jit import inline, kernel, routine
-from rorqual.kernels.lane_math import aligned, chebyshev, power, uniform
-from rorqual.kernels.lanes import WIDTH, Lanes, any_of, fill, floor, get, larger, load, magnitude, put, smaller, store
+from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
+from rorqual.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    any_of,
+    fill,
+    floor,
+    get,
+    larger,
+    load,
+    magnitude,
+    prefetch,
+    put,
+    smaller,
+    store,
+)
 from rorqual.models.age_structured.variation import Shocks
 from rorqual.models.areas import Hunt, Hunted, exploitation_rate, record_catch, share_catch
 from rorqual.models.demography import how_many
 from rorqual.models.interface import Span
 
 COUNTED = ("1+", "mature", "mature-female", "calves", "selected")
-ONE_PLUS, MATURE, MATURE_FEMALE, CALVES, SELECTED, ASKED, TAKEN, UNMET, TOTALS = range(len(COUNTED) + 4)
+ONE_PLUS, MATURE, MATURE_FEMALE, CALVES, SELECTED, ASKED, TAKEN, UNMET = range(len(COUNTED) + 3)
 """What the scratch rows `totals` hold for each sex of each stock: the components, and then the year's catch."""
+TOTALS = UNMET + 1
 
 # The number of each random draw within a group's year. Those of an age are counted from DRAWS_PER_AGE × age.
 MOTHERS, BIRTHS, CALF_RECRUITMENT = 1, 2, 3
@@ -74,18 +89,19 @@ class Routes(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Scratch rows."""
+    """Scratch rows. They come from Python, since numba would count each reference to rows that a kernel made."""
 
     by_class: Floats
     """(6, class): N, S, V, M, R, and animals that are dispersing. The unrecruited use the rates of the recruited."""
     totals: Floats
     """See `total_row`."""
     by_area: Floats
+    """E in each area, for the females and then for the males."""
 
     @classmethod
     def of(cls, classes: int, stocks: int, areas: int) -> Self:
         """Room for both sexes."""
-        rows = aligned(6 * classes + 2 * areas + 2 * TOTALS * stocks)
+        rows = scratch(6 * classes + 2 * areas + 2 * TOTALS * stocks)
         by_class, rest = rows[: 6 * classes].reshape(6, classes, WIDTH), rows[6 * classes :]
         return cls(by_class, rest[2 * areas :], rest[: 2 * areas])
 
@@ -361,6 +377,9 @@ def advance(
             key = load(keys, (step, i))
             this_year = min((first_year + step) * stocks, len(K) - stocks)  # the first row of A, z and K
             next_year = min(this_year + stocks, len(K) - stocks)
+            for stock in range(stocks):  # a replicate's years lie too far apart for the processor to foresee them
+                prefetch((span.abundance, span.surveyed, span.taken, span.unmet), (step + 3, stock, i))
+            prefetch((hunt.request,), (step + 3, 0, 0, i))
 
             # The catch that is asked of each sex of each stock (8).
             if female_share is None:
