@@ -20,6 +20,8 @@ from rorqual.models.age_structured.stock import Stock
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RESAMPLES = 200
+_TRACE = 1e-6
+"""The least depletion from which a projection starts."""
 
 
 def independent_errors(peak: Peak, covariance: Floats) -> list[Floats]:
@@ -148,9 +150,12 @@ class Calibration:
     def _start(self, shape: Compensation, rate: float, msyl: float | None = None) -> Floats:
         """The deterministic equilibrium under a rate (or a trace, if that is empty), scaled to any stated MSYL."""
         equilibria, component = self.equilibria, self.spec.msyl_counts
-        bearable = np.minimum(rate, equilibria.collapse_rate(shape.A))
-        depletion = msyl or np.maximum(equilibria.depletion(equilibria.totals(bearable), shape, component), 1e-6)
-        return equilibria.state(bearable, np.atleast_1d(depletion * self.msyl_K), component)[0][:, 0]
+        collapse = equilibria.collapse_rate(shape.A)
+        bearable, depletion = np.minimum(rate, collapse), np.array([msyl or _TRACE])
+        emptied = rate >= collapse and collapse < 1 and equilibria.most_compensation >= 1 + shape.A
+        if not (msyl or emptied):  # at the collapse rate D^z is a rounding error, whose root may be far from 0
+            depletion = np.maximum(equilibria.depletion(equilibria.totals(bearable), shape, component), _TRACE)
+        return equilibria.state(bearable, depletion * self.msyl_K, component)[0][:, 0]
 
     def _levels(self, outcome: Outcome) -> Floats:
         """Each replicate's mean depletion, on the component of MSYL and on that of K."""

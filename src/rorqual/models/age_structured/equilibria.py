@@ -122,7 +122,8 @@ class Equilibria:
 
     @cached_property
     def _count(self) -> int:
-        return max(each.shape[-1] for each in (*vars(self.life).values(), self.unexploited) if each is not None)
+        arrays: list[Floats | None] = [*vars(self.life).values(), self.unexploited]
+        return max(int(each.shape[-1]) for each in arrays if each is not None)
 
     def totals(self, rate: Floats, male_rate: Floats | None = None, state: Floats = _NO_STATE) -> Floats:
         """(row, draw): the totals for each newborn, and their slopes. Any `state` is filled with its classes."""

@@ -522,7 +522,7 @@ class AgeStructuredSpec(Variation, KindWithStocks):
     def _as_written(self, key: str, values: Values) -> Floats:
         written, ages = values.get(key, self._stated(key)), np.arange(self.plus_age + 1.0)[:, None]
         if isinstance(written, str):
-            return self._as_written("first_parturition", values) if written == "mature" else 1.0 * (ages >= 1)
+            return self._as_written("first_parturition", values) if written == "mature" else (ages >= 1).astype(float)
         if isinstance(written, list):
             rows = [np.atleast_1d(values.get(f"{key}.{age}", value)) for age, value in enumerate(written)]
             return np.array(np.broadcast_arrays(*rows), dtype=float, order="C")
@@ -536,4 +536,4 @@ class AgeStructuredSpec(Variation, KindWithStocks):
                 f"fit.priors.{key} must give whole ages from 1 to plus_age = {self.plus_age}. "
                 "Write it as { integers = [low, high] }, and raise plus_age if need be."
             )
-        return np.asarray(1.0 * (ages >= written))
+        return np.asarray(ages >= written, dtype=float)

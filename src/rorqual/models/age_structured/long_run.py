@@ -9,7 +9,7 @@ import numpy as np
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
-from rorqual.kernels.lane_math import aligned
+from rorqual.kernels.lane_math import scratch
 from rorqual.kernels.lanes import WIDTH
 from rorqual.kernels.streams import GROUP, MirroredStreams
 from rorqual.kernels.threads import share
@@ -23,6 +23,8 @@ from rorqual.models.areas import Hunt
 from rorqual.models.interface import Batch, Span
 
 _BATCH = 2 * GROUP
+_CHUNKS_A_CALL = 4
+"""How many chunks the model steps at once. More would leave the processor's cache."""
 FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * _BATCH
 """Past any replicate of a simulation, so that a model is not tested on the numbers it was calibrated on."""
 
@@ -51,13 +53,14 @@ class LongRun:
         self.chunks = -(-self.count // WIDTH)
         self.shocks = self._draw_shocks(seed)
         self.cohorts = Cohorts.of(self.stock)
+        self._latest: tuple[Compensation, AgeStructured] | None = None
 
     def _draw_shocks(self, seed: int) -> Shocks:
         """Every year's shocks as (chunk of 16 replicates, year, lane). A process that is absent has no years."""
         spec = self.spec
         used = (spec.sigma_fecundity, spec.sigma_survival, spec.die_off, spec.demographic)
         arrays = [
-            aligned(self.chunks * self.years * bool(use)).reshape(self.chunks, self.years * bool(use), WIDTH)
+            scratch(self.chunks * self.years * bool(use)).reshape(self.chunks, self.years * bool(use), WIDTH)
             for use in used
         ]
 
@@ -95,8 +98,11 @@ class LongRun:
         return [Outcome(*outcome[:, : self.count]) for outcome in outcomes]
 
     def _model(self, shape: Compensation) -> AgeStructured:
-        stock = replace(self.stock, peak=self.stock.peak._replace(A=shape.A, z=shape.z))
-        return AgeStructured.of([stock], np.array([[self.spec.capacity]]), np.ones((1, 1)))
+        """The model at one A and z. A search for a safe catch asks for the same one many times."""
+        if self._latest is None or self._latest[0] is not shape:
+            stock = replace(self.stock, peak=self.stock.peak._replace(A=shape.A, z=shape.z))
+            self._latest = shape, AgeStructured.of([stock], np.array([[self.spec.capacity]]), np.ones((1, 1)))
+        return self._latest[1]
 
     def _step(
         self,
@@ -111,18 +117,18 @@ class LongRun:
         """Fill in the rows of an `Outcome` for the chunks from `first` up to `last`, by the model's own step."""
         if self.spec.demographic:  # round the running total, so that thin classes are not all lost
             start = np.diff(np.round(np.cumsum(start)), prepend=0)
-        removals = np.resize(removal, (self.chunks, WIDTH))
-        hunt = Hunt.of(Areas.apart(model.names), np.empty((self.years, 1, 1, WIDTH)), np.array([by_rate]))
-        span, late = Span(*np.empty((4, self.years, 1, WIDTH))), slice(self.years // 2, None)
-        abundance, msyl_number, catch, _ = (path[:, 0] for path in span)
-        selected = self.stock.life.weights("selected")
-        births, survival, die_off_survival, keys = self.shocks
-        for chunk in range(first, last):
-            batch = Batch(np.repeat(start[:, None], WIDTH, axis=1), component=self.spec.msyl_counts)
-            hunt.request[:] = removals[chunk]
-            own_keys = None if keys is None else keys[chunk]
-            model.step(batch, hunt, span, Shocks(births[chunk], survival[chunk], die_off_survival[chunk], own_keys))
-            outcome[:, chunk * WIDTH : (chunk + 1) * WIDTH] = Outcome(
+        removals, late = np.resize(removal, self.chunks * WIDTH), slice(self.years // 2, None)
+        areas, selected = Areas.apart(model.names), self.stock.life.weights("selected")
+        for chunk in range(first, last, _CHUNKS_A_CALL):
+            chunks = slice(chunk, min(chunk + _CHUNKS_A_CALL, last))
+            replicates, count = slice(chunks.start * WIDTH, chunks.stop * WIDTH), (chunks.stop - chunk) * WIDTH
+            batch = Batch(np.repeat(start[:, None], count, axis=1), component=self.spec.msyl_counts)
+            request = np.tile(removals[replicates], (self.years, 1, 1, 1))
+            span = Span(*np.empty((4, self.years, 1, count)))
+            hunt = Hunt(areas.mixing, request, np.array([by_rate]), span.taken, span.taken[:0], span.unmet, apart=True)
+            model.step(batch, hunt, span, self._shocks_of(chunks))
+            abundance, msyl_number, catch, _ = (path[:, 0] for path in span)
+            outcome[:, replicates] = Outcome(
                 abundance=abundance[late].mean(axis=0),
                 msyl_number=msyl_number[late].mean(axis=0),
                 catch=catch[late].mean(axis=0),
@@ -131,3 +137,9 @@ class LongRun:
                 final_msyl_number=msyl_number[-1],
                 final_selected=(selected * batch.state).sum(axis=0),
             )
+
+    def _shocks_of(self, chunks: slice) -> Shocks:
+        """Those of some chunks as (year, replicate), as the model takes them."""
+        births, survival, die_off_survival, keys = self.shocks
+        by_year = (np.hstack(list(each[chunks])) for each in (births, survival, die_off_survival))
+        return Shocks(*by_year)._replace(keys=None if keys is None else np.hstack(list(keys[chunks])))

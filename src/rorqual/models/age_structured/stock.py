@@ -98,7 +98,8 @@ class Stock:
     def possible(self) -> Flags:
         """Whether the equations can take each draw."""
         survives_die_off = (self.die_off_survival > 0) & (self.die_off_survival <= 1)
-        return (self.reason == Impossible.NOT_AT_ALL) & (self.highest_calf_survival <= 1 + 1e-12) & survives_die_off
+        solved = self.reason == Impossible.NOT_AT_ALL
+        return np.asarray(solved & (self.highest_calf_survival <= 1 + 1e-12) & survives_die_off)
 
     def at_capacity(self, component: str) -> Floats:
         """The unexploited number of a component."""
