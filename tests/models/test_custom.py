@@ -3,11 +3,12 @@
 import json
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import catch, paths, rate, warned
+from helpers import catch, noticed, paths, rate
 
 import rorqual
 from rorqual import InputError
@@ -120,8 +121,27 @@ def test_exact_data_give_back_the_truth_and_the_built_in_intervals():
         assert [row["low"], row["high"]] == pytest.approx([other["low"], other["high"]], rel=2e-3)
 
 
+@pytest.mark.parametrize(("size", "growth"), [("grade", "trend"), ("K", "z")])
+def test_a_parameter_may_have_any_name_that_was_not_reserved(size, growth):
+    def renamed(p):
+        return SimpleNamespace(size=getattr(p, size), growth=getattr(p, growth), sigma=0)
+
+    class Renamed(Logistic):
+        parameters = {size: 1000, growth: 0.08}  # noqa: RUF012
+
+        def start(self, p):
+            return super().start(renamed(p))
+
+        def step(self, state, catch, p, year, noise):
+            return super().step(state, catch, renamed(p), year, noise)
+
+    priors = {size: RANGES["size"], growth: RANGES["growth"]}
+    results = own(Renamed, data=exact_data(), fit={"method": "mode", "priors": priors})
+    assert [results.value(key, analysis="fit") for key in priors] == pytest.approx([1500, 0.06], rel=1e-3)
+
+
 def test_a_fit_without_priors_says_that_it_estimates_nothing():
-    assert warned(own(keys={"size": 1500}, data=exact_data(), fit={}), "estimates none")
+    assert noticed(own(keys={"size": 1500}, data=exact_data(), fit={}), "nothing-estimated")
 
 
 @pytest.mark.parametrize("fit", [{}, {"fit": {}}])
@@ -224,7 +244,7 @@ def test_the_manuals_class_gives_the_white_sea_estimates_and_warns_of_its_misfit
     found["n1plus_2019"] = results.value("abundance", analysis="fit") - found["pups_2019"]
     found["total_2035_no_catch"] = results.value("final_abundance")
     assert found == pytest.approx({key: known["rSPAMM"][key] for key in found}, rel=1e-4)
-    assert warned(results, "Misfit")
+    assert noticed(results, "residual-pattern")
 
 
 def test_a_fit_leaves_enough_animals_in_an_area_for_its_catch():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SEALS, catch, paths, rate, run, warned
+from helpers import SEALS, catch, noticed, paths, rate, run
 from pytest import approx
 
 import rorqual
@@ -103,7 +103,7 @@ def test_no_count_is_negative_or_nan(model, removal):
     assert (paths(found, "catch")[..., :-1] >= 0).all() and found.value(
         "extinction_probability", population="grey seal"
     ) == 1
-    assert warned(found, "Shortfall") == ("catch" in removal)
+    assert bool(noticed(found, "shortfall")) == ("catch" in removal)
 
 
 def test_a_catch_is_taken_from_the_selected_class():

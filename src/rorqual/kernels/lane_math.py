@@ -122,9 +122,6 @@ def aligned_like(shape: tuple[int, ...]) -> Floats:
     return scratch(cells // WIDTH + 1).ravel()[:cells].reshape(shape)
 
 
-aligned = scratch  # BRIDGE
-
-
 @inline
 def power(x: Lanes, exponent: Lanes) -> Lanes:
     """x^exponent for x >= 0 and exponent > 0. It is exactly 1 at x = 1."""

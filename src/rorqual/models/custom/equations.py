@@ -10,11 +10,8 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, brief
-from rorqual.core.quantities import QUANTITIES
+from rorqual.core.released import RESERVED_PARAMETER_NAMES
 from rorqual.models.custom.base import CustomModel
-
-_TAKEN = (QUANTITIES.keys() - {"K", "r", "z"}) | {"kind", "name", "mnpl", "stocks", "dispersal", "mixing"}
-"""Names that results or `[model]` give another meaning."""
 
 
 def _read_only(array: Floats) -> Floats:
@@ -55,7 +52,7 @@ class Equations:
         for key, value in stated.items():
             if not isinstance(key, str) or not key.isidentifier() or key.startswith("_"):
                 raise InputError(f"{self.name}.parameters: {key!r} must be a name like those of Python's variables.")
-            if key in _TAKEN:
+            if key in RESERVED_PARAMETER_NAMES:
                 raise InputError(f"{self.name}.parameters: {key!r} has a meaning of its own in rorqual. Rename it.")
             if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
                 raise InputError(f"{self.name}.parameters[{key!r}] = {brief(value)}: must be one finite number.")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, kernel
-from rorqual.kernels.lane_math import aligned, power
+from rorqual.kernels.lane_math import power, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, prefetch, put, smaller, store, where
 from rorqual.models.areas import Hunt, Hunted, record_catch, share_catch
 from rorqual.models.interface import Span
@@ -107,7 +107,7 @@ def advance(state: Floats, populations: Populations, factors: YearlyFactors, hun
     """Step `state` (population, replicate) through the years of the hunt, filling in its outcome and `span`."""
     count, areas, _ = hunt.mixing.shape
     # Scratch rows that the kernel made for itself would be reference-counted at every step, which doubles its time.
-    _advance(state, populations, factors, hunt, span, aligned(8 * count + 2 * count**2 + areas))
+    _advance(state, populations, factors, hunt, span, scratch(8 * count + 2 * count**2 + areas))
 
 
 @kernel

@@ -110,13 +110,20 @@ def _remove(numbers: Floats, selectivity: Floats, i: int, asked: Lanes, key: Lan
     return (taken if key is None else drawn), asked - taken
 
 
-@kernel
 def advance(state: Floats, prey: PreyRates, predator: PredatorRates, keys: Floats, hunt: Hunt, span: Span) -> None:
     """Step `state` (class, replicate) through the hunt. Without chance, `keys` (year, replicate) has no years."""
+    rows = scratch(2 * len(state) + 8 + len(hunt.by_rate))
+    _advance(state, prey, predator, keys, hunt, span, rows)
+
+
+@kernel
+def _advance(
+    state: Floats, prey: PreyRates, predator: PredatorRates, keys: Floats, hunt: Hunt, span: Span, rows: Floats
+) -> None:
     classes, chance = len(prey.survival), len(keys) > 0
-    numbers, eaten, expected = scratch(len(state)), scratch(classes), scratch(len(state) - classes)
-    P, N = numbers[:classes], numbers[classes:]
-    animals = Hunted(scratch(2), scratch(2), scratch(2), scratch(2), scratch(len(hunt.by_rate)))
+    numbers, spare, rest = rows[: len(state)], rows[len(state) : 2 * len(state)], rows[2 * len(state) :]
+    P, N, eaten, expected = numbers[:classes], numbers[classes:], spare[:classes], spare[classes:]
+    animals = Hunted(rest[0:2], rest[2:4], rest[4:6], rest[6:8], rest[8:])
     for i in range(0, state.shape[1], WIDTH):
         for row in range(len(state)):
             put(numbers, row, load(state, (row, i)))

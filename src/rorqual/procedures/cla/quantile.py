@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from rorqual.core.arrays import Floats, Ints
 from rorqual.kernels.jit import inline, kernel
-from rorqual.kernels.lane_math import aligned, exp
+from rorqual.kernels.lane_math import exp, scratch
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, get, lane, larger, magnitude, pick, put, smaller, sum_of, where
 from rorqual.procedures.cla.posterior import (
     CUMULATIVE,
@@ -120,7 +120,7 @@ class _Workspace(NamedTuple):
 
 def _workspace(groups: int, surveys: int) -> _Workspace:
     sizes = (MOST_NODES * PATH_ROWS, 2 * surveys, groups * MOST_NODES * TABLES, groups, groups, 2 * TABLES)
-    memory, edges = aligned(sum(sizes)), accumulate(sizes, initial=0)
+    memory, edges = scratch(sum(sizes)), accumulate(sizes, initial=0)
     paths, seen, tables, weights, lost, ends = (memory[low:high] for low, high in pairwise(edges))
     return _Workspace(paths, seen, tables.reshape(groups, -1, WIDTH), np.empty(groups, np.int64), weights, lost, ends)
 
