@@ -40,7 +40,7 @@ class Fit:
 
 
 def fit(
-    section: ModelSpec, areas: Areas | None, spec: FitSpec, data: Data, seed: int, recent: int, component: str = "1+"
+    section: ModelSpec, areas: Areas, spec: FitSpec, data: Data, seed: int, recent: int, component: str = "1+"
 ) -> Fit:
     """Fit the model, keeping what a survey of `component` would see in the last `recent` years of each draw."""
     problem = Problem.of(section, areas, spec, data)

@@ -48,9 +48,9 @@ class Problem:
     """Whether process errors are drawn to agree with the data, rather than from their prior."""
 
     @classmethod
-    def of(cls, section: ModelSpec, areas: Areas | None, spec: FitSpec, data: Data) -> Self:
+    def of(cls, section: ModelSpec, areas: Areas, spec: FitSpec, data: Data) -> Self:
         """The problem that a scenario states."""
-        mixing = Mixing(section.names, areas or Areas.apart(section.names))
+        mixing = Mixing(section.names, areas)
         model = ModelParameters(section, mixing.areas, spec, mixing.keys())
         years = Timeline.of(spec, data)
         surveys = observations_of(data, spec, years.first, mixing)

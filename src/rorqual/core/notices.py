@@ -183,13 +183,7 @@ class Notice:
 
     def __lt__(self, other: Self) -> bool:
         """Notices that are gathered in a set are given in the order of their texts."""
-        return self.text < str(other)  # BRIDGE
-
-    def __gt__(self, other: Self) -> bool:  # BRIDGE
-        return self.text > str(other)
-
-    def __str__(self) -> str:  # BRIDGE
-        return self.text
+        return self.text < other.text
 
 
 def unsound(code: str, wording: str, /, **values: Any) -> Notice:
@@ -205,11 +199,6 @@ def caution(code: str, wording: str, /, **values: Any) -> Notice:
 def unclassified(text: str) -> Notice:
     """A warning that comes as text alone, as from results that were stored before notices had codes."""
     return caution("unclassified", "{text}", text=text)
-
-
-def as_notice(notice: Notice | str) -> Notice:  # BRIDGE
-    """Until every warning is a notice."""
-    return unclassified(notice) if isinstance(notice, str) else notice
 
 
 def warnings_among(notices: Iterable[Notice]) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from rorqual.core.findings import Findings
-from rorqual.core.notices import Notice, as_notice, caution, warnings_among
+from rorqual.core.notices import Notice, caution, warnings_among
 from rorqual.core.spec import Spec
 from rorqual.core.version import versions
 from rorqual.results.summary import PlainSummary
@@ -31,7 +31,7 @@ def no_effect(argument: str, reason: str) -> Notice:
 
 def summarise(found: Findings, given: Spec, tables: Sequence["Tidy"]) -> PlainSummary:
     """The rows and notices, with the inputs and an account of each table."""
-    notices = [as_notice(each) for each in [notice for table in tables for notice in table.notices] + found.notices]
+    notices = [notice for table in tables for notice in table.notices] + found.notices
     return PlainSummary(
         rows=[row.public() for row in found.rows],
         warnings=warnings_among(notices),

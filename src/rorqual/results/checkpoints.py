@@ -11,7 +11,7 @@ import numpy as np
 
 from rorqual.core.errors import RorqualError
 from rorqual.core.findings import Findings, Row
-from rorqual.core.notices import Notice, as_notice
+from rorqual.core.notices import Notice
 from rorqual.results.filesystem import move, remove
 
 
@@ -30,7 +30,7 @@ class Checkpoints:
         index = [
             {
                 "rows": [row.stored() for row in part.rows],
-                "notices": [as_notice(notice).stored() for notice in part.notices],
+                "notices": [notice.stored() for notice in part.notices],
                 "dimensions": {name: dimensions for name, (dimensions, _) in part.arrays.items()},
             }
             for part in parts

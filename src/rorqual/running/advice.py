@@ -50,13 +50,12 @@ def _question(scenario: Scenario, case: Case, data: Data) -> tuple[Question, lis
     horizon = scenario.simulation.model_copy(update={"years": spec.years, "recovery_year": None})
     nothing = {"advice": {area: Rule(lambda record: np.zeros((1, 1)), constant=0.0)}}
     unsurveyed = scenario.model_copy(update={"simulation": horizon, "survey": SurveySpec()})  # PBR counts the 1+
-    found, ((plan, _),) = plans.make(unsurveyed, nothing, case, data)
+    found, ((plan, _),) = plans.make(unsurveyed, nothing, case, data, length_key="advice.years")
     if spec.level == "msyl" and plan.model.recovery_level is None:
         raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
     if not plan.removals.bias:
         raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
-    notices = [str(text).replace("simulation.years", "advice.years") for text in found.notices]
-    return Question(spec, plan, p, area, split(plan, workers=1, trials=1)), notices
+    return Question(spec, plan, p, area, split(plan, workers=1, trials=1)), found.notices
 
 
 def _calibration_error(scenario: Scenario, case: Case, data: Data, safe: float) -> float:
@@ -82,6 +81,12 @@ def _pbr(scenario: Scenario, case: Case, question: Question, start: Outlook) -> 
     if plan.removals.bias != 1:
         note += ", and is in true removals, whereas the safe removal is in those counted"
     return Row("advice", "pbr", pbr_rule.pbr(nmin, rmax, _RECOVERY_FACTOR), note=note)
+
+
+def _is_its_own_area(question: Question) -> bool:
+    """Whether the removals fall on the whole of the judged population, and on no other. Only then does PBR compare."""
+    shares = question.plan.areas.mixing[:, question.area]
+    return bool((shares[question.population] == 1).all() and (shares.sum(axis=0) == 1).all())
 
 
 def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question, safe: Row) -> Findings:
@@ -273,7 +278,7 @@ def advise(scenario: Scenario, case: Case, data: Data) -> tuple[Findings, Floats
     outlooks = {name: question.outlook(removal) for name, removal in levels.items()}
 
     own = Findings([safe, *_goal_rows(question, outlooks["none"]), *_verdict_rows(question, safe, outlooks)])
-    if not plan.areas.stated and question.area == question.population:
+    if _is_its_own_area(question):
         own.rows.append(_pbr(scenario, case, question, outlooks["none"]))
     if question.spec.sensitivity:
         own.add(_sensitivity(scenario, case, data, question, safe))

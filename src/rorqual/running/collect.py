@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rorqual.core.findings import Findings, Row
-from rorqual.core.notices import Notice, Phrase, as_notice
+from rorqual.core.notices import Notice, Phrase
 from rorqual.scenario.design import Trial, in_trials
 
 Axis = dict[Any, int]
@@ -98,7 +98,7 @@ def stack(
 
 
 def _digest(found: Findings) -> bytes:
-    digest = hashlib.sha256(repr((found.rows, list(map(str, found.notices)), list(found.arrays))).encode())
+    digest = hashlib.sha256(repr((found.rows, [notice.text for notice in found.notices], list(found.arrays))).encode())
     for _, values in found.arrays.values():
         digest.update(np.asarray(values).tobytes())
     return digest.digest()
@@ -133,7 +133,7 @@ def _notices(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[Notic
     given: dict[Notice, list[Phrase]] = {}
     for trial, (case, simulation, _) in zip(trials, outcomes, strict=True):
         for notice in dict.fromkeys(case.notices + simulation.notices):
-            given.setdefault(as_notice(notice), []).append(trial.phrase)
+            given.setdefault(notice, []).append(trial.phrase)
     return [notice if len(own) == len(trials) else in_trials(notice, own) for notice, own in given.items()]
 
 

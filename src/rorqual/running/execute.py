@@ -10,7 +10,7 @@ import numpy as np
 from rorqual.core import limits, progress
 from rorqual.core.errors import InputError, brief, located
 from rorqual.core.findings import Findings
-from rorqual.core.notices import Notice, as_notice, caution, warnings_among
+from rorqual.core.notices import Notice, caution, warnings_among
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.results.dataset import Arrays
@@ -155,7 +155,7 @@ def execute(
     found.add(tuning)
 
     provenance = _provenance(source, trials[0].scenario.seed)
-    notices = [as_notice(each) for each in _all_notices(source, found)]
+    notices = _all_notices(source, found)
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
     resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
     return PlainResults(

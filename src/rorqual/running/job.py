@@ -7,7 +7,6 @@ from typing import NamedTuple
 from rorqual.core import progress
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
-from rorqual.core.notices import as_notice
 from rorqual.running.average.replicates import replicates_of
 from rorqual.running.case import population_labels
 from rorqual.running.collect import Outcome, stack
@@ -72,9 +71,7 @@ class Job:
             if self.averaged:
                 self.outcome.for_average.add(replicates_of(own.plan, blocks, calibrated=bool(neighbours)))
             summary.add(equilibria)
-            found.add(
-                Findings(summary.rows, [as_notice(notice).under(name) for notice in summary.notices]), procedure=name
-            )
+            found.add(Findings(summary.rows, [notice.under(name) for notice in summary.notices]), procedure=name)
             summaries[name] = summary
         if summaries:
             found.add(stack(list(summaries.values()), "procedure", list(summaries)))

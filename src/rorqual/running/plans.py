@@ -99,7 +99,11 @@ def _check(plan: Plan) -> None:
 
 
 def make(
-    scenario: Scenario, strategies: dict[str, dict[int, Rule]], case: Case, data: Data
+    scenario: Scenario,
+    strategies: dict[str, dict[int, Rule]],
+    case: Case,
+    data: Data,
+    length_key: str = "simulation.years",
 ) -> tuple[Findings, list[tuple[Plan, Findings]]]:
     """What holds for the trial as a whole, then each procedure's plan with its equilibria."""
     found, spec, plans = Findings(), scenario.simulation, []
@@ -108,7 +112,7 @@ def make(
     origin = start_of(scenario, spec, case, data, found)
     found.notices += origin.notices
     model = (case.fit.model if case.fit else case.reference.model).dated(origin.year)
-    calendar = Calendar(origin.year, spec.years)
+    calendar = Calendar(origin.year, spec.years, length_key)
     calendar.check_length()
     survey = calendar.survey(scenario.survey).model_copy(update={"component": scenario.counted.surveyed})
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):

@@ -22,8 +22,6 @@ from rorqual.simulation.start import Start
 def areas_of(scenario: Scenario, case: Case) -> Areas:
     """Where catches and surveys take place, with any shares that the fit estimated."""
     areas = scenario.geography()
-    if areas is None:
-        return Areas.apart(scenario.model.names)
     return areas._replace(mixing=case.fit.mixing) if case.fit else areas
 
 
@@ -47,17 +45,16 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
 def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
     """Start from the fit; or from the stated start; or else from K, through the catches."""
     model, fit = case.reference.model, case.fit
-    areas = scenario.geography()
-    places = areas.names if areas else model.names
-    on_record = data
-    if areas and any(each.absolute and each.of_population for each in data.series):
+    areas = areas_of(scenario, case)
+    places, on_record = areas.names, data
+    if areas.stated and any(each.absolute and each.of_population for each in data.series):
         found.notices.append(
             caution("estimates-not-seen", "Procedures see areas, so none sees the estimates that name a population.")
         )
         on_record = Data(estimates=[each for each in data.estimates if not each.of_population])
     surveys = counts.on_record(scenario.counted, on_record, places)
     if len(places) > 1 and any(each.absolute and each.place is None for each in data.series):
-        if not fit and areas:
+        if not fit and areas.stated:
             raise InputError(f"data.abundance: give each estimate an area, from {', '.join(places)}.")
         if not fit:
             raise InputError(f"data.population is missing; say which of {list(model.names)} the data describe.")
@@ -77,9 +74,7 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.notices += data.padding_warnings(year) if len(catches) else []
     if not scenario.model.states_start and len(catches):
-        origin = start.after_catches(
-            model, catches, areas_of(scenario, case), first, scenario.counted.surveyed, "data.catches"
-        )
+        origin = start.after_catches(model, catches, areas, first, scenario.counted.surveyed, "data.catches")
         return replace(origin, surveys=surveys)
     found.notices.append(
         caution(

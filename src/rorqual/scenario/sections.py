@@ -128,20 +128,20 @@ class Scenario(Spec):
         members = self.model.members
         return members[population if len(members) > 1 else 0]
 
-    def geography(self) -> Areas | None:
-        """The areas and each population's share in them, if `[areas]` states any."""
-        return self.areas.resolve(self.model.names) if self.areas else None
+    def geography(self) -> Areas:
+        """The areas, and each population's share in them. Without `[areas]`, each population has its own."""
+        return self.areas.resolve(self.model.names) if self.areas else Areas.apart(self.model.names)
 
     def read(self, tables: Tables) -> Data:
         """Its tables, by the populations, areas, sexes and components that it tells apart."""
         if self.data is None:
             return Data()
-        spec, model, areas = self.data, self.model, self.geography()
+        spec, model, areas = self.data, self.model, self.areas
         if spec.population is not None:
             population_index("data.population", spec.population, model.names)
         elif len(model.fished) == 1 < len(model.names) and not areas and not self.fit:
             spec = spec.model_copy(update={"population": model.names[model.fished[0]]})
-        as_written = tables.data(spec, model.names, areas and areas.names, model.has_sexes, model.components)
+        as_written = tables.data(spec, model.names, areas.names if areas else None, model.has_sexes, model.components)
         data, notices = counts.settled(self.counted, as_written)
         tables.add_notices(notices)
         return data
@@ -149,8 +149,6 @@ class Scenario(Spec):
     def setting(self, functions: dict[str, Any]) -> Setting:
         """What procedures are told of the scenario."""
         model, areas = self.model, self.geography()
-        if areas is None:
-            return Setting(model.names, model.fished, model.group, functions, has_sexes=model.has_sexes)
         holds = areas.mixing[:, :, 0] > 0
         unfished = [p for p in range(len(model.names)) if p not in model.fished]
         fished = [k for k in range(len(areas.names)) if not holds[unfished, k].any()]
@@ -159,7 +157,7 @@ class Scenario(Spec):
                 f"areas.mixing puts {model.names[unfished[0]]} in an area with {model.names[model.fished[0]]}, so "
                 "catches and surveys there would count them as one. Give it areas of its own."
             )
-        return Setting(areas.names, fished, model.group, functions, in_areas=True, has_sexes=model.has_sexes)
+        return Setting(areas.names, fished, model.group, functions, in_areas=areas.stated, has_sexes=model.has_sexes)
 
     def strategies(self, functions: dict[str, Any]) -> dict[str, dict[int, Rule]]:
         """Each procedure's rules by population or area. Sections that share a name act together, on different ones."""

@@ -16,6 +16,7 @@ from rorqual.core.lognormal import log_sd, mean_one
 from rorqual.core.notices import caution
 from rorqual.core.spec import per_population
 from rorqual.kernels.streams import Streams
+from rorqual.models.area_keys import Areas
 from rorqual.models.keys import ModelSpec
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 from rorqual.models.reference import Reference, Truth
@@ -37,7 +38,9 @@ def _series(spec: RecoverySpec, years: Ints, seen: Floats, place: str | None = N
 def _alone(spec: RecoverySpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
     """The single-species fit."""
     model = PellaTomlinsonSpec(kind="pella-tomlinson", z=spec.z)
-    return Problem.of(model, None, FitSpec(), Data(Catches(0, catches), abundance=_series(spec, years, seen)))
+    return Problem.of(
+        model, Areas.apart(model.names), FitSpec(), Data(Catches(0, catches), abundance=_series(spec, years, seen))
+    )
 
 
 def _together(spec: RecoverySpec, model: ModelSpec, catches: Floats, years: Ints, seen: Floats) -> Problem:
@@ -45,7 +48,7 @@ def _together(spec: RecoverySpec, model: ModelSpec, catches: Floats, years: Ints
     parts = tuple(Catches(0, own, name) for name, own in zip(model.names, catches.T, strict=True))
     series = [_series(spec, years, own, name) for name, own in zip(model.names, seen.T, strict=True)]
     data = Data(Catches(0, catches.sum(axis=1), parts=parts), abundance=joined(series), estimates=series)
-    return Problem.of(model.as_competitors_to_fit(spec.z), None, FitSpec(), data)
+    return Problem.of(model.as_competitors_to_fit(spec.z), Areas.apart(model.names), FitSpec(), data)
 
 
 class Fits(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
-from rorqual.core.notices import Notice, as_notice
+from rorqual.core.notices import Notice
 from rorqual.core.rounding import figure
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
@@ -65,7 +65,7 @@ def after_catches(model: Model, catches: Floats, areas: Areas, first_year: int, 
             f"be taken, because only {figure(past.hunt.taken[year, area, 0])} are left. Check the catches, or raise K."
         )
     heading = "In the catch history, before any procedure acts"
-    notices = tuple(as_notice(notice).under(heading) for notice in sorted(past.notices))
+    notices = tuple(notice.under(heading) for notice in sorted(past.notices))
     return Start(past.state, past.surveyed[:-1], catches, first_year + len(catches), notices=notices)
 
 

@@ -1,10 +1,10 @@
 """The one reader of users' tables: from a file or DataFrame to tidy columns, with an account of how."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -76,9 +76,9 @@ class Tidy:
         return vars(self) | {"notices": [notice.stored() for notice in self.notices]}
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> "Tidy":
+    def from_stored(cls, stored: Mapping[str, Any]) -> "Tidy":
         """The inverse of `stored`."""
-        return cls(**stored | {"notices": [Notice.from_stored(notice) for notice in stored["notices"]]})
+        return replace(cls(**stored), notices=[Notice.from_stored(notice) for notice in stored["notices"]])
 
     def account(self) -> dict[str, Any]:
         """Its entry in a result's provenance."""
