@@ -10,6 +10,7 @@ target has no debt, so g affects only how soon the root is found.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -23,9 +24,7 @@ from rorqual.models.history import History, replay
 from rorqual.models.interface import Batch, Model, of_draws
 
 _LOWEST_START = 1e-6
-_TURNS = 20
-_NEWTON_STEPS = 25
-_NUDGE = 1e-8
+_NEWTON_STEPS = 40
 _NOTABLE = 0.05
 """The share of the draws from which several solutions are reported."""
 
@@ -39,17 +38,25 @@ class Backwards:
         points = model.points()
         growth = points["r"] if "r" in points else 1.4 * points["msyr"]
         self.growth = np.where(growth > 0, growth, 0.0) * np.ones_like(self.target)
-        self._years_left = np.arange(anchor.step - 1, -1, -1.0)[:, None, None]
+        self._chosen: tuple[Ints, Model, History, Floats] | None = None
 
     def residuals(self, which: Ints, K: Floats | None, start: Floats | None = None) -> Floats:
         """(population, trial): the residuals of the draws numbered `which`, at another K or start."""
-        past = replay(self.model.select(which).resized(K, start), self.history.select(which), may_fail=True)
-        left = past.abundance[-1].copy()
-        short = np.flatnonzero(past.hunt.unmet.any(axis=(0, 1)))
-        if len(short):
-            unmet = self._by_population(past.hunt.unmet.take(short, axis=2))
-            left[:, short] -= sum_in_order(unmet * (1 + self.growth[:, which[short]]) ** self._years_left)
-        return np.asarray(left / self.target[:, which] - 1)
+        if self._chosen is None or self._chosen[0] is not which:  # most steps try the same draws as the last
+            self._chosen = which, self.model.select(which), self.history.select(which), self.target[:, which]
+        _, model, history, target = self._chosen
+        past = replay(model.resized(K, start), history, may_fail=True)
+        left, unmet = past.abundance[-1], past.hunt.unmet
+        if unmet.any():
+            years = np.flatnonzero(unmet.any(axis=(1, 2)))
+            left = left - sum_in_order(self._by_population(unmet[years]) * self._compounded[years].take(which, axis=2))
+        return np.asarray(left / target - 1)
+
+    @cached_property
+    def _compounded(self) -> Floats:
+        """(year, population, draw): (1 + g)^(years left)."""
+        years_left = np.arange(len(self.history.catches))[::-1, None, None]
+        return np.asarray(np.exp(years_left * np.log1p(self.growth)))
 
     def _by_population(self, by_area: Floats) -> Floats:
         """There are areas only where there is one population."""
@@ -57,10 +64,10 @@ class Backwards:
 
     def _needed(self, growth: Floats) -> Floats:
         """(population, draw): the first year's abundance that would meet the target at a constant rate of growth."""
-        catches, years = self._by_population(self.history.catches.sum(axis=2)), len(self._years_left)
-        caught = np.flatnonzero(catches.any(axis=(1, 2)))
-        discounted = catches[caught] * (1 + growth) ** (self._years_left[caught] - years)
-        return np.asarray(self.target / (1 + growth) ** years + sum_in_order(discounted))
+        catches = self._by_population(self.history.catches.sum(axis=2))
+        years, rate = np.flatnonzero(catches.any(axis=(1, 2))), np.log1p(growth)
+        discounted = catches[years] * np.exp(-(years[:, None, None] + 1) * rate)
+        return np.asarray(self.target * np.exp(-len(catches) * rate) + sum_in_order(discounted))
 
     def start(self) -> Floats:
         """(1, draw): the depletion in the first year, of at most 1; a guess if none meets the target."""
@@ -74,16 +81,12 @@ class Backwards:
         """(population, draw): K, or among competitors K*; a guess if none meets the target."""
         start = self.model.observe(Batch(self.model.start))[0] / self.model.capacity
         K = np.fmax(self._needed(self.growth) / start, self.target)
-        if len(K) == 1:
-            return self._roots(lambda x, which: self.residuals(which, x[None])[0], K[0])[None]
-        going = self._together(K, np.arange(K.shape[1]))
-        for _ in range(_TURNS):
-            if not len(going):
-                break
-            before = K[:, going]
+        unsolved = self._by_newton(K, np.arange(K.shape[1]))
+        if len(unsolved):  # slower, but sure for one population. Competitors are then near enough to try again.
             for p in range(len(K)):
-                K[p, going] = self._alone(K[:, going], going, p)
-            going = self._together(K, going[(np.abs(K[:, going] / before - 1) > 1e-12).any(axis=0)])
+                K[p, unsolved] = self._alone(K[:, unsolved], unsolved, p)
+            if len(K) > 1:
+                self._by_newton(K, unsolved)
         return K
 
     def _roots(
@@ -93,7 +96,7 @@ class Backwards:
         return np.where(np.isnan(found), guess, found)
 
     def _alone(self, K: Floats, draws: Ints, p: int) -> Floats:
-        """One competitor's K*, with the others' as they are."""
+        """One population's K from a bracket, with any competitors' as they are."""
 
         def residual(x: Floats, which: Ints) -> Floats:
             trial = K[:, which]
@@ -102,23 +105,48 @@ class Backwards:
 
         return self._roots(residual, K[p])
 
-    def _together(self, K: Floats, going: Ints) -> Ints:
-        """Move the competitors' K* in place by Newton's method. Returns the draws that it left unsolved."""
+    def _by_newton(self, K: Floats, going: Ints) -> Ints:
+        """Move each K in place by Newton's method, all populations together. Returns the draws that it left unsolved.
+
+        The abundance is nearly concave in K, so steps from below close in on the root, however sharp the knife edge.
+        The slopes come from slightly lower trials in the same call, which shrink with the steps.
+        """
         size, unsolved = len(K), [going[:0]]
-        nudges = 1 + _NUDGE * np.hstack([np.zeros((size, 1)), np.eye(size)])
+        lowered, nudge = np.eye(size, size + 1, 1)[:, None], np.full((len(going), 1), 1e-6)
+        which, latest = going.repeat(size + 1), K[:, going]
         for _ in range(_NEWTON_STEPS):
-            if not len(going):
-                break
-            trials = (K[:, going, None] * nudges[:, None]).reshape(size, -1)
-            found = self.residuals(np.repeat(going, size + 1), trials).reshape(size, -1, size + 1).swapaxes(0, 1)
-            here, slopes = found[:, :, :1], (found[:, :, 1:] - found[:, :, :1]) / _NUDGE
-            regular = np.abs(np.linalg.det(slopes)) > 0
-            unsolved.append(going[~regular])
-            going, moves = going[regular], np.linalg.solve(slopes[regular], -here[regular])[:, :, 0].T
+            trials = (latest[:, :, None] * (1 - lowered * nudge)).reshape(size, -1)
+            found = self.residuals(which, trials).reshape(size, -1, size + 1)
+            residuals = found[:, :, 0]
+            moves = _newton_moves(residuals, (found[:, :, :1] - found[:, :, 1:]) / nudge)
             longest = np.abs(moves).max(axis=0)
-            K[:, going] *= 1 + moves / np.maximum(longest / 0.5, 1)
-            going = going[(np.abs(here[regular]).max(axis=(1, 2)) > 1e-8) & (longest > 1e-14)]  # that step squares it
+            latest = latest * (1 + moves / np.maximum(2 * longest, 1))
+            far = (np.abs(residuals).max(axis=0) > 1e-7) & (longest > 1e-15)  # the last step squares the residual
+            if not far.all():
+                stuck = np.isnan(longest)
+                done = ~far & ~stuck
+                K[:, going[done]] = latest[:, done]
+                unsolved.append(going[stuck])
+                going, latest, longest = going[far], latest[:, far], longest[far]
+                which = going.repeat(size + 1)
+                if not len(going):
+                    break
+            nudge = np.minimum(np.maximum(1e-3 * longest, 1e-14), 1e-7)[:, None]
+        K[:, going] = latest
         return np.concatenate([*unsolved, going])
+
+
+def _newton_moves(residuals: Floats, slopes: Floats) -> Floats:
+    """(population, draw): the relative changes in K. They are NaN where the abundance does not rise with K.
+
+    `slopes` (population, draw, competitor) are those of the residuals in ln K.
+    """
+    if len(slopes) == 1:
+        return np.where(slopes[:, :, 0] > 0, -residuals / slopes[:, :, 0], np.nan)
+    moves, matrices = np.full_like(residuals, np.nan), slopes.swapaxes(0, 1)
+    rising = np.linalg.det(matrices) > 0
+    moves[:, rising] = np.linalg.solve(matrices[rising], -residuals.T[rising, :, None])[:, :, 0].T
+    return moves
 
 
 def several_solutions(paths: Paths, anchor: Anchor, year: int, solves_start: bool) -> list[Notice]:

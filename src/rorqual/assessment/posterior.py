@@ -32,7 +32,7 @@ class Measures(NamedTuple):
     survives: Flags
     """Possible but for the floor."""
     unresolved: Flags
-    """Impossible only because the K that is needed falls between two floating-point numbers."""
+    """Impossible only because no K was found, as when it falls between two floating-point numbers."""
 
     def among(self, chosen: Flags | Ints) -> "Measures":
         """The measures of some of the draws."""
@@ -90,7 +90,7 @@ class Posterior:
             likelihood=np.where(kept & ~np.isnan(likelihood), likelihood, -np.inf),
             above_msyl=above,
             survives=legal & paths.possible,
-            unresolved=kept & paths.off_anchor & (not problem.model.solves_start and not problem.model.several),
+            unresolved=kept & paths.off_anchor & (not problem.model.solves_start),
         )
 
 
