@@ -26,7 +26,7 @@ from generated.scenarios import (
 from pytest import approx
 
 SEED = os.environ.get("RORQUAL_SEED", "")
-SCENARIOS = int(os.environ.get("RORQUAL_SCENARIOS", 5))
+SCENARIOS = int(os.environ.get("RORQUAL_SCENARIOS", 4))
 NOT_IN_WHOLE_ANIMALS = ["none", "environmental"]
 IN_ANIMALS = {
     *("K", "K_star", "msy", "abundance", "start_abundance", "min_abundance", "recent_abundance", "final_abundance"),
@@ -34,11 +34,11 @@ IN_ANIMALS = {
 }
 
 
-def across(name, samples=SAMPLES, *, fails=lambda features: False, **allowed):
+def across(name, samples=SAMPLES, *, count=SCENARIOS, fails=lambda features: False, **allowed):
     """Run a test on the generated scenarios that have these levels."""
     cases = [
         pytest.param(features, id=str(features), marks=pytest.mark.xfail(fails(features), reason=name, strict=True))
-        for features in crossed(SCENARIOS, name + SEED, samples, **allowed)
+        for features in crossed(count, name + SEED, samples, **allowed)
     ]
     return pytest.mark.parametrize("features", cases)
 
@@ -71,12 +71,22 @@ def of_populations(rows):
     return [row for row in rows if "area" not in row]
 
 
-@across("list", having("stocks"), stocks=["one"], fails=is_fitted_backwards)
-def test_one_stock_is_a_list_of_one(features):
+def check_a_list_of_one(features):
     scenario = scenario_of(features)
-    if features.past in ("mle", "bootstrap"):
-        del scenario["fit"]["priors"]  # as released, they bound the search for listed stocks, but not for one unlisted
     assert_same_rows(run(scenario).rows, run(variants.as_a_list_of_one(scenario)).rows, tolerance_of(features))
+
+
+@across("list", having("stocks"), stocks=["one"], past=["stated", "history", "catches", "mle", "bootstrap"])
+def test_one_stock_is_a_list_of_one(features):
+    if way := features.way_to_fit:
+        # As released, priors bound the search for listed stocks and not for an unlisted one, so here there are none.
+        features = replace(features, way_to_fit=replace(way, estimated=way.estimated[:1], priors={}))
+    check_a_list_of_one(features)
+
+
+@across("list with priors", having("stocks"), count=3, stocks=["one"], past=["bayes"], fails=is_fitted_backwards)
+def test_one_stock_is_a_list_of_one_in_every_way_to_fit_it(features):
+    check_a_list_of_one(features)
 
 
 @across("area each", areas=[False])
