@@ -191,6 +191,13 @@ def projections():
             survey={"component": "calves"},
             simulation={"by_class": True},
         ),
+        "age-calf-survival-own-rule": future(
+            ONE_AGE | noisy | {"density_acts_on": "calf-survival", "calf_survival": 0.4, "selectivity": [1] * 9},
+            catch(50),
+            {"kind": "custom", "name": "cautious"},
+            survey={"component": "calves"},
+            simulation={"by_class": True},
+        ),
         "age-components": future(
             ONE_AGE
             | {"selectivity": ogive, "recruitment": "permanent", "msyr_selectivity": "1+"}

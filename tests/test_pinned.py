@@ -10,6 +10,7 @@ Pick pins by model and feature, as in `-k "age and stocks and not fit"`. A pinne
     arrays      which of their arrays, again with *; by default none. For arrays alone, add "fields": []
     within      "monte-carlo" where only a sampler's path changed: those rows must still agree within their Monte Carlo
                 errors. Without it the entry is a correction, and those numbers are not compared.
+    refused     true where the release gave a wrong answer to a scenario that must now be refused
 """
 
 import functools
@@ -162,6 +163,10 @@ def test_pin(name):
         case = {key: pin[key] for key in ("scenario", "overrides", "pbr", "cla") if key in pin}
         # Releases that pinned the same scenario share one run. A title changes no number.
         same = json.dumps(case | {"scenario": case.get("scenario", {}) | {"title": ""}}, sort_keys=True)
+        if any(entry.get("refused") for entry in entries_for(release, name)):
+            with pytest.raises(rorqual.InputError):
+                pins.call(case, release)
+            continue
         if same not in runs:
             runs[same] = pins.call(case, release)
         lines += moved(release, name, runs[same], entries_for(release, name))

@@ -34,23 +34,9 @@ IN_ANIMALS = {
 }
 
 
-def across(name, samples=SAMPLES, *, count=SCENARIOS, fails=lambda features: False, **allowed):
+def across(name, samples=SAMPLES, *, count=SCENARIOS, **allowed):
     """Run a test on the generated scenarios that have these levels."""
-    cases = [
-        pytest.param(features, id=str(features), marks=pytest.mark.xfail(fails(features), reason=name, strict=True))
-        for features in crossed(count, name + SEED, samples, **allowed)
-    ]
-    return pytest.mark.parametrize("features", cases)
-
-
-def is_fitted_backwards(features):
-    return features.way_to_fit is not None and "abundance" in features.way_to_fit.priors
-
-
-def resamples_several_places(features):
-    return features.past == "bootstrap" and (
-        features.areas or features.stocks != "one" or "alpha" in features.sample.model
-    )
+    return pytest.mark.parametrize("features", crossed(count, name + SEED, samples, **allowed), ids=str)
 
 
 def having(feature):
@@ -84,7 +70,7 @@ def test_one_stock_is_a_list_of_one(features):
     check_a_list_of_one(features)
 
 
-@across("list with priors", having("stocks"), count=3, stocks=["one"], past=["bayes"], fails=is_fitted_backwards)
+@across("list with priors", having("stocks"), count=3, stocks=["one"], past=["bayes"])
 def test_one_stock_is_a_list_of_one_in_every_way_to_fit_it(features):
     check_a_list_of_one(features)
 
@@ -128,7 +114,7 @@ def test_an_area_split_in_halves_changes_nothing(features):
     assert in_halves.values == approx(expected.values, rel=tolerance_of(features), nan_ok=True)
 
 
-@across("rows", past=["catches", *METHODS], fails=resamples_several_places)
+@across("rows", past=["catches", *METHODS])
 def test_the_order_of_rows_changes_nothing(features):
     scenario = scenario_of(features)
     assert_same_rows(run(scenario).rows, run(variants.with_rows_reversed(scenario)).rows, 1e-9)
