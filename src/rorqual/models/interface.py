@@ -49,8 +49,6 @@ class Batch:
     """Anything else that a model carries from year to year."""
     notices: set[Notice] = field(default_factory=set)
     """What the model has met that its equations do not allow for."""
-    fixed_stops: bool = True
-    """Whether the years are split between calls alike in any batch. Only then may rounding depend on that split."""
     may_fail: bool = False
     """Whether a fit is trying draws. One that the equations cannot take then gives NaN or unmet catch, not an error."""
 

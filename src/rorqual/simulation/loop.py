@@ -86,7 +86,6 @@ class Loop:
         self.truth.abundance[0], self.truth.surveyed[0] = self.model.observe(self.batch)
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
         self._protection = _Protection(plan, self.areas, count)
-        self.batch.fixed_stops = not self._protection.protected.any()
         self._by_rate = np.array([area in rule_in and rule_in[area].by_rate for area in range(areas)])
         self._without_removals: Trajectories | None = None
 

@@ -17,7 +17,7 @@ class AreaCatches(NamedTuple):
     taken: Floats
     unmet: Floats
     females: Floats
-    """It has no years unless a rule reads the sexes of its catch."""
+    """It has no years unless some catch is set or reported by sex."""
 
 
 def _in_one_allocation(*shapes: tuple[int, ...]) -> list[Floats]:
@@ -44,14 +44,13 @@ class Trajectories:
     def __init__(self, plan: Plan, areas: Areas, count: int) -> None:
         self.areas, self._apart = areas, not areas.stated
         years, populations, places = plan.simulation.years, len(plan.model.names), len(areas.names)
-        has_females = any(rule.sex_ratio for rule in plan.rules.values()) or True  # BRIDGE
         numbers, catches, self.limits, self._request, area_catches, females = _in_one_allocation(
             (3, years + 1, populations, count),
             (2, years, populations, count),
             (years, places, count),
             (years, places, plan.sexes_of_catch.shape[1], count),
             (0 if self._apart else 2, years, places, count),
-            (years if has_females else 0, places, count),
+            (years if plan.by_sex else 0, places, count),
         )
         self.abundance: Floats = numbers[0]
         self.surveyed: Floats = numbers[1]
