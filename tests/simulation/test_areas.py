@@ -1,5 +1,7 @@
 """Areas, management units and the sexes of the catch, in the closed loop."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import codes, noticed
@@ -111,6 +113,9 @@ def test_animals_are_accounted_for_in_any_batch(seed):
         {"kind": "constant-catch", "name": "all", "areas": areas[2:], "catch": random.uniform(300, 900)},
     ]
     plan = plan_of(scenario(*hunts, model=model, mixing=mixing, simulation={"years": 25, "replicates": 21}))
+    if not sexed:  # females are counted only for a plan that goes by sex; at a half, this rule cuts nothing
+        first, other = plan.rules
+        plan = replace(plan, rules={first: replace(plan.rules[first], sex_ratio=True), other: plan.rules[other]})
     truth = Loop(plan, 0, 21).run().truth
     taken, unmet, females = truth.by_area
     np.testing.assert_allclose(taken + unmet, truth.limits, atol=1e-8)
