@@ -337,7 +337,7 @@ def test_males_that_run_short_are_reported():
 
 def test_dispersal_between_unlike_stocks_warns():
     unlike = THREE | {"stocks": [STOCKS[0] | {"survival": 0.97}, *STOCKS[1:]]}
-    assert ["dispersal-moves-K" in codes_of(resolve(keys).points().notices) for keys in (THREE, unlike)] == [0, 1]
+    assert ["dispersal-moves-k" in codes_of(resolve(keys).points().notices) for keys in (THREE, unlike)] == [0, 1]
 
 
 def test_stocks_with_dispersal_get_no_equilibrium_that_leaves_out_their_die_offs():

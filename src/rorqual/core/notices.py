@@ -1,7 +1,7 @@
 """Notices: what a user should know about a result, kept as data until it is shown.
 
     caution(
-        "start-above-K",
+        "start-above-k",
         "`{key}` = {depletion:g} starts the population above K. For {share:percent} of K write less.",
         key="model.depletion", depletion=1.5, share=0.015,
     )

@@ -21,7 +21,7 @@ def above_capacity(key: str, depletion: float | None) -> list[Notice]:
         return []
     return [
         caution(
-            "start-above-K",
+            "start-above-k",
             "`{key}` = {depletion:g} starts the population above K. For {depletion:g}% of K write {share:g}.",
             key=key,
             depletion=depletion,

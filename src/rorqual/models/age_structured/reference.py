@@ -212,7 +212,7 @@ def dispersal_notices(members: Sequence[AgeStructuredReference]) -> list[Notice]
     if all(np.allclose(each / each.sum(), older[0] / older[0].sum()) for each in older):
         return []
     notice = caution(
-        "dispersal-moves-K",
+        "dispersal-moves-k",
         "The stocks differ in their make-up by age and sex at K, so dispersal moves them off K even without "
         "removals. Look at a projection without removals before you rely on depletion.",
     )

@@ -39,7 +39,7 @@ class CompetitionReference(Reference):
         if self.coexistence is None:
             found.notices.append(
                 caution(
-                    "no-single-K-star",
+                    "no-single-k-star",
                     "There is no single K* at which all the populations coexist. So MSYR*, the collapse rates and "
                     "the held, free and joint bases are left out, and depletion is a fraction of each population's "
                     "own K.",
