@@ -243,7 +243,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    gc.set_threshold(200_000)  # the imports make many lasting objects, and scanning them is a tenth of a run
+    gc.set_threshold(500_000)  # the imports make many lasting objects, and scanning them is a tenth of a run
     try:
         app(prog_name="rorqual")
     except (RorqualError, MemoryError, OSError) as error:
