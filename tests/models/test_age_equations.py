@@ -152,9 +152,10 @@ def test_demographic_chance_has_the_mean_of_the_equations(seed):
     model, count = Generated(seed, 1), 4000
     start, request, chance = model.start(), model.request(1, 1), model.chance(1, 1)
     alike = [np.repeat(each, count, axis=-1) for each in (request, *chance)]
-    state, hunt, _ = model.by_kernel(start, alike[0], alike[1:], keys=model.random.random((1, count)))
+    state, hunt, span = model.by_kernel(start, alike[0], alike[1:], keys=model.random.random((1, count)))
     ((N, U, catch),) = model.by_equations(start, request, chance, 0)
     assert (state == state.round()).all()
+    assert_allclose(hunt.taken.sum(axis=1), span.taken.sum(axis=1), atol=1e-9)
     expected = np.stack([N, U], axis=2)[:, :, : 1 + model.permanent]
     for drawn, mean in ((state, expected), (hunt.taken[0], catch.sum(axis=1))):
         # Births curve with density, so their mean is a little off.

@@ -91,8 +91,6 @@ class AgeStructured(Model):
     @classmethod
     def of(cls, stocks: Sequence[Stock], K: Floats, start_depletion: Floats, links: Links = NO_LINKS) -> Self:
         """The model of some solved stocks. K and the depletion at the start are (stock, draw)."""
-        if len({stock.life.sexes for stock in stocks}) > 1:
-            raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
         classes = stocks[0].life.classes
         unexploited = _rows([stock.unexploited * own for stock, own in zip(stocks, K, strict=True)])
         at_capacity = cls(
@@ -126,7 +124,9 @@ class AgeStructured(Model):
             held = [stock.equilibrium(own) for stock, own in zip(self.stocks, start_depletion, strict=True)]
             start = _rows([own * state for own, (state, _, _) in zip(K, held, strict=True)])
             rate = _rows([rate for _, rate, _ in held])
-        possible = ((K > 0) & (rate < 1 - 1e-9) & _rows([stock.possible for stock in self.stocks])).all(axis=0)
+        possible = np.asarray(((K > 0) & (rate < 1 - 1e-9)).all(axis=0))
+        for stock in self.stocks:
+            possible = possible & stock.possible
         if self.links.ends:
             possible = possible & can_move(self.moving(K))
         return replace(self, capacity=K, unexploited=unexploited, start=start, start_rate=rate, possible=possible)
@@ -317,14 +317,14 @@ class AgeStructured(Model):
         """Every age by itself, up to that from which no rate changes in any sex of any stock."""
         biology = self.biology
         ages, rates = self.stocks[0].life.ages, [biology.survival, biology.selectivity, biology.maturity]
-        by_age = [each.reshape(-1, ages, each.shape[1]) for each in rates]
+        by_age: list[Floats] = [each.reshape(-1, ages, each.shape[1]) for each in rates]
         if len(biology.recruiting):
             recruiting = biology.recruiting.reshape(-1, ages, biology.recruiting.shape[1])
             all_recruit = (recruiting == 1).any(axis=1)
             if len(self.routes.ends) and all_recruit.any() and not all_recruit.all():
                 # Unrecruited immigrants are then recruited at any age but the plus age, so their ages are not alike.
                 return np.arange(len(self.owner))
-            by_age.append(np.cumprod(1 - recruiting, axis=1))  # the share that is unrecruited must be steady too
+            by_age.append(np.cumprod(1 - recruiting, axis=1, dtype=float))  # the unrecruited share must be steady too
         changes = np.any([(each[:, 1:] != each[:, :-1]).any(axis=(0, 2)) for each in by_age], axis=0)
         youngest = max([1, *(np.flatnonzero(changes) + 1)])
         return np.array([first + age for first in range(0, len(self.owner), ages) for age in range(youngest + 1)])

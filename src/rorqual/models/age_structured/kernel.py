@@ -12,8 +12,6 @@ sexes, and `dispersal` for one stock without areas. That is why those three are 
 
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.kernels.jit import inline, kernel, routine
 from rorqual.kernels.lane_math import chebyshev, power, scratch, uniform
@@ -153,12 +151,6 @@ def counted(totals: Floats, layout: Layout, component: int, stock: int) -> Lanes
 
 
 @inline
-def parameter(values: Floats, row: int, i: int) -> Lanes:
-    """A row of `Biology`, for the replicates from number `i`."""
-    return fill(values[np.uintp(row), 0]) if values.shape[1] == 1 else load(values, (row, i))
-
-
-@inline
 def survive_and_age(N: Floats, S: Floats, V: Floats, E: Lanes, group: Group, key: Lanes | None) -> Lanes:
     """Equation 1, for ages 1 and over: N'[a + 1] = N[a] (1 − V[a] E) S[a]. Returns the catch."""
     younger, catch = fill(0.0), fill(0.0)
@@ -240,7 +232,7 @@ def survival(S: Floats, death_odds: Floats, deviate: Lanes, group: Group, i: int
     """Equation 6: S = 1 / (1 + e^φ e^η). `deviate` is e^η."""
     rate, odds = fill(0.0), fill(-1.0)
     for age in range(group.plus_group + 1 - group.calves):
-        before, odds = odds, parameter(death_odds, group.rates + age, i)
+        before, odds = odds, load(death_odds, (group.rates + age, i))
         if any_of(magnitude(odds - before) > 0.0):  # most ages share their survival, and division is slow
             rate = 1.0 / (1.0 + odds * deviate)
         put(S, group.calves + age, rate)
@@ -280,7 +272,7 @@ def disperse(N: Floats, arriving: Floats, routes: Routes, layout: Layout, key: L
         source, target = routes.ends[route, 0], routes.ends[route, 1]
         if source != last_source:
             staying, last_source = fill(1.0), source
-        share = parameter(routes.share, route, i)
+        share = load(routes.share, (route, i))
         chance = share / staying  # among those that have not taken an earlier route
         staying -= share
         for own in range(classes):
@@ -304,7 +296,7 @@ def add_calves(N: Floats, R: Floats, calves: Lanes, layout: Layout, group: Group
 
 @inline
 def _at_density(A: Floats, z: Floats, K: Floats, number: Lanes, row: int, i: int) -> Lanes:
-    return compensation(parameter(A, row, i), parameter(z, row, i), number / parameter(K, row, i))
+    return compensation(load(A, (row, i)), load(z, (row, i)), number / load(K, (row, i)))
 
 
 @inline
@@ -316,7 +308,7 @@ def _shock(values: Floats, row: int, i: int) -> Lanes:
 def _copy_rates(rates: Floats, first: int, rows: Floats, group: Group, i: int) -> None:
     """Put a group's rates by age, which start in the row `first`, in the scratch rows of its recruited classes."""
     for age in range(group.plus_group + 1 - group.calves):
-        put(rows, group.calves + age, parameter(rates, first + age, i))
+        put(rows, group.calves + age, load(rates, (first + age, i)))
 
 
 @inline
@@ -387,7 +379,7 @@ def advance(
             else:
                 share_catch(hunt, step, i, females, males)
 
-            # Survival (6) and ageing (1).
+            # Survival (6) and ageing (1), and the catch that was taken.
             for stock in range(stocks):
                 shock, calf_factor = step * stocks + stock, fill(1.0)
                 if biology.on_calves:
@@ -398,7 +390,7 @@ def advance(
                     if len(biology.death_odds):
                         survival(S, biology.death_odds, _shock(shocks.survival, shock, i), group, i)
                     elif biology.on_calves:
-                        put(S, group.calves, parameter(biology.survival, group.rates, i))
+                        put(S, group.calves, load(biology.survival, (group.rates, i)))
                     if biology.on_calves:
                         put(S, group.calves, smaller(get(S, group.calves) * calf_factor, 1.0))
                     if len(shocks.die_off_survival):
@@ -406,15 +398,17 @@ def advance(
                     asked = get(totals, total_row(layout, ASKED, sex, stock))
                     selected = get(totals, total_row(layout, SELECTED, sex, stock))
                     catch = survive_and_age(N, S, V, exploitation_rate(asked, selected), group, key)
-                    put(
-                        totals,
-                        total_row(layout, TAKEN, sex, stock),
-                        smaller(asked, selected) if keys is None else catch,
-                    )
-                    put(totals, total_row(layout, UNMET, sex, stock), asked - smaller(asked, selected))
+                    met = smaller(asked, selected)
+                    put(totals, total_row(layout, TAKEN, sex, stock), met if keys is None else catch)
+                    put(totals, total_row(layout, UNMET, sex, stock), asked - met)
                     if layout.permanent:
                         recruit(N, S, R, group, key)
+            if female_share is None:
+                record_catch(hunt, step, i, females, None, span.taken, span.unmet)
+            else:
+                record_catch(hunt, step, i, females, males, span.taken, span.unmet)
 
+            # Dispersal.
             if dispersal is not None:  # noqa: SIM102 (numba can drop only a plain test for None)
                 if len(dispersal.ends):
                     disperse(N, work.by_class[5], dispersal, layout, key, i)
@@ -423,32 +417,26 @@ def advance(
             for stock in range(stocks):
                 for sex in range(sexes):
                     count(N, M, V, totals, layout, group_of(layout, stock, sex))
-                expected, ceiling = parameter(biology.f0, stock, i), biology.ceiling[stock]
+                expected, ceiling = load(biology.f0, (stock, i)), biology.ceiling[stock]
                 if not biology.on_calves:
                     crowd = counted(totals, layout, biology.density, stock)
                     expected *= _at_density(A, z, K, crowd, next_year + stock, i)
-                rate = birth_rate(
-                    expected, ceiling, biology.correction, _shock(shocks.births, step * stocks + stock, i)
-                )
+                deviate = _shock(shocks.births, step * stocks + stock, i)
+                rate = birth_rate(expected, ceiling, biology.correction, deviate)
                 group, mothers = group_of(layout, stock, 0), get(totals, total_row(layout, MATURE, 0, stock))
                 calves = births(mothers, rate, ceiling, group, key)
                 if female_share is not None:
                     sons = group_of(layout, stock, 1)
-                    daughters = how_many(calves, parameter(female_share, stock, i), key, sons.draws + BIRTHS)
+                    daughters = how_many(calves, load(female_share, (stock, i)), key, sons.draws + BIRTHS)
                     add_calves(N, R, calves - daughters, layout, sons, key)
                     count_calves(N, V, totals, layout, sons)
                     calves = daughters
                     fathers = get(totals, total_row(layout, MATURE, 1, stock))
-                    males_short[stock] |= any_of(fathers < parameter(biology.few_males, stock, i) * mothers)
+                    males_short[stock] |= any_of(fathers < load(biology.few_males, (stock, i)) * mothers)
                 add_calves(N, R, calves, layout, group, key)
                 count_calves(N, V, totals, layout, group)
                 store(span.abundance, (step, stock, i), counted(totals, layout, components[0], stock))
                 store(span.surveyed, (step, stock, i), counted(totals, layout, components[1], stock))
-
-            if female_share is None:
-                record_catch(hunt, step, i, females, None, span.taken, span.unmet)
-            else:
-                record_catch(hunt, step, i, females, males, span.taken, span.unmet)
 
         for row in range(classes):
             store(state, (row, i), get(N, row))

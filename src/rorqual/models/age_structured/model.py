@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rorqual.core.arrays import Floats
+from rorqual.core.errors import InputError
 from rorqual.models.age_structured.dynamics import AgeStructured
 from rorqual.models.age_structured.keys import AgeStructuredSpec
 from rorqual.models.age_structured.reference import AgeStructuredReference, dispersal_notices
@@ -20,6 +21,11 @@ def _members(spec: ModelSpec) -> list[AgeStructuredSpec]:
     return [member for member in spec.members if isinstance(member, AgeStructuredSpec)]
 
 
+def _check_sexes(spec: ModelSpec) -> None:
+    if len({member.has_sexes for member in spec.members}) > 1:
+        raise InputError("If one stock has two sexes, all must. Add male = {} above stocks.")
+
+
 def _sizes(stocks: list[Stock]) -> tuple[Floats, Floats]:
     """K and the depletion at the start, each as (stock, draw)."""
     K = [each.values["K"] if "K" in each.values else np.array([each.spec.capacity]) for each in stocks]
@@ -30,6 +36,7 @@ def _sizes(stocks: list[Stock]) -> tuple[Floats, Floats]:
 @np.errstate(all="ignore")
 def build(spec: ModelSpec, draws: Draws) -> AgeStructured:
     """The model over some draws. Each has the A and z that its keys give without chance."""
+    _check_sexes(spec)
     stocks = [solve(member, draws.of(p) | draws.of(None)) for p, member in enumerate(_members(spec))]
     return AgeStructured.of(stocks, *_sizes(stocks), spec.links(draws))
 
@@ -46,4 +53,5 @@ def reference(spec: ModelSpec, seed: int) -> Reference:
         check_moving(model.moving(model.capacity), spec.names)
         return model
 
+    _check_sexes(spec)
     return of_stocks(spec, alone, joined, dispersal_notices)
