@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import catch, paths, rate
 from pytest import approx
@@ -35,3 +36,18 @@ def test_the_manuals_model_runs_under_the_rules_with_a_report(here):
     assert paths(found)[0, 0, -1] == approx(10000 * (1 + np.log(0.9) / 0.5))
     assert (found.dataset.catch_path.sum(["population", "replicate", "year"]) > 0).all()
     assert (here / "out/report.html").exists()
+
+
+@pytest.mark.parametrize("method", ["mle", "bayes"])
+def test_declaring_its_parameters_gives_it_a_fit(method):
+    N = [10000.0]
+    for _ in range(30):
+        N.append((N[-1] - 300) * np.exp(0.1 * (1 - N[-1] / 10000)))
+    data = {
+        "catches": pd.DataFrame({"year": range(1990, 2020), "catch": 300}),
+        "abundance": pd.DataFrame({"year": range(1990, 2021, 3), "estimate": N[::3], "cv": 0.002}),
+    }
+    scenario = {"model": {"kind": "ricker"}, "data": data, "fit": {"method": method}, "procedure": [catch(0)]}
+    found = rorqual.run(scenario | {"simulation": {"years": 5, "replicates": 20}})
+    assert [found.value(name, analysis="fit") for name in ("K", "r")] == approx([10000, 0.1], rel=0.01)
+    assert found.value("final_depletion") > N[-1] / 10000

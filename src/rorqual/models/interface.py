@@ -67,8 +67,8 @@ class Model(ABC):
     """The populations. A single one may have an empty name."""
     capacity: Floats
     """(population, draw): what depletion is a fraction of."""
-    recovery_level: Floats | None
-    """(population, draw): the depletion at MSY, if the model has one."""
+    recovery_level: Floats | None = None
+    """(population, draw): the depletion at MSY, if the model has one. Its `points` then include msyr."""
     unexploited: Floats
     """(class, draw): the state before any removals."""
     start: Floats
@@ -189,14 +189,15 @@ class Model(ABC):
 class YearByYear(Model):
     """A model without sexes that is written in NumPy, one year at a time.
 
-    Its `observe`, `points` and `resized` suit one in which each population is a single number, and `capacity` is K.
+    Its `observe`, `settings` and `resized` suit one in which each population is a single number, `capacity` is K,
+    and `points` are its parameters.
     """
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         return batch.state, batch.state
 
-    def points(self) -> dict[str, Floats]:
-        return {"K": self.capacity}
+    def settings(self) -> Draws:
+        return Draws.broadcast({(key, p): own for key, each in self.points().items() for p, own in enumerate(each)})
 
     def resized(self, capacity: Floats | None, start_depletion: Floats | None) -> Self:
         K = self.capacity if capacity is None else capacity
