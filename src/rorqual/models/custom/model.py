@@ -90,7 +90,7 @@ class OwnModel(YearByYear):
         def is_bearable(share: Floats, which: Ints) -> Floats:
             at = replicates[which]
             own = {key: column[at] for key, column in values.items()}
-            after = self.equations.step(batch.state[:, at], share * catch[at], own, year, noise[:, at])
+            after = self.equations.step(batch.state.take(at, axis=1), share * catch[at], own, year, noise[:, at])
             return np.where((after >= 0).all(axis=0), 1.0, -1.0)
 
         share = roots(is_bearable, np.zeros(len(replicates)), 1, absolute=_CATCH_TOLERANCE, non_negative=True)
