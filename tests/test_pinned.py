@@ -112,6 +112,8 @@ def moved_rows(before, after, entries):
                 lines.append(f"{name}: the row is gone")
                 break
             if field not in now[name]:
+                if field == "se" and row[field] < 1e-12:  # rounding alone had made it more than none
+                    continue
                 lines.append(f"{name}: {field} is gone")
                 continue
             old, new = row[field], now[name][field]
