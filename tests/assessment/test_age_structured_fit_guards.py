@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import warned
+from helpers import noticed
 
 import rorqual
 from rorqual.core.errors import InputError
@@ -23,14 +23,14 @@ def fit(model, females=10, males=10, **keys):
 @pytest.mark.parametrize(("males", "short"), [(100, False), (290, True)])
 def test_males_that_run_short_in_the_history_are_warned_of(keys, males, short):
     """With steady recruits, 20 catches of C leave 4000 − 12.2 C of 4000 males: 70% and 12%."""
-    assert bool(warned(fit({"component": "mature-female"}, 0, males, **keys), "In the fitted history")) == short
+    assert bool(noticed(fit({"component": "mature-female"}, 0, males, **keys), "few-males")) == short
 
 
 @pytest.mark.parametrize(("ends", "rising"), [([7.5, 9], False), ([7.5, 13], True)])
 def test_an_ogive_that_is_fitted_past_the_plus_age_is_warned_of(ends, rising):
     priors = {"K": {"uniform": [7000, 9000]}, "selectivity.a95": {"uniform": ends}}
     found = fit({"selectivity": {"a50": 6, "a95": 8}}, priors=priors, draws=200)
-    assert bool(warned(found, "Raise plus_age")) == rising
+    assert bool(noticed(found, "unfinished-ogive")) == rising
 
 
 def test_estimates_with_an_ogive_past_the_plus_age_are_refused():
@@ -71,7 +71,7 @@ def test_a_shared_prior_that_makes_unlike_stocks_alike_says_so(own, key, merged)
     data = {"catches": catches, "abundance": pd.concat(SURVEYS.assign(population=name) for name in "AB")}
     keys = {"priors": {key: {"uniform": [0.94, 0.98]}}, "draws": 200}
     found = rorqual.run({"model": model, "data": data, "fit": keys})
-    assert warned(found, "fit.priors.survival replaces the different values that A, B have") == merged
+    assert bool(noticed(found, "shared-prior-replaces")) == merged
 
 
 def test_a_shared_prior_that_misses_a_stock_says_so():
@@ -79,7 +79,9 @@ def test_a_shared_prior_that_misses_a_stock_says_so():
     catches = pd.DataFrame({"year": np.arange(20), "A": 10, "B": 10})
     data = {"catches": catches, "abundance": pd.concat(SURVEYS.assign(population=name) for name in "AB")}
     keys = {"priors": {"survival": {"uniform": [0.94, 0.98]}}, "draws": 200}
-    assert warned(rorqual.run({"model": model, "data": data, "fit": keys}), "fit.priors.survival does not reach A,")
+    assert noticed(
+        rorqual.run({"model": model, "data": data, "fit": keys}), "shared-prior-passes-over", "fit.priors.survival"
+    )
 
 
 def test_compensation_for_die_offs_cannot_take_a_draws_survival_past_one():
@@ -92,7 +94,7 @@ def test_compensation_for_die_offs_cannot_take_a_draws_survival_past_one():
 def test_a_growth_rate_from_a_preset_is_said_to_be_assumed():
     keys = {"model": {"kind": "age-structured", "species": "humpback"}, "procedure": None, "fit.uncertainty": "none"}
     found = rorqual.run(rorqual.example("assessment"), overrides=keys)
-    assert any("growth rate is the species preset's" in warning for warning in found.warnings)
+    assert noticed(found, "preset-growth-rate")
 
 
 def test_msyr_is_found_at_a_stated_k_though_the_life_history_cannot_reach_the_top_of_its_range():

@@ -1,21 +1,27 @@
 """Fits of the age-structured model, and the projections that start from them."""
 
 import json
-from dataclasses import replace
 
 import age_structured_fits as cases
 import numpy as np
 import pandas as pd
 import pytest
 import twin_age_fit
-from helpers import catch, paths, run, warned
+from helpers import catch, codes, noticed, paths, run
 from pytest import approx
 
 import rorqual
+from rorqual.assessment.backwards import Backwards
 from rorqual.assessment.fitting import fit
+from rorqual.assessment.keys import FitSpec
+from rorqual.assessment.model_parameters import ModelParameters
+from rorqual.assessment.paths import without_chance
 from rorqual.core.errors import InputError
+from rorqual.models import catalogue
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.fitting import Anchor, History
+from rorqual.models.area_keys import Areas
+from rorqual.models.guided import Anchor
+from rorqual.models.history import History
 from rorqual.models.interface import Batch
 from rorqual.models.stocks import StocksSpec
 
@@ -33,11 +39,19 @@ KINDS = [
 ]
 
 
+def section_of(model):
+    return (StocksSpec if "stocks" in model else AgeStructuredSpec).check(model)
+
+
+def reference_of(model):
+    return catalogue.reference(section_of(model), 1)
+
+
 def true_path(model, component=None):
-    reference = AgeStructuredSpec.check(model).resolve(1)
-    batch = Batch(reference.model.start.copy(), component=component or reference.spec.component)
-    first = reference.model.observe(batch)[1]
-    span = reference.model.dated(0).project(batch.state, CATCHES[:, None, None], np.zeros(1, bool), batch.component)
+    stock = reference_of(model).model
+    batch = Batch(stock.start.copy(), component=component or section_of(model).component)
+    first = stock.observe(batch)[1].copy()
+    span = stock.dated(0).project(batch.state, CATCHES[:, None, None], np.zeros(1, bool), batch.component)
     return np.append(first, span.surveyed)
 
 
@@ -56,10 +70,11 @@ def fitted(found, quantity):
 
 def paths_at(model, anchor=None, **values):
     """One draw, in which each stock meets the catches."""
-    spec = AgeStructuredSpec.class_for(model).check(model)
-    series, apart = np.tile(CATCHES[None, :, None, None], (len(spec.names), 1)), np.eye(len(spec.names))[:, :, None]
-    history = History(0, series, np.ones((1, 1)), apart, frozenset(["calves"]))
-    return spec.fittable().paths({name: np.array([x]) for name, x in values.items()}, history, anchor)
+    spec, values = section_of(model), {name: np.array([x]) for name, x in values.items()}
+    history = History(0, np.tile(CATCHES[:, None, None, None], (1, len(spec.names), 1, 1)), Areas.apart(spec.names))
+    built = catalogue.build(spec, ModelParameters(spec, history.areas, FitSpec()).draws(values, 1))
+    built = built.resized(Backwards(built, history, anchor).capacity(), None) if anchor else built
+    return without_chance(values, built, history, anchor, ["calves"])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -67,11 +82,11 @@ def paths_at(model, anchor=None, **values):
 def test_a_draw_is_the_model_with_those_keys(kind, productivity):
     model = LIFE | kind | productivity | {"K": 30000, "depletion": 0.7, "survival": 0.96}
     found = paths_at(LIFE | kind, **productivity, K=30000.0, start_depletion=0.7, survival=0.96)
-    peak = AgeStructuredSpec.check(model).resolve(1).peak
+    peak = reference_of(model).stock.peak
     assert found.possible[0] and found.abundance.ravel() == approx(true_path(model), rel=1e-9)
     assert found.seen["calves"].ravel() == approx(true_path(model, "calves"), rel=1e-9)
     points = [found.points[name].item() for name in ("resilience", "msyr", "msy")]
-    assert [*points, found.msyl.item()] == approx([peak.A, peak.msyr, peak.msy, peak.depletion], rel=1e-9)
+    assert [*points, found.msyl.item()] == approx(np.r_[peak.A, peak.msyr, 30000 * peak.msy, peak.depletion], rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -80,9 +95,10 @@ def test_stocks_apart_and_a_solved_k_follow_the_path_of_one_stock(kind):
     one = paths_at(model, K=30000.0)
     two = paths_at(model | {"stocks": [{"name": "A"}, {"name": "B"}]}, **{"K[A]": 50000.0, "K[B]": 30000.0})
     assert two.abundance[:, 1:] == approx(one.abundance, rel=1e-12) and two.possible[0]
-    assert two.exploitation[:, 1:] == approx(one.exploitation, rel=1e-12)
+    assert two.taken[:, 1:] == approx(one.taken, rel=1e-12)
+    assert two.counted("selected")[:, 1:] == approx(one.counted("selected"), rel=1e-12)
     assert two.state[len(one.state) :] == approx(one.state, rel=1e-12)
-    assert paths_at(model, Anchor(30, one.abundance[30])).capacity.item() == approx(30000, rel=1e-9)
+    assert paths_at(model, Anchor(30, one.abundance[30]), K=1.0).capacity.item() == approx(30000, rel=1e-9)
 
 
 @pytest.mark.parametrize("solved_for", ["start", "K"])
@@ -100,7 +116,9 @@ def test_exact_data_give_back_the_truth_and_the_projection_goes_on_from_it(kind)
     truth = LIFE | kind | TRUTH
     found = rorqual.run(scenario(LIFE | kind, truth) | {"simulation": {"years": 2, "replicates": 2}})
     assert fitted(found, "K") + fitted(found, "msyr") == approx([8000, 0.03], rel=1e-4)
-    assert fitted(found, "abundance")[0] == approx(paths(found)[0, 0, 0]) and not warned(found, "converge")
+    assert fitted(found, "abundance")[0] == approx(paths(found)[0, 0, 0]) and not [
+        code for code in codes(found) if "converged" in code
+    ]
 
 
 def test_calf_counts_give_back_calf_survival_and_a_die_off_its_size():
@@ -128,11 +146,11 @@ def start_that_meets(year, abundance, **keys):
 
 def test_a_start_is_found_where_the_abundance_hardly_answers_to_it():
     found = start_that_meets(2009, 9180, msyr=0.04, component="1+", selectivity="1+")
-    assert fitted(found, "start_depletion") == approx([0.7689086], rel=1e-6) and not warned(found, "More than one")
+    assert fitted(found, "start_depletion") == approx([0.7689086], rel=1e-6) and not noticed(found, "several-solutions")
 
 
 def test_several_starts_that_meet_the_abundance_are_warned_of():
-    assert warned(start_that_meets(1990, 9390, msyr=0.055), "More than one start leads to the abundance in 1990")
+    assert noticed(start_that_meets(1990, 9390, msyr=0.055), "several-solutions")
 
 
 def test_exact_data_give_back_stocks_with_their_mixing_and_dispersal():
@@ -161,7 +179,7 @@ def posterior():
     priors |= {"first_parturition": {"integers": [6, 8]}, "abundance": {"year": 60, "uniform": [2000, 20000]}}
     model = LIFE | {"msyl": 0.6, "die_off": {"probability": 0.02, "mortality": 0.2}}
     problem = cases.problem_of(scenario(model, priors=priors, draws=200))
-    return model, fit(problem.model, problem.spec, problem.data, 1, 0)
+    return model, fit(problem.model.spec, None, problem.spec, problem.data, 1, 0)
 
 
 @pytest.mark.parametrize("draw", [3, 150])
@@ -169,25 +187,25 @@ def test_each_replicate_has_its_own_draws_life_yields_and_change(posterior, draw
     keys, found = posterior
     own = {name: found.estimate.draws[name][draw].item() for name in ("msyr", "survival", "first_parturition")}
     own |= {"K": found.model.capacity[0, draw], "calibration": "deterministic"}
-    reference = AgeStructuredSpec.check(keys | own).resolve(1)
+    reference = reference_of(keys | own)
     chosen, depletion = np.array([draw, 0]), np.full((1, 1, 2), 0.4)
     assert found.model.select(chosen).sustainable_yield(depletion, depletion)[0, 0, 0] == approx(
         reference.model.sustainable_yield(depletion, depletion)[0, 0, 0], rel=1e-4
     )
     factors = np.linspace(1, 0.6, 21), np.linspace(1, 0.5, 21)
-    ours, theirs = (reference.changed(each, *factors) for each in (found.model, reference.model))
+    ours, theirs = (each.changed(*factors) for each in (found.model, reference.model))
     start, request = found.model.start[:, chosen], np.full((20, 1, 2), 50.0)
     ends = [x.select(chosen).project(start.copy(order="C"), request, np.zeros(1, bool)) for x in (ours, theirs)]
     assert ends[0].abundance[:, 0, 0] == approx(ends[1].abundance[:, 0, 0], rel=1e-9)
-    assert any("calibrated deterministically" in text for text in found.findings.notices)
+    assert "fit-ignores-variation" in [notice.code for notice in found.findings.notices]
 
 
 @pytest.mark.parametrize("sexes", [{}, {"male": {}}])
 @pytest.mark.parametrize("key", [{"max_pregnancy": 0.5}, {"min_calving_interval": 2}])
 def test_calf_survival_follows_from_the_greatest_pregnancy_rate(sexes, key):
     model = {name: x for name, x in LIFE.items() if name != "calf_survival"} | TRUTH | sexes | key
-    reference = AgeStructuredSpec.check(model).resolve(1)
-    assert reference.spec.calf_survival == approx((1 + reference.peak.A) / (0.5 * 0.5 * 0.95**6 / 0.05))
+    reference = reference_of(model)
+    assert reference.stock.life.survival[0, 0] == approx((1 + reference.stock.peak.A) / (0.5 * 0.5 * 0.95**6 / 0.05))
     with pytest.raises(InputError, match="above that of adults"):
         run(model | {"msyr": 0.15})
 
@@ -201,12 +219,14 @@ def test_a_dated_die_off_strikes_a_simulation_in_its_year(demographic):
 
 def test_a_calendar_year_of_a_die_off_in_an_undated_run_is_warned_of():
     model = LIFE | TRUTH | {"dated_die_off": {"years": [1999], "mortality": 0.25}}
-    assert warned(run(model, catch(0), years=2), "1,999 years after the start")
+    assert noticed(run(model, catch(0), years=2), "die-off-out-of-reach")
 
 
 def test_a_shared_prior_reaches_only_the_stocks_that_have_its_key():
     stocks = [{"name": "A", "selectivity": {"a50": 3, "a95": 6}}, {"name": "B"}]
-    best = StocksSpec.check(LIFE | TRUTH | {"stocks": stocks}).fittable().at({"selectivity.a50": 4.0})
+    spec, keys = section_of(LIFE | TRUTH | {"stocks": stocks}), {"priors": {"selectivity.a50": {"uniform": [2, 5]}}}
+    parameters = ModelParameters(spec, Areas.apart(spec.names), FitSpec.check(keys))
+    best = spec.at(parameters.draws({"selectivity.a50": np.r_[4.0]}, 1))
     assert (best.stocks[0].selectivity.a50, best.stocks[1].selectivity) == (4, "mature")
 
 
@@ -234,14 +254,13 @@ def reference(shared):
 
 def test_single_gray_whale_draws(shared, reference):
     problem = cases.problem_of(cases.gray_whale(shared / "data/gray-whale-by-sex"))
-    problem = replace(problem, also_seen=frozenset(["calves", "mature-female"]))
     for draw in reference["gray_whale"]["draws"]:
         given = dict(draw["inputs"])
         given |= {"recent_abundance": given.pop("N1968"), "dated_die_off.mortality": 1 - given.pop("die_off_survival")}
         found = problem.project({name: np.array([float(value)]) for name, value in given.items()})
-        numbers = [*found.total[[0, 80], 0], found.seen["calves"][80, 0, 0], found.seen["mature-female"][80, 0, 0]]
+        numbers = [*found.total[[0, 80], 0], *(found.counted(each)[80, 0, 0] for each in ("calves", "mature-female"))]
         assert numbers == approx(list(draw["plain"].values()), rel=1e-4)
-        solved = problem.model.over_draws([found]).stocks
+        (solved,) = found.model.stocks
         assert [solved.A.item(), solved.z.item(), found.points["calf_survival"].item()] == approx(
             [draw["A"], draw["z"], draw["calf_survival"]], rel=1e-4
         )

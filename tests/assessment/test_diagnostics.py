@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import warned
+from helpers import noticed, warned
 from pytest import approx
 from real_assessments import SMALL_CASE, albacore
 
@@ -78,7 +78,7 @@ def test_peels_go_by_survey_and_failures_are_reported():
     results = rorqual.run(small(retrospective=4))
     case = results.dataset.isel(case=0)
     assert list(case.peel_year.values[1:4]) == [2010, 2007, 2003]
-    assert warned(results, "peel 4 of 4 failed")
+    assert noticed(results, "peel-failed")
     assert results.select("mohns_rho", basis="abundance")[0]["note"] == "from 3 of 4 peels"
     drawn = {chart.name for chart in fit_figures.charts(case, "K")}
     assert drawn >= {"kobe", "process_errors", "retrospective", "hindcast"}
@@ -93,7 +93,7 @@ def test_a_peel_knows_nothing_of_the_years_it_drops(stated):
         if stated:
             scenario["fit"]["priors"]["abundance"] = {"year": 2012, "normal": [last, 50]}
         results = rorqual.run(scenario)
-        assert bool(warned(results, "leaves out fit.priors.abundance")) == stated
+        assert bool(noticed(results, "peel-limited", "fit.priors.abundance")) == stated
         tracks.append(results.dataset.peel_abundance.sel(peel=1).values)
     assert np.array_equal(*tracks)
 
@@ -113,11 +113,11 @@ def test_correlated_surveys_in_the_filter_and_in_a_peel(monkeypatch):
     series = problem.data.abundance
     covariance = np.outer(series.log_sd, series.log_sd) * (0.5 + 0.5 * np.eye(4))
     data = replace(problem.data, abundance=replace(series, covariance=covariance), estimates=[])
-    problem = Problem.of(problem.model, problem.spec, data)
+    problem = Problem.of(problem.model.spec, None, problem.spec, data)
     assert np.array_equal(peels.peeled(problem, 2007).surveys[0].series.covariance, covariance[:2, :2])
 
     # Without removals, and with hardly any growth, ln N is a random walk from K, so the logs are jointly normal.
-    still = Problem.of(problem.model, problem.spec, replace(data, catches=Catches(2000, np.zeros(12))))
+    still = Problem.of(problem.model.spec, None, problem.spec, replace(data, catches=Catches(2000, np.zeros(12))))
     walk = 0.08**2 * np.minimum.outer(series.years - 2000, series.years - 2000)
     exact = np.linalg.solve(np.linalg.cholesky(covariance + walk), np.log(series.values / 700))
     assert filtered(still, 0.08, {"r": 1e-9, "K": 700}) == approx(exact, abs=0.02)
@@ -125,7 +125,7 @@ def test_correlated_surveys_in_the_filter_and_in_a_peel(monkeypatch):
 
 def test_a_peel_with_fewer_surveys_than_parameters_fails():
     results = rorqual.run(SMALL_CASE | {"fit": {"retrospective": 3}})
-    assert warned(results, "peel 3 of 3 failed") and warned(results, "Too few surveys")
+    assert noticed(results, "peel-failed") and warned(results, "Too few surveys")
     assert results.dataset.peel_abundance.sel(peel=3).isnull().all()
 
 

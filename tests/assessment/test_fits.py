@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twins
-from helpers import catch, paths, warned
+from helpers import catch, codes, noticed, paths
 from pytest import approx
 from scipy import optimize
 
@@ -67,7 +67,7 @@ def interval(found, quantity):
 def test_real_stocks_by_maximum_likelihood(shared, stock, model, keys, expected, misfit):
     found = real(shared, stock, model, **keys)
     assert {name: found.value(name) for name in expected} == approx(expected, rel=1e-3)
-    assert warned(found, "Misfit") if misfit else not found.warnings
+    assert {"residual-pattern", "overdispersion"} & set(codes(found)) if misfit else not found.warnings
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_real_stocks_by_maximum_likelihood(shared, stock, model, keys, expected,
 def test_back_calculation_for_the_humpbacks(shared, r, expected):
     found = real(shared, "humpback", {"r": r}, abundance={"year": 2008, "value": 15000}, status_year=2019)
     assert [found.value(name) for name in ("K", "min_abundance", "abundance")] == approx(expected, abs=0.006)
-    assert warned(found, "2018 count as zero")
+    assert noticed(found, "catches-taken-as-zero")
 
 
 @pytest.mark.parametrize("premodern", [False, True])
@@ -90,13 +90,13 @@ def test_the_humpback_posteriors_of_zerbini_and_others(shared, premodern):
         data, K, r = ({"catch_range": shared / "data/humpback/catches_premodern.csv"}, (27726, 25296, 33606), 0.0936)
     found = real(shared, "humpback", data=data, priors=priors, status_year=2019)
     assert interval(found, "K") == approx(K, rel=0.01) and found.value("r") == approx(r, abs=0.002)
-    assert found.value("effective_sample_size") >= 10000 and warned(found, "r presses on the upper edge")
+    assert found.value("effective_sample_size") >= 10000 and noticed(found, "posterior-at-edge", "fit.priors.r")
 
 
 def test_a_profile_limit_that_is_hard_to_reach_is_found_or_flagged(shared):
     found = real(shared, "right-whale", additional_variance=True)
     low = interval(found, "min_abundance")[1]  # a path that falls to 137 lies in the region
-    assert low < 140 or warned(found, "profile limits of min_abundance did not converge")
+    assert low < 140 or noticed(found, "profile-not-converged")
 
 
 def test_the_long_right_whale_series_needs_no_settings(shared):
@@ -128,18 +128,18 @@ def test_profile_limits_are_where_the_likelihood_has_dropped_by_1_92():
 
 
 @pytest.mark.parametrize(
-    ("data", "keys", "words"),
+    ("data", "keys", "notice"),
     [
-        ({"abundance": surveys(path(12000, 0.06))[-1:]}, {}, "cannot tell r from K"),
-        ({"abundance": surveys(np.linspace(9000, 1000, 61))}, {}, "sits on its bound"),
-        ({"abundance": surveys(path(12000, 0.06), 0.5).assign(cv=0.05)}, {}, "additional_variance"),
-        ({}, {"min_abundance": 5000}, "fit.min_abundance"),
-        ({}, {"status_year": 70}, "count as zero"),
-        ({}, {"method": "mle", "priors": PRIORS}, "does not use fit.priors"),
+        ({"abundance": surveys(path(12000, 0.06))[-1:]}, {}, ["poorly-determined"]),
+        ({"abundance": surveys(np.linspace(9000, 1000, 61))}, {}, ["estimate-on-bound"]),
+        ({"abundance": surveys(path(12000, 0.06), 0.5).assign(cv=0.05)}, {}, ["overdispersion"]),
+        ({}, {"min_abundance": 5000}, ["estimate-on-bound", "fit.min_abundance"]),
+        ({}, {"status_year": 70}, ["catches-taken-as-zero"]),
+        ({}, {"method": "mle", "priors": PRIORS}, ["no-effect", "fit.priors"]),
     ],
 )
-def test_a_doubtful_fit_says_why(data, keys, words):
-    assert warned(fit(data=data, **keys), words)
+def test_a_doubtful_fit_says_why(data, keys, notice):
+    assert noticed(fit(data=data, **keys), *notice)
 
 
 def test_an_unconverged_fit_says_so(monkeypatch):
@@ -147,7 +147,7 @@ def test_an_unconverged_fit_says_so(monkeypatch):
     monkeypatch.setattr(
         "rorqual.assessment.newton.minimise", lambda cost, starts, _: (starts, cost(starts, None), None)
     )
-    assert warned(fit(), "has not converged")
+    assert noticed(fit(), "fit-not-converged")[0]["severity"] == "unsound"
 
 
 def test_runs_probability_by_counting():
@@ -202,7 +202,7 @@ def test_intervals_cover_stocks_drawn_from_the_prior():
 )
 def test_without_data_the_posterior_is_the_prior(prior, median, high):
     found = fit(data={"abundance": None}, priors={"msyr": prior, "abundance": {"year": 58, "uniform": [8000, 9000]}})
-    assert interval(found, "msyr")[::2] == approx((median, high), rel=0.02) and warned(found, "cannot inform the scale")
+    assert interval(found, "msyr")[::2] == approx((median, high), rel=0.02) and noticed(found, "scale-from-prior")
 
 
 @pytest.mark.parametrize("width", [1e-4, 1e-7])
@@ -270,7 +270,7 @@ def test_an_impossible_fit_is_refused(model, data, keys, words):
 
 def test_a_sample_that_falls_short_says_so(monkeypatch):
     monkeypatch.setattr(importance, "MOST_DRAWS", 1000)
-    assert warned(fit(method="bayes"), "effective sample size reached only")
+    assert noticed(fit(method="bayes"), "sampler-not-converged")[0]["severity"] == "unsound"
 
 
 def test_projections_start_from_the_fit():
@@ -290,8 +290,8 @@ def test_profile_limits_hold_for_a_stock_that_is_back_at_k():
     found = refit()
     for limit in interval(found, "r")[1:]:
         assert found.value("log_likelihood") - refit(r=limit).value("log_likelihood") == approx(1.9207, abs=5e-3)
-    assert not warned(found, "did not converge")
+    assert not [code for code in codes(found) if "converged" in code]
 
 
 def test_a_beta_prior_has_edges_too():
-    assert warned(fit(priors={"r": {"beta": [1, 1, 0, 0.03]}}, draws=500), "r presses on the upper edge")
+    assert noticed(fit(priors={"r": {"beta": [1, 1, 0, 0.03]}}, draws=500), "posterior-at-edge", "fit.priors.r")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulated_stocks
-from helpers import catch, paths, warned
+from helpers import catch, noticed, paths
 from pytest import approx
 from scipy import integrate, stats
 
@@ -97,8 +97,8 @@ def test_a_shared_additional_error_that_reaches_no_series_is_warned_of():
     priors = {"additional_cv": [{"series": "aerial", "uniform": [0, 0.3]}]}
     aerial, ship = table(cv=0.2, series="aerial"), table(cv=0.1, series="ship")
     keys = {"additional_sd": 0.5, "priors": priors, "draws": 200}
-    assert warned(level({"abundance": aerial}, **keys), "shared additional variance has no effect")
-    assert not warned(level({"abundance": pd.concat([aerial, ship])}, **keys), "no effect")
+    assert noticed(level({"abundance": aerial}, **keys), "no-effect")
+    assert not noticed(level({"abundance": pd.concat([aerial, ship])}, **keys), "no-effect")
 
 
 def test_the_q_of_an_unbiased_index_allows_for_each_draws_own_error():
@@ -141,9 +141,9 @@ def test_a_range_has_a_multiplier_for_each_period():
 
 def test_an_edge_that_the_data_do_not_push_on_is_not_warned_of():
     priors = {"msyl": {"uniform": [0.5, 0.8]}, "abundance": {"year": 5, "uniform": [1000, 20000]}}
-    assert not warned(level({"abundance": table(cv=0.2)}, priors=priors), "presses")
+    assert not noticed(level({"abundance": table(cv=0.2)}, priors=priors), "posterior-at-edge")
     priors["abundance"]["uniform"] = [1000, 5000]
-    assert warned(level({"abundance": table(cv=0.2)}, priors=priors), "recent_abundance presses on the upper edge")
+    assert noticed(level({"abundance": table(cv=0.2)}, priors=priors), "posterior-at-edge", "fit.priors.abundance")
 
 
 @pytest.mark.parametrize("estimated", [False, True])
@@ -161,7 +161,7 @@ def test_the_bootstrap_gives_the_distribution_of_a_mean(estimated):
     )
     shares = [0.05, 0.5, 0.95]
     assert np.quantile(np.log(paths(found)[0, :, 0]), shares) == approx(expected.ppf(shares), abs=0.015)
-    assert not warned(found, "single best fit") and not warned(found, "refits")
+    assert not noticed(found, "single-best-fit") and not noticed(found, "refits-not-converged")
 
 
 def test_the_bootstrap_keeps_to_the_floor():

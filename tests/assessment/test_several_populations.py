@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twins
-from helpers import COMPETITION, catch, paths, warned
+from helpers import COMPETITION, catch, noticed, paths
 from pytest import approx
 from scipy import optimize, stats
 
@@ -57,7 +57,7 @@ def test_one_stated_k_leaves_the_other_to_be_sought_directly():
 
 def test_alpha_is_estimated_where_it_has_a_prior_and_the_data_say_how_little_they_know():
     found = fit(priors={"alpha": {"0": {"1": {"uniform": [0, 7e-6]}}}}, cv=0.3, method="mle")
-    assert found.value("alpha.0.1") == approx(ALPHA[0, 1], rel=0.02) and warned(found, "cannot tell alpha.0.1")
+    assert found.value("alpha.0.1") == approx(ALPHA[0, 1], rel=0.02) and noticed(found, "poorly-determined")
 
 
 def test_the_posterior_of_competitors_matches_plain_importance_sampling():

@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 import simulated_stocks
 import twins
-from helpers import catch, paths, warned
+from helpers import catch, noticed, paths
 from pytest import approx
 from real_assessments import SMALL_CASE, albacore, blue_whale, right_whale
 from scipy import stats
 
 import rorqual
 from rorqual.assessment.importance import Sample
-from rorqual.models.guided import Noise
-from rorqual.models.pella_tomlinson import state_space
-from rorqual.models.pella_tomlinson.back_calculation import Catches, Draws
+from rorqual.models import catalogue
+from rorqual.models.guided import Anchor, Noise
+from rorqual.models.parameters import STATED
+from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 
 FORWARDS = {"fit.priors.K": {"log_uniform": [400, 4000]}}
 BACKWARDS = {"fit.priors.abundance": {"year": 2012, "uniform": [100, 2000]}}
@@ -63,7 +64,9 @@ def test_the_right_whales_base_case(shared):
         assert interval(found, name)[1:] == approx(ends, rel=0.06)
     middle, low, high = interval(found, "r")
     assert (middle, low, high) == (approx(0.0105, rel=0.015), approx(0.0007, rel=0.12), approx(0.0278, rel=0.06))
-    assert found.value("log_marginal_likelihood") == approx(-10.30, abs=0.03) and not warned(found, "presses")
+    assert found.value("log_marginal_likelihood") == approx(-10.30, abs=0.03) and not noticed(
+        found, "posterior-at-edge"
+    )
 
 
 def test_the_blue_whale_model_matches_plain_importance_sampling(shared):
@@ -78,9 +81,11 @@ def test_the_blue_whale_model_matches_plain_importance_sampling(shared):
 @pytest.mark.parametrize("step", [None, 20])
 def test_the_kernel_follows_the_equations(before, step):
     count, catches = 2001, np.full(30, 25.0)
-    draws = Draws(*np.outer([900, 0.07, 2.0, 0.9], np.ones(count)))
+    timing = {0.0: "after", 0.5: "split", 1.0: "before"}[before]
+    spec = PellaTomlinsonSpec(kind="pella-tomlinson", K=900, r=0.07, z=2, depletion=0.9, timing=timing)
+    anchor = step and Anchor(step, np.full((1, count), 900.0))
     noise = Noise(np.full(count, 0.03), np.random.default_rng(1).normal(size=(6, count)), True, None)
-    K, path, process = state_space.paths(draws, Catches(catches[None], np.ones((1, count))), before, step, noise)
+    K, path, process = catalogue.build(spec, STATED).guided_paths(catches[:, None], anchor, noise)
 
     def twin(K):
         return twins.with_process_error(0.9 * K, K, 0.07, 2.0, before, catches, process.errors)
@@ -141,7 +146,7 @@ def test_what_cannot_be_fitted_is_refused(keys, words):
 
 
 def test_a_first_year_error_without_process_error_is_warned_of():
-    assert warned(small(**{"fit.process_sd": None, "fit.first_year_error": True}), "first_year_error has no effect")
+    assert noticed(small(**{"fit.process_sd": None, "fit.first_year_error": True}), "no-effect", "fit.first_year_error")
 
 
 def test_surveys_of_one_area_give_what_surveys_of_the_whole_stock_do():

@@ -9,7 +9,6 @@ Unmet catch counts as a debt of animals, so a path that crashes still tells how 
 target has no debt, so g affects only how soon the root is found.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +16,7 @@ import numpy as np
 from rorqual.assessment.paths import Paths
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.notices import Notice, Phrase, caution
-from rorqual.core.roots import rising_roots
+from rorqual.core.roots import Residual, rising_roots
 from rorqual.core.sums import sum_in_order
 from rorqual.models.guided import Anchor
 from rorqual.models.history import History, replay
@@ -25,6 +24,7 @@ from rorqual.models.interface import Batch, Model, of_draws
 
 _LOWEST_START = 1e-6
 _NEWTON_STEPS = 40
+_SECANT_STEPS = 12
 _NOTABLE = 0.05
 """The share of the draws from which several solutions are reported."""
 
@@ -32,9 +32,8 @@ _NOTABLE = 0.05
 class Backwards:
     """One batch of draws, each with its own target. No draw's solution depends on the others."""
 
-    def __init__(self, model: Model, history: History, anchor: Anchor, tolerance: float) -> None:
-        self.model, self.history, self.tolerance = model, history.first(anchor.step), tolerance
-        self.target = anchor.abundance
+    def __init__(self, model: Model, history: History, anchor: Anchor) -> None:
+        self.model, self.history, self.target = model, history.first(anchor.step), anchor.abundance
         points = model.points()
         growth = points["r"] if "r" in points else 1.4 * points["msyr"]
         self.growth = np.where(growth > 0, growth, 0.0) * np.ones_like(self.target)
@@ -69,31 +68,56 @@ class Backwards:
         discounted = catches[years] * np.exp(-(years[:, None, None] + 1) * rate)
         return np.asarray(self.target * np.exp(-len(catches) * rate) + sum_in_order(discounted))
 
-    def start(self) -> Floats:
-        """(1, draw): the depletion in the first year, of at most 1; a guess if none meets the target."""
+    def start(self, tolerance: float) -> Floats:
+        """(1, draw): the depletion in the first year, of at most 1, to about this share of itself.
+
+        It is only a guess where none meets the target.
+        """
         K, msyl = self.model.capacity, self.model.recovery_level
         slowing = 1.0 if msyl is None else np.clip((1 - self.target / K) / (1 - msyl) / 1.4, 0, 1)
-        guess = np.clip(self._needed(self.growth * slowing) / K, _LOWEST_START, 1)[0]
-        found = self._roots(lambda x, which: self.residuals(which, None, x[None])[0], guess, _LOWEST_START, 1.0)
-        return found[None]
+        start = np.clip(self._needed(self.growth * slowing) / K, _LOWEST_START, 1)
+        unsolved = self._by_secant(start[0], np.flatnonzero(self.model.possible & (start[0] > 0)), tolerance)
+        if len(unsolved):
+            start[0, unsolved] = _in_bracket(
+                lambda x, which: self.residuals(unsolved[which], None, x[None])[0], start[0, unsolved], most=1.0
+            )
+        return start
+
+    def _by_secant(self, start: Floats, going: Ints, tolerance: float) -> Ints:
+        """Move each start in place by the secant method. Returns the draws that it left as they were, unsolved.
+
+        The abundance is nearly in proportion to the start, which gives the first slope. So few trials are needed.
+        """
+        if not len(going):
+            return going
+        unsolved, x, last_move = [], start[going], np.ones(len(going))
+        residual = self.residuals(going, None, x[None])[0]
+        slope = np.maximum(residual + 1, 0.5) / x
+        for _ in range(_SECANT_STEPS):
+            onward = np.clip(x - residual / slope, x / 2, 1.0)
+            move, rising = np.abs(onward / x - 1), slope > 0
+            done = rising & (move * last_move < tolerance)  # that is about the error after this move
+            start[going[done]] = onward[done]
+            unsolved.append(going[~rising])
+            if not (far := rising & ~done).all():
+                going, x, onward, residual, move = (each[far] for each in (going, x, onward, residual, move))
+            if not len(going):
+                break
+            found = self.residuals(going, None, onward[None])[0]
+            x, residual, slope, last_move = onward, found, (found - residual) / (onward - x), move
+        return np.concatenate([*unsolved, going])
 
     def capacity(self) -> Floats:
         """(population, draw): K, or among competitors K*; a guess if none meets the target."""
         start = self.model.observe(Batch(self.model.start))[0] / self.model.capacity
         K = np.fmax(self._needed(self.growth) / start, self.target)
         unsolved = self._by_newton(K, np.arange(K.shape[1]))
-        if len(unsolved):  # slower, but sure for one population. Competitors are then near enough to try again.
+        if len(unsolved):  # competitors take a turn each, and are then near enough to try again
             for p in range(len(K)):
                 K[p, unsolved] = self._alone(K[:, unsolved], unsolved, p)
             if len(K) > 1:
                 self._by_newton(K, unsolved)
         return K
-
-    def _roots(
-        self, residual: Callable[[Floats, Ints], Floats], guess: Floats, least: float = 0.0, most: float = np.inf
-    ) -> Floats:
-        found = rising_roots(residual, guess, least=least, most=most, small_residual=self.tolerance)
-        return np.where(np.isnan(found), guess, found)
 
     def _alone(self, K: Floats, draws: Ints, p: int) -> Floats:
         """One population's K from a bracket, with any competitors' as they are."""
@@ -103,7 +127,7 @@ class Backwards:
             trial[p] = x
             return np.asarray(self.residuals(draws[which], trial)[p])
 
-        return self._roots(residual, K[p])
+        return _in_bracket(residual, K[p])
 
     def _by_newton(self, K: Floats, going: Ints) -> Ints:
         """Move each K in place by Newton's method, all populations together. Returns the draws that it left unsolved.
@@ -134,6 +158,12 @@ class Backwards:
             nudge = np.minimum(np.maximum(1e-3 * longest, 1e-14), 1e-7)[:, None]
         K[:, going] = latest
         return np.concatenate([*unsolved, going])
+
+
+def _in_bracket(residual: Residual, guess: Floats, most: float = np.inf) -> Floats:
+    """The slow but sure way to a root. The guess stays where there is none."""
+    found = rising_roots(residual, guess, least=_LOWEST_START * guess, most=most, small_residual=1e-13)
+    return np.where(np.isnan(found), guess, found)
 
 
 def _newton_moves(residuals: Floats, slopes: Floats) -> Floats:

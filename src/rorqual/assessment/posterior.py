@@ -17,6 +17,8 @@ from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
 from rorqual.core.arrays import Flags, Floats, Ints
 
+_LARGEST_BATCH = 2064
+"""Larger arrays outgrow the processor's caches. So do those whose rows are a power of two long."""
 _NUDGE = 1e-4
 _Q_OFFSET = Prior(lognormal=[0.0, 2.0])
 
@@ -69,7 +71,8 @@ class Posterior:
 
     def measures(self, scores: Floats) -> Measures:
         """The draws at these scores, in batches that bound the memory."""
-        batch = max(256, 1_000_000 // (self.problem.removals.series[0].size * len(self.problem.model.spec.names)))
+        cells = self.problem.removals.series[0].size * len(self.problem.model.names)
+        batch = min(max(256, 1_000_000 // cells), _LARGEST_BATCH)
         return joined([self._batch(scores[:, first : first + batch]) for first in range(0, scores.shape[1], batch)])
 
     def _batch(self, scores: Floats) -> Measures:

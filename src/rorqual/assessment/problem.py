@@ -129,15 +129,12 @@ class Problem:
             return without_chance(values, model, history, anchor, self._components)
 
     def _solved(self, model: Model, history: History, anchor: Anchor) -> Model:
-        """The model with the start, or the K, that meets the anchor.
-
-        A search takes differences of its paths, and so does a sampler that explores K by an abundance. Those need all
-        the digits.
-        """
+        """The model with the start, or the K, that meets the anchor."""
+        backwards = Backwards(model, history, anchor)
         if not self.model.solves_start:
-            return model.resized(Backwards(model, history, anchor, 1e-13).capacity(), None)
-        tolerance = 1e-9 if self.spec.method == "bayes" else 1e-13
-        return model.resized(None, Backwards(model, history, anchor, tolerance).start())
+            return model.resized(backwards.capacity(), None)
+        # A search takes second differences of its paths, and so needs more digits than a sampler.
+        return model.resized(None, backwards.start(tolerance=1e-7 if self.spec.method == "bayes" else 1e-14))
 
     def log_likelihood(self, paths: Paths) -> Floats:
         """The log-likelihood, minus infinity for an impossible path. The floor on abundance is not applied."""

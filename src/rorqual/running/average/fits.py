@@ -41,6 +41,7 @@ def _quantiles(draws: Sequence[Floats], shares: Floats, levels: Floats) -> Float
     """Quantiles of the mixture."""
     each = np.concatenate([np.full(len(own), share / len(own)) for own, share in zip(draws, shares, strict=True)])
     values = np.concatenate(draws)[each > 0]
+    levels = levels - 1e-12  # a level often falls exactly between two draws, and rounding must not choose between them
     return np.asarray(np.quantile(values, levels.clip(0, 1), weights=each[each > 0], method="inverted_cdf"))
 
 
