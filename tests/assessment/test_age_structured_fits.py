@@ -179,7 +179,7 @@ def posterior():
     priors |= {"first_parturition": {"integers": [6, 8]}, "abundance": {"year": 60, "uniform": [2000, 20000]}}
     model = LIFE | {"msyl": 0.6, "die_off": {"probability": 0.02, "mortality": 0.2}}
     problem = cases.problem_of(scenario(model, priors=priors, draws=200))
-    return model, fit(problem.model.spec, None, problem.spec, problem.data, 1, 0)
+    return model, fit(problem.model.spec, problem.mixing.areas, problem.spec, problem.data, 1, 0)
 
 
 @pytest.mark.parametrize("draw", [3, 150])
@@ -226,7 +226,7 @@ def test_a_shared_prior_reaches_only_the_stocks_that_have_its_key():
     stocks = [{"name": "A", "selectivity": {"a50": 3, "a95": 6}}, {"name": "B"}]
     spec, keys = section_of(LIFE | TRUTH | {"stocks": stocks}), {"priors": {"selectivity.a50": {"uniform": [2, 5]}}}
     parameters = ModelParameters(spec, Areas.apart(spec.names), FitSpec.check(keys))
-    best = spec.at(parameters.draws({"selectivity.a50": np.r_[4.0]}, 1))
+    best = spec.at(parameters.draws({"selectivity.a50": np.r_[4.0], "K[B]": np.r_[9000.0]}, 1))
     assert (best.stocks[0].selectivity.a50, best.stocks[1].selectivity) == (4, "mature")
 
 

@@ -113,11 +113,13 @@ def test_correlated_surveys_in_the_filter_and_in_a_peel(monkeypatch):
     series = problem.data.abundance
     covariance = np.outer(series.log_sd, series.log_sd) * (0.5 + 0.5 * np.eye(4))
     data = replace(problem.data, abundance=replace(series, covariance=covariance), estimates=[])
-    problem = Problem.of(problem.model.spec, None, problem.spec, data)
+    problem = Problem.of(problem.model.spec, problem.mixing.areas, problem.spec, data)
     assert np.array_equal(peels.peeled(problem, 2007).surveys[0].series.covariance, covariance[:2, :2])
 
     # Without removals, and with hardly any growth, ln N is a random walk from K, so the logs are jointly normal.
-    still = Problem.of(problem.model.spec, None, problem.spec, replace(data, catches=Catches(2000, np.zeros(12))))
+    still = Problem.of(
+        problem.model.spec, problem.mixing.areas, problem.spec, replace(data, catches=Catches(2000, np.zeros(12)))
+    )
     walk = 0.08**2 * np.minimum.outer(series.years - 2000, series.years - 2000)
     exact = np.linalg.solve(np.linalg.cholesky(covariance + walk), np.log(series.values / 700))
     assert filtered(still, 0.08, {"r": 1e-9, "K": 700}) == approx(exact, abs=0.02)

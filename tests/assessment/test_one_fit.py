@@ -15,6 +15,7 @@ from rorqual.assessment.fitting import fit
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.observations.base import Observations, Residuals
 from rorqual.core.data import Catches, Data, Series
+from rorqual.models.area_keys import Areas
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
 
 
@@ -49,7 +50,7 @@ def test_a_new_kind_of_observation_is_declared_in_one_place(keys):
     counts = CountSeries("counts", np.arange(4), seen, None, component="1+")
     data = Data(Catches(0, np.zeros(4)), abundance=counts)
     model = PellaTomlinsonSpec(kind="pella-tomlinson", r=0.04)
-    found = fit(model, None, FitSpec.check(keys | {"draws": 2000}), data, seed=1, recent=0)
+    found = fit(model, Areas.apart(model.names), FitSpec.check(keys | {"draws": 2000}), data, seed=1, recent=0)
     assert approx(1000, rel=0.01) == found.best.K
     assert found.model.capacity.std() == approx(10 * np.sqrt(100 / 4), rel=0.06)
     residuals = found.findings.arrays["observation_residual"][1]
@@ -76,6 +77,6 @@ def test_a_pella_tomlinson_start_is_solved_from_k_and_an_abundance():
 
 
 def test_refits_that_pile_up_on_a_bound_are_unsound(shared):
-    keys = {"advice": None, "fit.draws": 200}
+    keys = {"advice": None, "fit.uncertainty": "bootstrap", "fit.draws": 200}
     found = rorqual.run(shared / "faults/verdicts/bootstrap/scenario.toml", overrides=keys)
     assert noticed(found, "refits-on-bound")[0]["severity"] == "unsound"

@@ -89,7 +89,7 @@ def priors_of(problem: Problem) -> tuple[dict[str, Prior], list[Notice]]:
         if name not in priors:
             priors[name] = prior
             key, population = split_name(name.removeprefix("recent_"))
-            low, high = prior.limits or ()
+            low, high = prior.limits or []
             notices.append(
                 caution(
                     "default-prior",

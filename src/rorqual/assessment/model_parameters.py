@@ -158,10 +158,9 @@ class ModelParameters:
     def _share_out(self, own: list[Parameter]) -> list[Parameter]:
         """The parameters that the priors which name no population reach."""
         found: list[Parameter] = []
-        for key in sorted(self.asked - self.sets.keys()):
+        shared = self.asked - self.sets.keys()
+        for key in dict.fromkeys(each.key for each in self.declared if each.key in shared):
             every = [each for each in self.declared if each.key == key]
-            if not every:
-                continue
             reached = [each for each in every if each not in own and not self._rivals(each, own)]
             if _is_each_populations_own(every[0]):
                 reached = [each for each in reached if not self._stated_instead(each)]
@@ -193,7 +192,8 @@ class ModelParameters:
                 'To let them differ, give each its own prior, as in "stocks.{first}.{key}".'
             )
             found.append(caution("shared-prior-replaces", wording, key=key, names=names, first=names[0]))
-        if missed := [name for p, name in enumerate(self.names) if all(each.population != p for each in every)]:
+        missed = [name for p, name in enumerate(self.names) if all(each.population != p for each in every)]
+        if missed:
             wording = (
                 "`fit.priors.{key}` does not reach {names:list}, whose schedule is written in another form and stays "
                 "as stated. Write the stocks' schedules alike, or give each stock its own prior."
