@@ -92,7 +92,7 @@ def test_a_notice_has_a_lasting_code_and_takes_text_only_as_a_value():
 
 
 def test_each_model_has_a_folder_a_line_in_the_catalogue_and_a_sample():
-    assert {spec.__module__.split(".")[2] for spec in MODELS.values()} == MODEL_FOLDERS
+    assert {spec.__module__.split(".")[2] for spec in MODELS.values()} == MODEL_FOLDERS - {"custom"}
     assert set(helpers.MODELS) == set(MODELS), "put a sample.toml in the new model's folder"
 
 

@@ -13,7 +13,7 @@ from scipy import stats
 import rorqual
 from rorqual.assessment.fitting import fit
 from rorqual.assessment.keys import FitSpec
-from rorqual.assessment.observations.base import Observations, Residuals
+from rorqual.assessment.observations.base import ObservedSeries, Residuals
 from rorqual.core.data import Catches, Data, Series
 from rorqual.models.area_keys import Areas
 from rorqual.models.pella_tomlinson.keys import PellaTomlinsonSpec
@@ -24,7 +24,7 @@ class CountSeries(Series):
     """Animals seen, each with a chance of one in ten."""
 
 
-class PoissonCounts(Observations):
+class PoissonCounts(ObservedSeries):
     """A whole new kind of observation."""
 
     reads = CountSeries

@@ -52,7 +52,7 @@ def hunted(model, batch, mixing, request, by_rate=False):
     mixing = np.array(mixing, dtype=float).reshape(len(model.names), request.shape[1], -1)
     hunt = Hunt.of(Areas((), mixing, stated=True), request, np.full(request.shape[1], by_rate))
     span = Span(*np.empty((4, len(request), len(model.names), request.shape[-1])))
-    model.advance_in_areas(batch, hunt, span)
+    model.advance(batch, hunt, span)
     return hunt, span
 
 

@@ -91,7 +91,7 @@ def test_every_animal_asked_of_an_area_is_taken_or_unmet(model):
     request = random.random((15, 3, 1, count)) ** 4 * resolved.capacity.sum() * 0.3
     hunt = Hunt.of(Areas(("a", "b", "c"), mixing, stated=True), request, np.zeros(3, dtype=bool))
     span = Span(*np.empty((4, 15, populations, count)))
-    resolved.advance_in_areas(Batch(np.tile(resolved.unexploited, count)), hunt, span)
+    resolved.advance(Batch(np.tile(resolved.unexploited, count)), hunt, span)
     assert hunt.unmet.any() and hunt.taken + hunt.unmet == approx(request[:, :, 0])
     assert hunt.taken.sum(axis=1) == approx(span.taken.sum(axis=1))
 

@@ -19,7 +19,7 @@ from helpers import SURPLUS, catch, cli, launch
 import rorqual
 from rorqual.core import progress
 from rorqual.results.checkpoints import Checkpoints
-from rorqual.running.workers import _Watch
+from rorqual.running.workers import _WorkerCount
 from rorqual.simulation.scores import BAND_CELLS
 
 KEYS = {"sweep": {"survey.cv": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]}, "fit.draws": 500, "simulation.replicates": 300}
@@ -120,14 +120,14 @@ def test_new_fits_peels_bootstraps_and_areas_keep_to_the_manuals_memory_on_a_clu
         ("assessment", fitted | {"model": {"kind": "age-structured", "species": "humpback", "component": "1+"}}),
         ("two-stocks", size | {"sweep": {}, "procedure": [{"kind": "pbr", "areas": ["bay", "shelf"]}]}),
     ]
-    received, fetch = [], _Watch.result
+    received, fetch = [], _WorkerCount.result
 
     def weighed(watch, task):
         result = fetch(watch, task)
         received.append(len(pickle.dumps(result)))
         return result
 
-    monkeypatch.setattr(_Watch, "result", weighed)
+    monkeypatch.setattr(_WorkerCount, "result", weighed)
     for name, keys in studies:
         received.clear()
         results = rorqual.run(rorqual.example(name), overrides=keys, scheduler=address)

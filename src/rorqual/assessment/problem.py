@@ -12,7 +12,7 @@ from rorqual.assessment.keys import OF_THE_MODEL, FitSpec, key_of, legal_range
 from rorqual.assessment.mixing import Mixing
 from rorqual.assessment.model_parameters import ModelParameters
 from rorqual.assessment.names import Values, count_of
-from rorqual.assessment.observations.base import Observations
+from rorqual.assessment.observations.base import ObservedSeries
 from rorqual.assessment.observations.kinds import observations_of
 from rorqual.assessment.paths import Paths, with_process_error, without_chance
 from rorqual.assessment.removals import Removals
@@ -41,7 +41,7 @@ class Problem:
     years: Timeline
     removals: Removals
     mixing: Mixing
-    surveys: list[Observations]
+    surveys: list[ObservedSeries]
     anchor_year: int
     """The year whose abundance the parameter `recent_abundance` is. A search may move it from `years.recent`."""
     guided: bool = False

@@ -9,7 +9,7 @@ import numpy as np
 
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.names import Values
-from rorqual.assessment.observations.base import Observations
+from rorqual.assessment.observations.base import ObservedSeries
 from rorqual.assessment.observations.lognormal import LognormalSurvey
 from rorqual.assessment.timeline import Timeline
 from rorqual.core.arrays import Floats
@@ -26,7 +26,9 @@ def sd_of(spec: FitSpec, values: Values, count: int) -> Floats:
     return np.ones(count) * values.get("process_sd", spec.process_sd or 0.0)
 
 
-def guide(spec: FitSpec, surveys: list[Observations], years: Timeline, values: Values, anchor: Anchor | None) -> Guide:
+def guide(
+    spec: FitSpec, surveys: list[ObservedSeries], years: Timeline, values: Values, anchor: Anchor | None
+) -> Guide:
     """What the surveys, and a prior on the abundance, say of ln N in each year. Correlations are left out."""
     count, first_step = len(values[KEYS[0]]), anchor.step if anchor else 0
     precision, information = np.zeros((2, years.end - years.first + 1 - first_step, count))

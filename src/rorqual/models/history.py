@@ -81,5 +81,5 @@ def replay(
     taken_there, unmet_there = (span.taken, span.unmet) if apart else np.empty((2, years, areas, draws))
     hunt = Hunt(mixing, catches, np.zeros(areas, dtype=bool), taken_there, taken_there[:0], unmet_there, apart)
     if years:
-        model.advance_in_areas(batch, hunt, span)
+        model.advance(batch, hunt, span)
     return Past(abundance, surveyed, span.taken, hunt, batch.state, batch.notices)

@@ -85,7 +85,7 @@ class Model(ABC):
         """The abundance that depletion refers to, and the one a survey sees, as (population, replicate)."""
 
     @abstractmethod
-    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+    def advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         """Step `batch.state` through the years of the hunt, filling in its outcome and `span`."""
 
     @property
@@ -182,7 +182,7 @@ class Model(ABC):
         """
         span = Span(*np.empty((4, *request.shape)))
         hunt = Hunt.of(Areas.apart(self.names), request[:, :, None], by_rate)
-        self.advance_in_areas(Batch(state, component=component), hunt, span)
+        self.advance(Batch(state, component=component), hunt, span)
         return span
 
 
@@ -211,7 +211,7 @@ class YearByYear(Model):
         Both are (population, replicate). Without `[areas]`, more may be asked for than there are.
         """
 
-    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+    def advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         first, asked = batch.year, np.empty(span.taken.shape[1:])
         for year in range(len(hunt.request)):
             batch.year = first + year

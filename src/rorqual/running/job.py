@@ -16,7 +16,7 @@ from rorqual.simulation.scores import Block
 from rorqual.simulation.summary import summarise
 
 
-class Run(NamedTuple):
+class PlanInBlocks(NamedTuple):
     """A plan, and the replicates of each of its blocks."""
 
     plan: Plan
@@ -35,8 +35,8 @@ class Run(NamedTuple):
 class ProcedureRuns(NamedTuple):
     """A procedure's own run, a short one under each error of a calibration, and its equilibria."""
 
-    own: Run
-    neighbours: list[Run]
+    own: PlanInBlocks
+    neighbours: list[PlanInBlocks]
     equilibria: Findings
 
 

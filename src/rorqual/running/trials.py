@@ -18,7 +18,7 @@ from rorqual.running.advice import advise
 from rorqual.running.blocks import split
 from rorqual.running.case import Case, case_key, prepare
 from rorqual.running.collect import Outcome
-from rorqual.running.job import Job, ProcedureRuns, Run
+from rorqual.running.job import Job, PlanInBlocks, ProcedureRuns
 from rorqual.running.workers import Workers
 from rorqual.scenario.design import Trial
 from rorqual.simulation.plan import Plan
@@ -107,8 +107,8 @@ class Runner:
                 found.add(advised)
                 for_average.arrays = {"largest_removals": (("replicate",), largest)} if self.averaged else {}
 
-        def in_blocks(plan: Plan) -> Run:
-            return Run(plan, split(plan, self.workers.count(), trials))
+        def in_blocks(plan: Plan) -> PlanInBlocks:
+            return PlanInBlocks(plan, split(plan, self.workers.count(), trials))
 
         procedures = [
             ProcedureRuns(in_blocks(plan), [in_blocks(each) for each in neighbours[plan.name]], equilibria)

@@ -104,7 +104,7 @@ class _Call:
         return _checked(*self.parts)
 
 
-class _Watch:
+class _WorkerCount:
     """Keeps count of a scheduler's workers, which come and go, and gives up once it has had none for too long."""
 
     def __init__(self, client: Any, address: str) -> None:
@@ -174,7 +174,7 @@ def _cluster(address: str, size: int) -> Iterator[Workers]:
                 f"scheduler = {address!r} cannot be reached ({error}). Give the address that `dask scheduler` prints, "
                 "such as tcp://HOST:8786, or local."
             ) from None
-        watch = _Watch(client, address)
+        watch = _WorkerCount(client, address)
 
         def submit(function: Callable[..., Any], *arguments: Any) -> Any:
             return client.submit(_Call(source_fingerprint(), function, *arguments), key=f"rorqual-{uuid.uuid4().hex}")

@@ -155,7 +155,7 @@ class Loop:
         """Step the model from `year` to `stop`."""
         hunt = self.truth.hunt(year, stop, self._by_rate)
         self._true_removals(self.truth.limits[year:stop], hunt.request)
-        self.model.advance_in_areas(self.batch, hunt, self.truth.span(year, stop))
+        self.model.advance(self.batch, hunt, self.truth.span(year, stop))
         self.batch.year = stop
 
     def _true_removals(self, limits: Floats, request: Floats) -> None:

@@ -40,7 +40,7 @@ class SeriesParameter(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Observations(ABC):
+class ObservedSeries(ABC):
     """One series, as a fit compares it with paths that start in `first_year`.
 
     A new kind is a subclass in a file of this folder. Nothing else need name it.

@@ -13,7 +13,7 @@ import numpy as np
 
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.mixing import Mixing
-from rorqual.assessment.observations.base import Observations
+from rorqual.assessment.observations.base import ObservedSeries
 from rorqual.core.arrays import Ints
 from rorqual.core.data import Data, Series
 
@@ -24,7 +24,7 @@ def _import_all() -> None:
         import_module(f"{__package__}.{module.name}")
 
 
-def _kinds(parent: type[Observations]) -> list[type[Observations]]:
+def _kinds(parent: type[ObservedSeries]) -> list[type[ObservedSeries]]:
     below = [kind for child in parent.__subclasses__() for kind in _kinds(child)]
     return below if inspect.isabstract(parent) else [parent, *below]
 
@@ -47,10 +47,10 @@ def _in_fixed_order(data: Data, mixing: Mixing) -> list[Series]:
     return [rows_of(series, np.lexsort([series.values, series.years])) for series in found]
 
 
-def observations_of(data: Data, spec: FitSpec, first_year: int, mixing: Mixing) -> list[Observations]:
+def observations_of(data: Data, spec: FitSpec, first_year: int, mixing: Mixing) -> list[ObservedSeries]:
     """Each series as the one kind that takes it, checked."""
     _import_all()
-    found, kinds = [], _kinds(Observations)  # type: ignore[type-abstract]
+    found, kinds = [], _kinds(ObservedSeries)  # type: ignore[type-abstract]
     for series in _in_fixed_order(data, mixing):
         (kind,) = (kind for kind in kinds if type(series) is kind.reads and kind.takes(series, spec))
         found.append(kind(series, spec, first_year, mixing))

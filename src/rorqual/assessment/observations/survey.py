@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from rorqual.assessment.names import Values, of_part
-from rorqual.assessment.observations.base import Observations, SeriesParameter
+from rorqual.assessment.observations.base import ObservedSeries, SeriesParameter
 from rorqual.core.arrays import Floats, Numeric
 from rorqual.core.errors import InputError
 
@@ -24,7 +24,7 @@ def normal_log_density(scores: Floats, log_scale: Floats) -> Floats:
     return np.asarray(-log_scale - np.square(scores).sum(axis=0) / 2 - len(scores) * math.log(ROOT_TWO_PI))
 
 
-class Survey(Observations):
+class Survey(ObservedSeries):
     """A series of counts, each compared with the animals at the start of its year."""
 
     def check(self) -> None:

@@ -15,7 +15,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
 from rorqual.kernels.streams import generator
 from rorqual.models.age_structured.equilibria import Compensation, Peak
-from rorqual.models.age_structured.long_run import LongRun, Outcome
+from rorqual.models.age_structured.long_run import LongRun, LongRunResult
 from rorqual.models.age_structured.stock import Stock
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -157,7 +157,7 @@ class Calibration:
             depletion = np.maximum(equilibria.depletion(equilibria.totals(bearable), shape, component), _TRACE)
         return equilibria.state(bearable, depletion * self.msyl_K, component)[0][:, 0]
 
-    def _levels(self, outcome: Outcome) -> Floats:
+    def _levels(self, outcome: LongRunResult) -> Floats:
         """Each replicate's mean depletion, on the component of MSYL and on that of K."""
         return np.array([outcome.msyl_number / self.msyl_K, outcome.abundance / self.K])
 
@@ -169,7 +169,7 @@ class Calibration:
         start = self._start(shape, rate, self.spec.msyl)  # as in the study, for the neighbouring rates too
         rates = [rate - h, rate + h] + [rate] * self.stepwise
         low, high, *middle = self.runs.project(shape, [(start, E) for E in rates], True)
-        centre = middle[0] if middle else Outcome(*((np.array(low) + np.array(high)) / 2))
+        centre = middle[0] if middle else LongRunResult(*((np.array(low) + np.array(high)) / 2))
         table = np.array([high.catch - low.catch, centre.catch, *self._levels(centre)])
 
         def measure(chosen: Ints) -> Floats:

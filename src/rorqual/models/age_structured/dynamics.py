@@ -215,7 +215,7 @@ class AgeStructured(Model):
 
     # Stepping.
 
-    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+    def advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         struck = self._die_off_steps(batch)
         if not struck:
             self.step(batch, hunt, span, self._shocks(batch, len(hunt.request)))

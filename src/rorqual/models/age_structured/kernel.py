@@ -104,7 +104,7 @@ class Work(NamedTuple):
         return cls(by_class, rest[2 * areas :], rest[: 2 * areas])
 
 
-class Layout(NamedTuple):
+class Sizes(NamedTuple):
     """How many there are of each."""
 
     stocks: int
@@ -130,7 +130,7 @@ class Group(NamedTuple):
 
 
 @inline
-def group_of(layout: Layout, stock: int, sex: int) -> Group:
+def group_of(layout: Sizes, stock: int, sex: int) -> Group:
     """One sex of one stock."""
     number, ages = stock * layout.sexes + sex, layout.ages
     calves = number * ages * (2 if layout.permanent else 1)
@@ -138,13 +138,13 @@ def group_of(layout: Layout, stock: int, sex: int) -> Group:
 
 
 @inline
-def total_row(layout: Layout, component: int, sex: int, stock: int) -> int:
+def total_row(layout: Sizes, component: int, sex: int, stock: int) -> int:
     """The place of a count in the scratch rows `totals`."""
     return (component * layout.sexes + sex) * layout.stocks + stock
 
 
 @inline
-def counted(totals: Floats, layout: Layout, component: int, stock: int) -> Lanes:
+def counted(totals: Floats, layout: Sizes, component: int, stock: int) -> Lanes:
     """A stock's number in a component of COUNTED."""
     number = get(totals, total_row(layout, component, 0, stock))
     return number + get(totals, total_row(layout, component, 1, stock)) if layout.sexes == 2 else number
@@ -199,7 +199,7 @@ def compensation(A: Lanes, z: Lanes, depletion: Lanes) -> Lanes:
 
 
 @inline
-def count(N: Floats, M: Floats, V: Floats, totals: Floats, layout: Layout, group: Group) -> None:
+def count(N: Floats, M: Floats, V: Floats, totals: Floats, layout: Sizes, group: Group) -> None:
     """Equation 4, Σ_a M[a] N[a], and the like sums of the other components. Calves are left out."""
     one_plus, mature, selected = fill(0.0), fill(0.0), fill(0.0)
     for row in range(group.plus_group, group.calves, -1):
@@ -217,7 +217,7 @@ def count(N: Floats, M: Floats, V: Floats, totals: Floats, layout: Layout, group
 
 
 @inline
-def count_calves(N: Floats, V: Floats, totals: Floats, layout: Layout, group: Group) -> None:
+def count_calves(N: Floats, V: Floats, totals: Floats, layout: Sizes, group: Group) -> None:
     """Complete `count`."""
     calves, selected = get(N, group.calves), total_row(layout, SELECTED, group.sex, group.stock)
     if any_of(get(V, group.calves) > 0.0):  # otherwise the processor can begin next year's catch before these births
@@ -262,7 +262,7 @@ def recruit(N: Floats, S: Floats, R: Floats, group: Group, key: Lanes | None) ->
 
 
 @routine
-def disperse(N: Floats, arriving: Floats, routes: Routes, layout: Layout, key: Lanes | None, i: int) -> None:
+def disperse(N: Floats, arriving: Floats, routes: Routes, layout: Sizes, key: Lanes | None, i: int) -> None:
     """Move animals between stocks. None arrives until all have left, so none moves twice."""
     classes, first_draw = len(N) // layout.stocks, group_of(layout, layout.stocks, 0).draws
     for row in range(len(N)):
@@ -285,7 +285,7 @@ def disperse(N: Floats, arriving: Floats, routes: Routes, layout: Layout, key: L
 
 
 @inline
-def add_calves(N: Floats, R: Floats, calves: Lanes, layout: Layout, group: Group, key: Lanes | None) -> None:
+def add_calves(N: Floats, R: Floats, calves: Lanes, layout: Sizes, group: Group, key: Lanes | None) -> None:
     """Equation 1, for age 0."""
     if layout.permanent:
         recruits = how_many(calves, get(R, group.calves), key, group.draws + CALF_RECRUITMENT)
@@ -312,7 +312,7 @@ def _copy_rates(rates: Floats, first: int, rows: Floats, group: Group, i: int) -
 
 
 @inline
-def _hunted(work: Work, layout: Layout, areas: int, sex: int) -> Hunted:
+def _hunted(work: Work, layout: Sizes, areas: int, sex: int) -> Hunted:
     """The scratch rows through which one sex meets the hunt."""
 
     def rows(total: int) -> Floats:
@@ -346,7 +346,7 @@ def advance(
     if dispersal is None:  # as constants, these let the compiler drop the loops over stocks and areas
         stocks, areas = 1, 1
         hunt = Hunt(hunt.mixing, hunt.request, hunt.by_rate, hunt.taken, hunt.females, hunt.unmet, True)
-    layout = Layout(stocks, sexes, len(biology.maturity) // stocks, len(biology.recruiting) > 0)
+    layout = Sizes(stocks, sexes, len(biology.maturity) // stocks, len(biology.recruiting) > 0)
     classes, A, z, K, totals = len(state), biology.A, biology.z, biology.K, work.totals
     N, S, V, M, R = work.by_class[0], work.by_class[1], work.by_class[2], work.by_class[3], work.by_class[4]
     females, males = _hunted(work, layout, areas, 0), _hunted(work, layout, areas, sexes - 1)

@@ -29,7 +29,7 @@ FIRST_REPLICATE = (limits.REPLICATES // GROUP + 1) * _BATCH
 """Past any replicate of a simulation, so that a model is not tested on the numbers it was calibrated on."""
 
 
-class Outcome(NamedTuple):
+class LongRunResult(NamedTuple):
     """For each replicate, in animals. The first four are `Averages`, and only a constant catch needs the rest."""
 
     abundance: Floats
@@ -81,9 +81,9 @@ class LongRun:
 
     def project(
         self, shape: Compensation, runs: Sequence[tuple[Floats, float | Floats]], by_rate: bool
-    ) -> list[Outcome]:
+    ) -> list[LongRunResult]:
         """Project every replicate from each run's state (class,), under that run's constant removal."""
-        outcomes, tasks = np.zeros((len(runs), len(Outcome._fields), self.chunks * WIDTH)), []
+        outcomes, tasks = np.zeros((len(runs), len(LongRunResult._fields), self.chunks * WIDTH)), []
         for (start, removal), outcome in zip(runs, outcomes, strict=True):
             task = None
             if by_rate and self.cohorts:
@@ -95,7 +95,7 @@ class LongRun:
                 task(chunks.start, chunks.stop)
 
         share(work, self.chunks)
-        return [Outcome(*outcome[:, : self.count]) for outcome in outcomes]
+        return [LongRunResult(*outcome[:, : self.count]) for outcome in outcomes]
 
     def _model(self, shape: Compensation) -> AgeStructured:
         """The model at one A and z. A search for a safe catch asks for the same one many times."""
@@ -114,7 +114,7 @@ class LongRun:
         first: int,
         last: int,
     ) -> None:
-        """Fill in the rows of an `Outcome` for the chunks from `first` up to `last`, by the model's own step."""
+        """Fill in the rows of an `LongRunResult` for the chunks from `first` up to `last`, by the model's own step."""
         if self.spec.demographic:  # round the running total, so that thin classes are not all lost
             start = np.diff(np.round(np.cumsum(start)), prepend=0)
         removals, late = np.resize(removal, self.chunks * WIDTH), slice(self.years // 2, None)
@@ -128,7 +128,7 @@ class LongRun:
             hunt = Hunt(areas.mixing, request, np.array([by_rate]), span.taken, span.taken[:0], span.unmet, apart=True)
             model.step(batch, hunt, span, self._shocks_of(chunks))
             abundance, msyl_number, catch, _ = (path[:, 0] for path in span)
-            outcome[:, replicates] = Outcome(
+            outcome[:, replicates] = LongRunResult(
                 abundance=abundance[late].mean(axis=0),
                 msyl_number=msyl_number[late].mean(axis=0),
                 catch=catch[late].mean(axis=0),

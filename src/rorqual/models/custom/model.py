@@ -58,8 +58,8 @@ class OwnModel(YearByYear):
             abundance[np.isnan(batch.state).any(axis=0)] = np.nan
         return abundance[None], seen.get(batch.component, abundance)[None].copy()
 
-    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
-        super().advance_in_areas(batch, hunt, span)
+    def advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        super().advance(batch, hunt, span)
         if not batch.may_fail:
             self._require_numbers(batch, np.hstack([span.abundance, span.surveyed]))
 

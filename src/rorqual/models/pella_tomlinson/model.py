@@ -110,7 +110,7 @@ class Surplus(Model):
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
         return batch.state, batch.state
 
-    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+    def advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         alpha = _EMPTY if self.alpha is None else self.alpha
         moving = _EMPTY if self.moving is None else self.moving
         populations = kernel.Populations(self.K, self.r, self.z, self.before, alpha, moving)

@@ -31,7 +31,7 @@ class StockDraws(NamedTuple):
     """The depletion in the first year."""
 
 
-class _Tables(NamedTuple):
+class _GuideRows(NamedTuple):
     """Scratch rows, one for each guided year."""
 
     seen: Floats
@@ -62,7 +62,7 @@ def _step(N: Lanes, K: Lanes, stock: LaneStock, catch: Lanes) -> tuple[Lanes, La
 
 
 @routine
-def _look_ahead(K: Lanes, stock: LaneStock, variance: Lanes, removals: Floats, tables: _Tables) -> None:
+def _look_ahead(K: Lanes, stock: LaneStock, variance: Lanes, removals: Floats, tables: _GuideRows) -> None:
     """From the last year back: the line through ln f at the trial path, and what later data say of each ln N."""
     seen, seen_information, trial, intercepts, slopes, precision, information = tables
     last = len(trial) - 1
@@ -85,7 +85,13 @@ def _look_ahead(K: Lanes, stock: LaneStock, variance: Lanes, removals: Floats, t
 
 @routine
 def _find_mode(
-    K: Lanes, stock: LaneStock, variance: Lanes, first: Lanes, first_variance: Lanes, removals: Floats, tables: _Tables
+    K: Lanes,
+    stock: LaneStock,
+    variance: Lanes,
+    first: Lanes,
+    first_variance: Lanes,
+    removals: Floats,
+    tables: _GuideRows,
 ) -> None:
     """Gauss-Newton steps towards the likeliest path, from one that runs level up to each observation."""
     seen, seen_information, trial, intercepts, slopes, precision, information = tables
@@ -136,7 +142,7 @@ def _paths(
     removals, path, factors = scratch(years), scratch(years + 1), scratch(years + 1)
     rows = scratch(7 * (years + 1 - begin)).reshape(7, years + 1 - begin, WIDTH)
     rows[:] = 0.0
-    tables = _Tables(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
+    tables = _GuideRows(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
     seen, seen_information, _, _, _, precision, information = tables
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
         for year in range(years):

@@ -47,7 +47,7 @@ class PredatorPrey(Model):
         kernel.flows(np.ascontiguousarray(state), self.prey, consumption[PREY], energy[PREDATOR])
         return {"consumption": consumption, "energy": energy}
 
-    def advance_in_areas(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+    def advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         keys = np.empty((0, 0))
         if batch.streams is not None and self.whole is not None:
             keys = batch.streams.uniform("demography", len(hunt.request))
