@@ -80,3 +80,10 @@ def test_refits_that_pile_up_on_a_bound_are_unsound(shared):
     keys = {"advice": None, "fit.uncertainty": "bootstrap", "fit.draws": 200}
     found = rorqual.run(shared / "faults/verdicts/bootstrap/scenario.toml", overrides=keys)
     assert noticed(found, "refits-on-bound")[0]["severity"] == "unsound"
+
+
+def test_an_unconverged_fit_does_not_search_for_the_limits_of_its_intervals(monkeypatch):
+    monkeypatch.setattr("rorqual.assessment.search.Space.polish", lambda self, start, searches=0: (start, False))
+    monkeypatch.delattr("rorqual.assessment.profile._limits")
+    found = rorqual.run(SMALL_CASE | {"fit": {}})
+    assert noticed(found, "fit-not-converged") and noticed(found, "profile-not-converged")

@@ -60,7 +60,9 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
     for rank, at in enumerate(ranking):
         if all(np.abs(rough[:, at] - rough[:, other]).max() > 1e-3 for other in ranking[:rank]):
             legal = space.cost(rough[:, [at]])[0] < IMPOSSIBLE
-            polished.append(space.polish(rough[:, at] if legal else starts[at]))
+            start = rough[:, at] if legal else starts[at]
+            is_hopeless = bool(polished) and not any(converged for _, converged in polished)  # as a rule, on a cliff
+            polished.append(space.polish(start, searches=1) if is_hopeless else space.polish(start))
     ends, converged = zip(*polished, strict=True)
     end_costs = space.cost(np.column_stack(ends))
     best = int(end_costs.argmin())
@@ -87,12 +89,16 @@ def maxima(problem: Problem) -> list[Maximum]:
 
 
 def _intervals(maxima: list[Maximum], estimates: Values) -> Profile:
-    """The profile intervals, which allow for any variance that is estimated."""
-    if weights := small_samples.series_weights(maxima[0].space, maxima[0].points[:, 0]):
+    """The profile intervals, which allow for any variance that is estimated.
+
+    About a fit that has not converged they are only rough, since the searches for their limits would fail slowly.
+    """
+    converged = maxima[0].converged
+    if converged and (weights := small_samples.series_weights(maxima[0].space, maxima[0].points[:, 0])):
         maxima = [_maximise(Space(each.space.problem.weighted(weights)), each.points[:, :1]) for each in maxima]
     least = min(each.cost for each in maxima)
     searches = [(each.space, each.points[:, each.costs <= least + DROP]) for each in maxima if each.cost < least + DROP]
-    found = profile(searches, list(estimates), least)
+    found = profile(searches, list(estimates), least, sharpen=converged)
     for name, limits in found.limits.items():  # the weights move the peak a little
         limits[:] = min(limits[0], estimates[name][0]), max(limits[1], estimates[name][0])
     return found

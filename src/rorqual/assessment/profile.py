@@ -133,13 +133,18 @@ def _limits(
     return results
 
 
-def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: float) -> Profile:
-    """Profile each space from some of its points in the region, the best first, and pool the results."""
+def profile(searches: list[tuple[Space, Floats]], names: list[str], least_cost: float, sharpen: bool) -> Profile:
+    """Profile each space from some of its points in the region, the best first, and pool the results.
+
+    Without `sharpen`, the limits are those of the points that fill the region.
+    """
     found: dict[tuple[str, int], list[tuple[float, bool]]] = {(name, sign): [] for name in names for sign in (1, -1)}
     ceiling, open_ended, bands = least_cost + DROP, False, []
     for space, points in searches:
         cloud = _fill(space, points, ceiling)
-        ends = dict(zip(found, _limits(space, cloud.points, cloud.seen, list(found), ceiling), strict=True))
+        ends = {(name, sign): (cloud.points[:, (sign * cloud.seen[name]).argmin()], False) for name, sign in found}
+        if sharpen:
+            ends = dict(zip(found, _limits(space, cloud.points, cloud.seen, list(found), ceiling), strict=True))
         at_ends, _ = _visit(space, np.column_stack([end for end, _ in ends.values()]))
         _, seen, band = _joined([at_ends, cloud])
         bands.append(band)

@@ -213,20 +213,24 @@ class Space:
         found = self.measures(points)
         return np.asarray(found["cost"] + _FLOOR_PENALTY * np.minimum(found["margin"], 0) ** 2)
 
-    def polish(self, start: Floats) -> tuple[Floats, bool]:
-        """The nearest maximum of the likelihood, and whether no neighbour, near or far, is any better."""
+    def polish(self, start: Floats, searches: int = 12) -> tuple[Floats, bool]:
+        """The nearest maximum of the likelihood, and whether no neighbour, near or far, is any better.
+
+        It gives up after so many local `searches`.
+        """
         size, end = len(start), start
         directions = (
             np.array(np.meshgrid(*[[-1, 0, 1]] * size)).reshape(size, -1) if size <= 4 else newton.stencil(size)
         )
         moves = np.hstack([directions * length for length in (1e-5, 1e-4, 1e-3, 1e-2)])
-        for attempt in range(13):
+        for attempt in range(searches + 1):
             points = np.column_stack([end, start, (end[:, None] + moves).clip(0, 1)])
             costs = self.cost(points)
             if costs[0] < min(costs.min() + (1e-6 if attempt else 1e-10), IMPOSSIBLE):
                 return end, True
             start = points[:, costs.argmin()]
-            end = self.descend(lambda found: found["cost"], start, np.full(size, 0.01))[0]
+            if attempt < searches:
+                end = self.descend(lambda found: found["cost"], start, np.full(size, 0.01))[0]
         return start, False
 
     def on_bounds(self, point: Floats) -> list[tuple[Axis, float]]:
