@@ -71,7 +71,7 @@ class Backwards:
     def start(self, tolerance: float) -> Floats:
         """(1, draw): the depletion in the first year, of at most 1, to about this share of itself.
 
-        It is only a guess where none meets the target.
+        It is NaN where none meets the target.
         """
         K, msyl = self.model.capacity, self.model.recovery_level
         slowing = 1.0 if msyl is None else np.clip((1 - self.target / K) / (1 - msyl) / 1.4, 0, 1)
@@ -94,10 +94,11 @@ class Backwards:
         residual = self.residuals(going, None, x[None])[0]
         slope = np.maximum(residual + 1, 0.5) / x
         for _ in range(_SECANT_STEPS):
-            onward = np.clip(x - residual / slope, x / 2, 1.0)
+            root = x - residual / slope
+            onward = np.clip(root, x / 2, 1.0)
             move, rising = np.abs(onward / x - 1), slope > 0
             done = rising & (move * last_move < tolerance)  # that is about the error after this move
-            start[going[done]] = onward[done]
+            start[going[done]] = np.where(root < 1 + 1e-6, onward, np.nan)[done]
             unsolved.append(going[~rising])
             if not (far := rising & ~done).all():
                 going, x, onward, residual, move = (each[far] for each in (going, x, onward, residual, move))
@@ -127,7 +128,8 @@ class Backwards:
             trial[p] = x
             return np.asarray(self.residuals(draws[which], trial)[p])
 
-        return _in_bracket(residual, K[p])
+        found = _in_bracket(residual, K[p])
+        return np.where(np.isnan(found), K[p], found)
 
     def _by_newton(self, K: Floats, going: Ints) -> Ints:
         """Move each K in place by Newton's method, all populations together. Returns the draws that it left unsolved.
@@ -161,9 +163,8 @@ class Backwards:
 
 
 def _in_bracket(residual: Residual, guess: Floats, most: float = np.inf) -> Floats:
-    """The slow but sure way to a root. The guess stays where there is none."""
-    found = rising_roots(residual, guess, least=_LOWEST_START * guess, most=most, small_residual=1e-13)
-    return np.where(np.isnan(found), guess, found)
+    """The slow but sure way to a root. It is NaN where there is none."""
+    return rising_roots(residual, guess, least=_LOWEST_START * guess, most=most, small_residual=1e-13)
 
 
 def _newton_moves(residuals: Floats, slopes: Floats) -> Floats:
