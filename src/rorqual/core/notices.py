@@ -12,6 +12,7 @@ whoever shows the notice name it in their own words. Beside Python's formats, a 
 
     figure, figure4     three (or four, ...) significant figures
     percent, percent2   a fraction as a percentage, to three (or two, ...) figures
+    probability         a share of replicates or draws, which is never "100%" or "0%"
     list, and           items joined by commas, or by "and"
     keys                dotted keys, joined by commas
     quantity            the name of a quantity in the results
@@ -26,7 +27,7 @@ from functools import cached_property
 from string import Formatter
 from typing import Any, Literal, NamedTuple, Self
 
-from rorqual.core.rounding import figure, percent
+from rorqual.core.rounding import figure, percent, probability
 
 Severity = Literal["unsound", "caution", "note"]
 """Do not act on the answer; weigh this before you do; or merely know it."""
@@ -110,6 +111,8 @@ class _Writer(Formatter):
         return kwargs[field_name], field_name  # only by name, since a stored wording may come from anyone
 
     def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec == "probability":
+            return probability(value)
         if isinstance(value, Phrase):
             return value.text(self.words)
         if format_spec in ("list", "and"):
