@@ -197,12 +197,16 @@ class AgeStructured(Model):
         spec, biology = self.spec, self.biology._replace(correction=mean_correction_series(self.spec.sigma_fecundity))
         if not (spec.sigma_survival or spec.die_off):
             return biology
-        if spec.die_off and spec.die_off.compensation >= (least := -np.log(biology.survival.max())):
+        self._check_compensation()
+        return biology._replace(death_odds=death_odds(biology.survival, spec))
+
+    def _check_compensation(self) -> None:
+        spec = self.spec
+        if spec.die_off and spec.die_off.compensation >= (least := -np.log(self.biology.survival.max())):
             raise InputError(
                 f"model.die_off.compensation must be below the lowest natural mortality in the fit's draws, "
                 f"{least:.4g}, or survival would pass 1. Lower it, or the upper end of the prior on survival."
             )
-        return biology._replace(death_odds=death_odds(biology.survival, spec))
 
     @cached_property
     def female_share(self) -> Floats | None:
@@ -369,6 +373,7 @@ class AgeStructured(Model):
         return Draws.broadcast(found)
 
     def fit_notices(self, first_year: int, counted: Callable[[str], Floats]) -> list[Notice]:
+        self._check_compensation()
         die_off = self.spec.dated_die_off
         if die_off and min(die_off.years) <= first_year:
             raise InputError(
