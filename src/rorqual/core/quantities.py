@@ -104,6 +104,10 @@ _DIAGNOSTICS = {
     "mase": Quantity("MASE", "", "error of the hindcast over that of repeating the previous value", "lower"),
     "predictive_p": Quantity("posterior-predictive p", PROBABILITY, "chance that simulated data fit worse"),
 }
+TREND = {
+    "trend": Quantity("yearly change", RATE, "yearly change of a series of surveys, as a fraction", "higher"),
+    "probability_decline": Quantity("probability of a decline", PROBABILITY, "that the true trend is below 0", "lower"),
+}
 _ESTIMATED = ("K", "r", "msyr")
 _RECOVERY = {
     "msyr_error": Quantity("error in the sustainable rate", FRACTION, "size of the relative error in msyr", "lower"),
@@ -145,4 +149,4 @@ ADVICE = {
     "goal_years": Quantity("horizon of the goal", YEARS, "years after which the goal is judged"),
     "goal_probability": Quantity("required probability", PROBABILITY, "with which the goal must be met"),
 }
-QUANTITIES = ADVICE | _REFERENCE | _FIT | _DIAGNOSTICS | _RECOVERY | _SIMULATION | _LIMIT
+QUANTITIES = ADVICE | _REFERENCE | _FIT | _DIAGNOSTICS | TREND | _RECOVERY | _SIMULATION | _LIMIT

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, TypeVar
 
 from rorqual.core.quantities import OF_K
-from rorqual.report import tables, trials, words
+from rorqual.report import tables, trend, trials, words
 from rorqual.report.advice.rows import each_trial
 from rorqual.report.fit.tables import main_estimates
 from rorqual.report.phrases import listed
@@ -176,7 +176,7 @@ def sections(results: PlainResults, pictures: Sequence[Picture], said: words.Par
     reference_figures = _take(figures, lambda figure: figure.series in _REFERENCE_FIGURES)
     result_figures = _take(figures, lambda figure: figure.series in _RESULT_FIGURES)
     result_tables = _take(short, lambda table: table.title in _RESULT_TABLES or bool(table.shades))
-    diagnostics = _take(short, lambda table: table.title == "Diagnostics")
+    diagnostics = _take(short, lambda table: table.title in (trend.TITLE, "Diagnostics"))
     return [
         Section("evidence", "What the answer rests on", (), leading_figure, leading_table),
         Section("checks", "Checks", said.checks, figures, diagnostics),

@@ -25,12 +25,14 @@ def describe(quantity: str) -> Quantity:
     return QUANTITIES.get(quantity.replace("mnpl", "msyl"), Quantity(quantity))
 
 
-def describe_result(quantity: str, own_model: bool) -> Quantity:
+def describe_result(quantity: str, own_model: bool, analysis: str = "fit") -> Quantity:
     """As `describe`, but an undeclared quantity is a fitted key, which results name without its section.
 
     The parameters of a user's own model keep the user's names.
     """
     key, bracket, part = quantity.partition("[")
+    if key in quantities.TREND and analysis != "trend":
+        return Quantity(f"{key} of {part[:-1]}" if part else key)
     section = "areas" if key.startswith("mixing.") else "model"
     if describe(key).meaning or (own_model and section == "model"):
         return describe(quantity)

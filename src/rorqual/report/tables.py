@@ -1,5 +1,6 @@
 """The tables of each analysis, put in order."""
 
+from rorqual.report import trend
 from rorqual.report.advice import tables as advice
 from rorqual.report.averages import tables as averages
 from rorqual.report.fit import tables as fit
@@ -40,6 +41,7 @@ def full(results: PlainResults) -> list[TextTable]:
         *simulation.comparison(results),
         *simulation.by_area(results),
         *fit.estimates(results),
+        *trend.tables(results),
         *fit.diagnostics(results),
         *reference.full(results),
         *recovery.estimates(results),

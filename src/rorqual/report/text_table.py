@@ -94,7 +94,7 @@ def listing(results: PlainResults, title: str, rows: list[Row], caption: str = "
             meanings["recent_abundance"] = "abundance in the year of the last survey"
     capacity = " or ".join(dict.fromkeys(capacities(results, every_trial(results))))
     projected, own_model = depletion_base(results), has_own_model(results)
-    described = {row["quantity"]: describe_result(row["quantity"], own_model) for row in rows}
+    described = {row["quantity"]: describe_result(row["quantity"], own_model, row["analysis"]) for row in rows}
     cells = [
         [
             labels.get(trial_label(row), trial_label(row, varied_key_name)),

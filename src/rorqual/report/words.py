@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from rorqual.report import trend
 from rorqual.report.advice import words as advice_words
 from rorqual.report.averages import words as average_words
 from rorqual.report.fit import words as fit_words
@@ -47,7 +48,8 @@ def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
         "average": average_words.sentences(results),
         "tune": tuning_words.sentences(results),
         "fit": _of_first_trial(results, "fit", fit_words.sentences(results)),
-        "checks": _of_first_trial(results, "fit", fit_words.checks(results)),
+        "checks": _of_first_trial(results, "trend", trend.sentences(results))
+        + _of_first_trial(results, "fit", fit_words.checks(results)),
         "reference": _of_first_trial(results, "reference", reference_words.reference_points(results)),
         "recovery": recovery + recovery_words.over_trials(results),
         "sexes": reference_words.msy_by_sex(results),
@@ -70,7 +72,7 @@ def by_part(results: PlainResults) -> Paragraphs:
         return Paragraphs(_joined(decision), _joined(described), said["checks"], _joined(reference), list(decision))
     if described:
         return Paragraphs(_joined(described), [], said["checks"], _joined(reference), list(described))
-    return Paragraphs(_joined(reference) or [_NOTHING_ASKED], [], [], [], list(reference))
+    return Paragraphs(_joined(reference) or [_NOTHING_ASKED], [], said["checks"], [], list(reference))
 
 
 def answer(results: PlainResults) -> list[str]:

@@ -28,7 +28,7 @@ def _analysis(rows: Sequence[dict[str, Any]], own_model: bool) -> Sheet:
     fields = [name for name in COLUMNS if name not in ("analysis", "trial") and any(name in row for row in rows)]
     sheet: Sheet = [["trial" if key == "name" else key for key in keys] + fields + ["in words", "unit"]]
     for row in rows:
-        quantity = describe_result(row["quantity"], own_model)
+        quantity = describe_result(row["quantity"], own_model, row["analysis"])
         unit = FRACTION if quantity.unit == OF_K else quantity.unit
         trial = [row.get("trial", {}).get(key) for key in keys]
         sheet.append([*trial, *(row.get(name) for name in fields), quantity.name, unit])

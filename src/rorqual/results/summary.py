@@ -78,6 +78,7 @@ class PlainSummary:
         if (trial := labels.get("trial")) and not self._was_run(trial):
             raise InputError(f"No trial is {trial!r}. {_NAME_A_TRIAL}")
         rows = [row for row in rows if row["analysis"] == "average"] or rows
+        rows = [row for row in rows if row["analysis"] != "trend"] or rows  # a user's parameter may have that name
         if {row["analysis"] for row in rows} == {"fit", "reference"}:
             rows = [row for row in rows if row["analysis"] == "fit"]
         rows = [row for row in rows if row["analysis"] != "sensitivity"] or rows

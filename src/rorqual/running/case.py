@@ -6,6 +6,7 @@ Trials that differ only in how they are simulated share one case. What only a fi
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from rorqual.assessment import trend
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
 from rorqual.core.data import Data
@@ -88,6 +89,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
             found.add(reference.curves())
         if fit:
             found.add(fit.findings)
+        found.rows += [row for series in data.series for row in trend.rows(series)]
         if scenario.recovery:
             from rorqual.simulation.recovery_experiment import experiment
 
