@@ -47,15 +47,20 @@ _LOGNORMAL_SUSPECT_ABOVE = {
     "catch_multiplier": 0.9,
     "range_multiplier": 0.9,
 }
+OF_BACKGROUND = {"background_rate": (0.0, 1.0), "background_deaths": (0.0, math.inf)}
+"""The parameters for the rate and the catch of a `[[background]]` section, with the values that they can take."""
 BOOTSTRAP_DRAWS = 1000
 
 
 OF_A_SERIES = ("q", "additional_sd", "additional_cv", "observation_variance", "log_sd")
 _MEMBER = re.compile(r"(?:stocks|populations)\.(.+?)\.((?:male\.|die_off\.)?[^.]+|[a-z_]+\.a(?:50|95))")
+_BACKGROUND = re.compile(r"background\.(.+)\.(rate|catch)")
 
 
 def parameter_of(key: str) -> str:
-    """The parameter that a dotted key of the model, or of `[areas]`, stands for."""
+    """The parameter that a dotted key of the model, of `[areas]` or of `[[background]]` stands for."""
+    if source := _BACKGROUND.fullmatch(key):
+        return of_part("background_rate" if source[2] == "rate" else "background_deaths", source[1])
     key = re.sub(r"^(model|areas)\.", "", re.sub(r"\[(\d+)\]", r".\1", key)).replace("mnpl", "msyl")
     member = _MEMBER.fullmatch(key)
     key, part = (member[2], member[1]) if member else (key, None)
@@ -63,8 +68,8 @@ def parameter_of(key: str) -> str:
 
 
 def is_of_a_series(parameter: str) -> bool:
-    """Whether a parameter's part is a series, rather than a population."""
-    return split_name(parameter)[0] in OF_A_SERIES
+    """Whether a parameter's part is a series or a source of deaths, rather than a population."""
+    return split_name(parameter)[0] in (*OF_A_SERIES, *OF_BACKGROUND)
 
 
 def shown(parameter: str) -> str:
@@ -87,12 +92,12 @@ def key_of(parameter: str) -> str:
 
 def is_of_the_model(parameter: str) -> bool:
     """Whether a parameter stands for a key of the model or of `[areas]`, rather than for the data or the fit."""
-    return key_of(parameter) in OF_THE_MODEL or key_of(parameter) not in RANGES
+    return key_of(parameter) in OF_THE_MODEL or key_of(parameter) not in RANGES | OF_BACKGROUND
 
 
 def legal_range(parameter: str) -> tuple[float, float]:
     """The values that a parameter can take."""
-    return RANGES.get(key_of(parameter), (-math.inf, math.inf))
+    return (RANGES | OF_BACKGROUND).get(key_of(parameter), (-math.inf, math.inf))
 
 
 class AbundancePrior(Prior):
@@ -138,7 +143,7 @@ def _flattened(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Priors(Spec):
-    """`fit.priors`. Any further key is a dotted key of the model, which the model checks."""
+    """`fit.priors`. Any further key is a dotted key of the model, which the model checks, or of the background."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Prior] = Field(init=False)
@@ -167,8 +172,8 @@ class Priors(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, (low, high) in RANGES.items():
-            priors = listed(getattr(self, key))
+        for key in [*RANGES, *filter(_BACKGROUND.fullmatch, self.model_extra or ())]:
+            priors, (low, high) = listed(getattr(self, key)), legal_range(parameter_of(key))
             for prior in priors:
                 ends = prior.limits or [float(prior.at(0.0))] * 2
                 if ends[0] < low or ends[1] > high:
@@ -188,12 +193,19 @@ class Priors(Spec):
         keys = {key: key for key in OF_THE_MODEL if getattr(self, key)}
         for key in self.model_extra or ():
             name = parameter_of(key)
-            if not is_of_the_model(name):
+            if key.startswith("background") and not _BACKGROUND.fullmatch(key):
+                raise ValueError(f'{key} cannot have a prior; write "background.NAME.rate" or "background.NAME.catch"')
+            if not is_of_the_model(name) and not _BACKGROUND.fullmatch(key):
                 raise ValueError(f"{key} is no key of the model; a prior on {key_of(name)} goes under that name alone")
             rival = {"r": "msyr", "msyr": "r"}.get(name, name)
             if other := keys.get(name) or keys.get(rival):
                 raise ValueError(f"the priors on {other} and {key} both set the same thing; keep one of them")
             keys[name] = key
+
+    def of_background(self) -> dict[tuple[str, str], Prior]:
+        """The priors on `[[background]]`, by the section's name and its key."""
+        matches = ((_BACKGROUND.fullmatch(key), prior) for key, prior in (self.model_extra or {}).items())
+        return {(match[1], match[2]): prior for match, prior in matches if match}
 
     def by_parameter(self) -> dict[str, Prior]:
         """Each stated prior, under the name of its parameter."""

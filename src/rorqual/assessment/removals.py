@@ -4,18 +4,25 @@ catch_multiplier · catch + range_multiplier · (low + range_position · (high �
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from rorqual.assessment.keys import Priors
+from rorqual.assessment.keys import Priors, parameter_of
 from rorqual.assessment.names import Values
 from rorqual.assessment.timeline import Timeline
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.spec import listed
+from rorqual.models.background import Source
+
+
+def with_estimates(sources: Sequence[Source], values: Values) -> list[Source]:
+    """The background, with each draw's value for the sources that a fit estimates."""
+    return [source.times(values[parameter_of(source.key)]) if source.fitted else source for source in sources]
 
 
 def _by_period(series: Floats, calendar: Ints, key: str, priors: Priors) -> dict[tuple[str, ...], Floats]:

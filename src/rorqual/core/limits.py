@@ -9,6 +9,7 @@ AGES = 200
 POPULATIONS = 50
 AREAS = 100
 PROCEDURES = 50
+BACKGROUNDS = 20
 REPLICATES = 1_000_000
 POPULATION_REPLICATES = 10_000_000
 """Populations times replicates in one trial, whose statistics are all held at once, at about 180 bytes each."""

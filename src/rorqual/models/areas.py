@@ -35,6 +35,7 @@ from rorqual.models.area_keys import Areas
 
 EITHER, FEMALE, MALE = range(3)
 """The places along the sex axis of a request. A catch of either sex takes one rate from both."""
+NO_RATES = np.empty((0, 1, 1, 1))
 
 
 class Hunt(NamedTuple):
@@ -53,6 +54,10 @@ class Hunt(NamedTuple):
     unmet: Floats
     apart: bool = False
     """Whether there is no `[areas]`, so that area k is population k. Then `taken` and `unmet` may be the span's own."""
+    rates: Floats = NO_RATES
+    """As `request`: yearly fractions that are asked for beside it. It has no years if there are none."""
+    present: Floats = np.empty((0, 1, 1))
+    """(year, area, replicate): the selected animals there, to be filled in if it has any years."""
 
     @classmethod
     def of(cls, areas: Areas, request: Floats, by_rate: Flags, replicates: int | None = None) -> Self:
@@ -65,7 +70,12 @@ class Hunt(NamedTuple):
     def during(self, years: slice) -> Self:
         """Some of its years. Their outcome is filled in here too."""
         return self._replace(
-            request=self.request[years], taken=self.taken[years], females=self.females[years], unmet=self.unmet[years]
+            request=self.request[years],
+            taken=self.taken[years],
+            females=self.females[years],
+            unmet=self.unmet[years],
+            rates=self.rates[years],
+            present=self.present[years],
         )
 
 
@@ -141,7 +151,10 @@ def _requested(hunt: Hunt, year: int, area: int, sex: int, i: int, present: Lane
     if sex >= hunt.request.shape[2]:
         return fill(0.0)
     request = load(hunt.request, (year, area, sex, i))
-    return request * present if hunt.by_rate[area] else request
+    if len(hunt.present):
+        store(hunt.present, (year, area, i), present)
+    asked = request * present if hunt.by_rate[area] else request
+    return fma(load(hunt.rates, (year, area, sex, i)), present, asked) if len(hunt.rates) else asked
 
 
 @inline

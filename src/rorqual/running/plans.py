@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.assessment.removals import with_estimates
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, caution
-from rorqual.core.spec import population_index
+from rorqual.core.spec import listed, population_index
+from rorqual.models.background import Source
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
 from rorqual.running.starts import areas_of, start_of
@@ -19,6 +21,8 @@ from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
 from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.plan import Plan
+
+_NOTABLE_BIAS = 1.05
 
 
 def _unlike_groups(scenario: Scenario) -> list[Notice]:
@@ -40,14 +44,26 @@ def _unlike_groups(scenario: Scenario) -> list[Notice]:
 
 
 def _equilibria(case: Case, plan: Plan) -> Findings:
-    """Where a constant procedure's mean removals would hold the model, if they fall on each population by itself."""
+    """Where a constant procedure and the background would hold the model, if they fall on each population by itself."""
     if plan.areas.stated or plan.by_sex or any(rule.unit or rule.schedule for rule in plan.rules.values()):
         return Findings()
-    amounts = [plan.rules[p].constant if p in plan.rules else 0.0 for p in range(len(plan.model.names))]
-    if None in amounts or not any(amounts) or not plan.removals.bias:
+    if len(plan.bias) > 1 or any(rule.constant is None for rule in plan.rules.values()):
         return Findings()
-    by_rate = np.array([p not in plan.rules or plan.rules[p].by_rate for p in range(len(amounts))])
-    return case.reference.equilibria(np.array(amounts, dtype=float) * plan.removals.bias, by_rate)
+    limits, background, deducted = np.zeros((3, 2, len(plan.model.names)))  # each has numbers, and then rates
+    for p, rule in plan.rules.items():
+        limits[int(rule.by_rate), p] = rule.constant
+    for source in plan.background:
+        if source.schedule or source.amounts.shape[1] > 1:
+            return Findings()
+        background[int(source.by_rate)] += source.amounts[:, 0]
+        deducted[int(source.by_rate)] += source.amounts[:, 0] * source.deduct
+    numbers, rates = np.maximum(limits - deducted, 0) * plan.bias + background
+    if not (numbers.any() or rates.any()) or (numbers * rates).any():  # none is sought for a number and a rate together
+        return Findings()
+    by_rate = [
+        bool(rates[p]) or (not numbers[p] and (p not in plan.rules or plan.rules[p].by_rate)) for p in range(len(rates))
+    ]
+    return case.reference.equilibria(numbers + rates, np.array(by_rate))
 
 
 def _msy_by_sex(case: Case, plan: Plan, known: dict[tuple[int, float], Findings]) -> Findings:
@@ -80,6 +96,57 @@ def _with_counted_schedules(name: str, rules: dict[int, Rule], calendar: Calenda
         p: replace(rule, schedule=calendar.course(key, rule.schedule)) if rule.schedule else rule
         for p, rule in rules.items()
     }
+
+
+def _background(scenario: Scenario, case: Case, calendar: Calendar) -> tuple[Source, ...]:
+    """`Plan.background`."""
+    found = []
+    for source in with_estimates(scenario.sources(), case.fit.estimate.draws if case.fit else {}):
+        key, end = f"background.{source.name}", calendar.first + calendar.years
+        if source.first_year is not None and source.first_year >= end:
+            raise InputError(
+                f"{key}.first_year = {source.first_year} is after the simulated years, which are {calendar.first} to "
+                f"{end - 1}, so it would never act. Give an earlier year, or remove that key."
+            )
+        schedule = calendar.course(f"{key}.schedule", source.schedule) if source.schedule else None
+        found.append(replace(source, schedule=schedule))
+    return tuple(found)
+
+
+def fitted_bias(scenario: Scenario, case: Case) -> Floats | None:
+    """(draw,): the fit's catch multiplier in the last period that has one, if there is any."""
+    priors = listed(scenario.fit.used_priors.catch_multiplier) if scenario.fit else []
+    if not (priors and case.fit):
+        return None
+    last = max(priors, key=lambda prior: prior.years or [])
+    return case.fit.estimate.draws[last.named("catch_multiplier")]
+
+
+def _bias(scenario: Scenario, case: Case) -> Floats:
+    """`Plan.bias`."""
+    if scenario.removals.bias != "fitted":
+        return np.array([scenario.removals.bias])
+    if (fitted := fitted_bias(scenario, case)) is None:
+        raise InputError(
+            'removals.bias = "fitted" needs a fit that estimates under-reporting. Add fit.priors.catch_multiplier, '
+            'with method = "bayes" or "mode", or give the bias as a number.'
+        )
+    return fitted
+
+
+def _bias_left_out(scenario: Scenario, case: Case) -> list[Notice]:
+    """A notice if the fit found under-reporting, and the procedures take just their limits only by default."""
+    fitted = fitted_bias(scenario, case)
+    if fitted is None or "bias" in scenario.removals.model_fields_set or np.median(fitted) < _NOTABLE_BIAS:
+        return []
+    return [
+        caution(
+            "under-reporting-left-out",
+            "The fit puts true removals at {bias:figure} times those on record, but the procedures are taken to remove "
+            'just their limits. To carry that on, set `removals.bias` = "fitted"; if it has ended, set it to 1.',
+            bias=np.median(fitted),
+        )
+    ]
 
 
 def _check(plan: Plan) -> None:
@@ -123,12 +190,16 @@ def make(
     if scenario.change:
         k_factor, msyr_factor = calendar.change(scenario.change).over(spec.years)
     strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
+    background, bias = _background(scenario, case, calendar), _bias(scenario, case)
     found.notices += dict.fromkeys(calendar.notices)
+    if any(rule.constant != 0 for rules in strategies.values() for rule in rules.values()):
+        found.notices += _bias_left_out(scenario, case)
     if scenario.change:
         model = model.changed(k_factor, msyr_factor)
     areas, msy_by_sex = areas_of(scenario, case), dict[tuple[int, float], Findings]()
     for name, rules in strategies.items():
         plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor, areas)
+        plan = replace(plan, background=background, bias=bias)
         _check(plan)
         own = _msy_by_sex(case, plan, msy_by_sex)
         plan = replace(plan, yield_factor=_yield_factor(case, own.rows, model.names)) if own.rows else plan

@@ -62,8 +62,9 @@ def _copied(value: Any) -> Any:
 def _apply(sections: Mapping[str, Any], values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[Path]]]:
     changed: dict[str, Any] = _copied(dict(sections))
     paths: dict[str, list[Path]] = {}
-    if isinstance(changed.get("procedure"), Mapping):
-        changed["procedure"] = [changed["procedure"]]
+    for section in ("procedure", "background"):
+        if isinstance(changed.get(section), Mapping):
+            changed[section] = [changed[section]]
     for key, value in values.items():
         steps = _steps(key)
         if not all(steps):

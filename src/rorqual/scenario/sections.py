@@ -8,9 +8,10 @@ from pydantic import AfterValidator, Field, SerializeAsAny, StrictStr, model_val
 from rorqual.assessment.keys import FitSpec
 from rorqual.core import limits
 from rorqual.core.data import Data
-from rorqual.core.errors import InputError, located
+from rorqual.core.errors import InputError, choices, located
 from rorqual.core.spec import Spec, by_kind, population_index
 from rorqual.models.area_keys import Areas, AreasSpec
+from rorqual.models.background import Source
 from rorqual.models.catalogue import MODELS, OWN_KIND
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
@@ -18,7 +19,7 @@ from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
 from rorqual.scenario import counts
 from rorqual.scenario.prior_keys import with_prior_medians
 from rorqual.simulation.advice import AdviceSpec
-from rorqual.simulation.keys import ChangeSpec, RecoverySpec, RemovalsSpec, SimulationSpec, SurveySpec
+from rorqual.simulation.keys import BackgroundSpec, ChangeSpec, RecoverySpec, RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.tables.keys import DataSpec
 from rorqual.tables.store import Tables
 
@@ -42,6 +43,7 @@ class Scenario(Spec):
     simulation: SimulationSpec | None = None
     survey: SurveySpec = SurveySpec()
     removals: RemovalsSpec = RemovalsSpec()
+    background: Annotated[list[BackgroundSpec], Field(max_length=limits.BACKGROUNDS)] = []  # noqa: RUF012
     change: ChangeSpec | None = None
     procedure: Annotated[
         list[Annotated[SerializeAsAny[ProcedureSpec], by_kind(PROCEDURES)]], Field(max_length=limits.PROCEDURES)
@@ -49,6 +51,8 @@ class Scenario(Spec):
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if keys.get("background") and "fit" not in keys:
+            keys.setdefault("simulation", {})
         if "advice" in keys:
             keys.setdefault("simulation", {})
             if isinstance(fit := keys.get("fit"), Mapping) and FitSpec.complete(dict(fit))["method"] == "mle":
@@ -64,6 +68,7 @@ class Scenario(Spec):
     def _check(self) -> Self:
         simulation = self.simulation or SimulationSpec()
         self.geography()
+        self.sources()
         if self.survey.component == "calves":
             counts.check_procedures(self.counted, self.procedure)
         if self.fit and self.model.has_capacity and not self.model.parameters():
@@ -158,6 +163,30 @@ class Scenario(Spec):
                 "catches and surveys there would count them as one. Give it areas of its own."
             )
         return Setting(areas.names, fished, model.group, functions, in_areas=areas.stated, has_sexes=model.has_sexes)
+
+    def sources(self) -> tuple[Source, ...]:
+        """The background. A fit has yet to give the amount of any source that has a prior."""
+        estimated = self.fit.priors.of_background() if self.fit and self.fit.priors else {}
+        names = [spec.name for spec in self.background]
+        for name, key in estimated:
+            if name not in names:
+                remedy = choices(name, names) if names else "Add that section, with its name and first_year."
+                raise InputError(f"fit.priors.background.{name}.{key}: no [[background]] is called {name!r}. {remedy}")
+        found = []
+        for at, spec in enumerate(self.background):
+            priors = [key for name, key in estimated if name == spec.name]
+            with located(f"background[{at}]"):
+                if spec.name in names[:at]:
+                    raise InputError(f"name = {spec.name!r} is used twice. Give each its own name.")
+                if len(priors) + (spec.catch is not None) + (spec.rate is not None) != 1:
+                    raise InputError(
+                        "it needs exactly one of catch, rate, or a prior from which a fit estimates one of them, as in "
+                        f'fit.priors."background.{spec.name}.rate" = {{ uniform = [0, 0.15] }}.'
+                    )
+                if priors and spec.first_year is None:
+                    raise InputError("a fit can estimate only deaths that it meets. Add first_year, when they began.")
+                found.append(spec.source(self.setting({}), self.geography(), priors[0] if priors else None))
+        return tuple(found)
 
     def strategies(self, functions: dict[str, Any]) -> dict[str, dict[int, Rule]]:
         """Each procedure's rules by population or area. Sections that share a name act together, on different ones."""

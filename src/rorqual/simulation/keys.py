@@ -1,22 +1,26 @@
-"""The keys of `[simulation]`, `[survey]`, `[removals]`, `[change]` and `[recovery]`."""
+"""The keys of `[simulation]`, `[survey]`, `[removals]`, `[[background]]`, `[change]` and `[recovery]`."""
 
 import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from rorqual.core.arrays import Floats
-from rorqual.core.course import Course
+from rorqual.core.course import Course, RemovalSchedule
+from rorqual.core.errors import InputError
 from rorqual.core.spec import (
     ONE,
     TEXT,
     Cv,
     Flag,
+    Fraction,
+    Name,
     NonNegative,
     Number,
     OpenFraction,
     PerPopulation,
+    Rate,
     Replicates,
     Shape,
     Spec,
@@ -27,8 +31,12 @@ from rorqual.core.spec import (
     between,
     by_form,
 )
+from rorqual.models.area_keys import Areas
+from rorqual.models.background import Source
 from rorqual.models.keys import Seen
 from rorqual.models.parameters import DEFAULT_Z
+from rorqual.procedures.constant import ConstantCatch, ConstantRate
+from rorqual.procedures.interface import Setting, check_unit
 
 Factor = Annotated[Number, between(0.001, 1000)]
 Count = Annotated[Whole, between(0, math.inf)]
@@ -90,10 +98,71 @@ class RemovalsSpec(Spec):
     """`[removals]`: how true and reported removals differ from the limit."""
 
     cv: Cv = 0.0
-    bias: Annotated[Number, between(0, 1000)] = 1.0
+    bias: Annotated[
+        Annotated[Number, between(0, 1000), ONE] | Annotated[Literal["fitted"], TEXT], by_form(ONE, TEXT)
+    ] = 1.0
     distribution: Literal["lognormal", "normal"] = "lognormal"
     reported: Factor = 1.0
     history_reported: Factor = 1.0
+
+
+class BackgroundSpec(Spec):
+    """One `[[background]]` section: removals that no rule controls."""
+
+    alternatives = (("catch", "rate"),)
+
+    name: Name
+    catch: PerPopulation[NonNegative] | None = None
+    rate: PerPopulation[Rate] | None = None
+    population: Name | None = None
+    areas: Annotated[list[Name], Field(min_length=1)] | None = None
+    female_share: Fraction | None = None
+    schedule: RemovalSchedule | None = None
+    deduct: Flag = False
+    first_year: Year | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_unit(self.areas or [], None)
+        if self.areas and self.population:
+            raise ValueError("population and areas both say where it removes; keep one of them")
+        return self
+
+    def source(self, setting: Setting, areas: Areas, estimated: str | None) -> Source:
+        """It falls where a constant procedure with the same keys would. `estimated` is any key that has a prior."""
+        key = estimated or ("catch" if self.rate is None else "rate")
+        stand_in = 1e-4  # a rate that no schedule can raise to 1
+        keys = {name: value for name, value in self if name not in ("deduct", "first_year") and value is not None}
+        keys |= {"kind": f"constant-{key}"} | ({key: stand_in} if estimated else {})
+        if key == "catch" and len(self.areas or ()) > 1:
+            keys["share"] = self._shares(setting, areas)
+        amounts = np.zeros((len(areas.names), 1))
+        procedure = (ConstantRate if key == "rate" else ConstantCatch).model_validate(keys)
+        for first, rule in procedure.placed_rules(setting).items():
+            assert rule.constant is not None
+            shares = rule.share if isinstance(rule.share, tuple) else (1.0,)
+            amounts[list(rule.places(first)), 0] = np.multiply(shares, rule.constant / (stand_in if estimated else 1))
+        return Source(
+            name=self.name,
+            amounts=amounts,
+            by_rate=key == "rate",
+            fitted=bool(estimated),
+            female_share=self.female_share,
+            first_year=self.first_year,
+            schedule=self.schedule,
+            deduct=self.deduct,
+        )
+
+    def _shares(self, setting: Setting, areas: Areas) -> dict[str, float]:
+        """A number falls on several areas as the animals of their one population do."""
+        names = self.areas or []
+        mixing = areas.mixing[:, [setting.place("areas", name) for name in names], 0]
+        if mixing.any(axis=1).sum() != 1:
+            raise InputError(
+                "one catch can be spread only over areas that hold one population between them. Remove areas and "
+                f"give each its own, as in catch = {{ {names[0]} = 5, {names[1]} = 7 }}, or give a rate."
+            )
+        return dict(zip(names, (mixing.sum(axis=0) / mixing.sum()).tolist(), strict=True))
 
 
 class ChangeSpec(Spec):

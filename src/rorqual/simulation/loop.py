@@ -1,5 +1,6 @@
 """The closed loop for one block of replicates: survey, decide, remove, advance."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,9 @@ from rorqual.core.errors import RuleError
 from rorqual.core.lognormal import log_sd
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
-from rorqual.models.interface import Batch, Model
+from rorqual.models.interface import Batch, Model, of_draws
 from rorqual.procedures import units
+from rorqual.simulation.background import Background
 from rorqual.simulation.keys import RemovalsSpec
 from rorqual.simulation.monitoring import Monitoring
 from rorqual.simulation.plan import Plan
@@ -67,10 +69,11 @@ class _Protection:
 class Loop:
     """Runs replicates `first` to `first + count`. Year 0 is the first managed one.
 
-    `truth` has what happens, and `monitoring` what the procedures are told of it.
+    `truth` has what happens, and `monitoring` what the procedures are told of it. `factors` multiplies any sources of
+    the background that it names, with a factor for each replicate.
     """
 
-    def __init__(self, plan: Plan, first: int, count: int) -> None:
+    def __init__(self, plan: Plan, first: int, count: int, factors: Mapping[str, Floats] | None = None) -> None:
         self.plan, self.first = plan, first
         self.streams = Streams(plan.simulation.seed, first, count)
         draws = plan.start.pick_draws(plan.simulation.seed, first, count)
@@ -87,6 +90,11 @@ class Loop:
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
         self._protection = _Protection(plan, self.areas, count)
         self._by_rate = np.array([area in rule_in and rule_in[area].by_rate for area in range(areas)])
+        self._bias = of_draws(plan.bias, draws)
+        sources = [
+            source.select(draws).times((factors or {}).get(source.name, np.ones(1))) for source in plan.background
+        ]
+        self._background = Background(plan, sources, self.truth, self._by_rate) if sources else None
         self._without_removals: Trajectories | None = None
 
     def run(self) -> "Loop":
@@ -105,6 +113,8 @@ class Loop:
             if self._protection.protected.any():
                 self._protection.withhold(truth.limits[year], truth.abundance[year], K[year])
                 stop = year + 1
+            if self._background and self._background.needs_each_year:
+                stop = year + 1
             self.advance(year, stop)
             self.monitoring.report_catches(year, stop)
             year = stop
@@ -116,9 +126,10 @@ class Loop:
 
     @property
     def without_removals(self) -> Trajectories:
-        """The same replicates, with the same random numbers, if the procedure removed nothing."""
+        """The same replicates, with the same random numbers, without the procedure or the background."""
         if self._without_removals is None:  # in Python 3.11 a cached_property would make all threads take turns
-            self._without_removals = Loop(replace(self.plan, rules={}), self.first, self.streams.count).run().truth
+            left_alone = replace(self.plan, rules={}, background=())
+            self._without_removals = Loop(left_alone, self.first, self.streams.count).run().truth
         return self._without_removals
 
     @property
@@ -154,14 +165,19 @@ class Loop:
     def advance(self, year: int, stop: int) -> None:
         """Step the model from `year` to `stop`."""
         hunt = self.truth.hunt(year, stop, self._by_rate)
-        self._true_removals(self.truth.limits[year:stop], hunt.request)
-        self.model.advance(self.batch, hunt, self.truth.span(year, stop))
+        during = slice(year, stop)
+        if self._background:
+            self._true_removals(self._background.limits_left(during, self.model, self.batch), hunt.request)
+            self._background.advance(during, self.model, self.batch, hunt)
+        else:
+            self._true_removals(self.truth.limits[during], hunt.request)
+            self.model.advance(self.batch, hunt, self.truth.span(year, stop))
         self.batch.year = stop
 
     def _true_removals(self, limits: Floats, request: Floats) -> None:
         """Fill in `request` (year, area, sex, replicate): the limits, split by sex, times their bias and error."""
         spec = self.plan.removals
-        np.multiply(limits[:, :, None], spec.bias * self.plan.sexes_of_catch, out=request)
+        np.multiply(limits[:, :, None], self._bias * self.plan.sexes_of_catch, out=request)
         if spec.cv:
             for area in self.plan.rule_in:
                 errors = _implementation_error(spec, self.streams, f"removals {area}", len(limits))

@@ -80,11 +80,17 @@ class Monitoring:
         return min((year for year in arrivals if year is not None), default=self.plan.simulation.years)
 
     def report_catches(self, year: int, stop: int) -> None:
-        """Put on record the reported share of what was taken from `year` up to `stop`."""
+        """Put on record the reported share of what was taken from `year` up to `stop`.
+
+        Deaths that are deducted from the limit are known, so they go on record too: in full, and as half females.
+        """
+        deducted = self.truth.deducted[year:stop]
         for records, true in ((self._reported, self.truth.by_area.taken), (self._females, self.truth.by_area.females)):
             for area, reported in records.items():
                 managed = reported[self._history_years :]
                 np.multiply(true[year:stop, area], self.plan.removals.reported, out=managed[year:stop])
+                if len(deducted):
+                    managed[year:stop] += deducted[:, area] * (0.5 if records is self._females else 1)
 
     def record(self, area: int, year: int) -> Record:
         """What is known of an area at the start of `year`."""

@@ -1,6 +1,6 @@
 """What the closed loop is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
 from rorqual.core.spec import per_population
 from rorqual.models.area_keys import Areas
+from rorqual.models.background import Source, along_sexes
 from rorqual.models.interface import Model
 from rorqual.procedures.interface import Rule
 from rorqual.simulation.keys import RemovalsSpec, SimulationSpec, SurveySpec
@@ -36,6 +37,10 @@ class Plan:
     """Without `[areas]`, each population has one of its own."""
     yield_factor: Floats | float = 1.0
     """(population, 1): the MSY at the female share of the catch, over that under one rate on both sexes."""
+    background: tuple[Source, ...] = ()
+    """With any fitted amount by draw, and the years of any schedule as counts."""
+    bias: Floats = field(default_factory=lambda: np.ones(1))
+    """(draw,): `removals.bias` as numbers. It has length 1 if all draws share it."""
 
     @cached_property
     def rule_in(self) -> dict[int, Rule]:
@@ -45,15 +50,15 @@ class Plan:
     @property
     def by_sex(self) -> bool:
         """Whether any catch is set or reported by sex."""
-        return any(rule.female_share is not None or rule.sex_ratio for rule in self.rules.values())
+        in_background = any(source.female_share is not None for source in self.background)
+        return in_background or any(rule.female_share is not None or rule.sex_ratio for rule in self.rules.values())
 
     @cached_property
     def sexes_of_catch(self) -> Floats:
         """(area, sex, 1): how each area's removals fall along the sex axis of a `Hunt`."""
         shares = np.zeros((len(self.areas.names), 3, 1))
         for area, rule in self.rule_in.items():
-            female = rule.female_share
-            shares[area, :, 0] = (1, 0, 0) if female is None else (0, female, 1 - female)
+            shares[area, :, 0] = along_sexes(rule.female_share)
         return shares if self.by_sex else shares[:, :1]
 
     @property

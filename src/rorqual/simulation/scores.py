@@ -69,7 +69,8 @@ def _shown(plan: Plan, by_population: dict[str, T], by_area: dict[str, T]) -> di
 
 def _scores(loop: Loop) -> dict[Place, Scores]:
     truth, plan = loop.truth, loop.plan
-    populations, areas = Places(loop, truth.taken, truth.unmet), Places(loop, truth.by_area.taken, truth.by_area.unmet)
+    populations = Places(loop, truth.taken, truth.unmet, truth.background)
+    areas = Places(loop, truth.by_area.taken, truth.by_area.unmet, truth.by_area.background)
     wanted = _shown(
         plan,
         {name: populations for name, statistic in STATISTICS.items() if "population" in statistic.by},

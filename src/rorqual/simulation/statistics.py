@@ -43,6 +43,8 @@ class Places:
     """(year, place, replicate): the removals from these places."""
     unmet: Floats
     """The same for those that were asked for, but were not there."""
+    background: Floats
+    """The same for the removals that no rule controls, which the other two leave out."""
 
     @cached_property
     def extinction_year(self) -> Floats:
@@ -119,6 +121,16 @@ def total_catch(places: Places) -> Floats:
     return sum_in_order(places.taken)
 
 
+@statistic(
+    Quantity("background catch", ANIMALS, "sum of the removals that no rule controls", "lower"),
+    by=("population", "area"),
+    applies=lambda places: bool(places.loop.plan.background),
+)
+def background_catch(places: Places) -> Floats:
+    """Of all the sources together, deducted or not."""
+    return sum_in_order(places.background)
+
+
 def _has_yield(places: Places) -> bool:
     model = places.loop.model
     level = model.recovery_level
@@ -140,7 +152,10 @@ def continuing_catch(places: Places) -> Floats:
     sustainable = model.sustainable_yield(np.minimum(depletion, model.recovery_level), depletion)
     assert sustainable is not None
     msy_factor = plan.k_factor[last_years] * plan.msyr_factor[last_years]
-    counted = np.minimum(places.taken[last_years], sustainable * msy_factor[:, None, None] * plan.yield_factor)
+    sustainable = sustainable * msy_factor[:, None, None] * plan.yield_factor
+    if plan.background:  # it has the first call on the yield
+        sustainable = np.maximum(sustainable - places.background[last_years], 0)
+    counted = np.minimum(places.taken[last_years], sustainable)
     mean = sum_in_order(counted) / len(counted)
     return np.asarray(np.minimum(mean, counted.max(axis=0)))  # or rounding could pass MSY
 

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rorqual.core.arrays import Flags, Floats
 from rorqual.kernels.lane_math import aligned_like
 from rorqual.models.area_keys import Areas
@@ -18,6 +20,7 @@ class AreaCatches(NamedTuple):
     unmet: Floats
     females: Floats
     """It has no years unless some catch is set or reported by sex."""
+    background: Floats
 
 
 def _in_one_allocation(*shapes: tuple[int, ...]) -> list[Floats]:
@@ -39,6 +42,9 @@ class Trajectories:
     `abundance`, `surveyed` (what a survey can see) and `depletion` (of K) are (year, population, replicate), at the
     start of years 0 to the last. `taken` and `unmet` are the same, but during each year.
     `limits` and `by_area` are (year, area, replicate). Where each population is an area, its catches are stored once.
+
+    Those catches are the procedure's. `background` is what the background took, by population or by area, and
+    `deducted` the part of each area's that came off the limit. They have no years where there is no such thing.
     """
 
     def __init__(self, plan: Plan, areas: Areas, count: int) -> None:
@@ -57,7 +63,10 @@ class Trajectories:
         self.depletion: Floats = numbers[2]
         self.taken, self.unmet = catches
         taken, unmet = catches if self._apart else area_catches
-        self.by_area = AreaCatches(taken, unmet, females)
+        self.background = np.empty((years if plan.background else 0, populations, count))
+        background = self.background if self._apart else np.empty((len(self.background), places, count))
+        self.deducted = np.empty((years if any(source.deduct for source in plan.background) else 0, places, count))
+        self.by_area = AreaCatches(taken, unmet, females, background)
 
     def span(self, year: int, stop: int) -> Span:
         """Where the model writes its steps from the start of `year` to the start of `stop`."""
@@ -66,7 +75,7 @@ class Trajectories:
 
     def hunt(self, year: int, stop: int, by_rate: Flags) -> Hunt:
         """The hunt of those years, whose request the caller fills in."""
-        taken, unmet, females = (values[year:stop] for values in self.by_area)
+        taken, unmet, females, _ = (values[year:stop] for values in self.by_area)
         request = self._request[: stop - year]  # always the same rows, which stay in the processor's cache
         return Hunt(self.areas.mixing, request, by_rate, taken, females, unmet, self._apart)
 

@@ -345,7 +345,17 @@ def advance(
     stocks, areas, sexes = len(biology.f0), len(hunt.by_rate), 1 if female_share is None else 2
     if dispersal is None:  # as constants, these let the compiler drop the loops over stocks and areas
         stocks, areas = 1, 1
-        hunt = Hunt(hunt.mixing, hunt.request, hunt.by_rate, hunt.taken, hunt.females, hunt.unmet, True)
+        hunt = Hunt(
+            hunt.mixing,
+            hunt.request,
+            hunt.by_rate,
+            hunt.taken,
+            hunt.females,
+            hunt.unmet,
+            True,
+            hunt.rates,
+            hunt.present,
+        )
     layout = Sizes(stocks, sexes, len(biology.maturity) // stocks, len(biology.recruiting) > 0)
     classes, A, z, K, totals = len(state), biology.A, biology.z, biology.K, work.totals
     N, S, V, M, R = work.by_class[0], work.by_class[1], work.by_class[2], work.by_class[3], work.by_class[4]

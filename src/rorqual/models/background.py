@@ -1,0 +1,69 @@
+"""Removals that no rule controls, such as ship strikes, as the past and the future both meet them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rorqual.core.arrays import Floats, Ints
+from rorqual.core.course import Course
+
+
+def along_sexes(female_share: float | None) -> tuple[float, float, float]:
+    """How a removal falls along the sex axis of a `Hunt`: on either sex, on females and on males."""
+    return (1.0, 0.0, 0.0) if female_share is None else (0.0, female_share, 1 - female_share)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One `[[background]]` section, resolved."""
+
+    name: str
+    amounts: Floats
+    """(area, draw): animals a year, or if `by_rate` the yearly fraction of the selected animals there."""
+    by_rate: bool
+    fitted: bool = False
+    """Whether a fit estimates it. Until then, `amounts` are those for a value of 1."""
+    female_share: float | None = None
+    first_year: int | None = None
+    """None for one that begins with the managed years."""
+    schedule: Course | None = None
+    """Factors over the managed years."""
+    deduct: bool = False
+
+    @property
+    def key(self) -> str:
+        """The dotted key of its amount."""
+        return f"background.{self.name}.{'rate' if self.by_rate else 'catch'}"
+
+    def times(self, factors: Floats) -> Self:
+        """The source multiplied by a factor for each draw."""
+        return replace(self, amounts=self.amounts * factors)
+
+    def select(self, draws: Ints) -> Self:
+        """The source with these draws, in this order."""
+        return self if self.amounts.shape[1] == 1 else replace(self, amounts=self.amounts[:, draws])
+
+    def in_past(self, first: int, years: int) -> Floats:
+        """(year,): 1 in each of the years from `first` in which it acts, and otherwise 0."""
+        return (first + np.arange(years) >= (np.inf if self.first_year is None else self.first_year)).astype(float)
+
+    def in_future(self, first: int, years: int) -> Floats:
+        """(year,): its factor in each of the managed years, which begin in `first`."""
+        acting = np.ones(years) if self.first_year is None else self.in_past(first, years)
+        return acting * self.schedule.over(years)[:years] if self.schedule else acting
+
+
+def requested(sources: Sequence[Source], factors: Sequence[Floats], sexes: int) -> tuple[Floats, Floats]:
+    """The numbers, and the rates, that some sources ask for together, as (year, area, sex, draw).
+
+    `factors` has one for each source and year. The sex axis has 3 places, or 1 if no source has a female share.
+    """
+    draws = max(source.amounts.shape[1] for source in sources)
+    numbers, rates = np.zeros((2, len(factors[0]), len(sources[0].amounts), sexes, draws))
+    for source, yearly in zip(sources, factors, strict=True):
+        by_sex = source.amounts[:, None] * np.array(along_sexes(source.female_share))[:sexes, None]
+        total = rates if source.by_rate else numbers
+        total += yearly[:, None, None, None] * by_sex
+    return numbers, rates
