@@ -83,6 +83,24 @@ def test_without_a_calibration_the_continuing_catch_allows_for_die_offs():
     assert kept_up < most < 0.6 * settled.value("msy")
 
 
+def test_the_continuing_catch_allows_for_die_offs_where_calves_are_caught_and_density_acts_on_them():
+    """The expected value is the peak of long projections in NumPy, with every survival multiplied by 0.9^0.05."""
+    model = {
+        "kind": "age-structured",
+        "K": 7000,
+        "component": "1+",
+        "msyr": 0.02,
+        "z": 1.5,
+        "survival": [0.25, 0.9, 0.94] + [0.96] * 9,
+        "first_parturition": {"a50": 4, "a95": 6},
+        "selectivity": [0.5, 1, 0.3] + [0.2] * 9,
+        "density_acts_on": "calf-survival",
+        "die_off": {"probability": 0.05, "mortality": 0.1},
+        "calibration": "deterministic",
+    }
+    assert run(model, rate(0.03), years=3).value("continuing_catch") == approx(4.60308, rel=1e-5)
+
+
 def test_nothing_can_be_kept_up_if_die_offs_outweigh_growth():
     model = STRUCK | {"die_off": {"probability": 0.3, "mortality": 0.4}, "calibration": "deterministic"}
     assert run(model, rate(0.01), years=5, replicates=20).value("continuing_catch") == 0
