@@ -106,3 +106,14 @@ def test_msyr_is_found_at_a_stated_k_though_the_life_history_cannot_reach_the_to
     data = {"catches": catches, "abundance": pd.DataFrame({"year": [20], "estimate": 4000, "cv": 0.05})}
     found = rorqual.run({"model": model | {"K": K}, "data": data, "fit": {}})
     assert found.value("msyr", analysis="fit") == pytest.approx(0.03, rel=1e-3)
+
+
+@pytest.mark.parametrize("keys", [{}, {"priors": {"K": {"uniform": [7000, 9000]}}, "draws": 200}])
+def test_a_life_history_that_cannot_reach_its_msyr_is_not_blamed_on_the_catches(keys):
+    with pytest.raises(InputError, match="whatever the catches"):
+        fit({"calving_interval": 5, "msyr": 0.1}, **keys)
+
+
+def test_an_unknown_prior_is_named_as_it_was_written():
+    with pytest.raises(InputError, match=r"unknown key 'stocks\.A\.dated_die_off\.mortality'"):
+        fit({"stocks": [{"name": "A"}]}, priors={"stocks.A.dated_die_off.mortality": SHARE})

@@ -41,6 +41,7 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
     order, costs = np.lexsort([points[-1], *np.floor(12 * points[:-1])]) if size else [0], np.empty(points.shape[1])
     costs[order] = space.cost(points[:, order])
     if costs.min() >= IMPOSSIBLE:
+        space.problem.refuse_impossible_model(space.values(points))
         floor = space.problem.spec.min_abundance
         cause = f"stays above fit.min_abundance = {floor:g}" if space.problem.spec.min_abundance else "survives"
         raise InputError(

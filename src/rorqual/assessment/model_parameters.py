@@ -7,7 +7,7 @@ productivity gives each population that leaves it out a parameter of its own. An
 from collections.abc import Iterable
 from itertools import combinations
 
-from rorqual.assessment.keys import OF_THE_MODEL, RANGES, FitSpec, is_of_the_model, shown
+from rorqual.assessment.keys import OF_THE_MODEL, RANGES, FitSpec, is_of_the_model, parameter_of, shown
 from rorqual.assessment.names import Values, of_part
 from rorqual.core import released
 from rorqual.core.errors import InputError, choices
@@ -128,10 +128,11 @@ class ModelParameters:
         keys = list(dict.fromkeys(each.key for each in self.declared))
         known = {*keys, *map(self.name_of, self.declared), *mixing_keys}
         for name in (name for name in self.priors if name not in known):
+            written = next((key for key, _ in fit.priors or () if parameter_of(key) == name), name)
             others = [key for key in RANGES if key not in OF_THE_MODEL]
-            legal = choices(name, dict.fromkeys([*keys, *mixing_keys, *others]))
+            legal = choices(written, dict.fromkeys([*keys, *mixing_keys, *others]))
             own = ' A key of one population is named as in "stocks.A.K" or "populations.A.r".' * self.several
-            raise InputError(f"fit.priors: unknown key {name!r}, which is no number of this model. {legal}{own}")
+            raise InputError(f"fit.priors: unknown key {written!r}, which is no number of this model. {legal}{own}")
         if not self._settling(SCALE) and fit.estimated & {"recent_abundance", "start_depletion"}:
             raise InputError(
                 "fit: your own model runs forwards from its start, so it takes no fit.abundance, fit.estimate_start or "

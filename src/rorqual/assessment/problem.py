@@ -20,6 +20,7 @@ from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
+from rorqual.core.errors import InputError
 from rorqual.models import catalogue
 from rorqual.models.area_keys import Areas
 from rorqual.models.guided import Anchor
@@ -110,6 +111,17 @@ class Problem:
         if (anchor := self.anchor(values)) and not self.model.solves_start:
             values = values | dict(zip(self.model.own("K"), _STAND_IN * anchor.abundance, strict=True))
         return catalogue.build(self.model.spec, self.model.draws(values, count_of(values)))
+
+    def refuse_impossible_model(self, values: Values) -> None:
+        """Refuse draws of which the model can take none, whatever the catches, so that those are not blamed."""
+        with np.errstate(all="ignore"):
+            possible = self.unsolved_model(values).possible
+        if not possible.any():
+            raise InputError(
+                "fit: the model is impossible at every value that was tried, whatever the catches. Its life history "
+                "may not reach the productivity or MSYL, competitors may not coexist, or dispersal may be too high. "
+                "To see which, state typical values in [model] and run it without [fit]."
+            )
 
     @cached_property
     def _components(self) -> list[str]:

@@ -66,6 +66,7 @@ def from_prior(posterior: Posterior, random: np.random.Generator) -> Run:
         floor = posterior.problem.spec.min_abundance
         cause = f"stays above fit.min_abundance = {floor:g} (the best reaches {figure(best)}). Lower that floor"
     else:
+        posterior.problem.refuse_impossible_model(posterior.values(scores[:, :PRIOR_DRAWS]))
         cause = "survives the catches and meets the stated abundance or K. Check the catches"
     raise InputError(f"fit: the priors admit no path: none of {count:,} draws {cause}, or widen the priors.")
 
