@@ -85,7 +85,7 @@ def test_the_kernel_follows_the_equations(before, step):
     spec = PellaTomlinsonSpec(kind="pella-tomlinson", K=900, r=0.07, z=2, depletion=0.9, timing=timing)
     anchor = step and Anchor(step, np.full((1, count), 900.0))
     noise = Noise(np.full(count, 0.03), np.random.default_rng(1).normal(size=(6, count)), True, None)
-    K, path, process = catalogue.build(spec, STATED).guided_paths(catches[:, None], anchor, noise)
+    K, path, process = catalogue.build(spec, STATED).guided_paths(catches[:, None], 0 * catches[:, None], anchor, noise)
 
     def twin(K):
         return twins.with_process_error(0.9 * K, K, 0.07, 2.0, before, catches, process.errors)

@@ -16,6 +16,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.models.area_keys import Areas
+from rorqual.models.background import Source
 from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
 
@@ -40,10 +41,17 @@ class Fit:
 
 
 def fit(
-    section: ModelSpec, areas: Areas, spec: FitSpec, data: Data, seed: int, recent: int, component: str = "1+"
+    section: ModelSpec,
+    areas: Areas,
+    spec: FitSpec,
+    data: Data,
+    seed: int,
+    recent: int,
+    component: str = "1+",
+    background: tuple[Source, ...] = (),
 ) -> Fit:
     """Fit the model, keeping what a survey of `component` would see in the last `recent` years of each draw."""
-    problem = Problem.of(section, areas, spec, data)
+    problem = Problem.of(section, areas, spec, data, background)
     estimate = (bayes if spec.method == "bayes" else mle).estimate(problem, seed)
     found = estimate.findings
     found.notices += data.padding_warnings(problem.years.end) + problem.model.notices + unused.notices(problem)

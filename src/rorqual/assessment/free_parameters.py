@@ -1,6 +1,6 @@
 """The free parameters of a fit, each with its stated prior or, for a Bayesian fit, a default."""
 
-from rorqual.assessment.keys import OF_A_SERIES
+from rorqual.assessment.keys import OF_A_SERIES, is_of_background
 from rorqual.assessment.names import split_name
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
@@ -38,6 +38,8 @@ def _for_each_series(problem: Problem, stated: dict[str, Prior]) -> dict[str, Pr
 def stated_priors(problem: Problem) -> dict[str, Prior]:
     """The priors that the method uses, by parameter."""
     stated = _for_each_series(problem, problem.spec.used_priors.by_parameter() | problem.model.priors)
+    written = problem.spec.priors.by_parameter() if problem.spec.priors else {}
+    stated |= {name: prior for name, prior in written.items() if is_of_background(name)}  # a search needs its range
     copies = problem.model.copies()
     kept = {name: prior for name, prior in stated.items() if name not in copies.values()}
     return kept | {name: stated[key] for name, key in copies.items()}

@@ -67,9 +67,15 @@ def parameter_of(key: str) -> str:
     return of_part("start_depletion" if key == "depletion" else key, part)
 
 
+def is_of_background(parameter: str) -> bool:
+    """Whether it is the amount of a `[[background]]` section. A user's model may have a key of the same name."""
+    key, part = split_name(parameter)
+    return key in OF_BACKGROUND and part is not None
+
+
 def is_of_a_series(parameter: str) -> bool:
     """Whether a parameter's part is a series or a source of deaths, rather than a population."""
-    return split_name(parameter)[0] in (*OF_A_SERIES, *OF_BACKGROUND)
+    return split_name(parameter)[0] in OF_A_SERIES or is_of_background(parameter)
 
 
 def shown(parameter: str) -> str:
@@ -90,14 +96,22 @@ def key_of(parameter: str) -> str:
     return re.sub(r"(?<=multiplier)_-?\d+_-?\d+$", "", split_name(parameter)[0]).removeprefix("recent_")
 
 
+def prior_key(parameter: str) -> str:
+    """The dotted key of a parameter's prior."""
+    key, source = split_name(parameter)
+    if is_of_background(parameter):
+        return f"fit.priors.background.{source}.{'rate' if key == 'background_rate' else 'catch'}"
+    return f"fit.priors.{key_of(parameter)}"
+
+
 def is_of_the_model(parameter: str) -> bool:
     """Whether a parameter stands for a key of the model or of `[areas]`, rather than for the data or the fit."""
-    return key_of(parameter) in OF_THE_MODEL or key_of(parameter) not in RANGES | OF_BACKGROUND
+    return key_of(parameter) in OF_THE_MODEL or not (key_of(parameter) in RANGES or is_of_background(parameter))
 
 
 def legal_range(parameter: str) -> tuple[float, float]:
     """The values that a parameter can take."""
-    return (RANGES | OF_BACKGROUND).get(key_of(parameter), (-math.inf, math.inf))
+    return (OF_BACKGROUND if is_of_background(parameter) else RANGES).get(key_of(parameter), (-math.inf, math.inf))
 
 
 class AbundancePrior(Prior):
@@ -193,7 +207,7 @@ class Priors(Spec):
         keys = {key: key for key in OF_THE_MODEL if getattr(self, key)}
         for key in self.model_extra or ():
             name = parameter_of(key)
-            if key.startswith("background") and not _BACKGROUND.fullmatch(key):
+            if key.startswith("background.") and not _BACKGROUND.fullmatch(key):
                 raise ValueError(f'{key} cannot have a prior; write "background.NAME.rate" or "background.NAME.catch"')
             if not is_of_the_model(name) and not _BACKGROUND.fullmatch(key):
                 raise ValueError(f"{key} is no key of the model; a prior on {key_of(name)} goes under that name alone")

@@ -83,6 +83,7 @@ class Paths:
 def _is_possible(model: Model, history: History, abundance: Floats, anchor: Anchor | None) -> tuple[Flags, Flags]:
     """Which draws have legal values, keep every population alive and meet any anchor; and `Paths.off_anchor`."""
     legal = model.possible & (history.catches >= 0).all(axis=(0, 1, 2)) & (history.areas.mixing >= 0).all(axis=(0, 1))
+    legal = legal & (history.rates >= 0).all(axis=(0, 1, 2))
     alive = (abundance.min(axis=(0, 1)) > 0) & (abundance.max(axis=(0, 1)) < np.inf)
     met = np.ones_like(alive)
     if anchor:
@@ -117,8 +118,8 @@ def without_chance(
 def with_process_error(values: Values, model: Model, history: History, anchor: Anchor | None, noise: Noise) -> Paths:
     """The paths of one population, by the model's guided sampler. That solves for K itself, and knows no areas."""
     model, by_area = model.with_process_error(noise.sd), history.catches.sum(axis=2)
-    catches = by_area.sum(axis=1)
-    K, path, process = model.guided_paths(catches, anchor, noise)
+    catches, rates = by_area.sum(axis=1), history.pooled_rates()
+    K, path, process = model.guided_paths(catches, rates, anchor, noise)
     model, abundance = model.resized(K[None], None), path[:, None]
     possible, off_anchor = _is_possible(model, history, abundance, anchor)
     if history.areas.stated:
@@ -128,7 +129,7 @@ def with_process_error(values: Values, model: Model, history: History, anchor: A
         model=model,
         history=history,
         abundance=abundance,
-        taken=catches[:, None],
+        taken=(catches + rates * path[:-1])[:, None],
         state=abundance[-1],
         possible=possible,
         off_anchor=off_anchor,

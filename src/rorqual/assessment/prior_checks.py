@@ -3,7 +3,7 @@
 import numpy as np
 
 from rorqual.assessment import identifiability
-from rorqual.assessment.keys import in_notice, is_of_a_series, key_of, legal_range
+from rorqual.assessment.keys import in_notice, is_of_a_series, key_of, legal_range, prior_key
 from rorqual.assessment.names import Values
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.sampling import Run
@@ -54,7 +54,7 @@ def notices(prior_run: Run, posterior: Values) -> list[Notice]:
                 name=in_notice(name),
                 side=side,
                 edge=edge,
-            ).about(f"fit.priors.{key_of(name)}")
+            ).about(prior_key(name))
             for side, edge in reached[name].items()
             if _is_pushed(side, prior, possible[name], posterior[name])
         ]
@@ -66,7 +66,7 @@ def notices(prior_run: Run, posterior: Values) -> list[Notice]:
                     "The posterior of {name} lies at the edge of its prior, outside the central 95%: the prior and the "
                     "data disagree. Check both.",
                     name=in_notice(name),
-                ).about(f"fit.priors.{key_of(name)}")
+                ).about(prior_key(name))
             )
     if not problem.is_simple:
         own = [name for name in priors if not name.startswith(_NUISANCE) and not is_of_a_series(name)]

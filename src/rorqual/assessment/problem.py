@@ -15,7 +15,7 @@ from rorqual.assessment.names import Values, count_of
 from rorqual.assessment.observations.base import ObservedSeries
 from rorqual.assessment.observations.kinds import observations_of
 from rorqual.assessment.paths import Paths, with_process_error, without_chance
-from rorqual.assessment.removals import Removals
+from rorqual.assessment.removals import Removals, with_estimates
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
 from rorqual.core.arrays import Floats
@@ -23,6 +23,7 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.models import catalogue
 from rorqual.models.area_keys import Areas
+from rorqual.models.background import Source
 from rorqual.models.guided import Anchor
 from rorqual.models.history import History
 from rorqual.models.interface import Model
@@ -45,18 +46,21 @@ class Problem:
     surveys: list[ObservedSeries]
     anchor_year: int
     """The year whose abundance the parameter `recent_abundance` is. A search may move it from `years.recent`."""
+    background: tuple[Source, ...] = ()
     guided: bool = False
     """Whether process errors are drawn to agree with the data, rather than from their prior."""
 
     @classmethod
-    def of(cls, section: ModelSpec, areas: Areas, spec: FitSpec, data: Data) -> Self:
+    def of(
+        cls, section: ModelSpec, areas: Areas, spec: FitSpec, data: Data, background: tuple[Source, ...] = ()
+    ) -> Self:
         """The problem that a scenario states."""
         mixing = Mixing(section.names, areas)
         model = ModelParameters(section, mixing.areas, spec, mixing.keys())
-        years = Timeline.of(spec, data)
+        years = Timeline.of(spec, data, background)
         surveys = observations_of(data, spec, years.first, mixing)
         removals = Removals.of(data, spec.used_priors, years, mixing.areas.names)
-        return cls(model, spec, data, years, removals, mixing, surveys, years.recent)
+        return cls(model, spec, data, years, removals, mixing, surveys, years.recent, background)
 
     @property
     def is_simple(self) -> bool:
@@ -97,7 +101,8 @@ class Problem:
     def history(self, values: Values) -> History:
         """The removals of each draw, and where they fall."""
         areas = self.mixing.areas._replace(mixing=self.mixing.shares(values))
-        return History(self.years.first, self.removals.catches(values), areas)
+        history = History(self.years.first, self.removals.catches(values), areas)
+        return history.with_background(with_estimates(self.background, values))
 
     def anchor(self, values: Values) -> Anchor | None:
         """The abundance that each draw must meet, if one is stated or among the values."""

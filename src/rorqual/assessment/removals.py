@@ -21,8 +21,8 @@ from rorqual.models.background import Source
 
 
 def with_estimates(sources: Sequence[Source], values: Values) -> list[Source]:
-    """The background, with each draw's value for the sources that a fit estimates."""
-    return [source.times(values[parameter_of(source.key)]) if source.fitted else source for source in sources]
+    """The background, with each draw's value for the sources that a fit estimates. Without a value it is 0."""
+    return [each.times(values.get(parameter_of(each.key), np.zeros(1))) if each.fitted else each for each in sources]
 
 
 def _by_period(series: Floats, calendar: Ints, key: str, priors: Priors) -> dict[tuple[str, ...], Floats]:

@@ -1,11 +1,13 @@
 """The years of a fit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 from rorqual.assessment.keys import FitSpec
 from rorqual.core import limits
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
+from rorqual.models.background import Source, beginning
 
 
 class Timeline(NamedTuple):
@@ -20,7 +22,7 @@ class Timeline(NamedTuple):
     """The year of the recent abundance, from which K is solved."""
 
     @classmethod
-    def of(cls, spec: FitSpec, data: Data) -> Self:
+    def of(cls, spec: FitSpec, data: Data, background: Sequence[Source] = ()) -> Self:
         """The years that the keys and the tables imply."""
         stated = spec.abundance or spec.used_priors.abundance
         years = [int(year) for series in data.series for year in series.years[[0, -1]]]
@@ -29,6 +31,8 @@ class Timeline(NamedTuple):
             raise InputError("[fit] has nothing to fit: add data.abundance, data.indices or fit.abundance.")
         first = data.first_catch_year if spec.start_year is None else spec.start_year
         first = min(years) if first is None else first
+        if spec.start_year is None:
+            first = beginning(background, first)
         after_data = max(*years, data.last_year or first) + 1
         status = after_data if spec.status_year is None else spec.status_year
         end = max(after_data, status)
@@ -39,5 +43,11 @@ class Timeline(NamedTuple):
             )
         if end - first > limits.YEARS:
             raise InputError(f"fit: {first} to {end} is past the limit of {limits.YEARS:,} years.")
+        for source in background:
+            if source.fitted and not source.in_past(first, max(years) - first).any():
+                raise InputError(
+                    f"fit: background.{source.name}.first_year = {source.first_year} is not before the last "
+                    f"observation, in {max(years)}, so the data say nothing of those deaths. Give an earlier year."
+                )
         recent = stated.year if stated else int(data.abundance.years[-1]) if data.abundance else max(years)
         return cls(first, end, status, recent)

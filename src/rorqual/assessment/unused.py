@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rorqual.assessment.keys import key_of
+from rorqual.assessment.keys import is_of_background, key_of
 from rorqual.assessment.observations.survey import ADDITIONAL
 from rorqual.assessment.problem import Problem
 from rorqual.core.notices import Notice, caution
@@ -12,7 +12,7 @@ from rorqual.core.spec import listed
 def _by_the_method(problem: Problem) -> Iterator[Notice]:
     spec = problem.spec
     stated = spec.priors.by_parameter() if spec.priors and spec.method == "mle" else {}
-    if unused := stated.keys() - problem.model.priors.keys():
+    if unused := {name for name in stated if name not in problem.model.priors and not is_of_background(name)}:
         yield caution(
             "no-effect",
             'method = "mle" does not use `fit.priors`{which}. Remove them, or use method = "bayes".',
@@ -82,7 +82,17 @@ def _catches(problem: Problem) -> Iterator[Notice]:
                 )
     earliest = years.first if data.first_catch_year is None else min(data.first_catch_year, years.first)
     dropped = data.recorded(earliest, years.first).sum()
-    if dropped and model.starts_unexploited and all(key_of(name) != "start_depletion" for name in model.asked):
+    at_K = model.starts_unexploited and all(key_of(name) != "start_depletion" for name in model.asked)
+    for source in problem.background:
+        if at_K and source.first_year is not None and source.first_year < years.first:
+            yield caution(
+                "catches-left-out",
+                "`fit.start_year` = {year} leaves out the deaths from {name} before it, yet takes the population to be "
+                "at K then. Remove that key, or set `fit.estimate_start` = true.",
+                year=years.first,
+                name=source.name,
+            )
+    if dropped and at_K:
         yield caution(
             "catches-left-out",
             "`fit.start_year` = {year} leaves out the {dropped:figure} removals before it ({share:percent2} of all), "

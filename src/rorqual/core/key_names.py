@@ -67,6 +67,7 @@ KEY_NAMES = {
         "reported": "reported share of removals",
         "history_reported": "reported share of past removals",
     },
+    "background": {"catch": "yearly deaths", "rate": "yearly death rate", "deduct": "deduction from the limit"},
     "simulation": {"years": "years projected", "start_cv": "CV of the starting abundance"},
     "recovery": {"cv": "survey CV", "interval": "years between surveys", "monitoring_years": "years of monitoring"},
     "advice": {"removals": "today's removals", "level": "level of the goal", "years": "horizon of the goal"},

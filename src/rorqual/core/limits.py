@@ -10,6 +10,8 @@ POPULATIONS = 50
 AREAS = 100
 PROCEDURES = 50
 BACKGROUNDS = 20
+BACKGROUND_LEAD = 500
+"""Years by which background deaths may begin before the data. Any more is a count mistaken for a calendar year."""
 REPLICATES = 1_000_000
 POPULATION_REPLICATES = 10_000_000
 """Populations times replicates in one trial, whose statistics are all held at once, at about 180 bytes each."""

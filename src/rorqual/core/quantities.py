@@ -86,6 +86,8 @@ _FIT = {
     ),
     "weight": Quantity("weight", FRACTION, "the trial's share of the average"),
     "catch_multiplier": Quantity("catch multiplier", "", "true removals over recorded ones"),
+    "background_rate": Quantity("unrecorded death rate", RATE, "share of the animals that a background source kills"),
+    "background_deaths": Quantity("unrecorded deaths", YEARLY, "animals that a background source kills"),
     "range_multiplier": Quantity("range multiplier", "", "factor on the catches of the catch range"),
     "range_position": Quantity("place in the catch range", FRACTION, "0 at the low catches, and 1 at the high ones"),
     "q": Quantity("catchability", "", "index over abundance"),

@@ -6,8 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from rorqual.core import limits
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.course import Course
+from rorqual.core.errors import InputError
 
 
 def along_sexes(female_share: float | None) -> tuple[float, float, float]:
@@ -53,6 +55,17 @@ class Source:
         """(year,): its factor in each of the managed years, which begin in `first`."""
         acting = np.ones(years) if self.first_year is None else self.in_past(first, years)
         return acting * self.schedule.over(years)[:years] if self.schedule else acting
+
+
+def beginning(sources: Sequence[Source], year: int) -> int:
+    """The year in which a past must begin: this one, or the first in which any source acts."""
+    for source in sources:
+        if source.first_year is not None and source.first_year < year - limits.BACKGROUND_LEAD:
+            raise InputError(
+                f"background.{source.name}.first_year = {source.first_year} is more than {limits.BACKGROUND_LEAD} "
+                f"years before the data, which begin in {year}. Number it as they do."
+            )
+    return min([year, *(source.first_year for source in sources if source.first_year is not None)])
 
 
 def requested(sources: Sequence[Source], factors: Sequence[Floats], sexes: int) -> tuple[Floats, Floats]:

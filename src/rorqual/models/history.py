@@ -3,6 +3,7 @@
 There is no chance in it, and each parameter draw is one replicate.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.notices import Notice
 from rorqual.models.area_keys import Areas
-from rorqual.models.areas import Hunt
+from rorqual.models.areas import NO_RATES, Hunt
+from rorqual.models.background import Source, requested
 from rorqual.models.interface import Batch, Model, Span, of_draws
 
 SHORTFALL = 1e-9
@@ -18,21 +20,41 @@ SHORTFALL = 1e-9
 
 
 class History(NamedTuple):
-    """Past removals, in numbers of animals."""
+    """Past removals."""
 
     first_year: int | None
     """None for a past without dates, which meets none of the model's dated events."""
     catches: Floats
-    """(year, area, sex, draw), with the sexes as in a `Hunt`. The last axis has length 1 if all draws share them."""
+    """Animals as (year, area, sex, draw), with the sexes as in a `Hunt`. All draws may share a last axis of 1."""
     areas: Areas
+    rates: Floats = NO_RATES
+    """Likewise, yearly fractions that are removed beside them. It has no years if there are none."""
+
+    def with_background(self, sources: Sequence[Source]) -> Self:
+        """These catches, and the deaths from each source since its first year."""
+        first, (years, _, sexes, _) = self.first_year, self.catches.shape
+        acting = [] if first is None else [source for source in sources if source.in_past(first, years).any()]
+        if first is None or not acting:
+            return self
+        wanted = 3 if any(source.female_share is not None for source in acting) else sexes
+        numbers, rates = requested(acting, [source.in_past(first, years) for source in acting], wanted)
+        catches = np.pad(self.catches, [(0, 0), (0, 0), (0, wanted - sexes), (0, 0)]) + numbers
+        return self._replace(catches=catches, rates=rates if any(source.by_rate for source in acting) else NO_RATES)
+
+    def pooled_rates(self) -> Floats:
+        """(year, draw): the fraction that `rates` remove in all areas, of a single population without sexes."""
+        if not len(self.rates):
+            return np.zeros((len(self.catches), 1))
+        return np.asarray((self.rates.sum(axis=2) * self.areas.mixing[0]).sum(axis=1))
 
     def first(self, years: int) -> Self:
         """Its first years."""
-        return self._replace(catches=self.catches[:years])
+        return self._replace(catches=self.catches[:years], rates=self.rates[:years])
 
     def select(self, draws: Ints) -> Self:
         """The history of some of the draws."""
-        return self._replace(catches=of_draws(self.catches, draws), areas=self.areas.select(draws))
+        catches, rates = of_draws(self.catches, draws), of_draws(self.rates, draws)
+        return self._replace(catches=catches, areas=self.areas.select(draws), rates=rates)
 
 
 class Past(NamedTuple):
@@ -79,7 +101,8 @@ def replay(
     abundance[0], surveyed[0] = model.observe(batch)
     span = Span(abundance[1:], surveyed[1:], taken[1:], unmet[1:])
     taken_there, unmet_there = (span.taken, span.unmet) if apart else np.empty((2, years, areas, draws))
-    hunt = Hunt(mixing, catches, np.zeros(areas, dtype=bool), taken_there, taken_there[:0], unmet_there, apart)
+    by_rate, rates = np.zeros(areas, dtype=bool), np.ascontiguousarray(history.rates)
+    hunt = Hunt(mixing, catches, by_rate, taken_there, taken_there[:0], unmet_there, apart, rates)
     if years:
         model.advance(batch, hunt, span)
     return Past(abundance, surveyed, span.taken, hunt, batch.state, batch.notices)

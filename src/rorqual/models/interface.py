@@ -148,9 +148,12 @@ class Model(ABC):
             "Remove process_sd or its prior, and allow for the scatter with additional variance."
         )
 
-    def guided_paths(self, catches: Floats, anchor: Anchor | None, noise: Noise) -> tuple[Floats, Floats, Process]:
-        """K (draw,), the path (year, draw) and its errors, drawn to agree with the data. `catches` is (year, draw).
+    def guided_paths(
+        self, catches: Floats, rates: Floats, anchor: Anchor | None, noise: Noise
+    ) -> tuple[Floats, Floats, Process]:
+        """K (draw,), the path (year, draw) and its errors, drawn to agree with the data.
 
+        A year's removals are `catches` + `rates` × N, and both are (year, draw).
         K is solved to meet any anchor. The start is the model's, as a share of K.
         """
         raise NotImplementedError

@@ -58,7 +58,9 @@ def case_key(trial: Trial) -> str:
     """All on which the case depends."""
     sections = trial.scenario.model_dump_json(include={"model", "areas", "data", "fit", "recovery"})
     surveyed = trial.scenario.fit and trial.scenario.counted.surveyed
-    return f"{sections} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
+    dated = [each for each in trial.scenario.background if trial.scenario.fit and each.first_year is not None]
+    in_past = [each.model_dump_json(exclude={"schedule", "deduct"}) for each in dated]
+    return f"{sections} {in_past} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
 
 
 def population_labels(names: tuple[str, ...]) -> list[str]:
@@ -77,7 +79,9 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
             from rorqual.running.average.fits import draws_of
 
             recent, component = _recent_years(scenario, data), scenario.counted.surveyed
-            fit = fitting.fit(model, scenario.geography(), scenario.fit, data, scenario.seed, recent, component)
+            fit = fitting.fit(
+                model, scenario.geography(), scenario.fit, data, scenario.seed, recent, component, scenario.sources()
+            )
             if averaged:
                 draws = draws_of(fit.estimate)
             model = fit.best

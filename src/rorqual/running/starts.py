@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.core import limits
+from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
-from rorqual.core.notices import caution
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import per_population
 from rorqual.models.area_keys import Areas
+from rorqual.models.background import Source, beginning
+from rorqual.models.history import History
 from rorqual.running.case import Case
 from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario
@@ -25,21 +28,47 @@ def areas_of(scenario: Scenario, case: Case) -> Areas:
     return areas._replace(mixing=case.fit.mixing) if case.fit else areas
 
 
+def _by_population(source: Source, areas: Areas, K: Floats) -> Source:
+    """A source for a made-up history, which has no areas. A number is split as the populations fill its area at K."""
+    if not areas.stated:
+        return source
+    if source.by_rate:
+        return replace(source, amounts=(areas.mixing * source.amounts).sum(axis=1))
+    return replace(source, amounts=areas.among_populations(source.amounts[None], K)[0])
+
+
 def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
     """Start from K, through a constant catch: the stated one, or that which leaves the stated depletion."""
     model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
+    background = [_by_population(source, scenario.geography(), model.capacity) for source in scenario.sources()]
     if spec.history_catch is None:
         goals = start.starting_abundance(model, scenario.model.fished)
-        amounts = start.catches_to_reach(model, goals, years, pause, "simulation.history_years", -years - pause)
+        amounts = start.catches_to_reach(
+            model, goals, years, pause, "simulation.history_years", -years - pause, background
+        )
     else:
         stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
         amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
     found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
     catches = start.constant_history(amounts, years, pause)[:, :, None]
-    apart, surveyed = Areas.apart(model.names), scenario.counted.surveyed
-    origin = start.after_catches(model, catches, apart, -years - pause, surveyed, "simulation.history_catch")
+    history = History(-years - pause, catches[..., None], Areas.apart(model.names)).with_background(background)
+    origin = start.after_catches(model, history, catches, scenario.counted.surveyed, "simulation.history_catch")
     # On record, each population's catch is spread over the areas as its animals are.
     return replace(origin, catches=areas_of(scenario, case).present(catches))
+
+
+def _past_not_run(scenario: Scenario, year: int) -> list[Notice]:
+    """A notice of each source that begins before a start which `[model]` gives."""
+    return [
+        caution(
+            "no-effect",
+            "`background.{name}.first_year` has no effect, because the run starts as [model] says, with no past. Add "
+            "`simulation.history_years`, or [data] and a [fit].",
+            name=source.name,
+        )
+        for source in scenario.background
+        if source.first_year is not None and source.first_year < year
+    ]
 
 
 def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
@@ -73,9 +102,13 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
         found.notices += fit.caveats
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.notices += data.padding_warnings(year) if len(catches) else []
-    if not scenario.model.states_start and len(catches):
-        origin = start.after_catches(model, catches, areas, first, scenario.counted.surveyed, "data.catches")
+    earliest = beginning(scenario.sources(), first)
+    if not scenario.model.states_start and earliest < year:
+        history = History(earliest, data.removals(earliest, year, places)[..., None], areas)
+        history = history.with_background(scenario.sources())
+        origin = start.after_catches(model, history, catches, scenario.counted.surveyed, "data.catches")
         return replace(origin, surveys=surveys)
+    found.notices += _past_not_run(scenario, year)
     found.notices.append(
         caution(
             "start-not-from-data",
@@ -93,5 +126,6 @@ def start_of(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, f
         return _from_history(scenario, spec, case, found)
     if case.fit or data.last_year is not None:
         return _from_data(scenario, case, data, found)
+    found.notices += _past_not_run(scenario, 0)
     model = case.reference.model
     return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(areas_of(scenario, case).names), 1)))

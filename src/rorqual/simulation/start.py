@@ -15,7 +15,8 @@ from rorqual.core.rounding import figure
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import EITHER, FEMALE
-from rorqual.models.history import History, Past, replay
+from rorqual.models.background import Source
+from rorqual.models.history import SHORTFALL, History, Past, replay
 from rorqual.models.interface import Batch, Model
 from rorqual.simulation.search import largest_borne
 
@@ -54,19 +55,22 @@ class Start:
         return (uniform * self.draws).astype(np.int64)
 
 
-def after_catches(model: Model, catches: Floats, areas: Areas, first_year: int, component: str, source: str) -> Start:
-    """Take the unexploited model through `catches` (year, area, sex), without chance. `source` is their key."""
-    past = replay(model, History(first_year, catches[..., None], areas), component, start=model.unexploited)
+def after_catches(model: Model, history: History, catches: Floats, component: str, key: str) -> Start:
+    """Take the unexploited model through a history, without chance. `catches` are those on record, under `key`."""
+    past = replay(model, history, component, start=model.unexploited)
+    areas, first_year = history.areas, history.first_year or 0
     if past.short().any():
         year, area, _ = np.argwhere(past.short())[0]
         where = f" in {areas.names[area]}" if areas.stated else ""
+        left, unmet = past.hunt.taken[year, area, 0], past.hunt.unmet[year, area, 0]
+        unrecorded = len(history.rates) or history.catches.sum() > catches.sum() * (1 + SHORTFALL)
         raise InputError(
-            f"{source}: the catch of {figure(catches[year, area].sum(), 6)}{where} in year {first_year + year} cannot "
-            f"be taken, because only {figure(past.hunt.taken[year, area, 0])} are left. Check the catches, or raise K."
+            f"{key}{' and [[background]]' * bool(unrecorded)}: the catch of {figure(left + unmet, 6)}{where} in year "
+            f"{first_year + year} cannot be taken, because only {figure(left)} are left. Check the catches, or raise K."
         )
     heading = "In the catch history, before any procedure acts"
     notices = tuple(notice.under(heading) for notice in sorted(past.notices))
-    return Start(past.state, past.surveyed[:-1], catches, first_year + len(catches), notices=notices)
+    return Start(past.state, past.surveyed[:-1], catches, first_year + len(history.catches), notices=notices)
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
@@ -75,18 +79,24 @@ def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
 
 
 def catches_to_reach(
-    model: Model, goals: dict[int, float], years: int, pause: int, key: str, first_year: int | None = None
+    model: Model,
+    goals: dict[int, float],
+    years: int,
+    pause: int,
+    key: str,
+    first_year: int | None = None,
+    background: Sequence[Source] = (),
 ) -> Floats:
     """The constant catch from each population in `goals` that leaves it at that abundance after the history.
 
     Competitors are solved for in turn until all are met together. A catch counts only if it can be taken in full
-    every year.
+    every year. The `background` must be by population.
     """
     amounts, areas = np.zeros(len(model.names)), Areas.apart(model.names)
 
     def history() -> Past:
         catches = constant_history(amounts, years, pause)[:, :, None, None]
-        return replay(model, History(first_year, catches, areas), start=model.unexploited)
+        return replay(model, History(first_year, catches, areas).with_background(background), start=model.unexploited)
 
     def residuals(past: Past) -> Floats:
         ends = past.abundance[-1, :, 0]

@@ -58,14 +58,14 @@ def filtered(
     """
     series = [_Observed(survey, values, particles) for survey in problem.surveys if isinstance(survey, LognormalSurvey)]
     model, apart = catalogue.build(problem.model.spec, problem.model.draws(values, 1)), Areas.apart(problem.model.names)
-    removals = problem.history(values).catches.sum(axis=(1, 2), keepdims=True)
+    history = problem.history(values)
+    removals, rates = history.catches.sum(axis=(1, 2), keepdims=True), history.pooled_rates()[:, None, None]
     normals = special.ndtri((np.arange(particles) + 0.5) / particles)
     abundance = np.full(particles, model.start[0, 0])
     for step, year in enumerate(range(problem.years.first, max(each.years[-1] for each in series) + 1)):
         if step:
-            abundance = replay(model, History(year - 1, removals[step - 1 : step], apart), start=abundance[None]).state[
-                0
-            ]
+            last_year = History(year - 1, removals[step - 1 : step], apart, rates[step - 1 : step])
+            abundance = replay(model, last_year, start=abundance[None]).state[0]
             alive = abundance > 0
             if not alive.any():
                 break

@@ -74,7 +74,9 @@ def peeled(problem: Problem, last: int) -> Problem:
         "additional_variance": spec.additional_variance and any(each.log_sd is not None for each in data.series),
         "priors": _priors_until(spec.priors or Priors(), data, last),
     }
-    return Problem.of(problem.model.spec, problem.mixing.areas, spec.model_copy(update=changes), data)
+    return Problem.of(
+        problem.model.spec, problem.mixing.areas, spec.model_copy(update=changes), data, problem.background
+    )
 
 
 def refit(problem: Problem, seed: int, peel: int) -> Refit:

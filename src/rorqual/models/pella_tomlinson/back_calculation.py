@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import routine
-from rorqual.kernels.lanes import Lanes, any_of, fill, get, larger, magnitude, put, sqrt, where
+from rorqual.kernels.lanes import Lanes, any_of, fill, fma, get, larger, magnitude, put, sqrt, where
 from rorqual.models.pella_tomlinson.kernel import balance, net_growth
 
 
@@ -19,8 +19,15 @@ class LaneStock(NamedTuple):
     """The share of the removals that is taken before reproduction."""
 
 
+class LaneRemovals(NamedTuple):
+    """Scratch rows, one for each year, whose removals are C = number + rate × N."""
+
+    numbers: Floats
+    rates: Floats
+
+
 @routine
-def end_of_path(K: Lanes, stock: LaneStock, removals: Floats, factors: Floats, years: int, path: Floats) -> Lanes:
+def end_of_path(K: Lanes, stock: LaneStock, removals: LaneRemovals, factors: Floats, years: int, path: Floats) -> Lanes:
     """Fill in the path, with each year's number multiplied by its factor, and return its end.
 
     The end of a crashed path is below zero, which tells the solver how far off it is.
@@ -29,23 +36,27 @@ def end_of_path(K: Lanes, stock: LaneStock, removals: Floats, factors: Floats, y
     put(path, 0, N)
     for year in range(years):
         G = 1.0 + net_growth(N, K, stock.r, stock.z)
-        N = larger(balance(N, G, get(removals, year), stock.before), -1e200) * get(factors, year + 1)
+        C = fma(get(removals.rates, year), larger(N, 0.0), get(removals.numbers, year))
+        N = larger(balance(N, G, C, stock.before), -1e200) * get(factors, year + 1)
         put(path, year + 1, larger(N, 0.0))
     return N
 
 
 @routine
-def solve_K(target: Lanes, stock: LaneStock, removals: Floats, factors: Floats, years: int, path: Floats) -> Lanes:
+def solve_K(
+    target: Lanes, stock: LaneStock, removals: LaneRemovals, factors: Floats, years: int, path: Floats
+) -> Lanes:
     """The K whose path ends at `target`, sought over all that it could be.
 
     The end of the path is nearly concave in K, so secants through points below the root close in on it.
     Bisection takes over wherever one leaves the bracket or gains too little. Each lane stops by itself.
     """
-    total = fill(0.0)
+    total, spared = fill(0.0), fill(1.0)
     for year in range(years):
-        total += get(removals, year)
+        total += get(removals.numbers, year)
+        spared *= 1.0 - get(removals.rates, year)
     # Good years can carry a path above its K, and bad ones keep it far below.
-    earlier, low, high = 0.05 * target, 0.1 * target, 50.0 * (2.0 * (target + total) / stock.start)
+    earlier, low, high = 0.05 * target, 0.1 * target, 50.0 * (2.0 * (target + total) / (stock.start * spared))
     # `further`, `below` and `above` are the residuals at those three, and `least` is the size of that at `best`.
     further = end_of_path(earlier, stock, removals, factors, years, path) - target
     below = end_of_path(low, stock, removals, factors, years, path) - target

@@ -170,11 +170,13 @@ class Surplus(Model):
             )
         return replace(self, process_sd=sd)
 
-    def guided_paths(self, catches: Floats, anchor: Anchor | None, noise: Noise) -> tuple[Floats, Floats, Process]:
+    def guided_paths(
+        self, catches: Floats, rates: Floats, anchor: Anchor | None, noise: Noise
+    ) -> tuple[Floats, Floats, Process]:
         from rorqual.models.pella_tomlinson import state_space  # few runs need it
 
         stock = state_space.StockDraws(self.K[0], self.r[0], self.z[0], self.start_depletion[0])
-        return state_space.guided_paths(stock, catches, self.before, anchor, noise)
+        return state_space.guided_paths(stock, catches, rates, self.before, anchor, noise)
 
 
 def build(spec: ModelSpec, draws: Draws) -> Surplus:

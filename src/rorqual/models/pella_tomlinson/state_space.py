@@ -17,7 +17,7 @@ from rorqual.kernels.lane_math import exp, log, scratch, sine, uniform
 from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, larger, load, put, smaller, sqrt, store, where
 from rorqual.kernels.threads import share
 from rorqual.models.guided import Anchor, Noise, Process
-from rorqual.models.pella_tomlinson.back_calculation import LaneStock, end_of_path, solve_K
+from rorqual.models.pella_tomlinson.back_calculation import LaneRemovals, LaneStock, end_of_path, solve_K
 from rorqual.models.pella_tomlinson.kernel import balance, net_growth
 
 
@@ -54,15 +54,18 @@ def _normal(keys: Floats, year: int, i: int) -> Lanes:
 
 
 @inline
-def _step(N: Lanes, K: Lanes, stock: LaneStock, catch: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _step(N: Lanes, K: Lanes, stock: LaneStock, removals: LaneRemovals, year: int) -> tuple[Lanes, Lanes, Lanes]:
     """f(N), and its derivatives in ln N and in ln K."""
     R = net_growth(N, K, stock.r, stock.z)
+    by_rate = get(removals.rates, year) * N
+    catch = get(removals.numbers, year) + by_rate
     in_K = (N - stock.before * catch) * stock.z * (stock.r - R)
-    return balance(N, 1.0 + R, catch, stock.before), N * (1.0 + R) - in_K, in_K
+    in_N = N * (1.0 + R) - in_K - by_rate * (1.0 + stock.before * R)
+    return balance(N, 1.0 + R, catch, stock.before), in_N, in_K
 
 
 @routine
-def _look_ahead(K: Lanes, stock: LaneStock, variance: Lanes, removals: Floats, tables: _GuideRows) -> None:
+def _look_ahead(K: Lanes, stock: LaneStock, variance: Lanes, removals: LaneRemovals, tables: _GuideRows) -> None:
     """From the last year back: the line through ln f at the trial path, and what later data say of each ln N."""
     seen, seen_information, trial, intercepts, slopes, precision, information = tables
     last = len(trial) - 1
@@ -71,7 +74,7 @@ def _look_ahead(K: Lanes, stock: LaneStock, variance: Lanes, removals: Floats, t
     for year in range(last - 1, -1, -1):
         x = get(trial, year)
         N = exp(x)
-        f, in_N, _ = _step(N, K, stock, get(removals, year))
+        f, in_N, _ = _step(N, K, stock, removals, year)
         positive = larger(f, 0.1 * N)  # below this, ln f goes on along its tangent
         slope = in_N / positive
         intercept = log(positive) + f / positive - 1.0 - slope * x
@@ -90,7 +93,7 @@ def _find_mode(
     variance: Lanes,
     first: Lanes,
     first_variance: Lanes,
-    removals: Floats,
+    removals: LaneRemovals,
     tables: _GuideRows,
 ) -> None:
     """Gauss-Newton steps towards the likeliest path, from one that runs level up to each observation."""
@@ -124,6 +127,7 @@ def _guided_error(mean: Lanes, sd: Lanes, precision: Lanes, information: Lanes, 
 def _paths(
     draws: StockDraws,
     catches: Floats,
+    rates: Floats,
     before: float,
     step: int,
     anchored: Floats,
@@ -139,14 +143,17 @@ def _paths(
     last: int,
 ) -> None:
     years, begin = len(catches), max(step, 0)
-    removals, path, factors = scratch(years), scratch(years + 1), scratch(years + 1)
+    removals = LaneRemovals(scratch(years), scratch(years))
+    guided_removals = LaneRemovals(removals.numbers[begin:], removals.rates[begin:])
+    path, factors = scratch(years + 1), scratch(years + 1)
     rows = scratch(7 * (years + 1 - begin)).reshape(7, years + 1 - begin, WIDTH)
     rows[:] = 0.0
     tables = _GuideRows(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
     seen, seen_information, _, _, _, precision, information = tables
     for i in range(first * WIDTH, last * WIDTH, WIDTH):
         for year in range(years):
-            put(removals, year, load(catches, (year, i)))
+            put(removals.numbers, year, load(catches, (year, i)))
+            put(removals.rates, year, load(rates, (year, i)))
         stock = LaneStock(load(draws.r, (i,)), load(draws.z, (i,)), load(draws.start, (i,)), before)
         K, sd = load(draws.K, (i,)), load(sd_in, (i,))
         first_sd = sd if first_year_error else fill(0.0)
@@ -163,7 +170,7 @@ def _paths(
             for year in range(len(seen)):
                 put(seen, year, load(seen_in, (year, i)))
                 put(seen_information, year, load(information_in, (year, i)))
-            _find_mode(K, stock, sd * sd, log(expected), first_sd * first_sd, removals[begin:], tables)
+            _find_mode(K, stock, sd * sd, log(expected), first_sd * first_sd, guided_removals, tables)
 
         log_ratio, response = fill(0.0), fill(0.0)  # response: the derivative of N in ln K, at fixed errors
         for year in range(years + 1):
@@ -182,14 +189,14 @@ def _paths(
             store(path_out, (year, i), N)
             store(out.response, (year, i), response / K)
             if year < years:
-                expected, in_N, in_K = _step(N, K, stock, get(removals, year))
+                expected, in_N, in_K = _step(N, K, stock, removals, year)
                 response = where(N > 0.0, fma(in_N, response / N, in_K), 0.0)
         store(K_out, (i,), K)
         store(out.log_ratio, (i,), log_ratio)
 
 
 def guided_paths(
-    draws: StockDraws, catches: Floats, before: float, anchor: Anchor | None, noise: Noise
+    draws: StockDraws, catches: Floats, rates: Floats, before: float, anchor: Anchor | None, noise: Noise
 ) -> tuple[Floats, Floats, Process]:
     """K, the path (year, draw) and the errors of each draw, as `Model.guided_paths` gives them."""
     count, years = noise.keys.shape[1], len(catches) + 1
@@ -197,7 +204,8 @@ def guided_paths(
     process = Process(noise.sd, errors, response, np.empty(count))
     seen, information = noise.guide or (np.empty((0, 0)), np.empty((0, 0)))
     step, anchored = (-1, np.empty(0)) if anchor is None else (anchor.step, np.ascontiguousarray(anchor.abundance[0]))
-    inputs = (draws, np.ascontiguousarray(catches), before, step, anchored, noise.sd, noise.keys, noise.first_year)
+    catches, rates = np.ascontiguousarray(catches), np.ascontiguousarray(rates)
+    inputs = (draws, catches, rates, before, step, anchored, noise.sd, noise.keys, noise.first_year)
     share(
         lambda chunks: _paths(*inputs, seen, information, K, path, process, chunks.start, chunks.stop),
         -(-count // WIDTH),

@@ -41,6 +41,18 @@ def _fitted_population(name: str, rows: dict[str, Row]) -> str:
     return text
 
 
+def _unrecorded_deaths(rows: list[Row]) -> list[str]:
+    """A sentence for each source of background deaths that the fit estimated."""
+    found = []
+    for row in (row for row in rows if row.get("basis")):
+        opening = f"The fit puts the unrecorded deaths from {row['basis']} at"
+        if row["quantity"] == "background_rate":
+            found.append(f"{opening} {with_interval(row, as_share)} of the animals a year.")
+        elif row["quantity"] == "background_deaths":
+            found.append(f"{opening} {with_interval(row)} a year.")
+    return found
+
+
 def sentences(results: PlainResults) -> list[str]:
     """A paragraph for each population of the first trial."""
     rows = first_case(results, "fit")
@@ -49,7 +61,7 @@ def sentences(results: PlainResults) -> list[str]:
     each = [_fitted_population(name, own) for (name,), own in grouped(rows, "population").items() if "abundance" in own]
     if each:
         each[0] = " ".join([each[0], *trials.counted(results, [rows[0].get("trial", {})])])
-    return first_few(each, len(each))
+    return first_few(each, len(each)) + _unrecorded_deaths(rows)
 
 
 def checks(results: PlainResults) -> list[str]:

@@ -34,7 +34,7 @@ def groups(trials: Sequence[Trial]) -> list[list[int]]:
 
 def _meanings(scenario: Scenario, data: Data) -> dict[str, Any]:
     """What must be alike for the numbers of two trials to be of the same thing."""
-    years = Timeline.of(scenario.fit, data) if scenario.fit else None
+    years = Timeline.of(scenario.fit, data, scenario.sources()) if scenario.fit else None
     found: dict[str, Any] = {
         "having a [fit]": bool(scenario.fit),
         "having a [simulation]": bool(scenario.simulation),
@@ -61,7 +61,7 @@ def _evidence_basis(scenario: Scenario, data: Data) -> tuple[Any, dict[str, Any]
             'average.weights = "evidence" needs a [fit] with method = "bayes" in every trial. '
             'Use that, or weights = "equal", or state the weights.'
         )
-    problem = Problem.of(scenario.model, scenario.geography(), scenario.fit, data)
+    problem = Problem.of(scenario.model, scenario.geography(), scenario.fit, data, scenario.sources())
     free: dict[str, Any] = priors_of(problem)[0]
     seen = {
         survey: sorted(zip(survey.series.years.tolist(), survey.series.values.tolist(), strict=True))
