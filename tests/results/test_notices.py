@@ -1,5 +1,6 @@
 """Notices in the results, the JSON and the stored file, and how each shell shows them."""
 
+import io
 import json
 import pickle
 import shutil
@@ -16,6 +17,7 @@ from rorqual.cli import display
 from rorqual.core.notices import caution, unsound, warnings_among
 from rorqual.report.notices import UNSOUND, warnings_of
 from rorqual.report.page import readers_words
+from rorqual.results import netcdf
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 ABOVE_K = {
@@ -124,7 +126,9 @@ def test_a_damaged_notice_is_refused_when_the_file_is_opened(stored, tmp_path, d
     path = shutil.copy(stored, tmp_path)
     with h5netcdf.File(path, "a") as file:
         file.attrs["notices"] = json.dumps([notice | damage for notice in json.loads(file.attrs["notices"])])
-    with pytest.raises(rorqual.InputError, match="has been edited"):
+    image = io.BytesIO(Path(path).read_bytes())
+    Path(path).write_bytes(image.getvalue() + netcdf.checksum_line(image))
+    with pytest.raises(rorqual.InputError, match="incomplete or has been edited"):
         rorqual.load_results(path)
 
 

@@ -95,6 +95,17 @@ def test_a_newer_or_foreign_file_is_refused(here):
         rorqual.load_results("o/summary.csv")
 
 
+def test_a_flipped_bit_or_a_lost_end_is_refused(here):
+    rorqual.run(SMALL, out="o", report=False)
+    whole, random = (here / "o/results.nc").read_bytes(), np.random.default_rng(1)
+    places = [0, *random.integers(len(whole), size=200), *range(len(whole) - 66, len(whole))]
+    flipped = [whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :] for at in places]
+    for damaged in [*flipped, whole[:-1], whole[:-80], whole[: len(whole) // 2], b""]:
+        (here / "damaged.nc").write_bytes(damaged)
+        with pytest.raises(rorqual.InputError, match=r"checksum|not a netCDF file"):
+            rorqual.load_results("damaged.nc")
+
+
 def test_a_folder_that_is_not_ours_is_left_alone(here):
     (here / "o").mkdir()
     (here / "o/summary.csv").write_text("mine")

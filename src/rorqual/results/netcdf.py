@@ -6,8 +6,12 @@ brings older files up to it.
 
 Python opens the file, and the HDF5 library sees only its bytes. So any path that Python can name will do, a full
 disk is an ordinary error, and no lock is asked of a shared drive.
+
+From format 3 the file ends with the SHA-256 of all that comes before. Readers of netCDF stop short of that line.
+It is checked before the HDF5 library sees anything, since a damaged file can crash that.
 """
 
+import hashlib
 import io
 import json
 import math
@@ -29,6 +33,8 @@ from rorqual.results.summary import PlainResults, notices_of
 FORMAT = 3
 _NUMERIC = (*NUMBERS, "year")
 _TEXT = h5py.string_dtype()
+_CHECKSUM = b"\nrorqual sha256 "
+_DIGITS = 64
 
 
 def write(results: PlainResults, path: Path) -> None:
@@ -62,7 +68,27 @@ def write(results: PlainResults, path: Path) -> None:
         file.dimensions = arrays.sizes
         for name, variable in arrays.items():
             _add(file, name, variable)
+    image.seek(0, io.SEEK_END)
+    image.write(checksum_line(image))
     path.write_bytes(image.getbuffer())
+
+
+def checksum_line(image: io.BytesIO) -> bytes:
+    """The line that ends a file with these contents."""
+    return _CHECKSUM + hashlib.sha256(image.getbuffer()).hexdigest().encode()
+
+
+def _checked(path: Path) -> tuple[io.BytesIO, bool]:
+    """The file without its checksum, and whether it had one. A wrong one is refused."""
+    image = io.BytesIO(path.read_bytes())
+    end = image.seek(-len(_CHECKSUM) - _DIGITS, io.SEEK_END)
+    line = image.read()
+    if has_checksum := line.startswith(_CHECKSUM):
+        image.truncate(end)
+        if line != checksum_line(image):
+            raise InputError("is damaged or has been edited: its checksum is wrong. Use another copy, or run it again.")
+    image.seek(0)
+    return image, has_checksum
 
 
 def _describe(target: Any, attributes: dict[Any, Any]) -> None:
@@ -90,10 +116,12 @@ def load(path: Path) -> PlainResults:
     path = path / "results.nc" if path.is_dir() else path
     with located(str(path)):
         try:
-            with path.open("rb") as file:
-                dataset = xr.load_dataset(
-                    file, engine="h5netcdf", phony_dims="sort", decode_times=False, decode_timedelta=False
-                )
+            image, has_checksum = _checked(path)
+            dataset = xr.load_dataset(
+                image, engine="h5netcdf", phony_dims="sort", decode_times=False, decode_timedelta=False
+            )
+        except InputError:
+            raise
         except (OSError, ValueError, KeyError, RuntimeError) as error:
             cause = "no such file" if not path.exists() else f"is not a netCDF file that can be read ({error})"
             raise InputError(f"{cause}. Give the results.nc that a run wrote.") from None
@@ -105,6 +133,8 @@ def load(path: Path) -> PlainResults:
                 f"has format {attrs['format']}, which is newer than the format {FORMAT} that rorqual {VERSION} reads. "
                 "Upgrade rorqual."
             )
+        if attrs["format"] >= 3 and not has_checksum:
+            raise InputError("is damaged or has been edited: its checksum is missing. Give the file that a run wrote.")
         try:
             if attrs["format"] == 1:  # its rows have no area
                 dataset["row_area"] = ("row", np.full(dataset.sizes["row"], "", dtype=object))
