@@ -108,6 +108,7 @@ REFERENCE = {
     "ConstantCatch ConstantRate": ["constant-catch and constant-rate: key"],
     "Pbr": ["pbr: key"],
     "Cla": ["cla: key"],
+    "SurveyRate": ["survey-rate: key"],
     "StrikeLimit": ["strike-limit: key"],
     "HockeyStick": ["hockey-stick: key"],
     "AverageSpec": ["average: key"],

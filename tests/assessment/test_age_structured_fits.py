@@ -289,3 +289,14 @@ def test_the_four_fin_whale_stocks_and_the_cla_cascaded_on_their_fit(shared, ref
     limits, caught = (found.dataset[f"area_{name}_path"].isel(trial=0, procedure=0) for name in ("limit", "catch"))
     assert limits.sel(area=unit, year=2015).min() > 0 and limits.drop_sel(area=unit).max() == 0
     assert caught.values == approx(limits.values, nan_ok=True)
+
+
+def test_with_data_the_years_of_a_die_off_may_be_counted_and_must_lie_in_the_run():
+    def with_die_off(year):
+        data = {"catches": pd.DataFrame({"year": range(2000, 2020), "catch": 10})}
+        return run(LIFE | TRUTH | {"dated_die_off": {"years": [year], "mortality": 0.5}}, catch(0), years=12, data=data)
+
+    counted, dated, past = map(with_die_off, (10, 2030, 2015))
+    assert counted.rows == dated.rows and counted.value("final_depletion") < 0.6
+    assert not any(noticed(each, "die-off-out-of-reach") for each in (counted, dated, past))
+    assert all(noticed(with_die_off(year), "die-off-out-of-reach") for year in (-3, 13, 1990, 2000, 2033))

@@ -87,3 +87,14 @@ def test_an_unconverged_fit_does_not_search_for_the_limits_of_its_intervals(monk
     monkeypatch.delattr("rorqual.assessment.profile._limits")
     found = rorqual.run(SMALL_CASE | {"fit": {}})
     assert noticed(found, "fit-not-converged") and noticed(found, "profile-not-converged")
+
+
+def test_the_order_of_surveys_of_one_year_does_not_move_a_posterior():
+    surveys = pd.DataFrame({"year": 2009, "population": ["A", "B"], "estimate": [3000, 5000], "cv": 0.2})
+    catches = pd.DataFrame([{"year": y, "population": name, "catch": 60} for y in range(2000, 2010) for name in "AB"])
+    model = {"kind": "pella-tomlinson", "r": 0.04, "stocks": [{"name": "A"}, {"name": "B"}]}
+    first, second = (
+        rorqual.run({"model": model, "fit": {"draws": 100}, "data": {"catches": catches, "abundance": table}})
+        for table in (surveys, surveys[::-1])
+    )
+    assert first.rows == second.rows

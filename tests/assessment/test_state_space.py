@@ -164,3 +164,9 @@ def test_surveys_of_one_area_give_what_surveys_of_the_whole_stock_do():
     assert interval(found, "abundance") == approx(interval(whole, "abundance"), rel=0.02)
     assert found.value("log_marginal_likelihood") == approx(EXACT[0][1], abs=0.04)
     assert found.dataset.observation_one_step.values == approx(whole.dataset.observation_one_step.values, abs=0.6)
+
+
+def test_a_list_of_one_stock_takes_process_error():
+    keys = {"fit.draws": 300}
+    listed, alone = small(**keys, **{"model.stocks": [{"name": "A"}]}), small(**keys, **{"model.name": "A"})
+    assert interval(listed, "K") == interval(alone, "K") and listed.select("process_sd")

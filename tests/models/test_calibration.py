@@ -109,3 +109,9 @@ def test_a_changed_msyr_is_calibrated_again():
     model = AGED | DIE_OFFS | {"calibration": SHORT}
     halved = run(model | {"msyr": 0.02}, rate(0.01), replicates=5, change={"msyr": {"years": [0], "factors": [0.5]}})
     np.testing.assert_allclose(paths(halved), paths(run(model | {"msyr": 0.01}, rate(0.01), replicates=5)))
+
+
+def test_a_peak_of_yield_at_extinction_is_refused():
+    model = {key: value for key, value in PUNT.items() if key not in ("msyr", "msyl")}
+    with pytest.raises(rorqual.InputError, match=r"dies out. Raise calibration\.years"):
+        run(model | {"resilience": 0.3, "z": 1, "calibration": {"years": 60, "replicates": 40}})

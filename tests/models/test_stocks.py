@@ -30,17 +30,17 @@ def test_stocks_without_dispersal_are_the_single_models():
 @pytest.mark.parametrize(
     ("species", "rmax"),
     [
-        (("harbour-seal", "harbour-porpoise"), 0.04),
-        (("harbour-porpoise", "harbour-seal"), 0.04),
-        (("harbour-seal", "sea-lion"), 0.12),
+        (("harbour-seal", "harbour-porpoise"), (0.12, 0.04)),
+        (("harbour-porpoise", "harbour-seal"), (0.04, 0.12)),
+        (("harbour-seal", "sea-lion"), (0.12, 0.12)),
     ],
 )
-def test_pbr_takes_a_seals_rmax_only_if_every_stock_is_one(species, rmax):
+def test_pbr_takes_the_rmax_of_each_stocks_own_group(species, rmax):
     stocks = [{"name": each, "species": each} for each in species]
     model = {"kind": "age-structured", "K": 10000, "plus_age": 20, "stocks": stocks}
     results = run(model, {"kind": "pbr"}, years=1, survey={"cv": 0})
-    assert paths(results, "limit")[:, 0, 0] == approx(10000 * rmax / 4)
-    assert ("default-rmax" in codes(results)) == (rmax == 0.04)
+    assert paths(results, "limit")[:, 0, 0] == approx(10000 * np.array(rmax) / 4)
+    assert "default-rmax" not in codes(results)
 
 
 def test_dispersal_follows_its_equation():

@@ -10,6 +10,7 @@ from pytest import approx
 
 import rorqual
 from rorqual.procedures.pbr.advice import reported
+from rorqual.report import limits
 
 CATCHES = pd.DataFrame({"year": range(1976, 2006), "catch": 341})
 SURVEYS = pd.DataFrame({"year": [1995, 2005], "estimate": [17000, 14196], "log_sd": [0.3, 0.163]})
@@ -193,3 +194,13 @@ def test_a_cla_argument_without_effect_is_warned_of():
     assert not noticed(cla(year=2012, phase_out_after=20), "no-effect")
     replaced = cla(surveys={"file": SURVEYS, "cv": 0.2}, covariance=[[0.09, 0], [0, 0.03]])
     assert noticed(replaced, "no-effect", "surveys.cv")
+
+
+@pytest.mark.parametrize(("mortality", "strategic"), [(50, 0), (90, 1)])
+def test_under_a_share_the_stock_wide_pbr_decides_the_status(mortality, strategic):
+    whole = rorqual.pbr(abundance=10000, cv=0.2, mortality=mortality)
+    found = rorqual.pbr(abundance=10000, cv=0.2, mortality=mortality, share=0.3)
+    assert found.value("stock_wide_pbr") == whole.value("pbr") == approx(found.value("pbr") / 0.3)
+    assert found.value("strategic") == strategic and not whole.select("stock_wide_pbr")
+    (answer,) = limits.sentences(found)
+    assert "is 25 " in answer and "is 85." in answer and ("not strategic" in answer) != strategic

@@ -160,3 +160,32 @@ def test_a_sweep_of_averages_repeats(tmp_path):
     latest, weighted = (row["value"] for row in first.rows if row["quantity"] == "aav")
     assert weighted < latest
     assert rorqual.run(tmp_path / "out" / "results.nc").rows == first.rows
+
+
+SURVEY_RATE = {"kind": "survey-rate", "rate": 0.017}
+
+
+@every_model
+def test_a_survey_rate_is_a_share_of_the_latest_estimate(model):
+    found = run(model, SURVEY_RATE, years=6, replicates=3, survey={"cv": 0.4, "interval": 3, "bias": 1.5})
+    estimates = paths(found, "estimate")[0, :, :2].repeat(3, axis=1)
+    assert paths(found, "limit")[0, :, :6] == approx(0.017 * estimates)
+
+
+@pytest.mark.parametrize(
+    ("keys", "limits"),
+    [
+        ({}, [119, 51]),
+        ({"areas": ["east"]}, [0, 51]),
+        ({"areas": ["west", "east"], "share": {"west": 0.1, "east": 0.9}}, [17, 153]),
+        ({"areas": ["west", "east"], "share": "capping"}, [119, 51]),
+    ],
+)
+def test_a_survey_rate_serves_areas_and_units(keys, limits):
+    found = run(SURPLUS | {"name": "A"}, SURVEY_RATE | keys, years=1, areas=AREAS, survey={"cv": 0})
+    assert paths(found, "area_catch")[:, 0, 0] == approx(limits)
+
+
+def test_a_survey_rate_waits_for_a_survey():
+    found = run(SURPLUS, SURVEY_RATE, years=3, survey={"cv": 0, "first_year": 2, "lag": 0})
+    assert paths(found, "catch")[0, 0, :3] == approx([0, 0, 170]) and noticed(found, "no-survey")

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from helpers import noticed
+from helpers import exponential, noticed, paths, run
 from pytest import approx
 
 import rorqual
@@ -145,19 +145,30 @@ def test_real_counts_of_calves_reach_a_procedure_whose_surveys_count_calves():
 
 
 @pytest.mark.parametrize(
-    ("procedure", "warns"),
+    ("keys", "rates", "warns"),
     [
-        ({"kind": "pbr", "population": "seal"}, True),
-        ({"kind": "pbr", "population": "seal", "group": "pinniped"}, False),
-        ({"kind": "pbr", "population": "whale"}, False),
-        ({"kind": "constant-catch", "catch": 5}, False),
+        ({}, [0.12, 0.04], True),
+        ({"areas": ["coast"]}, [0.12, 0], False),
+        ({"areas": ["coast", "sea"]}, [0.04, 0.04], True),
+        ({"group": "pinniped"}, [0.12, 0.12], False),
     ],
 )
-def test_stocks_of_different_groups_get_a_warning_only_if_pbr_takes_anothers_rmax(procedure, warns):
+def test_pbr_takes_the_lowest_rmax_where_groups_mix_and_says_so(keys, rates, warns):
     seal = {"name": "seal", "species": "harbour-seal", "abundance": 5000, "depletion": 0.6}
     model = {"kind": "age-structured", "plus_age": 30, "stocks": [seal, WHALE]}
-    found = rorqual.run({"model": model, "simulation": SHORT, "procedure": [procedure]})
+    areas = {"mixing": {"seal": {"coast": 0.5, "sea": 0.5}, "whale": {"sea": 1}}}
+    found = run(model, {"kind": "pbr"} | keys, years=1, areas=areas, survey={"cv": 0})
+    present = paths(found)[:, 0, 0] @ [[0.5, 0.5], [0, 1]]
+    assert paths(found, "area_catch")[:, 0, 0] == pytest.approx(present * rates / 4)
     assert bool(noticed(found, "default-rmax")) == warns
+
+
+@pytest.mark.parametrize(("keys", "rmax"), [({}, 0.04), ({"group": "pinniped"}, 0.12)])
+def test_a_users_model_is_told_when_pbr_takes_it_for_a_cetacean(keys, rmax):
+    scenario = {"model": {"kind": "own"}, "procedure": [{"kind": "pbr"} | keys], "survey": {"cv": 0}}
+    found = rorqual.run(scenario | {"simulation": {"years": 1, "replicates": 1}}, models={"own": exponential("r")()})
+    assert found.value("total_catch") == pytest.approx(6000 * rmax / 4)
+    assert bool(noticed(found, "default-rmax", "procedure.group")) == (not keys)
 
 
 @pytest.mark.parametrize(("surveyed", "mixed"), [("calves", True), ("1+", False)])

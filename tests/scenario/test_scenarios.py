@@ -8,6 +8,8 @@ from helpers import AGED, COMPETITION, SURPLUS, catch, cli, launch, noticed, rat
 from pytest import approx
 
 import rorqual
+from rorqual.report import words
+from rorqual.report.tuning import figures as tuning_figures
 from rorqual.scenario import examples
 
 TEXT = """title = "Rorqual de l'été"
@@ -184,6 +186,23 @@ def test_a_tuning_that_cannot_be_done_says_why(keys, words):
             rate(0),
             **{"key": "procedure.rate", "bounds": [0, 0.001], "quantity": "final_depletion"} | keys,
         )
+
+
+def test_a_design_that_meets_or_misses_its_target_throughout_is_reported_so():
+    keys = {"key": "procedure.recovery_factor", "bounds": [0.1, 1], "quantity": "final_depletion", "target": 0.6}
+    sections = {"sweep": {"removals.bias": [0.2, 2, 40]}, "survey": {"cv": 0}}
+    found = tune(SURPLUS, PBR, sections=sections, **keys)
+    passes, crosses, fails = found.select(analysis="tune")
+    assert (passes["quantity"], passes["value"]) == (keys["key"], 1) and 0.1 < crosses["value"] < 1
+    assert "meets the target throughout" in passes["note"] and "misses the target throughout" in fails["note"]
+    ends = [row["value"] for row in found.select("final_depletion", analysis="simulation")]
+    assert ends[0] > 0.6 > ends[2] == pytest.approx(fails["value"]) and fails["quantity"] == "final_depletion"
+    notices = [each for each in found.notices if each["code"] == "target-out-of-bounds"]
+    assert len(notices) == 2 and not any("tune.bounds" in each["keys"] for each in notices)
+    for text, verb in zip(words.answer(found)[:3:2], ("meets", "misses"), strict=True):
+        assert f"{verb} the objective of 60% of K throughout" in text
+    assert tuning_figures.chart(found).figure.axes
+    assert tune(SURPLUS, PBR, sections={"removals": {"bias": 0.2}}, **keys).value(keys["key"]) == 1
 
 
 @pytest.mark.parametrize("name", examples.titles())

@@ -200,6 +200,6 @@ def several_solutions(paths: Paths, anchor: Anchor, year: int, solves_start: boo
         "a year in which the stock was still depleted.",
         solved_for="start" if solves_start else "K",
         year=year,
-        how_often=Phrase(" in {share:percent2} of the draws", share=share) if count > 1 else "",
+        how_often=Phrase(" in {share:probability} of the draws", share=share) if count > 1 else "",
     )
     return [notice] if share >= _NOTABLE else []

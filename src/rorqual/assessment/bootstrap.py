@@ -9,8 +9,9 @@ from rorqual.assessment import newton, small_samples
 from rorqual.assessment.keys import in_notice, key_of
 from rorqual.assessment.names import Values
 from rorqual.assessment.search import ON_BOUND, OPEN_ENDED, Space
-from rorqual.core import progress
+from rorqual.core import limits, progress
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, caution, unsound
 from rorqual.kernels.streams import generator
 
@@ -21,6 +22,12 @@ _PILED = 0.1
 
 def _simulated(space: Space, best: Floats, count: int, random: np.random.Generator) -> list[Floats]:
     """For each series, values as (observation, set)."""
+    observations = sum(len(survey.series.years) for survey in space.problem.surveys)
+    if count * observations > limits.BOOTSTRAP_CELLS:
+        raise InputError(
+            f"fit.draws = {count:,} of {observations:,} observations is past the limit of {limits.BOOTSTRAP_CELLS:,} "
+            f"simulated values in a bootstrap. Use at most {limits.BOOTSTRAP_CELLS // observations:,}."
+        )
     paths = space.project(best[:, None])
     inflation = np.ones((len(space.problem.surveys), count))
     for group in small_samples.estimated_variances(space, best):
@@ -71,7 +78,7 @@ def _piled_on_bounds(space: Space, points: Floats) -> list[Notice]:
     return [
         unsound(
             "refits-on-bound",
-            "In {share:percent2} of the bootstrap's refits {name} sits on its bound, {bound:figure}, so the data do "
+            "In {share:probability} of the bootstrap's refits {name} sits on its bound, {bound:figure}, so the data do "
             'not limit it and the projections depend on that bound. Add surveys, fix it, or use method = "bayes".',
             share=share,
             name=in_notice(axis.name),

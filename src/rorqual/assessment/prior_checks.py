@@ -92,8 +92,8 @@ def notices(prior_run: Run, posterior: Values) -> list[Notice]:
         found.append(
             caution(
                 "unsolved-draws",
-                "For {share:percent2} of the prior no K could be found that meets the abundance, because the path is "
-                "too sensitive to K. Those draws count as impossible; lower the prior on r, or start the fit later.",
+                "For {share:probability} of the prior no K could be found that meets the abundance, because the path "
+                "is too sensitive to K. Those draws count as impossible; lower the prior on r, or start the fit later.",
                 share=unresolved,
             )
         )

@@ -9,6 +9,11 @@ from pydantic import Field, model_validator
 from rorqual.core.arrays import Floats
 from rorqual.core.spec import Number, Spec, YearsOrNone, between
 
+FIRST_DATED_YEAR = 1000
+"""Data that end before this have numbered years, which cannot be told from counts."""
+REACH = 500
+"""How far outside the simulated years a number still looks like a calendar year."""
+
 
 class Course(Spec):
     """Factors in some managed years, joined by straight lines or by steps, and level beyond them."""

@@ -16,6 +16,8 @@ REPLICATES = 1_000_000
 POPULATION_REPLICATES = 10_000_000
 """Populations times replicates in one trial, whose statistics are all held at once, at about 180 bytes each."""
 DRAWS = 1_000_000
+BOOTSTRAP_CELLS = 50_000_000
+"""Draws times observations in a bootstrap, whose simulated values are all held at once."""
 TRIALS = 10_000
 SURVEYS = 2_000
 CALIBRATION_CELLS = 25_000_000

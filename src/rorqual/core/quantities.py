@@ -132,6 +132,7 @@ _LIMIT = {
     "rmax": Quantity("maximum productivity rate", RATE, "Rmax, the growth rate that PBR assumes"),
     "recovery_factor": Quantity("recovery factor", "", "Fr, by which PBR is scaled for the stock's status"),
     "pbr": Quantity("PBR", YEARLY, "Potential Biological Removal"),
+    "stock_wide_pbr": Quantity("stock-wide PBR", YEARLY, "PBR without the share; it decides the strategic status"),
     "insignificance_threshold": Quantity("insignificance threshold", YEARLY, "a tenth of PBR"),
     "mortality": Quantity("mortality", YEARLY, "mean yearly deaths and serious injuries caused by people", "lower"),
     "critical_nmin": Quantity("critical Nmin", ANIMALS, "the Nmin at which PBR equals the mortality"),

@@ -39,6 +39,19 @@ def tuning_note(quantity: str, rises: bool) -> str:
     return f"{quantity} {'rises' if rises else 'falls'} with it"
 
 
+_THROUGHOUT = " the target throughout the bounds"
+
+
+def throughout_note(quantity: str, meets: bool) -> str:
+    """The `note` of a tuning whose quantity never crosses its target."""
+    return f"{quantity} {'meets' if meets else 'misses'}{_THROUGHOUT}"
+
+
+def meets_throughout(note: str) -> bool | None:
+    """The inverse of `throughout_note`; None for a tuned value."""
+    return note.endswith(throughout_note("", meets=True)) if note.endswith(_THROUGHOUT) else None
+
+
 def rises_with_key(note: str) -> bool:
     """The inverse of `tuning_note`."""
     return note.endswith(tuning_note("", rises=True))

@@ -166,6 +166,15 @@ class Model(ABC):
         """The model whose `Batch.year` counts from this calendar year."""
         return self
 
+    def managed_from(self, year: int) -> Self:
+        """As `dated`, for the first managed year, from which the years of any events may have been counted."""
+        return self.dated(year)
+
+    @property
+    def events(self) -> dict[str, list[int]]:
+        """By dotted key, the calendar years in which something is to happen."""
+        return {}
+
     def select(self, draws: Ints) -> Self:
         """The model with these draws, in this order: as a rule, one for each replicate."""
         drawn = ("capacity", "recovery_level", "unexploited", "start", "possible", *self.by_draw)

@@ -35,6 +35,8 @@ class ModelSpec(Spec):
 
     has_capacity: ClassVar[bool] = True
     """If not, depletion is a fraction of the abundance in whichever year the model starts."""
+    presumed_group: ClassVar[str | None] = "cetacean"
+    """The taxonomic group that goes without saying, where the keys imply none."""
 
     kind: str
 

@@ -145,11 +145,6 @@ class StocksSpec(ModelSpec):
         return any(stock.states_depletion for stock in self.stocks)
 
     @property
-    def group(self) -> str | None:
-        groups = {stock.group for stock in self.stocks}
-        return groups.pop() if len(groups) == 1 else None
-
-    @property
     def components(self) -> tuple[str, ...]:
         return self.stocks[0].components
 

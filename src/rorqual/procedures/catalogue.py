@@ -7,11 +7,13 @@ from rorqual.procedures.hockey_stick.rule import HockeyStick
 from rorqual.procedures.interface import ProcedureSpec
 from rorqual.procedures.pbr.rule import Pbr
 from rorqual.procedures.strike_limit import StrikeLimit
+from rorqual.procedures.survey_rate import SurveyRate
 
 PROCEDURES: dict[str, type[ProcedureSpec]] = {
     "constant-catch": ConstantCatch,
     "constant-rate": ConstantRate,
     "pbr": Pbr,
+    "survey-rate": SurveyRate,
     "cla": Cla,
     "strike-limit": StrikeLimit,
     "hockey-stick": HockeyStick,

@@ -72,6 +72,10 @@ class Record:
     fits: FitCounts = field(default_factory=FitCounts)
     """A rule that fits a model adds its fits to this."""
 
+    def held(self, limit: Floats) -> Floats:
+        """A limit for each replicate, as the limits of the years to come. A new survey ends them."""
+        return np.broadcast_to(limit, (min(self.years_left, 25), len(limit)))
+
     @property
     def survey_times(self) -> Ints:
         """The years from the first of `catches` to each survey. One made before them counts as 0."""
@@ -129,7 +133,8 @@ class Setting:
     names: Sequence[str]
     """The places where limits are set: the areas, or without `[areas]` the populations."""
     fished: Sequence[int]
-    group: str | None
+    groups: Sequence[set[str | None]]
+    """For each place, the taxonomic groups of its populations. None stands for one that is not known."""
     functions: dict[str, Callable[[Any], float]]
     """The users' own rules, by name."""
     in_areas: bool = False

@@ -23,10 +23,15 @@ def sentences(summary: PlainSummary) -> list[str]:
     """The limit, and for PBR what follows from any mortality."""
     rows = {row["quantity"]: row for row in summary.rows}
     if "pbr" in rows:
-        text = f"Potential Biological Removal (PBR) is {limit_value(rows['pbr'])} animals a year."
+        text = f"Potential Biological Removal (PBR) is {limit_value(rows['pbr'])} animals a year"
+        text += " for the share of the stock that was given." if "stock_wide_pbr" in rows else "."
         if cut := rows.get("reduction"):
             side = "above" if cut["value"] else "not above"
             text += f" The mortality of {limit_value(rows['mortality'])} is {side} that, so {cut['note']}."
+        if whole := rows.get("stock_wide_pbr"):
+            text += f" The stock-wide PBR, by which the stock's status is judged, is {limit_value(whole)}."
+        if status := rows.get("strategic"):
+            text += f" The stock is {status['note']}."
         return [text]
     by_area: dict[str, list[dict[str, Any]]] = {}
     for row in summary.select("catch_limit"):

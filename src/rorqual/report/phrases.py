@@ -24,8 +24,10 @@ def as_share(fraction: float) -> str:
 
 
 def as_probability(probability: float, digits: int = 3) -> str:
-    """A probability, with more digits where it would otherwise be rounded up to 1."""
-    while figure(probability, digits) == "1" and probability < 1 - 1e-9:
+    """A probability in a table, with more digits where it would be rounded up to 1. No sample can show a certainty."""
+    if not 1e-9 < probability < 1 - 1e-9:
+        return "over 0.99" if probability > 0.5 else "under 0.01"
+    while figure(probability, digits) == "1":
         digits += 1
     return figure(probability, digits)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from rorqual.core.key_names import varied_key_name
 from rorqual.core.notices import Words
-from rorqual.core.rounding import figure, percent
+from rorqual.core.rounding import figure, percent, share_of
 from rorqual.report.rows import Row, trial_label
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import PlainResults, PlainSummary
@@ -80,6 +80,11 @@ def extinction_level(results: PlainResults, row: Row) -> str | None:
     """The number below which a row's population counts as extinct; None where that is the last animal."""
     stated = level(results, row.get("trial", {}), "simulation.extinction_level", row.get("population", ""))
     return None if stated in (None, 1) else figure(stated or 0, 6)
+
+
+def how_many(results: PlainResults, row: Row) -> str:
+    """A simulated probability as a share of its own trial's replicates, to follow "in"."""
+    return share_of(row["value"], int(simulation_setting(results, row.get("trial", {}), "replicates")), "replicates")
 
 
 def is_best_fit(results: PlainResults, trial: Keys) -> bool:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from rorqual.assessment import trend
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
+from rorqual.core.course import FIRST_DATED_YEAR, REACH
 from rorqual.core.data import Data
 from rorqual.core.errors import located
 from rorqual.core.findings import Findings
@@ -16,7 +17,7 @@ from rorqual.models import catalogue
 from rorqual.models.reference import Reference
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
-from rorqual.simulation.calendar import FIRST_DATED_YEAR, REACH, Calendar
+from rorqual.simulation.calendar import Calendar
 
 if TYPE_CHECKING:
     from rorqual.assessment.fitting import Fit

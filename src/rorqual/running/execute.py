@@ -18,7 +18,7 @@ from rorqual.results.summary import PlainResults
 from rorqual.running import no_effect, workers
 from rorqual.running.collect import combine, stack
 from rorqual.running.trials import LIBRARIES, Runner
-from rorqual.running.tuning import OutOfBounds, Tuner
+from rorqual.running.tuning import Tuned, Tuner
 from rorqual.scenario.design import Study, Trial, TuneSpec, in_trials
 from rorqual.scenario.source import Source
 
@@ -64,31 +64,24 @@ def _tune(spec: TuneSpec, study: Study, runner: Runner) -> tuple[list[Trial], Fi
     """The trials to report, and the tuning's findings.
 
     Each combination of the other keys is tuned by itself. A trial that sets the tuned key runs as written,
-    and any other runs at its tuned value.
+    and any other runs at its tuned value, or else where it comes nearest the target.
     """
     trials, found, curves = [], Findings(), {}
-    tuned: dict[str, float | OutOfBounds] = {}
+    tuned: dict[str, Tuned] = {}
+    has_answer = False
     for keys in study.design.settings():
         others = {key: value for key, value in keys.items() if key != spec.key}
         name = json.dumps(others)
         phrase = study.phrase(others)
         if name not in tuned:
-            try:
-                tuned[name], own = Tuner(spec, study, others, runner).solve()
-                found.add(Findings(own.rows, [in_trials(each, [phrase]) for each in own.notices]), trial=others or None)
-                curves[phrase.text() or "base"] = own
-            except OutOfBounds as error:
-                tuned[name] = error
-                found.notices.append(in_trials(error.notice, [phrase]))
-        value = tuned[name]
-        if spec.key in keys:
-            trials.append(study.trial(keys))
-        elif not isinstance(value, OutOfBounds):
-            trials.append(study.trial(keys | {spec.key: value}))
-    if not trials:
+            tuned[name] = Tuner(spec, study, others, runner).solve()
+            own = curves[phrase.text() or "base"] = tuned[name].findings
+            found.add(Findings(own.rows, [in_trials(each, [phrase]) for each in own.notices]), trial=others or None)
+        has_answer |= spec.key in keys or tuned[name].answers
+        trials.append(study.trial(keys if spec.key in keys else keys | {spec.key: tuned[name].value}))
+    if not has_answer:
         raise InputError(found.notices[0].text)
-    if curves:
-        found.add(stack(list(curves.values()), "tuning", list(curves)))
+    found.add(stack(list(curves.values()), "tuning", list(curves)))
     return trials, found
 
 

@@ -11,7 +11,7 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, caution
-from rorqual.core.spec import listed, population_index
+from rorqual.core.spec import listed
 from rorqual.models.background import Source
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
@@ -21,26 +21,9 @@ from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
 from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.plan import Plan
+from rorqual.simulation.start import Start
 
 _NOTABLE_BIAS = 1.05
-
-
-def _unlike_groups(scenario: Scenario) -> list[Notice]:
-    """A notice if PBR gives a stock a cetacean's Rmax only because the stocks share no group."""
-    names, by_default = scenario.model.names, list[int]()
-    for each in scenario.procedure:
-        if each.kind == "pbr" and not (getattr(each, "rmax", None) or getattr(each, "group", None)):
-            one = each.population
-            by_default += [population_index("population", one, names)] if one else range(len(names))
-    if scenario.model.group or all(scenario.stock(p).group in (None, "cetacean") for p in by_default):
-        return []
-    return [
-        caution(
-            "default-rmax",
-            "The stocks' species are not all of one group, so by default PBR takes a cetacean's Rmax for each. For "
-            "another, give that stock a [[procedure]] with its own group or rmax.",
-        )
-    ]
 
 
 def _equilibria(case: Case, plan: Plan) -> Findings:
@@ -149,6 +132,13 @@ def _bias_left_out(scenario: Scenario, case: Case) -> list[Notice]:
     ]
 
 
+def _start_year(case: Case, origin: Start) -> int:
+    """The year from which the model runs: that of its fit, or of the catches that set its state, or else year 0."""
+    if case.fit:
+        return case.fit.estimate.problem.years.first
+    return origin.year - len(origin.past)
+
+
 def _check(plan: Plan) -> None:
     """Refuse now what would otherwise fail only once replicates had been run."""
     plan.check()
@@ -178,14 +168,14 @@ def make(
         return found, []
     origin = start_of(scenario, spec, case, data, found)
     found.notices += origin.notices
-    model = (case.fit.model if case.fit else case.reference.model).dated(origin.year)
+    model = (case.fit.model if case.fit else case.reference.model).managed_from(origin.year)
     calendar = Calendar(origin.year, spec.years, length_key)
     calendar.check_length()
+    calendar.check_events(model.events, _start_year(case, origin))
     survey = calendar.survey(scenario.survey).model_copy(update={"component": scenario.counted.surveyed})
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
         found.notices += counts.unlike_estimates(scenario.counted, data) if origin.surveys else []
-        found.notices += _unlike_groups(scenario)
     k_factor = msyr_factor = np.ones(spec.years + 1)
     if scenario.change:
         k_factor, msyr_factor = calendar.change(scenario.change).over(spec.years)

@@ -2,7 +2,8 @@
 
 Every value is tried on the same random numbers. A grid finds the crossing and the slope there, and a
 bracketed search refines it. Humps and dips between the grid's points are searched as well. The
-tuned value's error is the quantity's Monte Carlo error over that slope.
+tuned value's error is the quantity's Monte Carlo error over that slope. Where there is no crossing, the quantity
+meets its target throughout the bounds or misses it throughout, and that is the finding.
 """
 
 import math
@@ -16,11 +17,13 @@ from rorqual.core.deferred import optimize
 from rorqual.core.errors import InputError, choices
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, Phrase, caution
+from rorqual.core.quantities import QUANTITIES
 from rorqual.core.rounding import figure
-from rorqual.core.row_labels import tuning_note
+from rorqual.core.row_labels import throughout_note, tuning_note
 from rorqual.running.trials import Runner
 from rorqual.scenario.design import Study, Trial, TuneSpec
 from rorqual.scenario.dotted_keys import procedures_with
+from rorqual.simulation import statistics
 
 GRID = 11
 HALVINGS = 10
@@ -29,12 +32,15 @@ _Z = 1.959963984540054
 _LABELS = ("area", "analysis", "population", "procedure", "basis")
 
 
-class OutOfBounds(InputError):
-    """The target is not met between the bounds."""
+class Tuned(NamedTuple):
+    """What the search of one trial found."""
 
-    def __init__(self, notice: Notice) -> None:
-        super().__init__(notice.text)
-        self.notice = notice
+    value: float
+    """The key's, at which to run the trial."""
+    findings: Findings
+    """Its row, its notices and the curve of the quantity."""
+    answers: bool = True
+    """Whether the value is the one that was sought: a crossing, or the furthest that the key can go."""
 
 
 class _Tried(NamedTuple):
@@ -58,12 +64,10 @@ class Tuner:
 
     def __post_init__(self) -> None:
         self.whole = self.exact_is_over = False
-        for bound in self.spec.bounds:
+        low, high = self.spec.bounds
+        for bound in (low, high):
             self.trial(bound)
-        try:
-            self.trial(self.spec.bounds[0] + min(0.5, (self.spec.bounds[1] - self.spec.bounds[0]) / 2))
-        except InputError:  # the bounds are legal but a fraction between them is not
-            self.whole = True
+        self.whole = not self._is_legal(low + min(0.5, (high - low) / 2))  # the bounds are legal, but no fraction is
         self.procedure = self.spec.procedure
         if self.procedure is None and self.spec.key.startswith("procedure"):
             names = {
@@ -121,10 +125,12 @@ class Tuner:
         row = self.known[value].row
         return {"value": row.se, "low": row.low_se, "high": row.high_se}[self.spec.statistic] or 0.0
 
-    def solve(self) -> tuple[float, Findings]:
-        """The tuned value; and its row, its notices and the curve of the quantity."""
+    def solve(self) -> Tuned:
+        """The tuned value, or the finding that the quantity does not cross its target."""
         spec, found = self.spec, Findings()
         grid, at = self._bracket()
+        if at is None:
+            return self._uncrossed(grid)
         crossings = self._crossings(grid)
         others = [self._narrowed(grid[i], grid[i + 1]) for i in crossings[:6] if i != at]
         if others:
@@ -150,27 +156,21 @@ class Tuner:
         value = self._refine(low, high, noise * (high - low) / span)
         found.notices += self._notices(value, span)
 
-        error, reached = self._error(value), self.known[value].row
+        error = self._error(value)
         interval = self._interval(value, error, grid, high - low) if error and not self.whole else {}
         note = tuning_note(spec.quantity, rises=residual_high > residual_low)
-        found.rows.append(
-            Row(
-                "tune",
-                spec.key,
-                value,
-                reached.population,
-                reached.basis,
-                reached.procedure,
-                note=note,
-                area=reached.area,
-                **interval,
-            )
-        )
+        found.rows.append(self._finding(spec.key, value, value, note, **interval))
         found.add(self._curve(sorted({*grid, *(end for ends in others for end in ends)})))
-        return int(value) if self.whole else value, found
+        return Tuned(int(value) if self.whole else value, found)
 
-    def _bracket(self) -> tuple[list[float], int]:
-        """A grid of values, and the place in it after which lies the crossing to report."""
+    def _finding(self, quantity: str, value: float, at: float, note: str, **interval: Any) -> Row:
+        """The tuning's row, labelled as the tuned quantity is `at` a value that has been tried."""
+        row = self.known[at].row
+        labels = row.population, row.basis, row.procedure
+        return Row("tune", quantity, value, *labels, note=note, area=row.area, **interval)
+
+    def _bracket(self) -> tuple[list[float], int | None]:
+        """A grid of values, and the place in it after which lies the crossing to report, if there is one."""
         points = np.linspace(self.spec.bounds[0], self.spec.bounds[1], GRID)
         grid = list(dict.fromkeys(float(round(x) if self.whole else f"{x:.12g}") for x in points))
         coarse = self._crossings(grid)
@@ -180,7 +180,7 @@ class Tuner:
             grid = finer
         crossings = self._crossings(grid)
         if not crossings:
-            raise self._out_of_bounds(finer)
+            return finer, None
         return grid, next(at for at in crossings if grid[at] >= start)
 
     def _notices(self, value: float, span: float) -> list[Notice]:
@@ -269,28 +269,58 @@ class Tuner:
         middle = (low + high) // 2 if self.whole else (low + high) / 2
         return (middle, high) if self._over(middle) == self._over(low) else (low, middle)
 
-    def _out_of_bounds(self, grid: list[float]) -> OutOfBounds:
-        spec, residuals = self.spec, self.residuals(grid)
-        at, gaps = int(np.abs(residuals).argmin()), np.abs(residuals)
-        first, last, nearest = (f"{figure(residuals[i] + spec.target, 4)} at {grid[i]:g}" for i in (0, -1, at))
-        turns = min(gaps[0], gaps[-1]) - gaps[at] > max(2 * self._error(grid[at]), 1e-9 * gaps[at])
-        remedy = Phrase("Widen `tune.bounds`, or change the target.")
+    def _uncrossed(self, grid: list[float]) -> Tuned:
+        """The finding for a quantity that stays on one side of its target.
+
+        If that is its good side, the row has the bound that comes nearest the target. Otherwise no value of the key
+        will do, so the row has none: it has the best that the quantity reaches.
+        """
+        spec, residuals = self.spec, np.array(self.residuals(grid))
+        quantity = spec.quantity.replace("mnpl", "msyl")
+        declared = (QUANTITIES | statistics.QUANTITIES).get(quantity)
+        better = declared.better if declared else None
+        meets = better is not None and bool((residuals * (1 if better == "higher" else -1) >= 0).all())
+        gaps, catches = np.abs(residuals), np.nan_to_num([self.known[x].total_catch for x in grid])
+        # Between bounds that come equally near, a safe design is shown at the larger catch, and any other at the less.
+        end = min((len(grid) - 1, 0), key=lambda i: (gaps[i], -catches[i] if meets else catches[i]))
+        at = int(gaps.argmin())
+        turns = gaps[end] - gaps[at] > max(2 * self._error(grid[at]), 1e-9 * gaps[at])
+        at_limit = not self._is_legal(grid[end] + (1 if end else -1) * (1 if self.whole else 1e-6 * np.ptp(grid)))
+
+        def reached(i: int) -> str:
+            return f"{figure(residuals[i] + spec.target, 4)} at {grid[i]:g}"
+
         if turns:
-            remedy = Phrase("The nearest is {nearest}. Change the target.", nearest=nearest)
-        return OutOfBounds(
-            caution(
-                "target-out-of-bounds",
-                "`tune.target` = {target:g} is outside the bounds of `{key}`: {quantity:quantity} is {first} and "
-                "{last}, and does not cross the target at any of the {count} values tried. {remedy}",
-                target=spec.target,
-                key=spec.key,
-                quantity=spec.quantity,
-                first=first,
-                last=last,
-                count=len(grid),
-                remedy=remedy,
-            )
+            remedy = Phrase("The nearest is {nearest}. Change the target.", nearest=reached(at))
+        elif at_limit:
+            remedy = Phrase("`{key}` cannot go past {bound:g}.", key=spec.key, bound=grid[end])
+        else:
+            remedy = Phrase("Widen `tune.bounds`, or change the target.")
+        notice = caution(
+            "target-out-of-bounds",
+            "{quantity:quantity} {verb} `tune.target` = {target:g} throughout, so any crossing is outside the bounds "
+            "of `{key}`: it is {first} and {last}, and on that side at each of the {count} values tried. {remedy}",
+            quantity=spec.quantity,
+            verb="meets" if meets else "misses",
+            target=spec.target,
+            key=spec.key,
+            first=reached(0),
+            last=reached(-1),
+            count=len(grid),
+            remedy=remedy,
         )
+        shown = at if turns and not meets else end
+        named, value = (spec.key, grid[shown]) if meets else (quantity, residuals[shown] + spec.target)
+        found = Findings([self._finding(named, value, grid[shown], throughout_note(spec.quantity, meets))], [notice])
+        found.add(self._curve(grid))
+        return Tuned(int(grid[shown]) if self.whole else grid[shown], found, answers=meets and at_limit)
+
+    def _is_legal(self, value: float) -> bool:
+        try:
+            self.trial(value)
+        except InputError:
+            return False
+        return True
 
     def _over(self, value: float) -> bool:
         (residual,) = self.residuals([value])

@@ -162,7 +162,9 @@ class Scenario(Spec):
                 f"areas.mixing puts {model.names[unfished[0]]} in an area with {model.names[model.fished[0]]}, so "
                 "catches and surveys there would count them as one. Give it areas of its own."
             )
-        return Setting(areas.names, fished, model.group, functions, in_areas=areas.stated, has_sexes=model.has_sexes)
+        own = [self.stock(p).group or model.presumed_group for p in range(len(model.names))]
+        groups = [{group for group, is_there in zip(own, there, strict=True) if is_there} for there in holds.T]
+        return Setting(areas.names, fished, groups, functions, in_areas=areas.stated, has_sexes=model.has_sexes)
 
     def sources(self) -> tuple[Source, ...]:
         """The background. A fit has yet to give the amount of any source that has a prior."""

@@ -3,15 +3,10 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from rorqual.core.course import Course
+from rorqual.core.course import FIRST_DATED_YEAR, REACH, Course
 from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, caution
 from rorqual.simulation.keys import ChangeSpec, SurveySpec
-
-FIRST_DATED_YEAR = 1000
-"""Data that end before this have numbered years, which cannot be told from counts."""
-REACH = 500
-"""How far outside the simulated years a number still looks like a calendar year."""
 
 
 @dataclass
@@ -80,6 +75,24 @@ class Calendar:
                     how_counted=self._how_counted(),
                 )
             )
+
+    def check_events(self, events: dict[str, list[int]], start: int) -> None:
+        """Warn of die-offs, by key and in calendar years, that the model never meets. It runs from the year `start`."""
+        for key, years in events.items():
+            if missed := [year for year in years if not start < year <= self.first + self.years]:
+                self.notices.append(
+                    caution(
+                        "die-off-out-of-reach",
+                        "`{key}` has no effect in {years:list}: the model runs from the state that it has in year "
+                        "{start} to year {end}. List years after the first, or raise `{length_key}`.{how_counted}",
+                        key=key,
+                        years=missed,
+                        start=start,
+                        end=self.first + self.years,
+                        length_key=self.length_key,
+                        how_counted=self._how_counted(),
+                    )
+                )
 
     def change(self, spec: ChangeSpec) -> ChangeSpec:
         """`[change]` with its years as counts."""

@@ -13,6 +13,7 @@ from rorqual.core import progress
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
+from rorqual.core.rounding import probability
 from rorqual.kernels.streams import generator
 from rorqual.models.age_structured.equilibria import Compensation, Peak
 from rorqual.models.age_structured.long_run import LongRun, LongRunResult
@@ -22,6 +23,8 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RESAMPLES = 200
 _TRACE = 1e-6
 """The least depletion from which a projection starts."""
+_EXTINCT = 1000 * _TRACE
+"""A peak of yield below this depletion is only that of a dying trace, which too short a run has not yet lost."""
 
 
 def independent_errors(peak: Peak, covariance: Floats) -> list[Floats]:
@@ -82,6 +85,11 @@ class Calibration:
 
         with np.errstate(divide="ignore", invalid="ignore"):
             values, spread = self._broyden(measure, equations, targets)
+        if values[_MSYL] < _EXTINCT:
+            raise InputError(
+                "The stochastic calibration found a peak of mean yield only where the population dies out. Raise "
+                f'calibration.years = {self.runs.years} or the productivity, or set calibration = "deterministic".'
+            )
         return Peak(*values[1:, None]), np.cov(spread[1:], bias=True)
 
     def _first_guess(self) -> Floats:
@@ -194,7 +202,7 @@ class Calibration:
         catch = float(np.quantile(safe, risk, method="lower"))
         if catch == 0:
             raise InputError(
-                f"Even without a catch, {np.mean(safe == 0):.0%} of replicates fall from MSYL below "
+                f"Even without a catch, {probability(float(np.mean(safe == 0)))} of replicates fall from MSYL below "
                 f"calibration.level = {level:g}. Lower that level, or raise calibration.risk = {risk:g}."
             )
         survivors = safe >= catch

@@ -25,8 +25,6 @@ FEW_MALES = 0.2
 """Males run short below this fraction of the unexploited number of mature males for each mature female."""
 _NOTABLE = 0.05
 """The share of a fit's draws from which a fault is reported."""
-_FAR_OFF = 1000
-"""A die-off this many years ahead is probably a calendar year in a run that has none."""
 _FEWER_MALES = Phrase("Take fewer males.")
 
 
@@ -47,7 +45,7 @@ def _of(name: str) -> Phrase:
 
 
 def _how_often(struck: Flags) -> Phrase:
-    return Phrase(" in {share:percent2} of the draws", share=struck.mean()) if struck.size > 1 else Phrase("")
+    return Phrase(" in {share:probability} of the draws", share=struck.mean()) if struck.size > 1 else Phrase("")
 
 
 def _rows(by_stock: Sequence[Floats]) -> Floats:
@@ -87,6 +85,8 @@ class AgeStructured(Model):
     change: _Change | None = None
     first_year: int | None = None
     """The calendar year from which `Batch.year` counts. Without one, as in an equilibrium, no dated die-off strikes."""
+    die_off_years: tuple[int, ...] = ()
+    """The calendar years of the dated die-offs."""
 
     @classmethod
     def of(cls, stocks: Sequence[Stock], K: Floats, start_depletion: Floats, links: Links = NO_LINKS) -> Self:
@@ -145,7 +145,19 @@ class AgeStructured(Model):
         return replace(self, change=_Change(capacity, _by_year(A), _by_year(z)))
 
     def dated(self, year: int) -> Self:
-        return replace(self, first_year=year) if self.spec.dated_die_off else self
+        die_off = self.spec.dated_die_off
+        return replace(self, first_year=year, die_off_years=tuple(die_off.years)) if die_off else self
+
+    def managed_from(self, year: int) -> Self:
+        if not (die_off := self.spec.dated_die_off):
+            return self
+        counts = die_off.counts(year)
+        years = tuple(year + each if each in counts else each for each in die_off.years)
+        return replace(self, first_year=year, die_off_years=years)
+
+    @property
+    def events(self) -> dict[str, list[int]]:
+        return {"model.dated_die_off.years": list(self.die_off_years)}
 
     # The parameters, as the kernel takes them.
 
@@ -275,20 +287,7 @@ class AgeStructured(Model):
 
     def _die_off_steps(self, batch: Batch) -> list[int]:
         """How many years after the batch's present one each dated die-off strikes."""
-        die_off = self.spec.dated_die_off
-        if die_off is None or self.first_year is None:
-            return []
-        steps = [year - self.first_year - batch.year for year in die_off.years]
-        if batch.year == 0 and min(steps) > _FAR_OFF:
-            batch.notices.add(
-                caution(
-                    "die-off-out-of-reach",
-                    "The first of `model.dated_die_off.years` lies {years:,} years after the start, so a shorter run "
-                    "has no die-off. Without dated [data], count those years from 0 at the first managed year.",
-                    years=min(steps),
-                )
-            )
-        return steps
+        return [year - (self.first_year or 0) - batch.year for year in self.die_off_years]
 
     def _dated_die_off(self, batch: Batch) -> None:
         batch.state *= self.stocks[0].die_off_survival
@@ -375,9 +374,10 @@ class AgeStructured(Model):
     def fit_notices(self, first_year: int, counted: Callable[[str], Floats]) -> list[Notice]:
         self._check_compensation()
         die_off = self.spec.dated_die_off
-        if die_off and min(die_off.years) <= first_year:
+        dates = set(die_off.years) - set(die_off.counts(first_year)) if die_off else set()
+        if dates and min(dates) <= first_year:
             raise InputError(
-                f"model.dated_die_off.years has {min(die_off.years)}, but the fit starts in {first_year}. "
+                f"model.dated_die_off.years has {min(dates)}, but the fit starts in {first_year}. "
                 "Give later calendar years, or an earlier fit.start_year."
             )
         short = np.zeros((len(self.stocks), 1), dtype=bool)

@@ -12,6 +12,7 @@ from pydantic import Field, TypeAdapter, model_validator
 
 from rorqual.core import limits
 from rorqual.core.arrays import Floats
+from rorqual.core.course import FIRST_DATED_YEAR, REACH
 from rorqual.core.errors import InputError, brief, choices
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import (
@@ -112,6 +113,10 @@ class DatedDieOff(Spec):
 
     years: Annotated[list[Year], Field(min_length=1)]
     mortality: Annotated[Number, between(0, 1, ends="[)", fraction="a fraction")]
+
+    def counts(self, dated: int) -> list[int]:
+        """The years that are counted from the first managed one, since beside the year `dated` they cannot be dates."""
+        return [year for year in self.years if dated >= FIRST_DATED_YEAR and 0 < year < FIRST_DATED_YEAR - REACH]
 
 
 class CalibrationSpec(Spec):

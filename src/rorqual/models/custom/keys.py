@@ -45,6 +45,7 @@ class OwnSpec(ModelSpec):
     __pydantic_extra__: dict[str, Number] = Field(init=False)
     _equations: Equations = PrivateAttr()
     has_capacity = False
+    presumed_group = None
 
     name: Name | None = None
 

@@ -120,6 +120,15 @@ def _old_survey_notices(age: int | None, recovery_factor: float) -> list[Notice]
     ]
 
 
+def _strategic_note(given: PbrInputs, over: bool, listed_stock: bool) -> str:
+    """Why a stock is strategic or not. The PBR of a share must not decide that (guidelines, section 3.4.4)."""
+    if over:
+        return f"strategic: mortality exceeds {'the stock-wide ' * (given.share < 1)}PBR"
+    if listed_stock:
+        return f"strategic: the stock is {given.status}"
+    return "not strategic" + ": mortality is within the stock-wide PBR" * (given.share < 1)
+
+
 def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
     """The rows of the `limit` analysis. Values are unrounded, and each `note` has the digits to report."""
     found = Findings()
@@ -142,17 +151,20 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         add("abundance", float(estimate))
         add("cv", float(cv_of(sd)))
         minimum = float(nmin(estimate, sd, given.quantile))
-    minimum *= given.share
     rmax = given.rmax or DEFAULT_RMAX[given.group or "cetacean"]
     factor = given.recovery_factor or default_recovery_factor(given.status, mortality_cv)
+    stock_wide = pbr(minimum, rmax, factor)
+    minimum *= given.share
     limit, fishery = pbr(minimum, rmax, factor), given.fishery_mortality
 
-    tests = [(mortality, limit), (mortality, limit / 10), (fishery, limit / 10)]
+    tests = [(mortality, limit), (mortality, stock_wide), (mortality, limit / 10), (fishery, limit / 10)]
     extra = _extra_digits([(deaths, bar) for deaths, bar in tests if deaths is not None])
     add("nmin", minimum, reported(minimum, decimals=0))
     add("rmax", rmax, None if given.rmax else f"the default for a {given.group or 'cetacean'}")
     add("recovery_factor", factor, None if given.recovery_factor else f"the default for status {given.status}")
     add("pbr", limit, reported(limit, extra))
+    if given.share < 1:
+        add("stock_wide_pbr", stock_wide, reported(stock_wide, extra))
     add("insignificance_threshold", limit / 10, reported(limit / 10, extra))
     listed_stock = given.status in ("depleted", "threatened", "endangered")
     if mortality is not None:
@@ -164,10 +176,9 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         else:
             add("reduction", 0.0, "no cut is needed")
     if mortality is not None or listed_stock:
-        over = mortality is not None and mortality > limit * _ROUNDING
-        reason = "strategic: mortality exceeds PBR" if over else f"strategic: the stock is {given.status}"
-        add("strategic", over or listed_stock, reason if over or listed_stock else "not strategic")
-    elif fishery is not None and fishery > limit * _ROUNDING:
+        over = mortality is not None and mortality > stock_wide * _ROUNDING
+        add("strategic", over or listed_stock, _strategic_note(given, over, listed_stock))
+    elif fishery is not None and fishery > stock_wide * _ROUNDING:
         found.notices.append(
             caution(
                 "strategic-by-fisheries",

@@ -12,11 +12,17 @@ import numpy as np
 from rorqual.core import limits
 from rorqual.core.arrays import Floats, Ints, Numeric
 from rorqual.core.lognormal import cv_of, log_sd
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import Number, OpenFraction, OpenRate, Spec, Whole, between
 from rorqual.procedures.interface import NO_SURVEY, ProcedureSpec, Record, Rule, Setting
 from rorqual.procedures.time_weighted import time_weighted
 
 DEFAULT_RMAX = {"cetacean": 0.04, "manatee": 0.04, "pinniped": 0.12, "sea-otter": 0.12}
+_UNKNOWN_GROUP = caution(
+    "default-rmax",
+    "The model does not say what kind of animal it describes, so PBR takes a cetacean's Rmax, 0.04. "
+    'State `procedure.group`, which is "pinniped" for a seal, or `procedure.rmax`.',
+)
 
 
 class PbrSettings(Spec):
@@ -76,8 +82,30 @@ class Pbr(PbrSettings, ProcedureSpec):
         return every_survey | super().complete(keys)
 
     def rules(self, setting: Setting) -> dict[int, Rule]:
-        rmax = self.rmax or DEFAULT_RMAX[self.group or setting.group or "cetacean"]
-        return dict.fromkeys(self.targets(setting), Rule(partial(self._decide, rmax)))
+        return {p: Rule(partial(self._decide, *self._rmax_in(setting, p))) for p in self.targets(setting)}
+
+    def _rmax_in(self, setting: Setting, place: int) -> tuple[float, list[Notice]]:
+        """Rmax for a population, area or unit, with a notice if it may not be that of the animals there.
+
+        Where groups mix, the lowest Rmax is taken. The catch falls on them at one rate, which the slowest must bear.
+        """
+        if self.rmax or self.group:
+            return self.rmax or DEFAULT_RMAX[self.group or "cetacean"], []
+        places = [setting.place("areas", area) for area in self.areas] if self.areas else [place]
+        groups = {group for each in places for group in setting.groups[each]}
+        rates = {DEFAULT_RMAX[group or "cetacean"] for group in groups or {None}}
+        if None in groups:
+            return min(rates), [_UNKNOWN_GROUP]
+        if len(rates) == 1:
+            return min(rates), []
+        mixed = caution(
+            "default-rmax",
+            "The animals of {where} are of several groups, which a survey counts as one, so PBR takes the lowest Rmax, "
+            "{rmax:g}. For another, state `procedure.rmax` or `procedure.group`.",
+            where=" + ".join(setting.names[each] for each in places),
+            rmax=min(rates),
+        )
+        return min(rates), [mixed]
 
     def keys_without_effect(self, setting: Setting) -> dict[str, str]:
         reasons = {}
@@ -87,8 +115,8 @@ class Pbr(PbrSettings, ProcedureSpec):
             reasons["average"] = "surveys is 1, so only the latest survey is used"
         return reasons
 
-    def _decide(self, rmax: float, record: Record) -> Floats:
-        years = min(record.years_left, 25)
+    def _decide(self, rmax: float, notices: list[Notice], record: Record) -> Floats:
+        record.notices.update(notices)
         if not len(record.survey_years):
             record.notices.add(NO_SURVEY)
             return np.zeros((1, 1))
@@ -96,5 +124,4 @@ class Pbr(PbrSettings, ProcedureSpec):
         estimate, sd = average_surveys(
             record.estimates[used], record.log_sds[used], self.average, record.survey_years[used]
         )
-        limit = pbr(nmin(estimate, sd, self.quantile), rmax, self.recovery_factor or 0.5)
-        return np.broadcast_to(limit, (years, len(limit)))
+        return record.held(np.asarray(pbr(nmin(estimate, sd, self.quantile), rmax, self.recovery_factor or 0.5)))

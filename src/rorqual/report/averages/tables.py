@@ -5,6 +5,7 @@ import json
 from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.core.rounding import figure
 from rorqual.report.averages.rows import fitted_trials, pooled_rows
+from rorqual.report.phrases import as_probability
 from rorqual.report.quantities import describe
 from rorqual.report.rows import Row
 from rorqual.report.text_table import (
@@ -28,7 +29,9 @@ def _cell(row: Row | None) -> str:
         return f"{row['value']:.{digits}f}" + (f"\n± {figure(row['se'], 1)}" if row.get("se", 0) > 1e-6 else "")
     unit = describe(row["quantity"]).unit
     scale = 100 if unit == OF_K else 1
-    if "low" not in row or row["low"] == row["high"] or unit == PROBABILITY:
+    if unit == PROBABILITY:
+        return as_probability(row["value"])
+    if "low" not in row or row["low"] == row["high"]:
         return figure(scale * row["value"])
     return f"{figure(scale * row['value'])}\n({figure(scale * row['low'])} to {figure(scale * row['high'])})"
 

@@ -1,6 +1,6 @@
 """The average over trials, in words."""
 
-from rorqual.core.rounding import percent
+from rorqual.core.rounding import percent, probability
 from rorqual.report.averages.rows import pooled_rows
 from rorqual.report.fit.words import base_of_depletion
 from rorqual.report.phrases import MOST_SENTENCES, with_interval
@@ -47,8 +47,8 @@ def sentences(results: PlainResults) -> list[str]:
                 f"{with_interval(own['final_depletion'], percent)} of {depletion_base(results)}."
             )
             if recovery := own.get("recovery_probability"):
-                text += f" It meets its trial's recovery goal in {percent(recovery['value'])} of replicates."
+                text += f" It meets its trial's recovery goal in {probability(recovery['value'])} of replicates."
             if risk := own["extinction_probability"]["value"]:
-                text += f" It falls below the extinction level in {percent(risk)} of replicates."
+                text += f" It falls below the extinction level in {probability(risk)} of replicates."
             found.append(text)
     return found[:MOST_SENTENCES] + ["The other averages are in the tables."] * (len(found) > MOST_SENTENCES)

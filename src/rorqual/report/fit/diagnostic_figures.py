@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.rounding import percent
+from rorqual.core.rounding import probability
 from rorqual.report.drawing import GREY, YEAR, Chart, ChartAxis, colour, label, legend, line, name_axes, panels, point
 from rorqual.report.marks import has, size_axis
 
@@ -32,7 +32,7 @@ def _kobe_panel(axes: Any, stock: Any) -> None:
     for name, (column, row, shade) in _QUADRANTS.items():
         axes.fill_between(across[column : column + 2], *up[row : row + 2], color=colour(shade), alpha=0.15, linewidth=0)
         if drawn:
-            share = percent(round(float(stock.kobe_share.sel(quadrant=name)), 3))
+            share = probability(round(float(stock.kobe_share.sel(quadrant=name)), 3))
             corner = {"ha": ("left", "right")[column], "va": ("bottom", "top")[row], "transform": axes.transAxes}
             axes.text(0.01 + 0.98 * column, 0.06 + 0.92 * row, share, fontweight="bold", **corner)
     axes.plot(x, y, ".-", color=GREY, linewidth=0.8, markersize=4, label="each year")

@@ -1,5 +1,6 @@
 """What a fit says of each population, in words."""
 
+from rorqual.core.rounding import probability
 from rorqual.report import trials
 from rorqual.report.fit import diagnostic_words
 from rorqual.report.phrases import as_depletion, as_share, first_few, with_interval
@@ -36,7 +37,7 @@ def _fitted_population(name: str, rows: dict[str, Row]) -> str:
     if not own_model and (growth := rows.get("r")):
         text += f" When small{' and alone' * ('K_star' in rows)}, it grows by {with_interval(growth, as_share)} a year."
     if above := rows.get("probability_above_msyl"):
-        chance = "over 99.9%" if above["value"] > 0.999 else as_share(above["value"])
+        chance = probability(above["value"])
         text += f" The probability that it is above its most productive level (MSYL) is {chance}."
     return text
 

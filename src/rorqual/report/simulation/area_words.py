@@ -1,6 +1,8 @@
 """The catch in each area, in words."""
 
-from rorqual.core.rounding import figure, percent
+from operator import itemgetter
+
+from rorqual.core.rounding import figure
 from rorqual.report import trials
 from rorqual.report.phrases import listed
 from rorqual.report.rows import Row
@@ -29,8 +31,9 @@ def sentences(results: PlainResults) -> list[str]:
             several_trials |= len(totals) > 1
             if any(row["high"] for row in totals):
                 catches.append(f"{_yearly(results, totals)} a year in {area}")
-            if risk := max(row["value"] for row in rows if row["quantity"] == "shortfall_probability"):
-                short.append(f"{area} in {'up to ' * (len(totals) > 1)}{percent(risk)} of replicates")
+            worst = max((row for row in rows if row["quantity"] == "shortfall_probability"), key=itemgetter("value"))
+            if worst["value"]:
+                short.append(f"{area} in {trials.how_many(results, worst)}" + " at worst" * (len(totals) > 1))
         parts = []
         if catches:
             parts.append(f"removals average {_listed(catches)}" + ", over the trials" * several_trials)

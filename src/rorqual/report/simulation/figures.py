@@ -207,7 +207,7 @@ def charts(results: PlainResults) -> Iterator[Chart]:
         dataset.depletion.notnull().any([dim for dim in dataset.depletion.dims if dim != "trial"])
     )
     every, chosen = every_trial(results), simulated[0]
-    for tuned in results.select(analysis="tune")[:1]:
+    for tuned in results.select(results.scenario.get("tune", {}).get("key"), analysis="tune")[:1]:
         values = [every[at][tuned["quantity"]] for at in simulated]
         chosen = simulated[np.abs(np.array(values) - tuned["value"]).argmin()]
     trial = dataset.isel(trial=chosen)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rorqual.core.quantities import PROBABILITY
-from rorqual.core.rounding import percent
+from rorqual.core.rounding import percent, probability
 from rorqual.report import trials
 from rorqual.report.quantities import describe
 from rorqual.report.rows import Row, population_scores, trial_label
@@ -88,7 +88,7 @@ class _Scores:
         if row is None:
             return "", ""
         verdict = objective.verdict(row)
-        return f"{MARKS[verdict]} {percent(row['value'])}", verdict
+        return f"{MARKS[verdict]} {probability(row['value'])}", verdict
 
     def grid(self, title: str, columns: list[tuple[str, Objective]]) -> TextTable:
         """A line for each trial and population."""

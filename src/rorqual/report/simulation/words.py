@@ -1,8 +1,8 @@
 """Where each population ends under each procedure, in words."""
 
-from rorqual.core.rounding import figure
+from rorqual.core.rounding import figure, probability
 from rorqual.report import trials
-from rorqual.report.phrases import MOST_SENTENCES, as_depletion, as_share, first_few, trial_name, with_interval
+from rorqual.report.phrases import MOST_SENTENCES, as_depletion, first_few, trial_name, with_interval
 from rorqual.report.rows import Row, grouped, population_scores, trial_label
 from rorqual.report.simulation import area_words
 from rorqual.results.dataset import arrays_of
@@ -12,7 +12,7 @@ from rorqual.results.summary import PlainResults
 def _extinction(results: PlainResults, row: Row) -> str:
     """What a probability of extinction counts in its own trial, and how often that happens."""
     level = trials.extinction_level(results, row)
-    return f"{f'falls below {level}' if level else 'dies out'} in {as_share(row['value'])} of replicates"
+    return f"{f'falls below {level}' if level else 'dies out'} in {trials.how_many(results, row)}"
 
 
 def _one_trial(results: PlainResults, found: dict[str, Row], goal: str) -> str:
@@ -25,11 +25,11 @@ def _one_trial(results: PlainResults, found: dict[str, Row], goal: str) -> str:
     text += f" in trial {trial_name(end)}" if arrays_of(results).sizes["trial"] > 1 else ""
     catch = found["total_catch"]["value"]
     text += f", with removals averaging {figure(catch / years)} a year" if catch else ""
-    if short := found["shortfall_probability"]["value"]:
-        text += f"; in {as_share(short)} of replicates it is too small to supply what was asked for"
+    if (short := found["shortfall_probability"])["value"]:
+        text += f"; in {trials.how_many(results, short)} it is too small to supply what was asked for"
     text += "."
     if recovery := found.get("recovery_probability"):
-        text += f" It meets {goal} in {as_share(recovery['value'])} of replicates."
+        text += f" It meets {goal} in {trials.how_many(results, recovery)}."
     risk = found["extinction_probability"]
     return text + (f" It {_extinction(results, risk)}." if risk["value"] else "")
 
@@ -58,7 +58,7 @@ def _many_trials(results: PlainResults, each: list[dict[str, Row]], goal: str) -
     if worst["value"] and worst is not named:
         text += f" The risk is highest in {trial_name(worst)}, where it {_extinction(results, worst)}."
     if recoveries := _recoveries(each):
-        shares = dict.fromkeys(as_share(pick(row["value"] for row in recoveries)) for pick in (min, max))
+        shares = dict.fromkeys(probability(pick(row["value"] for row in recoveries)) for pick in (min, max))
         text += f" It meets {goal} in {' to '.join(shares)} of replicates."
     return text
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from rorqual.core.quantities import OF_K, PROBABILITY
+from rorqual.core.row_labels import meets_throughout
 from rorqual.report import marks
 from rorqual.report.drawing import (
     COLOURS,
@@ -46,7 +47,8 @@ def chart(results: PlainResults, name: str = "tuning") -> Chart:
             panel.plot(
                 x, values, label=text if panel is axes[0] else None, **point(place) | line(place) | {"markersize": 3}
             )
-            panel.axvline(row["value"], color=GREY, linestyle=":", label="tuned value")
+            if meets_throughout(row["note"]) is None:
+                panel.axvline(row["value"], color=GREY, linestyle=":", label="tuned value")
     axes[0].axhline(spec["target"], color="black", linestyle="--", linewidth=1, label="objective")
     y_names: tuple[ChartAxis | str, ...] = (_tuned_axis(results, tuned[0]), f"Median {describe('total_catch').name}")
     for panel, y_name in zip(axes, y_names, strict=False):

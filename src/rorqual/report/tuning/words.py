@@ -4,7 +4,7 @@ import numpy as np
 
 from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.core.rounding import figure
-from rorqual.core.row_labels import rises_with_key
+from rorqual.core.row_labels import meets_throughout, rises_with_key
 from rorqual.report import trials
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
 from rorqual.report.quantities import describe
@@ -73,6 +73,17 @@ def _good_side(results: PlainResults, tuned: Row, place: int) -> str:
     return f"To keep it at {'least' if over else 'most'} {tuning_target(results, tuned)}, keep the {key} {where}."
 
 
+def _throughout(results: PlainResults, tuned: Row, what: str, meets: bool) -> str:
+    """The finding of a search in which the quantity never crossed its target."""
+    spec = results.scenario["tune"]
+    low, high = (figure(bound, 4) for bound in spec["bounds"])
+    text = f" the {what} {'meets' if meets else 'misses'} the objective of {tuning_target(results, tuned)} throughout, "
+    text += f"at every {describe(spec['key']).name} that was tried from {low} to {high}."
+    if not meets:
+        return text + " None of them will do; the tables show the one that comes nearest."
+    return text + f" The tables show it at {figure(tuned['value'], 4)}."
+
+
 def sentences(results: PlainResults) -> list[str]:
     """A recommendation for each tuning."""
     said = []
@@ -87,10 +98,14 @@ def sentences(results: PlainResults) -> list[str]:
         text = f"In trial {trial_name(row)}," if trial else "Recommendation:"
         if best_fit := trials.is_best_fit(results, trial):
             text += " if the single best fit is the truth,"
-        text += (
-            f" the {what} meets the objective of {tuning_target(results, row)} when the {describe(spec['key']).name} "
-            f"is {with_interval(row, lambda x: figure(x, 4))}. {_good_side(results, row, place)}"
-        )
+        if (meets := meets_throughout(row["note"])) is not None:
+            text += _throughout(results, row, what, meets)
+        else:
+            text += (
+                f" the {what} meets the objective of {tuning_target(results, row)} when the "
+                f"{describe(spec['key']).name} is {with_interval(row, lambda x: figure(x, 4))}. "
+                f"{_good_side(results, row, place)}"
+            )
         if "low" in row:
             close = [shown(value) for value in _too_close(results, row, place)]
             text += " Inside that interval the replicates cannot tell a value from the objective"
