@@ -6,7 +6,7 @@ An estimated variance is itself uncertain, so each set has its own, drawn as Stu
 import numpy as np
 
 from rorqual.assessment import newton, small_samples
-from rorqual.assessment.keys import in_notice, key_of
+from rorqual.assessment.keys import in_notice, is_of_background, key_of
 from rorqual.assessment.names import Values
 from rorqual.assessment.search import ON_BOUND, OPEN_ENDED, Space
 from rorqual.core import limits, progress
@@ -18,6 +18,10 @@ from rorqual.kernels.streams import generator
 _BATCH = 500
 _PILED = 0.1
 """The share of the refits on one bound from which their tail is that of the search, and not of the data."""
+_PILED_IN_RANGE = 1 / 3
+"""The same where the user gave the bound. Half of the refits reach it if the best fit sits there."""
+_FAILED = 0.025
+"""The share of failed refits from which they could decide a probability of 95%."""
 
 
 def _simulated(space: Space, best: Floats, count: int, random: np.random.Generator) -> list[Floats]:
@@ -56,7 +60,7 @@ def draws(space: Space, best: Floats, seed: int) -> tuple[Values, list[Notice]]:
     points, converged = refit(space, best, sets, "Bootstrap", 1e-5)
     if failed := int((~converged).sum()):
         notices.append(
-            (unsound if failed > _PILED * count else caution)(
+            (unsound if failed > _FAILED * count else caution)(
                 "refits-not-converged",
                 "{failed:,} of the bootstrap's {count:,} refits did not converge. They are counted at their last "
                 'values, so the projections may understate what is not known. Use method = "bayes".',
@@ -68,12 +72,11 @@ def draws(space: Space, best: Floats, seed: int) -> tuple[Values, list[Notice]]:
 
 
 def _piled_on_bounds(space: Space, points: Floats) -> list[Notice]:
-    """A notice of each growth rate or abundance that the refits push to the top of its search.
+    """A notice of each growth rate, abundance or background that the refits push to the top of its search.
 
-    A lower bound is the least that can be, and a stated range is the user's own. An upper one is only where the search
-    gave up, and it makes any removals look safe.
+    A lower bound is the least that can be. An upper one is only where the search gave up, and it makes any removals
+    look safe. Refits may reach the end of a stated range, but not so many that they are spread about that end.
     """
-    searched = (key_of(axis.name) in OPEN_ENDED and axis.name not in space.priors for axis in space.axes)
     shares = (points > 1 - ON_BOUND).mean(axis=1)
     return [
         unsound(
@@ -84,6 +87,7 @@ def _piled_on_bounds(space: Space, points: Floats) -> list[Notice]:
             name=in_notice(axis.name),
             bound=axis.high,
         ).about("fit.uncertainty")
-        for axis, share, is_searched in zip(space.axes, shares, searched, strict=True)
-        if is_searched and share >= _PILED
+        for axis, share in zip(space.axes, shares, strict=True)
+        if (key_of(axis.name) in OPEN_ENDED or is_of_background(axis.name))
+        and share >= (_PILED_IN_RANGE if axis.name in space.priors else _PILED)
     ]

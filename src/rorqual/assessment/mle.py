@@ -202,7 +202,7 @@ def _vague_growth(space: Space, intervals: Profile) -> list[Notice]:
         notice = caution(
             "poorly-determined",
             "The data {cause}: they allow r from {r_low:figure} to {r_high:figure}; K from {K_low:figure} to "
-            "{K_high:figure}.{edge} Advice from the single best fit is not safe. Add surveys, fix r in [model], or use "
+            "{K_high:figure}.{edge} Advice from this fit is not safe. Add surveys, fix r in [model], or use "
             'priors with method = "bayes".',
             cause=cause,
             r_low=r[0],
@@ -232,7 +232,7 @@ def _confounded(space: Space, intervals: Profile) -> list[Notice]:
             caution(
                 "poorly-determined",
                 "The interval of a K or a growth rate ends at the edge of the search, not where the fit worsens. "
-                "Advice from the single best fit is not safe. Add surveys, fix a growth rate, or use "
+                "Advice from this fit is not safe. Add surveys, fix a growth rate, or use "
                 'method = "bayes".',
             )
         )

@@ -51,6 +51,11 @@ class History(NamedTuple):
         """Its first years."""
         return self._replace(catches=self.catches[:years], rates=self.rates[:years])
 
+    def after(self, years: int) -> Self:
+        """The rest, without its first years."""
+        first_year = None if self.first_year is None else self.first_year + years
+        return self._replace(first_year=first_year, catches=self.catches[years:], rates=self.rates[years:])
+
     def select(self, draws: Ints) -> Self:
         """The history of some of the draws."""
         catches, rates = of_draws(self.catches, draws), of_draws(self.rates, draws)

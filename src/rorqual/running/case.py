@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING
 
 from rorqual.assessment import trend
 from rorqual.assessment.timeline import Timeline
-from rorqual.core import progress
+from rorqual.core import limits, progress
 from rorqual.core.course import FIRST_DATED_YEAR, REACH
 from rorqual.core.data import Data
-from rorqual.core.errors import located
+from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings
+from rorqual.core.notices import Notice
 from rorqual.models import catalogue
+from rorqual.models.background import beginning
+from rorqual.models.history import History
+from rorqual.models.interface import Model
 from rorqual.models.reference import Reference
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
@@ -59,14 +63,33 @@ def case_key(trial: Trial) -> str:
     """All on which the case depends."""
     sections = trial.scenario.model_dump_json(include={"model", "areas", "data", "fit", "recovery"})
     surveyed = trial.scenario.fit and trial.scenario.counted.surveyed
-    dated = [each for each in trial.scenario.background if trial.scenario.fit and each.first_year is not None]
+    meets_past = bool(trial.scenario.fit or (trial.scenario.simulation and trial.scenario.data))
+    dated = [each for each in trial.scenario.background if meets_past and each.first_year is not None]
     in_past = [each.model_dump_json(exclude={"schedule", "deduct"}) for each in dated]
-    return f"{sections} {in_past} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
+    return f"{sections} {meets_past} {in_past} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
 
 
 def population_labels(names: tuple[str, ...]) -> list[str]:
     """The names along the dimension `population`."""
     return [name or "population" for name in names]
+
+
+def _declines_without_fit(scenario: Scenario, model: Model, data: Data) -> list[Notice]:
+    """A notice of each fall in the surveys that a stated model cannot explain, if that model is to be projected."""
+    if scenario.fit or not scenario.simulation or not any(map(trend.has_trend, data.series)):
+        return []
+    from rorqual.assessment import decline
+
+    first_years = [data.first_catch_year, *(int(series.years[0]) for series in data.series)]
+    first = beginning(scenario.sources(), min(year for year in first_years if year is not None))
+    end = (data.last_year or 0) + 1
+    if end - first > limits.YEARS:
+        raise InputError(f"data: {first} to {end} is past the limit of {limits.YEARS:,} years.")
+    areas = scenario.geography()
+    history = History(first, data.removals(first, end, areas.names)[..., None], areas).with_background(
+        scenario.sources()
+    )
+    return decline.of_stated_model(model, scenario.model.states_start, history, data)
 
 
 def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
@@ -95,6 +118,7 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
         if fit:
             found.add(fit.findings)
         found.rows += [row for series in data.series for row in trend.rows(series)]
+        found.notices += _declines_without_fit(scenario, reference.model, data)
         if scenario.recovery:
             from rorqual.simulation.recovery_experiment import experiment
 

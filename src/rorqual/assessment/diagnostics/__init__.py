@@ -1,5 +1,6 @@
 """The checks that reviewers ask of a fit, for any model."""
 
+from rorqual.assessment import decline
 from rorqual.assessment.diagnostics import one_step, posterior_checks, residuals, retrospective, status
 from rorqual.assessment.diagnostics.residuals import runs_probability
 from rorqual.assessment.outcome import Estimate
@@ -17,6 +18,7 @@ def diagnose(estimate: Estimate, seed: int) -> Findings:
     drawn = status.of(draws)
     central = (drawn if bayes else status.of(typical)).medians()
     found.label("fit_population", list(problem.model.spec.names))
+    found.notices += decline.of_fit(problem.surveys, draws if bayes else typical)
     found.add(residuals.residuals(problem, typical, estimate.parameters))
     if typical.msyl is not None:
         found.add(status.kobe(problem, central, drawn))
