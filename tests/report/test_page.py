@@ -54,7 +54,8 @@ def test_labels_have_readers_words_and_names_are_left_alone():
 def test_objectives_are_shaded_by_their_verdict():
     grid, tally = objectives.tables(run(HALF, catch(0), replicates=100, sweep={"procedure.catch": [0, 2000]}))
     assert grid.shades == [["", "met", "met", "met"], ["", "missed", "missed", "missed"]]
-    assert grid.rows[0] == ["yearly catch = 0", "✓ 100%", "✓ 0%", "✓ 0%"] and tally.rows[0][1] == "✗ met in 1 of 2"
+    assert grid.rows[0] == ["yearly catch = 0", "✓ over 99%", "✓ under 1%", "✓ under 1%"]
+    assert tally.rows[0][1] == "✗ met in 1 of 2"
     goal = objectives.Objective("", "recovery_probability", 0.95)
     assert [goal.verdict({"value": p, "low": p - 0.02, "high": p + 0.02}) for p in (0.92, 0.94, 0.96, 0.98)] == (
         ["missed", "close", "close", "met"]
@@ -63,7 +64,7 @@ def test_objectives_are_shaded_by_their_verdict():
 
 def test_a_few_replicates_cannot_show_that_an_objective_is_met():
     (table,) = objectives.tables(run(HALF | {"sigma": 0.01}, catch(0), rate(0.5), replicates=10))
-    assert [row[1] for row in table.rows] == ["? 100%", "✗ 0%"]
+    assert [row[1] for row in table.rows] == ["? over 99%", "✗ under 1%"]
 
 
 def test_the_workbook_has_every_number_and_users_text_stays_text(tmp_path):

@@ -96,7 +96,7 @@ def test_each_risk_stands_beside_its_own_trial_and_level():
     found = run(DOOMED, catch(0), replicates=200, trial=trials)
     risk = 100 * found.value("extinction_probability", trial="emptied")
     assert re.search(rf"lowest in \(emptied[^)]*\), where it dies out in {risk:.3g}%", said(found))
-    assert re.search(r"highest in \(strict[^)]*\), where it falls below 700 in 100%", said(found))
+    assert re.search(r"highest in \(strict[^)]*\), where it falls below 700 in all \d+ replicates", said(found))
 
 
 def test_a_procedure_of_one_trial_has_that_trial_s_years_base_and_goal():
