@@ -83,16 +83,28 @@ def unexplained(comparisons: list[Comparison]) -> list[Comparison]:
     return [worst] if together < level and worst.chance < 0.5 else []
 
 
-def _notice(found: Comparison, fitted: bool) -> Notice:
+def _source(series: Series, mixing: Mixing) -> tuple[str, Phrase | str]:
+    """A name for the unrecorded deaths, and among several populations the key that puts them where the fall is."""
+    if series.place is None or len(mixing.populations) == 1:
+        return "unrecorded", ""
+    in_area = mixing.areas.stated and not series.of_population
+    where = Phrase(', areas = ["{place}"]' if in_area else ', population = "{place}"', place=series.place)
+    return f"unrecorded {series.place}", where
+
+
+def _notice(found: Comparison, mixing: Mixing, fitted: bool) -> Notice:
     change, low, high = found.observed.yearly_change()
+    name, where = _source(found.series, mixing)
     return unsound(
         "unexplained-decline",
         "The surveys fall, and the model cannot explain it. The trend of {series} is {change:+.1%} a year (95% "
         "interval {low:+.1%} to {high:+.1%}), where the model and the known removals give {expected:+.1%}. So the "
         "model's projections cannot show that any removal is safe. Estimate the unrecorded deaths: add a "
-        '[[background]] with name = "unrecorded" and first_year = {year}, and {fit}`fit.priors`.'
-        '"background.unrecorded.rate" = {{ uniform = [0, {most:g}] }}.',
+        '[[background]] with name = "{name}"{where} and first_year = {year}, and {fit}`fit.priors`.'
+        '"background.{name}.rate" = {{ uniform = [0, {most:g}] }}.',
         series=found.series.name,
+        name=name,
+        where=where,
         change=change,
         low=low,
         high=high,
@@ -103,9 +115,9 @@ def _notice(found: Comparison, fitted: bool) -> Notice:
     ).about("background")
 
 
-def _notices(every: list[Series], predicted: Callable[[int], Floats], fitted: bool) -> list[Notice]:
+def _notices(every: list[Series], predicted: Callable[[int], Floats], mixing: Mixing, fitted: bool) -> list[Notice]:
     comparisons = [compare(series, predicted(at)) for at, series in enumerate(every) if trend.has_trend(series)]
-    return [_notice(found, fitted) for found in unexplained(comparisons)]
+    return [_notice(found, mixing, fitted) for found in unexplained(comparisons)]
 
 
 def _without_process_error(survey: ObservedSeries, paths: Paths) -> Floats:
@@ -116,16 +128,17 @@ def _without_process_error(survey: ObservedSeries, paths: Paths) -> Floats:
     years = survey.series.years
     step = int(years[0]) - survey.first_year
     start = np.minimum(paths.abundance[step], paths.capacity)
-    return replay(paths.model, paths.history.after(step), start=start, may_fail=True).abundance[years - years[0], 0]
+    past = replay(paths.model, paths.history.after(step), start=start, may_fail=True)
+    return np.asarray(past.abundance[years - years[0], 0])
 
 
-def of_fit(surveys: list[ObservedSeries], paths: Paths) -> list[Notice]:
+def of_fit(surveys: list[ObservedSeries], mixing: Mixing, paths: Paths) -> list[Notice]:
     """A notice of each decline that the posterior's paths, or the best one, cannot explain."""
 
     def predicted(at: int) -> Floats:
         return _without_process_error(surveys[at], paths) if paths.process else surveys[at].predicted(paths)
 
-    return _notices([survey.series for survey in surveys], predicted, fitted=True)
+    return _notices([survey.series for survey in surveys], predicted, mixing, fitted=True)
 
 
 def of_stated_model(model: Model, states_start: bool, history: History, data: Data) -> list[Notice]:
@@ -146,4 +159,4 @@ def of_stated_model(model: Model, states_start: bool, history: History, data: Da
         nearest = np.nan_to_num(np.abs(seen[-1] - stated), nan=np.inf).argmin(keepdims=True)
         return np.asarray(seen[series.years - first_year - skipped][:, nearest])
 
-    return _notices(data.series, predicted, fitted=False)
+    return _notices(data.series, predicted, mixing, fitted=False)

@@ -18,7 +18,7 @@ def diagnose(estimate: Estimate, seed: int) -> Findings:
     drawn = status.of(draws)
     central = (drawn if bayes else status.of(typical)).medians()
     found.label("fit_population", list(problem.model.spec.names))
-    found.notices += decline.of_fit(problem.surveys, draws if bayes else typical)
+    found.notices += decline.of_fit(problem.surveys, problem.mixing, draws if bayes else typical)
     found.add(residuals.residuals(problem, typical, estimate.parameters))
     if typical.msyl is not None:
         found.add(status.kobe(problem, central, drawn))
