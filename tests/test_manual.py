@@ -102,6 +102,7 @@ REFERENCE = {
     "SimulationSpec": ["simulation: key"],
     "SurveySpec": ["survey: key"],
     "RemovalsSpec": ["removals: key"],
+    "BackgroundSpec": ["background: key"],
     "ChangeSpec": ["change: key"],
     "Course RemovalSchedule": ["change: course key"],
     "ProcedureSpec Custom": ["procedure: key"],

@@ -55,6 +55,17 @@ def _removals(scenario: Scenario, rules: list[Rule]) -> Reasons:
     return unused
 
 
+def _background(scenario: Scenario) -> Reasons:
+    unused: Reasons = {}
+    for spec in scenario.background:
+        section = f"background.{spec.name}"
+        if not scenario.simulation and spec.first_year is None:
+            unused[section] = "there is no [simulation], and without first_year it acts only in the future"
+        elif not scenario.simulation:
+            unused |= _stated(section, spec, "there is no [simulation]", ["schedule", "deduct"])
+    return unused
+
+
 def _simulation(scenario: Scenario) -> Reasons:
     spec, model = scenario.simulation, scenario.model
     unused: Reasons = {}
@@ -82,6 +93,7 @@ def keys_without_effect(scenario: Scenario, functions: dict[str, Any]) -> Reason
     """The keys that one trial states but cannot use."""
     projected = bool(scenario.simulation or scenario.fit)
     unused = {f"model.{key}": reason for key, reason in scenario.model.keys_without_effect(projected).items()}
+    unused |= _background(scenario)
     if scenario.recovery and not scenario.recovery.cv:
         unused |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
     if scenario.data and scenario.simulation and not scenario.fit and scenario.data.indices:
@@ -101,7 +113,7 @@ def keys_without_effect(scenario: Scenario, functions: dict[str, Any]) -> Reason
             own = own | {"share": "the unit has only one area"}
         unused |= {f"procedure.{procedure.name}.{key}": reason for key, reason in own.items()}
     strategies = scenario.strategies(functions).values()
-    hunts_by_population = not (scenario.areas or scenario.advice) and not any(
+    hunts_by_population = not (scenario.areas or scenario.advice or scenario.background) and not any(
         rule.unit for each in strategies for rule in each.values()
     )
     if hunts_by_population and not (scenario.data or scenario.recovery or scenario.simulation.history_years):

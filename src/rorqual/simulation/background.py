@@ -29,6 +29,7 @@ class Background:
     def __init__(self, plan: Plan, sources: Sequence[Source], truth: Trajectories, by_rate: Flags) -> None:
         self.sources, self.truth, self.by_rate = sources, truth, by_rate
         self.deducted = [source for source in sources if source.deduct]
+        self._units = [list(rule.unit) for rule in plan.rules.values() if rule.unit and not rule.by_rate]
         self._sexes = plan.sexes_of_catch.shape[1]
         self._factors = {source.name: source.in_future(plan.start.year, plan.simulation.years) for source in sources}
         self.needs_each_year = any(
@@ -50,7 +51,11 @@ class Background:
         if self.needs_each_year:
             present = self.truth.areas.present(model.observe(replace(batch, component="selected"))[1])
             numbers, rates = numbers + rates * present, rates + _fraction(numbers, present)
-        return np.asarray(np.maximum(limits - np.where(self.by_rate[:, None], rates, numbers), 0))
+        left = np.maximum(limits - np.where(self.by_rate[:, None], rates, numbers), 0)
+        for unit in self._units:  # its areas share what is left of the whole, as they shared the limit
+            whole, deaths = (sum(each[:, [area]] for area in unit) for each in (limits, numbers))
+            left[:, unit] = limits[:, unit] * _fraction(np.maximum(whole - deaths, 0), np.asarray(whole))
+        return np.asarray(left)
 
     def advance(self, during: slice, model: Model, batch: Batch, hunt: Hunt) -> None:
         """Step the model through the procedure's hunt and the background together, and record each one's part."""
