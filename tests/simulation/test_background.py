@@ -67,6 +67,19 @@ def test_a_shortfall_is_shared_in_proportion_and_told():
     assert "background-shortfall" in codes(run({"catch": 180}))
 
 
+def test_rules_are_told_of_deducted_deaths_and_of_no_others():
+    records = []
+
+    def rule(record):
+        records.append(record.catches.tolist())
+        return 10
+
+    background = [{"name": "nets", "catch": 4, "deduct": True}, {"name": "ships", "catch": 1}]
+    scenario = {"model": MODEL, "simulation": ONE_RUN, "background": background, "removals": {"reported": 0.5}}
+    rorqual.run(scenario, rules={"own": rule})
+    assert records[-1] == approx([0.5 * 6 + 4] * len(records[-1])) and records[-1]
+
+
 def test_a_unit_shares_what_is_left_of_its_limit():
     results = run(
         {"catch": 4, "areas": ["west"], "deduct": True},

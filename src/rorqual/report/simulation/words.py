@@ -25,6 +25,8 @@ def _one_trial(results: PlainResults, found: dict[str, Row], goal: str) -> str:
     text += f" in trial {trial_name(end)}" if arrays_of(results).sizes["trial"] > 1 else ""
     catch = found["total_catch"]["value"]
     text += f", with removals averaging {figure(catch / years)} a year" if catch else ""
+    if deaths := found.get("background_catch"):
+        text += f", beside {figure(deaths['value'] / years)} deaths a year that no rule controls"
     if (short := found["shortfall_probability"])["value"]:
         text += f"; in {trials.how_many(results, short)} it is too small to supply what was asked for"
     text += "."
