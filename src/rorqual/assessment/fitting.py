@@ -16,7 +16,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.models.area_keys import Areas
-from rorqual.models.background import Source
+from rorqual.models.background import BackgroundSource
 from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
 
@@ -48,7 +48,7 @@ def fit(
     seed: int,
     recent: int,
     component: str = "1+",
-    background: tuple[Source, ...] = (),
+    background: tuple[BackgroundSource, ...] = (),
 ) -> Fit:
     """Fit the model, keeping what a survey of `component` would see in the last `recent` years of each draw."""
     problem = Problem.of(section, areas, spec, data, background)

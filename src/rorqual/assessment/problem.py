@@ -23,7 +23,7 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.models import catalogue
 from rorqual.models.area_keys import Areas
-from rorqual.models.background import Source
+from rorqual.models.background import BackgroundSource
 from rorqual.models.guided import Anchor
 from rorqual.models.history import History
 from rorqual.models.interface import Model
@@ -46,13 +46,13 @@ class Problem:
     surveys: list[ObservedSeries]
     anchor_year: int
     """The year whose abundance the parameter `recent_abundance` is. A search may move it from `years.recent`."""
-    background: tuple[Source, ...] = ()
+    background: tuple[BackgroundSource, ...] = ()
     guided: bool = False
     """Whether process errors are drawn to agree with the data, rather than from their prior."""
 
     @classmethod
     def of(
-        cls, section: ModelSpec, areas: Areas, spec: FitSpec, data: Data, background: tuple[Source, ...] = ()
+        cls, section: ModelSpec, areas: Areas, spec: FitSpec, data: Data, background: tuple[BackgroundSource, ...] = ()
     ) -> Self:
         """The problem that a scenario states."""
         mixing = Mixing(section.names, areas)

@@ -17,10 +17,10 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.spec import listed
-from rorqual.models.background import Source
+from rorqual.models.background import BackgroundSource
 
 
-def with_estimates(sources: Sequence[Source], values: Values) -> list[Source]:
+def with_estimates(sources: Sequence[BackgroundSource], values: Values) -> list[BackgroundSource]:
     """The background, with each draw's value for the sources that a fit estimates. Without a value it is 0."""
     return [each.times(values.get(parameter_of(each.key), np.zeros(1))) if each.fitted else each for each in sources]
 

@@ -7,7 +7,7 @@ from rorqual.assessment.keys import FitSpec
 from rorqual.core import limits
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
-from rorqual.models.background import Source, beginning
+from rorqual.models.background import BackgroundSource, beginning
 
 
 class Timeline(NamedTuple):
@@ -22,7 +22,7 @@ class Timeline(NamedTuple):
     """The year of the recent abundance, from which K is solved."""
 
     @classmethod
-    def of(cls, spec: FitSpec, data: Data, background: Sequence[Source] = ()) -> Self:
+    def of(cls, spec: FitSpec, data: Data, background: Sequence[BackgroundSource] = ()) -> Self:
         """The years that the keys and the tables imply."""
         stated = spec.abundance or spec.used_priors.abundance
         years = [int(year) for series in data.series for year in series.years[[0, -1]]]

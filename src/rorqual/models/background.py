@@ -18,7 +18,7 @@ def along_sexes(female_share: float | None) -> tuple[float, float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class BackgroundSource:
     """One `[[background]]` section, resolved."""
 
     name: str
@@ -57,7 +57,7 @@ class Source:
         return acting * self.schedule.over(years)[:years] if self.schedule else acting
 
 
-def beginning(sources: Sequence[Source], year: int) -> int:
+def beginning(sources: Sequence[BackgroundSource], year: int) -> int:
     """The year in which a past must begin: this one, or the first in which any source acts."""
     for source in sources:
         if source.first_year is not None and source.first_year < year - limits.BACKGROUND_LEAD:
@@ -68,7 +68,7 @@ def beginning(sources: Sequence[Source], year: int) -> int:
     return min([year, *(source.first_year for source in sources if source.first_year is not None)])
 
 
-def requested(sources: Sequence[Source], factors: Sequence[Floats], sexes: int) -> tuple[Floats, Floats]:
+def requested(sources: Sequence[BackgroundSource], factors: Sequence[Floats], sexes: int) -> tuple[Floats, Floats]:
     """The numbers, and the rates, that some sources ask for together, as (year, area, sex, draw).
 
     `factors` has one for each source and year. The sex axis has 3 places, or 1 if no source has a female share.

@@ -12,7 +12,7 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.notices import Notice
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import NO_RATES, Hunt
-from rorqual.models.background import Source, requested
+from rorqual.models.background import BackgroundSource, requested
 from rorqual.models.interface import Batch, Model, Span, of_draws
 
 SHORTFALL = 1e-9
@@ -30,7 +30,7 @@ class History(NamedTuple):
     rates: Floats = NO_RATES
     """Likewise, yearly fractions that are removed beside them. It has no years if there are none."""
 
-    def with_background(self, sources: Sequence[Source]) -> Self:
+    def with_background(self, sources: Sequence[BackgroundSource]) -> Self:
         """These catches, and the deaths from each source since its first year."""
         first, (years, _, sexes, _) = self.first_year, self.catches.shape
         acting = [] if first is None else [source for source in sources if source.in_past(first, years).any()]

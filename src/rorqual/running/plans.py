@@ -12,7 +12,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import listed
-from rorqual.models.background import Source
+from rorqual.models.background import BackgroundSource
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
 from rorqual.running.starts import areas_of, start_of
@@ -81,7 +81,7 @@ def _with_counted_schedules(name: str, rules: dict[int, Rule], calendar: Calenda
     }
 
 
-def _background(scenario: Scenario, case: Case, calendar: Calendar) -> tuple[Source, ...]:
+def _background(scenario: Scenario, case: Case, calendar: Calendar) -> tuple[BackgroundSource, ...]:
     """`Plan.background`."""
     found = []
     for source in with_estimates(scenario.sources(), case.fit.estimate.draws if case.fit else {}):

@@ -12,7 +12,7 @@ from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import per_population
 from rorqual.models.area_keys import Areas
-from rorqual.models.background import Source, beginning
+from rorqual.models.background import BackgroundSource, beginning
 from rorqual.models.history import History
 from rorqual.running.case import Case
 from rorqual.scenario import counts
@@ -28,7 +28,7 @@ def areas_of(scenario: Scenario, case: Case) -> Areas:
     return areas._replace(mixing=case.fit.mixing) if case.fit else areas
 
 
-def _by_population(source: Source, areas: Areas, K: Floats) -> Source:
+def _by_population(source: BackgroundSource, areas: Areas, K: Floats) -> BackgroundSource:
     """A source for a made-up history, which has no areas. A number is split as the populations fill its area at K."""
     if not areas.stated:
         return source

@@ -11,7 +11,7 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError, choices, located
 from rorqual.core.spec import Spec, by_kind, population_index
 from rorqual.models.area_keys import Areas, AreasSpec
-from rorqual.models.background import Source
+from rorqual.models.background import BackgroundSource
 from rorqual.models.catalogue import MODELS, OWN_KIND
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
@@ -166,7 +166,7 @@ class Scenario(Spec):
         groups = [{group for group, is_there in zip(own, there, strict=True) if is_there} for there in holds.T]
         return Setting(areas.names, fished, groups, functions, in_areas=areas.stated, has_sexes=model.has_sexes)
 
-    def sources(self) -> tuple[Source, ...]:
+    def sources(self) -> tuple[BackgroundSource, ...]:
         """The background. A fit has yet to give the amount of any source that has a prior."""
         estimated = self.fit.priors.of_background() if self.fit and self.fit.priors else {}
         names = [spec.name for spec in self.background]

@@ -12,7 +12,7 @@ import numpy as np
 from rorqual.core.arrays import Flags, Floats
 from rorqual.core.notices import caution
 from rorqual.models.areas import EITHER, FEMALE, Hunt
-from rorqual.models.background import Source, requested
+from rorqual.models.background import BackgroundSource, requested
 from rorqual.models.history import SHORTFALL
 from rorqual.models.interface import Batch, Model
 from rorqual.simulation.plan import Plan
@@ -26,7 +26,7 @@ def _fraction(part: Floats, whole: Floats) -> Floats:
 class Background:
     """`sources` have one draw for each replicate, or one for all. `by_rate` (area,) tells which limits are rates."""
 
-    def __init__(self, plan: Plan, sources: Sequence[Source], truth: Trajectories, by_rate: Flags) -> None:
+    def __init__(self, plan: Plan, sources: Sequence[BackgroundSource], truth: Trajectories, by_rate: Flags) -> None:
         self.sources, self.truth, self.by_rate = sources, truth, by_rate
         self.deducted = [source for source in sources if source.deduct]
         self._units = [list(rule.unit) for rule in plan.rules.values() if rule.unit and not rule.by_rate]
@@ -39,7 +39,7 @@ class Background:
         )
         """Whether a rate is taken off a number, or a number off a rate, which needs that year's animals."""
 
-    def _requested(self, sources: Sequence[Source], during: slice) -> tuple[Floats, Floats]:
+    def _requested(self, sources: Sequence[BackgroundSource], during: slice) -> tuple[Floats, Floats]:
         return requested(sources, [self._factors[source.name][during] for source in sources], self._sexes)
 
     def limits_left(self, during: slice, model: Model, batch: Batch) -> Floats:

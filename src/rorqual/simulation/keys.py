@@ -32,7 +32,7 @@ from rorqual.core.spec import (
     by_form,
 )
 from rorqual.models.area_keys import Areas
-from rorqual.models.background import Source
+from rorqual.models.background import BackgroundSource
 from rorqual.models.keys import Seen
 from rorqual.models.parameters import DEFAULT_Z
 from rorqual.procedures.constant import ConstantCatch, ConstantRate
@@ -128,7 +128,7 @@ class BackgroundSpec(Spec):
             raise ValueError("population and areas both say where it removes; keep one of them")
         return self
 
-    def source(self, setting: Setting, areas: Areas, estimated: str | None) -> Source:
+    def source(self, setting: Setting, areas: Areas, estimated: str | None) -> BackgroundSource:
         """It falls where a constant procedure with the same keys would. `estimated` is any key that has a prior."""
         key = estimated or ("catch" if self.rate is None else "rate")
         stand_in = 1e-4  # a rate that no schedule can raise to 1
@@ -142,7 +142,7 @@ class BackgroundSpec(Spec):
             assert rule.constant is not None
             shares = rule.share if isinstance(rule.share, tuple) else (1.0,)
             amounts[list(rule.places(first)), 0] = np.multiply(shares, rule.constant / (stand_in if estimated else 1))
-        return Source(
+        return BackgroundSource(
             name=self.name,
             amounts=amounts,
             by_rate=key == "rate",

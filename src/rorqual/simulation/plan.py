@@ -9,7 +9,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError
 from rorqual.core.spec import per_population
 from rorqual.models.area_keys import Areas
-from rorqual.models.background import Source, along_sexes
+from rorqual.models.background import BackgroundSource, along_sexes
 from rorqual.models.interface import Model
 from rorqual.procedures.interface import Rule
 from rorqual.simulation.keys import RemovalsSpec, SimulationSpec, SurveySpec
@@ -37,7 +37,7 @@ class Plan:
     """Without `[areas]`, each population has one of its own."""
     yield_factor: Floats | float = 1.0
     """(population, 1): the MSY at the female share of the catch, over that under one rate on both sexes."""
-    background: tuple[Source, ...] = ()
+    background: tuple[BackgroundSource, ...] = ()
     """With any fitted amount by draw, and the years of any schedule as counts."""
     bias: Floats = field(default_factory=lambda: np.ones(1))
     """(draw,): `removals.bias` as numbers. It has length 1 if all draws share it."""

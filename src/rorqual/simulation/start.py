@@ -15,7 +15,7 @@ from rorqual.core.rounding import figure
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import EITHER, FEMALE
-from rorqual.models.background import Source
+from rorqual.models.background import BackgroundSource
 from rorqual.models.history import SHORTFALL, History, Past, replay
 from rorqual.models.interface import Batch, Model
 from rorqual.simulation.search import largest_borne
@@ -85,7 +85,7 @@ def catches_to_reach(
     pause: int,
     key: str,
     first_year: int | None = None,
-    background: Sequence[Source] = (),
+    background: Sequence[BackgroundSource] = (),
 ) -> Floats:
     """The constant catch from each population in `goals` that leaves it at that abundance after the history.
 
