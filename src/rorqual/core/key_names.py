@@ -70,7 +70,13 @@ KEY_NAMES = {
     "background": {"catch": "yearly deaths", "rate": "yearly death rate", "deduct": "deduction from the limit"},
     "simulation": {"years": "years projected", "start_cv": "CV of the starting abundance"},
     "recovery": {"cv": "survey CV", "interval": "years between surveys", "monitoring_years": "years of monitoring"},
-    "advice": {"removals": "today's removals", "level": "level of the goal", "years": "horizon of the goal"},
+    "advice": {
+        "removals": "today's removals",
+        "level": "level of the goal",
+        "years": "horizon of the goal",
+        "level_of": "base of the goal",
+        "component": "animals that the goal counts",
+    },
     "fit": {
         "method": "method of fitting",
         "process_sd": "process error",

@@ -137,6 +137,8 @@ class Notice:
     phrase: Phrase
     further_keys: tuple[str, ...] = ()
     """Keys that it concerns, but that its wording does not name."""
+    trials: tuple[dict[str, Any], ...] = ()
+    """The keys of the trials for which it holds, as in a row's `trial`. There are none if it holds for all."""
 
     @cached_property
     def text(self) -> str:
@@ -165,18 +167,29 @@ class Notice:
             return self
         return replace(self, phrase=Phrase("{heading}: {rest}", heading=heading, rest=self.phrase))
 
+    def of_trial(self, trial: Mapping[str, Any]) -> Self | None:
+        """The notice as one trial gave it, without the heading that names its trials; None if that trial did not."""
+        if not self.trials:
+            return self
+        return (
+            replace(self, phrase=self.phrase.values.get("rest", self.phrase), trials=())
+            if trial in self.trials
+            else None
+        )
+
     def public(self) -> dict[str, Any]:
         """The notice as users get it."""
         return {"code": self.code, "severity": self.severity, "keys": list(self.keys), "text": self.text}
 
     def stored(self) -> dict[str, Any]:
         """The same, with all that is needed to word it again."""
-        return self.public() | self.phrase.stored()
+        return self.public() | self.phrase.stored() | ({"trials": list(self.trials)} if self.trials else {})
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `stored`."""
-        return cls(stored["code"], stored["severity"], Phrase.from_stored(stored), tuple(stored["keys"]))
+        keys, trials = tuple(stored["keys"]), tuple(stored.get("trials", ()))
+        return cls(stored["code"], stored["severity"], Phrase.from_stored(stored), keys, trials)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Notice) and (self.code, self.text) == (other.code, other.text)
@@ -197,6 +210,11 @@ def unsound(code: str, wording: str, /, **values: Any) -> Notice:
 def caution(code: str, wording: str, /, **values: Any) -> Notice:
     """A notice that should be weighed before the answer is used."""
     return Notice(code, "caution", Phrase(wording, **values))
+
+
+def note(code: str, wording: str, /, **values: Any) -> Notice:
+    """A notice that need merely be known."""
+    return Notice(code, "note", Phrase(wording, **values))
 
 
 def unclassified(text: str) -> Notice:

@@ -44,6 +44,7 @@ def _of_first_trial(results: PlainResults, analysis: str, sentences: list[str]) 
 def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
     recovery = _of_first_trial(results, "recovery", recovery_words.first_trial(results))
     return {
+        "decline": advice_words.declines(results),
         "advice": advice_words.paragraphs(results),
         "average": average_words.sentences(results),
         "tune": tuning_words.sentences(results),
@@ -69,9 +70,11 @@ def by_part(results: PlainResults) -> Paragraphs:
         for part in (_DECISIONS, _DESCRIPTIONS, _REFERENCE)
     )
     if decision:
-        return Paragraphs(_joined(decision), _joined(described), said["checks"], _joined(reference), list(decision))
+        return Paragraphs(
+            said["decline"] + _joined(decision), _joined(described), said["checks"], _joined(reference), list(decision)
+        )
     if described:
-        return Paragraphs(_joined(described), [], said["checks"], _joined(reference), list(described))
+        return Paragraphs(said["decline"] + _joined(described), [], said["checks"], _joined(reference), list(described))
     return Paragraphs(_joined(reference) or [_NOTHING_ASKED], [], said["checks"], [], list(reference))
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rorqual.core.findings import Findings, Row
-from rorqual.core.notices import Notice, Phrase
+from rorqual.core.notices import Notice
 from rorqual.scenario.design import Trial, in_trials
 
 Axis = dict[Any, int]
@@ -130,11 +130,15 @@ def _rows(trials: Sequence[Trial], outcomes: Sequence[Outcome], one_case: bool) 
 
 def _notices(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> list[Notice]:
     """Each notice once. It names its trials, unless it holds for all."""
-    given: dict[Notice, list[Phrase]] = {}
+    given: dict[Notice, list[Trial]] = {}
     for trial, (case, simulation, _) in zip(trials, outcomes, strict=True):
         for notice in dict.fromkeys(case.notices + simulation.notices):
-            given.setdefault(notice, []).append(trial.phrase)
-    return [notice if len(own) == len(trials) else in_trials(notice, own) for notice, own in given.items()]
+            given.setdefault(notice, []).append(trial)
+
+    def of_some(notice: Notice, own: list[Trial]) -> Notice:
+        return replace(in_trials(notice, [trial.phrase for trial in own]), trials=tuple(trial.keys for trial in own))
+
+    return [notice if len(own) == len(trials) else of_some(notice, own) for notice, own in given.items()]
 
 
 def combine(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> Findings:

@@ -14,7 +14,7 @@ from rorqual.core.findings import Findings
 from rorqual.core.version import source_fingerprint, versions
 from rorqual.results.checkpoints import Checkpoints
 from rorqual.running import plans
-from rorqual.running.advice import advise
+from rorqual.running.advice.findings import advise
 from rorqual.running.blocks import split
 from rorqual.running.case import Case, case_key, prepare
 from rorqual.running.collect import Outcome
@@ -103,9 +103,8 @@ class Runner:
             neighbours = plans.neighbours(scenario, list(strategies), self.functions, case, data, found)
             for_average = Findings()
             if scenario.advice and only is None:
-                advised, largest = advise(scenario, case, data)
+                advised, for_average = advise(scenario, case, data, self.averaged)
                 found.add(advised)
-                for_average.arrays = {"largest_removals": (("replicate",), largest)} if self.averaged else {}
 
         def in_blocks(plan: Plan) -> PlanInBlocks:
             return PlanInBlocks(plan, split(plan, self.workers.count(), trials))

@@ -19,6 +19,7 @@ from rorqual.core.spec import (
     ONE,
     TEXT,
     Flag,
+    Fraction,
     Name,
     NonNegative,
     Number,
@@ -29,7 +30,8 @@ from rorqual.core.spec import (
     by_form,
 )
 from rorqual.core.sums import sum_in_order
-from rorqual.procedures.interface import Record, Rule
+from rorqual.models.interface import Batch
+from rorqual.procedures.interface import Record
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.scores import BAND_CELLS
@@ -45,6 +47,8 @@ Level = Annotated[
     | Annotated[Literal["msyl", "current"], TEXT],
     by_form(ONE, TEXT),
 ]
+_LAST_YEARS = 10
+"""Those over which the loss at the horizon is averaged, so that chance in one year's removals does not decide it."""
 Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
 
 
@@ -59,6 +63,10 @@ class AdviceSpec(Spec):
     population: Name | None = None
     area: Name | None = None
     sensitivity: Flag = True
+    female_share: Fraction | None = None
+    group: Literal["cetacean", "manatee", "pinniped", "sea-otter"] | None = None
+    level_of: Literal["K", "largest"] = "K"
+    component: Name | None = None
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -72,7 +80,13 @@ class AdviceSpec(Spec):
     def _check(self) -> Self:
         if isinstance(self.removals, list) and self.removals[0] > self.removals[1]:
             raise ValueError(f"removals = {self.removals} must be [low, high]")
+        if self.level_of == "largest" and isinstance(self.level, str):
+            raise ValueError(f'level_of = "largest" needs a share as level, such as 0.7, and not "{self.level}"')
         return self
+
+    def is_met(self, probability: float) -> bool:
+        """Whether this probability of being at the goal is enough."""
+        return probability >= self.probability - 1e-12
 
     @property
     def todays(self) -> dict[str, float]:
@@ -95,28 +109,31 @@ class Outlook(NamedTuple):
     """(quantile, year)."""
     goal: float
     """The median depletion that is the goal."""
-    surveyed: Floats
-    """(replicate,): what a survey would see at the start."""
     left: Floats
     """(population,): the median depletion of every population after the last year."""
-    taken: float
-    """The animals that the judged population loses each year: the median of the replicates' means."""
+    loss: float
+    """The mean number that the judged population loses to all removals in each of the last years."""
 
 
-def reduction_row(safe: Row, today: float, basis: str | None) -> Row:
-    """The fraction by which today's removals must fall to be the safe removal; 0 if they are no larger."""
-    cut = max(0.0, 1 - safe.value / today) if today else 0.0
+def reduction_row(safe: Row, today: float, met: bool, basis: str | None) -> Row:
+    """The fraction by which today's removals must fall to be the safe removal; 0 if they meet the goal or are less."""
+    cut = max(0.0, 1 - safe.value / today) if today and not met else 0.0
     se = (safe.se or 0) / today if cut else None
     return Row(safe.analysis, "reduction", cut, safe.population, basis, se=se)
 
 
-def _own_removals(removals: Floats, record: Record) -> Floats:
+def constant_removals(removals: Floats, record: Record) -> Floats:
+    """A rule's decision: each replicate's own removal, or one for all, in every year."""
     return np.broadcast_to(removals, (record.years_left, len(removals)))
 
 
 @dataclass(frozen=True)
 class Question:
-    """Removals from `area`, judged by what they do to `population`. The plan's years are the horizon."""
+    """Removals from `area`, judged by what they do to `population`. The plan's years are the horizon.
+
+    The plan has a constant rule for `area`, whose amount is sought, and for each other area that goes on catching.
+    Its surveys see the animals that the goal counts.
+    """
 
     spec: AdviceSpec
     plan: Plan
@@ -124,39 +141,70 @@ class Question:
     area: int
     blocks: list[range]
     """The replicates that are run together."""
+    largest_past: Floats | None = None
+    """(draw,): the largest number that the population has had, if the level is a share of that."""
 
-    def _run(self, first: int, removals: Floats) -> Loop:
-        rule = Rule(partial(_own_removals, removals), constant=float(removals.max()))
-        return Loop(replace(self.plan, rules={self.area: rule}), first, len(removals)).run()
+    def run(self, first: int, removals: Floats) -> Loop:
+        """The replicates from `first` on, each under its own removal."""
+        rule = replace(self.plan.rules[self.area], decide=partial(constant_removals, removals), constant=removals.max())
+        return Loop(replace(self.plan, rules=self.plan.rules | {self.area: rule}), first, len(removals)).run()
 
-    def _goal(self, loop: Loop) -> Floats:
+    def _capacity(self, loop: Loop) -> Floats:
+        """(year, replicate): K, in the animals that the goal counts."""
+        model, p = loop.model, self.population
+        K = model.capacity[p]
+        if self.spec.component:
+            modelled, counted = model.observe(Batch(model.unexploited, component=self.plan.survey.component))
+            K = K * counted[p] / modelled[p]
+        return np.asarray(self.plan.k_factor[:, None] * K)
+
+    def _depletion(self, loop: Loop) -> Floats:
+        """(year, replicate): those animals over their K."""
+        if self.spec.component:
+            return np.asarray(loop.truth.surveyed[:, self.population] / self._capacity(loop))
+        return loop.truth.depletion[:, self.population]
+
+    def _goal(self, loop: Loop, depletion: Floats) -> Floats:
         """(year, replicate): the depletion that is the goal."""
-        p, level = self.population, self.spec.level
-        depletion = loop.truth.depletion[:, p]
+        level = self.spec.level
         if level == "current":  # the same number of animals, whatever becomes of K
             factor = self.plan.k_factor[:, None]
             return np.asarray(depletion[0] * factor[0] / factor)
         if level == "msyl":
             assert loop.model.recovery_level is not None
-            return np.broadcast_to(loop.model.recovery_level[p], depletion.shape)
+            return np.broadcast_to(loop.model.recovery_level[self.population], depletion.shape)
+        if self.largest_past is not None:
+            draws = self.plan.start.pick_draws(self.plan.simulation.seed, loop.first, depletion.shape[1])
+            return np.asarray(level * self.largest_past[draws] / self._capacity(loop))
         return np.broadcast_to(level, depletion.shape)
 
-    def _short(self, loop: Loop, removals: Floats) -> Flags:
+    def short(self, loop: Loop, removals: Floats) -> Flags:
         """Which replicates cannot supply their removals."""
         return np.asarray(loop.truth.by_area.unmet[:, self.area].sum(axis=0) > 1e-9 * removals)
 
     def _margin(self, loop: Loop, removals: Floats) -> Floats:
         """How far above the goal each replicate ends; −∞ if it dies out or cannot supply its removals."""
-        final = loop.truth.depletion[-1, self.population]
-        failed = self._short(loop, removals) | (final <= 0)
-        return np.where(failed, -np.inf, final - self._goal(loop)[-1] * (1 - 1e-9))
+        depletion = self._depletion(loop)
+        failed = self.short(loop, removals) | (depletion[-1] <= 0)
+        return np.where(failed, -np.inf, depletion[-1] - self._goal(loop, depletion)[-1] * (1 - 1e-9))
 
     def _largest(self, first: int, count: int) -> Floats:
         def margin(removals: Floats) -> Floats:
-            return self._margin(self._run(first, removals), removals)
+            return self._margin(self.run(first, removals), removals)
 
         at_start = Loop(self.plan, first, count).truth.abundance[0]
-        return largest_borne(margin, np.maximum(at_start.sum(axis=0), 1e-9) / 16, tolerance=1e-7)
+        guess = np.maximum(at_start.sum(axis=0), 1e-9) / 16
+        largest = largest_borne(margin, guess, tolerance=1e-7)
+        if largest.all() or len(self.plan.model.names) == 1:
+            return largest
+        # Removing a competitor or a predator can help, so a replicate that fails with none may pass with some.
+        passing = np.zeros(count)
+        todays = [np.full(count, today) for today in self.spec.todays.values()]
+        for tried in [*todays, *(guess / 2**halvings for halvings in range(1, 8))]:
+            passing = np.where((largest == 0) & (margin(tried) >= 0), np.maximum(passing, tried), passing)
+        if not passing.any():
+            return largest
+        return np.where(passing > 0, largest_borne(margin, np.where(passing > 0, passing, guess), 1e-7), largest)
 
     def largest_removals(self) -> Floats:
         """Each replicate's own largest removal; 0 if it can bear none."""
@@ -176,20 +224,20 @@ class Question:
     def outlook(self, removal: float) -> Outlook:
         """The same removal in every replicate."""
         years, p = self.spec.years, self.population
-        judged, goals, surveyed, banded, last, taken, at_goal = [], [], [], [], [], [], np.zeros(years + 1)
+        judged, goals, banded, last, lost, at_goal = [], [], [], [], [], np.zeros(years + 1)
         for block in self.blocks:
             first, removals = block.start, np.full(len(block), removal)
-            loop = self._run(first, removals)
-            depletion, goal = loop.truth.depletion[:, p], self._goal(loop)
-            judged.append((self._margin(loop, removals) >= 0, self._short(loop, removals)))
+            loop = self.run(first, removals)
+            depletion = self._depletion(loop)
+            goal = self._goal(loop, depletion)
+            judged.append((self._margin(loop, removals) >= 0, self.short(loop, removals)))
             at_goal += (depletion >= goal * (1 - 1e-9)).sum(axis=1)
             goals.append(goal[-1].copy())
             last.append(loop.truth.depletion[-1].copy())
-            taken.append(sum_in_order(loop.truth.taken[:, p]) / years)
-            surveyed.append(loop.truth.surveyed[0, p].copy())
+            lost.append(sum_in_order(loop.truth.taken[-_LAST_YEARS:, p]) / min(years, _LAST_YEARS))
             banded.append(depletion[:, None, : max(0, max(200, BAND_CELLS // years) - first)].copy())
         met, short = np.concatenate(judged, axis=1)
         quantiles = band(np.concatenate(banded, axis=-1), years)[:, 0].T
         level, left = float(np.median(np.hstack(goals))), np.median(np.hstack(last), axis=1)
-        yearly = float(np.median(np.hstack(taken)))
-        return Outlook(met, short, at_goal / len(met), quantiles, level, np.hstack(surveyed), left, yearly)
+        loss = float(np.mean(np.hstack(lost)))
+        return Outlook(met, short, at_goal / len(met), quantiles, level, left, loss)

@@ -72,8 +72,8 @@ def _draw(chart: LiveChart, results: rorqual.Results) -> None:
     for level, removals, bands in zip(
         data.advice_level.values, data.advice_removals.values[0], 100 * data.advice_depletion.values[0], strict=True
     ):
-        if level != "safe" or found.can_be_met:
-            name = advice_figures.level_name(level, removals)
+        if not found.withheld and (level != "safe" or found.can_be_met):
+            name = advice_figures.level_name(found, level, removals)
             curves.append(Curve(name, years, bands[2], advice_figures.COLOURS[level], (bands[0], bands[-1])))
     chart.draw(curves, "Years from now", "Population, % of K", 100 * found.value("goal_depletion"))
 

@@ -1,12 +1,16 @@
 """The rows of the advice, trial by trial."""
 
+import math
 from typing import NamedTuple
 
+from rorqual.core.notices import Notice
 from rorqual.core.quantities import ADVICE
 from rorqual.core.rounding import figure, percent
 from rorqual.report import trials
 from rorqual.report.rows import Row
-from rorqual.results.summary import PlainResults
+from rorqual.results.summary import PlainResults, notices_of
+
+_IN_VERDICT = ("above-msy", "removals-help", "lasting-unknown", "future-assumed")
 
 
 class Advice(NamedTuple):
@@ -15,6 +19,31 @@ class Advice(NamedTuple):
     rows: list[Row]
     base: str
     """What depletion is a fraction of."""
+    notices: list[Notice]
+    """Those that bear on its verdict, without the headings that name trials."""
+    replicates: int | None
+    """None for an average."""
+    component: str | None
+    """The animals that the goal counts, if that is stated."""
+
+    @property
+    def withheld(self) -> bool:
+        """Whether the evidence cannot bear a verdict."""
+        return any(notice.severity == "unsound" for notice in self.notices)
+
+    def notice(self, code: str) -> Notice | None:
+        """Its notice with this code."""
+        return next((notice for notice in self.notices if notice.code == code), None)
+
+    @property
+    def lasting(self) -> float:
+        """The largest removal that can go on for good; infinite if all that meet the goal can."""
+        notice = self.notice("above-msy")
+        return float(notice.phrase.values.get("limit", math.inf)) if notice else math.inf
+
+    def meets(self, name: str) -> bool:
+        """Whether one of today's levels of removals meets the goal, by its own probability."""
+        return self.value("probability", name) >= self.value("goal_probability") - 1e-12
 
     def row(self, quantity: str, basis: str | None = None) -> Row | None:
         """The row of the advice with this quantity and basis."""
@@ -39,8 +68,10 @@ class Advice(NamedTuple):
 
     @property
     def can_be_met(self) -> bool:
-        """Whether the goal is met at least without removals."""
-        return self.value("best_probability") >= self.value("goal_probability")
+        """Whether the goal is met with some removal, or with none."""
+        return (
+            self.value("safe_removals") > 0 or self.value("best_probability") >= self.value("goal_probability") - 1e-12
+        )
 
     @property
     def goal(self) -> str:
@@ -49,11 +80,25 @@ class Advice(NamedTuple):
         base = "its unexploited size (K)" if self.base == "K" else self.base
         size = f"{percent(row['value'])} of {base}"
         level = {"msyl": f"its most productive level (MSYL), which is {size},", "current": "today's size"}
+        level["largest"] = f"{row.get('note')}, which is {size},"
+        counting = f", counted as {self.component}," if self.component else ""
         return (
-            f"that {row.get('population', 'the population')} is at or above {level.get(row.get('basis', ''), size)} "
+            f"that {row.get('population', 'the population')}{counting} is at or above {level.get(row.get('basis', ''), size)} "
             f"after {years:g} year{'s' * (years != 1)}, with a probability of at least "
             f"{percent(self.value('goal_probability'))}"
         )
+
+
+def _of_trial(notices: list[Notice], trial: trials.Keys) -> list[Notice]:
+    return [own for notice in notices if (own := notice.of_trial(trial))]
+
+
+def _of_average(results: PlainResults, notices: list[Notice], swept: trials.Keys) -> list[Notice]:
+    """An average's own notices, those that all trials share, and the unsound ones of any trial with weight."""
+    weighted = [row["trial"] for row in results.select("weight", analysis="average") if row["value"] > 0]
+    of_trials = [each for trial in weighted if swept.items() <= trial.items() for each in _of_trial(notices, trial)]
+    own = _of_trial([each for each in notices if each.trials or each.code != "above-msy"], swept)
+    return list(dict.fromkeys(own + [each for each in of_trials if each.severity == "unsound"]))
 
 
 def each_trial(results: PlainResults, analyses: tuple[str, ...] = ("advice", "sensitivity")) -> list[Advice]:
@@ -63,7 +108,16 @@ def each_trial(results: PlainResults, analyses: tuple[str, ...] = ("advice", "se
         if row["analysis"] in analyses and (row["analysis"] != "average" or row["quantity"] in ADVICE):
             found.setdefault(repr(row.get("trial")), []).append(row)
     bases = trials.capacities(results, [rows[0].get("trial", {}) for rows in found.values()])
-    return [Advice(rows, base) for rows, base in zip(found.values(), bases, strict=True)]
+    notices = [each for each in notices_of(results) if each.severity == "unsound" or each.code in _IN_VERDICT]
+    advice = []
+    for rows, base in zip(found.values(), bases, strict=True):
+        trial = rows[0].get("trial", {})
+        if rows[0]["analysis"] == "average":
+            own, replicates = _of_average(results, notices, trial), None
+        else:
+            own, replicates = _of_trial(notices, trial), trials.simulation_setting(results, trial, "replicates")
+        advice.append(Advice(rows, base, own, replicates, trials.setting(results, trial, "advice.component")))
+    return advice
 
 
 def rounded_down(removals: float) -> str:

@@ -3,6 +3,7 @@
 from rorqual.core.row_labels import assumption_of
 from rorqual.report.advice.rows import Advice, each_trial, rounded_down
 from rorqual.report.phrases import basis_in_words
+from rorqual.report.rows import Row
 from rorqual.report.text_table import (
     TextTable,
     listing,
@@ -30,15 +31,23 @@ def _under_other_assumptions(advice: Advice) -> list[TextTable]:
     return without_empty("The safe removal under other assumptions", header, rows, caption)
 
 
+def _with_verdict(results: PlainResults, analysis: str) -> list[Row]:
+    return [row for own in each_trial(results) if not own.withheld for row in own.rows if row["analysis"] == analysis]
+
+
 def assumptions(results: PlainResults) -> list[TextTable]:
     """The safe removal under other assumptions or, if there are several trials, in each of them."""
     each = each_trial(results)
     if len(each) == 1:
-        return _under_other_assumptions(each[0])
-    return listing(results, "Safe removals", results.select("safe_removals", analysis="advice"))
+        return [] if each[0].withheld else _under_other_assumptions(each[0])
+    return listing(
+        results,
+        "Safe removals",
+        [row for row in _with_verdict(results, "advice") if row["quantity"] == "safe_removals"],
+    )
 
 
 def full(results: PlainResults) -> list[TextTable]:
-    """Every row."""
-    rows = results.select(analysis="advice") + results.select(analysis="sensitivity")
+    """Every row of the trials that have a verdict."""
+    rows = _with_verdict(results, "advice") + _with_verdict(results, "sensitivity")
     return listing(results, "Advice in full", rows)

@@ -1,36 +1,111 @@
 """The advice in words."""
 
-from rorqual.core.rounding import figure, percent
+import math
+
+from rorqual.core.notices import Notice
+from rorqual.core.rounding import figure, percent, probability, share_of
+from rorqual.report import trend
 from rorqual.report.advice.rows import Advice, each_trial, rounded_down
 from rorqual.report.phrases import MOST_SENTENCES, basis_in_words, first_few, trial_name
-from rorqual.results.summary import PlainResults
+from rorqual.report.rows import grouped
+from rorqual.report.trials import Keys
+from rorqual.results.summary import PlainResults, notices_of
 
 
-def verdict(advice: Advice) -> str:
-    """Whether today's removals meet the goal, how likely that is, and the cut that is needed."""
+def _chance(advice: Advice, quantity: str, name: str | None = None) -> str:
+    """How often the goal is met, to follow "met"."""
+    share = advice.value(quantity, name)
+    if advice.replicates:
+        return f"in {share_of(share, advice.replicates)}"
+    return f"with a probability of {probability(share)}"
+
+
+def _todays_chances(advice: Advice, amounts: list[str]) -> str:
+    shares = [advice.value("probability", name) for name in advice.todays]
+    if len(set(shares)) == 1:
+        return f"it is met {_chance(advice, 'probability', advice.todays[0])}"
+    each = [f"{probability(share)} at {amount}" for share, amount in zip(shares, amounts, strict=True)]
+    return f"the probability of meeting it is {' and '.join(each)}"
+
+
+def _on_todays_removals(advice: Advice) -> str:
+    """Whether they meet the goal, how likely that is, and the cut that is needed."""
     safe, names = rounded_down(advice.value("safe_removals")), advice.todays
-    if not advice.can_be_met:
-        today = "Today's removals do not meet the goal, and no cut is enough" if names else "No removal is safe"
-        best = percent(advice.value("best_probability"))
-        return f"{today}: even with none, the probability of meeting the goal is {best}."
-    if not names:
-        return f"Up to {safe} a year can be removed while meeting the goal."
-    amounts = [figure(advice.value("removals", name), 6) for name in names]
-    chances = [percent(advice.value("probability", name)) for name in names]
-    cuts = [advice.value("reduction", name) for name in names]
-    today = f"Today's removals of {' to '.join(dict.fromkeys(amounts))} a year"
-    each = [f"{chance} at {amount}" for chance, amount in zip(chances, amounts, strict=True)]
-    chance = f"the probability of meeting it is {' and '.join(each) if len(set(chances)) > 1 else chances[0]}"
-    if not any(cuts):
-        return f"{today} meet the goal: {chance}. No cut is needed, since up to {safe} a year is safe."
-    if all(cuts):
-        shares = list(dict.fromkeys(map(percent, cuts)))
-        cut = f"between {' and '.join(shares)}" if len(shares) > 1 else shares[0]
-        return f"{today} do not meet the goal: {chance}. They must fall by {cut}, to {safe} a year."
-    return (
-        f"{today} meet the goal at the low end but not at the high end: {chance}. From {amounts[-1]} they must fall "
-        f"by {percent(cuts[-1])}, to {safe} a year."
+    removals = [advice.value("removals", name) for name in names]
+    amounts, met = [figure(removal, 6) for removal in removals], [advice.meets(name) for name in names]
+    today, chance = (
+        f"Today's removals of {' to '.join(dict.fromkeys(amounts))} a year",
+        _todays_chances(advice, amounts),
     )
+    if all(met):
+        if removals[-1] > advice.lasting:
+            which = "they" if removals[0] > advice.lasting else "the high end"
+            return f"{today} meet the goal in its year, but {which} cannot go on: {chance}."
+        if advice.lasting < math.inf or removals[-1] > advice.value("safe_removals"):
+            return f"{today} meet the goal: {chance}. No cut is needed."
+        return f"{today} meet the goal: {chance}. No cut is needed, since up to {safe} a year is safe."
+    if not any(met):
+        text = f"{today} do not meet the goal: {chance}."
+    else:
+        ends = ("low", "high") if met[0] else ("high", "low")
+        text = f"{today} meet the goal at the {ends[0]} end but not at the {ends[1]} end: {chance}."
+    cuts = [advice.value("reduction", name) for name in names]
+    if not any(cuts):
+        return f"{text} A cut would not help: the goal is met at {safe} a year."
+    shares = list(dict.fromkeys(percent(cut) for cut in cuts if cut))
+    cut = f"between {' and '.join(shares)}" if len(shares) > 1 else shares[0]
+    they = "They" if all(cuts) else f"From {amounts[-1]} they"
+    but = ", and further if they are to go on" if advice.value("safe_removals") > advice.lasting else ""
+    return f"{text} {they} must fall by {cut}, to {safe} a year{but}."
+
+
+def _on_removals(advice: Advice) -> str:
+    if not advice.can_be_met and not any(map(advice.meets, advice.todays)):
+        today = "Today's removals do not meet the goal, and no cut is enough" if advice.todays else "No removal is safe"
+        return f"{today}: even with none, the goal is met {_chance(advice, 'best_probability')}."
+    if advice.todays:
+        return _on_todays_removals(advice)
+    safe = advice.value("safe_removals")
+    but = " in its year, but that cannot go on" if safe > advice.lasting else ""
+    return f"Up to {rounded_down(safe)} a year can be removed while meeting the goal{but}."
+
+
+def _declines(results: PlainResults, notices: list[Notice], trial: Keys) -> list[str]:
+    """The trend of each series that falls in a way that the model cannot explain."""
+    falling = [each.phrase.values.get("series") for each in notices if each.code == "unexplained-decline"]
+    rows = [row for row in results.select(analysis="trend") if trial.items() <= row.get("trial", trial).items()]
+    by_series = grouped(rows, "basis")
+    return [
+        trend.sentence(own["trend"], own["probability_decline"])
+        for (series,), own in by_series.items()
+        if series in falling
+    ]
+
+
+def _no_verdict(results: PlainResults, advice: Advice) -> str:
+    if declines := _declines(results, advice.notices, advice.rows[0].get("trial", {})):
+        return " ".join([*declines, "The model cannot explain this decline, so no verdict is given."])
+    reason = next(notice for notice in advice.notices if notice.severity == "unsound")
+    return f"No verdict is given, because the evidence cannot bear one. {reason.text}"
+
+
+def verdict(results: PlainResults, advice: Advice) -> str:
+    """The verdict on the removals, with all that qualifies it; or why there is none."""
+    if advice.withheld:
+        return _no_verdict(results, advice)
+    return " ".join([_on_removals(advice), *(notice.text for notice in advice.notices)])
+
+
+def declines(results: PlainResults) -> list[str]:
+    """What opens the answer of a run without advice, if a decline is unexplained in any trial."""
+    if results.select(analysis="advice"):
+        return []
+    for notice in (each for each in notices_of(results) if each.code == "unexplained-decline"):
+        trial = notice.trials[0] if notice.trials else {}
+        if (own := notice.of_trial(trial)) and (said := _declines(results, [own], trial)):
+            where = f" in trial {trial_name({'trial': trial})}" if trial else ""
+            return [f"{said[0]} The model cannot explain this decline{where}, so do not act on what follows."]
+    return []
 
 
 def _how_sure(advice: Advice) -> str:
@@ -59,7 +134,8 @@ def _recovery(advice: Advice) -> str:
     levels = {"none": "with no removals"} | ({"safe": "at the safe removal"} if advice.can_be_met else {})
     levels |= {name: f"at {figure(advice.value('removals', name), 6)} a year" for name in advice.todays}
     times = "; ".join(f"{words}, {reached(name)}" for name, words in levels.items())
-    return f"The population reaches the goal and stays there, with that probability: {times}."
+    until = f" until year {advice.value('goal_years'):g}" if advice.lasting < math.inf else ""
+    return f"The population reaches the goal and stays there{until}, with that probability: {times}."
 
 
 def _beside_pbr(advice: Advice) -> list[str]:
@@ -77,23 +153,26 @@ def _beside_pbr(advice: Advice) -> list[str]:
     ]
 
 
-def sentences(advice: Advice) -> list[str]:
+def sentences(results: PlainResults, advice: Advice) -> list[str]:
     """The whole advice of one trial."""
-    return [verdict(advice), _how_sure(advice), _recovery(advice), *_beside_pbr(advice)]
+    if advice.withheld:
+        return [verdict(results, advice)]
+    return [verdict(results, advice), _how_sure(advice), _recovery(advice), *_beside_pbr(advice)]
 
 
 def paragraphs(results: PlainResults) -> list[str]:
     """The whole advice if there is one trial, and otherwise the verdict of each average and trial."""
     each = each_trial(results)
     if len(each) == 1:
-        return sentences(each[0])
+        return sentences(results, each[0])
     pooled = [
-        f"Averaged over the trials{' at ' + trial_name(own.rows[0]) if 'trial' in own.rows[0] else ''}: " + verdict(own)
+        f"Averaged over the trials{' at ' + trial_name(own.rows[0]) if 'trial' in own.rows[0] else ''}: "
+        + verdict(results, own)
         for own in each_trial(results, ("average",))[:MOST_SENTENCES]
     ]
     goals = dict.fromkeys(own.goal for own in each)
     verdicts = [
-        f"In trial {trial_name(own.rows[0])}: {verdict(own)}" + f" The goal is {own.goal}." * (len(goals) > 1)
-        for own in each[:MOST_SENTENCES]
+        f"In trial {trial_name(own.rows[0])}: {verdict(results, own)}" + f" The goal is {own.goal}." * (len(goals) > 1)
+        for own in sorted(each, key=lambda own: not own.withheld)[:MOST_SENTENCES]
     ]
     return pooled + first_few(verdicts, len(each)) + [f"The goal is {goal}." for goal in goals if len(goals) == 1]

@@ -2,13 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
+from rorqual.core.notices import Notice, Phrase
+from rorqual.running.advice.lasting import Lasting, cannot_go_on
 from rorqual.running.average.weights import Weights
 from rorqual.running.collect import Outcome
 from rorqual.simulation.advice import AdviceSpec, reduction_row
+
+
+def _borne_by(largest: Floats, mass: Floats, share: float) -> float:
+    """The highest value that this share of the mass reaches."""
+    return -float(np.quantile(-largest, np.clip(share - 1e-12, 0, 1), weights=mass, method="inverted_cdf"))
 
 
 def pool(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights) -> Findings:
@@ -27,10 +36,7 @@ def pool(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights) -> Fin
         [np.full(len(own), share / len(own)) for own, share in zip(each, weights.shares, strict=True)]
     )
 
-    def borne_by(share: float) -> float:
-        return -float(np.quantile(-largest, np.clip(share - 1e-12, 0, 1), weights=mass, method="inverted_cdf"))
-
-    share = spec.probability
+    borne_by, share = partial(_borne_by, largest, mass), spec.probability
     removal = borne_by(share)
     each_bears = np.array([np.mean(own >= removal) for own in each])
     error = math.hypot(math.sqrt(share * (1 - share) / min(map(len, each))), weights.error_of_mean(each_bears))
@@ -39,9 +45,23 @@ def pool(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights) -> Fin
     found = [safe]
     for row in rows[0]:
         if row.quantity == "reduction":
-            found.append(reduction_row(safe, spec.todays[row.basis or "today"], row.basis))
+            today, met = spec.todays[row.basis or "today"], spec.is_met(found[-1].value)  # its probability comes first
+            found.append(reduction_row(safe, today, met, row.basis))
         elif row.quantity in ("probability", "best_probability", "goal_depletion"):
             found.append(mean(row))
         elif row.quantity in ("removals", "goal_years", "goal_probability"):
             found.append(row)
-    return Findings(found)
+    return Findings(found, _too_much(spec, outcomes, weights, safe))
+
+
+def _too_much(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights, safe: Row) -> list[Notice]:
+    """A notice if the pooled removal cannot go on in trials that have more weight than the goal leaves to chance."""
+    lasting = np.array([float(outcome.for_average.arrays["lasting_removal"][1]) for outcome in outcomes])
+    limit = _borne_by(lasting, weights.shares, spec.probability)
+    if safe.value <= limit:
+        return []
+    weight = weights.shares[lasting < safe.value].sum()
+    reason = Phrase(
+        "the average's removal is too much in trials that have {weight:percent} of the weight", weight=weight
+    )
+    return [cannot_go_on(Lasting(limit, reason))]

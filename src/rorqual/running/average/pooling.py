@@ -1,9 +1,10 @@
 """One average for each swept combination."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rorqual.core.findings import Findings
-from rorqual.core.notices import caution
+from rorqual.core.notices import Phrase, caution
 from rorqual.running.average import advice, fits, replicates
 from rorqual.running.average.checks import groups, swept_keys
 from rorqual.running.average.weights import weigh
@@ -35,7 +36,10 @@ def _average(spec: AverageSpec, trials: list[Trial], outcomes: list[Outcome]) ->
     if scenario.fit:
         found.add(fits.pool(parts, weights), **labels)
     if scenario.advice:
-        found.add(advice.pool(scenario.advice, outcomes, weights), **labels)
+        pooled, swept = advice.pool(scenario.advice, outcomes, weights), swept_keys(trials[0])
+        heading = Phrase("Averaged over the trials{at}{keys}", at=" at " * bool(swept), keys=varied(swept))
+        pooled.notices = [replace(notice.under(heading), trials=(swept,)) for notice in pooled.notices]
+        found.add(pooled, **labels)
     if scenario.procedure:
         procedures = list(dict.fromkeys(procedure.name for procedure in scenario.procedure))
         areas = _common_areas(trials, found)
