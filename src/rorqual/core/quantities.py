@@ -147,7 +147,7 @@ ADVICE = {
     "probability": Quantity("probability of meeting the goal", PROBABILITY, "under today's removals", "higher"),
     "best_probability": Quantity("best probability", PROBABILITY, "of meeting the goal, with no removals", "higher"),
     "recovery_time": Quantity("time to recovery", YEARS, "years until the goal holds with its probability", "lower"),
-    "reduction": Quantity("cut that is needed", FRACTION, "fraction by which today's removals must fall", "lower"),
+    "reduction": Quantity("cut that is needed", FRACTION, "fraction by which the removals must fall", "lower"),
     "goal_depletion": Quantity("level of the goal", OF_K, "size that the population must be at or above"),
     "goal_years": Quantity("horizon of the goal", YEARS, "years after which the goal is judged"),
     "goal_probability": Quantity("required probability", PROBABILITY, "with which the goal must be met"),

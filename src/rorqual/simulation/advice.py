@@ -5,6 +5,7 @@ numbers. The advice is the one that the required share of replicates can bear.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -144,10 +145,12 @@ class Question:
     largest_past: Floats | None = None
     """(draw,): the largest number that the population has had, if the level is a share of that."""
 
-    def run(self, first: int, removals: Floats) -> Loop:
-        """The replicates from `first` on, each under its own removal."""
+    def run(self, first: int, removals: Floats, factors: dict[str, Floats] | None = None) -> Loop:
+        """The replicates from `first` on, each under its own removal, and its own factors on sources of background."""
         rule = replace(self.plan.rules[self.area], decide=partial(constant_removals, removals), constant=removals.max())
-        return Loop(replace(self.plan, rules=self.plan.rules | {self.area: rule}), first, len(removals)).run()
+        return Loop(
+            replace(self.plan, rules=self.plan.rules | {self.area: rule}), first, len(removals), factors=factors or {}
+        ).run()
 
     def _capacity(self, loop: Loop) -> Floats:
         """(year, replicate): K, in the animals that the goal counts."""
@@ -210,6 +213,24 @@ class Question:
         """Each replicate's own largest removal; 0 if it can bear none."""
         return np.concatenate([self._largest(block.start, len(block)) for block in self.blocks])
 
+    def largest_background(self, removal: float, sources: Sequence[str]) -> Floats:
+        """The share of these sources' deaths that each replicate can bear beside a removal, from 0 to 1."""
+
+        def in_block(block: range) -> Floats:
+            removals, whole = np.full(len(block), removal), np.ones(len(block))
+
+            def margin(shares: Floats) -> Floats:
+                return self._margin(self.run(block.start, removals, dict.fromkeys(sources, shares)), removals)
+
+            bears_all = margin(whole) >= 0
+            if bears_all.all():
+                return whole
+            # Those that bear it all are left out of the search, which would go on to more than the whole.
+            shares = largest_borne(lambda shares: np.where(bears_all, -1.0, margin(shares)), whole, tolerance=1e-7)
+            return np.where(bears_all, 1.0, shares)
+
+        return np.concatenate([in_block(block) for block in self.blocks])
+
     def safe_removals(self, largest: Floats) -> tuple[float, float]:
         """The removal that enough replicates can bear, and its Monte Carlo error from the neighbouring ones."""
         falling, share = np.sort(largest)[::-1], self.spec.probability
@@ -234,7 +255,8 @@ class Question:
             at_goal += (depletion >= goal * (1 - 1e-9)).sum(axis=1)
             goals.append(goal[-1].copy())
             last.append(loop.truth.depletion[-1].copy())
-            lost.append(sum_in_order(loop.truth.taken[-_LAST_YEARS:, p]) / min(years, _LAST_YEARS))
+            deaths = np.concatenate([each[-_LAST_YEARS:, p] for each in (loop.truth.taken, loop.truth.background)])
+            lost.append(sum_in_order(deaths) / min(years, _LAST_YEARS))
             banded.append(depletion[:, None, : max(0, max(200, BAND_CELLS // years) - first)].copy())
         met, short = np.concatenate(judged, axis=1)
         quantiles = band(np.concatenate(banded, axis=-1), years)[:, 0].T

@@ -69,9 +69,13 @@ class Advice(NamedTuple):
     @property
     def can_be_met(self) -> bool:
         """Whether the goal is met with some removal, or with none."""
-        return (
-            self.value("safe_removals") > 0 or self.value("best_probability") >= self.value("goal_probability") - 1e-12
-        )
+        best, needed = self.value("best_probability"), self.value("goal_probability")
+        return self.value("safe_removals") > 0 or best >= needed - 1e-12
+
+    @property
+    def background_cuts(self) -> list[Row]:
+        """The cuts in background deaths that would meet the goal. Their notes say beside which removals."""
+        return [row for row in self.rows if row["quantity"] == "reduction" and "note" in row]
 
     @property
     def goal(self) -> str:

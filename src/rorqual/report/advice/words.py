@@ -61,13 +61,22 @@ def _on_todays_removals(advice: Advice) -> str:
 
 def _on_removals(advice: Advice) -> str:
     if not advice.can_be_met and not any(map(advice.meets, advice.todays)):
-        today = "Today's removals do not meet the goal, and no cut is enough" if advice.todays else "No removal is safe"
+        cut = "no cut in them alone" if advice.background_cuts else "no cut"
+        today = f"Today's removals do not meet the goal, and {cut} is enough" if advice.todays else "No removal is safe"
         return f"{today}: even with none, the goal is met {_chance(advice, 'best_probability')}."
     if advice.todays:
         return _on_todays_removals(advice)
     safe = advice.value("safe_removals")
     but = " in its year, but that cannot go on" if safe > advice.lasting else ""
     return f"Up to {rounded_down(safe)} a year can be removed while meeting the goal{but}."
+
+
+def _on_background(advice: Advice) -> list[str]:
+    if not (rows := advice.background_cuts):
+        return []
+    cuts = ", or those from ".join(f"{row['basis']} by {percent(row['value'])}" for row in rows)
+    instead = " instead" if advice.can_be_met else ""
+    return [f"To meet the goal{instead} {rows[0]['note']}, cut the deaths from {cuts}."]
 
 
 def _declines(results: PlainResults, notices: list[Notice], trial: Keys) -> list[str]:
@@ -93,7 +102,7 @@ def verdict(results: PlainResults, advice: Advice) -> str:
     """The verdict on the removals, with all that qualifies it; or why there is none."""
     if advice.withheld:
         return _no_verdict(results, advice)
-    return " ".join([_on_removals(advice), *(notice.text for notice in advice.notices)])
+    return " ".join([_on_removals(advice), *_on_background(advice), *(notice.text for notice in advice.notices)])
 
 
 def declines(results: PlainResults) -> list[str]:

@@ -15,6 +15,7 @@ from rorqual.core.rounding import figure, percent
 from rorqual.models import catalogue
 from rorqual.models.interface import Batch
 from rorqual.procedures.pbr import rule as pbr_rule
+from rorqual.running.advice import background
 from rorqual.running.advice.lasting import lasting
 from rorqual.running.advice.notices import notices_of_advice
 from rorqual.running.advice.question import question_of
@@ -73,6 +74,8 @@ def _pbr(scenario: Scenario, case: Case, data: Data, question: Question) -> Row:
     note = f"Nmin {figure(nmin)}{source}, Rmax {rmax:.3g} and a recovery factor of {_RECOVERY_FACTOR}"
     if plan.removals.bias != 1:
         note += ", and is in true removals, whereas the safe removal is in those counted"
+    if plan.background:
+        note += "; it must cover the background deaths too"
     return Row("advice", "pbr", pbr_rule.pbr(nmin, rmax, _RECOVERY_FACTOR), note=note)
 
 
@@ -103,9 +106,16 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
             continue
         value, se = other.safe_removals(other.largest_removals())
         found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
-    bias = question.plan.removals.bias
-    basis = f"under-reporting: true removals {'twice' if bias == 1 else f'{2 * bias:g} times'} those counted"
-    found.rows.append(Row("sensitivity", "safe_removals", safe.value / 2, basis=basis, se=(safe.se or 0) / 2))
+    plan, bias = question.plan, question.plan.removals.bias
+    if isinstance(bias, str):
+        basis = "under-reporting: true removals twice what the fit found"
+    else:
+        basis = f"under-reporting: true removals {'twice' if bias == 1 else f'{2 * bias:g} times'} those counted"
+    value, se = safe.value / 2, (safe.se or 0) / 2
+    if len(plan.rules) > 1:  # the other areas' catches double too
+        doubled = replace(question, plan=replace(plan, bias=2 * plan.bias))
+        value, se = doubled.safe_removals(doubled.largest_removals())
+    found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
     return found
 
 
@@ -140,6 +150,18 @@ def _verdict_rows(question: Question, safe: Row, outlooks: dict[str, Outlook]) -
     return rows
 
 
+def _for_average(question: Question, largest: Floats, lasts: float) -> Findings:
+    """Each replicate's own largest removal and shares of the background, and the removal that can go on."""
+    found, names = Findings(), [source.name for source in question.plan.background]
+    found.arrays = {"largest_removals": (("replicate",), largest), "lasting_removal": ((), np.array(lasts))}
+    found.label("background", np.array(names, dtype=str))
+    for removal, way in background.choices_of_cut(question.spec, names):
+        for sources in [(), *way]:  # another trial may have a source that this one lacks
+            shares = question.largest_background(removal, sources) if sources else question.outlook(removal).met
+            found.arrays[background.label(removal, sources)] = (("replicate",), np.asarray(shares, dtype=float))
+    return found
+
+
 def advise(scenario: Scenario, case: Case, data: Data, averaged: bool) -> tuple[Findings, Findings]:
     """The rows of `advice` and `sensitivity` with the paths; and, if the trial is `averaged`, what is to be pooled."""
     progress.say("Finding the safe removal")
@@ -152,6 +174,10 @@ def advise(scenario: Scenario, case: Case, data: Data, averaged: bool) -> tuple[
     outlooks = {name: question.outlook(removal) for name, removal in levels.items()}
 
     own = Findings([safe, *_goal_rows(question, outlooks["none"]), *_verdict_rows(question, safe, outlooks)])
+    names = [source.name for source in plan.background]
+    own.rows += background.cuts(
+        question.spec, names, lambda *cut: question.safe_removals(question.largest_background(*cut))
+    )
     if _is_its_own_area(question):
         own.rows.append(_pbr(scenario, case, data, question))
     if question.spec.sensitivity:
@@ -164,9 +190,6 @@ def advise(scenario: Scenario, case: Case, data: Data, averaged: bool) -> tuple[
     }
     most = float(largest.max()) if averaged else max(meeting)  # an average may advise more than this trial does
     lasts, too_much = lasting(scenario, case, data, question, meeting, most)
-    pooled = Findings()
-    if averaged:
-        pooled.arrays = {"largest_removals": (("replicate",), largest), "lasting_removal": ((), np.array(lasts))}
     found = Findings(notices=notices + too_much)
     found.add(own, population=plan.model.names[question.population])
     found.label("advice_level", list(levels))
@@ -181,4 +204,4 @@ def advise(scenario: Scenario, case: Case, data: Data, averaged: bool) -> tuple[
         ("advice_level", "quantile", "advice_year"),
         np.array([each.depletion for each in outlooks.values()]),
     )
-    return found, pooled
+    return found, _for_average(question, largest, lasts) if averaged else Findings()

@@ -25,19 +25,26 @@ class Lasting(NamedTuple):
 
     removal: float
     """In counted removals from the judged area; infinite if nothing that was tried is too much."""
+    limit: float
+    """The same with an allowance: the removal above which the verdict says so."""
     reason: Phrase
     """Why more cannot go on."""
 
 
 def _msy_at_horizon(scenario: Scenario, case: Case, question: Question) -> float | None:
-    """The judged population's MSY in the last year. That is no limit where others act on its growth."""
+    """The judged population's MSY in the last year.
+
+    That is no limit where others act on its growth, where removals differ in their sexes, or where deaths fall as
+    numbers do.
+    """
     plan, p = question.plan, question.population
     alone = len(plan.model.names) == 1 or (
         len(scenario.model.members) > 1 and not getattr(scenario.model, "dispersal", None)
     )
     shares = {rule.female_share for area, rule in plan.rules.items() if plan.areas.mixing[p, area].any()}
+    shares |= {source.female_share for source in plan.background}
     msy = case.reference_value("msy", plan.model.names[p])
-    if not msy or not alone or len(shares) > 1:
+    if not msy or not alone or len(shares) > 1 or any(source.by_rate for source in plan.background):
         return None
     by_sex = np.broadcast_to(plan.yield_factor, (len(plan.model.names), 1))[p, 0]
     return float(msy * by_sex * plan.k_factor[-1] * plan.msyr_factor[-1])
@@ -47,10 +54,12 @@ def _within_msy(question: Question, msy: float, at: dict[float, Outlook]) -> Las
     """The removal at which the whole loss is MSY. The loss is taken to be in a line from no removal to the largest."""
     most = max(at)
     other, whole = at[0].loss, at[most].loss
-    if most and whole > other:
-        removal = most * max(0.0, _ALLOWANCE * msy - other) / (whole - other)
-    else:
-        removal = 0.0 if other > _ALLOWANCE * msy else math.inf
+
+    def removal_at(loss: float) -> float:
+        if whole > other:
+            return most * max(0.0, loss - other) / (whole - other)
+        return 0.0 if other > loss else math.inf
+
     reason = Phrase(
         "at {most:figure} a year, {name} loses {whole:figure} a year in all, and by year {years} the most that it can "
         "sustain (MSY) is {msy:figure}",
@@ -60,7 +69,7 @@ def _within_msy(question: Question, msy: float, at: dict[float, Outlook]) -> Las
         years=question.spec.years,
         msy=msy,
     )
-    return Lasting(removal, reason)
+    return Lasting(removal_at(msy), removal_at(_ALLOWANCE * msy), reason)
 
 
 def _kept_up(scenario: Scenario, case: Case, data: Data, question: Question, most: float) -> Lasting:
@@ -81,12 +90,12 @@ def _kept_up(scenario: Scenario, case: Case, data: Data, question: Question, mos
         most=most,
     )
     if lasts(most):
-        return Lasting(math.inf, reason)
+        return Lasting(math.inf, math.inf, reason)
     low, high = 0.0, most
     for _ in range(7):
         middle = (low + high) / 2
         low, high = (middle, high) if lasts(middle) else (low, middle)
-    return Lasting(low, reason)
+    return Lasting(low, low, reason)
 
 
 def lasting(
@@ -108,14 +117,15 @@ def lasting(
                 "Whether the removals can go on is not known, as the model cannot be run past the horizon: {error}"
             )
             return math.inf, [caution("lasting-unknown", wording, error=error)]
-    return found.removal, [cannot_go_on(found)] if max(at) > found.removal else []
+    return found.limit, [cannot_go_on(found)] if max(at) > found.limit else []
 
 
 def cannot_go_on(found: Lasting) -> Notice:
     """The notice of removals that run the population down. The verdict reads its `limit`."""
     return caution(
         "above-msy",
-        "Removals of more than about {limit:figure2} a year run numbers down, and cannot go on for good: {reason}.",
-        limit=found.removal,
+        "Removals of more than about {removal:figure} a year run numbers down, and cannot go on for good: {reason}.",
+        removal=found.removal,
+        limit=found.limit,
         reason=found.reason,
     )

@@ -9,7 +9,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import ALL_BUT_CALVES, Data
 from rorqual.core.errors import InputError, choices
 from rorqual.core.notices import Notice, Phrase, note
-from rorqual.core.spec import population_index
+from rorqual.core.spec import Spec, population_index
 from rorqual.models.areas import EITHER
 from rorqual.models.interface import Batch
 from rorqual.procedures.interface import Rule
@@ -72,22 +72,39 @@ def _female_share(recent: Start, area: int) -> float | None:
     return float(recent.females[:, area].sum() / catches.sum())
 
 
+def _is_replaced(plan: Plan, other: int, area: int) -> bool:
+    """Whether a source of background stands for another area's future catches.
+
+    One that acts in the past too is beside the record, and one that reaches the judged area is not that area's own.
+    """
+    return any(
+        source.first_year is None and other in source.places and area not in source.places for source in plan.background
+    )
+
+
 def _going_on(spec: AdviceSpec, plan: Plan, area: int, data: Data) -> tuple[dict[int, Rule], list[Phrase]]:
     """Each area's constant rule, and a clause for each thing that they take from the record."""
     recent, clauses = _recent(plan.start, data), []
     share = spec.female_share
     if share is None and (share := _female_share(recent, area)) is not None:
         clauses.append(Phrase("{share:percent} of the removals are female (`advice.female_share`)", share=share))
-    rules, kept = {area: _constant(0.0, share)}, []
+    rules, kept, replaced = {area: _constant(0.0, share)}, [], []
     for other, name in enumerate(plan.areas.names):
         if other == area or not recent.catches[:, other].any():
             continue
         catch = float(recent.catches[:, other].sum() / len(recent.catches))
         amount = Phrase("{catch:figure} a year from {name}", catch=catch, name=name)
-        rules[other] = _constant(catch, _female_share(recent, other))
-        kept.append(amount)
+        if _is_replaced(plan, other, area):
+            replaced.append(amount)
+        else:
+            rules[other] = _constant(catch, _female_share(recent, other))
+            kept.append(amount)
     if kept:
-        clauses.append(Phrase("catches of {kept:and} go on (a [[background]] there takes their place)", kept=kept))
+        clauses.append(Phrase("catches of {kept:and} go on (to change that, give a [[`background`]] there)", kept=kept))
+    if replaced:
+        clauses.append(Phrase("[[`background`]] takes the place of the recorded {replaced:and}", replaced=replaced))
+    if beside := [source.name for source in plan.background]:
+        clauses.append(Phrase("deaths from {beside:and} come on top ([[`background`]])", beside=beside))
     return rules, clauses
 
 
@@ -110,14 +127,17 @@ def plan_of(
 ) -> tuple[Plan, list[Notice]]:
     """The ordinary plan of these rules, with other keys of `[simulation]`. Its surveys see what the goal counts."""
     assert scenario.advice and scenario.simulation
-    sections = {
+    sections: dict[str, Spec] = {
         "simulation": scenario.simulation.model_copy(update={"recovery_year": None, **simulation}),
         "survey": SurveySpec().model_copy(update={"component": _counted(scenario, scenario.advice)}),
     }
+    if "bias" not in scenario.removals.model_fields_set and plans.fitted_bias(scenario, case) is not None:
+        sections["removals"] = scenario.removals.model_copy(update={"bias": "fitted"})
     found, ((plan, _),) = plans.make(
         scenario.model_copy(update=sections), {"advice": rules}, case, data, "advice.years"
     )
-    return plan, found.notices
+    # The advice is a removal and not a limit, so nothing is deducted from it.
+    return replace(plan, background=tuple(replace(source, deduct=False) for source in plan.background)), found.notices
 
 
 def question_of(scenario: Scenario, case: Case, data: Data) -> tuple[Question, list[Notice]]:
@@ -130,11 +150,14 @@ def question_of(scenario: Scenario, case: Case, data: Data) -> tuple[Question, l
     plan, notices = plan_of(scenario, case, data, {area: _constant(0.0, None)}, years=spec.years)
     if spec.level == "msyl" and plan.model.recovery_level is None:
         raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
-    if not plan.removals.bias:
+    if not plan.bias.any():
         raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
     rules, clauses = _going_on(spec, plan, area, data)
     if len(rules) > 1 or rules[area].female_share is not None:
         plan, notices = plan_of(scenario, case, data, rules, years=spec.years)
+    if plan.removals.bias == "fitted":
+        wording = "true removals stay at about {bias:figure} times those counted, as the fit found (`removals.bias`)"
+        clauses.insert(0, Phrase(wording, bias=np.median(plan.bias)))
     if clauses:
         notices.append(
             note("future-assumed", "The advice assumes that {clauses}.", clauses=Phrase.joined(", and that ", clauses))
