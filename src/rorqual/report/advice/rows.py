@@ -85,9 +85,9 @@ class Advice(NamedTuple):
         size = f"{percent(row['value'])} of {base}"
         level = {"msyl": f"its most productive level (MSYL), which is {size},", "current": "today's size"}
         level["largest"] = f"{row.get('note')}, which is {size},"
-        counting = f", counted as {self.component}," if self.component else ""
+        who = row.get("population", "the population") + f", counted as {self.component}," * bool(self.component)
         return (
-            f"that {row.get('population', 'the population')}{counting} is at or above {level.get(row.get('basis', ''), size)} "
+            f"that {who} is at or above {level.get(row.get('basis', ''), size)} "
             f"after {years:g} year{'s' * (years != 1)}, with a probability of at least "
             f"{percent(self.value('goal_probability'))}"
         )

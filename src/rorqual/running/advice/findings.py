@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.core import progress
+from rorqual.core.arrays import Floats
 from rorqual.core.data import ALL_BUT_CALVES, Data
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings, Row

@@ -72,17 +72,23 @@ def _female_share(recent: Start, area: int) -> float | None:
     return float(recent.females[:, area].sum() / catches.sum())
 
 
-def _is_replaced(plan: Plan, other: int, area: int) -> bool:
-    """Whether a source of background stands for another area's future catches.
+def _replaced_areas(scenario: Scenario, judged: str) -> set[str | None]:
+    """The places whose future catches a source of background stands for, because it names them.
 
-    One that acts in the past too is beside the record, and one that reaches the judged area is not that area's own.
+    One that acts in the past too is beside the record, and one that also names the judged area is no area's own.
     """
-    return any(
-        source.first_year is None and other in source.places and area not in source.places for source in plan.background
-    )
+    found: set[str | None] = set()
+    for source in scenario.background:
+        amounts = source.rate if source.catch is None else source.catch
+        named = {source.population, *(source.areas or ()), *(amounts if isinstance(amounts, dict) else ())}
+        if source.first_year is None and judged not in named:
+            found |= named
+    return found
 
 
-def _going_on(spec: AdviceSpec, plan: Plan, area: int, data: Data) -> tuple[dict[int, Rule], list[Phrase]]:
+def _going_on(
+    scenario: Scenario, spec: AdviceSpec, plan: Plan, area: int, data: Data
+) -> tuple[dict[int, Rule], list[Phrase]]:
     """Each area's constant rule, and a clause for each thing that they take from the record."""
     recent, clauses = _recent(plan.start, data), []
     share = spec.female_share
@@ -94,7 +100,7 @@ def _going_on(spec: AdviceSpec, plan: Plan, area: int, data: Data) -> tuple[dict
             continue
         catch = float(recent.catches[:, other].sum() / len(recent.catches))
         amount = Phrase("{catch:figure} a year from {name}", catch=catch, name=name)
-        if _is_replaced(plan, other, area):
+        if name in _replaced_areas(scenario, plan.areas.names[area]):
             replaced.append(amount)
         else:
             rules[other] = _constant(catch, _female_share(recent, other))
@@ -152,7 +158,7 @@ def question_of(scenario: Scenario, case: Case, data: Data) -> tuple[Question, l
         raise InputError('advice: this model has no MSYL. Set level to a depletion, or to "current".')
     if not plan.bias.any():
         raise InputError("advice: with removals.bias = 0 nothing is ever removed. Raise it, or remove that key.")
-    rules, clauses = _going_on(spec, plan, area, data)
+    rules, clauses = _going_on(scenario, spec, plan, area, data)
     if len(rules) > 1 or rules[area].female_share is not None:
         plan, notices = plan_of(scenario, case, data, rules, years=spec.years)
     if plan.removals.bias == "fitted":
