@@ -205,6 +205,12 @@ def test_a_design_that_meets_or_misses_its_target_throughout_is_reported_so():
     assert tune(SURPLUS, PBR, sections={"removals": {"bias": 0.2}}, **keys).value(keys["key"]) == 1
 
 
+def test_a_probability_that_never_moves_is_shown_at_the_bound_where_it_is_nearest_to_moving():
+    keys = {"key": "procedure.recovery_factor", "bounds": [0.1, 1], "quantity": "recovery_probability", "target": 0.9}
+    found = tune(SURPLUS, PBR, sections={"sweep": {"removals.bias": [0.2, 40]}, "survey": {"cv": 0}}, **keys)
+    assert [row["trial"][keys["key"]] for row in found.select("final_depletion")] == [1, 0.1]
+
+
 @pytest.mark.parametrize("name", examples.titles())
 def test_each_example_runs_as_copied(here, capsys, name):
     assert name in cli(capsys, "new").out and cli(capsys, "new", name).code == 0

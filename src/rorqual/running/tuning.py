@@ -50,6 +50,8 @@ class _Tried(NamedTuple):
     """That of the tuned quantity."""
     total_catch: float
     """The median."""
+    final_depletion: float
+    """The median, of the population that ends lowest."""
 
 
 @dataclass
@@ -115,9 +117,10 @@ class Tuner:
         for value, outcome in zip(fresh, self.runner.run(trials, only), strict=True):
             rows = outcome.case.rows + outcome.simulation.rows
             row = self._row(rows)
-            by_population = [each for each in rows if each.quantity == "total_catch" and each.area is None]
-            catches = [each.value for each in by_population if each.procedure == row.procedure]
-            self.known[value] = _Tried(row, sum(catches) if catches else math.nan)
+            own = [each for each in rows if each.area is None and each.procedure == row.procedure]
+            catches = [each.value for each in own if each.quantity == "total_catch"]
+            ends = [each.value for each in own if each.quantity == "final_depletion"]
+            self.known[value] = _Tried(row, sum(catches) if catches else math.nan, min(ends, default=0.0))
         return [getattr(self.known[value].row, self.spec.statistic) - self.spec.target for value in values]
 
     def _error(self, value: float) -> float:
@@ -280,9 +283,9 @@ class Tuner:
         declared = (QUANTITIES | statistics.QUANTITIES).get(quantity)
         better = declared.better if declared else None
         meets = better is not None and bool((residuals * (1 if better == "higher" else -1) >= 0).all())
-        gaps, catches = np.abs(residuals), np.nan_to_num([self.known[x].total_catch for x in grid])
-        # Between bounds that come equally near, a safe design is shown at the larger catch, and any other at the less.
-        end = min((len(grid) - 1, 0), key=lambda i: (gaps[i], -catches[i] if meets else catches[i]))
+        gaps, left = np.abs(residuals), [self.known[x].final_depletion for x in grid]
+        # Of bounds that come equally near, a design that passes is shown at the harsher, and others at the gentler.
+        end = min((len(grid) - 1, 0), key=lambda i: (gaps[i], left[i] if meets else -left[i]))
         at = int(gaps.argmin())
         turns = gaps[end] - gaps[at] > max(2 * self._error(grid[at]), 1e-9 * gaps[at])
         at_limit = not self._is_legal(grid[end] + (1 if end else -1) * (1 if self.whole else 1e-6 * np.ptp(grid)))
