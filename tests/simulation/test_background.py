@@ -173,3 +173,14 @@ PRIOR = {"priors": {"background.ship strikes.rate": {"uniform": [0, 0.1]}}}
 def test_what_cannot_work_is_refused(source, fit, sections, cause):
     with pytest.raises(rorqual.InputError, match=cause):
         fitted(source, path(26, lambda year, N: 3), fit, **sections)
+
+
+def test_a_rule_is_not_charged_with_the_females_that_the_background_kills():
+    def cla(sex_ratio):
+        model = {"kind": "age-structured", "species": "minke", "K": 10_000, "depletion": 0.8, "male": {}}
+        procedure = {"kind": "cla", "female_share": 0.4, "sex_ratio": sex_ratio}
+        simulation = {"years": 12, "replicates": 1, "history_years": 10}
+        source = {"catch": 300, "female_share": 1}
+        return run(source, model=model, simulation=simulation, procedure=[procedure]).value("total_catch")
+
+    assert cla(sex_ratio=True) == approx(cla(sex_ratio=False)) != 0
