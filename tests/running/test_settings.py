@@ -81,7 +81,7 @@ def test_a_pending_survey_does_not_hide_a_real_one():
 
 
 def test_a_start_above_K_falls_towards_it():
-    found = fault("start-above-k")
+    found = fault("start-above-K")
     assert found.value("final_abundance") == approx(5290.8, abs=0.05) and warned(found, "write 0.012")
 
 
