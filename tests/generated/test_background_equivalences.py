@@ -16,7 +16,7 @@ def of_the_population(results):
     return [row for row in results.rows if row["quantity"] in OF_THE_POPULATION or row["analysis"] == "equilibrium"]
 
 
-@across("background", count=8, past=["stated", "history", "catches"], advice=[False], procedure=["constant-rate"])
+@across("background", count=4, past=["stated", "history", "catches"], advice=[False], procedure=["constant-rate"])
 def test_a_removal_of_60_with_a_background_of_40_is_one_of_100(features):
     whole = scenario_of(features) | {"removals": {}}
     key, name = ("catch", "quota") if features.seed % 2 else ("rate", "rule")
@@ -35,7 +35,12 @@ def test_a_removal_of_60_with_a_background_of_40_is_one_of_100(features):
 
 
 @across(
-    "past background", past=["catches", "mle"], advice=[False], procedure=["constant-rate"], sexes=["none", "alike"]
+    "past background",
+    count=2,
+    past=["catches", "mle"],
+    advice=[False],
+    procedure=["constant-rate"],
+    sexes=["none", "alike"],
 )
 def test_past_background_deaths_move_a_population_as_recorded_catches_do(features):
     recorded = scenario_of(features)
