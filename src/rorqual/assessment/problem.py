@@ -151,7 +151,7 @@ class Problem:
         if not self.model.solves_start:
             return model.resized(backwards.capacity(), None)
         # A search takes second differences of its paths, and so needs more digits than a sampler.
-        return model.resized(None, backwards.start(tolerance=1e-9 if self.spec.method == "bayes" else 1e-14))
+        return model.resized(None, backwards.start(tolerance=1e-11 if self.spec.method == "bayes" else 1e-14))
 
     def log_likelihood(self, paths: Paths) -> Floats:
         """The log-likelihood, minus infinity for an impossible path. The floor on abundance is not applied."""

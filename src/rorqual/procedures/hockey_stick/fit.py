@@ -50,7 +50,7 @@ class StockEstimates(NamedTuple):
         return self.r * Z / (1 + Z)
 
 
-class _Evidence(NamedTuple):
+class _FitInputs(NamedTuple):
     """Arrays of (year or survey, replicate), but for `times`: the years from the first catch to each survey."""
 
     catches: Floats
@@ -63,7 +63,7 @@ class _Evidence(NamedTuple):
 
 
 @routine
-def _likelihood(data: _Evidence, i: int, r: Lanes, log_K: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _likelihood(data: _FitInputs, i: int, r: Lanes, log_K: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """−ln L, its slope and curvature in ln K, and the last N. −ln L is infinite if a survey saw an extinct stock."""
     K = exp(log_K)
     N, dN = K, K  # dN is the derivative of N in ln K
@@ -88,7 +88,7 @@ def _likelihood(data: _Evidence, i: int, r: Lanes, log_K: Lanes) -> tuple[Lanes,
 
 @routine
 def _best_log_K(
-    data: _Evidence, i: int, r: Lanes, log_K: Lanes, bounds: Floats, tolerance: float
+    data: _FitInputs, i: int, r: Lanes, log_K: Lanes, bounds: Floats, tolerance: float
 ) -> tuple[Lanes, Lanes]:
     """The best ln K for this r, from a first guess, and −ln L there. That is infinite if the search fails.
 
@@ -119,7 +119,7 @@ def _best_log_K(
 
 @routine
 def _bottom_of_dip(
-    data: _Evidence, i: int, bounds: Floats, low: Lanes, high: Lanes, r: Lanes, log_K: Lanes
+    data: _FitInputs, i: int, bounds: Floats, low: Lanes, high: Lanes, r: Lanes, log_K: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """A golden-section search for r between `low` and `high`, from a first guess. Returns r, ln K and −ln L."""
     best_r = r
@@ -154,7 +154,7 @@ def _mark_dips(misfits: Floats, floors: Floats) -> None:
 
 
 @kernel
-def _fit(data: _Evidence, bounds: Floats, grid: Floats, out: Floats) -> None:
+def _fit(data: _FitInputs, bounds: Floats, grid: Floats, out: Floats) -> None:
     """Fill `out` with r, K, the last N, −ln L and its curvature. `grid` rises from 0 to the largest r allowed."""
     last = len(grid) - 1
     log_Ks, misfits, floors = scratch(len(grid)), scratch(len(grid)), scratch(len(grid))
@@ -218,7 +218,7 @@ def fit(
         np.ascontiguousarray(values[:, usable]) for values in (catches, estimates, log_sds, zero_scales)
     )
     positive = estimates > 0
-    data = _Evidence(
+    data = _FitInputs(
         catches,
         np.ascontiguousarray(times, dtype=np.int64),
         log_estimates=np.log(np.where(positive, estimates, 1.0)),
