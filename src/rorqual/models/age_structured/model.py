@@ -1,6 +1,7 @@
 """The age-structured model from its section of keys."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -41,17 +42,19 @@ def build(spec: ModelSpec, draws: Draws) -> AgeStructured:
     return AgeStructured.of(stocks, *_sizes(stocks), spec.links(draws))
 
 
+def _joined(spec: ModelSpec, members: Sequence[AgeStructuredReference]) -> AgeStructured:
+    """One model of all the stocks, at their stated values."""
+    stocks: list[Stock] = [member.stock for member in members]
+    model = AgeStructured.of(stocks, *_sizes(stocks), spec.links(STATED))
+    check_moving(model.moving(model.capacity), spec.names)
+    return model
+
+
 def reference(spec: ModelSpec, seed: int) -> Reference:
     """The model at its stated values, calibrated if it varies. Each stock has the equilibria that it would alone."""
 
     def alone(member: AgeStructuredSpec) -> AgeStructuredReference:
         return AgeStructuredReference(StatedStock.of(solve(member), seed))
 
-    def joined(members: Sequence[AgeStructuredReference]) -> AgeStructured:
-        stocks: list[Stock] = [member.stock for member in members]
-        model = AgeStructured.of(stocks, *_sizes(stocks), spec.links(STATED))
-        check_moving(model.moving(model.capacity), spec.names)
-        return model
-
     _check_sexes(spec)
-    return of_stocks(spec, alone, joined, dispersal_notices)
+    return of_stocks(spec, alone, partial(_joined, spec), dispersal_notices)

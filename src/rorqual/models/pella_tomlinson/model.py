@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self, cast
 
 import numpy as np
@@ -188,6 +189,14 @@ def build(spec: ModelSpec, draws: Draws) -> Surplus:
     return model.resized(None, None)
 
 
+def _joined(spec: ModelSpec, members: Sequence[Reference]) -> Surplus:
+    """One model of all the stocks, at their stated values."""
+    model = build(spec, STATED)
+    if model.moving is not None:
+        check_moving(model.moving, model.names)
+    return model
+
+
 def reference(spec: ModelSpec, seed: int) -> Reference:
     """The stocks at their stated values."""
 
@@ -195,10 +204,4 @@ def reference(spec: ModelSpec, seed: int) -> Reference:
         stock.check_complete(stock.before)
         return PellaTomlinsonReference(build(stock, STATED), stock.productivity(stock.before, {}), stock.before)
 
-    def joined(members: Sequence[Reference]) -> Surplus:
-        model = build(spec, STATED)
-        if model.moving is not None:
-            check_moving(model.moving, model.names)
-        return model
-
-    return of_stocks(spec, alone, joined)
+    return of_stocks(spec, alone, partial(_joined, spec))
