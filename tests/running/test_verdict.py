@@ -95,6 +95,12 @@ def test_an_unexplained_decline_opens_the_answer_and_its_remedy_gives_a_verdict(
     assert "do not meet the goal" in mended.answer[0] and "from unrecorded by" in mended.answer[0]
 
 
+def test_a_decline_opens_an_answer_without_advice_and_no_tuned_value_is_recommended():
+    tune = {"key": "procedure.catch", "bounds": [0, 40], "quantity": "final_depletion", "target": 0.7}
+    found = fault("declining-stock", advice=None, procedure=[{"kind": "constant-catch", "catch": 3}], tune=tune)
+    assert "a fall of 3.6% a year" in found.answer[0] and found.answer[1].startswith("No value is recommended")
+
+
 def test_only_the_unsound_trial_and_its_average_lose_their_verdicts(tmp_path):
     trials = [
         {"name": "open"},

@@ -1,6 +1,7 @@
 """The warnings of a result, as the report, the terminal and the explorer show them."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from rorqual.core.notices import AS_WRITTEN, Words
 from rorqual.results.summary import PlainSummary, notices_of
@@ -13,6 +14,12 @@ class ShownWarning(NamedTuple):
 
     text: str
     unsound: bool = False
+
+
+def is_unsound(summary: PlainSummary, keys: Mapping[str, Any]) -> bool:
+    """Whether any trial that has these keys has an unsound notice."""
+    unsound = (notice for notice in notices_of(summary) if notice.severity == "unsound")
+    return any(keys.items() <= trial.items() for notice in unsound for trial in notice.trials or [dict(keys)])
 
 
 def warnings_of(summary: PlainSummary, words: Words = AS_WRITTEN) -> list[ShownWarning]:

@@ -7,6 +7,7 @@ from rorqual.core.quantities import OF_K
 from rorqual.report import tables, trend, trials, words
 from rorqual.report.advice.rows import each_trial
 from rorqual.report.fit.tables import main_estimates
+from rorqual.report.notices import is_unsound
 from rorqual.report.phrases import listed
 from rorqual.report.quantities import describe
 from rorqual.report.simulation import objectives
@@ -162,7 +163,8 @@ def _take(items: list[Item], wanted: Callable[[Item], bool]) -> list[Item]:
 def sections(results: PlainResults, pictures: Sequence[Picture], said: words.Paragraphs) -> list[Section]:
     """Every figure and table, each in one place. A figure whose name is not known here is one of the checks."""
     kind, figures = kind_of_question(results), list(pictures)
-    long = [*objectives.tables(results), *main_estimates(results), *tables.full(results)]
+    verdicts = [] if is_unsound(results, {}) else objectives.tables(results)
+    long = [*verdicts, *main_estimates(results), *tables.full(results)]
     short = _take(long, lambda table: len(table.rows) <= _LONG)
 
     titles = [table.title for table in short]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rorqual.report import trend
 from rorqual.report.advice import words as advice_words
+from rorqual.report.advice.rows import each_trial
 from rorqual.report.averages import words as average_words
 from rorqual.report.fit import words as fit_words
 from rorqual.report.phrases import MOST_SENTENCES, trial_name
@@ -43,6 +44,7 @@ def _of_first_trial(results: PlainResults, analysis: str, sentences: list[str]) 
 
 def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
     recovery = _of_first_trial(results, "recovery", recovery_words.first_trial(results))
+    without_verdict = {own.withheld for own in each_trial(results)} == {True}
     return {
         "decline": advice_words.declines(results),
         "advice": advice_words.paragraphs(results),
@@ -54,7 +56,7 @@ def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
         "reference": _of_first_trial(results, "reference", reference_words.reference_points(results)),
         "recovery": recovery + recovery_words.over_trials(results),
         "sexes": reference_words.msy_by_sex(results),
-        "simulation": simulation_words.sentences(results),
+        "simulation": [] if without_verdict else simulation_words.sentences(results),
     }
 
 

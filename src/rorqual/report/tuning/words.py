@@ -6,6 +6,7 @@ from rorqual.core.quantities import OF_K, PROBABILITY
 from rorqual.core.rounding import figure
 from rorqual.core.row_labels import meets_throughout, rises_with_key
 from rorqual.report import trials
+from rorqual.report.notices import is_unsound
 from rorqual.report.phrases import MOST_SENTENCES, first_few, trial_name, with_interval
 from rorqual.report.quantities import describe
 from rorqual.report.rows import Row, shown
@@ -90,6 +91,10 @@ def sentences(results: PlainResults) -> list[str]:
     spec, rows = results.scenario.get("tune", {}), results.select(analysis="tune")
     for place, row in enumerate(rows[:MOST_SENTENCES]):
         trial, what = row.get("trial", {}), tuned_quantity(results, row)
+        if is_unsound(results, trial):
+            where = f" in trial {trial_name(row)}" if trial else ""
+            said.append(f"No value is recommended{where}, because the evidence cannot bear one. See the warnings.")
+            continue
         level = trials.extinction_level(results, row)
         if level and spec["quantity"].startswith("extinction_") and "extinction_level" not in spec["key"]:
             what += f" (counted as falling below {level})"

@@ -15,7 +15,8 @@ def choices_of_cut(spec: AdviceSpec, names: Sequence[str]) -> list[tuple[float, 
     Today's highest removal comes before none, and each source alone before all together.
     """
     removals = dict.fromkeys([max(spec.todays.values(), default=0.0), 0.0])
-    ways = [[(name,) for name in names]] + [[tuple(names)]] * (len(names) > 1)
+    alone: list[tuple[str, ...]] = [(name,) for name in names]
+    ways = [alone, [tuple(names)]] if len(names) > 1 else [alone]
     return [(removal, way) for removal in removals for way in ways]
 
 

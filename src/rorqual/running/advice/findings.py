@@ -122,7 +122,7 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
 
 def _goal_rows(question: Question, unexploited: Outlook) -> list[Row]:
     spec = question.spec
-    basis, note = (spec.level if isinstance(spec.level, str) else None), None
+    basis, note = (str(spec.level) if isinstance(spec.level, str) else None), None
     if spec.level_of == "largest":
         basis, note = "largest", f"{percent(float(spec.level))} of its largest past size"
     return [

@@ -12,7 +12,7 @@ from rorqual.simulation.advice import Outlook, Question
 def _of_search(question: Question, largest: Floats, outlooks: dict[str, Outlook]) -> list[Notice]:
     spec, plan, found = question.spec, question.plan, []
     names, replicates = plan.model.names, len(largest)
-    best, borne = outlooks["none"].met.mean(), spec.is_met(np.mean(largest > 0))
+    best, borne = outlooks["none"].met.mean(), spec.is_met(float(np.mean(largest > 0)))
     if not spec.is_met(best) and not borne:
         found.append(
             caution(

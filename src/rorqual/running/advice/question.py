@@ -9,6 +9,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.data import ALL_BUT_CALVES, Data
 from rorqual.core.errors import InputError, choices
 from rorqual.core.notices import Notice, Phrase, note
+from rorqual.core.rounding import percent
 from rorqual.core.spec import Spec, population_index
 from rorqual.models.areas import EITHER
 from rorqual.models.interface import Batch
@@ -93,7 +94,8 @@ def _going_on(
     recent, clauses = _recent(plan.start, data), []
     share = spec.female_share
     if share is None and (share := _female_share(recent, area)) is not None:
-        clauses.append(Phrase("{share:percent} of the removals are female (`advice.female_share`)", share=share))
+        part = {0.0: "none", 1.0: "all"}.get(share) or percent(share)
+        clauses.append(Phrase("{part} of the removals are female (`advice.female_share`)", part=part))
     rules, kept, replaced = {area: _constant(0.0, share)}, [], []
     for other, name in enumerate(plan.areas.names):
         if other == area or not recent.catches[:, other].any():
