@@ -171,9 +171,7 @@ def test_the_advice_is_its_own_procedure_and_its_words_follow_its_rows(features)
     found, advice = run_generated(scenario), scenario["advice"]
     met, verdict = found.value("probability") >= advice["probability"], found.answer[0]
     if "No verdict" not in verdict:
-        assert ("do not meet" not in verdict) == met and "100%" not in verdict.replace(
-            "100% of the removals", ""
-        ).replace("by 100%", "")
+        assert ("do not meet" not in verdict) == met and "100%" not in verdict.replace("by 100%", "")
         assert ("cannot go on" in verdict) == bool(noticed(found, "above-msy"))
     assert not (met and found.value("reduction"))
 
