@@ -64,7 +64,8 @@ def test_advice_warns_if_one_of_several_stocks_loses_more_than_its_msy(area):
         scenario = {"model": STOCKS, "simulation": {"replicates": 4}, "advice": advice}
         return rorqual.run(scenario | ({"areas": AREAS, "advice": advice | {"area": area}} if area else {}))
 
-    assert says(advise(10, 0.7), "a year from B, more than the population can sustain (MSY, 6)")
+    brief = advise(10, 0.7)
+    assert says(brief, "B loses") and says(brief, "(MSY) is 6.")
     assert not noticed(advise(100, "current"), "above-msy")
 
 
