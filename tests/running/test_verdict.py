@@ -55,7 +55,9 @@ def test_another_areas_catch_goes_on_and_is_counted_once():
 def test_a_removal_above_the_msy_of_the_horizon_cannot_go_on(name, msy):
     found = fault(name)
     assert noticed(found, "above-msy") and f"(MSY) is {msy}" in found.answer[0]
-    assert "cannot go on" in found.answer[0] and "safe" not in found.answer[0] and "No cut" not in found.answer[0]
+    assert (
+        "cannot go on" in found.answer[0] and "safe" not in " ".join(found.answer) and "No cut" not in found.answer[0]
+    )
 
 
 def test_without_a_usable_msy_the_removal_is_run_on():

@@ -41,6 +41,11 @@ class Advice(NamedTuple):
         notice = self.notice("above-msy")
         return float(notice.phrase.values.get("limit", math.inf)) if notice else math.inf
 
+    @property
+    def name(self) -> str:
+        """What the advised removal is called. One that cannot go on is not safe."""
+        return "largest removal" if self.value("safe_removals") > self.lasting else "safe removal"
+
     def meets(self, name: str) -> bool:
         """Whether one of today's levels of removals meets the goal, by its own probability."""
         return self.value("probability", name) >= self.value("goal_probability") - 1e-12

@@ -120,7 +120,7 @@ def declines(results: PlainResults) -> list[str]:
 def _how_sure(advice: Advice) -> str:
     row, text = advice.row("safe_removals") or {}, f"The goal is {advice.goal}."
     if row["se"] > 1e-6 * row["value"]:
-        text += f" The safe removal has a Monte Carlo error of {figure(row['se'], 2)}."
+        text += f" The {advice.name} has a Monte Carlo error of {figure(row['se'], 2)}."
     close = [name for name in advice.todays if 0 < abs(advice.value("removals", name) - row["value"]) < 2 * row["se"]]
     if close and advice.can_be_met:
         text += f" So {figure(advice.value('removals', close[0]), 6)} is too close to call without more replicates."
@@ -140,7 +140,7 @@ def _recovery(advice: Advice) -> str:
             return f"not within {advice.value('goal_years'):g} years"
         return f"after {row['value']:g} year{'s' * (row['value'] != 1)}" if row["value"] else "from the start"
 
-    levels = {"none": "with no removals"} | ({"safe": "at the safe removal"} if advice.can_be_met else {})
+    levels = {"none": "with no removals"} | ({"safe": f"at the {advice.name}"} if advice.can_be_met else {})
     levels |= {name: f"at {figure(advice.value('removals', name), 6)} a year" for name in advice.todays}
     times = "; ".join(f"{words}, {reached(name)}" for name, words in levels.items())
     until = f" until year {advice.value('goal_years'):g}" if advice.lasting < math.inf else ""
@@ -154,11 +154,11 @@ def _beside_pbr(advice: Advice) -> list[str]:
     reason = {
         "lower": "its recovery factor also guards against wrong assumptions, which this advice takes as stated",
         "higher": "it does not look at how depleted the population is, or at this goal, and counts on new surveys to "
-        "lower the limit if numbers fall, whereas the safe removal is never revised",
+        f"lower the limit if numbers fall, whereas the {advice.name} is never revised",
     }
     return [
         f"Potential Biological Removal (PBR) would be {figure(row['value'])} a year, from {row['note']}. "
-        f"It is {side} than the safe removal. PBR is a formula for any stock: {reason[side]}."
+        f"It is {side} than the {advice.name}. PBR is a formula for any stock: {reason[side]}."
     ]
 
 
