@@ -127,7 +127,7 @@ def verdicts(options):
         met = []
         for stock in range(options.count):
             scenario, final_depletion = kind(np.random.default_rng([number, stock]))
-            results = rorqual.run(scenario)
+            results = rorqual.run(scenario, threads=1)
             withheld.append(_is_withheld(results))
             removal = results.value("safe_removals", analysis="advice")
             if removal > 0 and not withheld[-1]:
@@ -136,6 +136,6 @@ def verdicts(options):
     yield _share("verdict withheld from a sound stock", withheld, most=6)
     called_safe = []
     for stock in range(options.count):
-        results = rorqual.run(halving(np.random.default_rng([4, stock])))
+        results = rorqual.run(halving(np.random.default_rng([4, stock])), threads=1)
         called_safe.append(not _is_withheld(results) and results.value("probability", analysis="advice") >= 0.95)
     yield _share("a halving stock is called safe", called_safe, most=10)
