@@ -67,7 +67,7 @@ def main():
     parser.add_argument("--stocks", type=Path, help="a folder with one of tables for each real stock")
     parser.add_argument("--jags", action="store_true", help="JAGS and the R package rjags are installed")
     parser.add_argument("--state-space-sir", action="store_true", help="the R package StateSpaceSIR is installed")
-    parser.add_argument("--count", type=int, default=400, help="how many stocks of each kind `verdicts` simulates")
+    parser.add_argument("--count", type=int, default=200, help="how many stocks of each kind `verdicts` simulates")
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
