@@ -122,8 +122,8 @@ def test_a_bootstrap_about_a_stated_bound_is_unsound():
 def test_the_remedy_explains_the_decline(model, fit):
     scenario = {"model": {key: value for key, value in model.items() if value}, "data": data(), "fit": fit}
     assert declines(scenario) == 1
-    scenario["background"] = [{"name": "unrecorded", "first_year": 2000}]
-    scenario["fit"] = fit | {"priors": fit["priors"] | {"background.unrecorded.rate": {"uniform": [0, 0.15]}}}
+    scenario["background"] = [{"name": "unknown causes", "first_year": 2000}]
+    scenario["fit"] = fit | {"priors": fit["priors"] | {"background.unknown causes.rate": {"uniform": [0, 0.15]}}}
     assert declines(scenario) == 0
 
 

@@ -86,10 +86,10 @@ def unexplained(comparisons: list[Comparison]) -> list[Comparison]:
 def _source(series: Series, mixing: Mixing) -> tuple[str, Phrase | str]:
     """A name for the unrecorded deaths, and among several populations the key that puts them where the fall is."""
     if series.place is None or len(mixing.populations) == 1:
-        return "unrecorded", ""
+        return "unknown causes", ""
     in_area = mixing.areas.stated and not series.of_population
     where = Phrase(', areas = ["{place}"]' if in_area else ', population = "{place}"', place=series.place)
-    return f"unrecorded {series.place}", where
+    return f"unknown causes in {series.place}", where
 
 
 def _notice(found: Comparison, mixing: Mixing, fitted: bool) -> Notice:
