@@ -45,11 +45,11 @@ def _of_first_trial(results: PlainResults, analysis: str, sentences: list[str]) 
 def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
     recovery = _of_first_trial(results, "recovery", recovery_words.first_trial(results))
     without_verdict = {own.withheld for own in each_trial(results)} == {True}  # then a model's status would read as one
-    declines = advice_words.declines(results)
-    trends = [text for text in trend.sentences(results) if not any(text in decline for decline in declines)]
+    declines, advice = advice_words.declines(results), advice_words.paragraphs(results)
+    trends = [text for text in trend.sentences(results) if not any(text in said for said in declines + advice)]
     return {
         "decline": declines,
-        "advice": advice_words.paragraphs(results),
+        "advice": advice,
         "average": average_words.sentences(results),
         "tune": tuning_words.sentences(results),
         "fit": [] if without_verdict else _of_first_trial(results, "fit", fit_words.sentences(results)),
