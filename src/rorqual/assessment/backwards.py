@@ -24,7 +24,7 @@ from rorqual.models.interface import Batch, Model, of_draws
 
 _LOWEST_START = 1e-6
 _NEWTON_STEPS = 40
-_SECANT_STEPS = 12
+_SECANT_STEPS = 20
 _NOTABLE = 0.05
 """The share of the draws from which several solutions are reported."""
 
