@@ -43,12 +43,14 @@ def test_under_reporting_goes_on_unless_a_bias_is_stated():
 def test_another_areas_catch_goes_on_and_is_counted_once():
     found = fault("other-area")
     assert found.value("probability") == 0 and "130 a year from e" in found.answer[0]
-    hunt = {"name": "eastern hunt", "areas": ["e"]}
+    hunt = {"name": "e", "areas": ["e"]}
     same, ended = (fault("other-area", background=[hunt | {"catch": catch}]) for catch in (130, 0))
     assert same.value("safe_removals") == approx(found.value("safe_removals"))
     assert ended.value("safe_removals") == approx(found.value("safe_removals") + 130)
     strikes = fault("other-area", background=[{"name": "strikes", "catch": {"w": 2, "e": 3}}])
     assert strikes.value("safe_removals") == approx(found.value("safe_removals") - 5)
+    in_the_east = fault("other-area", background=[{"name": "strikes", "catch": 2, "areas": ["e"]}])
+    assert in_the_east.value("safe_removals") == approx(found.value("safe_removals") - 2)
 
 
 @pytest.mark.parametrize(("name", "msy"), [("falling-K", "122"), ("falling-msyr", "84.")])

@@ -73,20 +73,6 @@ def _female_share(recent: Start, area: int) -> float | None:
     return float(recent.females[:, area].sum() / catches.sum())
 
 
-def _replaced_areas(scenario: Scenario, judged: str) -> set[str | None]:
-    """The places whose future catches a source of background stands for, because it names them.
-
-    One that acts in the past too is beside the record, and one that also names the judged area is no area's own.
-    """
-    found: set[str | None] = set()
-    for source in scenario.background:
-        amounts = source.rate if source.catch is None else source.catch
-        named = {source.population, *(source.areas or ()), *(amounts if isinstance(amounts, dict) else ())}
-        if source.first_year is None and judged not in named:
-            found |= named
-    return found
-
-
 def _going_on(
     scenario: Scenario, spec: AdviceSpec, plan: Plan, area: int, data: Data
 ) -> tuple[dict[int, Rule], list[Phrase]]:
@@ -96,22 +82,25 @@ def _going_on(
     if share is None and (share := _female_share(recent, area)) is not None:
         part = {0.0: "none", 1.0: "all"}.get(share) or percent(share)
         clauses.append(Phrase("{part} of the removals are female (`advice.female_share`)", part=part))
-    rules, kept, replaced = {area: _constant(0.0, share)}, [], []
+    rules, kept, replaced = {area: _constant(0.0, share)}, [], {}
     for other, name in enumerate(plan.areas.names):
         if other == area or not recent.catches[:, other].any():
             continue
         catch = float(recent.catches[:, other].sum() / len(recent.catches))
         amount = Phrase("{catch:figure} a year from {name}", catch=catch, name=name)
-        if name in _replaced_areas(scenario, plan.areas.names[area]):
-            replaced.append(amount)
+        # Only its name can say that a source stands for the catches. Ship strikes in an area do not end its hunt.
+        if any(source.name == name and source.first_year is None for source in scenario.background):
+            replaced[name] = amount
         else:
             rules[other] = _constant(catch, _female_share(recent, other))
             kept.append(amount)
     if kept:
-        clauses.append(Phrase("catches of {kept:and} go on (to change that, give a [[`background`]] there)", kept=kept))
+        wording = "catches of {kept:and} go on (to change that, give a [[`background`]] the name of that place)"
+        clauses.append(Phrase(wording, kept=kept))
     if replaced:
-        clauses.append(Phrase("[[`background`]] takes the place of the recorded {replaced:and}", replaced=replaced))
-    if beside := [source.name for source in plan.background]:
+        wording = "[[`background`]] takes the place of the recorded {replaced:and}"
+        clauses.append(Phrase(wording, replaced=list(replaced.values())))
+    if beside := [source.name for source in plan.background if source.name not in replaced]:
         clauses.append(Phrase("deaths from {beside:and} come on top ([[`background`]])", beside=beside))
     return rules, clauses
 
