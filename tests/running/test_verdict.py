@@ -40,6 +40,25 @@ def test_under_reporting_goes_on_unless_a_bias_is_stated():
     assert "removals.bias" in found.answer[0] and ended.value("safe_removals") == approx(148, rel=0.05)
 
 
+def test_a_multiplier_whose_period_has_ended_does_not_go_on():
+    early = {"fit.priors.catch_multiplier": {"years": [1990, 2000], "uniform": [0.4, 0.5]}}
+    found, as_counted = fault("under-reporting", **early), fault("under-reporting", **early, **{"removals.bias": 1})
+    assert found.value("safe_removals") == as_counted.value("safe_removals") and not noticed(found, "future-assumed")
+
+
+def test_other_deaths_above_msy_cannot_go_on_even_with_no_removals():
+    strikes = {"background": [{"name": "strikes", "catch": 150}]}
+    found = advise(strikes, removals=0, level=0.3, years=10, probability=0.9)
+    assert found.value("probability") == 1 and noticed(found, "above-msy")
+    assert "cannot go on" in found.answer[0] and "No cut" not in found.answer[0]
+
+
+def test_deaths_that_a_schedule_ends_are_not_said_to_go_on():
+    ended = {"name": "nets", "catch": 50, "schedule": {"years": [0], "factors": [0]}}
+    found = advise({"background": [ended]}, removals=90)
+    assert "nets have stopped" in found.answer[0] and "on top" not in found.answer[0]
+
+
 def test_another_areas_catch_goes_on_and_is_counted_once():
     found = fault("other-area")
     assert found.value("probability") == 0 and "130 a year from e" in found.answer[0]

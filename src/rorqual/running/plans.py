@@ -97,12 +97,16 @@ def _background(scenario: Scenario, case: Case, calendar: Calendar) -> tuple[Bac
 
 
 def fitted_bias(scenario: Scenario, case: Case) -> Floats | None:
-    """(draw,): the fit's catch multiplier in the last period that has one, if there is any."""
+    """(draw,): the fit's catch multiplier in the last year with a recorded catch; None if that year has none."""
     priors = listed(scenario.fit.used_priors.catch_multiplier) if scenario.fit else []
     if not (priors and case.fit):
         return None
-    last = max(priors, key=lambda prior: prior.years or [])
-    return case.fit.estimate.draws[last.named("catch_multiplier")]
+    problem = case.fit.estimate.problem
+    first, end = problem.years.first, problem.years.end
+    caught = problem.data.removals(first, end, problem.mixing.areas.names, "catches").any(axis=(1, 2))
+    last_year = np.arange(first, end)[caught][-1:]
+    last = next((prior for prior in priors if prior.covers(last_year).any()), None)
+    return None if last is None else case.fit.estimate.draws[last.named("catch_multiplier")]
 
 
 def _bias(scenario: Scenario, case: Case) -> Floats:
@@ -111,8 +115,8 @@ def _bias(scenario: Scenario, case: Case) -> Floats:
         return np.array([scenario.removals.bias])
     if (fitted := fitted_bias(scenario, case)) is None:
         raise InputError(
-            'removals.bias = "fitted" needs a fit that estimates under-reporting. Add fit.priors.catch_multiplier, '
-            'with method = "bayes" or "mode", or give the bias as a number.'
+            'removals.bias = "fitted" needs a fit that estimates under-reporting up to the last catch. Add '
+            'fit.priors.catch_multiplier, with method = "bayes" or "mode", or give the bias as a number.'
         )
     return fitted
 

@@ -38,6 +38,8 @@ def _on_todays_removals(advice: Advice) -> str:
         _todays_chances(advice, amounts),
     )
     if all(met):
+        if not advice.lasting:
+            return f"{today} meet the goal in its year, but the deaths in all cannot go on: {chance}."
         if removals[-1] > advice.lasting:
             which = "they" if removals[0] > advice.lasting else "the high end"
             return f"{today} meet the goal in its year, but {which} cannot go on: {chance}."

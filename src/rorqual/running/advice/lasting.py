@@ -124,7 +124,9 @@ def cannot_go_on(found: Lasting) -> Notice:
     """The notice of removals that run the population down. The verdict reads its `limit`."""
     return caution(
         "above-msy",
-        "Removals of more than about {removal:figure} a year run numbers down, and cannot go on for good: {reason}.",
+        "Removals of more than about {removal:figure} a year run numbers down, and cannot go on for good: {reason}."
+        if found.limit
+        else "There is no room for these removals, since numbers run down in any case: {reason}.",
         removal=found.removal,
         limit=found.limit,
         reason=found.reason,

@@ -100,7 +100,11 @@ def _going_on(
     if replaced:
         wording = "[[`background`]] takes the place of the recorded {replaced:and}"
         clauses.append(Phrase(wording, replaced=list(replaced.values())))
-    if beside := [source.name for source in plan.background if source.name not in replaced]:
+    others = [source for source in plan.background if source.name not in replaced]
+    stopped = [source.name for source in others if not source.in_future(plan.start.year, spec.years).any()]
+    if stopped:
+        clauses.append(Phrase("deaths from {stopped:and} have stopped ([[`background`]])", stopped=stopped))
+    if beside := [source.name for source in others if source.name not in stopped]:
         clauses.append(Phrase("deaths from {beside:and} come on top ([[`background`]])", beside=beside))
     return rules, clauses
 
