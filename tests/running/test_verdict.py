@@ -107,6 +107,13 @@ def test_refits_on_a_bound_give_no_verdict():
     assert_no_verdict(fault("bootstrap", **{"fit.draws": 100}))
 
 
+def test_a_trial_without_a_verdict_is_given_no_status_beside_one_that_has():
+    deaths = [{"name": "nets", "rate": 0.05, "first_year": 2000}]
+    found = fault("declining-stock", background=deaths, sweep={"background.nets.rate": [0.0, 0.05]})
+    assert "no verdict" in found.answer[0] and "do not meet" in found.answer[1]
+    assert not any("probability that it is above" in text for text in found.answer)
+
+
 def test_an_unexplained_decline_opens_the_answer_and_its_remedy_gives_a_verdict():
     found = fault("declining-stock")
     assert_no_verdict(found)

@@ -44,7 +44,7 @@ def _of_first_trial(results: PlainResults, analysis: str, sentences: list[str]) 
 
 def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
     recovery = _of_first_trial(results, "recovery", recovery_words.first_trial(results))
-    without_verdict = {own.withheld for own in each_trial(results)} == {True}  # then a model's status would read as one
+    withheld = [own.withheld for own in each_trial(results)]  # a model's status would read as the missing verdict
     declines, advice = advice_words.declines(results), advice_words.paragraphs(results)
     trends = [text for text in trend.sentences(results) if not any(text in said for said in declines + advice)]
     return {
@@ -52,13 +52,13 @@ def _paragraphs(results: PlainResults) -> dict[str, list[str]]:
         "advice": advice,
         "average": average_words.sentences(results),
         "tune": tuning_words.sentences(results),
-        "fit": [] if without_verdict else _of_first_trial(results, "fit", fit_words.sentences(results)),
+        "fit": [] if any(withheld[:1]) else _of_first_trial(results, "fit", fit_words.sentences(results)),
         "checks": _of_first_trial(results, "trend", trends)
         + _of_first_trial(results, "fit", fit_words.checks(results)),
         "reference": _of_first_trial(results, "reference", reference_words.reference_points(results)),
         "recovery": recovery + recovery_words.over_trials(results),
         "sexes": reference_words.msy_by_sex(results),
-        "simulation": [] if without_verdict else simulation_words.sentences(results),
+        "simulation": [] if set(withheld) == {True} else simulation_words.sentences(results),
     }
 
 
