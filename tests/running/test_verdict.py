@@ -40,6 +40,19 @@ def test_under_reporting_goes_on_unless_a_bias_is_stated():
     assert "removals.bias" in found.answer[0] and ended.value("safe_removals") == approx(148, rel=0.05)
 
 
+def test_a_pause_in_a_hunt_of_females_does_not_make_it_one_of_both_sexes(tmp_path):
+    rows = "".join(f"{year},{90 * (year < 2015)},0\n" for year in range(2005, 2020))
+    (tmp_path / "catches.csv").write_text("year,female,male\n" + rows)
+    found = fault("female-hunt", **{"data.catches": str(tmp_path / "catches.csv"), "simulation.replicates": 10})
+    assert found.value("probability") == 0 and "advice.female_share" in found.answer[0]
+
+
+def test_the_verdict_says_that_another_areas_catches_are_taken_to_have_ended(tmp_path):
+    rows = [f"{year},{area},130" for area, end in (("w", 2020), ("e", 2015)) for year in range(2010, end)]
+    (tmp_path / "catches.csv").write_text("\n".join(["year,area,catch", *rows]))
+    assert "from e have ended" in fault("other-area", **{"data.catches": str(tmp_path / "catches.csv")}).answer[0]
+
+
 def test_a_multiplier_whose_period_has_ended_does_not_go_on():
     early = {"fit.priors.catch_multiplier": {"years": [1990, 2000], "uniform": [0.4, 0.5]}}
     found, as_counted = fault("under-reporting", **early), fault("under-reporting", **early, **{"removals.bias": 1})

@@ -65,12 +65,13 @@ def _recent(start: Start, data: Data) -> Start:
     return replace(start, catches=start.catches[:end][-_RECENT_YEARS:])
 
 
-def _female_share(recent: Start, area: int) -> float | None:
-    """That of an area's catches; None if none of them has a sex."""
-    catches = recent.catches[:, area]
+def _female_share(start: Start, area: int) -> float | None:
+    """That of an area's last years with a catch, since a pause leaves a hunt as it was; None if they have no sexes."""
+    years = np.flatnonzero(start.catches[:, area].any(axis=1))[-_RECENT_YEARS:]
+    catches = start.catches[years, area]
     if not np.delete(catches, EITHER, axis=1).any():
         return None
-    return float(recent.females[:, area].sum() / catches.sum())
+    return float(start.females[years, area].sum() / catches.sum())
 
 
 def _going_on(
@@ -79,7 +80,7 @@ def _going_on(
     """Each area's constant rule, and a clause for each thing that they take from the record."""
     recent, clauses = _recent(plan.start, data), []
     share = spec.female_share
-    if share is None and (share := _female_share(recent, area)) is not None:
+    if share is None and (share := _female_share(plan.start, area)) is not None:
         part = {0.0: "none", 1.0: "all"}.get(share) or percent(share)
         clauses.append(Phrase("{part} of the removals are female (`advice.female_share`)", part=part))
     rules, kept, replaced = {area: _constant(0.0, share)}, [], {}
@@ -92,11 +93,14 @@ def _going_on(
         if any(source.name == name and source.first_year is None for source in scenario.background):
             replaced[name] = amount
         else:
-            rules[other] = _constant(catch, _female_share(recent, other))
+            rules[other] = _constant(catch, _female_share(plan.start, other))
             kept.append(amount)
     if kept:
         wording = "catches of {kept:and} go on (to change that, give a [[`background`]] the name of that place)"
         clauses.append(Phrase(wording, kept=kept))
+    caught, lately = (each.catches.any(axis=(0, 2)) for each in (plan.start, recent))
+    if ended := [plan.areas.names[other] for other in np.flatnonzero(caught & ~lately) if other != area]:
+        clauses.append(Phrase("the catches from {ended:and} have ended, as none is on record lately", ended=ended))
     if replaced:
         wording = "[[`background`]] takes the place of the recorded {replaced:and}"
         clauses.append(Phrase(wording, replaced=list(replaced.values())))
