@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from rorqual.assessment.names import of_part
 from rorqual.report import drawing, marks, trials
 from rorqual.report.advice import figures as advice_figures
+from rorqual.report.advice.rows import each_trial
 from rorqual.report.averages import figures as average_figures
 from rorqual.report.drawing import Chart
 from rorqual.report.fit import figures as fit_figures
@@ -20,6 +21,7 @@ from rorqual.report.tuning import figures as tuning_figures
 from rorqual.results.summary import PlainResults
 
 _AT_ESTIMATES = " The curve is at the estimate of each parameter, so its peak need not be the posterior median of MSY."
+_UNSOUND = " Do not read the stock's status from it: this model's result is unsound, as the warnings say."
 
 
 def charts(results: PlainResults) -> Iterator[Chart]:
@@ -43,6 +45,8 @@ def charts(results: PlainResults) -> Iterator[Chart]:
     for chart in of_the_case:
         if chart.name == "yield" and results.select("effective_sample_size", analysis="fit"):
             chart = chart._replace(caption=chart.caption + _AT_ESTIMATES)
+        if chart.name == "kobe" and any(own.withheld for own in each_trial(results)[:1]):
+            chart = chart._replace(caption=chart.caption + _UNSOUND)
         yield chart._replace(caption=chart.caption + note)
     yield from simulation_figures.charts(results)
     yield from class_figures.charts(results)
