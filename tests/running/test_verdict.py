@@ -66,6 +66,12 @@ def test_other_deaths_above_msy_cannot_go_on_even_with_no_removals():
     assert "cannot go on" in found.answer[0] and "No cut" not in found.answer[0]
 
 
+def test_deaths_that_begin_just_before_the_horizon_count_in_full():
+    late = {"name": "nets", "catch": 80, "schedule": {"years": [0, 18], "factors": [0, 1], "shape": "step"}}
+    found = advise({"background": [late]}, removals=60, level=0.3, years=20, probability=0.9)
+    assert found.value("probability") == 1 and "they cannot go on" in found.answer[0]
+
+
 def test_deaths_that_a_schedule_ends_are_not_said_to_go_on():
     ended = {"name": "nets", "catch": 50, "schedule": {"years": [0], "factors": [0]}}
     found = advise({"background": [ended]}, removals=90)

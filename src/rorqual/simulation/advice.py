@@ -48,7 +48,7 @@ Level = Annotated[
     | Annotated[Literal["msyl", "current"], TEXT],
     by_form(ONE, TEXT),
 ]
-_LAST_YEARS = 10
+LAST_YEARS = 10
 """Those over which the loss at the horizon is averaged, so that chance in one year's removals does not decide it."""
 Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
 
@@ -255,8 +255,8 @@ class Question:
             at_goal += (depletion >= goal * (1 - 1e-9)).sum(axis=1)
             goals.append(goal[-1].copy())
             last.append(loop.truth.depletion[-1].copy())
-            deaths = np.concatenate([each[-_LAST_YEARS:, p] for each in (loop.truth.taken, loop.truth.background)])
-            lost.append(sum_in_order(deaths) / min(years, _LAST_YEARS))
+            deaths = np.concatenate([each[-LAST_YEARS:, p] for each in (loop.truth.taken, loop.truth.background)])
+            lost.append(sum_in_order(deaths) / min(years, LAST_YEARS))
             banded.append(depletion[:, None, : max(0, max(200, BAND_CELLS // years) - first)].copy())
         met, short = np.concatenate(judged, axis=1)
         quantiles = band(np.concatenate(banded, axis=-1), years)[:, 0].T

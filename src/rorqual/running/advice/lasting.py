@@ -12,7 +12,7 @@ from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.running.advice.question import plan_of
 from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
-from rorqual.simulation.advice import Outlook, Question
+from rorqual.simulation.advice import LAST_YEARS, Outlook, Question
 
 _ALLOWANCE = 1.05
 """A population at MSYL bears a little more than its MSY for centuries, so only a loss beyond this multiple counts."""
@@ -35,7 +35,7 @@ def _msy_at_horizon(scenario: Scenario, case: Case, question: Question) -> float
     """The judged population's MSY in the last year.
 
     That is no limit where others act on its growth, where removals differ in their sexes, or where deaths fall as
-    numbers do.
+    numbers do. Nor does the loss of the last years show the future's, if the background changes in them.
     """
     plan, p = question.plan, question.population
     alone = len(plan.model.names) == 1 or (
@@ -44,7 +44,11 @@ def _msy_at_horizon(scenario: Scenario, case: Case, question: Question) -> float
     shares = {rule.female_share for area, rule in plan.rules.items() if plan.areas.mixing[p, area].any()}
     shares |= {source.female_share for source in plan.background}
     msy = case.reference_value("msy", plan.model.names[p])
-    if not msy or not alone or len(shares) > 1 or any(source.by_rate for source in plan.background):
+    steady = not any(
+        source.by_rate or np.ptp(source.in_future(plan.start.year, question.spec.years)[-LAST_YEARS:])
+        for source in plan.background
+    )
+    if not msy or not alone or len(shares) > 1 or not steady:
         return None
     by_sex = np.broadcast_to(plan.yield_factor, (len(plan.model.names), 1))[p, 0]
     return float(msy * by_sex * plan.k_factor[-1] * plan.msyr_factor[-1])
