@@ -40,6 +40,18 @@ def test_under_reporting_goes_on_unless_a_bias_is_stated():
     assert "removals.bias" in found.answer[0] and ended.value("safe_removals") == approx(148, rel=0.05)
 
 
+def test_under_reporting_goes_on_from_a_range_of_catches_too(tmp_path):
+    (tmp_path / "range.csv").write_text("year,low,high\n" + "".join(f"{year},100,100\n" for year in range(1990, 2020)))
+    keys = {"data.catches": None, "data.catch_range": str(tmp_path / "range.csv"), "fit.priors.catch_multiplier": None}
+    found = fault("under-reporting", **keys, **{"fit.priors.range_multiplier": {"uniform": [1.9, 2.1]}})
+    assert found.value("safe_removals") == approx(74, rel=0.05)
+
+
+def test_a_fit_that_ignores_stated_under_reporting_gives_no_verdict():
+    found = fault("under-reporting", **{"fit.method": "mle", "fit.draws": 50})
+    assert [each["severity"] for each in noticed(found, "under-reporting-left-out")] == ["unsound"]
+
+
 def test_a_pause_in_a_hunt_of_females_does_not_make_it_one_of_both_sexes(tmp_path):
     rows = "".join(f"{year},{90 * (year < 2015)},0\n" for year in range(2005, 2020))
     (tmp_path / "catches.csv").write_text("year,female,male\n" + rows)

@@ -5,7 +5,7 @@ catch_multiplier · catch + range_multiplier · (low + range_position · (high �
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -66,3 +66,14 @@ class Removals:
             weight = math.prod(values.get(name, 0.5 if name == "range_position" else 1.0) for name in names)
             total = total + series[..., None] * weight
         return total
+
+    def last_bias(self, values: Values) -> Floats | None:
+        """(draw,): true over recorded removals in the last year with any. None if no multiplier acts on that year."""
+        years = np.flatnonzero(self.series.any(axis=(0, 2, 3)))[-1:]
+        last = replace(self, series=self.series[:, years])
+        acting = {
+            name for series, names in zip(last.series, self.factors, strict=True) if series.any() for name in names
+        }
+        if not acting - {"range_position"}:
+            return None
+        return np.asarray(last.catches(values).sum(axis=(0, 1, 2)) / last.catches({}).sum())

@@ -11,7 +11,6 @@ from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, caution
-from rorqual.core.spec import listed
 from rorqual.models.background import BackgroundSource
 from rorqual.procedures.interface import Rule
 from rorqual.running.case import Case
@@ -96,24 +95,16 @@ def _background(scenario: Scenario, case: Case, calendar: Calendar) -> tuple[Bac
     return tuple(found)
 
 
-def fitted_bias(scenario: Scenario, case: Case) -> Floats | None:
-    """(draw,): the fit's catch multiplier in the last year with a recorded catch; None if that year has none."""
-    priors = listed(scenario.fit.used_priors.catch_multiplier) if scenario.fit else []
-    if not (priors and case.fit):
-        return None
-    problem = case.fit.estimate.problem
-    first, end = problem.years.first, problem.years.end
-    caught = problem.data.removals(first, end, problem.mixing.areas.names, "catches").any(axis=(1, 2))
-    last_year = np.arange(first, end)[caught][-1:]
-    last = next((prior for prior in priors if prior.covers(last_year).any()), None)
-    return None if last is None else case.fit.estimate.draws[last.named("catch_multiplier")]
+def fitted_bias(case: Case) -> Floats | None:
+    """(draw,): the fit's true removals over those on record, in the last year with any; None without a multiplier."""
+    return case.fit.estimate.problem.removals.last_bias(case.fit.estimate.draws) if case.fit else None
 
 
 def _bias(scenario: Scenario, case: Case) -> Floats:
     """`Plan.bias`."""
     if scenario.removals.bias != "fitted":
         return np.array([scenario.removals.bias])
-    if (fitted := fitted_bias(scenario, case)) is None:
+    if (fitted := fitted_bias(case)) is None:
         raise InputError(
             'removals.bias = "fitted" needs a fit that estimates under-reporting up to the last catch. Add '
             'fit.priors.catch_multiplier, with method = "bayes" or "mode", or give the bias as a number.'
@@ -123,7 +114,7 @@ def _bias(scenario: Scenario, case: Case) -> Floats:
 
 def _bias_left_out(scenario: Scenario, case: Case) -> list[Notice]:
     """A notice if the fit found under-reporting, and the procedures take just their limits only by default."""
-    fitted = fitted_bias(scenario, case)
+    fitted = fitted_bias(case)
     if fitted is None or "bias" in scenario.removals.model_fields_set or np.median(fitted) < _NOTABLE_BIAS:
         return []
     return [

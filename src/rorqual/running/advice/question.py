@@ -8,7 +8,7 @@ import numpy as np
 from rorqual.core.arrays import Floats
 from rorqual.core.data import ALL_BUT_CALVES, Data
 from rorqual.core.errors import InputError, choices
-from rorqual.core.notices import Notice, Phrase, note
+from rorqual.core.notices import Notice, Phrase, note, unsound
 from rorqual.core.rounding import percent
 from rorqual.core.spec import Spec, population_index
 from rorqual.models.areas import EITHER
@@ -127,6 +127,22 @@ def _largest_past(case: Case, plan: Plan, p: int) -> Floats:
     return np.asarray(np.maximum(plan.start.past[:, p].max(axis=0), today[p]))
 
 
+def _multipliers_left_out(scenario: Scenario) -> list[Notice]:
+    """The scenario says that the record is short of the true removals, and maximum likelihood takes it as it is."""
+    fit, keys = scenario.fit, ("catch_multiplier", "range_multiplier")
+    ignored = [key for key in keys if fit and getattr(fit.priors, key, None) and not getattr(fit.used_priors, key)]
+    if not ignored:
+        return []
+    return [
+        unsound(
+            "under-reporting-left-out",
+            "Maximum likelihood leaves out `fit.priors.{key}`, so the advice takes the recorded catches for the true "
+            'ones. Set `fit.method` = "bayes", or remove that prior.',
+            key=ignored[0],
+        )
+    ]
+
+
 def plan_of(
     scenario: Scenario, case: Case, data: Data, rules: dict[int, Rule], **simulation: int
 ) -> tuple[Plan, list[Notice]]:
@@ -136,11 +152,12 @@ def plan_of(
         "simulation": scenario.simulation.model_copy(update={"recovery_year": None, **simulation}),
         "survey": SurveySpec().model_copy(update={"component": _counted(scenario, scenario.advice)}),
     }
-    if "bias" not in scenario.removals.model_fields_set and plans.fitted_bias(scenario, case) is not None:
+    if "bias" not in scenario.removals.model_fields_set and plans.fitted_bias(case) is not None:
         sections["removals"] = scenario.removals.model_copy(update={"bias": "fitted"})
     found, ((plan, _),) = plans.make(
         scenario.model_copy(update=sections), {"advice": rules}, case, data, "advice.years"
     )
+    found.notices += _multipliers_left_out(scenario)
     # The advice is a removal and not a limit, so nothing is deducted from it.
     return replace(plan, background=tuple(replace(source, deduct=False) for source in plan.background)), found.notices
 
