@@ -21,10 +21,6 @@ def _same_thing(one: str, other: str) -> InputError:
     return InputError(f"{one} and {other} both set the same thing; keep one of them.")
 
 
-def _is_fixed(parameter: Parameter) -> bool:
-    return parameter.stated is not None and not parameter.from_preset
-
-
 def _is_each_populations_own(parameter: Parameter) -> bool:
     return SCALE in parameter.settles or PRODUCTIVITY in parameter.settles
 
@@ -122,7 +118,7 @@ class ModelParameters:
     def _stated_instead(self, parameter: Parameter) -> Parameter | None:
         """The stated key that already settles what a prior on this parameter would."""
         alike = self._rivals(parameter, self.declared)
-        return next(filter(_is_fixed, alike if parameter.replaceable else [parameter, *alike]), None)
+        return next((each for each in (alike if parameter.replaceable else [parameter, *alike]) if each.is_fixed), None)
 
     def _refuse_unknown_keys(self, fit: FitSpec, mixing_keys: Iterable[str]) -> None:
         keys = list(dict.fromkeys(each.key for each in self.declared))

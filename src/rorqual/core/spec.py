@@ -65,6 +65,7 @@ def between(low: float, high: float, *, ends: str = "[]", fraction: str = "") ->
         raise ValueError(f"must be {fraction}, {rule}{hint}")
 
     check.limits = (low, high)  # type: ignore[attr-defined]  # for forms
+    check.ends = ends  # type: ignore[attr-defined]
     return AfterValidator(check)
 
 

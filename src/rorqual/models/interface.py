@@ -123,8 +123,20 @@ class Model(ABC):
         return {}
 
     def points(self) -> dict[str, Floats]:
-        """The reference points that each draw has, such as K and msy, as (population, draw)."""
+        """The reference points that a fit estimates, such as K and msy, as (population, draw)."""
         return {}
+
+    def reference_points(self) -> dict[str, Floats]:
+        """Those, and any more that each draw has, under the names of the `reference` rows."""
+        return self.points() or {"K": self.capacity}
+
+    def in_place_of(self, stated: "Model") -> Self:
+        """The draws as stand-ins for the stated model: with its calibration, and under the checks of its keys."""
+        return self
+
+    def draw_notices(self) -> list[Notice]:
+        """What is only approximate in such draws."""
+        return []
 
     def settings(self) -> Draws:
         """The values that fix each draw, in the form whose medians best stand for them all."""

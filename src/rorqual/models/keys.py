@@ -7,6 +7,7 @@ from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import Spec
 from rorqual.models.dispersal import NO_LINKS, Links
+from rorqual.models.fields import numbers_of
 from rorqual.models.parameters import Draws, Parameter, with_values
 
 Component = Literal["1+", "mature", "mature-female"]
@@ -46,8 +47,15 @@ class ModelSpec(Spec):
         return (self,)
 
     def parameters(self) -> list[Parameter]:
-        """The numbers that a draw may replace. A model without any cannot be fitted."""
+        """The numbers that a fit may estimate. A model without any cannot be fitted."""
         return []
+
+    def numbers(self) -> dict[str, list[Parameter]]:
+        """All that a draw may replace, by dotted key: the `parameters`, and every other real number of the section.
+
+        Only a key that stocks share sets more than one.
+        """
+        return {key: [each] for key, each in numbers_of(self, self.parameters(), 0).items()}
 
     def at(self, draw: Draws) -> Self:
         """The section with the values of one draw filled in, and with no start."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from rorqual.core.arrays import Floats, Numeric
+from rorqual.core.arrays import Flags, Floats, Numeric
 from rorqual.core.errors import InputError
 from rorqual.core.spec import Spec
 
@@ -54,6 +54,28 @@ class Parameter:
     """Whether the stated value is a species' preset, which gives way to a prior on anything that settles the same."""
     search: SearchRange | None = None
     """Given for the one parameter that is estimated if nothing settles the same. A fit finds its own range for K."""
+    ends: str = "[]"
+    """Which of `low` and `high` it can take, as intervals are written."""
+    whole: bool = False
+    """Whether it is an age in whole years."""
+    future_only: bool = False
+    """Whether it leaves a path without chance as it is, so that a fit makes no use of it."""
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the user stated it."""
+        return self.stated is not None and not self.from_preset
+
+    def allows(self, values: Floats) -> Flags:
+        """Whether each value is in its range."""
+        above = values >= self.low if self.ends[0] == "[" else values > self.low
+        below = values <= self.high if self.ends[1] == "]" else values < self.high
+        return np.asarray(above & below & np.isfinite(values))
+
+    def says_the_same(self, other: "Parameter") -> bool:
+        """Whether the two are one parameter, or fix the same thing."""
+        alike = self.key == other.key or not set(self.settles).isdisjoint(other.settles)
+        return alike and self.population == other.population
 
 
 @dataclass(frozen=True)
@@ -97,6 +119,20 @@ def by_population(values: Iterable[Numeric]) -> Floats:
     for p, own in enumerate(each):
         table[p] = own
     return table
+
+
+def capacity_and_start(spec: Any, drawn: Mapping[str, Floats]) -> tuple[Numeric, Numeric]:
+    """One population's K and its depletion at the start. K = abundance / depletion, whichever of those is drawn."""
+    depletion = drawn.get("start_depletion", spec.depletion)
+    abundance = drawn.get("abundance", getattr(spec, "abundance", None))
+    K = drawn.get("K", spec.K)
+    if "K" not in drawn and abundance is not None and drawn.keys() & {"abundance", "start_depletion"}:
+        if depletion is None:
+            raise InputError("abundance needs depletion, the fraction of K at which the population stands; add it.")
+        K = abundance / depletion
+    if K is None:
+        raise InputError("K is missing; add it, or add a [fit] section to estimate it.")
+    return K, 1.0 if depletion is None else depletion
 
 
 def with_values(spec: S, declared: Iterable[Parameter], values: Mapping[str, Floats]) -> S:

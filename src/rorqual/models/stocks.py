@@ -59,6 +59,7 @@ class StocksSpec(ModelSpec):
     ]
     dispersal: list[Dispersal] = []  # noqa: RUF012 (pydantic copies defaults)
     _overridden: list[str] = PrivateAttr([])
+    _as_written: list[Mapping[str, Any]] = PrivateAttr([])
 
     @model_validator(mode="wrap")
     @classmethod
@@ -74,6 +75,7 @@ class StocksSpec(ModelSpec):
         whole = [_with_own(shared, each) for each in stocks]
         spec = handler({key: given.get(key) for key in ("kind", "dispersal")} | {"stocks": whole})
         spec._overridden = [key for key in shared if key != "kind" and all(_lost(key, shared, each) for each in stocks)]
+        spec._as_written = stocks
         return spec
 
     @model_validator(mode="after")
@@ -108,11 +110,25 @@ class StocksSpec(ModelSpec):
                     of_all[each.key] = each
                 else:
                     own.append(replace(each, population=p))
-        rates = [
+        return [*own, *of_all.values(), *self._rates()]
+
+    def _rates(self) -> list[Parameter]:
+        return [
             Parameter(rate_key(place), None, link.rate, high=1, replaceable=True)
             for place, link in enumerate(self.dispersal)
         ]
-        return [*own, *of_all.values(), *rates]
+
+    def numbers(self) -> dict[str, list[Parameter]]:
+        found = {each.key: [each] for each in self._rates()}
+        for p, (stock, written) in enumerate(zip(self.stocks, self._as_written, strict=True)):
+            for key, (each,) in stock.numbers().items():
+                if each.population is None:
+                    found[key] = [each]
+                    continue
+                own = replace(each, population=p)
+                found[f"stocks.{self.names[p]}.{key}"] = [own]
+                found.setdefault(key, []).extend([own] if _inherits(self.kind, key, written) else [])
+        return found
 
     def at(self, draw: Draws) -> Self:
         rate_keys = [rate_key(place) for place in range(len(self.dispersal))]
@@ -177,6 +193,14 @@ class StocksSpec(ModelSpec):
                 f"stocks.{stock.names[0]}.{key}": why for key, why in stock.keys_without_effect(projected).items()
             }
         return reasons
+
+
+def _inherits(kind: str, key: str, own: Mapping[str, Any]) -> bool:
+    """Whether a dotted key that is written above the stocks reaches the one with these keys."""
+    first, *rest = key.split(".")
+    if first in _MERGED and isinstance(own.get(first), Mapping):
+        return rest[0] not in own[first]
+    return not _lost(first, {"kind": kind, first: None}, own)
 
 
 def _lost(key: str, shared: Mapping[str, Any], own: Mapping[str, Any]) -> bool:

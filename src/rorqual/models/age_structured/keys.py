@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
@@ -187,6 +187,7 @@ class AgeStructuredSpec(Variation, KindWithStocks):
         "dated_die_off",
         *Variation.model_fields,
     )
+    future_only: ClassVar[tuple[str, ...]] = tuple(Variation.model_fields)
 
     name: Name | None = None
     species: str | None = None
@@ -411,6 +412,15 @@ class AgeStructuredSpec(Variation, KindWithStocks):
             found.append(Parameter("dated_die_off.mortality", None, mortality, high=1, replaceable=True))
         return [replace(each, from_preset=True) if self._is_preset(each.key) else each for each in found]
 
+    def numbers(self) -> dict[str, list[Parameter]]:
+        """Less the calibration's settings, and any number that the other keys leave without a use."""
+        unused = {"calibration.risk", "calibration.level"} | (set() if self.has_sexes else {"female_share"})
+        if self.calf_survival or self.has_pregnancy({}):
+            unused.add("survival.0")
+        if self._stated("male.calf_survival") or self.has_pregnancy({}):
+            unused.add("male.survival.0")
+        return {key: each for key, each in super().numbers().items() if key not in unused}
+
     def _schedule_parameters(self, key: str) -> list[Parameter]:
         """The numbers of one schedule by age, in the form in which it is written."""
         stated, part = self._stated(key), partial(Parameter, population=0, replaceable=True)
@@ -420,7 +430,7 @@ class AgeStructuredSpec(Variation, KindWithStocks):
             return [part(f"{key}.{age}", stated=value, high=1) for age, value in enumerate(stated)]
         in_use = stated or self._stated(key.removeprefix("male."))
         number = in_use if isinstance(in_use, int | float) else None
-        return [part(key, stated=number, high=1 if key.endswith("survival") else math.inf)]
+        return [part(key, stated=number, high=1) if key.endswith("survival") else part(key, stated=number, whole=True)]
 
     def _stated(self, key: str) -> Any:
         """The value under a dotted key, if there is one."""
@@ -538,7 +548,7 @@ class AgeStructuredSpec(Variation, KindWithStocks):
             return np.asarray(np.ones_like(ages) * written)
         if key in values and not np.isin(written, ages[1:]).all():
             raise InputError(
-                f"fit.priors.{key} must give whole ages from 1 to plus_age = {self.plus_age}. "
+                f"The distribution of {key} must give whole ages from 1 to plus_age = {self.plus_age}. "
                 "Write it as { integers = [low, high] }, and raise plus_age if need be."
             )
         return np.asarray(ages >= written, dtype=float)

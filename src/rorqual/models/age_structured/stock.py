@@ -1,5 +1,6 @@
 """One stock over parameter draws, solved for all but its size: its life history, A, z and the peak of its yield."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -14,7 +15,7 @@ from rorqual.models.age_structured.equilibria import Equilibria, Peak
 from rorqual.models.age_structured.keys import PRODUCTIVITY_KEYS, AgeStructuredSpec, Values
 from rorqual.models.age_structured.life import Life
 from rorqual.models.interface import of_draws
-from rorqual.models.parameters import DEFAULT_Z, SHAPES
+from rorqual.models.parameters import DEFAULT_Z, SHAPES, by_population, capacity_and_start
 
 
 class Impossible(IntEnum):
@@ -168,6 +169,12 @@ class Stock:
             peak=Peak(*(of_draws(each, draws) for each in self.peak)),
             reason=of_draws(self.reason, draws),
         )
+
+
+def sizes(stocks: Sequence[Stock]) -> tuple[Floats, Floats]:
+    """K and the depletion at the start, each as (stock, draw)."""
+    K, start = zip(*(capacity_and_start(each.spec, each.values) for each in stocks), strict=True)
+    return by_population(K), by_population(start)
 
 
 @np.errstate(all="ignore")

@@ -1,7 +1,7 @@
 """The keys of de la Mare's competition model: Pella-Tomlinson populations, with removals after reproduction."""
 
 from collections.abc import Collection
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,8 +11,9 @@ from rorqual.core.arrays import Floats
 from rorqual.core.notices import Notice
 from rorqual.core.spec import LIST, ONE, Correlation, Name, NonNegative, OpenFraction, by_form
 from rorqual.models import assumptions
+from rorqual.models.fields import numbers_of
 from rorqual.models.keys import ModelSpec, above_capacity
-from rorqual.models.parameters import Draws, Parameter, with_values
+from rorqual.models.parameters import STATED, Draws, Parameter, with_values
 from rorqual.models.pella_tomlinson.keys import Growth, sigma_left_out
 
 
@@ -29,6 +30,8 @@ class Competitor(Growth):
 
 class CompetitionSpec(ModelSpec):
     """`kind = "competition"`."""
+
+    future_only: ClassVar[tuple[str, ...]] = ("target", "correlation")
 
     populations: Annotated[list[Competitor], Field(min_length=1, max_length=limits.POPULATIONS)]
     alpha: list[list[NonNegative]]
@@ -50,7 +53,7 @@ class CompetitionSpec(ModelSpec):
                 )
         if np.diagonal(self.alpha).any():
             raise ValueError("alpha must have zeros on its diagonal: K and z set a population's effect on itself")
-        correlations = self._correlations()
+        correlations = self.correlations(STATED)[0]
         if not (np.allclose(correlations, correlations.T) and (np.diagonal(correlations) == 1).all()):
             raise ValueError("correlation must be symmetric, with ones on its diagonal")
         if np.linalg.eigvalsh(correlations)[0] < -1e-10:
@@ -75,6 +78,19 @@ class CompetitionSpec(ModelSpec):
         ]
         return own + alpha
 
+    def numbers(self) -> dict[str, list[Parameter]]:
+        """The diagonals are fixed, and a correlation above the diagonal sets its mirror image too."""
+        found, places = (
+            numbers_of(self, [each for each in self.parameters() if each.population is None], None),
+            range(len(self.names)),
+        )
+        fixed = {alpha_key(i, i) for i in places} | {f"correlation.{i}.{j}" for i in places for j in range(i + 1)}
+        found = {key: each for key, each in found.items() if key not in fixed and not key.startswith("populations.")}
+        for p, population in enumerate(self.populations):
+            own = numbers_of(population, population.growth_parameters(p), p)
+            found |= {f"populations.{population.name}.{key}": each for key, each in own.items()}
+        return {key: [each] for key, each in found.items()}
+
     def at(self, draw: Draws) -> Self:
         populations = [
             with_values(each, each.growth_parameters(p), draw.of(p)) for p, each in enumerate(self.populations)
@@ -98,7 +114,7 @@ class CompetitionSpec(ModelSpec):
         reasons: dict[str, str] = {}
         for each in () if projected else self.populations:
             reasons |= {f"populations.{each.name}.{key}": reason for key, reason in each.projection_keys().items()}
-        linked = (self._correlations() != np.eye(len(self.populations))).any()
+        linked = (self.correlations(STATED) != np.eye(len(self.populations))).any()
         if linked and sum(each.sigma > 0 for each in self.populations) < 2:
             reasons["correlation"] = "fewer than two populations have a sigma"
         return reasons
@@ -106,15 +122,14 @@ class CompetitionSpec(ModelSpec):
     def as_competitors_to_fit(self, z: float) -> Self:
         return self.model_copy(update={"populations": [Competitor(name=name, z=z) for name in self.names]})
 
-    def noise(self) -> Floats | None:
-        """A square root of the covariance of the log errors in growth, if there are any."""
-        sigma = np.array([population.sigma for population in self.populations])
-        if not sigma.any():
-            return None
-        values, vectors = np.linalg.eigh(self._correlations())
-        return np.asarray(sigma[:, None] * ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T))
-
-    def _correlations(self) -> Floats:
+    def correlations(self, draws: Draws) -> Floats:
+        """(draw, population, population): those of the log errors in growth."""
+        drawn = {key: column for key, column in draws.of(None).items() if key.startswith("correlation")}
+        found = np.tile(np.eye(len(self.populations)), (draws.count if drawn else 1, 1, 1))
         if isinstance(self.correlation, list):
-            return np.array(self.correlation)
-        return np.where(np.eye(len(self.populations)), 1.0, self.correlation)
+            found[:] = self.correlation
+        for i, j in zip(*np.triu_indices(len(self.populations), 1), strict=True):
+            key = f"correlation.{i}.{j}" if isinstance(self.correlation, list) else "correlation"
+            if key in drawn or key == "correlation":
+                found[:, i, j] = found[:, j, i] = drawn.get(key, self.correlation)
+        return found

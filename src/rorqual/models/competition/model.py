@@ -12,15 +12,20 @@ from rorqual.models.competition.equations import Community
 from rorqual.models.competition.keys import CompetitionSpec, alpha_key
 from rorqual.models.competition.reference import CompetitionReference
 from rorqual.models.parameters import STATED, Draws, by_population
-from rorqual.models.pella_tomlinson.model import Surplus
+from rorqual.models.pella_tomlinson.model import Surplus, sigmas
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Competitors(Surplus):
     """Its `capacity` is K*."""
 
+    by_draw = (*Surplus.by_draw, "target", "can_correlate")
+
     alpha: Floats
-    target: float
+    target: Floats
+    """(draw,)."""
+    can_correlate: Flags
+    """(draw,): whether the correlations of the errors in growth can all hold at once."""
 
     @property
     def community(self) -> Community:
@@ -29,7 +34,7 @@ class Competitors(Surplus):
 
     def at_equilibrium(self, K: Floats, K_star: Floats, depletion: Floats, found: Flags) -> Self:
         """The populations with each K and K*, which agree in the draws where one was `found` from the other."""
-        possible = found & self._is_legal(K, depletion) & (self.alpha >= 0).all(axis=(0, 1))
+        possible = found & self.can_correlate & self._is_legal(K, depletion) & (self.alpha >= 0).all(axis=(0, 1))
         possible = possible & equilibria.can_coexist(self.community._replace(K=K.T), K_star.T)
         return replace(
             self,
@@ -52,8 +57,12 @@ class Competitors(Surplus):
             return self.at_equilibrium(K.T, capacity, depletion, found)
 
     def points(self) -> dict[str, Floats]:
-        msyr_star = self.community.growth(self.target * self.capacity.T).T
+        msyr_star = self.community.growth((self.target * self.capacity).T).T
         return super().points() | {"K_star": self.capacity, "msyr_star": msyr_star}
+
+    def reference_points(self) -> dict[str, Floats]:
+        """MSY, MSYL and MSYR are those of the basis "alone"."""
+        return self.points() | {"z": self.z, "msyl": self.msyl}
 
     def settings(self) -> Draws:
         places = range(len(self.names))
@@ -68,10 +77,16 @@ def _each_at_its_own_K(spec: CompetitionSpec, draws: Draws) -> Competitors:
     count, drawn = len(spec.names), draws.of(None)
     entries = [drawn.get(alpha_key(i, j), value) for i, row in enumerate(spec.alpha) for j, value in enumerate(row)]
     alpha = by_population(entries).reshape(count, count, -1)
+    target, sigma = drawn.get("target", np.array([spec.target])), sigmas(spec.populations, draws)
+    noise, can_correlate = None, np.ones(1, dtype=bool)
+    if sigma is not None:  # the noise is a square root of the covariance
+        values, vectors = np.linalg.eigh(spec.correlations(draws))
+        root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)
+        noise, can_correlate = sigma * root.transpose(1, 2, 0), values[:, 0] >= -1e-10
     model = Competitors.of(
-        spec.names, spec.populations, 0.0, draws, alpha=alpha, noise=spec.noise(), target=spec.target
+        spec.names, spec.populations, 0.0, draws, alpha=alpha, noise=noise, target=target, can_correlate=can_correlate
     )
-    return replace(model, recovery_level=np.full((count, 1), spec.target))
+    return replace(model, recovery_level=np.tile(target, (count, 1)))
 
 
 def build(spec: CompetitionSpec, draws: Draws) -> Competitors:

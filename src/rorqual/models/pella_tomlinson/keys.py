@@ -33,6 +33,7 @@ class Growth(Spec):
     """The keys that set how one population grows."""
 
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (("r", "msyr"), ("z", "msyl"))
+    future_only: ClassVar[tuple[str, ...]] = ("sigma",)
 
     K: Positive | None = None
     r: GrowthRate | None = None
@@ -43,7 +44,7 @@ class Growth(Spec):
     sigma: Sigma = 0.0
 
     def growth_parameters(self, population: int) -> list[Parameter]:
-        """The keys that a draw may replace. If growth is left out, a fit estimates r."""
+        """The keys that a fit may estimate. If growth is left out, it estimates r."""
         z = z_of_msyl(self.msyl) if self.msyl else self.z or DEFAULT_Z
         highest = min(1.5, 2 / z)  # beyond rz = 2 the model has no stable K
         search = SearchRange(1e-4, highest, offset=0.01, default_prior=(0.0, 0.12))

@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.lognormal import mean_one
+from rorqual.core.sums import sum_in_order
 from rorqual.models.areas import Hunt
 from rorqual.models.dispersal import NO_LINKS, Links, can_move, check_moving
 from rorqual.models.guided import Anchor, Noise, Process
 from rorqual.models.interface import Batch, Model, Span
 from rorqual.models.keys import ModelSpec
-from rorqual.models.parameters import STATED, Draws, by_population
+from rorqual.models.parameters import STATED, Draws, by_population, capacity_and_start
 from rorqual.models.pella_tomlinson import kernel
 from rorqual.models.pella_tomlinson.equations import net_growth
 from rorqual.models.pella_tomlinson.equilibria import PellaTomlinsonReference
@@ -31,7 +32,19 @@ _NO_FACTORS = kernel.YearlyFactors(K=np.empty(0), r=_EMPTY, growth=_EMPTY, proce
 class Surplus(Model):
     """Pella-Tomlinson populations. Each is one class."""
 
-    by_draw = ("K", "r", "z", "msyr", "msyl", "start_depletion", "alpha", "moving", "process_sd", "r_factors")
+    by_draw: ClassVar[tuple[str, ...]] = (
+        "K",
+        "r",
+        "z",
+        "msyr",
+        "msyl",
+        "start_depletion",
+        "alpha",
+        "moving",
+        "noise",
+        "process_sd",
+        "r_factors",
+    )
 
     K: Floats
     """(population, draw), like the next five. For competitors these are what each would have alone."""
@@ -48,7 +61,7 @@ class Surplus(Model):
     moving: Floats | None = None
     """(from, to, draw): the share that disperses at the end of each year."""
     noise: Floats | None = None
-    """(population, population): turns independent normal draws into each year's log errors in 1 + R."""
+    """(population, population, draw): turns independent normal draws into each year's log errors in 1 + R."""
     process_sd: Floats | None = None
     """(draw,): σ of a state-space fit, whose error comes after the removals and has median 1."""
     K_factors: Floats | None = None
@@ -61,8 +74,7 @@ class Surplus(Model):
         each = []
         for p, member in enumerate(members):
             drawn = draws.of(p)
-            K, start = drawn.get("K", member.K), drawn.get("start_depletion", member.depletion or 1.0)
-            each.append((K, start, *member.productivity(before, drawn)))
+            each.append((*capacity_and_start(member, drawn), *member.productivity(before, drawn)))
         K, start, r, z, msyr, msyl = map(by_population, zip(*each, strict=True))
         return cls(
             names=names,
@@ -124,9 +136,10 @@ class Surplus(Model):
             factors = factors._replace(K=self.K_factors[during], r=self.r_factors[during])
         if batch.streams is not None and self.noise is not None:
             errors = np.zeros((years, *batch.state.shape))
-            for p, weights in enumerate(self.noise.T):  # not a matrix product, whose rounding varies with the batch
-                errors += weights[:, None] * batch.streams.normal(f"growth {p}", years, 1)
-            sd = np.linalg.norm(self.noise, axis=1, keepdims=True)
+            by_source = self.noise.swapaxes(0, 1)
+            for p, weights in enumerate(by_source):  # not a matrix product, whose rounding varies with the batch
+                errors += weights * batch.streams.normal(f"growth {p}", years, 1)
+            sd = np.sqrt(sum_in_order(by_source**2))
             factors = factors._replace(growth=mean_one(errors / np.where(sd > 0, sd, 1), sd))
         if batch.streams is not None and self.process_sd is not None:
             factors = factors._replace(process=np.exp(self.process_sd * batch.streams.normal("process", years)))
@@ -135,6 +148,9 @@ class Surplus(Model):
     def points(self) -> dict[str, Floats]:
         K, r, msyr, msyl = np.broadcast_arrays(self.K, self.r, self.msyr, self.msyl)
         return {"K": K, "r": r, "msyr": msyr, "msy": msyr * msyl * K}
+
+    def reference_points(self) -> dict[str, Floats]:
+        return self.points() | {"z": self.z, "msyl": self.msyl, "collapse_rate": equilibrium_rate(self.r, self.before)}
 
     def settings(self) -> Draws:
         columns = {"K": self.K, "r": self.r, "z": self.z}
@@ -180,11 +196,18 @@ class Surplus(Model):
         return state_space.guided_paths(stock, catches, rates, self.before, anchor, noise)
 
 
+def sigmas(members: Sequence[Growth], draws: Draws) -> Floats | None:
+    """(population, 1, draw): the standard deviation of the log errors in growth. None if there are no such errors."""
+    if not any(member.sigma or "sigma" in draws.of(p) for p, member in enumerate(members)):
+        return None
+    return by_population(draws.of(p).get("sigma", member.sigma) for p, member in enumerate(members))[:, None]
+
+
 def build(spec: ModelSpec, draws: Draws) -> Surplus:
     """The stocks over some draws. Their noise is independent."""
     stocks = cast(Sequence[PellaTomlinsonSpec], spec.members)
-    sigmas = [stock.sigma for stock in stocks]
-    noise = np.diag(sigmas) if any(sigmas) else None
+    sigma = sigmas(stocks, draws)
+    noise = None if sigma is None else sigma * np.eye(len(stocks))[:, :, None]
     model = Surplus.of(spec.names, stocks, stocks[0].before, draws, links=spec.links(draws), noise=noise)
     return model.resized(None, None)
 

@@ -96,6 +96,8 @@ def build(spec: PredatorPreySpec, draws: Draws) -> PredatorPrey:
         fecundity_half_saturation=half_saturation("fecundity"),
     )
     P, N = by_class("prey.start", prey_classes), by_class("predator.start", predator_classes)
+    if spec.demographic:
+        N = N.round()
     start = np.array(np.broadcast_arrays(*P, *N))
     owner = np.repeat([PREY, PREDATOR], [prey_classes, predator_classes])
     return PredatorPrey(
