@@ -80,11 +80,13 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(cluster, on
 def test_new_fits_peels_bootstraps_and_areas_agree_on_threads_and_a_cluster_and_resume(here, cluster):
     few = {"simulation.replicates": 40, "simulation.years": 10, "fit.draws": 50, "sweep": {"survey.cv": [0.2, 0.3]}}
     aged = {"kind": "age-structured", "species": "humpback", "component": "1+"}
+    bias, depletion = ({f"uncertain.{key}": {"uniform": [0.5, 1]}} for key in ("removals.bias", "model.depletion"))
     studies = [
-        ("assessment", few | {"fit.retrospective": 1, "advice.objective": "ospar"}),
+        ("assessment", few | {"fit.retrospective": 1, "advice.objective": "ospar"} | bias),
         ("state-space", few | {"fit.retrospective": 1}),
         ("assessment", few | {"model": aged}),
         ("two-stocks", {"simulation.replicates": 40, "simulation.years": 10}),
+        ("bycatch", {"simulation.replicates": 40, "simulation.years": 10, "sweep": few["sweep"]} | depletion),
     ]
     for name, keys in studies:
         run = partial(rorqual.run, rorqual.example(name), overrides=keys, out=name, report=False)

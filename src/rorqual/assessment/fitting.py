@@ -8,9 +8,10 @@ from rorqual.assessment import bayes, mle, unused
 from rorqual.assessment.backwards import several_solutions
 from rorqual.assessment.diagnostics import diagnose
 from rorqual.assessment.keys import FitSpec
+from rorqual.assessment.names import Values
 from rorqual.assessment.outcome import Estimate
 from rorqual.assessment.problem import Problem
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings
@@ -19,6 +20,7 @@ from rorqual.models.area_keys import Areas
 from rorqual.models.background import BackgroundSource
 from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
+from rorqual.models.parameters import STATED, Draws
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Fit:
     """(population, area, draw), or with a last axis of length 1 where no share was estimated."""
     caveats: list[Notice]
     """Notices for any projection that starts from it."""
+
+    def model_with(self, draws: Ints, further: Draws) -> Model:
+        """The model over some of its draws, each with its own values of parameters that the fit does not use."""
+        values, fitted = {name: each[draws] for name, each in self.estimate.draws.items()}, self.model.select(draws)
+        return replace(_solved(self.estimate.problem, values, fitted.capacity, further), start=fitted.start)
 
 
 def fit(
@@ -88,6 +95,15 @@ def _at_estimates(section: ModelSpec, estimate: Estimate) -> ModelSpec:
         raise InputError(f"fit: at the estimates, {error}.") from None
 
 
+def _solved(problem: Problem, values: Values, capacity: Floats, further: Draws = STATED) -> Model:
+    """The model over these draws, with the capacity that was solved for from any anchor."""
+    with np.errstate(all="ignore"):
+        model = problem.unsolved_model(values, further)
+        if problem.anchor(values) and not problem.model.solves_start:
+            return model.resized(np.ascontiguousarray(capacity), None)
+    return model
+
+
 def _for_projections(estimate: Estimate, years: int, component: str) -> tuple[Model, Floats]:
     """The model over all draws, starting where their paths end, and what surveys would see in its last years."""
     problem, ends = estimate.problem, []
@@ -95,10 +111,7 @@ def _for_projections(estimate: Estimate, years: int, component: str) -> tuple[Mo
         sd = paths.process.sd if paths.process else np.empty(0)
         ends.append((paths.capacity, paths.state, paths.counted(component)[-years - 1 : -1].copy(), sd))
     capacity, state, past, sd = (np.concatenate(parts, axis=-1) for parts in zip(*ends, strict=True))
-    with np.errstate(all="ignore"):
-        model = problem.unsolved_model(estimate.draws)
-        if problem.anchor(estimate.draws) and not problem.model.solves_start:
-            model = model.resized(np.ascontiguousarray(capacity), None)
+    model = _solved(problem, estimate.draws, capacity)
     return replace(model.with_process_error(sd) if len(sd) else model, start=state), past
 
 

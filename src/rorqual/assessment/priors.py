@@ -1,13 +1,14 @@
 """The distributions that a prior may have. Any of them can be cut to `bounds`."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rorqual.core.arrays import Floats, Numeric
 from rorqual.core.deferred import special
+from rorqual.core.lognormal import log_sd
 from rorqual.core.spec import Number, Spec, Whole
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
@@ -16,6 +17,7 @@ FAMILIES = (
     "log_uniform",
     "normal",
     "lognormal",
+    "estimate",
     "beta",
     "gamma",
     "inverse_gamma",
@@ -25,14 +27,20 @@ FAMILIES = (
 
 
 class Prior(Spec):
-    """One distribution. A gamma has its shape and rate, and an inverse gamma those of its reciprocal."""
+    """One distribution. A gamma has its shape and rate, and an inverse gamma those of its reciprocal.
+
+    An estimate is a lognormal that is given by its median and CV.
+    """
 
     alternatives = (FAMILIES,)
+    may_be_exact: ClassVar[bool] = False
+    """Whether it may have no width, and so no density."""
 
     uniform: Pair | None = None
     log_uniform: Pair | None = None
     normal: Pair | None = None
     lognormal: Pair | None = None
+    estimate: Pair | None = None
     beta: Annotated[list[Number], Field(min_length=2, max_length=4)] | None = None
     gamma: Pair | None = None
     inverse_gamma: Pair | None = None
@@ -46,20 +54,37 @@ class Prior(Spec):
             raise ValueError(f"a prior needs one of {', '.join(FAMILIES)}, as in {{ uniform = [0, 0.1] }}")
         if self.beta and (len(self.beta) == 3 or min(self.beta[:2]) <= 0):
             raise ValueError(f"beta = {self.beta} must be [a, b] or [a, b, low, high], with a and b above 0")
-        if (spread := self.normal or self.lognormal) and spread[1] <= 0:
+        if (spread := self.normal or self.lognormal) and not self._rises(0, spread[1]):
             raise ValueError(f"the standard deviation in {spread} must be above 0")
+        if self.estimate and not (self.estimate[0] > 0 and self._rises(0, self.estimate[1]) and self.estimate[1] <= 5):
+            raise ValueError(
+                f"estimate = {self.estimate} must be [median, cv], both above 0; for 20% write a cv of 0.2"
+            )
         if self.lognormal and abs(self.lognormal[0]) > 35:
             raise ValueError(f"lognormal = {self.lognormal} must give the mean and SD of the natural logarithm")
         if (numbers := self.gamma or self.inverse_gamma or self.exponential) and min(numbers) <= 0:
             raise ValueError(f"{numbers} gives an improper prior, whose total is not finite; each must be above 0")
         for ends in (self._own_limits, self.bounds):
-            if ends and not ends[0] < ends[1]:
+            if ends and not self._rises(*ends):
                 raise ValueError(f"the limits {ends} must be in rising order")
         if self.log_uniform and self.log_uniform[0] <= 0:
             raise ValueError(f"log_uniform = {self.log_uniform} must start above 0, or the prior is improper")
+        own = self._own_limits
+        if self.bounds and ((self._normal and not self._normal[1]) or (own and own[0] == own[1])):
+            raise ValueError("a distribution of no width takes no bounds; remove them")
         if self.bounds and not np.ptp(self._kept) > 1e-9:
             raise ValueError(f"bounds = {self.bounds} leave none of the prior; check both")
         return self
+
+    def _rises(self, low: float, high: float) -> bool:
+        return low < high or (low == high and self.may_be_exact)
+
+    @property
+    def _normal(self) -> list[float] | None:
+        """The mean and SD of the value, or of its logarithm, if that is normal."""
+        if self.estimate:
+            return [math.log(self.estimate[0]), float(log_sd(self.estimate[1]))]
+        return self.normal or self.lognormal
 
     @property
     def _own_limits(self) -> list[float] | None:
@@ -88,7 +113,7 @@ class Prior(Spec):
     def _below(self, value: Floats) -> Floats:
         """The distribution function, before any cut."""
         positive = np.maximum(value, 1e-300)
-        if spread := self.normal or self.lognormal:
+        if spread := self._normal:
             return np.asarray(special.ndtr(((value if self.normal else np.log(positive)) - spread[0]) / spread[1]))
         if self._gamma:
             return np.asarray(special.gammainc(self._gamma[0], self._gamma[1] * positive))
@@ -110,7 +135,9 @@ class Prior(Spec):
         return self._quantile(share, score)
 
     def _quantile(self, share: Floats, score: Floats) -> Floats:
-        if spread := self.normal or self.lognormal:
+        if self.estimate:  # so that its median is the stated one to the last digit
+            return np.asarray(self.estimate[0] * np.exp(np.clip(log_sd(self.estimate[1]) * score, -100, 100)))
+        if spread := self._normal:
             value = spread[0] + spread[1] * score
             return np.asarray(value if self.normal else np.exp(np.clip(value, -100, 100)))
         inner = np.clip(share, 1e-300, 1 - 1e-16)
@@ -134,7 +161,7 @@ class Prior(Spec):
         return np.where((low <= value) & (value <= high) & ~np.isnan(found), found, -np.inf)
 
     def _uncut_log_density(self, value: Floats) -> Numeric:
-        if spread := self.normal or self.lognormal:
+        if spread := self._normal:
             x = value if self.normal else np.log(value)
             normal = -(((x - spread[0]) / spread[1]) ** 2) / 2 - math.log(spread[1] * math.sqrt(2 * math.pi))
             return normal if self.normal else normal - x

@@ -28,6 +28,7 @@ from rorqual.models.guided import Anchor
 from rorqual.models.history import History
 from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
+from rorqual.models.parameters import STATED, Draws
 
 _STAND_IN = 1e-6
 """A K that is yet to be solved for is built as this share of its anchor, at which no competitor excludes another."""
@@ -111,11 +112,12 @@ class Problem:
         names = self.model.own("recent_abundance")
         return Anchor(self.step(self.anchor_year), np.array([values[n] for n in names])) if names[0] in values else None
 
-    def unsolved_model(self, values: Values) -> Model:
+    def unsolved_model(self, values: Values, further: Draws = STATED) -> Model:
         """The model over these draws, before its K or start is solved from any anchor."""
         if (anchor := self.anchor(values)) and not self.model.solves_start:
             values = values | dict(zip(self.model.own("K"), _STAND_IN * anchor.abundance, strict=True))
-        return catalogue.build(self.model.spec, self.model.draws(values, count_of(values)))
+        draws = self.model.draws(values, count_of(values))
+        return catalogue.build(self.model.spec, Draws(max(draws.count, further.count), draws.values | further.values))
 
     def refuse_impossible_model(self, values: Values) -> None:
         """Refuse draws of which the model can take none, whatever the catches, so that those are not blamed."""

@@ -1,5 +1,6 @@
 """Factors that change over the managed years."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -35,6 +36,14 @@ class Course(Spec):
         if self.shape == "step":
             return np.asarray(factors[np.searchsorted(knots, np.arange(years + 1), side="right") - 1])
         return np.asarray(np.interp(np.arange(years + 1), knots, factors))
+
+    def by_draw(self, years: int, changes: Mapping[int, Floats]) -> Floats:
+        """The same as (year, draw), where each draw adds its own `changes` to the factors at some places."""
+        found = stated = self.over(years)[:, None]
+        for place, change in changes.items():  # a course is linear in its factors
+            raised = [factor + (at == place) for at, factor in enumerate(self.factors)]
+            found = found + (self.model_copy(update={"factors": raised}).over(years)[:, None] - stated) * change
+        return found
 
 
 class RemovalSchedule(Course):

@@ -16,6 +16,9 @@ REPLICATES = 1_000_000
 POPULATION_REPLICATES = 10_000_000
 """Populations times replicates in one trial, whose statistics are all held at once, at about 180 bytes each."""
 DRAWS = 1_000_000
+UNCERTAIN_KEYS = 50
+UNCERTAIN_CELLS = 50_000_000
+"""Replicates times the classes and yearly numbers that each has of its own under `[uncertain]`, all held at once."""
 BOOTSTRAP_CELLS = 50_000_000
 """Draws times observations in a bootstrap, whose simulated values are all held at once."""
 TRIALS = 10_000

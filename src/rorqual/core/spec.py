@@ -189,7 +189,7 @@ class Spec(BaseModel):
         try:
             return cls.model_validate(keys)
         except ValidationError as error:
-            raise InputError(_describe(error)) from None
+            raise InputError(describe(error)) from None
 
 
 def by_kind(kinds: Mapping[str, type[Spec]], otherwise: str = "") -> BeforeValidator:
@@ -216,7 +216,8 @@ _PLAIN = {
 }
 
 
-def _describe(error: ValidationError) -> str:
+def describe(error: ValidationError) -> str:
+    """The first wrong key, its value and the remedy."""
     first = error.errors()[0]
     steps = [step for step in first["loc"] if not str(step).startswith("<")]
     key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")

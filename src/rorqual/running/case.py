@@ -19,6 +19,7 @@ from rorqual.models.background import beginning
 from rorqual.models.history import History
 from rorqual.models.interface import Model
 from rorqual.models.reference import Reference
+from rorqual.running import drawing
 from rorqual.scenario.design import Trial
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation.calendar import Calendar
@@ -66,6 +67,8 @@ def case_key(trial: Trial) -> str:
     meets_past = bool(trial.scenario.fit or (trial.scenario.simulation and trial.scenario.data))
     dated = [each for each in trial.scenario.background if meets_past and each.first_year is not None]
     in_past = [each.model_dump_json(exclude={"schedule", "deduct"}) for each in dated]
+    if trial.scenario.inputs and not trial.scenario.fit:  # the past decides which draws the reference points have
+        sections += trial.scenario.model_dump_json(include={"uncertain", "simulation", "background"})
     return f"{sections} {meets_past} {in_past} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
 
 
@@ -112,7 +115,12 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
         progress.say("Finding reference points")
         with located("model"):
             reference = catalogue.reference(model, scenario.seed)
-        found.add(reference.points())
+        points = reference.points()
+        if scenario.inputs and not fit:
+            drawn = drawing.draw(scenario, reference.model, data)
+            points = drawing.with_intervals(points, scenario, drawn.model)
+            found.notices += drawn.notices
+        found.add(points)
         if curves:
             found.add(reference.curves())
         if fit:

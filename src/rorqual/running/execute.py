@@ -150,7 +150,7 @@ def execute(
     provenance = _provenance(source, trials[0].scenario.seed)
     notices = _all_notices(source, found)
     found.arrays["trial_keys"] = (("trial",), np.array([json.dumps(trial.keys) for trial in trials]))
-    resolved = trials[0].scenario.model_dump(exclude_none=True) | study.design.model_dump(exclude_defaults=True)
+    resolved = trials[0].scenario.as_stated() | study.design.model_dump(exclude_defaults=True)
     return PlainResults(
         rows=[row.public() for row in found.rows],
         warnings=warnings_among(notices),

@@ -54,7 +54,7 @@ class Job:
         for procedure in self.procedures:
             for run in (procedure.own, *procedure.neighbours):
                 for replicates in run.blocks:
-                    yield run.plan, replicates
+                    yield run.plan.of_block(replicates), replicates
 
     def finish(self, results: Iterator[Block | None], which_trial: str) -> Outcome:
         """Take this job's blocks from `results`, and summarise each procedure."""

@@ -6,21 +6,24 @@ from typing import Any
 import numpy as np
 
 from rorqual.assessment.removals import with_estimates
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, caution
 from rorqual.models.background import BackgroundSource
+from rorqual.models.drawn import draws_of
+from rorqual.models.interface import Model
 from rorqual.procedures.interface import Rule
+from rorqual.running import drawing
 from rorqual.running.case import Case
-from rorqual.running.starts import areas_of, start_of
+from rorqual.running.starts import DrawnPast, areas_of, start_of
 from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
 from rorqual.simulation.calendar import Calendar
 from rorqual.simulation.plan import Plan
-from rorqual.simulation.start import Start
+from rorqual.simulation.start import Start, constant_history
 
 _NOTABLE_BIAS = 1.05
 
@@ -150,6 +153,60 @@ def _check(plan: Plan) -> None:
             )
 
 
+def _fitted(case: Case) -> dict[str, Floats]:
+    """`Plan.fitted`."""
+    if not case.fit:
+        return {}
+    from rorqual.assessment import process_error
+
+    return {name: values for name, values in case.fit.estimate.draws.items() if name not in process_error.KEYS}
+
+
+def _after_own_past(plan: Plan, past: DrawnPast, found: Findings) -> Start:
+    """The start of each replicate, with any made-up history's catches on its record and their spread in the rows."""
+    start, spec = replace(plan.start, state=past.state, past=past.surveyed), plan.simulation
+    if past.history_catch is None or not spec.history_years:
+        return start
+    by_name = dict(zip(plan.model.names, past.history_catch, strict=True))
+    found.rows = [
+        drawing.with_interval(row, by_name[row.population or ""]) if row.quantity == "history_catch" else row
+        for row in found.rows
+    ]
+    catches = constant_history(past.history_catch, spec.history_years, spec.history_pause)
+    return replace(start, own_catches=plan.areas.present(catches))
+
+
+def _over_replicates(scenario: Scenario, case: Case, data: Data, at_medians: Plan, found: Findings) -> Plan:
+    """The plan with a draw for each replicate: its own values of the uncertain keys, and its draw of any fit."""
+    fit, posterior = case.fit, at_medians.sampling()
+
+    def fitted(values: drawing.Values, which: Ints) -> Model:
+        assert fit
+        draws = np.zeros_like(which) if posterior.draws is None else posterior.draws[which]
+        return fit.model_with(draws, draws_of(scenario.model, values))
+
+    drawn = drawing.draw(scenario, case.reference.model, data, fitted if fit else None)
+    plan, values = at_medians, drawn.values
+    found.notices += drawn.notices if case.fit else []  # otherwise the case has them
+    if posterior.draws is not None:
+        drawing.check_size(len(posterior.draws), len(plan.start.state) + plan.start.past[..., 0].size)
+        plan = plan.select(posterior.draws)
+    if drawn.past:
+        plan = replace(plan, areas=drawn.areas)
+        plan = replace(plan, start=_after_own_past(plan, drawn.past, found))
+    if drawn.model is not case.reference.model:
+        model = drawn.model.managed_from(plan.start.year)
+        plan = replace(plan, model=model.changed(plan.k_factor, plan.msyr_factor) if scenario.change else model)
+    return replace(
+        plan,
+        start=replace(plan.start, first_replicate=0),
+        background=drawing.background_of(scenario, plan.background, values),
+        bias=values.get("removals.bias", plan.bias),
+        uncertain=values,
+        posterior=posterior,
+    )
+
+
 def make(
     scenario: Scenario,
     strategies: dict[str, dict[int, Rule]],
@@ -161,7 +218,7 @@ def make(
     found, spec, plans = Findings(), scenario.simulation, []
     if spec is None:
         return found, []
-    origin = start_of(scenario, spec, case, data, found)
+    origin = start_of(scenario, spec, case.reference.model, case.fit, data, found)
     found.notices += origin.notices
     model = (case.fit.model if case.fit else case.reference.model).managed_from(origin.year)
     calendar = Calendar(origin.year, spec.years, length_key)
@@ -181,15 +238,20 @@ def make(
         found.notices += _bias_left_out(scenario, case)
     if scenario.change:
         model = model.changed(k_factor, msyr_factor)
-    areas, msy_by_sex = areas_of(scenario, case), dict[tuple[int, float], Findings]()
+    areas, msy_by_sex = areas_of(scenario, case.fit), dict[tuple[int, float], Findings]()
     for name, rules in strategies.items():
         plan = Plan(model, origin, name, rules, spec, survey, scenario.removals, k_factor, msyr_factor, areas)
-        plan = replace(plan, background=background, bias=bias)
+        plan = replace(plan, background=background, bias=bias, fitted=_fitted(case))
         _check(plan)
         own = _msy_by_sex(case, plan, msy_by_sex)
         plan = replace(plan, yield_factor=_yield_factor(case, own.rows, model.names)) if own.rows else plan
         own.add(Findings() if scenario.change else _equilibria(case, plan))
         plans.append((plan, own))
+    if scenario.inputs and plans:
+        drawn = _over_replicates(scenario, case, data, plans[0][0], found)
+        for at, (plan, own) in enumerate(plans):
+            own.rows = [drawing.at_medians(row) for row in own.rows]
+            plans[at] = replace(drawn, name=plan.name, rules=plan.rules, yield_factor=plan.yield_factor), own
     return found, plans
 
 

@@ -1,11 +1,13 @@
 """Where a trial's simulation starts: after a made-up history, after the data, or as `[model]` says."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rorqual.core import limits
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Flags, Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
@@ -13,19 +15,22 @@ from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import per_population
 from rorqual.models.area_keys import Areas
 from rorqual.models.background import BackgroundSource, beginning
-from rorqual.models.history import History
-from rorqual.running.case import Case
+from rorqual.models.history import History, replay
+from rorqual.models.interface import Model
 from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import start
 from rorqual.simulation.keys import SimulationSpec
 from rorqual.simulation.start import Start
 
+if TYPE_CHECKING:
+    from rorqual.assessment.fitting import Fit
 
-def areas_of(scenario: Scenario, case: Case) -> Areas:
+
+def areas_of(scenario: Scenario, fit: "Fit | None") -> Areas:
     """Where catches and surveys take place, with any shares that the fit estimated."""
     areas = scenario.geography()
-    return areas._replace(mixing=case.fit.mixing) if case.fit else areas
+    return areas._replace(mixing=fit.mixing) if fit else areas
 
 
 def _by_population(source: BackgroundSource, areas: Areas, K: Floats) -> BackgroundSource:
@@ -34,12 +39,29 @@ def _by_population(source: BackgroundSource, areas: Areas, K: Floats) -> Backgro
         return source
     if source.by_rate:
         return replace(source, amounts=(areas.mixing * source.amounts).sum(axis=1))
-    return replace(source, amounts=areas.among_populations(source.amounts[None], K)[0])
+    draws = max(source.amounts.shape[1], areas.mixing.shape[2], K.shape[1])
+    by_area = np.broadcast_to(source.amounts, (1, len(areas.names), draws))
+    return replace(source, amounts=areas.among_populations(by_area, K)[0])
 
 
-def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: Findings) -> Start:
+def _history_catch(scenario: Scenario, spec: SimulationSpec) -> Floats:
+    """(population,): the stated yearly catch of a made-up history."""
+    names = scenario.model.names
+    stated = per_population("simulation.history_catch", spec.history_catch, names, scenario.model.fished)
+    return np.array([stated.get(p, 0.0) for p in range(len(names))])
+
+
+def _record(scenario: Scenario, data: Data) -> range:
+    """The years through which a model without a fit is taken, from K. There are none if it states its start."""
+    if scenario.fit or scenario.model.states_start or data.last_year is None:
+        return range(0)
+    end = data.last_year + 1
+    return range(beginning(scenario.sources(), end if data.first_catch_year is None else data.first_catch_year), end)
+
+
+def _from_history(scenario: Scenario, spec: SimulationSpec, model: Model, found: Findings) -> Start:
     """Start from K, through a constant catch: the stated one, or that which leaves the stated depletion."""
-    model, years, pause = case.reference.model, spec.history_years or 0, spec.history_pause
+    years, pause = spec.history_years or 0, spec.history_pause
     background = [_by_population(source, scenario.geography(), model.capacity) for source in scenario.sources()]
     if spec.history_catch is None:
         goals = start.starting_abundance(model, scenario.model.fished)
@@ -47,14 +69,13 @@ def _from_history(scenario: Scenario, spec: SimulationSpec, case: Case, found: F
             model, goals, years, pause, "simulation.history_years", -years - pause, background
         )
     else:
-        stated = per_population("simulation.history_catch", spec.history_catch, model.names, scenario.model.fished)
-        amounts = np.array([stated.get(p, 0.0) for p in range(len(model.names))])
+        amounts = _history_catch(scenario, spec)
     found.rows += [Row("simulation", "history_catch", *pair) for pair in zip(amounts, model.names, strict=True)]
     catches = start.constant_history(amounts, years, pause)[:, :, None]
     history = History(-years - pause, catches[..., None], Areas.apart(model.names)).with_background(background)
     origin = start.after_catches(model, history, catches, scenario.counted.surveyed, "simulation.history_catch")
     # On record, each population's catch is spread over the areas as its animals are.
-    return replace(origin, catches=areas_of(scenario, case).present(catches))
+    return replace(origin, catches=scenario.geography().present(catches))
 
 
 def _past_not_run(scenario: Scenario, year: int) -> list[Notice]:
@@ -71,10 +92,9 @@ def _past_not_run(scenario: Scenario, year: int) -> list[Notice]:
     ]
 
 
-def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> Start:
+def _from_data(scenario: Scenario, model: Model, fit: "Fit | None", data: Data, found: Findings) -> Start:
     """Start from the fit; or from the stated start; or else from K, through the catches."""
-    model, fit = case.reference.model, case.fit
-    areas = areas_of(scenario, case)
+    areas = areas_of(scenario, fit)
     places, on_record = areas.names, data
     if areas.stated and any(each.absolute and each.of_population for each in data.series):
         found.notices.append(
@@ -102,9 +122,9 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
         found.notices += fit.caveats
         return Start(fit.model.start, fit.past, catches, year, surveys)
     found.notices += data.padding_warnings(year) if len(catches) else []
-    earliest = beginning(scenario.sources(), first)
-    if not scenario.model.states_start and earliest < year:
-        history = History(earliest, data.removals(earliest, year, places)[..., None], areas)
+    beginning(scenario.sources(), first)  # which refuses a source that begins too long before
+    if record := _record(scenario, data):
+        history = History(record.start, data.removals(record.start, year, places)[..., None], areas)
         history = history.with_background(scenario.sources())
         origin = start.after_catches(model, history, catches, scenario.counted.surveyed, "data.catches")
         return replace(origin, surveys=surveys)
@@ -120,12 +140,57 @@ def _from_data(scenario: Scenario, case: Case, data: Data, found: Findings) -> S
     return Start(model.start, np.empty((0, len(model.names), 1)), catches, year, surveys)
 
 
-def start_of(scenario: Scenario, spec: SimulationSpec, case: Case, data: Data, found: Findings) -> Start:
+def start_of(
+    scenario: Scenario, spec: SimulationSpec, model: Model, fit: "Fit | None", data: Data, found: Findings
+) -> Start:
     """The state and the record in year 0. Any rows and notices are added to `found`."""
     if spec.history_years:
-        return _from_history(scenario, spec, case, found)
-    if case.fit or data.last_year is not None:
-        return _from_data(scenario, case, data, found)
+        return _from_history(scenario, spec, model, found)
+    if fit or data.last_year is not None:
+        return _from_data(scenario, model, fit, data, found)
     found.notices += _past_not_run(scenario, 0)
-    model = case.reference.model
-    return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(areas_of(scenario, case).names), 1)))
+    return Start(model.start, np.empty((0, len(model.names), 1)), np.empty((0, len(areas_of(scenario, fit).names), 1)))
+
+
+class DrawnPast(NamedTuple):
+    """What the past leaves to each draw of `[uncertain]`."""
+
+    state: Floats
+    surveyed: Floats
+    """As `Start.past`."""
+    possible: Flags
+    """(draw,): whether it supplied the catches, and reached any stated depletion."""
+    history_catch: Floats | None = None
+    """(population, draw): the yearly catch of a made-up history."""
+
+
+def years_of_past(scenario: Scenario, data: Data) -> int:
+    """How many years each draw is taken through before it starts."""
+    spec = scenario.simulation
+    return spec.history_years + spec.history_pause if spec and spec.history_years else len(_record(scenario, data))
+
+
+def drawn_past(
+    scenario: Scenario, data: Data, model: Model, areas: Areas, sources: Sequence[BackgroundSource], draws: int
+) -> DrawnPast:
+    """Take each draw by itself the way that `start_of` takes a known model."""
+    spec, possible, amounts = scenario.simulation, np.ones(draws, dtype=bool), None
+    if spec and spec.history_years:
+        years, pause = spec.history_years, spec.history_pause
+        sources = [_by_population(source, areas, model.capacity) for source in sources]
+        if spec.history_catch is None:
+            goals = start.starting_abundance(model, scenario.model.fished)
+            amounts, residuals = start.nearest_catches(model, goals, years, pause, -years - pause, sources, draws)
+            possible = (np.abs(residuals) <= start.REACHED).all(axis=0)
+        else:
+            amounts = _history_catch(scenario, spec)[:, None]
+        catches = start.constant_history(amounts, years, pause)[:, :, None]
+        history = History(-years - pause, catches, Areas.apart(model.names))
+    elif record := _record(scenario, data):
+        history = History(record.start, data.removals(record.start, record.stop, areas.names)[..., None], areas)
+    else:
+        return DrawnPast(model.start, np.empty((0, len(model.names), 1)), possible)
+    history, component = history.with_background(sources), scenario.counted.surveyed
+    past = replay(model, history, component, start=model.unexploited, draws=draws, may_fail=True)
+    possible &= ~past.short().any(axis=(0, 1)) & np.isfinite(past.state).all(axis=0)
+    return DrawnPast(past.state, past.surveyed[:-1].copy(), possible, amounts)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from rorqual.core.errors import InputError
-from rorqual.scenario.dotted_keys import Path, flatten, paths_set, with_keys
+from rorqual.scenario.dotted_keys import Path, distributions, flatten, paths_set, with_keys
 
 
 def _leaves(path: Path, value: Any) -> Iterator[Path]:
@@ -69,8 +69,9 @@ def _containers(path: Path, value: Any) -> Iterator[Path]:
 
 
 def contents(sections: Mapping[str, Any]) -> set[Path]:
-    """The paths of a scenario's tables and of all its values, with `[sweep]` in one spelling."""
-    flat = {
-        name: flatten(each) if name == "sweep" and isinstance(each, dict) else each for name, each in sections.items()
-    }
+    """The paths of a scenario's tables and of all its values, with `[sweep]` and `[uncertain]` in one spelling."""
+    flat = dict(sections)
+    for name, respelt in (("sweep", flatten), ("uncertain", distributions)):
+        if isinstance(flat.get(name), dict):
+            flat[name] = respelt(flat[name])
     return set(_containers((), flat)) | {leaf for name, each in flat.items() for leaf in _leaves((name,), each)}

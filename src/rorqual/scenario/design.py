@@ -13,7 +13,7 @@ from rorqual.core import limits
 from rorqual.core.errors import InputError, choices, located
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.spec import Name, Number, Spec
-from rorqual.scenario import clashes
+from rorqual.scenario import clashes, uncertain
 from rorqual.scenario.dotted_keys import Path, flatten, paths_set, with_keys
 from rorqual.scenario.sections import Scenario
 
@@ -183,6 +183,8 @@ class Study:
         with located(_place(phrase.text())):
             clashes.check(self.sections, self._values(keys))
             scenario = Scenario.check(with_keys(self.sections, self._values(keys)))
+            if scenario.inputs:
+                uncertain.refuse_set(scenario.inputs, paths_set(self.sections, self._values(keys)))
         return Trial(keys, phrase, scenario, tuple(self.design.sweep))
 
     def _values(self, keys: dict[str, Any]) -> dict[str, Any]:
@@ -211,6 +213,8 @@ class Study:
     def _overwritten_overrides(self, trials: Sequence[Trial], overrides: Mapping[str, set[Path]]) -> list[Notice]:
         found = []
         later = [paths_set(self.sections, self._values(trial.keys)) for trial in trials] if overrides else []
+        for trial in trials:
+            uncertain.refuse_set(trial.scenario.inputs, overrides)
         for key, leaves in overrides.items():
             losses = [clashes.overwritten(leaves, paths) for paths in later]
             by = list(dict.fromkeys(other for others, _ in losses for other in others))

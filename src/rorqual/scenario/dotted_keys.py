@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from rorqual.assessment.priors import Prior
 from rorqual.core.errors import InputError, brief, choices
 from rorqual.procedures.catalogue import PROCEDURES
 
@@ -24,6 +25,26 @@ def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{dotted} is written twice, with and without quotes; keep one of them.")
         flat |= more
     return flat
+
+
+def distributions(table: Mapping[str, Any], above: str = "") -> dict[str, Any]:
+    """`[uncertain]` by whole dotted keys, with or without quotes: each ends where a distribution's own keys begin."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        more = {f"{above}{key}": value}
+        if isinstance(value, Mapping) and any(isinstance(item, Mapping) for item in value.values()):
+            more = distributions(value, f"{above}{key}.")
+        for dotted in more.keys() & flat.keys():
+            raise InputError(f"uncertain: {dotted} is written twice, with and without quotes; keep one of them.")
+        flat |= more
+    return flat
+
+
+def _within_uncertain(key: str) -> list[str]:
+    """The steps of a key such as uncertain.model.r.uniform.1, of which model.r is one."""
+    steps = _steps(re.sub("[\"']", "", key))[1:]
+    end = next((at for at, step in enumerate(steps) if at > 1 and step in Prior.model_fields), len(steps))
+    return [".".join(steps[:end]), *steps[end:]]
 
 
 def empty_tables(table: Mapping[str, Any]) -> list[str]:
@@ -72,6 +93,9 @@ def _apply(sections: Mapping[str, Any], values: Mapping[str, Any]) -> tuple[dict
         if steps[0] == "sweep" and len(steps) > 1:
             swept = changed["sweep"] = flatten(changed.get("sweep") or {})
             paths[key] = _set(swept, [key.removeprefix("sweep.").strip("\"'")], value, key, ("sweep",))
+        elif steps[0] == "uncertain" and len(steps) > 1 and isinstance(changed.get("uncertain", {}), Mapping):
+            section = changed["uncertain"] = distributions(changed.get("uncertain", {}))
+            paths[key] = _set(section, _within_uncertain(key), value, key, ("uncertain",))
         elif steps[0] == "procedure" and len(steps) > 1:
             paths[key] = []
             for table, rest in procedures_with(changed, key):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, SerializeAsAny, StrictStr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, SerializeAsAny, StrictStr, model_validator
 
 from rorqual.assessment.keys import FitSpec
 from rorqual.core import limits
@@ -16,8 +16,9 @@ from rorqual.models.catalogue import MODELS, OWN_KIND
 from rorqual.models.keys import ModelSpec
 from rorqual.procedures.catalogue import PROCEDURES
 from rorqual.procedures.interface import ProcedureSpec, Rule, Setting
-from rorqual.scenario import counts
+from rorqual.scenario import counts, uncertain
 from rorqual.scenario.prior_keys import with_prior_medians
+from rorqual.scenario.uncertain import Distribution, UncertainInput
 from rorqual.simulation.advice import AdviceSpec
 from rorqual.simulation.keys import BackgroundSpec, ChangeSpec, RecoverySpec, RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.tables.keys import DataSpec
@@ -48,6 +49,9 @@ class Scenario(Spec):
     procedure: Annotated[
         list[Annotated[SerializeAsAny[ProcedureSpec], by_kind(PROCEDURES)]], Field(max_length=limits.PROCEDURES)
     ] = []  # noqa: RUF012 (pydantic copies defaults)
+    uncertain: Annotated[dict[str, Distribution], Field(max_length=limits.UNCERTAIN_KEYS)] | None = None
+    """In the other sections, each of these keys has its median."""
+    _inputs: tuple[UncertainInput, ...] = PrivateAttr(())
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -107,6 +111,49 @@ class Scenario(Spec):
                 f"limit of {limits.POPULATION_REPLICATES:,} areas × replicates; lower it"
             )
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_uncertain(cls, given: Any, handler: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("uncertain") is None:
+            return handler(given)
+        scenario, inputs = uncertain.checked(given, handler)
+        scenario._inputs = inputs
+        scenario._check_uncertain()
+        return scenario
+
+    def _check_uncertain(self) -> None:
+        """Refuse the uncertain keys that cannot differ between replicates, or that another section uses or repeats."""
+        from rorqual.models.drawn import parameters_named  # it imports numba, which other checks do not need
+
+        with located("uncertain"):
+            named = parameters_named(self.model, [each.key for each in self.inputs if each.path[0] == "model"])
+        start_cv = self.simulation.start_cv if self.simulation else 0.0
+        for each in self.inputs:
+            with located(f'uncertain."{each.key}"'):
+                section, at = each.path[:2]
+                if section == "model":
+                    uncertain.check_of_model(each, named[each.key][0], self.fit, start_cv)
+                elif section == "areas" and self.fit:
+                    raise uncertain.used_by_fit(each, ".".join(each.path))
+                elif section == "background":
+                    uncertain.check_of_background(each, self.background[int(at)], bool(self.fit))
+        moves_shares = any(each.path[0] == "areas" for each in self.inputs)
+        for source in self.background:
+            if moves_shares and source.catch is not None and len(source.areas or ()) > 1:
+                raise InputError(
+                    f"background.{source.name}.areas spreads one catch by shares that are uncertain. Give each area "
+                    "its own catch, or give a rate."
+                )
+
+    @property
+    def inputs(self) -> tuple[UncertainInput, ...]:
+        """The keys of `[uncertain]`, resolved."""
+        return self._inputs
+
+    def as_stated(self) -> dict[str, Any]:
+        """Every key with its value or default, but without the medians that stand in for uncertain ones."""
+        return uncertain.without_medians(self.model_dump(exclude_none=True), self.inputs, self.model)
 
     @property
     def seed(self) -> int:

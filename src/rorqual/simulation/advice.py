@@ -31,7 +31,7 @@ from rorqual.core.spec import (
     by_form,
 )
 from rorqual.core.sums import sum_in_order
-from rorqual.models.interface import Batch
+from rorqual.models.interface import Batch, of_draws
 from rorqual.procedures.interface import Record
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.plan import Plan
@@ -178,7 +178,7 @@ class Question:
             return np.broadcast_to(loop.model.recovery_level[self.population], depletion.shape)
         if self.largest_past is not None:
             draws = self.plan.start.pick_draws(self.plan.simulation.seed, loop.first, depletion.shape[1])
-            return np.asarray(level * self.largest_past[draws] / self._capacity(loop))
+            return np.asarray(level * of_draws(self.largest_past, draws) / self._capacity(loop))
         return np.broadcast_to(level, depletion.shape)
 
     def short(self, loop: Loop, removals: Floats) -> Flags:

@@ -8,7 +8,7 @@ import numpy as np
 from rorqual.core import progress
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import RuleError
-from rorqual.core.lognormal import log_sd
+from rorqual.core.lognormal import log_sd, mean_one
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
 from rorqual.models.interface import Batch, Model, of_draws
@@ -22,7 +22,7 @@ from rorqual.simulation.trajectories import Trajectories
 
 def _starting_state(plan: Plan, model: Model, draws: Ints, streams: Streams) -> tuple[Floats, Floats]:
     """Each replicate's state in year 0, and its past: those of its draw, times an error with the CV `start_cv`."""
-    state, past = plan.start.state.take(draws, axis=1), plan.start.past.take(draws, axis=2)
+    state, past = (each.take(draws * (each.shape[-1] > 1), axis=-1) for each in (plan.start.state, plan.start.past))
     if cv := plan.simulation.start_cv:
         errors = np.array([streams.lognormal(f"start {p}", float(log_sd(cv))) for p in range(len(model.names))])
         state, past = state * errors[model.owner], past * errors
@@ -36,6 +36,8 @@ def _implementation_error(spec: RemovalsSpec, streams: Streams, process: str, ye
     """(year, replicate): the factors by which chance moves removals from the limit."""
     if spec.distribution == "normal":
         return np.maximum(1 + spec.cv * streams.normal(process, years), 0)
+    if np.ndim(spec.cv):
+        return mean_one(streams.normal(process, years), log_sd(spec.cv))
     return streams.lognormal(process, float(log_sd(spec.cv)), years)
 
 
@@ -90,6 +92,7 @@ class Loop:
         self.monitoring = Monitoring(plan, self.truth, past, self.areas, draws, self.streams, first)
         self._protection = _Protection(plan, self.areas, count)
         self._by_rate = np.array([area in rule_in and rule_in[area].by_rate for area in range(areas)])
+        self._removals = plan.drawn("removals", plan.removals, draws)
         self._bias = of_draws(plan.bias, draws)
         sources = [
             source.select(draws).times((factors or {}).get(source.name, np.ones(1))) for source in plan.background
@@ -176,9 +179,9 @@ class Loop:
 
     def _true_removals(self, limits: Floats, request: Floats) -> None:
         """Fill in `request` (year, area, sex, replicate): the limits, split by sex, times their bias and error."""
-        spec = self.plan.removals
+        spec = self._removals
         np.multiply(limits[:, :, None], self._bias * self.plan.sexes_of_catch, out=request)
-        if spec.cv:
+        if np.any(spec.cv):
             for area in self.plan.rule_in:
                 errors = _implementation_error(spec, self.streams, f"removals {area}", len(limits))
                 request[:, area] *= errors[:, None]

@@ -6,7 +6,7 @@ from rorqual.core.arrays import Floats, Ints
 from rorqual.core.notices import Notice
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
-from rorqual.models.interface import Batch
+from rorqual.models.interface import Batch, of_draws
 from rorqual.procedures.interface import FitCounts, Record
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.surveys import IwcSurveys, LognormalSurveys, SurveyLog
@@ -33,25 +33,28 @@ class Monitoring:
         planned = range(survey.first_year, years, survey.interval)
         self.surveys = {area: SurveyLog(planned, start.surveys.get(area), start.year, self.count) for area in monitored}
 
-        self._history_years = len(start.catches)
+        self._removals = plan.drawn("removals", plan.removals, draws)
+        catches, females = start.catches.sum(axis=2)[..., None], start.females[..., None]
+        if start.own_catches is not None:
+            catches = of_draws(start.own_catches, draws)
+            females = catches / 2
+        self._history_years = len(catches)
         self._reported = {area: np.zeros((self._history_years + years, self.count)) for area in monitored}
         for area, reported in self._reported.items():
-            reported[: self._history_years] = (
-                start.catches[:, area].sum(axis=1)[:, None] * plan.removals.history_reported
-            )
+            reported[: self._history_years] = catches[:, area] * self._removals.history_reported
         self._females = {
             area: np.zeros_like(self._reported[area]) for area, rule in plan.rule_in.items() if rule.sex_ratio
         }
-        for area, females in self._females.items():
-            females[: self._history_years] = start.females[:, area, None] * plan.removals.history_reported
+        for area, reported in self._females.items():
+            reported[: self._history_years] = females[:, area] * self._removals.history_reported
         self._surveyors = self._make_surveyors(draws, streams)
 
     def _make_surveyors(self, draws: Ints, streams: Streams) -> dict[int, IwcSurveys | LognormalSurveys]:
-        model, spec = self.plan.model, self.plan.survey
+        model, spec = self.plan.model, self.plan.drawn("survey", self.plan.survey, draws)
         planned = {area: len(log.planned) for area, log in self.surveys.items()}
         if spec.model == "lognormal" or not planned:
             return {area: LognormalSurveys(spec, streams, f"survey {area}", count) for area, count in planned.items()}
-        unexploited = model.observe(Batch(model.unexploited, component=spec.component))[1][:, draws]
+        unexploited = of_draws(model.observe(Batch(model.unexploited, component=spec.component))[1], draws)
         return {
             area: IwcSurveys(spec, self.areas.within(area, unexploited), streams, f"survey {area}", count)
             for area, count in planned.items()
@@ -88,7 +91,7 @@ class Monitoring:
         for records, true in ((self._reported, self.truth.by_area.taken), (self._females, self.truth.by_area.females)):
             for area, reported in records.items():
                 managed = reported[self._history_years :]
-                np.multiply(true[year:stop, area], self.plan.removals.reported, out=managed[year:stop])
+                np.multiply(true[year:stop, area], self._removals.reported, out=managed[year:stop])
                 if len(deducted):
                     managed[year:stop] += deducted[:, area] * (0.5 if records is self._females else 1)
 

@@ -1,20 +1,23 @@
 """What the closed loop is given."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self, TypeVar
 
 import numpy as np
 
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Floats, Ints
 from rorqual.core.errors import InputError
-from rorqual.core.spec import per_population
+from rorqual.core.spec import Spec, per_population
 from rorqual.models.area_keys import Areas
 from rorqual.models.background import BackgroundSource, along_sexes
-from rorqual.models.interface import Model
+from rorqual.models.interface import Model, of_draws
 from rorqual.procedures.interface import Rule
 from rorqual.simulation.keys import RemovalsSpec, SimulationSpec, SurveySpec
 from rorqual.simulation.monte_carlo import INDEPENDENT, Sampling
 from rorqual.simulation.start import Start
+
+S = TypeVar("S", bound=Spec)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,42 @@ class Plan:
     """With any fitted amount by draw, and the years of any schedule as counts."""
     bias: Floats = field(default_factory=lambda: np.ones(1))
     """(draw,): `removals.bias` as numbers. It has length 1 if all draws share it."""
+    uncertain: dict[str, Floats] = field(default_factory=dict)
+    """(replicate,): the value of each key of `[uncertain]`. If there are any, every replicate is a draw."""
+    fitted: dict[str, Floats] = field(default_factory=dict)
+    """The parameters that a fit drew, by the fit's own draws."""
+    posterior: Sampling = INDEPENDENT
+    """Which of those each replicate has, under `[uncertain]`."""
+
+    def unknowns(self) -> dict[str, Floats]:
+        """(replicate,): each replicate's value of every uncertain key and fitted parameter."""
+        draws = self.sampling().draws
+        return self.uncertain | ({} if draws is None else {name: each[draws] for name, each in self.fitted.items()})
+
+    def select(self, draws: Ints) -> Self:
+        """The plan with these draws, in this order."""
+        return replace(
+            self,
+            model=self.model.select(draws),
+            start=self.start.select(draws),
+            areas=self.areas.select(draws),
+            background=tuple(source.select(draws) for source in self.background),
+            bias=of_draws(self.bias, draws),
+            uncertain={key: values[draws] for key, values in self.uncertain.items()},
+        )
+
+    def of_block(self, replicates: range) -> Self:
+        """All that a worker needs to simulate some replicates, which leaves out the draws of the others."""
+        if not self.uncertain:
+            return self
+        own = self.select(np.array(replicates))
+        start = replace(own.start, first_replicate=replicates.start)
+        return replace(own, start=start, fitted={}, posterior=INDEPENDENT)
+
+    def drawn(self, section: str, spec: S, draws: Ints) -> S:
+        """A section in which each uncertain key has an array, with the values of these draws."""
+        own = {name: self.uncertain.get(f"{section}.{name}") for name in type(spec).model_fields}
+        return spec.model_copy(update={name: values[draws] for name, values in own.items() if values is not None})
 
     @cached_property
     def rule_in(self) -> dict[int, Rule]:
@@ -94,7 +133,9 @@ class Plan:
         _ = self.recovery_levels, self.extinction_levels  # each refuses a population that the model lacks
 
     def sampling(self) -> Sampling:
-        """The parameter draws that the loop picks for all the replicates."""
+        """The fit's draws that all the replicates have. Those of `[uncertain]` are independent, and add no error."""
+        if self.uncertain:
+            return self.posterior
         if self.start.draws == 1:
             return INDEPENDENT
         return Sampling(self.start.pick_draws(self.simulation.seed, 0, self.simulation.replicates), self.start.draws)

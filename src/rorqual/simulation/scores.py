@@ -120,7 +120,7 @@ def _banded_paths(loop: Loop) -> Yearly:
     """The paths of the replicates that count towards the yearly bands."""
     plan, truth = loop.plan, loop.truth
     by_population = {"abundance": truth.abundance, "depletion": loop.depletion, "catch": truth.taken}
-    if plan.model.capacity.shape[1] == 1 and not plan.simulation.relative_to_unexploited:
+    if plan.model.capacity.shape[1] == 1 and not (plan.uncertain or plan.simulation.relative_to_unexploited):
         del by_population["abundance"]  # with one K, its bands follow from depletion's
     banded = _shown(plan, by_population, {"catch": truth.by_area.taken})
     years, _, count = truth.depletion.shape

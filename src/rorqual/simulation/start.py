@@ -1,24 +1,29 @@
 """Where a simulation starts, and what is on record by then."""
 
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
-from rorqual.core.arrays import Floats, Ints
+from rorqual.core.arrays import Flags, Floats, Ints, Numeric
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice
 from rorqual.core.rounding import figure
+from rorqual.core.sums import sum_in_order
 from rorqual.kernels.streams import Streams
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import EITHER, FEMALE
 from rorqual.models.background import BackgroundSource
 from rorqual.models.history import SHORTFALL, History, Past, replay
-from rorqual.models.interface import Batch, Model
+from rorqual.models.interface import Batch, Model, of_draws
 from rorqual.simulation.search import largest_borne
+
+REACHED = 1e-7
+"""The relative residual within which a made-up history has reached its depletion."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,15 @@ class Start:
     """Real estimates, by area."""
     notices: tuple[Notice, ...] = ()
     """What the model met on the way here."""
+    first_replicate: int | None = None
+    """Under `[uncertain]` each replicate is a draw, and this is the number of the one that is the first."""
+    own_catches: Floats | None = None
+    """(year, area, draw): takes the place of `catches` on the record, if each draw has a made-up history of its own."""
+
+    def select(self, draws: Ints) -> Self:
+        """The start of these draws, in this order."""
+        state, past, catches = (of_draws(each, draws) for each in (self.state, self.past, self.own_catches))
+        return replace(self, state=state, past=past, own_catches=catches)
 
     @property
     def females(self) -> Floats:
@@ -49,6 +63,8 @@ class Start:
 
     def pick_draws(self, seed: int, first: int, count: int) -> Ints:
         """The draw of each replicate from `first` to `first + count`. Every draw is equally likely."""
+        if self.first_replicate is not None:
+            return np.arange(count) + (first - self.first_replicate)
         if self.draws == 1:
             return np.zeros(count, dtype=np.int64)
         uniform = Streams(seed, first, count).uniform("posterior draw")
@@ -74,60 +90,79 @@ def after_catches(model: Model, history: History, catches: Floats, component: st
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:
-    """(year, population): constant catches, then years without any."""
-    return np.outer(np.arange(years + pause) < years, amounts)
+    """Constant catches, then years without any. The years are a new first axis, before those of `amounts`."""
+    return np.multiply.outer(np.arange(years + pause) < years, amounts)
+
+
+def nearest_catches(
+    model: Model,
+    goals: Mapping[int, Numeric],
+    years: int,
+    pause: int,
+    first_year: int | None,
+    background: Sequence[BackgroundSource],
+    draws: int = 1,
+) -> tuple[Floats, Floats]:
+    """The constant catch from each population in `goals` that leaves it nearest that abundance after the history.
+
+    Returns the catches, and the relative residuals of the abundance, both as (population, draw). Competitors are solved
+    for in turn until all are met together. A catch counts only if it can be taken in full every year. The
+    `background` must be by population.
+    """
+    amounts, wanted = np.zeros((2, len(model.names), draws))
+    for p, goal in goals.items():
+        wanted[p] = goal
+
+    def history() -> Past:
+        catches = History(first_year, constant_history(amounts, years, pause)[:, :, None], Areas.apart(model.names))
+        return replay(model, catches.with_background(background), start=model.unexploited)
+
+    def residuals(past: Past) -> Floats:
+        return np.divide(past.abundance[-1], wanted, out=np.ones_like(wanted), where=wanted > 0) - 1
+
+    def margin(p: int, amount: Floats) -> Floats:
+        amounts[p] = amount
+        past = history()
+        return np.where(past.short()[:, p].any(axis=0), -np.inf, residuals(past)[p])
+
+    settled: Flags = np.zeros(draws, dtype=bool)
+    for _ in range(100):
+        previous = amounts.copy()
+        for p in goals:
+            if (needs_catch := margin(p, np.zeros(draws)) > 1e-12).any():
+                guess = np.broadcast_to(sum_in_order(model.unexploited[model.owner == p]) / years, draws)
+                amounts[p] = needs_catch * largest_borne(partial(margin, p), guess, 2 * sys.float_info.epsilon)
+        amounts[:, settled] = previous[:, settled]
+        errors = residuals(history())
+        settled = (np.abs(errors).max(axis=0) < 1e-10) | (amounts == previous).all(axis=0)
+        if settled.all():
+            break
+    return amounts, errors
 
 
 def catches_to_reach(
     model: Model,
-    goals: dict[int, float],
+    goals: Mapping[int, Numeric],
     years: int,
     pause: int,
     key: str,
     first_year: int | None = None,
     background: Sequence[BackgroundSource] = (),
 ) -> Floats:
-    """The constant catch from each population in `goals` that leaves it at that abundance after the history.
-
-    Competitors are solved for in turn until all are met together. A catch counts only if it can be taken in full
-    every year. The `background` must be by population.
-    """
-    amounts, areas = np.zeros(len(model.names)), Areas.apart(model.names)
-
-    def history() -> Past:
-        catches = constant_history(amounts, years, pause)[:, :, None, None]
-        return replay(model, History(first_year, catches, areas).with_background(background), start=model.unexploited)
-
-    def residuals(past: Past) -> Floats:
-        ends = past.abundance[-1, :, 0]
-        return np.array([ends[p] / goals[p] - 1 if goals.get(p) else 0.0 for p in range(len(amounts))])
-
-    def margin(p: int, amount: Floats) -> Floats:
-        amounts[p] = amount[0]
-        past = history()
-        return np.array([-np.inf if past.short()[:, p].any() else residuals(past)[p]])
-
-    for _ in range(100):
-        previous = amounts.copy()
-        for p in goals:
-            if margin(p, np.zeros(1))[0] > 1e-12:  # otherwise it needs no catch
-                guess = model.unexploited[model.owner == p].sum(axis=0) / years
-                (amounts[p],) = largest_borne(partial(margin, p), guess, tolerance=2 * sys.float_info.epsilon)
-        errors = residuals(history())
-        if np.abs(errors).max() < 1e-10 or (amounts == previous).all():
-            break
+    """(population,): the `nearest_catches` of a known model, which must reach their goals."""
+    amounts, errors = nearest_catches(model, goals, years, pause, first_year, background)
     worst = int(np.abs(errors).argmax())
-    if abs(error := errors[worst]) > 1e-7:
-        depletion = goals[worst] / model.capacity[worst, 0]
+    if abs(error := errors[worst, 0]) > REACHED:
+        depletion = (goals[worst] / model.capacity[worst]).item()
         raise InputError(
             f"{key} = {years}: no constant catch leaves {model.names[worst] or 'the population'} at depletion = "
             f"{depletion:.6g}; the nearest gives {depletion * (1 + error):.6g}. Change one of them"
             + (", or state simulation.history_catch." if key.startswith("simulation") else ".")
         )
-    return amounts
+    return amounts[:, 0]
 
 
-def starting_abundance(model: Model, among: Sequence[int]) -> dict[int, float]:
-    """The abundance that the model's keys state for some populations."""
+def starting_abundance(model: Model, among: Sequence[int]) -> dict[int, Floats]:
+    """(draw,): the abundance that the model's keys state for some populations."""
     abundance = model.observe(Batch(model.start))[0]
-    return {p: float(abundance[p, 0]) for p in among}
+    return {p: abundance[p] for p in among}

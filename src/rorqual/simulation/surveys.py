@@ -53,12 +53,16 @@ class IwcSurveys:
         self.theta = spec.cv**2 / (0.02 + 0.012 / 0.6)
         extra = 1.0 if spec.extra_variance is None else spec.extra_variance
         alpha, self.beta = 0.02 * self.theta + 0.1 * extra, 0.012 * self.theta + 0.013 * extra
-        freedom = max(5, round(2.9 / (alpha + self.beta) - 1))
+        freedom = np.maximum(5, np.rint(2.9 / (alpha + self.beta) - 1))
         self.for_one_sighting = np.where(unexploited > 0, self.beta * unexploited, np.inf)
         self.uniform = streams.uniform(f"{process} sightings", surveys)
-        errors = np.exp(math.sqrt(math.log1p(alpha)) * streams.normal(process, surveys))
+        errors = np.exp(np.sqrt(np.log1p(alpha)) * streams.normal(process, surveys))
         self.per_sighting = spec.bias * self.beta * unexploited * errors
-        self.variance_errors = streams.chi_square(f"{process} variance", freedom, surveys) / freedom
+        self.variance_errors = np.empty_like(errors)
+        for each in np.unique(freedom):  # an uncertain CV gives several, and each starts the stream afresh
+            fresh = Streams(streams.seed, streams.first, streams.count)
+            drawn = fresh.chi_square(f"{process} variance", int(each), surveys) / each
+            np.copyto(self.variance_errors, drawn, where=freedom == each)
 
     def make(self, number: int, truth: Floats) -> SurveyResult:
         """The survey of this number, counted from 0."""

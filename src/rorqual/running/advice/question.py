@@ -117,7 +117,8 @@ def _largest_past(case: Case, plan: Plan, p: int) -> Floats:
     """(draw,): the most animals that the goal counts, in any year up to the first managed one."""
     component = plan.survey.component
     if case.fit:
-        return np.hstack([paths.counted(component)[:, p].max(axis=0) for paths in case.fit.estimate.in_batches()])
+        largest = np.hstack([paths.counted(component)[:, p].max(axis=0) for paths in case.fit.estimate.in_batches()])
+        return largest if plan.posterior.draws is None else largest[plan.posterior.draws]
     if not len(plan.start.past):
         raise InputError(
             'advice.level_of = "largest" needs the past sizes of the population. Add a [fit] or '
