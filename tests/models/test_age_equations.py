@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rorqual.models.age_structured import equations, kernel
-from rorqual.models.age_structured.variation import ABSENT, Shocks, Variation, death_odds, mean_correction_series
+from rorqual.models.age_structured.variation import ABSENT, Shocks, Variation
 from rorqual.models.area_keys import Areas
 from rorqual.models.areas import Hunt
 from rorqual.models.interface import Span
@@ -45,7 +45,7 @@ class Generated:
 
         return kernel.Biology(
             survival=rows(self.S),
-            death_odds=death_odds(rows(self.S), self.variation)
+            death_odds=self.variation.death_odds(rows(self.S), {})
             if self.variation.sigma_survival or die_offs
             else ABSENT,
             selectivity=rows(self.V),
@@ -57,8 +57,8 @@ class Generated:
             K=self.K,
             density=kernel.COUNTED.index(self.density),
             on_calves=self.on_calves,
-            ceiling=self.ceiling,
-            correction=mean_correction_series(self.variation.sigma_fecundity),
+            ceiling=self.ceiling[:, None].copy(),
+            correction=self.variation.birth_correction({}),
             few_males=np.zeros((self.shape[0], 1)),
         )
 

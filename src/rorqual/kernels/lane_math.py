@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from rorqual.core.arrays import Floats
 from rorqual.kernels.jit import inline, routine
-from rorqual.kernels.lanes import DOUBLES, INTEGERS, WIDTH, Lanes, fill, fma, llvm, primitive, where
+from rorqual.kernels.lanes import DOUBLES, INTEGERS, WIDTH, Lanes, fill, fma, llvm, load, primitive, where
 
 _LN2_HIGH = float.fromhex("0x1.62e42fp-1")  # few enough bits that a product with an exponent is exact
 _LN2_LOW = float.fromhex("0x1.df473de6af279p-26")
@@ -129,9 +129,9 @@ def power(x: Lanes, exponent: Lanes) -> Lanes:
 
 
 @inline
-def chebyshev(coefficients: Floats, x: Lanes) -> Lanes:
-    """A Chebyshev series at x in [-1, 1], by Clenshaw's recurrence."""
+def chebyshev(coefficients: Floats, i: int, x: Lanes) -> Lanes:
+    """A Chebyshev series (term, draw) at x in [-1, 1], for the draws from `i`, by Clenshaw's recurrence."""
     last, before, twice = fill(0.0), fill(0.0), x + x
     for n in range(len(coefficients) - 1, 0, -1):
-        last, before = fma(twice, last, coefficients[n] - before), last
-    return fma(x, last, coefficients[0] - before)
+        last, before = fma(twice, last, load(coefficients, (n, i)) - before), last
+    return fma(x, last, load(coefficients, (0, i)) - before)

@@ -35,6 +35,11 @@ def of_draws(values: Any, draws: Ints) -> Any:
     return values if values is None or values.shape[-1] == 1 else values.take(draws, axis=-1)
 
 
+def yearly_by_draw(factors: Floats) -> Floats:
+    """(year, draw), from that or from (year,)."""
+    return np.array(factors, dtype=float, order="C").reshape(len(factors), -1)
+
+
 @dataclass
 class Batch:
     """Replicates that advance together. Without `streams` every chance event takes its mean."""
@@ -171,7 +176,7 @@ class Model(ABC):
         raise NotImplementedError
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
-        """The model with K and MSYR multiplied by yearly factors, each as (year,) from year 0."""
+        """The model with K and MSYR multiplied by yearly factors, each as (year,) or (year, draw) from year 0."""
         raise InputError("[change] needs a model that has a K and an MSYR; remove that section.")
 
     def dated(self, year: int) -> Self:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.sums import sum_in_order
 from rorqual.models.age_structured import kernel
+from rorqual.models.age_structured.corrected import CorrectedStock
 from rorqual.models.age_structured.kernel import COUNTED, Biology, Routes, Work
 from rorqual.models.age_structured.keys import AgeStructuredSpec
-from rorqual.models.age_structured.stock import Stock
-from rorqual.models.age_structured.variation import ABSENT, Shocks, death_odds, mean_correction_series
+from rorqual.models.age_structured.stock import Stock, sizes
+from rorqual.models.age_structured.variation import ABSENT, Shocks, Variation
 from rorqual.models.areas import Hunt
 from rorqual.models.dispersal import NO_LINKS, Links, can_move
-from rorqual.models.interface import Batch, Model, Span, of_draws
+from rorqual.models.interface import Batch, Model, Span, of_draws, yearly_by_draw
 from rorqual.models.parameters import Draws
 
 FEW_MALES = 0.2
@@ -66,7 +67,7 @@ class _Change(NamedTuple):
     """What `[change]` does to density dependence, from year 0."""
 
     K_factor: Floats
-    """(year,)."""
+    """(year, draw)."""
     A: Floats
     """(year, stock, draw), like z."""
     z: Floats
@@ -131,16 +132,49 @@ class AgeStructured(Model):
             possible = possible & can_move(self.moving(K))
         return replace(self, capacity=K, unexploited=unexploited, start=start, start_rate=rate, possible=possible)
 
+    def in_place_of(self, stated: Model) -> Self:
+        stocks: list[Stock] = []
+        for own, of in zip(self.stocks, cast(Self, stated).stocks, strict=True):
+            only_size = own.values.keys() <= {"K", "abundance", "start_depletion"}
+            stocks.append(of if only_size else CorrectedStock.of(own, of))
+        model = self.of(stocks, *sizes(self.stocks), self.links)
+        possible = model.possible
+        for stock, K in zip(stocks, self.capacity, strict=True):
+            possible = possible & _could_be_stated(stock, K)
+        return replace(model, possible=possible)
+
+    def draw_notices(self) -> list[Notice]:
+        values, stochastic = (
+            self.stocks[0].values,
+            [each.spec.calibration.method == "stochastic" for each in self.stocks],
+        )
+        keys = [f"model.{key}" for key in values if key.partition(".")[0] in Variation.model_fields]
+        if not (keys and any(stochastic)):
+            return []
+        notice = caution(
+            "calibrated-at-stated-variation",
+            "The variation is uncertain ({keys:keys}), but A, z and MSY are calibrated only at its stated values. Each "
+            "replicate meets its own variation, so one with more than that has a mean yield somewhat below its MSY. "
+            "To see how much this matters, run the ends of the range in a [sweep].",
+            keys=keys,
+        )
+        return [notice]
+
     def select(self, draws: Ints) -> Self:
-        if self.possible.size == 1 and self.start.shape[1] == 1:
+        if (
+            self.possible.size == 1
+            and self.start.shape[1] == 1
+            and not (self.change or any(stock.values for stock in self.stocks))
+        ):
             return self
         change = self.change
         if change:
-            change = change._replace(A=of_draws(change.A, draws), z=of_draws(change.z, draws))
+            change = _Change(*(of_draws(each, draws) for each in change))
         stocks = tuple(each.select(draws) for each in self.stocks)
         return replace(super().select(draws), stocks=stocks, links=self.links.select(draws), change=change)
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
+        capacity, productivity = yearly_by_draw(capacity), yearly_by_draw(productivity)
         A, z = zip(*(stock.under_change(productivity) for stock in self.stocks), strict=True)
         return replace(self, change=_Change(capacity, _by_year(A), _by_year(z)))
 
@@ -184,7 +218,7 @@ class AgeStructured(Model):
         A, z = _rows([stock.A for stock in stocks]), _rows([stock.z for stock in stocks])
         K = self.capacity * self.at_capacity(spec.density)
         if self.change:
-            A, z, K = _rows([self.change.A]), _rows([self.change.z]), _rows([self.change.K_factor[:, None, None] * K])
+            A, z, K = _rows([self.change.A]), _rows([self.change.z]), _rows([self.change.K_factor[:, None] * K])
         recruiting = [life.recruiting for life in lives if life.recruiting is not None]
         return Biology(
             survival=_rows([life.survival for life in lives]),
@@ -198,26 +232,27 @@ class AgeStructured(Model):
             K=np.ascontiguousarray(K),
             density=COUNTED.index(spec.density),
             on_calves=spec.on_calves,
-            ceiling=np.array([stock.spec.fecundity_ceiling for stock in stocks]),
-            correction=mean_correction_series(0.0),
+            ceiling=_rows([life.ceiling for life in lives]),
+            correction=ABSENT,
             few_males=self._few_males() if lives[0].sexes == 2 else ABSENT,
         )
 
     @cached_property
     def varied_biology(self) -> Biology:
         """For years with it. Survival and fecundity are corrected so that their means stay as stated."""
-        spec, biology = self.spec, self.biology._replace(correction=mean_correction_series(self.spec.sigma_fecundity))
-        if not (spec.sigma_survival or spec.die_off):
+        spec, values = self.spec, self.stocks[0].values
+        biology = self.biology._replace(correction=spec.birth_correction(values))
+        if not (spec.has("sigma_survival", values) or spec.die_off):
             return biology
         self._check_compensation()
-        return biology._replace(death_odds=death_odds(biology.survival, spec))
+        return biology._replace(death_odds=spec.death_odds(biology.survival, values))
 
     def _check_compensation(self) -> None:
-        spec = self.spec
-        if spec.die_off and spec.die_off.compensation >= (least := -np.log(self.biology.survival.max())):
+        least = -np.log(self.biology.survival.max(axis=0))
+        if self.spec.die_off and (self.spec.number("die_off.compensation", self.stocks[0].values) >= least).any():
             raise InputError(
                 f"model.die_off.compensation must be below the lowest natural mortality in the fit's draws, "
-                f"{least:.4g}, or survival would pass 1. Lower it, or the upper end of the prior on survival."
+                f"{least.min():.4g}, or survival would pass 1. Lower it, or the upper end of the prior on survival."
             )
 
     @cached_property
@@ -272,13 +307,13 @@ class AgeStructured(Model):
 
     def _shocks(self, batch: Batch, years: int) -> Shocks | None:
         """The next years' chance, which is independent between stocks. One key a year serves them all."""
-        spec = self.spec
+        spec, values = self.spec, self.stocks[0].values
         if batch.streams is None:
             return None
-        first = spec.shocks(batch.streams, years, batch.memory, spec.demographic)
+        first = spec.shocks(batch.streams, years, batch.memory, spec.demographic, 0, values)
         if len(self.stocks) == 1:
             return first
-        others = [spec.shocks(batch.streams, years, batch.memory, False, p) for p in range(1, len(self.stocks))]
+        others = [spec.shocks(batch.streams, years, batch.memory, False, p, values) for p in range(1, len(self.stocks))]
         births, survival, die_off_survival = (
             np.stack(process, axis=1).reshape(-1, batch.state.shape[1])
             for process in zip(*(each[:3] for each in (first, *others)), strict=True)
@@ -359,6 +394,20 @@ class AgeStructured(Model):
             points["calf_survival"] = _rows([stock.life.survival[0, 0] for stock in stocks])
         return dict(zip(points, np.broadcast_arrays(*points.values()), strict=True))
 
+    @np.errstate(all="ignore")
+    def reference_points(self) -> dict[str, Floats]:
+        stocks = self.stocks
+        growth = _rows([stock.fished.lambda_max(stock.A) for stock in stocks])
+        msyl = [(stock.spec.given("msyl", stock.values), stock.peak.msyl) for stock in stocks]
+        return self.points() | {
+            "r": growth - 1,
+            "lambda_max": growth,
+            "z": _rows([stock.z for stock in stocks]),
+            "msyl": _rows([solved if given is None else given for given, solved in msyl]),
+            "collapse_rate": _rows([stock.collapse_rates() for stock in stocks]),
+            "equilibrium_rate": self.start_rate,
+        }
+
     def settings(self) -> Draws:
         """The values that were drawn, with each K, and each calf survival that follows from a pregnancy rate."""
         found = self.links.settings()
@@ -395,11 +444,27 @@ class AgeStructured(Model):
         return found
 
 
+def _still_rising(stock: Stock) -> dict[str, Flags]:
+    """For each ogive that is drawn, the draws in which it is still rising at the plus age."""
+    keys = sorted({key.rpartition(".")[0] for key in stock.values if key.endswith((".a50", ".a95"))})
+    return {key: stock.spec.by_age(key, stock.values)[-1] < 0.99 for key in keys}
+
+
+def _could_be_stated(stock: Stock, K: Floats) -> Flags:
+    """(draw,): whether the values pass those checks of the keys that the equations themselves do not need."""
+    spec = stock.spec
+    found = spec.number("die_off.compensation", stock.values) < -np.log(stock.life.survival.max(axis=(0, 1)))
+    if spec.demographic:
+        found = found & (K >= 2) & (K <= 1e8)
+    for rising in _still_rising(stock).values():
+        found = found & ~rising
+    return np.asarray(found)
+
+
 def _unfinished_ogives(stock: Stock, of: Phrase) -> list[Notice]:
     """Each estimated ogive that is still rising at the plus age. A stated one would be refused for that."""
     found = []
-    for key in sorted({key.rpartition(".")[0] for key in stock.values if key.endswith((".a50", ".a95"))}):
-        rising = stock.spec.by_age(key, stock.values)[-1] < 0.99
+    for key, rising in _still_rising(stock).items():
         if rising.mean() >= _NOTABLE:
             notice = caution(
                 "unfinished-ogive",

@@ -14,7 +14,6 @@ for each animal of X. With c the elasticity of the latter to E, the catch peaks 
 With sexes the breeders are the mature females, and one rate falls on both sexes unless a `male_rate` is given.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -106,8 +105,8 @@ class Equilibria:
         return np.asarray(self._ceiling * self.unexploited[BREEDERS])
 
     @property
-    def _ceiling(self) -> float:
-        return math.inf if self.spec.on_calves else self.spec.fecundity_ceiling
+    def _ceiling(self) -> Floats:
+        return np.full(1, np.inf) if self.spec.on_calves else self.life.ceiling
 
     def at_capacity(self, component: str) -> Floats:
         """The unexploited number of a component."""

@@ -10,6 +10,7 @@ numba compiles a simpler kernel where an argument is None: `keys` without demogr
 sexes, and `dispersal` for one stock without areas. That is why those three are not fields of `Biology`.
 """
 
+import math
 from typing import NamedTuple, Self
 
 from rorqual.core.arrays import Flags, Floats, Ints
@@ -29,6 +30,7 @@ from rorqual.kernels.lanes import (
     put,
     smaller,
     store,
+    where,
 )
 from rorqual.models.age_structured.variation import Shocks
 from rorqual.models.areas import Hunt, Hunted, exploitation_rate, record_catch, share_catch
@@ -70,9 +72,9 @@ class Biology(NamedTuple):
     on_calves: bool
     """Whether density acts on the survival of calves, rather than on births."""
     ceiling: Floats
-    """(stock,): the highest birth rate."""
+    """A row for each stock: the highest birth rate."""
     correction: Floats
-    """Equation 5, solved: see `variation.mean_correction_series`."""
+    """A row for each term of equation 5, solved: see `variation.mean_correction_series`."""
     few_males: Floats
     """A row for each stock: the mature males for each mature female below which males run short."""
 
@@ -165,29 +167,31 @@ def survive_and_age(N: Floats, S: Floats, V: Floats, E: Lanes, group: Group, key
 
 
 @inline
-def with_deviate(rate: Lanes, ceiling: float, deviate: Lanes) -> Lanes:
+def with_deviate(rate: Lanes, ceiling: Lanes, deviate: Lanes) -> Lanes:
     """A rate whose odds, as a share of the ceiling, are divided by `deviate`."""
     return ceiling * rate / (rate + (ceiling - rate) * deviate)
 
 
 @inline
-def birth_rate(expected: Lanes, ceiling: float, correction: Floats, deviate: Lanes) -> Lanes:
+def birth_rate(expected: Lanes, ceiling: Lanes, correction: Floats, i: int, deviate: Lanes) -> Lanes:
     """Equation 2: births for each breeder are 1 / (1 + e^μ e^ε) of the ceiling. `deviate` is e^ε.
 
-    The `correction` gives the μ of equation 5. It is empty where fecundity does not vary.
+    The `correction` gives the μ of equation 5. It is empty if fecundity varies in no draw, and only a draw in which
+    it does not vary can lack a ceiling.
     """
     mean = smaller(expected, ceiling)
     if not len(correction):
         return mean
-    return with_deviate(mean, ceiling, chebyshev(correction, 2.0 / ceiling * mean - 1.0) * deviate)
+    varied = with_deviate(mean, ceiling, chebyshev(correction, i, 2.0 / ceiling * mean - 1.0) * deviate)
+    return where(ceiling < math.inf, varied, mean)
 
 
 @inline
-def births(mature: Lanes, rate: Lanes, ceiling: float, group: Group, key: Lanes | None) -> Lanes:
+def births(mature: Lanes, rate: Lanes, ceiling: Lanes, group: Group, key: Lanes | None) -> Lanes:
     """B of equation 2: the calves of the mature females."""
     if key is None:
         return mature * rate
-    chances = max(ceiling, 1.0)  # for each mother, so that none has a probability above 1
+    chances = larger(ceiling, 1.0)  # for each mother, so that none has a probability above 1
     whole = floor(chances * mature + uniform(key, group.draws + MOTHERS))  # an ogive leaves fractions of mothers
     return how_many(whole, rate / chances, key, group.draws + BIRTHS)
 
@@ -427,12 +431,12 @@ def advance(
             for stock in range(stocks):
                 for sex in range(sexes):
                     count(N, M, V, totals, layout, group_of(layout, stock, sex))
-                expected, ceiling = load(biology.f0, (stock, i)), biology.ceiling[stock]
+                expected, ceiling = load(biology.f0, (stock, i)), load(biology.ceiling, (stock, i))
                 if not biology.on_calves:
                     crowd = counted(totals, layout, biology.density, stock)
                     expected *= _at_density(A, z, K, crowd, next_year + stock, i)
                 deviate = _shock(shocks.births, step * stocks + stock, i)
-                rate = birth_rate(expected, ceiling, biology.correction, deviate)
+                rate = birth_rate(expected, ceiling, biology.correction, i, deviate)
                 group, mothers = group_of(layout, stock, 0), get(totals, total_row(layout, MATURE, 0, stock))
                 calves = births(mothers, rate, ceiling, group, key)
                 if female_share is not None:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
@@ -41,7 +41,7 @@ from rorqual.core.spec import (
 )
 from rorqual.models import assumptions
 from rorqual.models.age_structured.species import OTHER_NAMES, SPECIES
-from rorqual.models.age_structured.variation import Variation
+from rorqual.models.age_structured.variation import Values, Variation
 from rorqual.models.keys import Component
 from rorqual.models.parameters import PRODUCTIVITY, SCALE, SHAPE, START, Draws, Parameter, SearchRange, with_values
 from rorqual.models.stocks import KindWithStocks
@@ -58,8 +58,6 @@ _SCHEDULE_KEYS = (
     "male.survival",
     "male.selectivity",
 )
-Values: TypeAlias = dict[str, Floats]
-"""By dotted key, the draws that replace some of one stock's keys."""
 Age = Annotated[Whole, between(1, limits.AGES)]
 Survival = Annotated[Number, between(0, 1, ends="()", fraction="a yearly fraction")]
 ByAge = Annotated[list[Fraction], Field(min_length=2, max_length=limits.AGES + 1)]
@@ -320,17 +318,6 @@ class AgeStructuredSpec(Variation, KindWithStocks):
     def on_calves(self) -> bool:
         """Whether density acts on the survival of calves, rather than on births."""
         return self.density_acts_on == "calf-survival"
-
-    @property
-    def fecundity_ceiling(self) -> float:
-        """The most births a year for each breeder.
-
-        Where births are left to chance it is 1 for each mature animal, which is 1/ρ for each mature female.
-        """
-        if self.calving_interval:
-            return 1 / self.calving_interval
-        born = (self.female_share or 0.5) if self.has_sexes else 1.0
-        return 1 / born if self.sigma_fecundity or self.demographic else math.inf
 
     @property
     def group(self) -> str | None:

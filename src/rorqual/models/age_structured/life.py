@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints, Numeric
-from rorqual.models.age_structured.keys import AgeStructuredSpec, Values
+from rorqual.models.age_structured.keys import AgeStructuredSpec
+from rorqual.models.age_structured.variation import Values
 from rorqual.models.interface import of_draws
 
 
@@ -43,6 +44,11 @@ class Life:
     """
     born: Floats
     """(sex, draw): each sex's share of births."""
+    ceiling: Floats
+    """(draw,): the most births a year for each breeder.
+
+    Where births are left to chance it is 1 for each mature animal, which is 1/ρ for each mature female.
+    """
 
     @classmethod
     def of(cls, spec: AgeStructuredSpec, values: Values) -> Self:
@@ -54,7 +60,10 @@ class Life:
             selectivity, recruiting = np.ones((*selectivity.shape[:2], 1)), _chance_of_recruiting(selectivity)
         females = spec.given("female_share", values)
         born = np.full((len(sexes), 1), 1 / len(sexes)) if females is None else np.array([females, 1 - females])
-        return cls(survival, spec.by_age("first_parturition", values), selectivity, recruiting, born)
+        by_chance = spec.demographic | (spec.number("sigma_fecundity", values) > 0)
+        interval = spec.given("calving_interval", values)
+        ceiling = np.where(by_chance, 1 / born[0], np.inf) if interval is None else 1 / interval
+        return cls(survival, spec.by_age("first_parturition", values), selectivity, recruiting, born, ceiling)
 
     @property
     def sexes(self) -> int:

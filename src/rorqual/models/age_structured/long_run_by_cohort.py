@@ -20,7 +20,7 @@ from rorqual.kernels.lanes import WIDTH, Lanes, fill, fma, get, interpolate, lar
 from rorqual.models.age_structured.equilibria import Compensation
 from rorqual.models.age_structured.kernel import birth_rate, compensation, with_deviate
 from rorqual.models.age_structured.stock import Stock
-from rorqual.models.age_structured.variation import Shocks, death_odds, mean_correction_series
+from rorqual.models.age_structured.variation import Shocks
 
 Task = Callable[[int, int], None]
 """Projects the chunks of 16 replicates from one number up to another."""
@@ -70,7 +70,7 @@ def _tabulate(f0: float, A: float, z: float, ceiling: float, correction: Floats,
     values = np.arange(len(table) + 1) * step
     for i in range(0, len(values), WIDTH):
         expected = f0 * compensation(fill(A), fill(z), load(values, (i,)))
-        store(values, (i,), birth_rate(expected, ceiling, correction, fill(1.0)))
+        store(values, (i,), birth_rate(expected, fill(ceiling), correction, 0, fill(1.0)))
     for row in range(len(table)):
         table[row, 1] = values[row + 1] - values[row]
         table[row, 0] = values[row] - row * table[row, 1]
@@ -141,7 +141,7 @@ def _project(
             interval = (one_plus if rows.density else mature) * (product * intervals_per_animal)
             fecundity = interpolate(table, larger(smaller(interval, _INTERVALS), 0.0))
             if birth_deviates.shape[1]:
-                fecundity = with_deviate(fecundity, ceiling, get(birth_deviates, place))
+                fecundity = with_deviate(fecundity, fill(ceiling), get(birth_deviates, place))
             put(cohorts, oldest + ages - 1, mature * fecundity)
 
             if year >= years // 2:
@@ -176,7 +176,7 @@ class Cohorts:
         spec, life = stock.spec, stock.life
         if spec.demographic or spec.on_calves or life.sexes == 2 or life.recruiting is not None:
             return None
-        odds, deadly = death_odds(life.survival[0, :, 0], spec), spec.die_off and spec.die_off.mortality > 0.99
+        odds, deadly = spec.death_odds(life.survival[0], {})[:, 0], spec.die_off and spec.die_off.mortality > 0.99
         if deadly or life.selectivity[0, 0, 0] or np.ptp(odds[1:]):
             return None
         components = (spec.density, spec.component, spec.msyl_counts)
@@ -195,7 +195,7 @@ class Cohorts:
         if survivorship[-1] < 1e-100 or births_end > np.log(_WIDEST):
             return None
         step, table = np.exp(births_end) / _INTERVALS, np.empty((_INTERVALS + 1, 2))
-        ceiling, correction = spec.fecundity_ceiling, mean_correction_series(spec.sigma_fecundity)
+        ceiling, correction = stock.life.ceiling.item(), spec.birth_correction({})
         _tabulate(stock.f0.item(), A, z, ceiling, correction, step, table)
         animals_per_interval = step * spec.capacity * stock.at_capacity(spec.density).item()
 

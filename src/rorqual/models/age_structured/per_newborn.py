@@ -107,7 +107,7 @@ class Births(NamedTuple):
     z: Floats
     density_at_capacity: Floats
     """K_X, for a K of 1."""
-    ceiling: float
+    ceiling: Floats
     density: int
     """The row of X in the totals."""
     component: int
@@ -127,6 +127,7 @@ def rates_that_hold(
     totals, no_state = scratch(2 * LOG_SLOPE), np.empty((0, 0))
     for i in range(0, len(found), WIDTH):
         f0, A, z = load(births.f0, (i,)), load(births.A, (i,)), load(births.z, (i,))
+        ceiling = load(births.ceiling, (i,))
         scaled_depletion = load(depletions, (i,)) / load(births.density_at_capacity, (i,))
         rate, low, high, crowding = fill(0.0), fill(0.0), fill(1.0), fill(0.0)
         for step in range(60):
@@ -134,10 +135,10 @@ def rates_that_hold(
             if step == 0 or births.density != births.component:
                 crowding = A * power(scaled_depletion * get(totals, births.density) / get(totals, births.component), z)
             factor = larger(1.0 + A - crowding, 1e-100)
-            residual = log(smaller(f0 * factor, births.ceiling) * get(totals, BREEDERS))
+            residual = log(smaller(f0 * factor, ceiling) * get(totals, BREEDERS))
             low, high = where(residual > 0.0, rate, low), where(residual > 0.0, high, rate)
             shift_in_ages = get(totals, births.density + LOG_SLOPE) - get(totals, births.component + LOG_SLOPE)
-            response = where(f0 * factor < births.ceiling, crowding * z / factor, 0.0)
+            response = where(f0 * factor < ceiling, crowding * z / factor, 0.0)
             newton = rate - residual / (get(totals, BREEDERS + LOG_SLOPE) - response * shift_in_ages)
             within = (newton > low) & (newton < high)
             unsolved = (magnitude(residual) > 1e-10) & (high - low > 1e-15)

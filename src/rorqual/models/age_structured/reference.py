@@ -76,7 +76,7 @@ class AgeStructuredReference(Reference):
                 "Fecundity would reach {highest:.3g} in a small population, but is held at its ceiling of "
                 "{ceiling:.3g}. lambda_max and the collapse rate allow for that.",
                 highest=(stock.f0 * (1 + stock.A)).item(),
-                ceiling=spec.fecundity_ceiling,
+                ceiling=stock.life.ceiling.item(),
             )
             found.notices.append(notice.about("model.calving_interval") if spec.calving_interval else notice)
         depletion, catch, rate = (values[::FINER].copy() for values in stock.msy_curve)

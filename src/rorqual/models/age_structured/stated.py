@@ -44,7 +44,6 @@ class StatedStock(Stock):
 
     @property
     def calibrated(self) -> bool:
-        """Whether its peak comes from stochastic projections."""
         return self.covariance is not None
 
     def neighbours(self, distance: float) -> list[Self]:
@@ -54,11 +53,8 @@ class StatedStock(Stock):
 
     @cached_property
     def collapse_rate(self) -> float:
-        """The rate from which the stock cannot recover, allowing for any die-offs."""
-        survival = self.spec.die_off.long_run_survival if self.spec.die_off else 1.0
-        if survival <= 0.5:
-            return 0.0
-        return float(self.fished.with_survival_times(survival).collapse_rate(self.A).item())
+        """That of its one draw."""
+        return float(self.collapse_rates().item())
 
     @np.errstate(all="ignore")
     def _over_rates(self, equilibria: Equilibria) -> Held:
@@ -109,7 +105,7 @@ class StatedStock(Stock):
             factors = np.union1d(np.linspace(factors[0], factors[-1], most), [1.0])
         A, z = np.hstack([np.array(self._shape_at(factor)) for factor in factors])
         log_z = np.interp(productivity, factors, np.log(z))
-        return np.interp(productivity, factors, A)[:, None], np.exp(log_z)[:, None]
+        return np.interp(productivity, factors, A), np.exp(log_z)
 
     def _shape_at(self, factor: float) -> Compensation:
         """A and z at another MSYR. All calibrations meet the same random numbers, so a neighbour's move alike."""

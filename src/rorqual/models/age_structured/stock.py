@@ -12,8 +12,9 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.roots import root
 from rorqual.models.age_structured.equilibria import Equilibria, Peak
-from rorqual.models.age_structured.keys import PRODUCTIVITY_KEYS, AgeStructuredSpec, Values
+from rorqual.models.age_structured.keys import PRODUCTIVITY_KEYS, AgeStructuredSpec
 from rorqual.models.age_structured.life import Life
+from rorqual.models.age_structured.variation import Values
 from rorqual.models.interface import of_draws
 from rorqual.models.parameters import DEFAULT_Z, SHAPES, by_population, capacity_and_start
 
@@ -85,6 +86,11 @@ class Stock:
         return self.peak.depletion if msyl is None or self.spec.msyl_counts != self.spec.component else msyl
 
     @property
+    def calibrated(self) -> bool:
+        """Whether its peak comes from stochastic projections of its own."""
+        return False
+
+    @property
     def die_off_survival(self) -> Floats:
         """The share that survives each dated die-off."""
         mortality = self.spec.given("dated_die_off.mortality", self.values)
@@ -127,8 +133,14 @@ class Stock:
 
     def with_die_offs(self, usual: Equilibria) -> Equilibria:
         """The equilibria when any net toll of the die-offs is taken every year."""
-        survival = self.spec.die_off.long_run_survival if self.spec.die_off else 1.0
-        return usual.with_survival_times(survival) if survival < 1 else usual
+        survival = self.spec.long_run_survival(self.values)
+        return usual.with_survival_times(np.minimum(survival, 1)) if np.any(survival < 1) else usual
+
+    @np.errstate(all="ignore")
+    def collapse_rates(self) -> Floats:
+        """The rate from which each draw cannot recover, allowing for any die-offs."""
+        survival = self.spec.long_run_survival(self.values)
+        return np.where(survival <= 0.5, 0.0, self.fished.with_survival_times(survival).collapse_rate(self.A))
 
     def sustainable_yield(self, depletion: Floats) -> Floats:
         """The catch that can be kept up at each depletion (year, draw)."""
@@ -139,21 +151,23 @@ class Stock:
         """The stock with the same life history at another MSYR. Its z or MSYL stays as it was given."""
         values = {key: column for key, column in self.values.items() if key not in PRODUCTIVITY_KEYS} | {"msyr": msyr}
         with np.errstate(all="ignore"):
-            return _solved(self.spec, values, self.fished, self.at_msy, _peak_from_keys(self.at_msy, values))
+            return _solved(self.spec, values, self.fished, self.at_msy, peak_from_keys(self.at_msy, values))
 
     def under_change(self, productivity: Floats) -> tuple[Floats, Floats]:
-        """A and z as (year, draw), where MSYR is multiplied by a factor in each year."""
-        factors, places = np.unique(productivity, return_inverse=True)
-        changed = [self if factor == 1 else self.at_msyr(factor * self.msyr) for factor in factors]
-        lost = ~np.all(np.broadcast_arrays(*(each.possible for each in changed)), axis=0)
+        """A and z as (year, draw), where MSYR is multiplied by factors (year, draw)."""
+        factors, places = np.unique(productivity, axis=0, return_inverse=True)
+        changed = [self if (factor == 1).all() else self.at_msyr(factor * self.msyr) for factor in factors]
+        possible = [each.possible | (factor == 1) for each, factor in zip(changed, factors, strict=True)]
+        lost = ~np.all(np.broadcast_arrays(*possible), axis=0)
         if lost.any():
             raise InputError(
-                f"change.msyr asks for an MSYR that the life history cannot reach in {lost.sum():,} of the fit's "
+                f"change.msyr asks for an MSYR that the life history cannot reach in {lost.sum():,} of the "
                 f"{len(lost):,} draws. Make the change smaller."
             )
         A, z = np.empty((2, len(factors), len(lost)))
         for place, each in enumerate(changed):
-            A[place], z[place] = each.peak.shape
+            same = factors[place] == 1
+            A[place], z[place] = np.where(same, self.A, each.A), np.where(same, self.z, each.z)
         return A[places], z[places]
 
     def select(self, draws: Ints) -> Self:
@@ -191,19 +205,20 @@ def solve(spec: AgeStructuredSpec, values: Values | None = None) -> Stock:
 
     if pregnancy is None:
         fished, at_msy = equilibria(life)
-        return _solved(spec, values, fished, at_msy, _peak_from_keys(at_msy, values))
+        return _solved(spec, values, fished, at_msy, peak_from_keys(at_msy, values))
 
     # Calves are neither caught nor counted, so the peak does not depend on their survival. That then follows from
     # f0 (1 + A) = the greatest pregnancy rate, of which a model without sexes has half for each mature animal.
     _, if_all_survive = equilibria(life.with_calf_survival(np.ones(1)))
-    peak = _peak_from_keys(if_all_survive, values)
+    peak = peak_from_keys(if_all_survive, values)
     calves = if_all_survive.f0 * (1 + peak.A) / (pregnancy * life.sexes / 2)
     stock = _solved(spec, values, *equilibria(life.with_calf_survival(calves)), peak)
     fits = (calves <= life.survival[0, 1:].max(axis=0)) & (pregnancy <= 1) & (stock.reason == Impossible.NOT_AT_ALL)
     return replace(stock, reason=np.where(fits, Impossible.NOT_AT_ALL, Impossible.PREGNANCY))
 
 
-def _peak_from_keys(at_msy: Equilibria, values: Values) -> Peak:
+def peak_from_keys(at_msy: Equilibria, values: Values) -> Peak:
+    """The peak of yield, from whichever keys give the productivity and the shape."""
     keys = ("msyr", "resilience", "lambda_max", "z", "msyl")
     msyr, A, lambda_max, z, msyl = (at_msy.spec.given(key, values) for key in keys)
     z = np.array([DEFAULT_Z]) if z is None else z
@@ -226,7 +241,7 @@ def _solved(spec: AgeStructuredSpec, values: Values, fished: Equilibria, at_msy:
         if at_msy is fished
         else fished.life.possible & at_msy.life.possible,
         Impossible.NO_BREEDERS: fished.f0 < 1e100,
-        Impossible.CEILING: fished.f0 < spec.fecundity_ceiling,
+        Impossible.CEILING: fished.f0 < fished.life.ceiling,
         Impossible.PRODUCTIVITY: productivity > 0,
         Impossible.MSYL: (SHAPES[0] <= peak.z) & (peak.z <= SHAPES[1]) & (peak.A > 0) & (peak.msy > 0),
     }
@@ -243,7 +258,7 @@ def refusal(stock: Stock) -> InputError:
     msyr, lambda_max = spec.given("msyr", stock.values), spec.given("lambda_max", stock.values)
     f0, ceiling, breeder = (
         stock.f0.item(),
-        spec.fecundity_ceiling,
+        stock.life.ceiling.item(),
         "mature female" if spec.has_sexes else "mature animal",
     )
     if reason == Impossible.PREGNANCY:
@@ -273,7 +288,7 @@ def refusal(stock: Stock) -> InputError:
             f"it must be from 0 to {_highest_msyr(at_msy, msyr.item()):.4g}."
         )
     if reason == Impossible.MSYL and spec.msyl:
-        low, high = _peak_from_keys(at_msy, stock.values | {"z": np.array(SHAPES)}).msyl
+        low, high = peak_from_keys(at_msy, stock.values | {"z": np.array(SHAPES)}).msyl
         return InputError(
             f"msyl = {spec.msyl:g} cannot be reached with this life history and productivity: "
             f"it must be from {low:.4f} to {high:.4f}."

@@ -35,7 +35,7 @@ class YearlyFactors(NamedTuple):
     """What differs from year to year. Each is empty where it does not."""
 
     K: Floats
-    """(year,): on K, and on 1/alpha."""
+    """(year, draw): on K, and on 1/alpha."""
     r: Floats
     """(year, population, draw): on r and on alpha. Neither factor changes K*/K."""
     growth: Floats
@@ -128,7 +128,7 @@ def _advance(
         _load_pairs(populations.moving, i, moving)
         for year in range(len(hunt.request)):
             share_catch(hunt, year, i, hunted, None)
-            K_factor = factors.K[year] if len(factors.K) else 1.0
+            K_factor = load(factors.K, (year, i)) if len(factors.K) else fill(1.0)
             for p in range(count):
                 prefetch(span, (year + 6, p, i))  # the years lie too far apart in memory to be foreseen
                 R = net_growth(get(N, p), get(K, p) * K_factor, get(r, p), get(z, p))

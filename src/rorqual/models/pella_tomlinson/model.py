@@ -14,7 +14,7 @@ from rorqual.core.sums import sum_in_order
 from rorqual.models.areas import Hunt
 from rorqual.models.dispersal import NO_LINKS, Links, can_move, check_moving
 from rorqual.models.guided import Anchor, Noise, Process
-from rorqual.models.interface import Batch, Model, Span
+from rorqual.models.interface import Batch, Model, Span, yearly_by_draw
 from rorqual.models.keys import ModelSpec
 from rorqual.models.parameters import STATED, Draws, by_population, capacity_and_start
 from rorqual.models.pella_tomlinson import kernel
@@ -25,7 +25,7 @@ from rorqual.models.pella_tomlinson.productivity import equilibrium_rate, produc
 from rorqual.models.reference import Reference, of_stocks
 
 _EMPTY = np.empty((0, 0, 0))
-_NO_FACTORS = kernel.YearlyFactors(K=np.empty(0), r=_EMPTY, growth=_EMPTY, process=np.empty((0, 0)))
+_NO_FACTORS = kernel.YearlyFactors(K=np.empty((0, 0)), r=_EMPTY, growth=_EMPTY, process=np.empty((0, 0)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,6 +43,7 @@ class Surplus(Model):
         "moving",
         "noise",
         "process_sd",
+        "K_factors",
         "r_factors",
     )
 
@@ -65,7 +66,7 @@ class Surplus(Model):
     process_sd: Floats | None = None
     """(draw,): σ of a state-space fit, whose error comes after the removals and has median 1."""
     K_factors: Floats | None = None
-    """(year,), from year 0. It and the next are those of `kernel.YearlyFactors`."""
+    """(year, draw), from year 0. It and the next are those of `kernel.YearlyFactors`."""
     r_factors: Floats | None = None
 
     @classmethod
@@ -158,18 +159,20 @@ class Surplus(Model):
         return Draws.broadcast({**values, **self.links.settings()})
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
-        return replace(self, K_factors=np.array(capacity, dtype=float), r_factors=self._r_factors(productivity))
+        return replace(
+            self, K_factors=yearly_by_draw(capacity), r_factors=self._r_factors(yearly_by_draw(productivity))
+        )
 
     def _r_factors(self, msyr_factors: Floats) -> Floats:
         """(year, population, draw): the factors on r that multiply MSYR by these, at the same z."""
-        if (most := self.msyr.max() * msyr_factors.max()) >= 1:
+        if (most := (self.msyr * msyr_factors.max(axis=0)).max()) >= 1:
             raise InputError(f"change.msyr takes MSYR to {most:.3g}; lower its factors to keep MSYR below 1.")
         if self.before == 0:
             return self._for_each_population(msyr_factors)
-        return np.asarray(productivity(self.before, msyr=self.msyr * msyr_factors[:, None, None], z=self.z).r / self.r)
+        return np.asarray(productivity(self.before, msyr=self.msyr * msyr_factors[:, None], z=self.z).r / self.r)
 
     def _for_each_population(self, yearly: Floats) -> Floats:
-        return np.asarray(yearly[:, None, None] * np.ones((len(self.names), 1)))
+        return np.asarray(yearly[:, None] * np.ones((len(self.names), 1)))
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats:
         N = depletion * self.capacity
