@@ -159,7 +159,7 @@ def test_corrected_draws_are_near_their_own_calibrations(key, ends):
     for draw, value in enumerate(ends):
         full = stated(dotted.with_keys(VARIED, {key: value})).model.reference_points()
         for name in ("resilience", "z", "msy"):
-            assert (model.reference_points()[name] * np.ones(2))[0, draw] == approx(full[name].item(), rel=0.1), name
+            assert (model.reference_points()[name] * np.ones(2))[0, draw] == approx(full[name].item(), rel=0.05), name
     assert [notice.code for notice in model.draw_notices()] == ["calibrated-at-stated-variation"] * (key != "msyr")
 
 

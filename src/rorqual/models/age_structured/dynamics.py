@@ -153,9 +153,9 @@ class AgeStructured(Model):
             return []
         notice = caution(
             "calibrated-at-stated-variation",
-            "The variation is uncertain ({keys:keys}), but A, z and MSY are calibrated only at its stated values. Each "
-            "replicate meets its own variation, so one with more than that has a mean yield somewhat below its MSY. "
-            "To see how much this matters, run the ends of the range in a [sweep].",
+            "The variation is uncertain ({keys:keys}), but the model is calibrated only at its stated values. Each "
+            "replicate meets its own variation, with an A, z and MSY that are scaled from that calibration, and so are "
+            "approximate. To see how much this matters, run the ends of the range in a [sweep].",
             keys=keys,
         )
         return [notice]

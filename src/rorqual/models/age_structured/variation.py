@@ -9,7 +9,7 @@ g is smooth on [0, 1], so a short polynomial replaces a solution of equation 5 i
 """
 
 from functools import lru_cache
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev, hermite_e
@@ -176,7 +176,10 @@ def mean_correction(mean: Floats, sigma: Numeric) -> Floats:
 
 
 def _whole_series(sigma: float, degree: int) -> Floats:
-    return np.asarray(chebyshev.chebinterpolate(lambda x: mean_correction((x + 1) / 2, sigma), degree))
+    def g(x: Any) -> Any:
+        return mean_correction((x + 1) / 2, sigma)
+
+    return np.asarray(chebyshev.chebinterpolate(g, degree))
 
 
 def _cut(series: Floats, sigma: Numeric) -> Floats:
