@@ -96,7 +96,7 @@ REFERENCE = {
     "FitSpec": ["fit: key"],
     "KnownAbundance": ["fit: `abundance` key"],
     "Priors": ["Priors: prior"],
-    "AbundancePrior Multiplier SeriesPrior": ["Priors: distribution", "Priors: further key"],
+    "AbundancePrior Multiplier SeriesPrior Distribution": ["Priors: distribution", "Priors: further key"],
     "AdviceSpec": ["advice: key"],
     "RecoverySpec": ["recovery: key"],
     "SimulationSpec": ["simulation: key"],

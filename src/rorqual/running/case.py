@@ -13,7 +13,7 @@ from rorqual.core.course import FIRST_DATED_YEAR, REACH
 from rorqual.core.data import Data
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings
-from rorqual.core.notices import Notice
+from rorqual.core.notices import Notice, caution
 from rorqual.models import catalogue
 from rorqual.models.background import beginning
 from rorqual.models.history import History
@@ -69,6 +69,7 @@ def case_key(trial: Trial) -> str:
     in_past = [each.model_dump_json(exclude={"schedule", "deduct"}) for each in dated]
     if trial.scenario.inputs and not trial.scenario.fit:  # the past decides which draws the reference points have
         sections += trial.scenario.model_dump_json(include={"uncertain", "simulation", "background"})
+        sections += trial.scenario.reach_of_draws
     return f"{sections} {meets_past} {in_past} {trial.scenario.seed} {_early_survey(trial.scenario)} {surveyed}"
 
 
@@ -131,5 +132,8 @@ def prepare(trial: Trial, data: Data, curves: bool, averaged: bool) -> Case:
             from rorqual.simulation.recovery_experiment import experiment
 
             found.add(experiment(scenario.recovery, model, reference, scenario.seed))
+            if scenario.inputs:
+                wording = "[`uncertain`] has no effect on [`recovery`], which takes each key at its median."
+                found.notices.append(caution("no-effect", wording))
     found.label("population", population_labels(model.names))
     return Case(reference, fit, found, draws)

@@ -165,6 +165,7 @@ def _fitted(case: Case) -> dict[str, Floats]:
 def _after_own_past(plan: Plan, past: DrawnPast, found: Findings) -> Start:
     """The start of each replicate, with any made-up history's catches on its record and their spread in the rows."""
     start, spec = replace(plan.start, state=past.state, past=past.surveyed), plan.simulation
+    found.notices += [notice for notice in past.notices if notice not in found.notices]
     if past.history_catch is None or not spec.history_years:
         return start
     by_name = dict(zip(plan.model.names, past.history_catch, strict=True))

@@ -162,6 +162,7 @@ class DrawnPast(NamedTuple):
     """(draw,): whether it supplied the catches, and reached any stated depletion."""
     history_catch: Floats | None = None
     """(population, draw): the yearly catch of a made-up history."""
+    notices: tuple[Notice, ...] = ()
 
 
 def years_of_past(scenario: Scenario, data: Data) -> int:
@@ -193,4 +194,4 @@ def drawn_past(
     history, component = history.with_background(sources), scenario.counted.surveyed
     past = replay(model, history, component, start=model.unexploited, draws=draws, may_fail=True)
     possible &= ~past.short().any(axis=(0, 1)) & np.isfinite(past.state).all(axis=0)
-    return DrawnPast(past.state, past.surveyed[:-1].copy(), possible, amounts)
+    return DrawnPast(past.state, past.surveyed[:-1].copy(), possible, amounts, start.met_on_the_way(past))

@@ -72,7 +72,7 @@ class Runner:
             self.data(trial)  # a table is hashed only once it has been read
         shared = [self.tables.storable(), source_fingerprint(), versions(*LIBRARIES), only, self.curves, self.averaged]
         common = _hash(json.dumps(shared))
-        return [_hash(common + trial.scenario.model_dump_json()) for trial in trials]
+        return [_hash(common + trial.scenario.model_dump_json() + trial.scenario.reach_of_draws) for trial in trials]
 
     def _cases(self, trials: list[Trial]) -> Iterator[Case]:
         """Each trial's case. One that several share is prepared once, and held only until its last use."""

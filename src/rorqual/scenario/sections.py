@@ -151,6 +151,11 @@ class Scenario(Spec):
         """The keys of `[uncertain]`, resolved."""
         return self._inputs
 
+    @property
+    def reach_of_draws(self) -> str:
+        """What `[uncertain]` depends on that a dump does not show: any stated abundance, and what stocks share."""
+        return repr(self.model.numbers()) if self.inputs else ""
+
     def as_stated(self) -> dict[str, Any]:
         """Every key with its value or default, but without the medians that stand in for uncertain ones."""
         return uncertain.without_medians(self.model_dump(exclude_none=True), self.inputs, self.model)

@@ -71,6 +71,11 @@ class Start:
         return (uniform * self.draws).astype(np.int64)
 
 
+def met_on_the_way(past: Past) -> tuple[Notice, ...]:
+    """The notices of a history."""
+    return tuple(notice.under("In the catch history, before any procedure acts") for notice in sorted(past.notices))
+
+
 def after_catches(model: Model, history: History, catches: Floats, component: str, key: str) -> Start:
     """Take the unexploited model through a history, without chance. `catches` are those on record, under `key`."""
     past = replay(model, history, component, start=model.unexploited)
@@ -84,9 +89,9 @@ def after_catches(model: Model, history: History, catches: Floats, component: st
             f"{key}{' and [[background]]' * bool(unrecorded)}: the catch of {figure(left + unmet, 6)}{where} in year "
             f"{first_year + year} cannot be taken, because only {figure(left)} are left. Check the catches, or raise K."
         )
-    heading = "In the catch history, before any procedure acts"
-    notices = tuple(notice.under(heading) for notice in sorted(past.notices))
-    return Start(past.state, past.surveyed[:-1], catches, first_year + len(history.catches), notices=notices)
+    return Start(
+        past.state, past.surveyed[:-1], catches, first_year + len(history.catches), notices=met_on_the_way(past)
+    )
 
 
 def constant_history(amounts: Floats, years: int, pause: int) -> Floats:

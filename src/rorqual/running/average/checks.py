@@ -39,6 +39,7 @@ def _meanings(scenario: Scenario, data: Data) -> dict[str, Any]:
         "having a [fit]": bool(scenario.fit),
         "having a [simulation]": bool(scenario.simulation),
         "their [advice]": scenario.advice and scenario.advice.model_dump(exclude={"objective"}),
+        "the distribution of advice.removals": (scenario.uncertain or {}).get("advice.removals"),
         "their populations": list(scenario.model.names),
         "the animals that model.component counts": scenario.counted.modelled,
         "fit.status_year": years and years.status,
