@@ -152,4 +152,8 @@ ADVICE = {
     "goal_years": Quantity("horizon of the goal", YEARS, "years after which the goal is judged"),
     "goal_probability": Quantity("required probability", PROBABILITY, "with which the goal must be met"),
 }
-QUANTITIES = ADVICE | _REFERENCE | _FIT | _DIAGNOSTICS | TREND | _RECOVERY | _SIMULATION | _LIMIT
+_SENSITIVITY = {
+    "variance_share": Quantity("share of the variance", FRACTION, "part of the variance that this unknown causes"),
+    "safe_removals_if_known": Quantity("safe removal if known", YEARLY, "to be expected once this unknown is known"),
+}
+QUANTITIES = ADVICE | _SENSITIVITY | _REFERENCE | _FIT | _DIAGNOSTICS | TREND | _RECOVERY | _SIMULATION | _LIMIT

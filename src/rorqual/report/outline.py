@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 from rorqual.core.quantities import OF_K
 from rorqual.report import tables, trend, trials, words
 from rorqual.report.advice.rows import each_trial
+from rorqual.report.advice.tables import FINAL_POPULATION, WORTH_LEARNING
 from rorqual.report.fit.tables import main_estimates
 from rorqual.report.notices import is_unsound
 from rorqual.report.phrases import listed
@@ -45,6 +46,7 @@ _RESULT_FIGURES = {name for names in _LEADING_FIGURES.values() for name in names
 }
 _REFERENCE_FIGURES = {"yield", "stochastic-yield", "isoclines", "phase"}
 _RESULT_TABLES = {name for names in _LEADING_TABLES.values() for name in names} - {"Reference points"}
+_RESULT_TABLES |= {FINAL_POPULATION}
 _CAPACITIES = {
     "K": "K is the size of the population when it is unexploited.",
     "K*": "K* is the unexploited size among the competitors.",
@@ -172,8 +174,8 @@ def sections(results: PlainResults, pictures: Sequence[Picture], said: words.Par
         (figure.name for name in _LEADING_FIGURES[kind] for figure in figures if figure.series == name), None
     )
     best_table = next((title for title in _LEADING_TABLES[kind] if title in titles), None)
-    leading_figure = _take(figures, lambda figure: figure.name == best_figure)
-    leading_table = _take(short, lambda table: table.title == best_table)
+    leading_figure = _take(figures, lambda figure: figure.name in (best_figure, "sensitivity"))
+    leading_table = _take(short, lambda table: table.title in (best_table, WORTH_LEARNING))
 
     reference_figures = _take(figures, lambda figure: figure.series in _REFERENCE_FIGURES)
     result_figures = _take(figures, lambda figure: figure.series in _RESULT_FIGURES)

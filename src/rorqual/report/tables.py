@@ -23,7 +23,7 @@ def short(results: PlainResults) -> list[TextTable]:
     """The tables for a terminal."""
     simulated = bool(results.select(analysis="simulation"))
     if results.select(analysis="advice") and not simulated:
-        return advice.assumptions(results)
+        return advice.worth_learning(results) + advice.assumptions(results)
     tables = averages.comparison(results)
     if not tables and not (simulated and arrays_of(results).sizes["case"] > 1):
         tables = fit.main_estimates(results, "Fit") or reference.main_points(results)
@@ -35,10 +35,12 @@ def full(results: PlainResults) -> list[TextTable]:
     """The tables for the report."""
     return [
         *advice.assumptions(results),
+        *advice.worth_learning(results),
         *tuning.tuned_values(results),
         *averages.comparison(results),
         *averages.pooled(results),
         *simulation.comparison(results),
+        *advice.final_population(results),
         *simulation.by_area(results),
         *fit.estimates(results),
         *trend.tables(results),

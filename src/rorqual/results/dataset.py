@@ -68,7 +68,7 @@ MEANINGS = {
     "recovery_monitored": "1 in the years that are monitored",
     **{f"average_{name}": f"{name}, pooled over the trials" for name in ("abundance", "depletion", "catch")},
     **{f"average_fit_abundance{end}": f"fit_abundance{end}, pooled over the trials" for end in ("", "_low", "_high")},
-    "advice_removals": "the constant yearly removal of each level",
+    "advice_removals": "the constant yearly removal of each level; its mean, if it is uncertain",
     "advice_depletion": "depletion under that removal: quantiles over replicates",
     "advice_probability": "the share of replicates at or above the goal under that removal",
     "tune_value": "the value of the tuned key",

@@ -7,13 +7,13 @@ numbers. The advice is the one that the required share of replicates can bear.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from rorqual.core.arrays import Flags, Floats
+from rorqual.core.arrays import Flags, Floats, Numeric
 from rorqual.core.findings import Row
 from rorqual.core.spec import (
     LIST,
@@ -123,6 +123,12 @@ def reduction_row(safe: Row, today: float, met: bool, basis: str | None) -> Row:
     return Row(safe.analysis, "reduction", cut, safe.population, basis, se=se)
 
 
+def uncertain_reduction_row(safe: Row, share: tuple[float, float], met: bool) -> Row:
+    """The same where they are uncertain. `share` is the part that enough replicates can bear, with its error."""
+    cut = 0.0 if met else 1 - share[0]
+    return Row(safe.analysis, "reduction", cut, safe.population, se=share[1] if cut else None)
+
+
 def constant_removals(removals: Floats, record: Record) -> Floats:
     """A rule's decision: each replicate's own removal, or one for all, in every year."""
     return np.broadcast_to(removals, (record.years_left, len(removals)))
@@ -144,6 +150,21 @@ class Question:
     """The replicates that are run together."""
     largest_past: Floats | None = None
     """(draw,): the largest number that the population has had, if the level is a share of that."""
+
+    @cached_property
+    def unknowns(self) -> dict[str, Floats]:
+        """(replicate,): the values of each uncertain key and fitted parameter that has any spread."""
+        return {name: values for name, values in self.plan.unknowns().items() if np.ptp(values) > 0}
+
+    @property
+    def todays(self) -> dict[str, Numeric]:
+        """Today's removals by name. If they are uncertain, each replicate has its own."""
+        drawn = self.unknowns.get("advice.removals")
+        return dict(self.spec.todays) if drawn is None else {"today": drawn}
+
+    def _in_block(self, removal: Numeric, block: range) -> Floats:
+        """(replicate,): a block's part of one removal for all, or of one for each."""
+        return np.array(np.broadcast_to(removal, self.blocks[-1].stop)[block.start : block.stop], dtype=float)
 
     def run(self, first: int, removals: Floats, factors: dict[str, Floats] | None = None) -> Loop:
         """The replicates from `first` on, each under its own removal, and its own factors on sources of background."""
@@ -202,7 +223,7 @@ class Question:
             return largest
         # Removing a competitor or a predator can help, so a replicate that fails with none may pass with some.
         passing = np.zeros(count)
-        todays = [np.full(count, today) for today in self.spec.todays.values()]
+        todays = [self._in_block(today, range(first, first + count)) for today in self.todays.values()]
         for tried in [*todays, *(guess / 2**halvings for halvings in range(1, 8))]:
             passing = np.where((largest == 0) & (margin(tried) >= 0), np.maximum(passing, tried), passing)
         if not passing.any():
@@ -213,11 +234,21 @@ class Question:
         """Each replicate's own largest removal; 0 if it can bear none."""
         return np.concatenate([self._largest(block.start, len(block)) for block in self.blocks])
 
-    def largest_background(self, removal: float, sources: Sequence[str]) -> Floats:
+    def borne_shares(self, largest: Floats) -> Floats | None:
+        """The share of its own draw of today's removals that each replicate can bear, up to 1; None without draws."""
+        if (drawn := self.unknowns.get("advice.removals")) is None:
+            return None
+        return np.asarray(np.divide(largest, drawn, out=np.ones(len(drawn)), where=drawn > largest))
+
+    def beside_background(self, kept: bool) -> Numeric:
+        """The removals beside which a cut in the background is sought: today's highest if they are kept, or none."""
+        return list(self.todays.values())[-1] if kept else 0.0
+
+    def largest_background(self, removal: Numeric, sources: Sequence[str]) -> Floats:
         """The share of these sources' deaths that each replicate can bear beside a removal, from 0 to 1."""
 
         def in_block(block: range) -> Floats:
-            removals, whole = np.full(len(block), removal), np.ones(len(block))
+            removals, whole = self._in_block(removal, block), np.ones(len(block))
 
             def margin(shares: Floats) -> Floats:
                 return self._margin(self.run(block.start, removals, dict.fromkeys(sources, shares)), removals)
@@ -242,12 +273,12 @@ class Question:
         reach = 2 * math.sqrt(share * (1 - share) / size)
         return borne_by(share), (borne_by(share - reach) - borne_by(share + reach)) / 4
 
-    def outlook(self, removal: float) -> Outlook:
-        """The same removal in every replicate."""
+    def outlook(self, removal: Numeric) -> Outlook:
+        """Under one removal for all the replicates, or one for each."""
         years, p = self.spec.years, self.population
         judged, goals, banded, last, lost, at_goal = [], [], [], [], [], np.zeros(years + 1)
         for block in self.blocks:
-            first, removals = block.start, np.full(len(block), removal)
+            first, removals = block.start, self._in_block(removal, block)
             loop = self.run(first, removals)
             depletion = self._depletion(loop)
             goal = self._goal(loop, depletion)

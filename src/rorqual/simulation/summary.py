@@ -8,6 +8,7 @@ from rorqual.core.arrays import Floats
 from rorqual.core.findings import Findings, Row
 from rorqual.core.notices import Notice, caution
 from rorqual.kernels.order_statistics import order_statistics
+from rorqual.simulation import sensitivity
 from rorqual.simulation.monte_carlo import INDEPENDENT, Sampling, with_calibration_error
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.scores import Block, Place, Scores, joined, joined_scores, with_abundance
@@ -95,7 +96,7 @@ def _failed_fit_notices(blocks: list[Block]) -> list[Notice]:
 
 def _statistics(plan: Plan, scores: dict[Place, Scores], moved: list[dict[Place, Scores]]) -> Findings:
     """The rows and notices of every place. `moved` has the first replicates again under each error of a calibration."""
-    found, sampling = Findings(), plan.sampling()
+    found, sampling, unknowns = Findings(), plan.sampling(), plan.unknowns()
     areas = [place.name for place in scores if place.dimension == "area"]
     for place, own in scores.items():
         rows = rows_of(place, own, sampling)
@@ -109,6 +110,8 @@ def _statistics(plan: Plan, scores: dict[Place, Scores], moved: list[dict[Place,
             found.notices += _shortfall_notices(plan, place, own)
         if place.dimension == "population":
             found.notices += _start_notices(plan, place, own)
+            shares = sensitivity.rows(unknowns, own["final_depletion"])
+            found.rows += [row.labelled(population=place.name) for row in shares]
     if areas:
         found.label("area", areas)
     return found

@@ -69,7 +69,30 @@ class Advice(NamedTuple):
     @property
     def others(self) -> list[Row]:
         """The safe removals under other assumptions."""
-        return [row for row in self.rows if row["analysis"] == "sensitivity"]
+        return self._sensitivity("safe_removals")
+
+    @property
+    def unknowns(self) -> list[tuple[Row, Row]]:
+        """Each unknown's share of the variance and the safe removal if it were known, with the largest share first."""
+        pairs = zip(self._sensitivity("variance_share"), self._sensitivity("safe_removals_if_known"), strict=True)
+        return sorted(pairs, key=lambda pair: -pair[0]["value"])
+
+    def _sensitivity(self, quantity: str) -> list[Row]:
+        return [row for row in self.rows if (row["analysis"], row["quantity"]) == ("sensitivity", quantity)]
+
+    @property
+    def uncertain_removals(self) -> Row | None:
+        """The row of today's removals, if they are a distribution."""
+        row = self.row("removals")
+        return row if row and "low" in row else None
+
+    def amount(self, name: str) -> str:
+        """One of today's levels of removals, to stand before "a year"."""
+        return (
+            f"about {figure(self.value('removals'), 2)}"
+            if self.uncertain_removals
+            else figure(self.value("removals", name), 6)
+        )
 
     @property
     def can_be_met(self) -> bool:
@@ -113,7 +136,7 @@ def _of_average(results: PlainResults, notices: list[Notice], swept: trials.Keys
 def each_trial(results: PlainResults, analyses: tuple[str, ...] = ("advice", "sensitivity")) -> list[Advice]:
     """The advice of every trial that has any, or of every average."""
     found: dict[str, list[Row]] = {}
-    for row in results.rows:
+    for row in (row for row in results.rows if "procedure" not in row):
         if row["analysis"] in analyses and (row["analysis"] != "average" or row["quantity"] in ADVICE):
             found.setdefault(repr(row.get("trial")), []).append(row)
     bases = trials.capacities(results, [rows[0].get("trial", {}) for rows in found.values()])

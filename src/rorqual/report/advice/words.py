@@ -6,8 +6,9 @@ from rorqual.core.notices import Notice
 from rorqual.core.rounding import figure, percent, probability, share_of
 from rorqual.report import trend
 from rorqual.report.advice.rows import Advice, each_trial, rounded_down
+from rorqual.report.advice.unknowns import taken_as_known, worth_learning
 from rorqual.report.phrases import MOST_SENTENCES, basis_in_words, first_few, trial_name
-from rorqual.report.rows import grouped
+from rorqual.report.rows import Row, grouped
 from rorqual.report.trials import Keys
 from rorqual.results.summary import PlainResults, notices_of
 
@@ -61,11 +62,29 @@ def _on_todays_removals(advice: Advice) -> str:
     return f"{text} {they} must fall by {cut}, to {safe} a year{but}."
 
 
+def _on_uncertain_removals(advice: Advice, row: Row) -> str:
+    """The same where today's removals are a distribution, which the one probability covers."""
+    safe, cut = rounded_down(advice.value("safe_removals")), advice.value("reduction", "today")
+    today = f"Today's removals ({row['level']:.0%} interval {figure(row['low'])} to {figure(row['high'])} a year)"
+    chance = f"it is met {_chance(advice, 'probability')}"
+    if advice.meets("today"):
+        if row["high"] > advice.lasting:
+            return f"{today} meet the goal in its year, but the high end cannot go on: {chance}."
+        return f"{today} meet the goal: {chance}. No cut is needed."
+    text = f"{today} do not meet the goal: {chance}."
+    if not cut:
+        return f"{text} A cut would not help: the goal is met at {safe} a year."
+    but = ", and further if they are to go on" if advice.value("safe_removals") > advice.lasting else ""
+    return f"{text} They must fall by {percent(cut)}, whatever they now are, or be held to {safe} a year{but}."
+
+
 def _on_removals(advice: Advice) -> str:
     if not advice.can_be_met and not any(map(advice.meets, advice.todays)):
         cut = "no cut in them alone" if advice.background_cuts else "no cut"
         today = f"Today's removals do not meet the goal, and {cut} is enough" if advice.todays else "No removal is safe"
         return f"{today}: even with none, the goal is met {_chance(advice, 'best_probability')}."
+    if row := advice.uncertain_removals:
+        return _on_uncertain_removals(advice, row)
     if advice.todays:
         return _on_todays_removals(advice)
     safe = advice.value("safe_removals")
@@ -124,7 +143,7 @@ def _how_sure(advice: Advice) -> str:
     if row["se"] > 1e-6 * row["value"]:
         text += f" The {advice.name} has a Monte Carlo error of {figure(row['se'], 2)}."
     close = [name for name in advice.todays if 0 < abs(advice.value("removals", name) - row["value"]) < 2 * row["se"]]
-    if close and advice.can_be_met:
+    if close and advice.can_be_met and not advice.uncertain_removals:
         text += f" So {figure(advice.value('removals', close[0]), 6)} is too close to call without more replicates."
     if len(advice.others) > 1 and any(other["value"] for other in advice.others):
         least, most = (pick(advice.others, key=lambda other: other["value"]) for pick in (min, max))
@@ -143,7 +162,7 @@ def _recovery(advice: Advice) -> str:
         return f"after {row['value']:g} year{'s' * (row['value'] != 1)}" if row["value"] else "from the start"
 
     levels = {"none": "with no removals"} | ({"safe": f"at the {advice.name}"} if advice.can_be_met else {})
-    levels |= {name: f"at {figure(advice.value('removals', name), 6)} a year" for name in advice.todays}
+    levels |= {name: f"at {advice.amount(name)} a year" for name in advice.todays}
     times = "; ".join(f"{words}, {reached(name)}" for name, words in levels.items())
     until = f" until year {advice.value('goal_years'):g}" if advice.lasting < math.inf else ""
     return f"The population reaches the goal and stays there{until}, with that probability: {times}."
@@ -164,11 +183,23 @@ def _beside_pbr(advice: Advice) -> list[str]:
     ]
 
 
+def _assumed(results: PlainResults, each: list[Advice], subject: str) -> str:
+    """The sentence that ends a verdict; nothing unless these trials take the same things as known."""
+    known = {taken_as_known(results, own) for own in each if not own.withheld}
+    return f" {subject} takes as known {known.pop()}." if len(known) == 1 else ""
+
+
 def sentences(results: PlainResults, advice: Advice) -> list[str]:
     """The whole advice of one trial."""
     if advice.withheld:
         return [verdict(results, advice)]
-    return [verdict(results, advice), _how_sure(advice), _recovery(advice), *_beside_pbr(advice)]
+    return [
+        verdict(results, advice) + _assumed(results, [advice], "This"),
+        _how_sure(advice),
+        *worth_learning(results, advice),
+        _recovery(advice),
+        *_beside_pbr(advice),
+    ]
 
 
 def paragraphs(results: PlainResults) -> list[str]:
@@ -182,8 +213,14 @@ def paragraphs(results: PlainResults) -> list[str]:
         for own in each_trial(results, ("average",))[:MOST_SENTENCES]
     ]
     goals = dict.fromkeys(own.goal for own in each)
+    shared = _assumed(results, each, "Each trial")
     verdicts = [
-        f"In trial {trial_name(own.rows[0])}: {verdict(results, own)}" + f" The goal is {own.goal}." * (len(goals) > 1)
+        f"In trial {trial_name(own.rows[0])}: {verdict(results, own)}"
+        + ("" if shared else _assumed(results, [own], "This"))
+        + f" The goal is {own.goal}." * (len(goals) > 1)
         for own in sorted(each, key=lambda own: not own.withheld)[:MOST_SENTENCES]
     ]
-    return pooled + first_few(verdicts, len(each)) + [f"The goal is {goal}." for goal in goals if len(goals) == 1]
+    said = pooled + first_few(verdicts, len(each))
+    if shared:
+        said[0] += shared
+    return said + [f"The goal is {goal}." for goal in goals if len(goals) == 1]

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rorqual.core import progress
-from rorqual.core.arrays import Floats
+from rorqual.core import progress, topics
+from rorqual.core.arrays import Floats, Numeric
 from rorqual.core.data import ALL_BUT_CALVES, Data
 from rorqual.core.errors import InputError, located
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd
 from rorqual.core.notices import caution
 from rorqual.core.rounding import figure, percent
+from rorqual.core.row_labels import assumption_of
 from rorqual.models import catalogue
 from rorqual.models.interface import Batch
 from rorqual.procedures.pbr import rule as pbr_rule
@@ -22,8 +23,8 @@ from rorqual.running.advice.notices import notices_of_advice
 from rorqual.running.advice.question import question_of
 from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
-from rorqual.simulation import monte_carlo
-from rorqual.simulation.advice import Outlook, Question, reduction_row
+from rorqual.simulation import monte_carlo, sensitivity
+from rorqual.simulation.advice import Outlook, Question, reduction_row, uncertain_reduction_row
 from rorqual.simulation.keys import SurveySpec
 from rorqual.simulation.loop import Loop
 from rorqual.simulation.summary import QUANTILES
@@ -62,18 +63,18 @@ def _pbr(scenario: Scenario, case: Case, data: Data, question: Question) -> Row:
     plan, p, group = question.plan, question.population, _group(scenario, question)
     own_rate = None if group or case.fit else case.reference_value("r", plan.model.names[p])
     rmax = own_rate or pbr_rule.DEFAULT_RMAX[group or "cetacean"]
-    if case.fit:
+    today = plan.model.observe(Batch(plan.start.state))[1][p]
+    if case.fit or np.ptp(today) > 1e-6 * today[0]:
         counting = replace(plan, survey=SurveySpec())
         starts = [Loop(counting, block.start, len(block)).truth.surveyed[0, p].copy() for block in question.blocks]
         nmin = float(np.quantile(np.hstack(starts), 0.2))
     else:
-        today = plan.model.observe(Batch(plan.start.state))[1][p, 0]
-        nmin = float(pbr_rule.nmin(today, log_sd(plan.simulation.start_cv), 0.2))
+        nmin = float(pbr_rule.nmin(today[0], log_sd(plan.simulation.start_cv), 0.2))
     source = ""
     if (latest := _latest_estimate(scenario, data, question)) and nmin > latest[0]:
         nmin, source = float(pbr_rule.nmin(*latest, 0.2)), " (that of the latest estimate)"
     note = f"Nmin {figure(nmin)}{source}, Rmax {rmax:.3g} and a recovery factor of {_RECOVERY_FACTOR}"
-    if plan.removals.bias != 1:
+    if (plan.bias != 1).any():
         note += ", and is in true removals, whereas the safe removal is in those counted"
     if plan.background:
         note += "; it must cover the background deaths too"
@@ -86,11 +87,16 @@ def _is_its_own_area(question: Question) -> bool:
     return bool((shares[question.population] == 1).all() and (shares.sum(axis=0) == 1).all())
 
 
-def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question, safe: Row) -> Findings:
-    """The safe removal with one assumption changed at a time. What a fit estimates is in its uncertainty already."""
+def _other_assumptions(scenario: Scenario, case: Case, data: Data, question: Question, safe: Row) -> Findings:
+    """The safe removal with one assumption changed at a time. What is fitted or uncertain is in its probability."""
     found, p = Findings(), question.population
     msyl = case.reference_value("msyl", scenario.model.names[p])
+    uncertain = topics.topics_of(question.unknowns, scenario.model.names[p])
+    if "model.K" in question.unknowns:  # its draws would not keep today's abundance under another depletion
+        uncertain.add(topics.DEPLETION)
     for basis, model in ({} if case.fit else scenario.model.other_assumptions(p, msyl)).items():
+        if (assumption := assumption_of(basis)) and topics.OF_MODEL_KEY[assumption.key] in uncertain:
+            continue
         progress.say(f"Advice under another assumption ({basis})")
         try:
             changed = replace(case, reference=catalogue.reference(model, scenario.seed))
@@ -107,6 +113,8 @@ def _sensitivity(scenario: Scenario, case: Case, data: Data, question: Question,
             continue
         value, se = other.safe_removals(other.largest_removals())
         found.rows.append(Row("sensitivity", "safe_removals", value, basis=basis, se=se))
+    if topics.REPORTING in uncertain:
+        return found
     plan, bias = question.plan, question.plan.removals.bias
     if isinstance(bias, str):
         basis = "under-reporting: true removals twice what the fit found"
@@ -132,17 +140,27 @@ def _goal_rows(question: Question, unexploited: Outlook) -> list[Row]:
     ]
 
 
-def _verdict_rows(question: Question, safe: Row, outlooks: dict[str, Outlook]) -> list[Row]:
+def _removals_row(removal: Numeric, basis: str | None) -> Row:
+    """Today's removals as stated, or the median and 90% interval of their draws."""
+    if np.ndim(removal):
+        return monte_carlo.distribution("removals", np.asarray(removal)).labelled(analysis="advice")
+    return Row("advice", "removals", float(removal), basis=basis)
+
+
+def _verdict_rows(question: Question, safe: Row, largest: Floats, outlooks: dict[str, Outlook]) -> list[Row]:
     sampling = question.plan.sampling()
     rows = [monte_carlo.probability("best_probability", outlooks["none"].met, sampling).labelled(analysis="advice")]
-    for name, removal in question.spec.todays.items():
-        basis = None if name == "today" else name
+    shares = question.borne_shares(largest)
+    for name, removal in question.todays.items():
+        basis, met = None if name == "today" else name, question.spec.is_met(outlooks[name].met.mean())
         rows += [
-            Row("advice", "removals", removal, basis=basis),
+            _removals_row(removal, basis),
             monte_carlo.probability("probability", outlooks[name].met, sampling).labelled(
                 analysis="advice", basis=basis
             ),
-            reduction_row(safe, removal, question.spec.is_met(outlooks[name].met.mean()), basis),
+            reduction_row(safe, float(removal), met, basis)
+            if shares is None
+            else uncertain_reduction_row(safe, question.safe_removals(shares), met),
         ]
     for name, outlook in outlooks.items():
         below = np.flatnonzero(outlook.probability < question.spec.probability - 1e-12)
@@ -156,10 +174,13 @@ def _for_average(question: Question, largest: Floats, lasts: float) -> Findings:
     found, names = Findings(), [source.name for source in question.plan.background]
     found.arrays = {"largest_removals": (("replicate",), largest), "lasting_removal": ((), np.array(lasts))}
     found.label("background", np.array(names, dtype=str))
-    for removal, way in background.choices_of_cut(question.spec, names):
+    if (borne := question.borne_shares(largest)) is not None:
+        found.arrays["borne_shares"] = (("replicate",), borne)
+    for kept, way in background.choices_of_cut(question.spec, names):
+        removal = question.beside_background(kept)
         for sources in [(), *way]:  # another trial may have a source that this one lacks
             shares = question.largest_background(removal, sources) if sources else question.outlook(removal).met
-            found.arrays[background.label(removal, sources)] = (("replicate",), np.asarray(shares, dtype=float))
+            found.arrays[background.label(kept, sources)] = (("replicate",), np.asarray(shares, dtype=float))
     return found
 
 
@@ -171,18 +192,21 @@ def advise(scenario: Scenario, case: Case, data: Data, averaged: bool) -> tuple[
     value, se = question.safe_removals(largest)
     with located("advice"):
         safe = Row("advice", "safe_removals", value, se=math.hypot(se, _calibration_error(scenario, case, data, value)))
-    levels = {"none": 0.0, "safe": value} | question.spec.todays
-    outlooks = {name: question.outlook(removal) for name, removal in levels.items()}
+    removals: dict[str, Numeric] = {"none": 0.0, "safe": value, **question.todays}
+    outlooks = {name: question.outlook(removal) for name, removal in removals.items()}
+    levels = {name: float(np.mean(removal)) for name, removal in removals.items()}
 
-    own = Findings([safe, *_goal_rows(question, outlooks["none"]), *_verdict_rows(question, safe, outlooks)])
+    def background_allowed(kept: bool, sources: tuple[str, ...]) -> tuple[float, float]:
+        return question.safe_removals(question.largest_background(question.beside_background(kept), sources))
+
+    own = Findings([safe, *_goal_rows(question, outlooks["none"]), *_verdict_rows(question, safe, largest, outlooks)])
     names = [source.name for source in plan.background]
-    own.rows += background.cuts(
-        question.spec, names, lambda *cut: question.safe_removals(question.largest_background(*cut))
-    )
+    own.rows += background.cuts(question.spec, names, background_allowed)
     if _is_its_own_area(question):
         own.rows.append(_pbr(scenario, case, data, question))
     if question.spec.sensitivity:
-        own.add(_sensitivity(scenario, case, data, question, safe))
+        own.add(_other_assumptions(scenario, case, data, question, safe))
+    own.rows += sensitivity.rows(question.unknowns, largest, question.spec.probability)
     notices += notices_of_advice(question, _group(scenario, question), largest, outlooks)
     meeting = {
         levels[name]: each

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rorqual.core.arrays import Floats
-from rorqual.core.notices import Notice, caution, unsound
+from rorqual.core.notices import Notice, Phrase, caution, unsound
 from rorqual.simulation.advice import Outlook, Question
 
 
@@ -59,13 +59,14 @@ def _of_search(question: Question, largest: Floats, outlooks: dict[str, Outlook]
                 needed=needed,
             )
         )
-    for name, removal in spec.todays.items():
+    for name, removal in question.todays.items():
         if (short := outlooks[name].short.mean()) > 0:
+            which = Phrase("Removals of {removal:figure} a year", removal=np.mean(removal))
             found.append(
                 caution(
                     "shortfall",
-                    "Removals of {removal:figure} a year cannot be kept up in {short:probability} of replicates.",
-                    removal=removal,
+                    "{which} cannot be kept up in {short:probability} of replicates.",
+                    which="Today's removals" if np.ndim(removal) else which,
                     short=short,
                 )
             )

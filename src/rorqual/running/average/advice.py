@@ -13,7 +13,7 @@ from rorqual.running.advice import background
 from rorqual.running.advice.lasting import Lasting, cannot_go_on
 from rorqual.running.average.weights import Weights
 from rorqual.running.collect import Outcome
-from rorqual.simulation.advice import AdviceSpec, reduction_row
+from rorqual.simulation.advice import AdviceSpec, reduction_row, uncertain_reduction_row
 
 
 def _borne_by(largest: Floats, mass: Floats, share: float) -> float:
@@ -35,9 +35,9 @@ def _background_cuts(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Wei
     """A cut in some sources falls, in each trial, on those of them that it has."""
     arrays = [outcome.for_average.arrays for outcome in outcomes]
 
-    def allowed(removal: float, sources: tuple[str, ...]) -> tuple[float, float]:
+    def allowed(kept: bool, sources: tuple[str, ...]) -> tuple[float, float]:
         labels = [
-            background.label(removal, [name for name in own["background"][1].tolist() if name in sources])
+            background.label(kept, [name for name in own["background"][1].tolist() if name in sources])
             for own in arrays
         ]
         return _pooled(spec, [own[label][1] for own, label in zip(arrays, labels, strict=True)], weights)
@@ -57,13 +57,19 @@ def pool(spec: AdviceSpec, outcomes: Sequence[Outcome], weights: Weights) -> Fin
         se = math.hypot(weights.shares @ [x.se or 0.0 for x in alike], weights.error_of_mean(values))
         return Row("average", row.quantity, weights.shares @ values, row.population, row.basis, se=se or None)
 
-    removal, se = _pooled(spec, [outcome.for_average.arrays["largest_removals"][1] for outcome in outcomes], weights)
+    def pooled(name: str) -> tuple[float, float]:
+        return _pooled(spec, [outcome.for_average.arrays[name][1] for outcome in outcomes], weights)
+
+    removal, se = pooled("largest_removals")
     safe = Row("average", "safe_removals", removal, rows[0][0].population, se=se)
     found = [safe]
     for row in rows[0]:
         if row.quantity == "reduction" and row.note is None:  # the cuts in the background have a note
-            today, met = spec.todays[row.basis or "today"], spec.is_met(found[-1].value)  # its probability comes first
-            found.append(reduction_row(safe, today, met, row.basis))
+            today, met = found[-2], spec.is_met(found[-1].value)  # the removals and their probability come first
+            if today.low is None:
+                found.append(reduction_row(safe, today.value, met, row.basis))
+            else:
+                found.append(uncertain_reduction_row(safe, pooled("borne_shares"), met))
         elif row.quantity in ("probability", "best_probability", "goal_depletion"):
             found.append(mean(row))
         elif row.quantity in ("removals", "goal_years", "goal_probability"):

@@ -1,0 +1,66 @@
+"""What the advice takes as known, and what is worth learning."""
+
+from rorqual.core import topics
+from rorqual.core.rounding import percent
+from rorqual.report import trials
+from rorqual.report.advice.rows import Advice, rounded_down
+from rorqual.report.phrases import listed
+from rorqual.report.quantities import describe_result
+from rorqual.report.rows import Row
+from rorqual.results.summary import PlainResults
+from rorqual.scenario.dotted_keys import flatten
+
+_NOTABLE_SHARE = 0.05
+
+
+def name_of(results: PlainResults, row: Row) -> str:
+    """The unknown that a row of `sensitivity` is about, to follow "the"."""
+    for topic in topics.topics_of({row["basis"]} & {"model.lambda_max", "model.depletion", "removals.bias"}, ""):
+        return topic
+    return describe_result(row["basis"], trials.has_own_model(results)).name
+
+
+def _uncertain_topics(results: PlainResults, advice: Advice) -> set[str]:
+    trial, population = advice.rows[0].get("trial", {}), advice.rows[0].get("population")
+    keys = [share["basis"] for share, _ in advice.unknowns]
+    if not keys:  # the replicates were too few, or too alike, to give shares
+        for key in flatten(trials.setting(results, trial, "uncertain") or {}):
+            keys += [key, key.rpartition(".")[0]]  # the last step may name the distribution
+    fitted = [row for row in results.select(analysis="fit") if row.get("trial", trial) == trial]
+    for row in fitted:
+        if row.get("population") == population and row.get("high", 0) - row.get("low", 0) > 1e-6 * abs(row["value"]):
+            keys.append(f"model.{row['quantity']}")
+    found = topics.topics_of(keys, population or "")
+    if trials.setting(results, trial, "simulation.start_cv"):
+        found.add(topics.ABUNDANCE)
+    if (future := advice.notice("future-assumed")) and "removals.bias" in future.keys:  # the fit's is carried on
+        found.add(topics.REPORTING)
+    return found
+
+
+def taken_as_known(results: PlainResults, advice: Advice) -> str:
+    """The main things that a trial's probability does not cover, as a list in words."""
+    named = topics.TOPICS if advice.base in ("K", "K*") else (topics.ABUNDANCE, topics.REPORTING)
+    uncertain = _uncertain_topics(results, advice)
+    known = [f"the {topic}" for topic in named if topic not in uncertain]
+    return listed([*known, "the rest of the model"]) if known else "the model's form and its stated numbers"
+
+
+def worth_learning(results: PlainResults, advice: Advice) -> list[str]:
+    """Where most of the doubt comes from, and what knowing that would be worth."""
+    if not advice.unknowns:
+        return []
+    share, if_known = advice.unknowns[0]
+    if share["value"] < max(_NOTABLE_SHARE, 2 * share["se"]):
+        return ["No one of the unknowns can be shown to cause much of the doubt."]
+    name, safe = name_of(results, share), advice.row("safe_removals") or {}
+    if share["value"] > 0.5:
+        text = f"Most of the doubt comes from the {name}."
+    else:
+        text = f"The {name} causes {percent(share['value'], 2)} of the doubt, and no other unknown causes more."
+    if if_known["value"] - safe["value"] <= max(if_known["se"], safe["se"]):
+        return [f"{text} Even so, knowing it could not be expected to allow more removals."]
+    outcome = "be safe" if if_known["value"] <= advice.lasting else "meet the goal in its year"
+    return [
+        f"{text} If that were known, about {rounded_down(if_known['value'])} a year could be expected to {outcome}."
+    ]
