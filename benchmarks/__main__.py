@@ -58,7 +58,7 @@ def main():
     )
     parser.add_argument("--release", type=Path, help="the src folder of release 0.2.0, or a Python that has it")
     parser.add_argument(
-        "--job", action="append", choices=beside_release.JOBS, help="only this job of beside-release; may be repeated"
+        "--job", action="append", choices=beside_release.NAMES, help="only this job of beside-release; may be repeated"
     )
     parser.add_argument("--cla-cases", type=Path, help="a JSON file of reference catch limits")
     parser.add_argument("--mmrefpoints", type=Path, help="the source folder of the R package mmrefpoints")

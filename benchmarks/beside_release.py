@@ -23,6 +23,18 @@ model = { kind = "age-structured", species = "humpback", K = 10000, depletion = 
 simulation = { replicates = 100, history_years = 30 }
 procedure = [{ kind = "cla" }]
 """
+LOADED = """
+import sys, time, tracemalloc, rorqual
+def run(replicates=int(sys.argv[2])):
+    before = time.process_time()
+    rorqual.run(rorqual.example(sys.argv[1]), overrides={"simulation.replicates": replicates}, threads=1)
+    return time.process_time() - before
+run(100)
+seconds = min(run() for _ in range(5))
+tracemalloc.start()
+run()
+print(seconds, tracemalloc.get_traced_memory()[1])
+"""
 
 
 class Version(NamedTuple):
@@ -50,6 +62,12 @@ class Version(NamedTuple):
             subprocess.run(arguments, cwd=folder, env=self.environment | empty_cache, check=True, capture_output=True)
             after = os.times()
         return after.children_user + after.children_system - before.children_user - before.children_system
+
+    def once_loaded(self, example, replicates):
+        """The processor seconds and the most bytes that an example takes, on one thread."""
+        arguments = [self.python, "-c", LOADED, example, str(replicates)]
+        done = subprocess.run(arguments, env=self.environment, check=True, capture_output=True, text=True)
+        return [float(number) for number in done.stdout.split()]
 
 
 class Job(NamedTuple):
@@ -105,6 +123,22 @@ def _compare(job, options, folder):
     yield Figure("  over the release", ours / released, "times", most=job.most)
 
 
+def _uncertain_advice(options, folder):
+    """The porpoises with ranges and what is worth learning, beside the release's with its table of assumptions."""
+    ours, release = (Version.at(place, folder) for place in (Path(rorqual.__file__).parents[1], options.release))
+    released, _ = release.once_loaded("is-it-sustainable", 1000)
+    seconds, size = ours.once_loaded("how-sure", 1000)
+    more_seconds, more_size = ours.once_loaded("how-sure", 8000)
+    yield Figure("the example how-sure, once loaded", seconds, "processor s")
+    yield Figure("  the release's is-it-sustainable", released, "processor s")
+    yield Figure("  over the release", seconds / released, "times", most=2)
+    yield Figure("  time with 8 times the replicates", more_seconds / seconds, "times", most=10)
+    yield Figure("  memory with 8 times the replicates", more_size / size, "times", most=10)
+
+
+NAMES = (*JOBS, "uncertain")
+
+
 def beside_release(options):
     """Whole commands without their reports, on one thread, beside release 0.2.0."""
     if not options.release:
@@ -113,9 +147,12 @@ def beside_release(options):
         raise Skipped("Windows does not give the processor time of a command")
     skipped = []
     with tempfile.TemporaryDirectory() as folder:
-        for name in options.job or JOBS:
+        for name in options.job or NAMES:
             try:
-                yield from _compare(JOBS[name], options, Path(folder))
+                if name in JOBS:
+                    yield from _compare(JOBS[name], options, Path(folder))
+                else:
+                    yield from _uncertain_advice(options, Path(folder))
             except Skipped as reason:
                 skipped.append(f"{name} ({reason})")
     if skipped:

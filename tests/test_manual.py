@@ -216,8 +216,9 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_the_readme_quotes_the_examples_verdict():
-    verdict = rorqual.run(rorqual.example("is-it-sustainable"), overrides={"advice.sensitivity": False}).answer[0]
-    assert verdict in " ".join(text("README.md").replace("\n> ", " ").split())
+    verdict, _, worth_learning, *_ = rorqual.run(rorqual.example("how-sure"), overrides={"advice.sensitivity": False}).answer
+    readme = " ".join(text("README.md").replace("\n>", " ").split())
+    assert verdict in readme and worth_learning in readme
 
 
 def test_the_developers_page_names_files_that_exist():

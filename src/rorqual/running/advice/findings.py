@@ -169,6 +169,16 @@ def _verdict_rows(question: Question, safe: Row, largest: Floats, outlooks: dict
     return rows
 
 
+def _meeting(question: Question, removals: dict[str, Numeric], outlooks: dict[str, Outlook]) -> dict[float, Outlook]:
+    """The outlooks of no removals and of those that meet the goal. Uncertain ones are taken at their high end."""
+    found = {}
+    for name, outlook in outlooks.items():
+        if name in ("none", "safe") or question.spec.is_met(outlook.met.mean()):
+            row = _removals_row(removals[name], name)
+            found[row.high or row.value] = question.outlook(row.high) if row.high else outlook
+    return found
+
+
 def _for_average(question: Question, largest: Floats, lasts: float) -> Findings:
     """Each replicate's own largest removal and shares of the background, and the removal that can go on."""
     found, names = Findings(), [source.name for source in question.plan.background]
@@ -208,11 +218,7 @@ def advise(scenario: Scenario, case: Case, data: Data, averaged: bool) -> tuple[
         own.add(_other_assumptions(scenario, case, data, question, safe))
     own.rows += sensitivity.rows(question.unknowns, largest, question.spec.probability)
     notices += notices_of_advice(question, _group(scenario, question), largest, outlooks)
-    meeting = {
-        levels[name]: each
-        for name, each in outlooks.items()
-        if name in ("none", "safe") or question.spec.is_met(each.met.mean())
-    }
+    meeting = _meeting(question, removals, outlooks)
     most = float(largest.max()) if averaged else max(meeting)  # an average may advise more than this trial does
     lasts, too_much = lasting(scenario, case, data, question, meeting, most)
     found = Findings(notices=notices + too_much)

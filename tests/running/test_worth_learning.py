@@ -1,0 +1,111 @@
+"""Advice under `[uncertain]`: one probability, what it takes as known, and what is worth learning."""
+
+import math
+
+import pytest
+from pytest import approx
+
+import rorqual
+from rorqual.report import tables
+
+Z = 1.6448536
+STOCK = {"kind": "pella-tomlinson", "abundance": 10_000, "depletion": 0.5, "r": 0.04, "z": 2.39}
+ABUNDANCE = {"model.abundance": {"estimate": [10_000, 0.3]}}
+FOUR = ABUNDANCE | {
+    "model.depletion": {"uniform": [0.3, 0.7]},
+    "model.r": {"uniform": [0.02, 0.06]},
+    "removals.bias": {"uniform": [1, 2]},
+}
+
+
+def advise(uncertain, replicates=1000, sections=None, **advice):
+    scenario = {"model": STOCK, "simulation": {"replicates": replicates}, "advice": {"sensitivity": False} | advice}
+    return rorqual.run(scenario | {"uncertain": uncertain} | (sections or {}))
+
+
+def agrees(found, quantity, expected, **labels):
+    """Within three Monte Carlo errors, which must themselves be small."""
+    (row,) = found.select(quantity, **labels)
+    assert abs(row["value"] - expected) < 3 * row["se"] < 0.07 * max(expected, 1), (row, expected)
+
+
+def agrees_with_table(found, table):
+    for key, (share, if_known) in table.items():
+        agrees(found, "variance_share", share, basis=key)
+        agrees(found, "safe_removals_if_known", if_known, basis=key)
+
+
+def test_the_closed_form_of_two_lognormals():
+    s1, s2, c0 = math.sqrt(math.log(1.09)), 0.2, advise({}, 1).value("safe_removals")
+    found = advise(ABUNDANCE | {"removals.bias": {"lognormal": [0, s2]}}, 8000)
+    agrees(found, "safe_removals", c0 * math.exp(-Z * math.hypot(s1, s2)))
+    share = math.expm1(s1**2) / math.expm1(s1**2 + s2**2)
+    agrees_with_table(found, {"model.abundance": (share, c0 * math.exp(s1**2 / 2 - Z * s2))})
+
+
+def test_four_inputs_agree_with_a_separate_program():
+    found = advise(FOUR | {"advice.removals": {"uniform": [100, 300]}}, 8000)
+    agrees(found, "safe_removals", 86.7)
+    agrees(found, "probability", 0.526)
+    agrees_with_table(found, dict(zip(FOUR, [(0.35, 104.2), (0.04, 87.5), (0.37, 114.5), (0.159, 94.2)], strict=True)))
+    agrees(advise(FOUR, 4000, removals=100), "probability", 0.912)
+
+
+def test_the_porpoises_agree_with_runs_at_known_values():
+    overrides = {"simulation.replicates": 6000, "advice.sensitivity": False}
+    found = rorqual.run(rorqual.example("how-sure"), overrides=overrides)
+    agrees(found, "safe_removals", 226.0)
+    agrees(found, "probability", 0.171)
+    table = {"abundance": (0.284, 249.7), "depletion": (0.056, 227.8), "lambda_max": (0.616, 324.9)}
+    agrees_with_table(found, {f"model.{key}": values for key, values in table.items()})
+
+
+def test_an_input_without_effect_gets_no_share():
+    found = advise(FOUR | {"survey.cv": {"uniform": [0.1, 0.5]}}, 2000)
+    assert found.value("variance_share", basis="survey.cv") < 0.01
+    agrees(found, "safe_removals_if_known", found.value("safe_removals"), basis="survey.cv")
+
+
+@pytest.mark.parametrize("averaged", [False, True])
+def test_uncertain_removals_that_are_cut_as_advised_just_meet_the_goal(averaged):
+    sections = {"sweep": {"model.z": [1, 3]}, "average": {"weights": "equal"}} if averaged else {}
+    kept = 1 - advise(FOUR | {"advice.removals": {"uniform": [100, 300]}}, 400, sections).value("reduction")
+    after = advise(FOUR | {"advice.removals": {"uniform": [100 * kept, 300 * kept]}}, 400, sections)
+    assert after.value("probability") == approx(0.95, abs=0.003)
+
+
+def test_a_cut_in_the_background_is_sought_beside_each_draw_of_the_removals():
+    uncertain = ABUNDANCE | {"advice.removals": {"uniform": [10, 90]}}
+    cut = advise(uncertain, 400, {"background": [{"name": "ships", "catch": 200}]}).value("reduction", basis="ships")
+    after = advise(uncertain, 400, {"background": [{"name": "ships", "catch": 200 * (1 - cut)}]})
+    assert after.value("probability") == approx(0.95, abs=0.003)
+
+
+def test_the_verdict_and_the_table_of_assumptions_have_only_what_is_still_taken_as_known(tmp_path):
+    found = advise(FOUR, 300, sensitivity=True)
+    assert [row["basis"] for row in found.select("safe_removals", analysis="sensitivity")] == ["MSYL 0.5", "MSYL 0.7"]
+    assert found.answer[0].endswith("takes as known the most productive level and the rest of the model.")
+    assert "growth rate" in advise(ABUNDANCE, 300).answer[0]
+    found.save(tmp_path / "saved", report=False)
+    assert rorqual.load_results(tmp_path / "saved").answer == found.answer
+
+
+def test_the_pbr_has_the_uncertain_abundance():
+    expected = rorqual.pbr(abundance=10_000, cv=0.3, rmax=0.04, recovery_factor=0.5).value("pbr")
+    assert advise(ABUNDANCE, 4000).value("pbr") == approx(expected, rel=0.025)
+
+
+@pytest.mark.parametrize("sections", [{}, {"background": [{"name": "ships", "rate": 0.001}]}])
+def test_uncertain_removals_that_run_numbers_down_cannot_go_on(sections):
+    found = advise(
+        FOUR | {"advice.removals": {"uniform": [50, 400]}}, 200, sections, level=0.1, years=5, probability=0.9
+    )
+    assert "above-msy" in [notice["code"] for notice in found.notices]
+    assert "cannot go on" in found.answer[0] and "be safe" not in " ".join(found.answer)
+
+
+def test_a_procedure_has_the_shares_of_its_final_population():
+    found = advise(FOUR, 300, {"procedure": [{"kind": "constant-catch", "name": "none", "catch": 0}]})
+    shares = {row["basis"]: row["value"] for row in found.select("variance_share", procedure="none")}
+    assert shares["model.r"] > 0.3 and max(shares["model.abundance"], shares["removals.bias"]) < 0.05
+    assert {"What is worth learning", "What the final population depends on"} <= {t.title for t in tables.full(found)}
