@@ -61,14 +61,15 @@ def test_the_porpoises_agree_with_runs_at_known_values():
 
 
 def test_an_input_without_effect_gets_no_share():
-    found = advise(FOUR | {"survey.cv": {"uniform": [0.1, 0.5]}}, 2000)
+    found = advise(FOUR | {"survey.cv": {"uniform": [0.1, 0.5]}}, 5000)
     assert found.value("variance_share", basis="survey.cv") < 0.01
     agrees(found, "safe_removals_if_known", found.value("safe_removals"), basis="survey.cv")
 
 
 @pytest.mark.parametrize("averaged", [False, True])
 def test_uncertain_removals_that_are_cut_as_advised_just_meet_the_goal(averaged):
-    sections = {"sweep": {"model.z": [1, 3]}, "average": {"weights": "equal"}} if averaged else {}
+    sections = {"trial": [{"name": f"z {z}", "model.z": z} for z in (1, 3)], "average": {"weights": "equal"}}
+    sections = sections if averaged else {}
     kept = 1 - advise(FOUR | {"advice.removals": {"uniform": [100, 300]}}, 400, sections).value("reduction")
     after = advise(FOUR | {"advice.removals": {"uniform": [100 * kept, 300 * kept]}}, 400, sections)
     assert after.value("probability") == approx(0.95, abs=0.003)
@@ -82,11 +83,11 @@ def test_a_cut_in_the_background_is_sought_beside_each_draw_of_the_removals():
 
 
 def test_the_verdict_and_the_table_of_assumptions_have_only_what_is_still_taken_as_known(tmp_path):
-    found = advise(FOUR, 300, sensitivity=True)
+    scenario = {"model": STOCK, "simulation": {"replicates": 300}, "advice": {}, "uncertain": FOUR}
+    found = rorqual.run(scenario, out=tmp_path / "saved", report=False)
     assert [row["basis"] for row in found.select("safe_removals", analysis="sensitivity")] == ["MSYL 0.5", "MSYL 0.7"]
     assert found.answer[0].endswith("takes as known the most productive level and the rest of the model.")
     assert "growth rate" in advise(ABUNDANCE, 300).answer[0]
-    found.save(tmp_path / "saved", report=False)
     assert rorqual.load_results(tmp_path / "saved").answer == found.answer
 
 
@@ -105,7 +106,7 @@ def test_uncertain_removals_that_run_numbers_down_cannot_go_on(sections):
 
 
 def test_a_procedure_has_the_shares_of_its_final_population():
-    found = advise(FOUR, 300, {"procedure": [{"kind": "constant-catch", "name": "none", "catch": 0}]})
+    found = advise(FOUR, 2000, {"procedure": [{"kind": "constant-catch", "name": "none", "catch": 0}]})
     shares = {row["basis"]: row["value"] for row in found.select("variance_share", procedure="none")}
-    assert shares["model.r"] > 0.3 and max(shares["model.abundance"], shares["removals.bias"]) < 0.05
+    assert shares["model.r"] > 0.3 and max(shares["model.abundance"], shares["removals.bias"]) < 0.02
     assert {"What is worth learning", "What the final population depends on"} <= {t.title for t in tables.full(found)}

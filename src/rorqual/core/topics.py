@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 ABUNDANCE, DEPLETION, GROWTH, SHAPE, REPORTING = TOPICS = (
     "abundance",
-    "present share of K",
+    "present depletion",
     "growth rate",
     "most productive level",
-    "share of the removals that is counted",
+    "reporting of removals",
 )
 """Each fits after "the"."""
 OF_MODEL_KEY = {

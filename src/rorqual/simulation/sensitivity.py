@@ -68,7 +68,7 @@ def variance_share(fit: Smooth) -> tuple[float, float]:
     residuals, deviations = fit.y - fit.line, fit.y - fit.y.mean()
     total = np.sum(deviations**2)
     left_out = np.maximum(1 - fit.by_draw(fit.leverage), 0.01)
-    noise = np.sum((fit.leverage[fit.draws] - 1 / len(fit.y)) * fit.by_draw(residuals) ** 2 / left_out) / total
+    noise = np.sum((fit.leverage[fit.draws] - 1 / len(fit.y)) * (fit.by_draw(residuals) / left_out) ** 2) / total
     unexplained = np.sum(residuals**2) / total
     influence = fit.by_draw(residuals**2 - unexplained * deviations**2) / total
     return float(np.clip(1 - unexplained - noise, 0, 1)), math.sqrt(np.sum(influence**2))
