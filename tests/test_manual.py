@@ -216,7 +216,9 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_the_readme_quotes_the_examples_verdict():
-    verdict, _, worth_learning, *_ = rorqual.run(rorqual.example("how-sure"), overrides={"advice.sensitivity": False}).answer
+    verdict, _, worth_learning, *_ = rorqual.run(
+        rorqual.example("how-sure"), overrides={"advice.sensitivity": False}
+    ).answer
     readme = " ".join(text("README.md").replace("\n>", " ").split())
     assert verdict in readme and worth_learning in readme
 
