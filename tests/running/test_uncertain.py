@@ -31,8 +31,10 @@ def run(uncertain, overrides=None, threads=1, **sections):
     return rorqual.run(scenario, overrides=overrides, threads=threads)
 
 
-def values(uncertain, replicates=300):
-    scenario = Scenario.check({"model": MODEL, "simulation": {"replicates": replicates}, "uncertain": uncertain})
+def values(uncertain, replicates=300, **sections):
+    scenario = Scenario.check(
+        {"model": MODEL, "simulation": {"replicates": replicates}, "uncertain": uncertain} | sections
+    )
     return drawing.draw(scenario, catalogue.reference(scenario.model, 1).model, Data()).values
 
 
@@ -105,6 +107,23 @@ def test_shares_sum_to_1_and_every_section_is_drawn_alike_on_any_threads():
     del uncertain["removals.cv"]
     first = run(uncertain, **sections).dataset.isel(trial=0, procedure=1, year=0)
     assert first.catch_path.values == approx(100) and np.ptp(first.area_catch_path.sel(area="bay").values) > 70
+
+
+@pytest.mark.parametrize("model", [MODEL, {"kind": "age-structured", "species": "humpback", "K": 5000}])
+def test_a_replicate_runs_as_it_would_with_its_values_stated(model):
+    course = {"years": [5], "factors": [1]}
+    sections = {
+        "change": {"K": course, "msyr": course},
+        "background": [{"name": "nets", "catch": 9, "schedule": course}],
+    }
+    sections |= {"model": model, "procedure": [{"kind": "pbr"}], "survey": {"model": "iwc"}}
+    keys = ["change.K.factors.0", "change.msyr.factors.0", "model.depletion", "survey.cv", "survey.bias", "removals.cv"]
+    keys += [f"background.nets.{key}" for key in ("catch", "schedule.factors.0")]
+    uncertain = {key: {"uniform": [0.4, 0.9]} for key in keys}
+    found, drawn = run(uncertain, threads=2, **sections), values(uncertain, **sections)
+    stated = run(None, {key: float(each[290]) for key, each in drawn.items()}, **sections)
+    for name in ("depletion", "catch"):
+        assert paths(found, name)[290] == approx(paths(stated, name)[290], nan_ok=True)
 
 
 def test_beside_a_fit_each_replicate_keeps_its_posterior_draw():

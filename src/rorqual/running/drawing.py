@@ -26,7 +26,7 @@ from rorqual.scenario.dotted_keys import with_keys
 from rorqual.scenario.sections import Scenario
 from rorqual.scenario.uncertain import UncertainInput
 from rorqual.simulation import monte_carlo
-from rorqual.simulation.keys import BackgroundSpec, SimulationSpec
+from rorqual.simulation.keys import BackgroundSpec, ChangeSpec, SimulationSpec
 
 Values = Mapping[str, Floats]
 """(draw,), by dotted key."""
@@ -65,9 +65,19 @@ def _areas(scenario: Scenario, values: Values) -> Areas:
     return areas._replace(mixing=mixing)
 
 
-def course_changes(scenario: Scenario, values: Values, *path: str) -> dict[int, Floats]:
+def _course_changes(scenario: Scenario, values: Values, *path: str) -> dict[int, Floats]:
     """For the course at a path, by how much each draw of each uncertain factor exceeds its median."""
     return {int(each.path[-1]): values[each.key] - each.median for each in _within(scenario, *path, "factors")}
+
+
+def change_factors(scenario: Scenario, counted: ChangeSpec, years: int, values: Values | None = None) -> list[Floats]:
+    """(year, draw): the factors on K and on MSYR, from courses whose years are counts. By default at the medians."""
+    return [
+        course.by_draw(years, _course_changes(scenario, values, "change", key) if values else {})
+        if course
+        else np.ones((years + 1, 1))
+        for key, course in counted
+    ]
 
 
 def _amounts(scenario: Scenario, at: int, values: Values) -> Floats | None:
@@ -95,7 +105,7 @@ def background_of(
             source = replace(source, amounts=amounts)
         for each in _within(scenario, "background", str(at), "female_share"):
             source = replace(source, female_shares=values[each.key])
-        changes = course_changes(scenario, values, "background", str(at), "schedule")
+        changes = _course_changes(scenario, values, "background", str(at), "schedule")
         found.append(replace(source, schedule_changes=changes))
     return tuple(found)
 
@@ -125,7 +135,7 @@ class _Drawer:
             self.illegal[each.key] = redrawn
         return each.distribution.at(scores)
 
-    def notices(self, inputs: list[UncertainInput], joint: list[str]) -> list[Notice]:
+    def notices(self, joint: list[str]) -> list[Notice]:
         """What was drawn again."""
 
         def notice(count: int, wording: str, **values: object) -> Notice:
@@ -134,19 +144,12 @@ class _Drawer:
             phrase = Phrase(start + wording, count=count, draws=count + self.replicates, **values)
             return Notice("draws-redrawn", severity, phrase)
 
-        outside = (
-            "`{key}` were values that it cannot take, and were drawn again. So it runs only from {low:figure} to "
-            "{high:figure}."
-        )
+        outside = "`{key}` were values that it cannot take, and were drawn again. To choose the cut, give it bounds."
         together = (
             "{keys:keys} were impossible, and were drawn again: the model cannot have those values together, or "
             "cannot have supplied the past catches with them. The results hold for the rest."
         )
-        found = []
-        for each in inputs:
-            if count := self.illegal[each.key]:
-                low, high = each.distribution.at(np.array(each.legal_scores))
-                found.append(notice(count, outside, key=each.key, low=low, high=high))
+        found = [notice(count, outside, key=key) for key, count in self.illegal.items() if count]
         return found + ([notice(self.impossible, together, keys=joint)] if self.impossible else [])
 
 
@@ -208,7 +211,7 @@ def draw(scenario: Scenario, known: Model, data: Data, fitted: Callable[[Values,
         again = again[~tried(again)[1]]
     if attempt:
         drawn, _ = tried(everyone)
-    notices = drawer.notices(inputs, [each.key for each in joint])
+    notices = drawer.notices([each.key for each in joint])
     return drawn._replace(notices=notices + ([] if drawn.model is known else drawn.model.draw_notices()))
 
 

@@ -22,6 +22,7 @@ from rorqual.scenario import counts
 from rorqual.scenario.sections import Scenario
 from rorqual.simulation import monte_carlo
 from rorqual.simulation.calendar import Calendar
+from rorqual.simulation.keys import ChangeSpec
 from rorqual.simulation.plan import Plan
 from rorqual.simulation.start import Start, constant_history
 
@@ -177,7 +178,9 @@ def _after_own_past(plan: Plan, past: DrawnPast, found: Findings) -> Start:
     return replace(start, own_catches=plan.areas.present(catches))
 
 
-def _over_replicates(scenario: Scenario, case: Case, data: Data, at_medians: Plan, found: Findings) -> Plan:
+def _over_replicates(
+    scenario: Scenario, case: Case, data: Data, at_medians: Plan, change: ChangeSpec, found: Findings
+) -> Plan:
     """The plan with a draw for each replicate: its own values of the uncertain keys, and its draw of any fit."""
     fit, posterior = case.fit, at_medians.sampling()
 
@@ -195,11 +198,13 @@ def _over_replicates(scenario: Scenario, case: Case, data: Data, at_medians: Pla
     if drawn.past:
         plan = replace(plan, areas=drawn.areas)
         plan = replace(plan, start=_after_own_past(plan, drawn.past, found))
-    if drawn.model is not case.reference.model:
-        model = drawn.model.managed_from(plan.start.year)
-        plan = replace(plan, model=model.changed(plan.k_factor, plan.msyr_factor) if scenario.change else model)
+    model = plan.model if drawn.model is case.reference.model else drawn.model.managed_from(plan.start.year)
+    k_factor, msyr_factor = drawing.change_factors(scenario, change, plan.simulation.years, values)
     return replace(
         plan,
+        model=model.changed(k_factor, msyr_factor) if scenario.change else model,
+        k_factor=k_factor,
+        msyr_factor=msyr_factor,
         start=replace(plan.start, first_replicate=0),
         background=drawing.background_of(scenario, plan.background, values),
         bias=values.get("removals.bias", plan.bias),
@@ -229,9 +234,8 @@ def make(
     if any(rule.constant is None for rules in strategies.values() for rule in rules.values()):
         calendar.check_arrival(survey)
         found.notices += counts.unlike_estimates(scenario.counted, data) if origin.surveys else []
-    k_factor = msyr_factor = np.ones(spec.years + 1)
-    if scenario.change:
-        k_factor, msyr_factor = calendar.change(scenario.change).over(spec.years)
+    change = calendar.change(scenario.change or ChangeSpec())
+    k_factor, msyr_factor = drawing.change_factors(scenario, change, spec.years)
     strategies = {name: _with_counted_schedules(name, rules, calendar) for name, rules in strategies.items()}
     background, bias = _background(scenario, case, calendar), _bias(scenario, case)
     found.notices += dict.fromkeys(calendar.notices)
@@ -249,7 +253,7 @@ def make(
         own.add(Findings() if scenario.change else _equilibria(case, plan))
         plans.append((plan, own))
     if scenario.inputs and plans:
-        drawn = _over_replicates(scenario, case, data, plans[0][0], found)
+        drawn = _over_replicates(scenario, case, data, plans[0][0], change, found)
         for at, (plan, own) in enumerate(plans):
             own.rows = [drawing.at_medians(row) for row in own.rows]
             plans[at] = replace(drawn, name=plan.name, rules=plan.rules, yield_factor=plan.yield_factor), own

@@ -175,14 +175,15 @@ def drawn_past(
     scenario: Scenario, data: Data, model: Model, areas: Areas, sources: Sequence[BackgroundSource], draws: int
 ) -> DrawnPast:
     """Take each draw by itself the way that `start_of` takes a known model."""
-    spec, possible, amounts = scenario.simulation, np.ones(draws, dtype=bool), None
+    spec, amounts = scenario.simulation, None
+    possible: Flags = np.ones(draws, dtype=bool)
     if spec and spec.history_years:
         years, pause = spec.history_years, spec.history_pause
         sources = [_by_population(source, areas, model.capacity) for source in sources]
         if spec.history_catch is None:
             goals = start.starting_abundance(model, scenario.model.fished)
             amounts, residuals = start.nearest_catches(model, goals, years, pause, -years - pause, sources, draws)
-            possible = (np.abs(residuals) <= start.REACHED).all(axis=0)
+            possible &= (np.abs(residuals) <= start.REACHED).all(axis=0)
         else:
             amounts = _history_catch(scenario, spec)[:, None]
         catches = start.constant_history(amounts, years, pause)[:, :, None]

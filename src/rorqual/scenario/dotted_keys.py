@@ -94,8 +94,8 @@ def _apply(sections: Mapping[str, Any], values: Mapping[str, Any]) -> tuple[dict
             swept = changed["sweep"] = flatten(changed.get("sweep") or {})
             paths[key] = _set(swept, [key.removeprefix("sweep.").strip("\"'")], value, key, ("sweep",))
         elif steps[0] == "uncertain" and len(steps) > 1 and isinstance(changed.get("uncertain", {}), Mapping):
-            section = changed["uncertain"] = distributions(changed.get("uncertain", {}))
-            paths[key] = _set(section, _within_uncertain(key), value, key, ("uncertain",))
+            tables = changed["uncertain"] = distributions(changed.get("uncertain", {}))
+            paths[key] = _set(tables, _within_uncertain(key), value, key, ("uncertain",))
         elif steps[0] == "procedure" and len(steps) > 1:
             paths[key] = []
             for table, rest in procedures_with(changed, key):

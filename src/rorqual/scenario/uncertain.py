@@ -64,13 +64,13 @@ def _input(sections: Mapping[str, Any], key: str, table: Any) -> UncertainInput:
         raise InputError(f"no such key can be uncertain. {choices(section, [*_SECTIONS, 'advice.removals'])}")
     if section == "background" and not sections.get(section):
         raise InputError("there is no [[background]]. Add one with that name.")
-    if section == "change":
-        raise InputError("the factors of [change] cannot differ between replicates. Put them in [sweep] instead.")
+    if section == "change" and not sections.get(section):
+        raise InputError("there is no [change]. State its years and factors first.")
     path = paths_set(sections, {key: 0})[key][0]
     if len(path) < {"background": 3, "areas": 4}.get(section, 2):
         raise InputError("this is not one number. Name one, as in model.depletion or areas.mixing.STOCK.AREA.")
     own = path[1 + (section == "background")]
-    if section in (*_NUMBERS, "change") and own not in _NUMBERS.get(section, ()) and "factors" not in path[2:]:
+    if section in (*_NUMBERS, "change") and own not in _NUMBERS.get(section, ()) and path[-2] != "factors":
         legal = _NUMBERS.get(section, ("K.factors.0", "msyr.factors.0"))
         raise InputError(f"this key cannot differ between replicates, but it can be swept. {choices(own, legal)}")
     return UncertainInput(key, path, distribution)
@@ -133,13 +133,14 @@ def checked(given: Mapping[str, Any], check: Callable[[Any], S]) -> tuple[S, tup
     try:
         scenario = check(filled | {"uncertain": tables or None})
     except ValidationError as error:
-        raise InputError(f"{describe(error)} (Each key in [uncertain] counts as stated, at its median.)") from None
+        raise InputError(f"{describe(error)} Each key in [uncertain] counts as stated, at its median.") from None
     return scenario, tuple(replace(each, legal_scores=_legal_scores(filled, each, check)) for each in inputs)
 
 
 def used_by_fit(each: UncertainInput, prior: str) -> InputError:
     """The error for a key whose value would change the fit."""
     keys = ", ".join(f"{name} = {value}" for name, value in each.distribution.model_dump(exclude_none=True).items())
+    keys += ", year = ..." * (prior == "abundance")
     return InputError(
         f'the fit uses this key. Give it a prior instead: fit.priors."{prior}" = {{ {keys} }}, with method = "bayes".'
     )

@@ -180,7 +180,7 @@ class Question:
         if self.spec.component:
             modelled, counted = model.observe(Batch(model.unexploited, component=self.plan.survey.component))
             K = K * counted[p] / modelled[p]
-        return np.asarray(self.plan.k_factor[:, None] * K)
+        return np.asarray(loop.k_factor * K)
 
     def _depletion(self, loop: Loop) -> Floats:
         """(year, replicate): those animals over their K."""
@@ -192,7 +192,7 @@ class Question:
         """(year, replicate): the depletion that is the goal."""
         level = self.spec.level
         if level == "current":  # the same number of animals, whatever becomes of K
-            factor = self.plan.k_factor[:, None]
+            factor = loop.k_factor
             return np.asarray(depletion[0] * factor[0] / factor)
         if level == "msyl":
             assert loop.model.recovery_level is not None

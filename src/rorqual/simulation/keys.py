@@ -6,7 +6,6 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from rorqual.core.arrays import Floats
 from rorqual.core.course import Course, RemovalSchedule
 from rorqual.core.errors import InputError
 from rorqual.core.spec import (
@@ -170,11 +169,6 @@ class ChangeSpec(Spec):
 
     K: Course | None = None
     msyr: Course | None = None
-
-    def over(self, years: int) -> tuple[Floats, Floats]:
-        """The factors on K and on MSYR."""
-        K, msyr = (course.over(years) if course else np.ones(years + 1) for course in (self.K, self.msyr))
-        return K, msyr
 
 
 class RecoverySpec(Spec):

@@ -80,6 +80,7 @@ class Loop:
         self.streams = Streams(plan.simulation.seed, first, count)
         draws = plan.start.pick_draws(plan.simulation.seed, first, count)
         self.model = plan.model.select(draws)
+        self.k_factor, self.msyr_factor = of_draws(plan.k_factor, draws), of_draws(plan.msyr_factor, draws)
         state, past = _starting_state(plan, self.model, draws, self.streams)
         self.batch = Batch(state, self.streams, plan.survey.component)
 
@@ -103,7 +104,7 @@ class Loop:
     def run(self) -> "Loop":
         """Simulate every year. The model advances over all the years to the next decision in one call."""
         plan, truth, years = self.plan, self.truth, self.plan.simulation.years
-        K = plan.k_factor[:, None, None] * self.model.capacity
+        K = self.k_factor[:, None] * self.model.capacity
         next_decision = dict.fromkeys(plan.rules, 0)
         year = 0
         while year < years:

@@ -33,7 +33,7 @@ class Plan:
     survey: SurveySpec
     removals: RemovalsSpec
     k_factor: Floats
-    """The factor on K in each year from 0 to the last."""
+    """(year, draw): the factor on K in each year from 0 to the last."""
     msyr_factor: Floats
     """The same for MSYR."""
     areas: Areas
@@ -62,6 +62,8 @@ class Plan:
             self,
             model=self.model.select(draws),
             start=self.start.select(draws),
+            k_factor=of_draws(self.k_factor, draws),
+            msyr_factor=of_draws(self.msyr_factor, draws),
             areas=self.areas.select(draws),
             background=tuple(source.select(draws) for source in self.background),
             bias=of_draws(self.bias, draws),

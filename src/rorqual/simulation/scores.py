@@ -133,7 +133,7 @@ def with_abundance(plan: Plan, banded: Yearly) -> Yearly:
     """Banded paths, or their quantiles, with any abundance that was left to follow from depletion."""
     if ("population", "abundance") in banded:
         return banded
-    abundance = banded["population", "depletion"] * plan.k_factor[:, None, None] * plan.model.capacity
+    abundance = banded["population", "depletion"] * plan.k_factor[:, None] * plan.model.capacity
     return banded | {("population", "abundance"): abundance}
 
 

@@ -151,8 +151,8 @@ def continuing_catch(places: Places) -> Floats:
     assert model.recovery_level is not None
     sustainable = model.sustainable_yield(np.minimum(depletion, model.recovery_level), depletion)
     assert sustainable is not None
-    msy_factor = plan.k_factor[last_years] * plan.msyr_factor[last_years]
-    sustainable = sustainable * msy_factor[:, None, None] * plan.yield_factor
+    msy_factor = places.loop.k_factor[last_years] * places.loop.msyr_factor[last_years]
+    sustainable = sustainable * msy_factor[:, None] * plan.yield_factor
     if plan.background:  # it has the first call on the yield
         sustainable = np.maximum(sustainable - places.background[last_years], 0)
     counted = np.minimum(places.taken[last_years], sustainable)

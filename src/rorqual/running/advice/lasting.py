@@ -51,7 +51,7 @@ def _msy_at_horizon(scenario: Scenario, case: Case, question: Question) -> float
     if not msy or not alone or len(shares) > 1 or not steady:
         return None
     by_sex = np.broadcast_to(plan.yield_factor, (len(plan.model.names), 1))[p, 0]
-    return float(msy * by_sex * plan.k_factor[-1] * plan.msyr_factor[-1])
+    return float(msy * by_sex * np.median(plan.k_factor[-1] * plan.msyr_factor[-1]))
 
 
 def _within_msy(question: Question, msy: float, at: dict[float, Outlook]) -> Lasting:

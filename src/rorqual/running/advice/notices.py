@@ -88,7 +88,7 @@ def _side_effects(question: Question, at: dict[str, Outlook]) -> list[Notice]:
     """The harm that a removal can do while it meets the goal: as K falls, or to others."""
     names, years = question.plan.model.names, question.spec.years
     found = []
-    factor = question.plan.k_factor
+    factor = np.median(question.plan.k_factor, axis=1)
     if question.spec.level != "current" and question.largest_past is None and factor[-1] < factor[0]:
         found.append(
             caution(
