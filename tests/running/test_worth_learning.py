@@ -1,12 +1,15 @@
 """Advice under `[uncertain]`: one probability, what it takes as known, and what is worth learning."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from pytest import approx
 
 import rorqual
+from rorqual.core.notices import unsound
 from rorqual.report import tables
+from rorqual.report.advice import figures as advice_figures
 
 Z = 1.6448536
 STOCK = {"kind": "pella-tomlinson", "abundance": 10_000, "depletion": 0.5, "r": 0.04, "z": 2.39}
@@ -110,3 +113,20 @@ def test_a_procedure_has_the_shares_of_its_final_population():
     shares = {row["basis"]: row["value"] for row in found.select("variance_share", procedure="none")}
     assert shares["model.r"] > 0.3 and max(shares["model.abundance"], shares["removals.bias"]) < 0.02
     assert {"What is worth learning", "What the final population depends on"} <= {t.title for t in tables.full(found)}
+
+
+def test_a_procedures_catch_above_msy_does_not_hide_that_of_the_advice():
+    sections = {"procedure": [{"kind": "constant-catch", "name": "heavy", "catch": 2000}]}
+    alone, beside = (advise(ABUNDANCE, 100, each, level=0.1, years=5, probability=0.9) for each in ({}, sections))
+    assert beside.answer[0] == alone.answer[0] and "cannot go on" in alone.answer[0]
+
+
+def test_a_fits_parameters_have_shares_unless_the_verdict_is_withheld():
+    overrides = {"advice.objective": "mmpa", "fit.uncertainty": "bootstrap", "fit.draws": 60}
+    found = rorqual.run(rorqual.example("assessment"), overrides=overrides | {"simulation.replicates": 200})
+    assert found.value("safe_removals_if_known", basis="r") > found.value("safe_removals")
+    assert "growth rate" not in found.answer[0] and "growth rate" in found.answer[2]
+    notice = unsound("not-converged", "The fit failed.")
+    withheld = replace(found, warnings=[notice.text], _notices=[notice])
+    assert "doubt" not in " ".join(withheld.answer) and not list(advice_figures.charts(withheld))
+    assert not [table for table in tables.full(withheld) if table.title.startswith("What ")]

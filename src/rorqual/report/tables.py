@@ -23,7 +23,8 @@ def short(results: PlainResults) -> list[TextTable]:
     """The tables for a terminal."""
     simulated = bool(results.select(analysis="simulation"))
     if results.select(analysis="advice") and not simulated:
-        return advice.worth_learning(results) + advice.assumptions(results)
+        one_trial = arrays_of(results).sizes["trial"] == 1
+        return advice.assumptions(results) + (advice.worth_learning(results) if one_trial else [])
     tables = averages.comparison(results)
     if not tables and not (simulated and arrays_of(results).sizes["case"] > 1):
         tables = fit.main_estimates(results, "Fit") or reference.main_points(results)

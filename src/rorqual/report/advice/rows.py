@@ -148,6 +148,8 @@ def each_trial(results: PlainResults, analyses: tuple[str, ...] = ("advice", "se
             own, replicates = _of_average(results, notices, trial), None
         else:
             own, replicates = _of_trial(notices, trial), trials.simulation_setting(results, trial, "replicates")
+        # A procedure's catch can be above MSY too, but only the advice's own notice has a limit.
+        own = [each for each in own if each.code != "above-msy" or "limit" in each.phrase.values]
         advice.append(Advice(rows, base, own, replicates, trials.setting(results, trial, "advice.component")))
     return advice
 

@@ -59,7 +59,7 @@ def worth_learning(results: PlainResults, advice: Advice) -> list[str]:
     else:
         text = f"The {name} causes {percent(share['value'], 2)} of the doubt, and no other unknown causes more."
     if if_known["value"] - safe["value"] <= max(if_known["se"], safe["se"]):
-        return [f"{text} Even so, knowing it could not be expected to allow more removals."]
+        return [f"{text} Even so, these replicates show no gain in removals from knowing it."]
     outcome = "be safe" if if_known["value"] <= advice.lasting else "meet the goal in its year"
     return [
         f"{text} If that were known, about {rounded_down(if_known['value'])} a year could be expected to {outcome}."
