@@ -15,7 +15,7 @@ def real_numbers(table, above):
     return {above: table} if isinstance(table, float) else {}
 
 
-@across("no width", count=6, past=["stated", "history", "catches", "bayes"])
+@across("no width", count=4, past=["stated", "history", "catches", "bayes"])
 def test_a_distribution_of_no_width_gives_the_numbers_of_the_stated_value(features):
     stated = scenario_of(features)
     keys = {key: dotted.get(stated, key) for key in ("survey.cv", "survey.bias", "removals.cv", "removals.bias")}

@@ -24,6 +24,7 @@ FITTED = {
     "data": {"catches": CATCHES, "abundance": pd.DataFrame({"year": [2005, 2009], "estimate": [900, 700], "cv": 0.2})},
     "fit": {"method": "bayes", "draws": 50, "priors": {"K": {"uniform": [700, 3000]}}},
 }
+IN_AREAS = {"model": BY_K | {"name": "A"}, "areas": {"mixing": {"A": {"bay": 0.5, "shelf": 0.3, "sea": 0.2}}}}
 
 
 def run(uncertain, overrides=None, threads=1, **sections):
@@ -150,6 +151,7 @@ def test_a_key_without_effect_gets_a_notice():
     [
         ("model.r", FITTED, r'fit\.priors\."r" = \{ uniform'),
         ("model.abundance", FITTED, r'fit\.priors\."abundance"'),
+        ("areas.mixing.A.bay", FITTED | IN_AREAS, r'fit\.priors\."mixing\.A\.bay"'),
         ("procedure.pbr.rmax", {"procedure": [{"kind": "pbr"}]}, "a choice"),
         ("advice.probability", {}, "a choice"),
         ("simulation.start_cv", {}, "a choice"),

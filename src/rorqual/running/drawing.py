@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rorqual.assessment.mixing import Mixing
 from rorqual.core import limits, progress
 from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.data import Data
@@ -53,16 +54,9 @@ def _within(scenario: Scenario, *path: str) -> list[UncertainInput]:
 
 def _areas(scenario: Scenario, values: Values) -> Areas:
     """The areas by draw. A population's other shares keep their proportions, and make up the rest of 1."""
-    areas, inputs = scenario.geography(), _within(scenario, "areas")
-    if not inputs:
-        return areas
-    mixing = np.repeat(areas.mixing, len(values[inputs[0].key]), axis=2)
-    for p, name in enumerate(scenario.model.names):
-        if own := _within(scenario, "areas", "mixing", name):
-            mixing[p] *= (1 - sum(values[each.key] for each in own)) / (1 - sum(each.median for each in own))
-        for each in own:
-            mixing[p, areas.names.index(each.path[3])] = values[each.key]
-    return areas._replace(mixing=mixing)
+    areas = scenario.geography()
+    shares = {".".join(each.path[1:]): values[each.key] for each in _within(scenario, "areas")}
+    return areas._replace(mixing=Mixing(scenario.model.names, areas).shares(shares))
 
 
 def _course_changes(scenario: Scenario, values: Values, *path: str) -> dict[int, Floats]:

@@ -133,9 +133,9 @@ class Scenario(Spec):
             with located(f'uncertain."{each.key}"'):
                 section, at = each.path[:2]
                 if section == "model":
-                    uncertain.check_of_model(each, named[each.key][0], self.fit, start_cv)
+                    uncertain.check_of_model(each, named[each.key][0], self.model, self.fit, start_cv)
                 elif section == "areas" and self.fit:
-                    raise uncertain.used_by_fit(each, ".".join(each.path))
+                    raise uncertain.used_by_fit(each, ".".join(each.path[1:]))
                 elif section == "background":
                     uncertain.check_of_background(each, self.background[int(at)], bool(self.fit))
         moves_shares = any(each.path[0] == "areas" for each in self.inputs)

@@ -137,8 +137,10 @@ def checked(given: Mapping[str, Any], check: Callable[[Any], S]) -> tuple[S, tup
     return scenario, tuple(replace(each, legal_scores=_legal_scores(filled, each, check)) for each in inputs)
 
 
-def used_by_fit(each: UncertainInput, prior: str) -> InputError:
-    """The error for a key whose value would change the fit."""
+def used_by_fit(each: UncertainInput, prior: str | None) -> InputError:
+    """The error for a key whose value would change the fit. `prior` is the name of its prior, if it can have one."""
+    if prior is None:
+        return InputError("the fit uses this key, and takes no prior on it. Put it in [sweep] instead.")
     keys = ", ".join(f"{name} = {value}" for name, value in each.distribution.model_dump(exclude_none=True).items())
     keys += ", year = ..." * (prior == "abundance")
     return InputError(
@@ -146,11 +148,14 @@ def used_by_fit(each: UncertainInput, prior: str) -> InputError:
     )
 
 
-def check_of_model(each: UncertainInput, parameter: Parameter, fit: FitSpec | None, start_cv: float) -> None:
+def check_of_model(
+    each: UncertainInput, parameter: Parameter, model: ModelSpec, fit: FitSpec | None, start_cv: float
+) -> None:
     """Refuse a key of `[model]` that cannot have this distribution, that a fit uses, or that is counted already."""
     if fit and (fit.has_process_error or not parameter.future_only):
         steps = ["start_depletion" if step == "depletion" else step for step in each.key.split(".")[1:]]
-        raise used_by_fit(each, ".".join(steps))
+        takes_prior = any(other.key == parameter.key for other in model.parameters())
+        raise used_by_fit(each, ".".join(steps) if takes_prior else None)
     if parameter.whole and not each.distribution.integers:
         raise InputError("this is a whole number. Give it a distribution such as { integers = [5, 9] }.")
     if parameter.key == "abundance" and start_cv:
@@ -159,10 +164,8 @@ def check_of_model(each: UncertainInput, parameter: Parameter, fit: FitSpec | No
 
 def check_of_background(each: UncertainInput, source: BackgroundSpec, fitted: bool) -> None:
     """Refuse a key of deaths in the past that a fit goes through."""
-    if fitted and source.first_year is not None and each.path[2] == "female_share":
-        raise InputError("the fit uses this key, and takes no prior on it. Put it in [sweep] instead.")
     if fitted and source.first_year is not None and each.path[2] != "schedule":
-        raise used_by_fit(each, f"background.{source.name}.{each.path[2]}")
+        raise used_by_fit(each, None if each.path[2] == "female_share" else f"background.{source.name}.{each.path[2]}")
 
 
 def refuse_set(inputs: Sequence[UncertainInput], set_by: Mapping[str, Iterable[Path]]) -> None:
