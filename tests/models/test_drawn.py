@@ -86,6 +86,8 @@ def written(keys, key, value):
     for place, name in enumerate("AB"):
         key = key.replace(f".{name}.", f".{place}.")
     steps = key.split(".")
+    if steps[0] == "male":
+        keys = {"male": {}} | keys
     if steps[0] == "stocks" and steps[2] == "male":
         keys = dotted.with_keys(keys, {f"stocks.{steps[1]}.male": {}})
     if steps[-2:-1] == ["selectivity"] and steps[0] in ("prey", "predator") and "selectivity" not in keys[steps[0]]:
@@ -108,9 +110,8 @@ def test_each_draw_is_the_model_that_states_it(sample):
                 continue
             value = named[0].stated
             seen.add((key, value, len(spec.names), spec.states_abundance))
-            other = (
-                value - 1 if named[0].whole or "predator.start" in key else value * random.uniform(0.96, 0.99) or 0.05
-            )
+            lower = value - (value - max(named[0].low, 0)) * random.uniform(0.01, 0.04)
+            other = value - 1 if named[0].whole or "predator.start" in key else lower or 0.05
             model = drawn.build(spec, {f"model.{key}": np.array([other, value])}, reference.model)
             assert model.possible.all(), key
             model, moved = model.select(np.array([1, 0])), stated(written(keys, key, other))
@@ -120,6 +121,21 @@ def test_each_draw_is_the_model_that_states_it(sample):
             for name, values in moved.model.reference_points().items():
                 assert points[name][:, -1] == approx(values[:, 0], rel=1e-8), (key, name)
     assert len(seen) > 5
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"z": 1.5, "calving_interval": 1.5, "female_share": 0.45, "male.survival": 0.9, "male.calf_survival": 0.7},
+        {"msyl": 0.55, "msyr": 0.02, "max_pregnancy": 0.6, "msyr_selectivity": 3, "male.selectivity": 2},
+        {"resilience": 0.5, "sigma_fecundity": 0.3, "sigma_survival": 0.2, "correlation": -0.5},
+    ],
+)
+def test_numbers_that_are_left_out_or_preset_may_be_drawn(values):
+    keys = PORPOISE | {"male": {}, "calibration": "deterministic"}
+    model = drawn.build(section(keys), {key: np.full(2, values[key]) for key in values}, stated(keys).model)
+    assert model.possible.all()
+    assert future(model) == approx(future(stated(dotted.with_keys(keys, values)).model), rel=1e-9)
 
 
 def test_each_draw_of_a_users_model_is_the_model_that_states_it():
