@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from rorqual.core.version import VERSION
 from rorqual.report import drawing, outline, trials, words
 from rorqual.report.drawing import Chart
 from rorqual.report.figures import charts as all_charts
-from rorqual.report.notices import warnings_of
+from rorqual.report.notices import ShownWarning, warnings_of
 from rorqual.report.outline import Picture, Section
 from rorqual.report.quantities import describe_result
 from rorqual.report.text_table import TextTable
@@ -59,13 +59,16 @@ def write_page(
     answer: list[str],
     tables: list[TextTable],
     heading: str = "Published and computed values",
+    warnings: Sequence[ShownWarning] | None = None,
 ) -> None:
     """Save the charts of a published study, or of anything else but a run, and a page with them and the tables."""
     sections = [
         Section("figures", "Figures", figures=_saved(charts, folder)),
         Section("tables", heading, tables=tables),
     ]
-    _render(folder, sections, title=title, answer=answer)
+    if warnings is not None:
+        sections.append(Section("checks", "Checks"))
+    _render(folder, sections, title=title, answer=answer, warnings=warnings)
 
 
 def _as_lines(section: Any, path: str = "") -> Iterator[str]:

@@ -32,15 +32,16 @@ ERRORS = ("log_sd", "cv", "se", "lower", "upper")
 CATCH_KINDS = ("catches", "catch_range")
 SURVEY_KINDS = ("abundance", "indices")
 LABELS = ("area", "population", "sex", "component")
-NOT_MEASURED = ("year", "series", "source", *LABELS)
+NOT_MEASURED = ("year", "series", "source", "fishery", *LABELS)
 """The fields that say which row it is. All others hold numbers that may have decimals."""
 _OF_CATCHES, _OF_SURVEYS = ("area", "population", "sex"), ("area", "population", "component")
+_OF_OBSERVERS = ("fishery", "coverage", "observed_effort", "total_effort")
 LAYOUTS = {
     "catches": Layout(("year", "catch"), (), _OF_CATCHES),
     "catch_range": Layout(("year", "low", "high"), (), _OF_CATCHES),
     "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier", "series"), _OF_SURVEYS),
     "indices": Layout(("year", "index"), ("series", *ERRORS), _OF_SURVEYS),
-    "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se")),
+    "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se", *_OF_OBSERVERS)),
 }
 SUMMED = ("catch", "low", "high")
 _CATCH = "catch catches kill kills killed bycatch removal removals harvest take takes landings totalcatch"
@@ -61,8 +62,12 @@ NAMES = {
     "lower": ("lower lcl lci low lwr lo cilow cilower lowci lowerci lowerlimit lowerbound",),
     "upper": ("upper ucl uci high upr hi cihigh ciupper highci upperci upperlimit upperbound",),
     "poisson_multiplier": ("poissonmultiplier", "multiplier"),
-    "mortality": ("mortality deaths estimate msi " + _CATCH,),
-    "source": ("source fishery",),
+    "mortality": ("mortality deaths estimate msi " + _CATCH, "observed observedtakes"),
+    "source": ("source", "fishery"),
+    "fishery": ("fishery",),
+    "coverage": ("coverage observercoverage",),
+    "observed_effort": ("observedeffort effortobserved",),
+    "total_effort": ("totaleffort", "effort"),
     "variance": ("variance var",),
 }
 """Each field's usual names, as `simple` leaves them: those that are preferred, then those that will do."""

@@ -63,7 +63,10 @@ def _rows(numbered: Any, skip: int) -> Rows:
 
 
 def from_frame(frame: Any) -> Iterator[Grid]:
-    """A pandas DataFrame. A named index counts as a column, and the header as row 1."""
+    """A pandas DataFrame. A named index counts as a column, and the header as row 1. A grid stays as it is."""
+    if isinstance(frame, Grid):
+        yield frame
+        return
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     values = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)

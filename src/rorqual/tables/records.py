@@ -5,7 +5,7 @@ from typing import Any
 
 from rorqual.core.errors import InputError, brief
 from rorqual.core.notices import caution
-from rorqual.tables import columns, numbers, uncertainty
+from rorqual.tables import columns, numbers, observers, uncertainty
 from rorqual.tables.gaps import account_for_empty_catches
 from rorqual.tables.grids import text_of
 from rorqual.tables.labels import check_labels, labels_of
@@ -80,6 +80,7 @@ def _fields(table: Table, kind: str) -> dict[str, list[Any]]:
         fields["poisson_multiplier"] = _values(table, "poisson_multiplier")
     if kind == "mortality":
         fields["variance"] = uncertainty.variances(table, unscaled)
+        fields = observers.with_observers(table, fields)
     return fields
 
 
