@@ -117,7 +117,7 @@ def test_animals_are_accounted_for_in_any_batch(seed):
         first, other = plan.rules
         plan = replace(plan, rules={first: replace(plan.rules[first], sex_ratio=True), other: plan.rules[other]})
     truth = Loop(plan, 0, 21).run().truth
-    taken, unmet, females = truth.by_area
+    taken, unmet, females, _ = truth.by_area
     np.testing.assert_allclose(taken + unmet, truth.limits, atol=1e-8)
     np.testing.assert_allclose(taken.sum(axis=1), truth.taken.sum(axis=1), atol=1e-8)
     np.testing.assert_allclose(unmet.sum(axis=1), truth.unmet.sum(axis=1), atol=1e-8)

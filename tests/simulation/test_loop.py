@@ -53,6 +53,7 @@ def test_every_procedure_runs_on_every_model_and_leaves_the_others_alone(model):
             CLA,
             {"kind": "strike-limit", "need": 10},
             {"kind": "hockey-stick"},
+            {"kind": "survey-rate", "rate": 0.017},
             {"kind": "custom"},
         ],
         {"custom": lambda seen: seen.estimates[-1] / 500},
