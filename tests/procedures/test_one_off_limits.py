@@ -66,6 +66,11 @@ def test_surveys_are_averaged():
     assert (found.value("abundance"), found.value("cv")) == approx((1200, np.sqrt(32000) / 1200))
     assert rorqual.pbr(abundance=[1000, 4000], cv=[0.2, 0.3], average="geometric").value("abundance") == approx(2000)
     assert noticed(rorqual.pbr(nmin=1000, survey_age=9), "old-survey")
+    dated = rorqual.pbr(nmin=1000, survey_year=2008)
+    today = dated.provenance["this_year"]
+    assert noticed(dated, "old-survey", "survey_year") and not noticed(dated, "no-effect")
+    assert rorqual.pbr(nmin=1000, survey_age=today - 2008).warnings == dated.warnings
+    assert not rorqual.pbr(abundance=[900, 1000], cv=[0.2, 0.2], survey_year=[2008, today - 4]).warnings
 
 
 @pytest.mark.parametrize(

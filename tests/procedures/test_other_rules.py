@@ -75,7 +75,7 @@ def test_the_command_needs_the_years_only_for_time_weights(capsys):
     years, weighted = ["--survey-year", 2016, "--survey-year", 2020], ["--average", "time-weighted"]
     assert cli(capsys, *two, *years, *weighted, "--json").rows[0]["value"] == approx(10219.2463)
     assert "for each abundance" in cli(capsys, *two, *weighted).err
-    assert "has no effect" in cli(capsys, *two, *years).err
+    assert "has no effect" in cli(capsys, *two, *years, "--survey-age", 1).err
 
 
 def test_time_weights_with_zeros_and_exact_counts():

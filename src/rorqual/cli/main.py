@@ -104,7 +104,7 @@ def new(example: Annotated[str | None, typer.Argument(help="The example to copy.
 def pbr(
     abundance: Annotated[list[float] | None, _option("A survey's estimate. Repeat it to average surveys.", "N")] = None,
     cv: Annotated[list[float] | None, _option("Each estimate's CV, as a fraction.", "CV")] = None,
-    survey_year: Annotated[list[int] | None, _option("Each estimate's year, for a time-weighted average.", "Y")] = None,
+    survey_year: Annotated[list[int] | None, _option("Each estimate's year, to be told if it is too old.", "Y")] = None,
     nmin: Annotated[float | None, _option("The minimum population estimate, instead of those two.", "N")] = None,
     rmax: Annotated[float | None, _option("The greatest yearly growth rate. By default the group's.", "R")] = None,
     recovery_factor: Annotated[float | None, _option("From 0.1 to 1. By default from the status.", "F")] = None,

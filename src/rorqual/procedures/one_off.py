@@ -1,6 +1,7 @@
 """What the one-off commands share: arguments in, and a summary out."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from rorqual.core.findings import Findings
@@ -24,6 +25,11 @@ def plain_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
+def this_year() -> int:
+    """The year from which a survey's age is counted. The provenance records it."""
+    return date.today().year
+
+
 def no_effect(argument: str, reason: str) -> Notice:
     """The notice of an argument that the others leave with nothing to do."""
     return caution("no-effect", "`{argument}` has no effect: {reason}.", argument=argument, reason=reason)
@@ -39,6 +45,7 @@ def summarise(found: Findings, given: Spec, tables: Sequence["Tidy"]) -> PlainSu
         provenance={
             "versions": versions("numpy"),
             "inputs": given.model_dump(exclude_none=True),
+            "this_year": this_year(),
             "data": [table.account() for table in tables],
         },
     )

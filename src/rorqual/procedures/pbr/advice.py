@@ -13,7 +13,7 @@ from rorqual.core.lognormal import cv_of, log_sd
 from rorqual.core.notices import Notice, caution
 from rorqual.core.rounding import percent
 from rorqual.core.spec import Cv, NonNegative, Number, OneOrList, Positive, Year, YearsOrNone, between, listed
-from rorqual.procedures.one_off import no_effect
+from rorqual.procedures.one_off import no_effect, this_year
 from rorqual.procedures.pbr.mortality import Deaths, average_mortality
 from rorqual.procedures.pbr.rule import DEFAULT_RMAX, PbrSettings, average_surveys, nmin, pbr
 
@@ -45,8 +45,8 @@ class PbrInputs(PbrSettings):
         if len(listed(self.cv)) != surveys:
             raise ValueError("give one cv for each abundance; for a direct count give nmin instead")
         needs_years = self.average == "time-weighted" and surveys > 1
-        if (needs_years or self.survey_year is not None) and len(listed(self.survey_year)) != surveys:
-            raise ValueError("a time-weighted average needs one survey_year for each abundance")
+        if (needs_years or self.survey_year is not None) and len(listed(self.survey_year)) != max(surveys, 1):
+            raise ValueError("give one survey_year for each abundance, as a time-weighted average needs, or for nmin")
         return self
 
 
@@ -57,7 +57,8 @@ def _unused_arguments(given: PbrInputs) -> list[Notice]:
         "quantile": given.nmin is not None and "nmin is given, not worked out from a survey",
         "average": len(listed(given.abundance)) < 2 and "there are not several surveys",
         "survey_year": (given.average != "time-weighted" or len(listed(given.abundance)) < 2)
-        and "only a time-weighted average of several surveys reads it",
+        and given.survey_age is not None
+        and "survey_age is given, and there is no time-weighted average of several surveys",
         "group": given.rmax is not None and "it only chooses the default of rmax, which is given",
         "mortality_cv": fixed_factor and "it only lowers a default recovery factor of 0.5",
     }
@@ -106,7 +107,11 @@ def _check_fishery_mortality(part: float | None, mortality: float | None, averag
             )
 
 
-def _old_survey_notices(age: int | None, recovery_factor: float) -> list[Notice]:
+def _old_survey_notices(given: PbrInputs, recovery_factor: float) -> list[Notice]:
+    """A notice if the latest survey is old. A stated age goes before one that is counted from its year."""
+    age, key = given.survey_age, "survey_age"
+    if age is None and given.survey_year is not None:
+        age, key = this_year() - max(listed(given.survey_year)), "survey_year"
     if age is None or age < (5 if recovery_factor < 1 else 9):
         return []
     return [
@@ -114,9 +119,10 @@ def _old_survey_notices(age: int | None, recovery_factor: float) -> list[Notice]
             "old-survey",
             "The survey is {age} years old. The guidelines ask for Nmin to be adjusted from year 9, or "
             "from year 5 if the recovery factor is below 1 for reasons other than survey frequency. This PBR is not "
-            "adjusted: project the abundance and give that as `nmin`, or report PBR as undetermined.",
+            "adjusted: carry Nmin forward with rorqual trend --surveys TABLE --year YEAR and give that as `nmin`, or "
+            "report PBR as undetermined.",
             age=age,
-        ).about("survey_age")
+        ).about(key)
     ]
 
 
@@ -190,5 +196,5 @@ def advise(given: PbrInputs, deaths: Sequence[Deaths] = ()) -> Findings:
         met = counted <= limit / 10 * _ROUNDING
         whose = "total mortality" if fishery is None else "fishery mortality"
         add("insignificant", met, f"{whose} is {'at most' if met else 'above'} 10% of PBR")
-    found.notices += _old_survey_notices(given.survey_age, factor)
+    found.notices += _old_survey_notices(given, factor)
     return found
