@@ -210,13 +210,12 @@ def test_abundance_and_depletion_move_k_and_growth_replaces_a_preset():
     assert model.observe(Batch(model.start))[0][0] == approx(values["abundance"])
 
 
-def test_impossible_draws_are_marked_and_their_keys_named():
+def test_impossible_draws_are_marked():
     keys = PORPOISE | {"calving_interval": 2}
     spec, model = section(keys), stated(keys).model
     values = {"abundance": [1e4, 2e4, 3e4], "depletion": [0.5, 0.5, 2.5], "lambda_max": [1.02, 1.5, 1.02]}
     values = {f"model.{key}": np.array(column) for key, column in values.items()}
     assert drawn.build(spec, values, model).possible.tolist() == [True, False, False]
-    assert drawn.keys_at_fault(spec, values, model) == ["model.depletion", "model.lambda_max"]
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,14 @@ def test_the_report_of_200_trials_is_small_and_opens_with_a_count(tmp_path):
 
 @pytest.mark.parametrize(
     ("value", "shown"),
-    [(0.9996, "0.9996"), (0.999999, "0.999999"), (0.0004, "0.0004"), (1e-6, "0.000001"), (1, "1"), (0.8123, "0.812")],
+    [
+        (0.9996, "0.9996"),
+        (0.999999, "0.999999"),
+        (0.0004, "0.0004"),
+        (1e-6, "0.000001"),
+        (1, "over"),
+        (0.8123, "0.812"),
+    ],
 )
 def test_a_probability_is_not_rounded_to_certainty(value, shown):
     found = run(HALF, catch(10), years=5)

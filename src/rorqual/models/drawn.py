@@ -89,20 +89,3 @@ def build(spec: ModelSpec, values: Mapping[str, Floats], stated: Model) -> Model
     with np.errstate(all="ignore"):
         model = catalogue.build(spec, draws_of(spec, values)).in_place_of(stated)
     return replace(model, possible=model.possible & np.all(list(in_range(spec, values).values()), axis=0))
-
-
-def keys_at_fault(spec: ModelSpec, values: Mapping[str, Floats], stated: Model) -> list[str]:
-    """The keys that make draws impossible: out of range, or in draws that their median would make possible.
-
-    If no one key can be blamed, they all are.
-    """
-    impossible = ~build(spec, values, stated).possible
-    if not impossible.any():
-        return []
-    failed, found = {key: column[impossible] for key, column in values.items()}, []
-    for key, allowed in in_range(spec, failed).items():
-        usual = np.median(values[key] if impossible.all() else values[key][~impossible], keepdims=True)
-        usual = values[key][np.abs(values[key] - usual).argmin()]  # one of the draws, so that an age stays whole
-        if not allowed.all() or build(spec, failed | {key: np.full(len(allowed), usual)}, stated).possible.any():
-            found.append(key)
-    return found or list(values)

@@ -123,7 +123,7 @@ def nearest_catches(
         return replay(model, catches.with_background(background), start=model.unexploited)
 
     def residuals(past: Past) -> Floats:
-        return np.divide(past.abundance[-1], wanted, out=np.ones_like(wanted), where=wanted > 0) - 1
+        return np.asarray(np.divide(past.abundance[-1], wanted, out=np.ones_like(wanted), where=wanted > 0) - 1)
 
     def margin(p: int, amount: Floats) -> Floats:
         amounts[p] = amount
