@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rorqual.core.arrays import Floats
 from rorqual.core.data import Data
 from rorqual.core.errors import RorqualError
 from rorqual.core.notices import Notice, Phrase, caution
+from rorqual.running import drawing
 from rorqual.running.advice.question import plan_of
 from rorqual.running.case import Case
 from rorqual.scenario.sections import Scenario
@@ -31,8 +33,8 @@ class Lasting(NamedTuple):
     """Why more cannot go on."""
 
 
-def _msy_at_horizon(scenario: Scenario, case: Case, question: Question) -> float | None:
-    """The judged population's MSY in the last year.
+def _msy_at_horizon(scenario: Scenario, case: Case, data: Data, question: Question) -> Floats | None:
+    """(draw,): the judged population's MSY in the last year, under each draw of `[uncertain]`.
 
     That is no limit where others act on its growth, where removals differ in their sexes, or where deaths fall as
     numbers do. Nor does the loss of the last years show the future's, if the background changes in them.
@@ -51,12 +53,18 @@ def _msy_at_horizon(scenario: Scenario, case: Case, question: Question) -> float
     if not msy or not alone or len(shares) > 1 or not steady:
         return None
     by_sex = np.broadcast_to(plan.yield_factor, (len(plan.model.names), 1))[p, 0]
-    return float(msy * by_sex * np.median(plan.k_factor[-1] * plan.msyr_factor[-1]))
+    by_draw = np.array([msy])
+    if not case.fit and any(each.path[0] == "model" for each in scenario.inputs):
+        points = drawing.draw(scenario, case.reference.model, data).model.reference_points()
+        by_draw = points["msy"][p] if "msy" in points and np.isfinite(points["msy"][p]).all() else by_draw
+    return np.asarray(by_draw * by_sex * plan.k_factor[-1] * plan.msyr_factor[-1])
 
 
-def _within_msy(question: Question, msy: float, at: dict[float, Outlook]) -> Lasting:
+def _within_msy(question: Question, by_draw: Floats, at: dict[float, Outlook]) -> Lasting:
     """The removal at which the whole loss is MSY. The loss is taken to be in a line from no removal to the largest."""
-    most = max(at)
+    most, sure = max(at), max(question.spec.probability, 0.5)
+    msy = float(np.quantile(by_draw, 1 - sure))
+    doubt = Phrase(" or more, with a probability of {sure:percent}", sure=sure) if np.ptp(by_draw) > 1e-9 * msy else ""
     other, whole = at[0].loss, at[most].loss
 
     def removal_at(loss: float) -> float:
@@ -66,12 +74,13 @@ def _within_msy(question: Question, msy: float, at: dict[float, Outlook]) -> Las
 
     reason = Phrase(
         "at {most:figure} a year, {name} loses {whole:figure} a year in all, and by year {years} the most that it can "
-        "sustain (MSY) is {msy:figure}",
+        "sustain (MSY) is {msy:figure}{doubt}",
         most=most,
         name=question.plan.model.names[question.population] or "the population",
         whole=whole,
         years=question.spec.years,
         msy=msy,
+        doubt=doubt,
     )
     return Lasting(removal_at(msy), removal_at(_ALLOWANCE * msy), reason)
 
@@ -109,7 +118,7 @@ def lasting(
 
     `at` has the outlooks of no removals and of those that meet the goal. `most` is the largest removal of interest.
     """
-    if msy := _msy_at_horizon(scenario, case, question):
+    if (msy := _msy_at_horizon(scenario, case, data, question)) is not None:
         found = _within_msy(question, msy, at)
     elif not most:
         return math.inf, []
