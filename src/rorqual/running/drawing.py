@@ -33,7 +33,8 @@ Values = Mapping[str, Floats]
 """(draw,), by dotted key."""
 _FEW_REPLICATES = 100
 """More redraws than replicates are an error, but this many are always allowed, since few replicates may be unlucky."""
-_NOTABLE_SHARE = 0.05
+_NOTABLE_SHARE = 0.01
+"""Draws that are cut off are often the worst ones, and a goal may leave only 5% to chance."""
 _UNIT = 2.0**-14
 """A rate that no schedule can raise to 1, and by which division is exact."""
 
