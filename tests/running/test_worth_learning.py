@@ -94,6 +94,45 @@ def test_the_verdict_and_the_table_of_assumptions_have_only_what_is_still_taken_
     assert rorqual.load_results(tmp_path / "saved").answer == found.answer
 
 
+def test_a_distribution_of_no_width_is_taken_as_known():
+    assert advise({"model.r": {"uniform": [0.04, 0.04]}}, 20).answer[0] == advise({}, 20).answer[0]
+    for key, values in [("uniform.1", [0.04, 0.06]), ("uniform", [[0.04, 0.04], [0.04, 0.06]])]:
+        sweep = {"sweep": {f"uncertain.model.r.{key}": values}}
+        exact, wide = advise({"model.r": {"uniform": [0.04, 0.05]}}, 20, sweep).answer[:2]
+        assert "the growth rate, " in exact and "the growth rate, " not in wide
+
+
+@pytest.mark.parametrize(
+    ("key", "judged", "drawn"),
+    [
+        ("stocks.0.r", "A", True),
+        ("stocks.A.r", "A", True),
+        ("stocks.1.r", "A", False),
+        ("r", "A", False),
+        ("r", "B", True),
+    ],
+)
+def test_a_stocks_growth_is_known_unless_its_own_is_drawn(key, judged, drawn):
+    stocks = [{"name": "A", "K": 1000, "r": 0.03}, {"name": "B", "K": 1000}]
+    sections = {"model": {"kind": "pella-tomlinson", "r": 0.04, "depletion": 0.5, "stocks": stocks}}
+    found = advise({f"model.{key}": FOUR["model.r"]}, 40, sections, population=judged, sensitivity=True)
+    assumptions = " ".join(row["basis"] for row in found.select("safe_removals", analysis="sensitivity"))
+    assert ("growth rate" in found.answer[0], "growth rate" in assumptions) == (not drawn, not drawn)
+
+
+def test_a_removal_cannot_go_on_if_it_is_above_msy_in_too_many_draws():
+    found = advise(FOUR | {"removals.bias": {"uniform": [1, 1]}}, 400, level=0.3, years=20, probability=0.95)
+    (msy,) = found.select("msy")
+    assert 1.1 * msy["low"] < found.value("safe_removals") < msy["value"]
+    assert "above-msy" in [notice["code"] for notice in found.notices]
+    assert "above-msy" not in [notice["code"] for notice in advise(FOUR, 400).notices]
+
+
+def test_cutting_off_a_tail_near_the_size_of_the_risk_is_a_caution():
+    found = advise({"model.r": {"normal": [0.04, 0.021]}})
+    assert [each["severity"] for each in found.notices if each["code"] == "draws-redrawn"] == ["caution"]
+
+
 def test_the_pbr_has_the_uncertain_abundance():
     expected = rorqual.pbr(abundance=10_000, cv=0.3, rmax=0.04, recovery_factor=0.5).value("pbr")
     assert advise(ABUNDANCE, 4000).value("pbr") == approx(expected, rel=0.025)

@@ -1,5 +1,7 @@
 """What the advice takes as known, and what is worth learning."""
 
+import re
+
 from rorqual.core import topics
 from rorqual.core.rounding import percent
 from rorqual.report import trials
@@ -8,15 +10,18 @@ from rorqual.report.phrases import listed
 from rorqual.report.quantities import describe_result
 from rorqual.report.rows import Row
 from rorqual.results.summary import PlainResults
-from rorqual.scenario.dotted_keys import flatten
+from rorqual.scenario.dotted_keys import distributions, with_keys
+from rorqual.scenario.uncertain import Distribution
 
 _NOTABLE_SHARE = 0.05
 
 
 def name_of(results: PlainResults, row: Row) -> str:
     """The unknown that a row of `sensitivity` is about, to follow "the"."""
-    for topic in topics.topics_of({row["basis"]} & {"model.lambda_max", "model.depletion", "removals.bias"}, ""):
+    for topic in topics.topics_of({row["basis"]} & {"model.lambda_max", "model.depletion", "removals.bias"}):
         return topic
+    if factor := re.fullmatch(r"change\.(K|msyr)\.factors\.(\d+)", row["basis"]):
+        return f"change in {factor[1].upper()} (factor {int(factor[2]) + 1})"
     return describe_result(row["basis"], trials.has_own_model(results)).name
 
 
@@ -24,13 +29,16 @@ def _uncertain_topics(results: PlainResults, advice: Advice) -> set[str]:
     trial, population = advice.rows[0].get("trial", {}), advice.rows[0].get("population")
     keys = [share["basis"] for share, _ in advice.unknowns]
     if not keys:  # the replicates were too few, or too alike, to give shares
-        for key in flatten(trials.setting(results, trial, "uncertain") or {}):
-            keys += [key, key.rpartition(".")[0]]  # the last step may name the distribution
+        varied = {key: value for key, value in trial.items() if key.partition(".")[0] == "uncertain"}
+        tables = with_keys({"uncertain": trials.setting(results, {}, "uncertain") or {}}, varied)["uncertain"]
+        for key, table in distributions(tables or {}).items():
+            distribution = Distribution.check(table)
+            keys += [key] * bool(distribution.at(-3.0) < distribution.at(3.0))
     fitted = [row for row in results.select(analysis="fit") if row.get("trial", trial) == trial]
+    found = topics.topics_of(keys, population or "", trials.setting(results, trial, "model"))
     for row in fitted:
         if row.get("population") == population and row.get("high", 0) - row.get("low", 0) > 1e-6 * abs(row["value"]):
-            keys.append(f"model.{row['quantity']}")
-    found = topics.topics_of(keys, population or "")
+            found |= topics.topics_of([f"model.{row['quantity']}"])
     if trials.setting(results, trial, "simulation.start_cv"):
         found.add(topics.ABUNDANCE)
     if (future := advice.notice("future-assumed")) and "removals.bias" in future.keys:  # the fit's is carried on

@@ -75,7 +75,7 @@ def _on_uncertain_removals(advice: Advice, row: Row) -> str:
     if not cut:
         return f"{text} A cut would not help: the goal is met at {safe} a year."
     but = ", and further if they are to go on" if advice.value("safe_removals") > advice.lasting else ""
-    return f"{text} They must fall by {percent(cut)}, whatever they now are, or be held to {safe} a year{but}."
+    return f"{text} They must fall by {percent(cut)} while their amount is unknown, or be held to {safe} a year{but}."
 
 
 def _on_removals(advice: Advice) -> str:

@@ -91,7 +91,7 @@ def _other_assumptions(scenario: Scenario, case: Case, data: Data, question: Que
     """The safe removal with one assumption changed at a time. What is fitted or uncertain is in its probability."""
     found, p = Findings(), question.population
     msyl = case.reference_value("msyl", scenario.model.names[p])
-    uncertain = topics.topics_of(question.plan.uncertain, scenario.model.names[p])
+    uncertain = topics.topics_of(question.plan.uncertain, scenario.model.names[p], scenario.as_stated()["model"])
     if "model.K" in question.plan.uncertain:  # its draws would not keep today's abundance under another depletion
         uncertain.add(topics.DEPLETION)
     for basis, model in ({} if case.fit else scenario.model.other_assumptions(p, msyl)).items():
