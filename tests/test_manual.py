@@ -115,7 +115,7 @@ REFERENCE = {
     "AverageSpec": ["average: key"],
     "TuneSpec": ["tune: key"],
 }
-COMMANDS = {"PbrInputs": "rorqual pbr", "ClaInputs": "rorqual cla"}
+COMMANDS = {"PbrInputs": "rorqual pbr", "ClaInputs": "rorqual cla", "TrendInputs": "rorqual trend"}
 
 # Keys whose declaration does not hold the default: it is filled in by the code that checks or uses them.
 SETTLED_LATER = {

@@ -120,6 +120,7 @@ def test_the_public_names_are_those_promised():
         "reproduce",
         "run",
         "save_results",
+        "trend",
     ]
     assert all(getattr(rorqual, name).__doc__ for name in rorqual.__all__)
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         reproduce,
         run,
         save_results,
+        trend,
     )
     from rorqual.models.custom.base import CustomModel
     from rorqual.procedures.custom import Observations
@@ -46,6 +47,7 @@ __all__ = [
     "reproduce",
     "run",
     "save_results",
+    "trend",
 ]
 _HOMES = {"CustomModel": "models.custom.base", "Observations": "procedures.custom"}
 

@@ -293,6 +293,34 @@ def cla(
     return Summary(**vars(command.cla(named | by_area | options, catches, surveys, covariance)))
 
 
+def trend(
+    *,
+    surveys: Table,
+    year: int | None = None,
+    method: Literal["line", "random-walk"] = "line",
+    cv: float | None = None,
+    interval: int | None = None,
+    out: Place | None = None,
+) -> Summary:
+    """The yearly change of each series of surveys, the probability of a decline, and the power to see one.
+
+    Estimates of abundance, but not an index, also give the abundance and Nmin in `year`, by default that of the last
+    survey. The power is to see a halving in 15 years: with the table's last 15 years of surveys, or with planned ones
+    that have this `cv` and are `interval` years apart. With `out`, a report is written to that folder.
+    """
+    from rorqual.procedures.trend_command import trends
+
+    summary, fits = trends({"year": year, "method": method, "cv": cv, "interval": interval}, surveys)
+    if out is not None:
+        from rorqual.report import trend_page
+        from rorqual.results import folder
+
+        folder.check(Path(out))
+        with folder.replacing(Path(out)) as fresh:
+            trend_page.write(summary, fits, fresh)
+    return Summary(**vars(summary))
+
+
 def reproduce(study: str, *, out: Place | None = None) -> "pd.DataFrame":
     """Recompute a published study: one row for each value, with `published`, `computed`, `tolerance` and `met`.
 

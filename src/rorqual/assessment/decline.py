@@ -93,7 +93,7 @@ def _source(series: Series, mixing: Mixing) -> tuple[str, Phrase | str]:
 
 
 def _notice(found: Comparison, mixing: Mixing, fitted: bool) -> Notice:
-    change, low, high = found.observed.yearly_change()
+    change, low, high = trend.yearly_change(found.observed)
     name, where = _source(found.series, mixing)
     return unsound(
         "unexplained-decline",

@@ -11,7 +11,7 @@ takes its error from its scatter about the line, and Student's t then stands for
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,12 +22,28 @@ from rorqual.core.findings import Row
 
 FEWEST_SURVEYS = 3
 LEVEL = 0.95
-_LEAST_SD = 1e-6
+ENDS = ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
+LEAST_SD = 1e-6
 """A CV of 0 gets this, so that its weight is finite."""
 _ZERO_SIGHTINGS = 0.5
 """A survey that saw nothing counts as half a sighting. The log of n sightings has a variance of 1 / n."""
 _STEEPEST = 30.0
 """The most that the end of a slope's interval may be, so that its exponential is finite."""
+LARGEST_LOG = 700.0
+"""The same for the end of an abundance's interval."""
+
+
+class TrendFit(Protocol):
+    """What is known of the logarithms of a series, and of their yearly slope."""
+
+    def probability_below(self, slope: float) -> float:
+        """That the true slope is less than this."""
+
+    def slope_quantile(self, probability: float) -> float:
+        """Of the true slope."""
+
+    def log_quantile(self, year: float, probability: float) -> float:
+        """Of the true logarithm in a year."""
 
 
 class Line(NamedTuple):
@@ -39,18 +55,41 @@ class Line(NamedTuple):
     """(survey,): the slope is their product with the logarithms."""
     freedom: int | None
     """The degrees of freedom of `se`, if it comes from the scatter."""
+    mean_year: float
+    mean_log: float
+    mean_log_se: float
+    """The line passes through the weighted means, and its error there is independent of the slope's."""
+    scatter: float
+    """The residuals' root mean square, in units of the stated errors if there are any."""
 
     def probability_below(self, slope: float) -> float:
         """That the true slope is less than this."""
         score = (slope - self.slope) / self.se
         return float(special.stdtr(self.freedom, score)) if self.freedom else NormalDist().cdf(score)
 
-    def yearly_change(self) -> tuple[float, float, float]:
-        """As a fraction, and then the ends of its interval."""
-        upper = (1 + LEVEL) / 2
-        reach = self.se * (special.stdtrit(self.freedom, upper) if self.freedom else NormalDist().inv_cdf(upper))
-        change, low, high = (math.expm1(min(self.slope + step, _STEEPEST)) for step in (0, -reach, reach))
-        return change, low, high
+    def _score(self, probability: float) -> float:
+        return float(special.stdtrit(self.freedom, probability)) if self.freedom else NormalDist().inv_cdf(probability)
+
+    def slope_quantile(self, probability: float) -> float:
+        """Of the true slope."""
+        return self.slope + self._score(probability) * self.se
+
+    def log_quantile(self, year: float, probability: float) -> float:
+        """Of the line's height in a year."""
+        time = year - self.mean_year
+        se = math.hypot(self.mean_log_se, time * self.se)
+        return self.mean_log + time * self.slope + self._score(probability) * se
+
+    def probability_of_scatter(self) -> float:
+        """Of as much scatter or more, if the stated errors are right: a chi-squared test."""
+        freedom = len(self.weights) - 2
+        return float(special.chdtrc(freedom, freedom * self.scatter**2))
+
+
+def yearly_change(fit: TrendFit) -> tuple[float, float, float]:
+    """As a fraction, and then the ends of its interval."""
+    change, low, high = (math.expm1(min(fit.slope_quantile(each), _STEEPEST)) for each in (0.5, *ENDS))
+    return change, low, high
 
 
 def has_trend(series: Series) -> bool:
@@ -77,8 +116,15 @@ def logarithms(series: Series) -> tuple[Floats, Floats]:
     logs = np.log(np.where(zero, _ZERO_SIGHTINGS * _one_sighting(series), series.values))
     if series.log_sd is None:
         return logs, np.ones(len(logs))
-    sd = np.where(zero, _ZERO_SIGHTINGS**-0.5, np.maximum(series.log_sd, _LEAST_SD))
+    sd = np.where(zero, _ZERO_SIGHTINGS**-0.5, np.maximum(series.log_sd, LEAST_SD))
     return (logs + sd**2 / 2 * ~zero if series.bias_of == "mean" else logs), sd
+
+
+def covariance(series: Series, sd: Floats) -> Floats:
+    """(survey, survey): that of the logarithms, with these standard deviations."""
+    matrix = np.zeros((len(sd), len(sd))) if series.covariance is None else series.covariance.copy()
+    np.fill_diagonal(matrix, sd**2)
+    return matrix
 
 
 def line(series: Series, expected: Floats | float = 0.0) -> Line:
@@ -89,28 +135,28 @@ def line(series: Series, expected: Floats | float = 0.0) -> Line:
     def by_precision(column: Floats) -> Floats:
         if series.covariance is None:
             return column / sd**2
-        correlated = series.covariance + np.diag(sd**2 - np.diagonal(series.covariance))
-        return np.asarray(np.linalg.solve(correlated, column), dtype=float)
+        return np.asarray(np.linalg.solve(covariance(series, sd), column), dtype=float)
 
     of_mean = by_precision(np.ones(len(years)))
-    of_mean /= of_mean.sum()
-    years, logs = years - of_mean @ years, logs - of_mean @ logs
+    precision = float(of_mean.sum())
+    mean_year, mean_log = float(of_mean / precision @ years), float(of_mean / precision @ logs)
+    years, logs = years - mean_year, logs - mean_log
     information = float(years @ by_precision(years))
     weights = by_precision(years) / information
     slope = float(weights @ logs)
-    if series.log_sd is not None:
-        return Line(slope, information**-0.5, weights, None)
-    freedom = len(years) - 2
-    scatter = max(math.sqrt(((logs - slope * years) ** 2).sum() / freedom), _LEAST_SD)
-    return Line(slope, scatter * information**-0.5, weights, freedom)
+    residuals, freedom = logs - slope * years, len(years) - 2
+    scatter = math.sqrt(max(residuals @ by_precision(residuals) / max(freedom, 1), LEAST_SD**2))
+    scale, freedom_of_se = (scatter, freedom) if series.log_sd is None else (1.0, None)
+    se, mean_log_se = scale * information**-0.5, scale * precision**-0.5
+    return Line(slope, se, weights, freedom_of_se, mean_year, mean_log, mean_log_se, scatter)
 
 
-def rows(series: Series) -> list[Row]:
-    """The yearly change and the probability of a decline, if the series has a trend."""
+def rows(series: Series, fit: TrendFit | None = None) -> list[Row]:
+    """The yearly change and the probability of a decline, if the series has a trend. By default those of its line."""
     if not has_trend(series):
         return []
-    fitted = line(series)
-    change, low, high = fitted.yearly_change()
+    fitted = fit or line(series)
+    change, low, high = yearly_change(fitted)
     note = f"from {len(series.years):,} surveys, {series.years[0]} to {series.years[-1]}"
     if series.log_sd is None:
         note += ", with their error taken from their scatter"

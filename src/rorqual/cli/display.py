@@ -16,6 +16,7 @@ from rorqual.api import Results, Summary
 from rorqual.core import progress
 from rorqual.core.findings import limit_remark, limit_value
 from rorqual.report.notices import warnings_of
+from rorqual.report.phrases import MOST_SENTENCES
 
 _MOST_ROWS = 24
 _MOST_WARNINGS = 10
@@ -137,6 +138,21 @@ def limit(summary: Summary, as_json: bool) -> None:
     for table in summary.provenance["data"]:
         print(f"{table['file']}: {' '.join(table['read'])}")
     _warn(summary)
+
+
+def trends(summary: Summary, out: Path | None) -> None:
+    """The answer of `trend`, and its table if that leaves out some series."""
+    from rorqual.report import trend
+
+    console, answer, (table,) = _console(), trend.answer(summary), trend.command_tables(summary)
+    for paragraph in answer:
+        console.print(paragraph, soft_wrap=not sys.stdout.isatty())
+    if len(summary.select("trend")) > MOST_SENTENCES:
+        _table(console, table.title, table.header, table.rows)
+    print(table.caption, flush=True)
+    _warn(summary)
+    if out:
+        print(f"Wrote {out / 'report.html'}")
 
 
 def checks(frame: Any, written: Path) -> None:

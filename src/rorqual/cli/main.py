@@ -196,6 +196,30 @@ def cla(
 
 
 @app.command(cls=StrictCommand)
+def trend(
+    surveys: Annotated[Path, _option("A table of year, estimate and its error, or of an index.", "FILE")],
+    year: Annotated[
+        int | None, _option("The year of the abundance and Nmin. By default the last survey's.", "Y")
+    ] = None,
+    method: Annotated[str, _option("line (the default) or random-walk.")] = "line",
+    cv: Annotated[float | None, _option("The CV of planned surveys, for the power.", "CV")] = None,
+    interval: Annotated[int | None, _option("The years between planned surveys.", "N")] = None,
+    out: Annotated[Path | None, _option("A folder for a report.", "FOLDER")] = None,
+    settings: TableKeys = None,
+    as_json: Json = False,
+) -> None:
+    """The trend of surveys, Nmin in a later year, and the power to see a decline."""
+    from rorqual.cli import display
+
+    given = tables_with_keys({"surveys": surveys}, settings) | {"method": method}
+    summary = rorqual.trend(**given, year=year, cv=cv, interval=interval, out=out)
+    if as_json:
+        print(summary.to_json())
+    else:
+        display.trends(summary, out)
+
+
+@app.command(cls=StrictCommand)
 def reproduce(
     study: Annotated[
         str | None, typer.Argument(help="The study. Without one, they are listed.", show_default=False)

@@ -23,6 +23,8 @@ BOOTSTRAP_CELLS = 50_000_000
 """Draws times observations in a bootstrap, whose simulated values are all held at once."""
 TRIALS = 10_000
 SURVEYS = 2_000
+CARRIED_YEARS = 100
+"""Years past the last survey to which a trend may be carried."""
 CALIBRATION_CELLS = 25_000_000
 """Replicates times years in a stochastic calibration, whose random numbers are all held at once."""
 STORED_CELLS = 200_000_000

@@ -109,6 +109,7 @@ _DIAGNOSTICS = {
 TREND = {
     "trend": Quantity("yearly change", RATE, "yearly change of a series of surveys, as a fraction", "higher"),
     "probability_decline": Quantity("probability of a decline", PROBABILITY, "that the true trend is below 0", "lower"),
+    "power": Quantity("power", PROBABILITY, "that surveys would show a halving in 15 years", "higher"),
 }
 _ESTIMATED = ("K", "r", "msyr")
 _RECOVERY = {

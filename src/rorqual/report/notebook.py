@@ -2,7 +2,7 @@
 
 import jinja2
 
-from rorqual.report import limits, tables, words
+from rorqual.report import limits, tables, trend, words
 from rorqual.report.notices import warnings_of
 from rorqual.results.summary import PlainResults, PlainSummary
 
@@ -31,6 +31,8 @@ def html(summary: PlainSummary) -> str:
             "answer": words.answer(summary),
             "tables": tables.short(summary),
         }
+    elif summary.select(analysis="trend"):
+        content = {"answer": trend.answer(summary), "tables": trend.command_tables(summary)}
     else:
         content = {"answer": limits.sentences(summary), "tables": limits.tables(summary)}
     view = (

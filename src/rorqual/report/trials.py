@@ -10,8 +10,6 @@ from rorqual.core.rounding import figure, percent, share_of
 from rorqual.report.rows import Row, trial_label
 from rorqual.results.dataset import arrays_of
 from rorqual.results.summary import PlainResults, PlainSummary
-from rorqual.scenario.design import varied
-from rorqual.simulation.keys import SimulationSpec
 
 Keys = dict[str, Any]
 """The keys that make a trial, as in a row's `trial`."""
@@ -36,6 +34,8 @@ def setting(results: PlainResults, trial: Keys, key: str) -> Any:
 
 def simulation_setting(results: PlainResults, trial: Keys, key: str) -> Any:
     """A key of `[simulation]` that cannot be 0, as stated or by default."""
+    from rorqual.simulation.keys import SimulationSpec  # it imports numba, which the one-off commands do without
+
     return setting(results, trial, f"simulation.{key}") or SimulationSpec.model_fields[key].default
 
 
@@ -55,6 +55,8 @@ def every_trial(results: PlainResults) -> list[Keys]:
 
 def short_label(results: PlainResults, trial: Keys) -> str:
     """A trial's name, if it has one, and its swept or tuned keys in readers' words."""
+    from rorqual.scenario.design import varied  # as in simulation_setting
+
     shown = [*results.scenario.get("sweep", {}), results.scenario.get("tune", {}).get("key")]
     keys = {key: value for key, value in trial.items() if key in shown}
     return varied(keys, trial.get("name", "")).text(Words(varied_key=varied_key_name))
