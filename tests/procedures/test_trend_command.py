@@ -76,7 +76,7 @@ def test_the_gray_whales_random_walk():
     assert RandomWalk(series_of(GRAY)).sigma == approx(0.164, abs=1e-3)
     assert found.value("probability_decline") == approx(0.622, abs=5e-4)
     assert (found.value("abundance", year=2024), found.value("nmin")) == approx((16399, 13181), abs=1)
-    assert not found.warnings and codes(rorqual.trend(surveys=GRAY)) == ["scatter-beyond-cvs"]
+    assert codes(found) == codes(rorqual.trend(surveys=GRAY)) == ["scatter-beyond-cvs"]
 
 
 def test_the_prior_decides_with_three_surveys():
@@ -113,13 +113,20 @@ def test_each_area_gets_its_rows_and_a_short_one_is_named(tmp_path):
     assert "Nmin" in found._repr_html_()
 
 
+def test_the_remedy_for_surveys_with_names_of_their_own():
+    named = PORPOISES.assign(survey=["SCANS", "SCANS II", "SCANS III"])
+    with pytest.raises(rorqual.InputError, match="series = "):
+        rorqual.trend(surveys=named)
+    assert rorqual.trend(surveys={"file": named, "series": "all"}).value("probability_decline") == approx(0.497, abs=5e-4)
+
+
 def test_an_index_has_no_abundance():
     index = GRAY.rename(columns={"estimate": "index"})
     for table in (index, index.drop(columns="se"), GRAY.drop(columns="se")):
         found = rorqual.trend(surveys=table, year=2030)
         assert [row["quantity"] for row in found.rows] == ["trend", "probability_decline", "power"]
         assert noticed(found, "no-effect", "year")
-    both = index.assign(n=range(30, 38))
+    both = index.drop(columns="se").assign(n=range(30, 38), cv=0.2)
     with pytest.raises(rorqual.InputError, match="both"):
         rorqual.trend(surveys=both)
     assert not rorqual.trend(surveys={"file": both, "columns": {"index": "index"}}).select("nmin")

@@ -211,7 +211,7 @@ def trend(
     """The trend of surveys, Nmin in a later year, and the power to see a decline."""
     from rorqual.cli import display
 
-    given = tables_with_keys({"surveys": surveys}, settings) | {"method": method}
+    given: dict[str, Any] = {**tables_with_keys({"surveys": surveys}, settings), "method": method}
     summary = rorqual.trend(**given, year=year, cv=cv, interval=interval, out=out)
     if as_json:
         print(summary.to_json())

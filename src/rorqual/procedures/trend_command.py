@@ -57,6 +57,8 @@ def trends(arguments: dict[str, Any], surveys: Any) -> tuple[PlainSummary, list[
         raise InputError(
             f"{table.file}: a trend needs {trend.FEWEST_SURVEYS} surveys of one series and area, in more than one year "
             f"and not all zero. The longest of its {len(every):,} series has {max(len(s.years) for s in every):,}."
+            + ' If a column only names each survey, make them one series with the key series = "all".'
+            * (len(every) > 1)
         )
     found, fits = Findings(), []
     for series in every:
@@ -125,24 +127,26 @@ def _fitted(series: Series, given: TrendInputs) -> SeriesTrend:
 def _findings(fitted: SeriesTrend, given: TrendInputs) -> Findings:
     series, fit, _ = fitted
     found = Findings(trend.rows(series, fit))
-    found.notices += _scatter_notices(series, fit) if isinstance(fit, trend.Line) else _prior_notices(series, fit)
+    found.notices += _scatter_notices(series, given.method)
+    if isinstance(fit, RandomWalk):
+        found.notices += _prior_notices(series, fit)
     if series.absolute:
         found.add(_carried_forward(fitted))
     found.rows.append(_power(series, given))
     return found
 
 
-def _scatter_notices(series: Series, line: trend.Line) -> list[Notice]:
+def _scatter_notices(series: Series, method: str) -> list[Notice]:
+    line = trend.line(series)
     if series.log_sd is None or line.probability_of_scatter() >= 0.05:
         return []
-    return [
-        caution(
-            "scatter-beyond-cvs",
-            "The surveys lie {times:figure2} times as far from the line as their CVs allow. So the intervals are too "
-            "narrow, and the power and any Nmin are too high. `method` = random-walk lets the trend vary.",
-            times=line.scatter,
-        )
-    ]
+    wording = "The surveys lie {times:figure2} times as far from a straight line as their CVs allow. "
+    if method == "line":
+        wording += "So the intervals are too narrow, and the power and any Nmin may be too high. "
+        wording += "`method` = random-walk lets the trend vary."
+    else:
+        wording += "The random walk allows for that, but the power does not, and may be too high."
+    return [caution("scatter-beyond-cvs", wording, times=line.scatter)]
 
 
 def _prior_notices(series: Series, walk: RandomWalk) -> list[Notice]:
@@ -215,20 +219,20 @@ def _power(series: Series, given: TrendInputs) -> Row:
     if given.cv is None and given.interval is None:
         recent = series.years >= series.years[-1] - power.HALVING_YEARS
         years, errors = series.years[recent], trend.covariance(series, sd)[np.ix_(recent, recent)]
-        surveys = f"the {len(years):,} survey{'s' * (len(years) > 1)} since {series.years[-1] - power.HALVING_YEARS}"
+        surveys = f"the {len(years):,} survey{'s' * (len(years) > 1)} of the table's last {power.HALVING_YEARS} years"
     else:
         interval = given.interval or round(np.diff(np.unique(series.years)).mean())
         planned_sd = math.sqrt(np.mean(sd**2)) if given.cv is None else float(log_sd(given.cv))
         years = np.arange(0, power.HALVING_YEARS + 1, interval)
         errors = max(planned_sd, trend.LEAST_SD) ** 2 * np.eye(len(years))
         every = f"every {interval} years" if interval > 1 else "every year"
-        surveys = f"a survey {every} with a CV of {figure(float(cv_of(planned_sd)), 2)}"
+        surveys = f"a survey {every} at a CV of {figure(float(cv_of(planned_sd)), 2)}"
     if not np.ptp(years):
         return Row("trend", "power", 0.0, basis=series.name, note=f"with {surveys}, which allows no test")
     se = trend.line(Series("", years, np.ones(len(years)), np.sqrt(np.diagonal(errors)), covariance=errors)).se
     test = f"a one-sided t test at {power.SIGNIFICANCE:.0%}"
     test = f"by {test}" if len(years) >= trend.FEWEST_SURVEYS else f"as two surveys are too few for {test}"
-    known = f"a z test, which takes the variance as known, has {probability(power.of_z_test(se), 2)}"
+    known = f"{probability(power.of_z_test(se), 2)} by a z test, which takes the variance as known"
     return Row(
-        "trend", "power", power.of_t_test(se, len(years)), basis=series.name, note=f"with {surveys}, {test}; {known}"
+        "trend", "power", power.of_t_test(se, len(years)), basis=series.name, note=f"with {surveys}, {test} ({known})"
     )

@@ -47,7 +47,7 @@ def _paragraph(rows: dict[str, Row]) -> str:
         text += f" The abundance in {size['year']} is {with_interval(size)}, "
         text += f"and Nmin is {figure(rows['nmin']['value'])}."
     else:
-        text += " It is read as an index, so there is no abundance or Nmin."
+        text += " It is read as an index: an abundance and Nmin need estimates with their errors."
     chance = probability(rows["power"]["value"], 2) if rows["power"]["value"] else "0"
     return f"{text} The chance of detecting a halving in {HALVING_YEARS} years is {chance} {rows['power']['note']}."
 
