@@ -117,7 +117,9 @@ def test_the_remedy_for_surveys_with_names_of_their_own():
     named = PORPOISES.assign(survey=["SCANS", "SCANS II", "SCANS III"])
     with pytest.raises(rorqual.InputError, match="series = "):
         rorqual.trend(surveys=named)
-    assert rorqual.trend(surveys={"file": named, "series": "all"}).value("probability_decline") == approx(0.497, abs=5e-4)
+    assert rorqual.trend(surveys={"file": named, "series": "all"}).value("probability_decline") == approx(
+        0.497, abs=5e-4
+    )
 
 
 def test_an_index_has_no_abundance():
