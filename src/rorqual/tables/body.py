@@ -16,16 +16,16 @@ from rorqual.tables.table import Table
 from rorqual.tables.totals import drop_yearly_totals
 
 
-def _apply_where(table: Table, rows: Rows) -> Rows:
+def apply_where(table: Table, rows: Rows) -> Rows:
+    """The rows that the key `where` keeps."""
+
     def same(cell: Cell, value: object) -> bool:
         if isinstance(value, str):
             return text_of(cell).casefold() == " ".join(value.casefold().split())
         return value in (numbers.read(cell, "."), numbers.read(cell, ","))
 
     for column, values in table.spec.where.items():
-        place = columns.place_of(table.header, int(column) if column.isdigit() and not table.spec.header else column)
-        if place is None:
-            raise InputError(f"where names the column {column!r}, but the columns are {brief(table.header, 200)}.")
+        place = table.place_of(column)
         for value in listed(values):
             if not any(same(cells[place], value) for _, cells in rows):
                 present = list(dict.fromkeys(text_of(cells[place]) for _, cells in rows))
@@ -57,7 +57,8 @@ def _one_each(found: header.Headed, spec: TableSpec) -> dict[str, list[int]]:
         if len(places) > 1 and name not in spec.columns and name not in needless:
             titles = [found.header[place] for place in places]
             options = titles if len(set(titles)) == len(titles) else [place + 1 for place in places]
-            summed = f", or sum them with columns = {{ {name} = {options} }}" if name in columns.SUMMED else ""
+            verb = "sum them" if name in columns.SUMMED else "read them all"
+            summed = f", or {verb} with columns = {{ {name} = {options} }}" if name in columns.SEVERAL else ""
             raise InputError(
                 f"the columns {titles} could each be the {name}. "
                 f"Choose one, as in columns = {{ {name} = {options[0]!r} }}{summed}."
@@ -65,17 +66,18 @@ def _one_each(found: header.Headed, spec: TableSpec) -> dict[str, list[int]]:
     return {name: places for name, places in found.fields.items() if len(places) == 1 or name not in needless}
 
 
-def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Table:
-    """The table that the grids hold."""
+def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts, delimiter: str | None = None) -> Table:
+    """The table that the grids hold. `delimiter` is that of the text from which a turned grid came."""
     found = header.find(grids, kind, spec, parts)
     pieces = [piece._replace(fields=_one_each(found._replace(fields=piece.fields), spec)) for piece in found.pieces]
     fields = found.fields if pieces else _one_each(found, spec)
     notes = [f"Read as {found.grid.description}.", *found.notes]
     table = Table(spec, found.header, fields, notes=notes, parts=parts, pieces=pieces)
     table.notices += found.notices
+    table.ignored = {table.place_of(column) for column in listed(spec.ignore)}
     sheet = found.grid.sheet
     shared = unmerge(table, found.rows, sheet, kind) if sheet else {}
-    keep_dated_rows(table, _apply_where(table, found.rows), kind)
+    keep_dated_rows(table, apply_where(table, found.rows), kind)
     _, first = found.rows[0]
     if not any(map(numbers.is_number, first)):
         table.subheadings = dict(enumerate(map(text_of, first)))
@@ -87,7 +89,7 @@ def find(grids: Iterable[Grid], kind: str, spec: TableSpec, parts: Parts) -> Tab
         table.applied |= {"encoding", "delimiter", "skip_rows"}
     above = found.grid.rows[: max(0, len(found.grid.rows) - len(found.rows) - 1)]
     table.remarks += [text_of(cell) for _, cells in above for cell in cells]
-    settle_decimal(table, found.grid.delimiter)
+    settle_decimal(table, found.grid.delimiter or delimiter)
     if kind not in columns.SURVEY_KINDS:
         drop_yearly_totals(table, kind)
     return table

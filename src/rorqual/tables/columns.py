@@ -44,6 +44,8 @@ LAYOUTS = {
     "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se", *_OF_OBSERVERS)),
 }
 SUMMED = ("catch", "low", "high")
+SEVERAL = (*SUMMED, "index", "mortality")
+"""The fields that may have several columns. Those that are not summed are each a series, or a source."""
 _CATCH = "catch catches kill kills killed bycatch removal removals harvest take takes landings totalcatch"
 NAMES = {
     "year": ("year years yr", "time season ano annee jahr ar"),
@@ -91,15 +93,6 @@ _QUALIFIERS = {"low", "high", "min", "max", "lower", "upper", "cv", "se", "sd", 
 _NOT_THE_YEAR = {"by", "a", "first", "last", "start", "end", "birth", "class", "day", *_CATCH.split()}
 _ERROR_WORDS = {"cv", "se", "sd", "sem", "var", "variance", "std", "stdev", "stderr", "err", "error", "sigma", "ci",
                 "lcl", "ucl", "lci", "uci", "lwr", "upr", "lower", "upper", "deviation", "uncertainty"}  # fmt: skip
-_SIZES = "abundance population pop estimate estimated est nhat corrected adjusted total"
-_LOSSES = _CATCH + " mortality deaths dead landed struck lost total"
-_RIVALS = {
-    "catch": _LOSSES,
-    "mortality": _LOSSES + " estimate estimated injury injuries injured si msi",
-    "estimate": _SIZES,
-    "index": _SIZES + " index cpue obs observed value count standardized standardised density",
-}
-"""Words by which a column that is passed over could have been the value."""
 
 
 def words(name: str) -> list[str]:
@@ -115,20 +108,6 @@ def is_error(name: str) -> bool:
 def in_per_cent(name: str) -> bool:
     """Whether a heading gives per cent as its unit. A level such as 95% is no unit."""
     return bool(re.search(r"[%％]|per ?cent|pct", re.sub(r"\d ?%", "", name), re.IGNORECASE))
-
-
-def is_error_of(name: str, value: str) -> bool:
-    """Whether an error's heading ties it to a value's, as Pups_se to Pups_N, or calls it the whole error."""
-    rest = set(words(name)) - _ERROR_WORDS - {"of", "the"}
-    return bool(rest) and rest <= {*words(value), "total", "overall", "combined"}
-
-
-def could_be(name: str, field: str) -> bool:
-    """Whether a heading could mean a field. One with a year in it is taken for an earlier edition."""
-    said = set(words(name))
-    if said & _QUALIFIERS or is_error(name) or name == "n" or re.search(r"(19|20)\d\d", name):
-        return False
-    return is_usual(name, field) or bool(said & set(_RIVALS.get(field, "").split()))
 
 
 def _words(name: str) -> list[str]:
@@ -166,7 +145,9 @@ def is_usual(name: str, field: str) -> bool:
     return simple(name, field) in " ".join(NAMES[field]).split()
 
 
-def _candidates(header: Sequence[str], field: str) -> list[int]:
+def candidates(header: Sequence[str], field: str) -> list[int]:
+    """The columns whose headings best fit a field."""
+
     def within(name: str) -> bool:
         words = set(_words(name))
         others = words - {field}
@@ -179,6 +160,8 @@ def _candidates(header: Sequence[str], field: str) -> list[int]:
         [place for place, name in enumerate(header) if simple(name, field) in tier.split()] for tier in NAMES[field]
     ]
     tiers.append([place for place, name in enumerate(header) if within(name)])
+    if field == "year":
+        tiers.append([place for place, name in enumerate(header) if {"date", "fecha", "dato"} & set(_words(name))])
     # A small n is the sample size, unless nothing else could be the abundance.
     sure = [[place for place in tier if header[place] != "n"] for tier in tiers]
     return next((tier for tier in sure + tiers if tier), [])
@@ -191,8 +174,11 @@ def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[i
     for field, columns in spec.columns.items():
         if field not in (legal := fields + layout.labels):
             raise InputError(f"columns.{field} is not a field of this table. {choices(field, legal)}")
-        if len(listed(columns)) != 1 and (field not in SUMMED or not columns):
-            raise InputError(f"columns.{field} must be one column; only catches can be summed over several.")
+        one_each = field in (*ERRORS, "variance") and len(listed(columns)) == len(
+            listed(spec.columns.get(layout.value))
+        )
+        if len(listed(columns)) != 1 and not (columns and (field in SEVERAL or one_each)):
+            raise InputError(f"columns.{field} must be one column; only catches, indices and deaths may have several.")
     named = {field: [place_of(header, column) for column in listed(columns)] for field, columns in spec.columns.items()}
     found = {
         field: [p for p in places if p is not None] if None not in places else [] for field, places in named.items()
@@ -204,14 +190,14 @@ def match(header: Sequence[str], kind: str, spec: TableSpec) -> dict[str, list[i
     for field in fields if spec.header else ():
         if field not in passed_over:
             taken = {place for places in found.values() for place in places}
-            found[field] = [place for place in _candidates(header, field) if place not in taken]
+            found[field] = [place for place in candidates(header, field) if place not in taken]
     found = {field: places for field, places in found.items() if places}
     if not errors_stated and "se" in fields and not found.keys() & {*ERRORS, "variance"}:
-        found |= _own_errors(header, found.get(layout.value, []))
+        found |= own_errors(header, found.get(layout.value, []))
     return found
 
 
-def _own_errors(header: Sequence[str], values: list[int]) -> dict[str, list[int]]:
+def own_errors(header: Sequence[str], values: list[int]) -> dict[str, list[int]]:
     """The columns such as Pups_se that bear the name of the value, and nothing else but cv or se."""
     found: dict[str, list[int]] = {}
     for place, name in enumerate(header if len(values) == 1 else ()):

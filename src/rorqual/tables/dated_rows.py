@@ -16,6 +16,7 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
     (place,) = table.fields["year"]
     value_columns, spec = table.value_columns(kind), table.spec
     spans = _spans(table, rows) if kind in columns.CATCH_KINDS else {}
+    within = _years_within(table, rows, kind)
     seasons: Rows = []
     totals: Rows = []
 
@@ -26,7 +27,7 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
         label = next((text_of(cell) for cell in cells if cell != ""), "")
         has_digit = any(re.search(r"\d", text_of(cells[p])) for p in value_columns)
         has_value = any(numbers.is_number(cells[p]) for p in value_columns)
-        year = numbers.year(cells[place], spec.season)
+        year = numbers.year(cells[place], spec.season) or within.get(number)
         if label.startswith("#") and not numbers.missing(label) and not numbers.is_fault(label):
             comment = caution("rows-left-out", "Row {row} is a comment, and is passed over.", row=number)
             table.tell(comment, matters=bool(year or has_value))
@@ -69,6 +70,21 @@ def keep_dated_rows(table: Table, rows: Rows, kind: str) -> None:
     account_for_totals(table, totals, value_columns if kind not in columns.SURVEY_KINDS else [])
     if seasons:
         _account_for_seasons(table, seasons, kind)
+
+
+def _years_within(table: Table, rows: Rows, kind: str) -> dict[int, numbers.Year]:
+    """The years of rows that hold one inside something else: a survey's date, or "Total 2017" where all are so."""
+    cells = {number: cells[table.fields["year"][0]] for number, cells in rows}
+    plain = {number for number, cell in cells.items() if numbers.year(cell, "end")}
+    found = {number: years.of_date(cell) for number, cell in cells.items() if kind in columns.SURVEY_KINDS}
+    worded = {number: m for number, cell in cells.items() if (m := re.fullmatch(r"(\D+)(\d{4})", text_of(cell)))}
+    worded = {number: m for number, m in worded.items() if not header.REMARK.match(m[1])}
+    if not plain and len({m[1].casefold() for m in worded.values()}) == 1:
+        found |= {number: int(m[2]) for number, m in worded.items()}
+    within = {number: numbers.Year(year, False) for number, year in found.items() if year and number not in plain}
+    for number in list(within)[:1]:
+        table.notes.append(f"A row such as {text_of(cells[number])!r} counts in its year, {within[number].number}.")
+    return within
 
 
 def _spans(table: Table, rows: Rows) -> dict[int, range]:

@@ -68,7 +68,8 @@ def _search(grid: Grid, kind: str, spec: TableSpec, parts: Parts) -> Headed:
         raise _NoHeader(
             f"no column holds the {field} (looked for {usual!r}; row {-number} has {brief(header, 200)}). Name it with "
             f'columns = {{ {field} = "..." }}; if there is no header, '
-            f"set header = false and columns = {{ {example} }}.{places}",
+            f"set header = false and columns = {{ {example} }}.{places} "
+            'If the years run across the columns, set years = "across".',
             nearness,
         )
     if spec.header:

@@ -50,6 +50,8 @@ class TableSpec(Spec):
     decimal: Literal[".", ","] | None = None
     columns: dict[str, OneOrList[Place]] = {}  # noqa: RUF012 (pydantic copies defaults)
     where: dict[str, OneOrList[Wanted]] = {}  # noqa: RUF012
+    ignore: OneOrList[Place] | None = None
+    years: Literal["across"] | None = None
     season: Literal["start", "end"] = "end"
     gaps: Literal["zero", "interpolate"] | None = None
     spans: Literal["share", "each"] | None = None

@@ -1,5 +1,7 @@
 """Gives each record its area, population, sex and component, and checks them against the scenario's names."""
 
+import re
+
 from rorqual.core.errors import InputError, brief, choices
 from rorqual.core.notices import caution
 from rorqual.tables import columns, numbers
@@ -7,6 +9,8 @@ from rorqual.tables.grids import text_of
 from rorqual.tables.parts import SEXES, headed
 from rorqual.tables.table import Record, Table
 
+_WHOLE = re.compile(r"(total[et]?|all|whole|entire|combined)( (the )?(areas?|stocks?|populations?|range))?", re.I)
+"""What stands for the place of a survey of all the animals."""
 _NEEDS = {
     "area": "the scenario has no [areas]",
     "population": "the model has one population, or data.population names it",
@@ -26,7 +30,7 @@ def labels_of(table: Table, kind: str) -> dict[str, list[str | None]]:
         elif stated:
             found[label] = [_known(table, label, stated, f"the key {label}", table.parts.any_name)] * len(table.rows)
         elif label in table.fields:
-            found[label] = _column(table, label)
+            found[label] = _column(table, label, kind)
     return found
 
 
@@ -44,22 +48,28 @@ def _known(table: Table, label: str, name: str, where: str, any_name: bool) -> s
     names: tuple[str, ...] = getattr(table.parts, label)
     alike = [name] if name in names else [each for each in names if fold(each) == fold(name)]
     if len(alike) != 1 and not any_name:
-        raise InputError(f"{where}: the scenario has no {label} {brief(name)}. {choices(name, names)}")
+        total = (
+            " Write Total for a survey of all the animals." if label == "area" and "catch" not in table.fields else ""
+        )
+        raise InputError(f"{where}: the scenario has no {label} {brief(name)}. {choices(name, names)}{total}")
     return alike[0] if alike else name
 
 
-def _column(table: Table, label: str) -> list[str | None]:
+def _column(table: Table, label: str, kind: str) -> list[str | None]:
     (place,) = table.fields[label]
     spellings: dict[str, str] = {}
     names: list[str | None] = []
     # A component that the model does not know is kept as it is written, for `counts` to judge.
     any_name = table.parts.any_name or (label == "component" and not table.parts.needed)
+    may_be_whole = kind in columns.SURVEY_KINDS and label != "component" and not any_name
     for row, cells in table.rows:
         text = text_of(cells[place])
         if numbers.is_fault(text):
             raise table.error(row, place, text, "is not a name. Correct it.")
         if numbers.missing(text) and text not in getattr(table.parts, label):
             names.append("unknown" if label == "sex" else None)
+        elif may_be_whole and _WHOLE.fullmatch(text) and fold(text) not in map(fold, getattr(table.parts, label)):
+            names.append("")
         else:
             name = _known(table, label, text, f"row {row}, column {table.name(place)}", any_name)
             names.append(spellings.setdefault(fold(name), name) if any_name else name)
@@ -74,8 +84,8 @@ def unread_labels(table: Table, kind: str) -> dict[str, dict[str, list[str]]]:
     for label in ("area", "population", "component"):
         if label in columns.LAYOUTS[kind].labels and label not in table.parts.labels(kind):
             for place in headed(table.header, label):
-                if place not in table.value_columns(kind):  # "population" may be the estimate
-                    found.setdefault(label, {})[table.header[place]] = _names_in(table, place)
+                if place not in (*table.value_columns(kind), *table.ignored):  # "population" may be the estimate
+                    found.setdefault(label, {})[table.header[place]] = names_in(table, place)
     return found
 
 
@@ -88,16 +98,19 @@ def _unread_sexes(table: Table, kind: str) -> dict[str, list[str]]:
     found = {}
     for place, heading in enumerate(table.header):
         in_heading = [word for word in columns.words(heading) if word in ("female", "females", "male", "males")]
+        if place in table.ignored:
+            continue
         if in_heading and (place in values or not chosen):
             found[heading] = in_heading
         elif place not in table.used_columns():
-            names = _names_in(table, place)
+            names = names_in(table, place)
             if (sexes := {SEXES.get(name.casefold()) for name in names}) - {"unknown"} and None not in sexes:
                 found[heading] = names
     return found
 
 
-def _names_in(table: Table, place: int) -> list[str]:
+def names_in(table: Table, place: int) -> list[str]:
+    """The different texts in a column."""
     return sorted({text_of(cells[place]) for _, cells in table.rows if not numbers.missing(cells[place])})
 
 
@@ -106,14 +119,16 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
     by_place = any(record.get("area") or record.get("population") for record in records)
     for record in records:
         places = [record[label] for label in ("area", "population") if record.get(label)]
-        if by_place and not places:
-            raise InputError(f"row {record['row']} has no area or population, as the others do. Fill it in.")
+        of_all = {label: None for label in ("area", "population") if record.get(label) == ""}
+        record |= of_all
+        if by_place and not places and not of_all:
+            total = ", with Total if it counts all the animals" if kind in columns.SURVEY_KINDS else ""
+            raise InputError(f"row {record['row']} has no area or population, as the others do. Fill it in{total}.")
         if len(places) == 2 and kind not in columns.CATCH_KINDS and not table.parts.any_name:
             raise InputError(f"row {record['row']} has both an area and a population. A survey is of one; keep that.")
-    _warn_of_unread_names(table, records, kind)
     for label, stated in table.spec.labels.items():
         for place in table.fields.get(label) or headed(table.header, label):
-            others = _names_in(table, place)
+            others = names_in(table, place)
             if {fold(name) for name in others} - {fold(stated)}:
                 table.notices.append(
                     caution(
@@ -126,45 +141,3 @@ def check_labels(table: Table, records: list[Record], kind: str) -> None:
                         others=brief(others),
                     )
                 )
-
-
-def _warn_of_unread_names(table: Table, records: list[Record], kind: str) -> None:
-    """Surveys may have the scenario's names where they are not read: in a column such as Region, or in a heading."""
-    if kind not in columns.SURVEY_KINDS:
-        return
-    read = {label for record in records for label in columns.LABELS if record.get(label)}
-    if read & {"area", "population"}:
-        read |= {"area", "population"}
-    skipped = table.used_columns() - set(table.fields.get("series", ()))
-    for place in (place for place in range(len(table.header)) if place not in skipped):
-        names = _names_in(table, place)
-        for label in (label for label in table.parts.labels(kind) if label not in read):
-            known = set(map(fold, names)) & set(map(fold, getattr(table.parts, label)))
-            # One name is enough, as the others may be misspelt. But any column may hold the number of an area.
-            if known and (known == set(map(fold, names)) or not all(map(numbers.is_number, known))):
-                table.notices.append(
-                    caution(
-                        "unread-labels",
-                        "Column {column} holds {names}, but is not read as the {label}, so the rows count as having "
-                        "none. To read it, set columns = {{ {label} = {column} }}.",
-                        column=table.name(place),
-                        names=brief(names),
-                        label=label,
-                    )
-                )
-                break
-    value = table.fields[columns.LAYOUTS[kind].value][0]
-    for label in (label for label in ("area", "population") if label not in read):
-        for name in getattr(table.parts, label) or ():
-            if name and f" {fold(name)} " in f" {fold(table.header[value])} ":
-                table.notices.append(
-                    caution(
-                        "unread-labels",
-                        "Column {column} is taken to count all the animals. If it counts those of {name}, set "
-                        '{label} = "{name}".',
-                        column=table.name(value),
-                        name=name,
-                        label=label,
-                    )
-                )
-                return

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rorqual.core import limits
-from rorqual.core.arrays import Floats
-from rorqual.core.data import Series
+from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError, brief, located
 from rorqual.core.notices import Notice, caution
 from rorqual.tables import grids, numbers
 from rorqual.tables.decimal_mark import settle_decimal
-from rorqual.tables.grids import Cell, text_of
+from rorqual.tables.grids import Cell, Rows, text_of
 from rorqual.tables.keys import TableSpec
 from rorqual.tables.reader import Tidy, locate
 from rorqual.tables.table import Table
@@ -38,6 +37,29 @@ def _years(cells: list[Cell]) -> list[int] | None:
     return [year.number for year in years if year] if all(year and year.number > 100 for year in years) else None
 
 
+def _begins_triangle(rows: Rows) -> bool:
+    return numbers.is_number(rows[0][1][0]) and len(rows[1][1]) == 2
+
+
+def _filled_out(rows: Rows) -> Rows | None:
+    """The rows of a square, or of a triangle with its other half empty. None if they are neither."""
+    size, lengths = len(rows), [len(cells) for _, cells in rows]
+    if lengths == list(range(size, 0, -1)):
+        return [(row, [""] * (size - len(cells)) + cells) for row, cells in rows]
+    if lengths in ([size] * size, list(range(1, size + 1))):
+        return [(row, cells + [""] * (size - len(cells))) for row, cells in rows]
+    return None
+
+
+def _mirrored(matrix: Floats, empty: Flags) -> Floats:
+    """The matrix, with a half that is wholly empty taken from the other."""
+    above = np.triu(np.ones_like(empty), 1)
+    for half in (above, above.T) if len(matrix) == matrix.shape[1] else ():
+        if empty[half].all():
+            return np.where(half, matrix.T, matrix)
+    return matrix
+
+
 def read_matrix(path: Path) -> Labelled:
     """A file's matrix. It may have headings and row labels."""
     spec = TableSpec(file=str(path))
@@ -46,31 +68,34 @@ def read_matrix(path: Path) -> Labelled:
             rows = [
                 (row, cells[: max(p + 1 for p, cell in enumerate(cells) if cell != "")]) for row, cells in grid.rows
             ]
-            while len(rows) > 2 and len(rows[0][1]) == 1 < len(rows[-1][1]) - 1:  # a title
-                rows.pop(0)
+            while len(rows) > 2 and len(rows[0][1]) == 1 < len(rows[-1][1]) - 1 and not _begins_triangle(rows):
+                rows.pop(0)  # a title
             top = rows[0][1] if rows else []
             headed = bool(top) and (bool(_years(top[-1:])) or not numbers.is_number(top[-1]))
             body, size = rows[headed:], len(rows) - headed
-            if not 0 < size <= limits.SURVEYS or {len(cells) for _, cells in body} not in ({size}, {size + 1}):
+            offset = max((len(cells) for _, cells in body), default=0) - size  # 1 if the rows have labels
+            if not 0 < size <= limits.SURVEYS or offset not in (0, 1):
                 continue
-            labels = _years([cells[0] for _, cells in body]) if len(body[0][1]) > size else None
-            if len(body[0][1]) > size and not headed and not labels:
+            labels = _years([cells[0] for _, cells in body])
+            square = _filled_out([(row, cells[offset:]) for row, cells in body])
+            if not square or (offset and not headed and not labels) or (labels and not offset and size > 1):
                 continue
-            table = Table(
-                spec, [""] * size, {"matrix": list(range(size))}, [(row, cells[-size:]) for row, cells in body]
-            )
+            table = Table(spec, [""] * (offset + size), {"matrix": list(range(offset, offset + size))})
+            table.rows = [(row, [""] * offset + cells) for row, cells in square]
             settle_decimal(table, grid.delimiter)
-            matrix = np.array(
-                [[numbers.read(cell, table.decimal) for cell in cells] for _, cells in table.rows], dtype=float
-            )
+            matrix = np.array([table.lenient(place) for place in table.fields["matrix"]]).T
+            matrix = _mirrored(matrix, np.array([[numbers.missing(cell) for cell in cells] for _, cells in square]))
             if np.isnan(matrix).any():
-                at, place = np.argwhere(np.isnan(matrix))[0]
+                at, place = np.argwhere(np.isnan(matrix))[0] + (0, offset)
                 row, cells = table.rows[at]
                 raise table.error(row, place, cells[place], "is not a number. Correct it.")
             headings = top[-size:] if headed else []
-            written = headings + [cells[0] for _, cells in body if len(cells) > size]
-            return Labelled(matrix, labels or _years(headings) or None, [*map(text_of, written)])
-        raise InputError("does not hold a square matrix. Give one row and one column for each positive estimate.")
+            written = headings + [cells[0] for _, cells in body if offset]
+            return Labelled(matrix, (offset and labels) or _years(headings) or None, [*map(text_of, written)])
+        raise InputError(
+            "does not hold a square matrix, nor a triangle with its diagonal. Give one row and one column for each "
+            "positive estimate."
+        )
 
 
 def _from_frame(frame: Any) -> Labelled:
@@ -79,7 +104,7 @@ def _from_frame(frame: Any) -> Labelled:
     labels = _years([str(label) for label in (frame.iloc[:, 0] if labelled else frame.index)])
     body = frame.iloc[:, 1:] if labelled and labels else frame
     try:
-        matrix = np.asarray_chkfinite(body.to_numpy(dtype=float))
+        matrix = np.asarray_chkfinite(_mirrored(body.to_numpy(dtype=float), body.isna().to_numpy()))
     except (ValueError, TypeError):
         raise InputError("the DataFrame must be a square matrix of finite numbers.") from None
     headings = _years([str(heading) for heading in body.columns])
@@ -119,25 +144,3 @@ def read_tidy(file: str, folder: Path, frame: Any = None) -> Tidy:
     note = f"It has {len(matrix)} rows, {'labelled by year' if years else 'in order of year'}."
     columns: dict[str, list[Any]] = {"year": years or [], "covariance": matrix.tolist()}
     return Tidy("covariance", file, digest, columns, [note], _unread_names(file, found))
-
-
-def read_covariance(source: Any, series: Series) -> Floats:
-    """A matrix from a file, a DataFrame or an array. One labelled by year is put in the order of the estimates."""
-    if isinstance(source, str | Path):
-        name, (matrix, years, _) = str(source), read_matrix(Path(source))
-    elif hasattr(source, "itertuples"):
-        name = "covariance"
-        with located(name):
-            matrix, years, _ = _from_frame(source)
-    else:
-        try:
-            return np.atleast_2d(np.asarray_chkfinite(source, dtype=float))
-        except (ValueError, TypeError):
-            raise InputError("covariance must be a file, or a square matrix of finite numbers.") from None
-    wanted = series.years[series.values > 0].tolist()
-    if not years or years == wanted:
-        return matrix
-    if sorted(years) != wanted:
-        raise InputError(f"{name}: its years {years} are not those of the positive estimates, {wanted}.")
-    order = np.argsort(years, kind="stable")
-    return matrix[np.ix_(order, order)]

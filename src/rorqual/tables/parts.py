@@ -55,6 +55,8 @@ class Piece(NamedTuple):
 
 def match(header: Sequence[str], kind: str, spec: TableSpec, parts: Parts) -> tuple[dict[str, list[int]], list[Piece]]:
     """The candidate columns of each field and label, and the pieces of a table that has any."""
+    ignored = [columns.place_of(header, column) for column in listed(spec.ignore)]
+    header = _without(header, [place for place in ignored if place is not None])
     plain = columns.match(header, kind, spec)
     if "year" not in plain:  # a title, or a row of data
         return plain, []
@@ -67,18 +69,36 @@ def match(header: Sequence[str], kind: str, spec: TableSpec, parts: Parts) -> tu
     shared = (
         columns.match(header if spec.columns.keys() & _values(kind) else _without(rest, own), kind, spec) | labelled
     )
+    pieces = pieces or _side_by_side(header, kind, spec, shared)
     if not pieces:
         return shared, []
     shared = {name: places for name, places in shared.items() if name not in _values(kind)}
-    without_errors = {name: places for name, places in shared.items() if name not in columns.ERRORS}
+    errors = {*columns.ERRORS, "variance"}
+    without_errors = {name: places for name, places in shared.items() if name not in errors}
     every: dict[str, list[int]] = {}
     for piece in pieces:
         for name, places in piece.fields.items():
             every.setdefault(name, []).extend(places)
     return shared | every, [
-        Piece(labels, (without_errors if fields.keys() & set(columns.ERRORS) else shared) | fields)
-        for labels, fields in pieces
+        Piece(labels, (without_errors if fields.keys() & errors else shared) | fields) for labels, fields in pieces
     ]
+
+
+def _side_by_side(header: Sequence[str], kind: str, spec: TableSpec, fields: dict[str, list[int]]) -> list[Piece]:
+    """A piece for each index, or source of deaths, that `columns` lists, with any errors of its own."""
+    value = columns.LAYOUTS[kind].value
+    if kind in columns.CATCH_KINDS or value not in spec.columns or len(places := fields.get(value, [])) < 2:
+        return []
+    pieces = []
+    for at, place in enumerate(places):
+        own = columns.own_errors(header, [place]) if spec.cv is None else {}
+        for form in (*columns.ERRORS, "variance"):
+            if form in spec.columns and len(fields.get(form, [])) == len(places):
+                own[form] = [fields[form][at]]
+            elif len(fields.get(form, [])) > 1 and place + 1 in fields[form]:  # as in "ship, cv, air, cv"
+                own[form] = [place + 1]
+        pieces.append(Piece({}, {value: [place]} | own))
+    return pieces
 
 
 def _values(kind: str) -> set[str]:

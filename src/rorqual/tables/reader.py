@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,14 +12,14 @@ from typing import Any
 from rorqual.core import limits
 from rorqual.core.errors import InputError, brief, located
 from rorqual.core.notices import Notice, caution
-from rorqual.tables import columns, grids, misreadings
-from rorqual.tables.body import find
+from rorqual.tables import across, body, columns, grids, misreadings, unread
 from rorqual.tables.duplicates import without_duplicates
 from rorqual.tables.gaps import with_years_without_deaths, without_gaps
 from rorqual.tables.keys import TableSpec
 from rorqual.tables.labels import unread_labels
 from rorqual.tables.parts import Parts
 from rorqual.tables.records import label_estimates, records_of
+from rorqual.tables.table import Table
 from rorqual.tables.text import read_bytes
 
 _only_folder: ContextVar[Path | None] = ContextVar("only folder", default=None)
@@ -65,6 +65,8 @@ class Tidy:
     """The row of the file from which each estimate or index came."""
     unread: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     """The names in any columns of labels that were passed over, by label and then by heading."""
+    unread_numbers: list[str] = field(default_factory=list)
+    """The headings of unread columns that could hold further values, such as more deaths."""
 
     @property
     def labels(self) -> list[str]:
@@ -119,14 +121,16 @@ def _catches_of_any_sex(by_sex: Callable[[], Tidy], whole: Callable[[], Tidy]) -
 
 def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: bool, parts: Parts) -> Tidy:
     check_keys(kind, spec)
-    with located(spec.file):
+    with located(spec.file), ExitStack() as layout_named:
         content = None if frame is not None else read_bytes(locate(spec.file, folder))
-        table = find(grids.from_frame(frame) if content is None else grids.from_bytes(content, spec), kind, spec, parts)
+        read_grids = partial(grids.from_frame, frame) if content is None else partial(grids.from_bytes, content, spec)
+        table = _find(read_grids, kind, spec, parts, layout_named)
         misreadings.check(table, kind)
         layout = columns.LAYOUTS[kind]
         for name in layout.required:
             table.notes.append(f"The {name} is column {' + '.join(map(table.name, table.fields[name]))}.")
         records = records_of(table, kind, errors_needed)
+        further = unread.account(table, kind)
         if not records:
             raise InputError(f"has no {layout.value} in any row.")
         if kind != "abundance":
@@ -155,7 +159,24 @@ def _read(kind: str, spec: TableSpec, folder: Path, frame: Any, errors_needed: b
     notices = [each.under(spec.file) for each in dict.fromkeys(table.notices)]
     rows = [record["row"] for record in records] if kind in columns.SURVEY_KINDS else []
     notes = list(dict.fromkeys(table.notes))
-    return Tidy(kind, spec.file, digest, tidy, notes, notices, rows, unread_labels(table, kind))
+    return Tidy(kind, spec.file, digest, tidy, notes, notices, rows, unread_labels(table, kind), further)
+
+
+def _find(
+    read_grids: Callable[[], Iterator[grids.Grid]], kind: str, spec: TableSpec, parts: Parts, layout_named: ExitStack
+) -> Table:
+    """The table with its years down a column, or else across the columns. Later refusals then name that layout."""
+    refusal = InputError('years = "across" is set, but no row holds several years. Remove that key, or set skip_rows.')
+    if not spec.years:
+        try:
+            return body.find(read_grids(), kind, spec, parts)
+        except InputError as error:
+            refusal = error
+    grid = across.with_years_across(read_grids(), spec) if spec.header else None
+    if grid is None:
+        raise refusal
+    layout_named.enter_context(located(across.LAYOUT))
+    return across.find(grid, kind, spec, parts)
 
 
 @contextmanager

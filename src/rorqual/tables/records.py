@@ -43,6 +43,7 @@ def records_of(table: Table, kind: str, errors_needed: bool) -> list[Record]:
 def label_estimates(table: Table, records: list[Record]) -> list[Record]:
     """Estimates with their series, if a key or a column names any. No row is refused or dropped for its name."""
     headed = [place for place, heading in enumerate(table.header) if columns.is_usual(heading, "series")]
+    headed = [place for place in headed if place not in table.ignored]
     preferred = [place for place in headed if columns.simple(table.header[place], "series") == "series"]
     places = table.fields.get("series") or preferred or headed
     if table.spec.series:
@@ -86,13 +87,16 @@ def _fields(table: Table, kind: str) -> dict[str, list[Any]]:
 
 def _group_names(table: Table, group: str, value_field: str) -> list[str]:
     """Each row's series or source: from the key series, else from its column, else from the values' heading."""
-    if group in table.fields:
-        place = table.fields[group][0]
-        if not table.spec.series:
-            return _names(table, place)
-        _warn_of_joined_series(table, place)
-    heading = "" if table.pieces else table.header[table.fields[value_field][0]]
-    return [table.spec.series or heading or "index"] * len(table.rows)
+    heading, series = table.header[table.fields[value_field][0]], table.spec.series
+    side_by_side = bool(table.pieces) and not table.pieces[0].labels
+    if group in table.fields and not series:
+        names = _names(table, table.fields[group][0])
+    else:
+        names = [series or ("" if side_by_side else (not table.pieces and heading) or "index")] * len(table.rows)
+        for place in table.fields.get(group, []):
+            _warn_of_joined_series(table, place)
+    own = heading or f"column {table.fields[value_field][0] + 1}"
+    return [f"{name} {own}".strip() for name in names] if side_by_side else names
 
 
 def _warn_of_joined_series(table: Table, place: int) -> None:
@@ -173,7 +177,7 @@ def _account_for_empty_rows(table: Table, empty: list[Record], kind: str) -> Non
     marks = {text_of(rows[record["row"]][place]).upper() for record in empty for place in used}
     has_catches = any(columns.is_usual(heading, "catch") for heading in table.header)
     every_year = len(set(table.years)) > max(table.years) - min(table.years)
-    padding = marks <= {"", "NA"} if has_catches else marks == {"NA"} and every_year and len(empty) > 2
+    padding = marks <= {"", "NA"} and (has_catches or (every_year and len(empty) > 2))
     table.tell(
         caution(
             "rows-left-out",

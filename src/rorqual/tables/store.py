@@ -10,7 +10,7 @@ import numpy as np
 
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Catches, Data, Series, no_catches_of
-from rorqual.core.errors import located
+from rorqual.core.errors import InputError, located
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import listed
 from rorqual.tables import matrix, reader, series
@@ -94,7 +94,7 @@ class Tables:
             self.used[key] = self._stored.get(key) or reader.read(kind, spec, self.folder, frame, errors_needed, parts)
         return self.used[key]
 
-    def _matrix(self, source: str | list[list[float]]) -> tuple[Floats, list[int] | None]:
+    def matrix(self, source: str | list[list[float]]) -> tuple[Floats, list[int] | None]:
         """A covariance matrix, and the years that label it. One from a file or a DataFrame is kept like a table."""
         if not isinstance(source, str):
             return np.array(source, dtype=float), None
@@ -110,7 +110,7 @@ class Tables:
         rows = stated = replace(series.whole(table), bias_of=spec.bias_of or "median")
         if spec.covariance is not None:
             with located("covariance"):
-                rows = series.with_covariance(table, stated, *self._matrix(spec.covariance))
+                rows = series.with_covariance(table, stated, *self.matrix(spec.covariance))
             if notice := series.disagreement(stated, rows):
                 self._disagreements[notice.under(spec.file).about(f"data.{kind}.covariance")] = None
         return rows, series.split(table, rows) if "series" in table.columns or table.labels else []
@@ -198,6 +198,24 @@ def read_table(kind: str, source: Any, errors_needed: bool = True, parts: Parts 
     rows, _ = tables.observations(kind, spec, parts)
     assert rows.log_sd is not None
     return replace(table, columns=table.columns | {"log_sd": rows.log_sd.tolist()}, notices=tables.notices)
+
+
+def read_covariance(source: Any, table: Tidy) -> tuple[Floats, list[Notice]]:
+    """The checked matrix of a table's positive estimates, in order of year, and any notices of it."""
+    tables, stated = Tables(Path()), series.whole(table)
+    source = tables.plain(source)
+    with located("covariance"):
+        try:
+            given = source if isinstance(source, str) else np.atleast_2d(np.asarray_chkfinite(source, float)).tolist()
+        except (ValueError, TypeError):
+            raise InputError("must be a file, or a square matrix of finite numbers.") from None
+        values, years = tables.matrix(given)
+        if not years or years == sorted(years):  # outside a scenario it is then in order of year, whatever the table's
+            table = replace(table, rows=[])
+        used = series.with_covariance(table, stated, values, years)
+    assert used.covariance is not None
+    positive, notice = stated.values > 0, series.disagreement(stated, used)
+    return used.covariance[np.ix_(positive, positive)], tables.notices + ([notice.under(table.file)] if notice else [])
 
 
 def _key_of(kind: str) -> list[str]:

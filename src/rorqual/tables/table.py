@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, brief
 from rorqual.core.notices import Notice
 from rorqual.tables import columns, numbers
@@ -43,6 +46,8 @@ class Table:
     parts: Parts = field(default_factory=Parts)
     pieces: list[Piece] = field(default_factory=list)
     """In a table with columns for each place or sex, those of each."""
+    ignored: set[int] = field(default_factory=set)
+    """The columns that the key `ignore` names."""
 
     def by_piece(self) -> list[tuple[dict[str, str], "Table"]]:
         """Each piece's labels, and the table as if it had no other piece. Notes and notices are shared."""
@@ -65,6 +70,25 @@ class Table:
     def name(self, place: int) -> str:
         """A column, as messages name it."""
         return repr(self.header[place]) if self.header[place] else str(place + 1)
+
+    def names(self, places: list[int]) -> str:
+        """Several columns, as messages name them."""
+        return ", ".join(map(self.name, places[:10])) + ", …" * (len(places) > 10)
+
+    def keys_of(self, places: list[int]) -> list[str | int]:
+        """Columns as a key would name them: by heading, or by number where that would not do."""
+        return [self.header[p] if self.header[p] and self.header.count(self.header[p]) == 1 else p + 1 for p in places]
+
+    def place_of(self, column: str | int) -> int:
+        """The column that `where` or `ignore` names."""
+        place = columns.place_of(self.header, int(column) if str(column).isdigit() and not self.spec.header else column)
+        if place is None:
+            raise InputError(f"a key names the column {column!r}, but the columns are {brief(self.header, 200)}.")
+        return place
+
+    def lenient(self, place: int) -> Floats:
+        """A column's numbers, with NaN for anything else."""
+        return np.array([numbers.read(cells[place], self.decimal) for _, cells in self.rows], dtype=float)
 
     def value_columns(self, kind: str) -> list[int]:
         """The columns that hold the values."""

@@ -66,6 +66,8 @@ def sheets(content: bytes, wanted: int | str | None) -> Iterator[Sheet]:
                 _complete_xlsx(sheet, archive)
             elif archive and "content.xml" in archive.namelist():
                 _complete_ods(sheet, archive)
+            elif not archive:
+                sheet.hidden_rows = _hidden_in_xls(content, book.sheet_names.index(name))
             yield sheet
     except (python_calamine.CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
         raise InputError(f"is not a workbook that can be read ({error}). Save it again as xlsx, ods or CSV.") from None
@@ -135,6 +137,13 @@ def _complete_ods(sheet: Sheet, archive: zipfile.ZipFile) -> None:
             place += int(keys.get("number-columns-repeated", 1))
         number += int(about.get("number-rows-repeated", 1))
     sheet.shows_errors = True
+
+
+def _hidden_in_xls(content: bytes, index: int) -> set[int]:
+    """The hidden rows of a sheet, by the ROW records that follow its BOF record ([MS-XLS] 2.4.21 and 2.4.221)."""
+    records = b"".join(content.split(b"\x09\x08\x10\x00\x00\x06\x10\x00")[index + 1 : index + 2])
+    rows = re.findall(rb"\x08\x02\x10\x00(..).{10}(.)", records, re.DOTALL)
+    return {int.from_bytes(row, "little") + 1 for row, flags in rows if flags[0] & 0x20}
 
 
 def _check_size(rows: int, columns: int) -> None:

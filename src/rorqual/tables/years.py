@@ -1,4 +1,4 @@
-"""Spans of years, and codes that only look like years. `numbers.year` reads a plain year or a season."""
+"""Spans of years, dates, and codes that only look like years. `numbers.year` reads a plain year or a season."""
 
 import re
 from collections.abc import Sequence
@@ -9,6 +9,19 @@ from rorqual.tables.grids import Cell, text_of
 _CODES = {-9999, -999, 999, 9999}
 _CALENDAR = range(1000, 2101)
 _FAR = 100
+_MONTH = r"(?:jan|ene|feb|mar|a[pb]r|ma[yi]|jun|jul|aug|ago|sep|o[ck]t|nov|d[ei]c|des)[a-z]*\.?"
+_DATES = (
+    r"(\d{4})[.,]\d+",  # 2002.25
+    r"(\d{4})[-/.]\d\d?[-/.]\d\d?(?:[ T]\d\d:[\d:.+Z-]+)?",  # 2002-03-15
+    r"\d\d?[-/.]\d\d?[-/.](\d{4})(?: \d\d?:[\d:]+)?",  # whether the day or the month comes first
+    rf"(?:\d\d?\.?[ -])?{_MONTH}(?: \d\d?,?)?[ -](\d{{4}})",  # 15 March 2002
+)
+
+
+def of_date(cell: Cell) -> int | None:
+    """The calendar year of a date, or of a year with a fraction."""
+    found = (re.fullmatch(form, text_of(cell), re.IGNORECASE) for form in _DATES)
+    return next((int(each[1]) for each in found if each and int(each[1]) in _CALENDAR), None)
 
 
 def span(cell: Cell) -> range | None:

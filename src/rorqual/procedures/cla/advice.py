@@ -44,16 +44,10 @@ def _information(surveys: Series, used: Flags, covariance: Floats | None) -> Flo
             )
         full = np.diag(surveys.log_sd**2)
     else:
-        size = int(positive.sum())
-        if covariance.shape != (size, size):
-            raise InputError(
-                f"covariance: the matrix is {covariance.shape[0]} × {covariance.shape[1]}, but there are {size} "
-                "positive estimates. Give one row and one column for each, in order of year."
-            )
-        if not np.allclose(covariance, covariance.T, rtol=1e-5, atol=1e-12) or np.linalg.eigvalsh(covariance)[0] < 1e-8:
-            raise InputError("covariance: the matrix must be symmetric and positive definite; check its entries.")
+        if np.linalg.eigvalsh(covariance)[0] < 1e-8:
+            raise InputError("covariance: the matrix leaves some estimate with almost no error; check its entries.")
         full = np.zeros((len(positive), len(positive)))
-        full[np.ix_(positive, positive)] = (covariance + covariance.T) / 2
+        full[np.ix_(positive, positive)] = covariance
     chosen = np.ix_(positive & used, positive & used)
     information = np.zeros_like(full)
     information[chosen] = np.linalg.inv(full[chosen])

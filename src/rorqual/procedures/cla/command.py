@@ -15,7 +15,6 @@ from rorqual.procedures.cla.area_advice import advise_by_area, sex_ratio_cut
 from rorqual.procedures.one_off import no_effect, plain_arguments, summarise
 from rorqual.results.summary import PlainSummary
 from rorqual.tables import places, series, store
-from rorqual.tables.matrix import read_covariance
 from rorqual.tables.parts import Parts
 from rorqual.tables.reader import Tidy
 
@@ -67,7 +66,9 @@ def _catches_of_one_stock(given: ClaInputs, catches: Any) -> Tidy:
 
 def _one_stock(given: ClaInputs, catch_table: Tidy, survey_table: Tidy, covariance: Any) -> Findings:
     catches, estimates = places.catches(catch_table), store.abundance(survey_table)
-    found = advise(given, catches, estimates, None if covariance is None else read_covariance(covariance, estimates))
+    matrix, notices = (None, []) if covariance is None else store.read_covariance(covariance, survey_table)
+    found = advise(given, catches, estimates, matrix)
+    found.notices += notices
     if len(set(catch_table.columns.get("area", ()))) > 1:
         found.notices.append(
             caution("areas-pooled", "The surveys have no areas, so the catches of all areas count as one stock's.")
