@@ -369,7 +369,7 @@ def test_a_misspelt_name_does_not_hide_an_unread_column_of_areas(read):
     read("abundance", "year,Region,N,cv / 2000,west,100,0.2 / 2001,eats,900,0.2")
     assert "area = 'Region'" in read.tables.notices[0].text
     read("abundance", "year,ships,N,cv / 2000,1,100,0.2 / 2001,3,900,0.2", AREAS | {"areas": ("1", "2")})
-    assert not read.tables.notices
+    assert codes(read.tables) == ["ambiguous-column"]
 
 
 @pytest.mark.parametrize("label", ["y{}", "N_{}", "{} survey"])

@@ -99,7 +99,7 @@ def test_the_cla_follows_the_years_of_a_dataframe_of_covariances():
 
     frame = pd.DataFrame(MATRIX, index=YEARS, columns=YEARS)
     assert limit(frame.iloc[::-1, ::-1]) == limit(pd.DataFrame(MATRIX)) == limit(MATRIX) != limit(MATRIX[::-1, ::-1])
-    with pytest.raises(InputError, match="are not those of the positive estimates"):
+    with pytest.raises(InputError, match="are not those of the table"):
         limit(frame.rename(index={2010: 2009}, columns={2010: 2009}))
     with pytest.raises(InputError, match="Put both in one order"):
         limit(frame.iloc[::-1])

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from rorqual.core.errors import InputError, choices
@@ -110,11 +111,13 @@ def in_per_cent(name: str) -> bool:
     return bool(re.search(r"[%％]|per ?cent|pct", re.sub(r"\d ?%", "", name), re.IGNORECASE))
 
 
+@lru_cache(1024)
 def _words(name: str) -> list[str]:
     plain = unicodedata.normalize("NFKD", name).replace("N\u0302", "Nhat").encode("ascii", "ignore")
     return re.findall(r"[^\W_]+", plain.decode().casefold())
 
 
+@lru_cache(4096)
 def simple(name: str, field: str) -> str:
     """A name without its case, punctuation, or a unit in brackets."""
     brackets = " ".join(re.findall(r"[(\[].*?[)\]]", name))

@@ -5,7 +5,7 @@ No heading makes a column suspect, so one in any language is named. A few usual 
 
 import re
 from collections.abc import Iterator
-from itertools import combinations, permutations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -42,12 +42,11 @@ def account(table: Table, kind: str) -> list[str]:
     counts = [place for place in unread if _holds_numbers(table, place)]
     labels = [place for place in unread if place not in counts and _splits_rows(table, kind, place)]
     counts = _unexplained(table, kind, counts)
-    limits = _limits(table, kind, counts)
-    has_error = table.spec.cv is not None or _error_column(table) is not None
+    limits, centred = _limits(table, kind, counts)
+    if kind in columns.SURVEY_KINDS and _has_error(table):  # its interval then adds nothing, but two series would
+        counts, limits = [place for place in counts if not (centred and place in limits)], []
     others = [place for place in counts if place not in limits and not _is_settled(table, kind, place)]
-    if limits and (has_error or kind == "catch_range") and kind != "mortality":
-        limits = []
-    findings = [*_of_numbers(table, kind, others, limits), *found.values(), *_of_sums(table, kind, chosen)]
+    findings = [*found.values(), *_of_sums(table, kind, chosen), *_of_numbers(table, kind, others, limits)]
     for place in labels:
         wording = "Column {column} holds {names}, and all are read as one: choose rows with the key where{series}."
         series = f", or set columns = {{ series = {table.name(place)} }}" if kind == "indices" else ""
@@ -71,6 +70,11 @@ def _is_harmless(table: Table, kind: str, place: int) -> bool:
         return True
     if kind in columns.SURVEY_KINDS and place in headed(table.header, "area") and _holds_numbers(table, place):
         return True  # in km², say
+    value = table.value_columns(kind)[0]
+    if re.fullmatch(rf"{re.escape(table.header[value])}\W?(19|20)\d\d", heading) and kind in columns.SURVEY_KINDS:
+        return True  # an earlier edition
+    if kind == "catches" and {"female", "females", "male", "males"} & set(columns.words(heading)) and not table.pieces:
+        return bool((table.lenient(place) <= table.lenient(value)).all())  # a part of the catch
     if place == 0 and (len(cells) > 2 or not heading) and (np.diff(table.lenient(place)) == 1).all():
         return not heading or table.lenient(place)[0] <= 1 or min(table.years) >= 1000
     dates = [found.number if (found := numbers.year(cell, "end")) else years.of_date(cell) for cell in cells]
@@ -96,8 +100,8 @@ def _splits_rows(table: Table, kind: str, place: int) -> bool:
     if len(names) < 2 or are_remarks or table.spec.duplicates == "sum":
         return False
     # An index has a scale for each series, but every estimate counts as one of all the animals.
-    fields = [name for name in table.fields if name not in ("year", "series") and name in columns.NOT_MEASURED]
-    told_by = [table.fields[name][0] for name in fields + ["series"] * (kind == "indices") if name in table.fields]
+    fields = ("area", "population", "series") if kind == "indices" else ("area", "population")
+    told_by = [table.fields[name][0] for name in fields if name in table.fields]
     groups = [tuple(cells[p] for p in told_by) for _, cells in table.rows]
     return len(set(zip(groups, texts, strict=True))) > len(set(groups))
 
@@ -106,7 +110,6 @@ def _unexplained(table: Table, kind: str, places: list[int]) -> list[int]:
     """The columns of numbers that are not zeros, constants, or a copy, the sum or the parts of what is read."""
     read = np.array([table.lenient(place) for place in table.value_columns(kind)])
     total, is_survey = np.nansum(read, axis=0), kind in columns.SURVEY_KINDS
-    lacks_error = table.spec.cv is None and _error_column(table) is None
     left = []
     for place in places:
         values, names = table.lenient(place), names_in(table, place)
@@ -119,7 +122,7 @@ def _unexplained(table: Table, kind: str, places: list[int]) -> list[int]:
                 np.allclose(values[given], each[given], rtol=0.02 if is_survey else 1e-6) for each in (*read, total)
             )
         )
-        is_constant = is_survey and len(names) == 1 and given.sum() > 1 and not lacks_error
+        is_constant = is_survey and len(names) == 1 and given.sum() > 1 and _has_error(table)
         is_total = columns.simple(table.header[place], "") == "total" and np.allclose(values, total)
         if not (is_copy or is_constant or is_total or names == ["0"]):
             left.append(place)
@@ -140,16 +143,21 @@ def _parts_of(total: Floats, others: dict[int, Floats]) -> list[int]:
     return []
 
 
-def _limits(table: Table, kind: str, places: list[int]) -> list[int]:
-    """The closest two columns that lie below and above the value in every row."""
+def _limits(table: Table, kind: str, places: list[int]) -> tuple[list[int], bool]:
+    """The closest two columns on either side of the value in every row, and whether it lies midway, on some scale."""
     value = table.lenient(table.value_columns(kind)[0])
     pairs = []
-    for pair in permutations(places[:_COMPARED], 2):
-        low, high = map(table.lenient, pair)
-        given = ~np.isnan(low + value + high)
-        if abs(pair[0] - pair[1]) == 1 and given.any() and ((low <= value) & (value <= high))[given].all():
-            pairs.append(((high - low)[given].mean(), list(pair)))
-    return min(pairs)[1] if pairs else []
+    for pair in (*pairwise(places), *pairwise(places[::-1])):
+        rows = np.array([table.lenient(pair[0]), value, table.lenient(pair[1])])
+        low, middle, high = rows[:, ~np.isnan(rows).any(axis=0)]
+        if len(low) and ((low <= middle) & (middle <= high)).all():
+            centred = ((np.sqrt(abs(low * high)) <= 1.1 * middle) & (middle <= 1.1 * (low + high) / 2)).all()
+            pairs.append(((high - low).mean(), list(pair), bool(centred)))
+    return min(pairs)[1:] if pairs else ([], False)
+
+
+def _has_error(table: Table) -> bool:
+    return table.spec.cv is not None or _error_column(table) is not None
 
 
 def _error_column(table: Table) -> int | None:
@@ -184,8 +192,10 @@ def _of_numbers(table: Table, kind: str, others: list[int], limits: list[int]) -
         several = further and value in columns.SEVERAL and kind != "catch_range"
         yield caution(
             "ambiguous-column" if any(table.header[place] for place in others) else "unread-column",
-            "Column {read} is taken as the {value}{error}, and {others} not used. Name any that should be under "
-            "columns{several}.",
+            "{year}Column {read} is taken as the {value}{error}, and {others} not used{role}. If one should be, "
+            "name it under columns{several}.",
+            year="" if min(table.years) >= 1000 else f"{table.names(table.fields['year'])} is taken as the year. ",
+            role="" if further or error is not None else " as the error",
             read=table.names(read),
             value=value,
             error="" if error is None else f", {table.name(error)} is taken as its error",
@@ -203,7 +213,7 @@ def _of_numbers(table: Table, kind: str, others: list[int], limits: list[int]) -
             value=value,
             remedy=f": if they are its interval, {remedy}" if kind in columns.SURVEY_KINDS else "",
         )
-    if ("lower" in table.fields) != ("upper" in table.fields) and error is None and table.spec.cv is None:
+    if ("lower" in table.fields) != ("upper" in table.fields) and not _has_error(table):
         alone = table.names(table.fields.get("lower") or table.fields["upper"])
         yield caution("ambiguous-error", "Column {alone} is not used as the error, without its other end.", alone=alone)
 
@@ -225,7 +235,10 @@ def _of_sums(table: Table, kind: str, chosen: set[int]) -> Iterator[Notice]:
         yearly = {each: np.bincount(year, values * (texts == each)) for each in names}
         for each in names:
             total = np.where(np.bincount(year, texts == each) > 0, yearly[each], np.nan)
-            if _parts_of(total, {at: yearly[other] for at, other in enumerate(names) if other != each}):
+            by_chance = (total > 0).sum() == 1 < len(total) and np.nansum(total) < 10
+            if not by_chance and _parts_of(
+                total, {at: yearly[other] for at, other in enumerate(names) if other != each}
+            ):
                 yield caution(
                     "counted-twice",
                     "The rows of {name!r} are the sum of others, and all are read: to leave them out, set "
