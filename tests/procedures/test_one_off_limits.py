@@ -159,7 +159,7 @@ def test_the_command_reads_a_covariance_matrix(here, capsys, text):
         ({"year": 1990}, "no positive estimate"),
         ({"surveys": SURVEYS.assign(estimate=[0, 9])}, "poisson_multiplier"),
         ({"covariance": [[1, 2], [2, 1]]}, "positive definite"),
-        ({"covariance": [[1]]}, "2 positive estimates"),
+        ({"covariance": [[1]]}, "2 positive values"),
         ({"quantile": 40.2}, "write 0.402"),
     ],
 )

@@ -210,14 +210,14 @@ def test_refusals_name_the_cause(read, content, kind, words):
         ("Year,Catch,Struck and lost\n2000,10,2", "catches", {}, "'Catch' is taken.*'Struck and lost'"),
         ("Year,Deaths,Serious injuries\n2000,1,2", "mortality", {}, "'Serious injuries' not used"),
         ("Season,Date,catch\n1,2000,5\n2,2001,6", "catches", {}, "'Season' is taken as the year.*'Date'"),
-        ("year,index,StdDev\n2000,5,1", "indices", {}, "'StdDev' is not used as the error"),
-        ("year,count,95% CI\n2000,1200,900-1600", "indices", {}, "'95% CI' is not used as the error"),
+        ("year,index,StdDev\n2000,5,1", "indices", {}, "'StdDev' (is )?not used as the error"),
+        ("year,count,95% CI\n2000,1200,900-1600", "indices", {}, "'95% CI' (is )?not used as the error"),
         ("year,groups,cv,abundance\n2000,400,0.18,1200", "abundance", {}, "'groups' not used"),
         ("year,species,catch\n2000,minke,3\n2001,fin,4", "catches", {}, "'species' holds.*where"),
         ("year,site,count\n2000,A,300\n2001,B,40", "indices", {}, "'site' holds.*where"),
         ("year,N,cv\n98,300,0.2\n03,500,0.2", "abundance", {}, "calendar years in full"),
         ("year,catch\n2000,3\nyear,quota\n2001,30", "catches", {}, "Row 3 is a second header"),
-        ("year,index,lcl\n2000,5,1", "indices", {}, "'lcl' is not used as the error"),
+        ("year,index,lcl\n2000,5,1", "indices", {}, "'lcl' (is )?not used as the error"),
         ("year,N,cv,total cv\n2000,500,0.1,0.3", "abundance", {}, "'cv' is taken.*'total cv'"),
         ("year,calves,N,cv\n2000,50,900,0.1", "indices", {"columns": {"index": "calves"}}, "'N' not used"),
         ("year,N,cv,se\n2000,1000,0.1,400", "abundance", {}, "'cv', but disagree.*'se'"),
@@ -258,7 +258,7 @@ def test_plain_tables_get_no_warning(read, content, kind):
 def test_real_files_get_no_warning(shared):
     kinds = ("catch_range", "abundance", "indices")
     for file in shared.glob("data/*/*.csv"):
-        if file.stem in (*kinds, "catches") and "harp" not in file.parent.name:  # whose catches are by age
+        if file.stem in (*kinds, "catches") and not re.search("(harp|fin).*catches", str(file)):  # those need keys
             found = said(rorqual.read_table(file, file.stem))
             assert not found or "'cv_conditioning' not used" in found, file
     padded = {"file": shared / "data/as-saved/Nhats_2025.csv", "duplicates": "last"}
