@@ -63,6 +63,12 @@ def test_the_porpoises_agree_with_runs_at_known_values():
     agrees_with_table(found, {f"model.{key}": values for key, values in table.items()})
 
 
+def test_the_error_of_a_share_allows_for_one_far_draw():
+    found = advise({"model.abundance": {"estimate": [10_000, 1.5]}, "model.r": FOUR["model.r"]})
+    (share,) = found.select("variance_share", basis="model.abundance")
+    assert share["value"] == approx(0.89, abs=3 * share["se"])
+
+
 def test_an_input_without_effect_gets_no_share():
     found = advise(FOUR | {"survey.cv": {"uniform": [0.1, 0.5]}}, 5000)
     assert found.value("variance_share", basis="survey.cv") < 0.01

@@ -68,10 +68,11 @@ def variance_share(fit: Smooth) -> tuple[float, float]:
     residuals, deviations = fit.y - fit.line, fit.y - fit.y.mean()
     total = np.sum(deviations**2)
     left_out = np.maximum(1 - fit.by_draw(fit.leverage), 0.01)
-    noise = np.sum((fit.leverage[fit.draws] - 1 / len(fit.y)) * (fit.by_draw(residuals) / left_out) ** 2) / total
-    unexplained = np.sum(residuals**2) / total
-    influence = fit.by_draw(residuals**2 - unexplained * deviations**2) / total
-    return float(np.clip(1 - unexplained - noise, 0, 1)), math.sqrt(np.sum(influence**2))
+    noise = (fit.leverage[fit.draws] - 1 / len(fit.y)) * (fit.by_draw(residuals) / left_out) ** 2
+    squares = fit.by_draw(residuals**2) + noise
+    unexplained = np.sum(squares) / total
+    influence = (squares - unexplained * fit.by_draw(deviations**2)) / total
+    return float(np.clip(1 - unexplained, 0, 1)), math.sqrt(np.sum(influence**2))
 
 
 def quantile_if_known(fit: Smooth, share: float) -> tuple[float, float]:
