@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import replace
+from typing import ClassVar
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -137,6 +139,24 @@ def test_a_removal_cannot_go_on_if_it_is_above_msy_in_too_many_draws():
 def test_cutting_off_a_tail_near_the_size_of_the_risk_is_a_caution():
     found = advise({"model.r": {"normal": [0.04, 0.021]}})
     assert [each["severity"] for each in found.notices if each["code"] == "draws-redrawn"] == ["caution"]
+
+
+def test_a_users_drawn_start_is_not_said_to_be_known():
+    class Growing(rorqual.CustomModel):
+        parameters: ClassVar = {"N0": 1000}
+
+        def start(self, p):
+            return np.atleast_2d(p.N0)
+
+        def step(self, state, catch, p, year, noise):
+            return 1.04 * state - catch
+
+        def observe(self, state, p):
+            return {"total": state[0]}
+
+    scenario = {"model": {"kind": "growing"}, "advice": {"level": "current", "years": 5, "probability": 0.9}}
+    found = rorqual.run(scenario | {"uncertain": {"model.N0": {"estimate": [1000, 0.3]}}}, models={"growing": Growing})
+    assert found.answer[0].endswith("takes as known the reporting of removals and the rest of the model.")
 
 
 def test_the_pbr_has_the_uncertain_abundance():

@@ -48,8 +48,10 @@ def _uncertain_topics(results: PlainResults, advice: Advice) -> set[str]:
 
 def taken_as_known(results: PlainResults, advice: Advice) -> str:
     """The main things that a trial's probability does not cover, as a list in words."""
-    named = topics.TOPICS if advice.base in ("K", "K*") else (topics.ABUNDANCE, topics.REPORTING)
+    named: tuple[str, ...] = topics.TOPICS if advice.base in ("K", "K*") else (topics.ABUNDANCE, topics.REPORTING)
     uncertain = _uncertain_topics(results, advice)
+    if trials.has_own_model(results) and any(share["basis"].startswith("model.") for share, _ in advice.unknowns):
+        named = (topics.REPORTING,)  # a user's names do not tell which of the others a parameter moves
     known = [f"the {topic}" for topic in named if topic not in uncertain]
     return listed([*known, "the rest of the model"]) if known else "the model's form and its stated numbers"
 
