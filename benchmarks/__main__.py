@@ -23,6 +23,7 @@ BENCHMARKS = {
     function.__name__.replace("_", "-"): function
     for function in (
         commands.start_up,
+        commands.stocks,
         commands.humpback,
         beside_release.beside_release,
         advice.advice,

@@ -64,6 +64,25 @@ def start_up(options):
     )
 
 
+def stocks(options):
+    """PBR for a table of 300 stocks, alone and with five years of deaths from two sources, beside that for one."""
+    with tempfile.TemporaryDirectory() as folder:
+        table, deaths, own = (Path(folder) / name for name in ("stocks.csv", "deaths.csv", "own.csv"))
+        table.write_text("stock,abundance,cv\n" + "".join(f"stock {n},{1000 + 37 * n},0.3\n" for n in range(300)))
+        years = [f"{year},{source},{year % 7}\n" for source in ("gillnet", "trawl") for year in range(2018, 2023)]
+        own.write_text("year,source,mortality\n" + "".join(years))
+        rows = (f"stock {n},{row}" for n in range(300) for row in years)
+        deaths.write_text("stock,year,source,mortality\n" + "".join(rows))
+        one, many, with_deaths = best(
+            lambda: command("pbr", "--abundance", 1000, "--cv", 0.3, "--mortality-table", own),
+            lambda: command("pbr", "--stocks", table),
+            lambda: command("pbr", "--stocks", table, "--mortality-table", deaths),
+        )
+    yield Figure("rorqual pbr for one stock, with a mortality table", one, "s")
+    yield Figure("300 stocks, against that", many / one, "times", most=1.5)
+    yield Figure("300 stocks with 3,000 rows of deaths, against that", with_deaths / one, "times", most=3)
+
+
 def humpback(options):
     """A fit with profile intervals, three projections and the report."""
     text = humpback_scenario(options)

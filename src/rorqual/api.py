@@ -247,19 +247,29 @@ def pbr(
     recovery_factor: float | None = None,
     mortality: float | None = None,
     mortality_table: "Table | None" = None,
+    stocks: "Table | None" = None,
+    out: Place | None = None,
     **options: float | str | None,
 ) -> Summary:
     """Potential Biological Removal in animals a year, Nmin · Rmax/2 · Fr, by the 2023 US guidelines.
 
     Give `abundance` with its `cv` (several are averaged), or `nmin`. `mortality`, or a `mortality_table` by
     year and source, adds the stock's status and the cut that is needed. The `options` are `group`, `status`,
-    `quantile`, `average`, `mortality_cv`, `fishery_mortality`, `share` and `survey_age`, as for `rorqual pbr`.
+    `quantile`, `average`, `mortality_cv`, `fishery_mortality`, `share`, `survey_age` and `years`, as for `rorqual pbr`.
     `average="time-weighted"` needs the `survey_year` of each estimate.
+
+    `stocks` is a table with a row for each stock, whose columns are named as these arguments are; the mortality
+    table then has a column of stocks. A stock that cannot be read has no rows, and the notice `stock-not-read`.
+    `out` is a folder for the report and the workbook.
     """
     from rorqual.procedures.pbr import command
 
     named = {"abundance": abundance, "cv": cv, "nmin": nmin, "rmax": rmax, "recovery_factor": recovery_factor}
-    found = command.pbr(named | {"survey_year": survey_year, "mortality": mortality} | options, mortality_table)
+    found = command.pbr(named | {"survey_year": survey_year, "mortality": mortality} | options, mortality_table, stocks)
+    if out is not None:
+        from rorqual.report import limits_folder
+
+        limits_folder.write(found, Path(out))
     return Summary(**vars(found))
 
 

@@ -123,6 +123,19 @@ def results(found: Results, written: Path) -> None:
     print(f"Wrote {written}")
 
 
+def _stocks(summary: Summary) -> None:
+    """Plain columns, which are quick for hundreds of stocks, and never fold a number."""
+    from rorqual.report import limits_of_stocks
+
+    print(*limits_of_stocks.sentences(summary))
+    for table in limits_of_stocks.tables(summary):
+        widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+        print(f"\n{table.title}")
+        for line in (table.header, *table.rows):
+            print("  ".join(map(str.ljust, line, widths)).rstrip())
+    print(flush=True)
+
+
 def limit(summary: Summary, as_json: bool) -> None:
     """The rows of `pbr` or `cla`."""
     if as_json:
@@ -130,11 +143,14 @@ def limit(summary: Summary, as_json: bool) -> None:
         return
 
     def cells(row: dict[str, Any]) -> tuple[str, str, str]:
-        name = " ".join(str(row[label]) for label in ("area", "quantity", "year") if label in row)
+        name = " ".join(str(row[label]) for label in ("area", "quantity", "basis", "year") if label in row)
         remark = f"{row['value']:,.0f} to the nearest animal" if "year" in row else limit_remark(row)
         return name, limit_value(row), remark
 
-    _table(_console(), None, ("quantity", "value", ""), map(cells, summary.rows))
+    if "stocks" in summary.provenance:
+        _stocks(summary)
+    else:
+        _table(_console(), None, ("quantity", "value", ""), map(cells, summary.rows))
     for table in summary.provenance["data"]:
         print(f"{table['file']}: {' '.join(table['read'])}")
     _warn(summary)

@@ -11,7 +11,7 @@ import typer
 
 import rorqual
 from rorqual.cli.options import StrictCommand, parse_settings, parse_share, tables_with_keys
-from rorqual.core.errors import InputError, RorqualError
+from rorqual.core.errors import InputError, RorqualError, brief
 
 app = typer.Typer(
     help="How many whales, dolphins or seals can be removed from a population, and how sure that is.",
@@ -122,13 +122,17 @@ def pbr(
     quantile: Annotated[float | None, _option("The quantile that Nmin is. By default 0.2.", "Q")] = None,
     share: Annotated[float | None, _option("A transboundary stock's share of time or area in US waters.", "S")] = None,
     survey_age: Annotated[int | None, _option("Years since the survey, to be told if it is too old.", "YEARS")] = None,
+    years: Annotated[int | None, _option("How many years of the table to average. By default 5.", "N")] = None,
+    stocks: Annotated[Path | None, _option("A row for each stock, with these options as columns.", "FILE")] = None,
+    out: Annotated[Path | None, _option("A folder for the report and the workbook.", "FOLDER")] = None,
     settings: TableKeys = None,
     as_json: Json = False,
 ) -> None:
     """Potential Biological Removal: the US limit on bycatch."""
     from rorqual.cli import display
 
-    tables = tables_with_keys({"mortality": mortality_table}, settings) if settings else {"mortality": mortality_table}
+    files = {"mortality": mortality_table, "stocks": stocks}
+    tables = tables_with_keys(files, settings) if settings else files
     summary = rorqual.pbr(
         abundance=abundance or None,
         cv=cv or None,
@@ -137,7 +141,10 @@ def pbr(
         rmax=rmax,
         recovery_factor=recovery_factor,
         mortality=mortality,
-        mortality_table=tables["mortality"],
+        mortality_table=tables.get("mortality"),
+        stocks=tables.get("stocks"),
+        out=out,
+        years=years,
         group=group,
         status=status,
         mortality_cv=mortality_cv,
@@ -148,6 +155,10 @@ def pbr(
         survey_age=survey_age,
     )
     display.limit(summary, as_json)
+    if out and not as_json:
+        print(f"Wrote {out / 'report.html'}")
+    if unread := [name for name, inputs in summary.provenance.get("stocks", {}).items() if inputs is None]:
+        raise InputError(f"{len(unread)} stock(s) could not be read, and have no result: {brief(unread, 300)}.")
 
 
 @app.command(cls=StrictCommand)

@@ -136,6 +136,7 @@ _LIMIT = {
     "stock_wide_pbr": Quantity("stock-wide PBR", YEARLY, "PBR without the share; it decides the strategic status"),
     "insignificance_threshold": Quantity("insignificance threshold", YEARLY, "a tenth of PBR"),
     "mortality": Quantity("mortality", YEARLY, "mean yearly deaths and serious injuries caused by people", "lower"),
+    "fishery_mortality": Quantity("fishery mortality", YEARLY, "the part due to commercial fisheries", "lower"),
     "critical_nmin": Quantity("critical Nmin", ANIMALS, "the Nmin at which PBR equals the mortality"),
     "strategic": Quantity("strategic status", "", "1 if the stock is strategic, and otherwise 0", "lower"),
     "insignificant": Quantity("insignificance", "", "1 if mortality is at most a tenth of PBR, or else 0", "higher"),

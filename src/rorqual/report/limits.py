@@ -4,6 +4,7 @@ from typing import Any
 
 from rorqual.core.findings import limit_remark, limit_value
 from rorqual.core.rounding import figure
+from rorqual.report import limits_of_stocks
 from rorqual.report.quantities import describe
 from rorqual.report.text_table import TextTable, without_empty
 from rorqual.results.summary import PlainSummary
@@ -11,17 +12,22 @@ from rorqual.results.summary import PlainSummary
 
 def tables(summary: PlainSummary) -> list[TextTable]:
     """Every row."""
+    if "stocks" in summary.provenance:
+        return limits_of_stocks.tables(summary)
     rows = []
     for row in summary.rows:
         quantity = describe(row["quantity"])
         meaning = limit_remark(row) or quantity.meaning
-        rows.append([row.get("area", ""), quantity.title, str(row.get("year", "")), limit_value(row), meaning])
+        title = f"{quantity.title}: {row['basis']}" if "basis" in row else quantity.title
+        rows.append([row.get("area", ""), title, str(row.get("year", "")), limit_value(row), meaning])
     return without_empty("The figures", ("area", "quantity", "year", "value", "meaning"), rows)
 
 
 def sentences(summary: PlainSummary) -> list[str]:
     """The limit, and for PBR what follows from any mortality."""
-    rows = {row["quantity"]: row for row in summary.rows}
+    if "stocks" in summary.provenance:
+        return limits_of_stocks.sentences(summary)
+    rows = {row["quantity"]: row for row in summary.rows if "basis" not in row}
     if "pbr" in rows:
         text = f"Potential Biological Removal (PBR) is {limit_value(rows['pbr'])} animals a year"
         text += " for the share of the stock that was given." if "stock_wide_pbr" in rows else "."

@@ -12,6 +12,7 @@ import xlsxwriter
 from rorqual.core.findings import COLUMNS
 from rorqual.core.quantities import FRACTION, OF_K
 from rorqual.report.quantities import describe_result
+from rorqual.report.text_table import TextTable
 from rorqual.report.trials import has_own_model
 from rorqual.results.summary import PlainSummary
 
@@ -72,11 +73,12 @@ def write_sheets(sheets: dict[str, Sheet], path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def write_workbook(results: PlainSummary, path: Path) -> None:
-    """Write the rows of a run, and its warnings if it has any."""
+def write_workbook(results: PlainSummary, path: Path, tables: Sequence[TextTable] = ()) -> None:
+    """Write any tables as they are printed, then the rows of a run, and its warnings if it has any."""
     analyses: dict[str, list[dict[str, Any]]] = {}
     for row in results.rows:
         analyses.setdefault(row["analysis"], []).append(row)
-    sheets = {name: _analysis(rows, has_own_model(results)) for name, rows in analyses.items()}
+    sheets: dict[str, Sheet] = {table.title: [table.header, *table.rows] for table in tables}
+    sheets |= {name: _analysis(rows, has_own_model(results)) for name, rows in analyses.items()}
     sheets["warnings"] = [["warning"], *([warning] for warning in results.warnings)]
     write_sheets(sheets, path)

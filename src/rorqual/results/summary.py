@@ -82,6 +82,7 @@ class PlainSummary:
         if {row["analysis"] for row in rows} == {"fit", "reference"}:
             rows = [row for row in rows if row["analysis"] == "fit"]
         rows = [row for row in rows if row["analysis"] != "sensitivity"] or rows
+        rows = [row for row in rows if row["analysis"] != "limit" or "basis" not in row] or rows  # all sources
         if len(rows) == 1:
             return float(rows[0]["value"])
         if not rows:
