@@ -82,7 +82,7 @@ def test_one_stock_has_the_rows_that_the_options_give():
     options = {"abundance": 9000, "cv": 0.3, "group": "pinniped", "share": 0.5, "years": 4}
     alone = rorqual.pbr(**options, mortality_table=deaths)
     listed = rorqual.pbr(stocks=pd.DataFrame([{"stock": "x"} | options]), mortality_table=deaths.assign(stock="X "))
-    assert listed.rows == [row | {"population": "x"} for row in alone.rows]
+    assert [row for row in listed.rows if "basis" not in row] == [row | {"population": "x"} for row in alone.rows]
     assert (alone.value("mortality"), alone.value("fishery_mortality")) == (6, 4.5)
 
 
@@ -115,7 +115,8 @@ def test_a_coverage_that_cannot_raise_the_deaths_is_refused(coverage):
 
 def test_none_seen_gives_an_upper_limit():
     """NOAA's ObsCovgTools gives 41.02 for 90 trips of 900, with (900 − 90)/899 where a coverage gives 0.9."""
-    found = one({"year": [2021], "source": "net", "deaths": 0, "coverage": 0.1})
+    deaths = pd.DataFrame({"stock": "a", "year": [2021], "source": "net", "deaths": 0, "coverage": 0.1})
+    found = rorqual.pbr(stocks=pd.DataFrame({"stock": ["a"], "nmin": 1000}), mortality_table=deaths)
     assert found.select("mortality", basis="net")[0]["high"] == approx(41.02 * math.sqrt(899 / 900), abs=0.005)
     assert codes(found) == ["none-seen"]
     assert "41" in found.select("strategic")[0]["note"]

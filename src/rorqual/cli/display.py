@@ -143,7 +143,7 @@ def limit(summary: Summary, as_json: bool) -> None:
         return
 
     def cells(row: dict[str, Any]) -> tuple[str, str, str]:
-        name = " ".join(str(row[label]) for label in ("area", "quantity", "basis", "year") if label in row)
+        name = " ".join(str(row[label]) for label in ("area", "quantity", "year") if label in row)
         remark = f"{row['value']:,.0f} to the nearest animal" if "year" in row else limit_remark(row)
         return name, limit_value(row), remark
 

@@ -18,8 +18,7 @@ def tables(summary: PlainSummary) -> list[TextTable]:
     for row in summary.rows:
         quantity = describe(row["quantity"])
         meaning = limit_remark(row) or quantity.meaning
-        title = f"{quantity.title}: {row['basis']}" if "basis" in row else quantity.title
-        rows.append([row.get("area", ""), title, str(row.get("year", "")), limit_value(row), meaning])
+        rows.append([row.get("area", ""), quantity.title, str(row.get("year", "")), limit_value(row), meaning])
     return without_empty("The figures", ("area", "quantity", "year", "value", "meaning"), rows)
 
 
@@ -27,7 +26,7 @@ def sentences(summary: PlainSummary) -> list[str]:
     """The limit, and for PBR what follows from any mortality."""
     if "stocks" in summary.provenance:
         return limits_of_stocks.sentences(summary)
-    rows = {row["quantity"]: row for row in summary.rows if "basis" not in row}
+    rows = {row["quantity"]: row for row in summary.rows}
     if "pbr" in rows:
         text = f"Potential Biological Removal (PBR) is {limit_value(rows['pbr'])} animals a year"
         text += " for the share of the stock that was given." if "stock_wide_pbr" in rows else "."

@@ -11,6 +11,7 @@ from rorqual.results.summary import PlainSummary
 Rows = dict[str, dict[str, Any]]
 """One stock's rows by quantity, without those of its sources."""
 UNDETERMINED = "undetermined"
+_DOUBTS = "Any doubt of a status stands beside it."
 
 
 def _by_stock(summary: PlainSummary) -> dict[str, Rows]:
@@ -79,4 +80,4 @@ def sentences(summary: PlainSummary) -> list[str]:
     counts = Counter(map(_verdict, _by_stock(summary).values()))
     verdicts = ("strategic", "not strategic", UNDETERMINED, "not read")
     said = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in verdicts if counts[verdict])
-    return [f"The table has {counts.total():,} stock{'s' * (counts.total() != 1)}: {said}."]
+    return [f"The table has {counts.total():,} stock{'s' * (counts.total() != 1)}: {said}. {_DOUBTS}"]

@@ -33,6 +33,7 @@ _UNDETERMINED = {"undetermined", "undet", "unknown", "unk"}
 _LISTED = {"depleted", "threatened", "endangered"}
 _KEYS = {"file", "sheet", "encoding", "delimiter", "skip_rows", "decimal", "columns", "ignore", "cv_unit"}
 _SEARCHED = 200
+_MOST_NOTES = 20
 
 
 @dataclass
@@ -263,7 +264,11 @@ def read_deaths(source: Any) -> tuple[dict[str, Tidy | InputError], Tidy]:
             deaths[name] = reader.read("mortality", each_spec, Path(), replace(grid, rows=above + rows))
         except InputError as error:
             deaths[name] = error
-    tidy = [each for each in deaths.values() if isinstance(each, Tidy)]
-    shared = [note for note in (tidy[0].notes if tidy else ()) if all(note in each.notes for each in tidy)]
-    notes = [*table.notes, *shared, f"Column {table.name(place)} has {len(own)} stock(s), each read on its own."]
+    # The last note of a table counts its rows, which would only be those of one stock.
+    said = dict.fromkeys(note for each in deaths.values() if isinstance(each, Tidy) for note in each.notes[:-1])
+    notes = [
+        *table.notes,
+        *list(said)[:_MOST_NOTES],
+        f"Column {table.name(place)} has {len(own)} stock(s), each read on its own.",
+    ]
     return deaths, Tidy("mortality", spec.file, digest, {}, list(dict.fromkeys(notes)), [])

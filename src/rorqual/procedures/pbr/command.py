@@ -20,4 +20,6 @@ def pbr(arguments: dict[str, Any], mortality_table: Any, stocks: Any = None) -> 
     from rorqual.tables.store import read_table
 
     table = read_table("mortality", mortality_table)
-    return summarise(advise(given, table), given, [table])
+    found = advise(given, table)
+    found.rows = [row for row in found.rows if row.basis is None]  # scripts expect one row for each quantity
+    return summarise(found, given, [table])

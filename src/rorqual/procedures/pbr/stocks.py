@@ -40,6 +40,7 @@ def pbr_of_stocks(arguments: dict[str, Any], mortality_table: Any, stocks: Any) 
         accounts.append(of_deaths)
         deaths = {spelling(name): table for name, table in by_name.items()}
         found.notices, doubts = _unmatched(rows, by_name)
+        found.notices += _ending_early(by_name)
     inputs: dict[str, dict[str, Any] | None] = {}
     concerned: dict[Notice, list[str]] = {}
     for row in rows:
@@ -56,7 +57,9 @@ def pbr_of_stocks(arguments: dict[str, Any], mortality_table: Any, stocks: Any) 
         found.rows += [each.labelled(population=row.name) for each in own.rows]
         for notice in own.notices:
             concerned.setdefault(notice, []).append(row.name)
-    found.notices += [notice.under(_listing(names)) for notice, names in concerned.items()]
+    for notice, names in concerned.items():
+        if notice.code != "no-effect" or len(names) == len(rows):  # an option or a column need not act on every stock
+            found.notices.append(notice.under(_listing(names)))
     if not found.rows:
         first = next(notice for notice in found.notices if notice.code == "stock-not-read")
         raise InputError(f"No stock could be read. {first.text}")
@@ -84,6 +87,15 @@ def _advise_stock(row: StockRow, options: dict[str, Any], deaths: Tidy | None, d
         doubts = [*doubts, f"the stock's column {', '.join(row.unread[:5])} is not read"]
     found.add(advise(given, deaths, doubts))
     return found
+
+
+def _ending_early(deaths: dict[str, Tidy | InputError]) -> list[Notice]:
+    """A notice of the stocks whose deaths end before the table does, so that other years are averaged."""
+    ends = {name: max(table.columns["year"]) for name, table in deaths.items() if isinstance(table, Tidy)}
+    last = max(ends.values(), default=0)
+    early = [f"{name} ({end})" for name, end in ends.items() if end < last]
+    wording = "The mortality table runs to {last}, but these stocks are averaged up to their own last year: {early}."
+    return [caution("mortality-not-monitored", wording, last=last, early=_listing(early))] if early else []
 
 
 def _unmatched(rows: list[StockRow], deaths: dict[str, Tidy | InputError]) -> tuple[list[Notice], dict[str, list[str]]]:
