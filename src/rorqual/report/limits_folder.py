@@ -15,7 +15,10 @@ def _sources(summary: PlainSummary) -> list[TextTable]:
     """The options, and how each table was read."""
     options = [[name, str(value)] for name, value in summary.provenance["inputs"].items()]
     read = [[table["file"], " ".join(table["read"])] for table in summary.provenance["data"]]
-    return without_empty("Options", ("option", "value"), options) + without_empty("Data", ("file", "reading"), read)
+    caption = "These hold where a stock's row has no value of its own." * ("stocks" in summary.provenance)
+    return without_empty("Options", ("option", "value"), options, caption) + without_empty(
+        "Data", ("file", "reading"), read
+    )
 
 
 def write(summary: PlainSummary, out: Path) -> None:

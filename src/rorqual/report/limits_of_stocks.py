@@ -36,7 +36,7 @@ def _with_cv(row: dict[str, Any]) -> str:
     return limit_value(row) + (f" ({_cv(row)})" if _cv(row) else "")
 
 
-def _line(name: str, rows: Rows) -> list[str]:
+def _line(name: str, rows: Rows, none_seen: bool) -> list[str]:
     def cell(quantity: str, absent: str = "") -> str:
         return limit_value(rows[quantity]) if quantity in rows else absent if rows else ""
 
@@ -51,7 +51,7 @@ def _line(name: str, rows: Rows) -> list[str]:
         cell("stock_wide_pbr"),
         _with_cv(rows["mortality"]) if "mortality" in rows else cell("mortality", "unknown"),
         _with_cv(rows["fishery_mortality"]) if "fishery_mortality" in rows else "",
-        cell("insignificant"),
+        "yes, but see the upper limit" if none_seen and cell("insignificant") == "yes" else cell("insignificant"),
         rows["strategic"]["note"] if "strategic" in rows else _verdict(rows),
     ]
 
@@ -59,10 +59,11 @@ def _line(name: str, rows: Rows) -> list[str]:
 def tables(summary: PlainSummary) -> list[TextTable]:
     """A line for each stock, and a line for each source of its deaths."""
     header = ("stock", "N", "CV", "Nmin", "Rmax", "Fr", "PBR", "stock-wide PBR", "total mortality (CV)")
+    none_seen = {row["population"] for row in summary.rows if "high" in row}
     stocks = without_empty(
         "Stocks",
         (*header, "fishery mortality (CV)", "within 10% of PBR", "status"),
-        [_line(name, rows) for name, rows in _by_stock(summary).items()],
+        [_line(name, rows, name in none_seen) for name, rows in _by_stock(summary).items()],
         "PBR and mortality are animals a year, and Fr is the recovery factor. The test of 10% is of fishery "
         "mortality, or of the total where that is not given.",
     )
