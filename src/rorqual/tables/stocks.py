@@ -4,6 +4,7 @@ A fault in a stock's own rows is kept as that stock's error, so that the other s
 """
 
 import hashlib
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,7 +18,7 @@ from rorqual.core.spec import listed
 from rorqual.tables import columns, grids, numbers, reader
 from rorqual.tables.decimal_mark import settle_decimal
 from rorqual.tables.grids import Cell, Grid, text_of
-from rorqual.tables.header import REMARK
+from rorqual.tables.header import REMARK, TOTAL
 from rorqual.tables.keys import TableSpec
 from rorqual.tables.merged_and_hidden import check_sheet
 from rorqual.tables.observers import check_coverage_unit
@@ -50,7 +51,7 @@ class StockRow:
 
 def spelling(name: str) -> str:
     """A stock's name as it is compared: without its case, spaces or punctuation."""
-    return "".join(filter(str.isalnum, name.casefold())) or name
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold())) or name
 
 
 def _opened(source: Any) -> tuple[TableSpec, Iterator[Grid], str | None]:
@@ -115,7 +116,7 @@ def _find(found: Iterator[Grid], spec: TableSpec, names: Collection[str], needs:
 
 
 def _keep_rows_of_stocks(grid: Grid, table: Table) -> None:
-    """Pass over remarks and repeated headers. A name that is merged down several rows is that of each."""
+    """Pass over remarks, totals and repeated headers. A name that is merged down several rows is that of each."""
     (place,), width = table.fields["stock"], len(table.header)
     rows = {number: cells + [""] * (width - len(cells)) for number, cells in table.rows}
     for first, last, column, _ in grid.sheet.merged if grid.sheet else ():
@@ -126,7 +127,8 @@ def _keep_rows_of_stocks(grid: Grid, table: Table) -> None:
     for number, cells in rows.items():
         texts = [text_of(cell) for cell in cells]
         has_number = any(map(numbers.is_number, cells))
-        if texts == table.header or (not has_number and (not texts[place] or REMARK.match(texts[0]))):
+        is_remark = not has_number and (not any(map(str.isalnum, texts[place])) or REMARK.match(texts[0]))
+        if texts == table.header or is_remark or TOTAL.fullmatch(texts[place]):
             table.notes.append(f"Row {number} is not a stock, and is passed over.")
         else:
             table.rows.append((number, cells))
