@@ -163,7 +163,7 @@ def test_what_is_not_known_is_undetermined():
 def test_a_stock_that_is_spelt_otherwise_is_named():
     deaths = pd.DataFrame({"stock": ["Gray seal", "Grey seal"], "year": [2020, 2021], "deaths": [1, 900]})
     found = rorqual.pbr(stocks=pd.DataFrame({"stock": ["Gray seal", "Walrus"], "nmin": 1000}), mortality_table=deaths)
-    assert codes(found) == ["stock-unmatched"] * 2
+    assert codes(found) == ["stock-unmatched", "stock-unmatched", "mortality-not-monitored"]
     assert "Grey seal" in printed(found)["Gray seal"]["status"]
     assert printed(found)["Walrus"]["status"] == "undetermined"
 
@@ -183,6 +183,13 @@ def test_bad_rows_lose_only_their_own_stocks(tmp_path, capsys):
     done = cli(capsys, "pbr", "--stocks", stocks, "--mortality-table", deaths)
     assert done.code == 2
     assert "14,403" in done.out
+
+
+def test_the_years_of_a_regions_deaths_may_run_across():
+    deaths = pd.DataFrame({"stock": ["a", "a", "b"], "source": ["net", "ship", "net"]})
+    deaths = deaths.assign(**{"2019": [3, 1, 20], "2020": [5, 0, 40], "2021": [10, 2, 30]})
+    found = rorqual.pbr(stocks=pd.DataFrame({"stock": ["a", "b"], "nmin": 1000}), mortality_table=deaths)
+    assert [found.value("mortality", population=stock) for stock in "ab"] == [7, 30]
 
 
 def test_too_many_stocks_are_refused():

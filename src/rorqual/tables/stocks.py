@@ -91,7 +91,9 @@ def _find(found: Iterator[Grid], spec: TableSpec, names: Collection[str], needs:
         for at, (number, cells) in enumerate(grid.rows[:_SEARCHED]):
             header = [text_of(cell) for cell in cells]
             fields = _places(header, spec, ["stock", *names])
-            dated = "year" in needs and any(columns.is_usual(heading, "year") for heading in header)
+            dated = "year" in needs and any(
+                columns.is_usual(each, "year") or numbers.year(each, "end") for each in header
+            )
             if fields.get("stock") and (dated or any(fields.get(name) for name in needs)):
                 notes = [f"Read as {grid.description}.", f"The header is row {number}."]
                 headed.append((grid, Table(spec, header, fields, rows=grid.rows[at + 1 :], notes=notes)))
@@ -175,7 +177,7 @@ def read_stocks(source: Any, options: Collection[str]) -> tuple[list[StockRow], 
 
 def _unknown_columns(table: Table, options: Collection[str]) -> list[int]:
     """The columns that hold something, and are neither read nor ignored. They get one notice."""
-    settled = table.used_columns() | {columns.place_of(table.header, each) for each in listed(table.spec.ignore)}
+    settled = table.used_columns() | table.ignored
     unknown = [p for p in range(len(table.header)) if p not in settled and any(row[p] != "" for _, row in table.rows)]
     if unknown:
         table.notices.append(
