@@ -12,6 +12,7 @@ from pytest import approx
 
 import rorqual
 from rorqual.report import tables
+from rorqual.results.summary import notices_of
 
 FAULTS = Path(__file__).parents[1] / "fixtures" / "faults"
 STOCK = {"kind": "pella-tomlinson", "K": 10_000, "r": 0.04, "z": 1, "depletion": 0.5}  # at MSYL, with an MSY of 100
@@ -50,6 +51,14 @@ def test_under_reporting_goes_on_from_a_range_of_catches_too(tmp_path):
 def test_a_fit_that_ignores_stated_under_reporting_gives_no_verdict():
     found = fault("under-reporting", **{"fit.method": "mle", "fit.draws": 50})
     assert [each["severity"] for each in noticed(found, "under-reporting-left-out")] == ["unsound"]
+
+
+def test_after_a_fit_what_can_go_on_is_as_sure_as_the_goal():
+    goal = {"advice.level": 0.3, "advice.years": 20, "advice.probability": 0.95, "removals.bias": 1}
+    found = fault("under-reporting", **goal, **{"model.r": None, "fit.priors.r": {"uniform": [0.01, 0.08]}})
+    (notice,) = [each for each in notices_of(found) if each.code == "above-msy"]
+    msy = found.dataset.posterior.sel(parameter="msy").values
+    assert notice.phrase.values["removal"] == approx(np.quantile(msy, 0.05), rel=0.02)
 
 
 def test_a_pause_in_a_hunt_of_females_does_not_make_it_one_of_both_sexes(tmp_path):

@@ -34,7 +34,7 @@ class Lasting(NamedTuple):
 
 
 def _msy_at_horizon(scenario: Scenario, case: Case, data: Data, question: Question) -> Floats | None:
-    """(draw,): the judged population's MSY in the last year, under each draw of `[uncertain]`.
+    """(draw,): the judged population's MSY in the last year, under each draw of the fit or of `[uncertain]`.
 
     That is no limit where others act on its growth, where removals differ in their sexes, or where deaths fall as
     numbers do. Nor does the loss of the last years show the future's, if the background changes in them.
@@ -53,10 +53,12 @@ def _msy_at_horizon(scenario: Scenario, case: Case, data: Data, question: Questi
     if not msy or not alone or len(shares) > 1 or not steady:
         return None
     by_sex = np.broadcast_to(plan.yield_factor, (len(plan.model.names), 1))[p, 0]
-    by_draw = np.array([msy])
-    if not case.fit and any(each.path[0] == "model" for each in scenario.inputs):
+    points = {}
+    if case.fit:
+        points = case.fit.model.points()
+    elif any(each.path[0] == "model" for each in scenario.inputs):
         points = drawing.draw(scenario, case.reference.model, data).model.reference_points()
-        by_draw = points["msy"][p] if "msy" in points and np.isfinite(points["msy"][p]).all() else by_draw
+    by_draw = points["msy"][p] if "msy" in points and np.isfinite(points["msy"][p]).all() else np.array([msy])
     return np.asarray(by_draw * by_sex * plan.k_factor[-1] * plan.msyr_factor[-1])
 
 

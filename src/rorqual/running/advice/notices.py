@@ -46,8 +46,8 @@ def _of_search(question: Question, largest: Floats, outlooks: dict[str, Outlook]
         found.append(
             caution(
                 "no-uncertainty",
-                "The advice allows for no uncertainty, so each probability is 0 or 1. Set `simulation.start_cv` to "
-                "the CV of the abundance estimate.",
+                "The advice allows for no uncertainty about the population, so any one removal meets the goal with a "
+                "probability of 0 or 1. Set `simulation.start_cv` to the CV of the abundance estimate.",
             )
         )
     elif replicates * min(spec.probability, 1 - spec.probability) < 10:
