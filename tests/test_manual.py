@@ -205,7 +205,7 @@ def test_the_reference_gives_the_declared_keys_defaults_and_choices(names):
 def test_the_reference_gives_each_option_of_the_one_off_limits(name):
     rows = tables("commands.md")[f"{COMMANDS[name]}: option"]
     options = {word.replace("-", "_"): row for row in rows for word in re.findall(r"`--([\w-]+)", row["key"])}
-    of_tables = {"set", "out", "mortality_table", "catches", "surveys", "covariance"}
+    of_tables = {"set", "out", "mortality_table", "stocks", "catches", "surveys", "covariance"}
     assert options.keys() - of_tables == SPECS[name].model_fields.keys()
     for key, field in SPECS[name].model_fields.items():
         assert choices(field.annotation) <= set(re.findall(r"`([\w-]+)`", options[key]["meaning"])), key

@@ -140,6 +140,7 @@ def test_an_unread_column_stands_beside_the_status():
     assert "hunted" in found["b"]["status"]
     settled = rorqual.pbr(stocks={"file": stocks, "ignore": ["hunted"]})
     assert printed(settled)["b"]["status"] == "not strategic"
+    assert not settled.warnings
 
 
 def test_what_is_not_known_is_undetermined():

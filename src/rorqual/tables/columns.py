@@ -150,7 +150,11 @@ def is_usual(name: str, field: str) -> bool:
 
 def candidates(header: Sequence[str], field: str) -> list[int]:
     """The columns whose headings best fit a field."""
+    return list(_best_fits(tuple(header), field))
 
+
+@lru_cache(256)  # a region's deaths are read stock by stock, under one header
+def _best_fits(header: tuple[str, ...], field: str) -> list[int]:
     def within(name: str) -> bool:
         words = set(_words(name))
         others = words - {field}

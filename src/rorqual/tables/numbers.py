@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from rorqual.core import limits
@@ -42,6 +43,7 @@ def _tidy(text: str) -> str:
     return re.sub("[\uff01-\uff5e]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
 
 
+@lru_cache(4096)
 def read(cell: Cell, decimal: str) -> float | None:
     """The number in a cell, given the decimal mark; None if it is not one. A per cent sign is ignored."""
     if isinstance(cell, str) and cell.isascii() and cell.isdigit():  # as most cells are
@@ -70,6 +72,7 @@ def marks(cell: Cell) -> set[str] | None:
     return None if values["."] == values[","] else {mark for mark, value in values.items() if value is not None}
 
 
+@lru_cache(4096)
 def year(cell: Cell, season: str) -> Year | None:
     """The year in a cell, and whether it was a season such as 1967/68; None if it is neither."""
     text = f"{cell:.10g}" if isinstance(cell, float) else _tidy(cell)

@@ -177,7 +177,7 @@ def read_stocks(source: Any, options: Collection[str]) -> tuple[list[StockRow], 
 
 def _unknown_columns(table: Table, options: Collection[str]) -> list[int]:
     """The columns that hold something, and are neither read nor ignored. They get one notice."""
-    settled = table.used_columns() | table.ignored
+    settled = table.used_columns() | {table.place_of(column) for column in listed(table.spec.ignore)}
     unknown = [p for p in range(len(table.header)) if p not in settled and any(row[p] != "" for _, row in table.rows)]
     if unknown:
         table.notices.append(
