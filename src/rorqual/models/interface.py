@@ -195,7 +195,13 @@ class Model(ABC):
     def select(self, draws: Ints) -> Self:
         """The model with these draws, in this order: as a rule, one for each replicate."""
         drawn = ("capacity", "recovery_level", "unexploited", "start", "possible", *self.by_draw)
-        return replace(self, **{name: of_draws(getattr(self, name), draws) for name in drawn})
+        return self._with(**{name: of_draws(getattr(self, name), draws) for name in drawn})
+
+    def _with(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, in a fifth of the time: a fit makes thousands. What was cached is dropped."""
+        copy, fields = object.__new__(type(self)), self.__dataclass_fields__
+        vars(copy).update({name: value for name, value in vars(self).items() if name in fields}, **changes)
+        return copy
 
     def sustainable_yield(self, depletion: Floats, others: Floats) -> Floats | None:
         """The equilibrium catch at each depletion (year, population, replicate), if the model has one.

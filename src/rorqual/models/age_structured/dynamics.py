@@ -130,7 +130,7 @@ class AgeStructured(Model):
             possible = possible & stock.possible
         if self.links.ends:
             possible = possible & can_move(self.moving(K))
-        return replace(self, capacity=K, unexploited=unexploited, start=start, start_rate=rate, possible=possible)
+        return self._with(capacity=K, unexploited=unexploited, start=start, start_rate=rate, possible=possible)
 
     def in_place_of(self, stated: Model) -> Self:
         stocks: list[Stock] = []
@@ -171,7 +171,7 @@ class AgeStructured(Model):
         if change:
             change = _Change(*(of_draws(each, draws) for each in change))
         stocks = tuple(each.select(draws) for each in self.stocks)
-        return replace(super().select(draws), stocks=stocks, links=self.links.select(draws), change=change)
+        return super().select(draws)._with(stocks=stocks, links=self.links.select(draws), change=change)
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
         capacity, productivity = yearly_by_draw(capacity), yearly_by_draw(productivity)

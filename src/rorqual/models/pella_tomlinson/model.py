@@ -101,8 +101,7 @@ class Surplus(Model):
         if self.links.ends:
             moving = self.links.moving(K)
             possible = possible & can_move(moving)
-        return replace(
-            self,
+        return self._with(
             K=K,
             capacity=K,
             unexploited=K,
