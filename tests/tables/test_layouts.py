@@ -51,6 +51,7 @@ ACROSS = "County,1980,1981,1982,Sum / North,23,29,36,88 / South,47,60,74,181"
         (REGIONS, "indices", "unread-labels", "ignore", "series", ["count"] * 3),
         (LIMITS, "indices", "ambiguous-error", "columns", "log_sd", approx([0.06, 0.6], abs=1e-3)),
         (SUMS, "mortality", "counted-twice", "where", "mortality", [2, 1, 3, 0]),
+        (ACROSS, "mortality", "unread-labels", "columns", "source", ["North", "South"] * 3),
         (ACROSS, "catches", "unread-labels", "duplicates", "catch", [70, 89, 110]),
         ("Year,Catch (tonnes),Number / 1980,43.4,70", "catches", "ambiguous-column", "ignore", "catch", [43.4]),
         ("a,2000,2001,Before / catch,1,2,40", "catches", "unread-column", "ignore", "catch", [1, 2]),
@@ -86,7 +87,7 @@ def test_a_refusal_whose_remedy_works(file, text, kind, key, expected):
         ("a,2000,2001 / N,1,2 / S,3,4 / Total,4,6", "catches", {"duplicates": "sum"}, [4, 6]),
         ("a,2000,2001 / landed,1,2 / kvote,9,9", "catches", {"ignore": "kvote"}, [1, 2]),
         ("year,2000,2001 / estimate,500,600 / cv,0.2,0.3", "abundance", {}, [500, 600]),
-        ("gear,2000,2001,Mean / net,1,2,1.5 / trawl,3,5,4", "mortality", {}, [1, 3, 2, 5]),
+        ("gear,2000,2001,Mean / net,1,2,1.5", "mortality", {}, [1, 2]),
         ("time,N,cv / 2000.75,500,0.2 / 2001.25,600,0.2", "abundance", {}, [500, 600]),
         ("date,N,cv / 2000-12-31,500,0.2 / 3.2.2001,600,0.2", "abundance", {}, [500, 600]),
         ("Survey date,index / 15 March 2000,5 / Jul 2001,6", "indices", {}, [5, 6]),
@@ -100,6 +101,12 @@ def test_a_refusal_whose_remedy_works(file, text, kind, key, expected):
 def test_layouts_are_read_quietly(file, text, kind, keys, expected):
     table = read_table(kind, {"file": file(text), **keys})
     assert (sorted(set(table.columns["year"])), values(table), table.notices) == ([2000, 2001], expected, [])
+
+
+def test_a_subtotal_is_named(file):
+    rows = "2001,a,5 / 2001,b,2 / 2001,c,4 / 2001,ab,7 / 2002,a,6 / 2002,b,3 / 2002,c,1 / 2002,ab,9"
+    (notice,) = read_table("catches", {"file": file(f"year,port,catch / {rows}"), "duplicates": "sum"}).notices
+    assert notice.code == "counted-twice"
 
 
 def test_only_ignore_shows_that_a_column_holds_no_deaths(file):

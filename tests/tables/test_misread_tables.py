@@ -258,7 +258,7 @@ def test_plain_tables_get_no_warning(read, content, kind):
 def test_real_files_get_no_warning(shared):
     kinds = ("catch_range", "abundance", "indices")
     for file in shared.glob("data/*/*.csv"):
-        if file.stem in (*kinds, "catches") and not re.search("(harp|fin).*catches", str(file)):  # those need keys
+        if file.stem in (*kinds, "catches") and not re.search("(harp|fin|sex).*catches", str(file)):  # those need keys
             found = said(rorqual.read_table(file, file.stem))
             assert not found or "'cv_conditioning' not used" in found, file
     padded = {"file": shared / "data/as-saved/Nhats_2025.csv", "duplicates": "last"}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.core.errors import InputError, brief
-from rorqual.core.notices import caution
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import listed
 from rorqual.tables import body, columns, header, numbers, years
 from rorqual.tables.grids import Cell, Grid, Rows, text_of
@@ -30,9 +30,9 @@ def _row_of_years(grid: Grid, stated: bool) -> tuple[int, list[int]] | None:
         found = {p: year.number for p, cell in enumerate(cells) if (year := numbers.year(_year(cell), "end"))}
         if len(found) < 2:
             continue
-        steps, (first, year) = np.diff(list(found.values())), next(iter(found.items()))
+        steps, (first, start) = np.diff(list(found.values())), next(iter(found.items()))
         below = [numbers.year(cell, "end") for cell in grid.rows[at + 1][1][first : first + 1]]
-        runs_down = any(each and abs(each.number - year) < 20 for each in below)
+        runs_down = any(each and abs(each.number - start) < 20 for each in below)
         in_order = (steps > 0).all() or (steps < 0).all()
         if not stated and (runs_down or not in_order or not all(1500 <= x <= 2100 for x in found.values())):
             return None
@@ -69,17 +69,28 @@ def find(grid: Grid, kind: str, spec: TableSpec, parts: Parts) -> Table:
         if value not in fields and not pieces and rest and (len(rest) == 1 or value in columns.SEVERAL):
             unique = all(name and headings.count(name) == 1 for name in rest.values())
             keys["columns"] = spec.columns | {value: list(rest.values()) if unique else [p + 1 for p in rest]}
-            if len(rest) > 1 and kind == "catches" and spec.duplicates != "sum":
-                wording = 'The rows {rows} are added up. Set duplicates = "sum" to confirm that, or choose with where.'
-                wide.notices.append(caution("unread-labels", wording, rows=brief(list(rest.values()))))
+            if len(rest) > 1 and spec.duplicates != "sum":
+                wide.guesses.append(_of_rows(kind, value, keys["columns"][value]))
     description = f"{grid.description}, with its years across the columns"
     table = body.find([Grid(turned, description)], kind, spec.model_copy(update=keys), parts, grid.delimiter)
     _warn_of_undated_columns(wide, dated, table.decimal)
     table.notes += wide.notes
+    table.guesses += wide.guesses
     table.notices += wide.notices
     table.applied |= {"duplicates", "sheet", "skip_rows", "encoding", "delimiter"}
     table.remarks += [text_of(cell) for _, cells in grid.rows[: at + 1] for cell in cells] + headings
     return table
+
+
+def _of_rows(kind: str, value: str, rows: list[str | int]) -> Notice:
+    """Any of the rows could be something else, such as a quota or a CV."""
+    return caution(
+        "unread-labels",
+        "The rows {rows} are {taken}. Choose among them with where, or confirm that with {remedy}.",
+        rows=brief(rows, 200),
+        taken={"catches": "added up", "indices": "each read as an index"}.get(kind, "each read as a source of deaths"),
+        remedy='duplicates = "sum"' if kind == "catches" else f"columns = {{ {value} = {brief(rows, 400)} }}",
+    )
 
 
 def _as_it_lies(grid: Grid, at: int, dated: list[int], spec: TableSpec) -> Table:
@@ -112,6 +123,6 @@ def _warn_of_undated_columns(wide: Table, dated: list[int], decimal: str) -> Non
     ]
     if unread:
         wording = "The numbers under {names} are not used, as that is no year. Correct it, or set ignore = {keys}."
-        wide.notices.append(
+        wide.guesses.append(
             caution("unread-column", wording, names=wide.names(unread), keys=repr(wide.keys_of(unread)))
         )

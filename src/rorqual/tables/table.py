@@ -48,6 +48,8 @@ class Table:
     """In a table with columns for each place or sex, those of each."""
     ignored: set[int] = field(default_factory=set)
     """The columns that the key `ignore` names."""
+    guesses: list[Notice] = field(default_factory=list)
+    """What was assumed of its layout. They join the notice of its unread columns."""
 
     def by_piece(self) -> list[tuple[dict[str, str], "Table"]]:
         """Each piece's labels, and the table as if it had no other piece. Notes and notices are shared."""

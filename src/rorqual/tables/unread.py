@@ -46,7 +46,8 @@ def account(table: Table, kind: str) -> list[str]:
     if kind in columns.SURVEY_KINDS and _has_error(table):  # its interval then adds nothing, but two series would
         counts, limits = [place for place in counts if not (centred and place in limits)], []
     others = [place for place in counts if place not in limits and not _is_settled(table, kind, place)]
-    findings = [*found.values(), *_of_sums(table, kind, chosen), *_of_numbers(table, kind, others, limits)]
+    findings = [*found.values(), *_of_sums(table, kind, chosen), *table.guesses]
+    findings += _of_numbers(table, kind, others, limits)
     for place in labels:
         wording = "Column {column} holds {names}, and all are read as one: choose rows with the key where{series}."
         series = f", or set columns = {{ series = {table.name(place)} }}" if kind == "indices" else ""
@@ -137,7 +138,7 @@ def _parts_of(total: Floats, others: dict[int, Floats]) -> list[int]:
     for first, end in combinations(range(len(names) + 1), 2):
         run = values[first:end]
         # Among many small counts, a few add up by chance.
-        enough = len(run) == len(names) or given.sum() > 2
+        enough = len(run) == len(names) or given.sum() > 2 or (given.sum() == 2 and np.nansum(total) >= 10)
         if enough and ((run > 0).sum(axis=0) > 1).any() and np.allclose(run.sum(axis=0), total[given], rtol=0.01):
             return names[first:end]
     return []
@@ -197,10 +198,12 @@ def _of_numbers(table: Table, kind: str, others: list[int], limits: list[int]) -
             year="" if min(table.years) >= 1000 else f"{table.names(table.fields['year'])} is taken as the year. ",
             role="" if further or error is not None else " as the error",
             read=table.names(read),
-            value=value,
+            value="range" if kind == "catch_range" else value,
             error="" if error is None else f", {table.name(error)} is taken as its error",
             others=table.names(others),
-            several=f", as in columns = {{ {value} = {table.keys_of([*read, further[0]])} }}" if several else "",
+            several=f", alone or as well, as in columns = {{ {value} = {table.keys_of([*read, further[0]])} }}"
+            if several
+            else "",
         )
     if limits:
         low, high = table.keys_of(limits)
@@ -232,7 +235,7 @@ def _of_sums(table: Table, kind: str, chosen: set[int]) -> Iterator[Notice]:
         names = list(dict.fromkeys(texts.tolist()))
         if not 2 < len(names) <= _COMPARED or year.max() + 1 == len(year) or any(map(numbers.is_number, names)):
             continue
-        yearly = {each: np.bincount(year, values * (texts == each)) for each in names}
+        yearly = {each: np.bincount(year, values * (texts == each)).astype(float) for each in names}
         for each in names:
             total = np.where(np.bincount(year, texts == each) > 0, yearly[each], np.nan)
             by_chance = (total > 0).sum() == 1 < len(total) and np.nansum(total) < 10
