@@ -54,7 +54,7 @@ ACROSS = "County,1980,1981,1982,Sum / North,23,29,36,88 / South,47,60,74,181"
         (ACROSS, "mortality", "unread-labels", "columns", "source", ["North", "South"] * 3),
         (ACROSS, "catches", "unread-labels", "duplicates", "catch", [70, 89, 110]),
         ("Year,Catch (tonnes),Number / 1980,43.4,70", "catches", "ambiguous-column", "ignore", "catch", [43.4]),
-        ("a,2000,2001,Before / catch,1,2,40", "catches", "unread-column", "ignore", "catch", [1, 2]),
+        ("a,Before 2000,2000,2001 / catch,40,1,2", "catches", "unread-column", "ignore", "catch", [1, 2]),
     ],
 )
 def test_one_notice_whose_remedy_works(file, text, kind, code, key, column, expected):

@@ -52,7 +52,7 @@ def find(grid: Grid, kind: str, spec: TableSpec, parts: Parts) -> Table:
     """The turned table. Each row becomes a column, headed by the labels to the left of its numbers."""
     at, dated = _row_of_years(grid, stated=True) or (0, [])
     wide = _as_it_lies(grid, at, dated, spec)
-    headings = [" ".join(filter(None, map(text_of, cells[: dated[0]]))) for _, cells in wide.rows]
+    headings = [" ".join(filter(None, map(text_of, cells[: _first_of_numbers(wide, dated)]))) for _, cells in wide.rows]
     turned: Rows = [(0, ["year", *headings])]
     turned += [(p + 1, [_year(wide.header[p]), *(cells[p] for _, cells in wide.rows)]) for p in dated]
     ignored = [name for name in listed(spec.ignore) if name in headings]
@@ -82,6 +82,11 @@ def find(grid: Grid, kind: str, spec: TableSpec, parts: Parts) -> Table:
     return table
 
 
+def _first_of_numbers(wide: Table, dated: list[int]) -> int:
+    """Where the labels end: at the first year, or before it at a heading such as "Before 1980"."""
+    return min([dated[0], *(p for p, name in enumerate(wide.header) if p and re.search(r"\d{4}", name))])
+
+
 def _of_rows(kind: str, value: str, rows: list[str | int]) -> Notice:
     """Any of the rows could be something else, such as a quota or a CV."""
     return caution(
@@ -102,7 +107,9 @@ def _as_it_lies(grid: Grid, at: int, dated: list[int], spec: TableSpec) -> Table
         too_short = grid.delimiter == " " and len(cells) < len(top)
         if has_numbers and (too_short or any(map(numbers.is_number, cells[len(top) :]))):
             raise InputError(f"line {number} has {len(cells)} cells, but the line of years has {len(top)}. Correct it.")
-        if has_numbers and [*map(text_of, cells)] != top and not text_of(cells[0]).startswith("#"):
+        if has_numbers and text_of(cells[0]).startswith("#"):
+            wide.notices.append(caution("rows-left-out", "Row {row} is a comment, and is passed over.", row=number))
+        elif has_numbers and [*map(text_of, cells)] != top:
             rows.append((number, cells + [""] * (len(top) - len(cells))))
     shared = unmerge(wide, rows, grid.sheet, "catches") if grid.sheet else {}
     wide.rows = body.apply_where(wide, rows)
@@ -117,7 +124,7 @@ def _warn_of_undated_columns(wide: Table, dated: list[int], decimal: str) -> Non
     values = np.nansum([wide.lenient(place) for place in dated], axis=0)
     unread = [
         place
-        for place in sorted(set(range(dated[0], len(wide.header))) - set(dated) - wide.ignored)
+        for place in sorted(set(range(_first_of_numbers(wide, dated), len(wide.header))) - set(dated) - wide.ignored)
         if not np.isnan(column := wide.lenient(place)).all()
         and not any(np.allclose(column, each, rtol=0.01, atol=0.05) for each in (values, values / len(dated)))
     ]

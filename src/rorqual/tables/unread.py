@@ -188,11 +188,14 @@ def _is_settled(table: Table, kind: str, place: int) -> bool:
 
 def _of_numbers(table: Table, kind: str, others: list[int], limits: list[int]) -> Iterator[Notice]:
     value, read, error = columns.LAYOUTS[kind].value, table.value_columns(kind), _error_column(table)
-    if others:
+    if bare := [place for place in others if not table.header[place]]:
+        wording = "The numbers in column {bare} have no heading, and are not used."
+        yield caution("unread-column", wording, bare=table.names(bare))
+    if others := [place for place in others if place not in bare]:
         further = [p for p in others if not columns.is_error(table.header[p])]
         several = further and value in columns.SEVERAL and kind != "catch_range"
         yield caution(
-            "ambiguous-column" if any(table.header[place] for place in others) else "unread-column",
+            "ambiguous-column",
             "{year}Column {read} is taken as the {value}{error}, and {others} not used{role}. If one should be, "
             "name it under columns{several}.",
             year="" if min(table.years) >= 1000 else f"{table.names(table.fields['year'])} is taken as the year. ",
