@@ -132,7 +132,7 @@ class Problem:
 
     @cached_property
     def _components(self) -> list[str]:
-        return list(dict.fromkeys(survey.series.component for survey in self.surveys))
+        return list(dict.fromkeys(name for survey in self.surveys for name in survey.components))
 
     def project(self, values: Values) -> Paths:
         """The paths at these parameters. Whatever `values` lacks comes from the scenario."""

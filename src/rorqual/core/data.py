@@ -12,6 +12,8 @@ from rorqual.core.notices import Notice, caution
 ALL_BUT_CALVES = "1+"
 """What a survey counts unless it says otherwise, and all that a model without ages has."""
 UNNAMED = ""
+DEATHS = "natural deaths"
+"""The one component that is a flow: those of animals aged 1 and over, in the year that has just ended."""
 SEX_SHARES = {None: (1.0, 0.0, 0.0), "female": (0.0, 1.0, 0.0), "male": (0.0, 0.0, 1.0), "unknown": (0.0, 0.5, 0.5)}
 """How a catch falls along the sex axis of a request: either sex, females, males."""
 

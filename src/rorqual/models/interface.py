@@ -107,6 +107,13 @@ class Model(ABC):
         """(population, replicate): the animals that a catch can select from."""
         return self.observe(batch)[0]
 
+    def natural_deaths(self, before: Floats, after: Floats, taken: Floats) -> Floats:
+        """(population, replicate): those of animals aged 1 and over, in a year that led from one state to the other.
+
+        `taken` is the year's removals. Where animals disperse, only the sum over populations has a meaning.
+        """
+        raise NotImplementedError
+
     def class_names(self) -> list[str]:
         """The labels along the class axis of `by_class`. There are none if each population is a single number."""
         most = int(np.bincount(self.owner).max())

@@ -1,7 +1,7 @@
 """What a kind of observation declares: which series it takes, its parameters, likelihood, residuals and simulation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -27,6 +27,21 @@ class Residuals(NamedTuple):
     """The log of the factor from the animals to what is observed."""
     scores: Floats
     """The errors as independent standard normal scores: each given the earlier ones, if they are correlated."""
+
+
+class Yearly(NamedTuple):
+    """A series as a filter meets it: one observation at a time, at given values of the parameters.
+
+    Both functions take the observation's place in the series, what each particle `expected` as (draw, particle), and
+    `earlier`. That is (`remembered`, draw, particle): they keep in it what later observations depend on, and the filter
+    resamples it with the particles. Both give (draw, particle).
+    """
+
+    log_density: Callable[[int, Floats, Floats], Floats]
+    """Given the earlier observations. Over one path these add up to the series' `log_likelihood`."""
+    score: Callable[[int, Floats, Floats], Floats]
+    """Φ⁻¹ of the chance of a lower observation, likewise."""
+    remembered: int = 0
 
 
 class SeriesParameter(NamedTuple):
@@ -79,6 +94,10 @@ class ObservedSeries(ABC):
         """Its residuals, with q and s likewise."""
 
     @abstractmethod
+    def yearly(self, values: Values) -> Yearly:
+        """For a filter. No q or s can follow from the path there, so any that it has must be among the `values`."""
+
+    @abstractmethod
     def simulate(self, best: Paths, inflation: Floats, random: np.random.Generator) -> Floats:
         """(observation, set): new values from one path. `inflation` (set,) multiplies an estimated variance."""
 
@@ -119,17 +138,29 @@ class ObservedSeries(ABC):
         """(observation, 1), or one column for each draw where they are simulated."""
         return self.series.values[:, None] if self.simulated is None else self.simulated
 
+    @property
+    def components(self) -> tuple[str, ...]:
+        """What the model must count for it."""
+        return (self.series.component,)
+
+    def expected(self, counts: Sequence[Floats], values: Values) -> Floats:
+        """(..., draw): what it is an observation of, from each of its `components` as (..., population, draw)."""
+        return self._in_its_place(counts[0], values)
+
+    def _in_its_place(self, numbers: Floats, values: Values) -> Floats:
+        if self.series.place is None and numbers.shape[-2] == 1:
+            return numbers[..., 0, :]
+        return np.asarray((numbers * self.mixing.surveyed(self.series, values)).sum(axis=-2))
+
     def seen(self, paths: Paths, steps: Ints | slice) -> Floats:
-        """(year, draw): the animals of its component in its area or population, at the start of those years."""
-        numbers = paths.counted(self.series.component)
-        if self.series.place is None and numbers.shape[1] == 1:
-            return numbers[:, 0][steps]
-        return np.asarray((numbers[steps] * self.mixing.surveyed(self.series, paths.values)).sum(axis=1))
+        """(year, draw): what is `expected` at these steps of the paths."""
+        return self.expected([paths.counted(component)[steps] for component in self.components], paths.values)
 
     def predicted(self, paths: Paths) -> Floats:
         """(observation, draw): the number that each observation is of; 1 for an impossible path."""
-        return np.where(paths.possible, np.maximum(self.seen(paths, self._steps), 1e-300), 1.0)
+        return np.where(paths.possible, np.maximum(self.seen(paths, self.steps), 1e-300), 1.0)
 
     @cached_property
-    def _steps(self) -> Ints:
+    def steps(self) -> Ints:
+        """(observation,): the place along a path at which each is compared with the model."""
         return self.series.years - self.first_year

@@ -14,8 +14,8 @@ import numpy as np
 
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.names import Values
-from rorqual.assessment.observations.base import Residuals, SeriesParameter
-from rorqual.assessment.observations.survey import ROOT_TWO_PI, Survey, normal_log_density
+from rorqual.assessment.observations.base import Residuals, SeriesParameter, Yearly
+from rorqual.assessment.observations.survey import ROOT_TWO_PI, Survey, normal_log_density, of_scores
 from rorqual.assessment.paths import Paths
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
@@ -90,6 +90,23 @@ class LognormalSurvey(Survey):
 
     def residuals(self, paths: Paths) -> Residuals:
         return self._compared(paths)[0]
+
+    def yearly(self, values: Values) -> Yearly:
+        assert not self.fits_q(values) and not self.fits_sd(values)
+        logs, (sd, factor, *_) = self.log_abundance(values), self._covariance(values)
+        if factor is not None:  # each error's SD given the earlier ones
+            sd = np.einsum("dii->id", factor)
+
+        def score(at: int, expected: Floats, earlier: Floats) -> Floats:
+            errors = logs[at, :, None] - np.log(np.maximum(expected, 1e-300))
+            if factor is None:
+                return np.asarray(errors / sd[at, :, None])
+            for before in range(at):
+                errors -= factor[:, at, before, None] * earlier[before]
+            earlier[at] = errors / sd[at, :, None]
+            return np.array(earlier[at])
+
+        return of_scores(score, sd, remembered=0 if factor is None else len(logs))
 
     def simulate(self, best: Paths, inflation: Floats, random: np.random.Generator) -> Floats:
         found = self.residuals(best)

@@ -3,12 +3,17 @@
 import numpy as np
 
 from rorqual.assessment.keys import FitSpec
-from rorqual.assessment.observations.base import Residuals
-from rorqual.assessment.observations.survey import Survey, normal_log_density
+from rorqual.assessment.names import Values
+from rorqual.assessment.observations.base import Residuals, Yearly
+from rorqual.assessment.observations.survey import Survey, normal_log_density, of_scores
 from rorqual.assessment.paths import Paths
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
+
+
+def _errors(observed: Floats, expected: Floats) -> Floats:
+    return 1 - expected / observed
 
 
 class NormalSurvey(Survey):
@@ -25,8 +30,15 @@ class NormalSurvey(Survey):
                 f'fit.errors = "normal" needs independent absolute estimates, which {self.series.name} are not.'
             )
 
+    def _cv(self, values: Values) -> Floats:
+        return np.asarray(np.sqrt(np.expm1(self.variance(values))))
+
+    def yearly(self, values: Values) -> Yearly:
+        observed, cv = self.observed[..., None], self._cv(values)
+        return of_scores(lambda at, expected, _: _errors(observed[at], expected) / cv[at, :, None], cv)
+
     def residuals(self, paths: Paths) -> Residuals:
-        errors, cv = 1 - self.predicted(paths) / self.observed, np.sqrt(np.expm1(self.variance(paths.values)))
+        errors, cv = _errors(self.observed, self.predicted(paths)), self._cv(paths.values)
         return Residuals(errors, np.broadcast_to(cv, errors.shape), np.zeros(errors.shape[1]), errors / cv)
 
     def log_likelihood(self, paths: Paths) -> Floats:

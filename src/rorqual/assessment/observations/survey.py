@@ -6,12 +6,13 @@ An index without CVs has one s² of its own, `observation_variance`.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from rorqual.assessment.names import Values, of_part
-from rorqual.assessment.observations.base import ObservedSeries, SeriesParameter
+from rorqual.assessment.observations.base import ObservedSeries, SeriesParameter, Yearly
 from rorqual.core.arrays import Floats, Numeric
 from rorqual.core.errors import InputError
 
@@ -22,6 +23,15 @@ ROOT_TWO_PI = math.sqrt(2 * math.pi)
 def normal_log_density(scores: Floats, log_scale: Floats) -> Floats:
     """Of errors with these scores (observation, draw). `log_scale` is half the log-determinant of their covariance."""
     return np.asarray(-log_scale - np.square(scores).sum(axis=0) / 2 - len(scores) * math.log(ROOT_TWO_PI))
+
+
+def of_scores(score: Callable[[int, Floats, Floats], Floats], sd: Floats, remembered: int = 0) -> Yearly:
+    """The yearly form of normal errors with these scores. `sd` is (observation, draw), given the earlier errors."""
+
+    def log_density(at: int, expected: Floats, earlier: Floats) -> Floats:
+        return normal_log_density(score(at, expected, earlier)[None], np.log(sd[at, :, None]))
+
+    return Yearly(log_density, score, remembered)
 
 
 class Survey(ObservedSeries):
