@@ -1,6 +1,7 @@
 """Years that a table gives twice, and the key `duplicates`."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from rorqual.core.errors import InputError
 from rorqual.tables import columns
@@ -9,14 +10,19 @@ from rorqual.tables.table import Record, Table, part_of
 _SOURCES = ' If the rows are different sources of deaths, name their column with columns = { source = "..." }.'
 
 
+def _summed(group: list[Record], names: Sequence[str]) -> Record:
+    """Rows as one. The variances of deaths add, and their lowest coverage gives the most cautious upper limit."""
+    total = group[0] | {name: sum(record[name] for record in group) for name in names}
+    for name, combine in (("variance", sum), ("coverage", min)):
+        if known := [record[name] for record in group if record.get(name) is not None]:
+            total[name] = combine(known)
+    return total
+
+
 def without_duplicates(table: Table, records: list[Record], kind: str) -> list[Record]:
     """The records in order of year, with the `duplicates` key applied."""
     names, choice = columns.LAYOUTS[kind].values, table.spec.duplicates
-    legal = ["first", "last"]
-    if kind in columns.CATCH_KINDS:
-        legal.insert(0, "sum")
-    elif kind in columns.SURVEY_KINDS:
-        legal.insert(0, "keep")
+    legal = ["keep" if kind in columns.SURVEY_KINDS else "sum", "first", "last"]
     options = ", ".join(f'"{option}"' for option in legal)
     if choice and choice not in legal:
         raise InputError(f'duplicates = "{choice}" does not apply to this table. Choose from: {options}.')
@@ -34,7 +40,7 @@ def without_duplicates(table: Table, records: list[Record], kind: str) -> list[R
                 + (_SOURCES if one_source else "")
             )
         if choice == "sum":
-            kept.append(group[0] | {name: sum(record[name] for record in group) for name in names})
+            kept.append(_summed(group, names))
         elif choice == "first":
             kept.append(group[0])
         elif choice == "last":

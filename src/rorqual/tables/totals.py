@@ -39,7 +39,13 @@ def is_sum(rows: Rows, cells: list[Cell], places: list[int], least: int = 2, wit
 
 def drop_yearly_totals(table: Table, kind: str) -> None:
     """A row marked as a total, in a year that has other rows, would be counted twice."""
-    marked = [any(header.TOTAL.match(text_of(cell)) for cell in cells) for _, cells in table.rows]
+    # A name that only begins like a total, as "All other gear" does, is none once the key where lists it.
+    chosen = {table.place_of(column) for column in table.spec.where}
+    whole, start = header.TOTAL.fullmatch, header.TOTAL.match
+    marked = [
+        any((whole if place in chosen else start)(text_of(cell)) for place, cell in enumerate(cells))
+        for _, cells in table.rows
+    ]
     for _, piece in table.by_piece():
         _check_yearly_totals(table, piece.fields[columns.LAYOUTS[kind].value][0], marked)
     with_parts = {year for year, total in zip(table.years, marked, strict=True) if not total}
