@@ -196,3 +196,51 @@ def test_the_years_of_a_regions_deaths_may_run_across():
 def test_too_many_stocks_are_refused():
     with pytest.raises(rorqual.InputError, match="limit"):
         rorqual.pbr(stocks=pd.DataFrame({"stock": [f"s{n}" for n in range(sizes.PBR_STOCKS + 1)], "nmin": 10}))
+
+
+SEEN = {"year": YEARS, "deaths": [3, 2, 5, 4, 2]}
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"coverage": 0.1, "cv": 0.4},
+        {"observed effort": [110, 120, 90, 100, 95]},
+        {"SE Alaska": [9, 7, 8, 12, 9]},
+        {"strikes": ["none", "not known", "40", "none", "unsure"]},
+    ],
+)
+def test_a_warning_about_the_deaths_stands_beside_the_status(more):
+    (plain,), (doubted,) = one(SEEN).select("strategic"), one(SEEN | more).select("strategic")
+    assert not doubted["value"]
+    assert doubted["note"] != plain["note"]
+
+
+def test_a_counted_source_with_decimals_does_not_stop_the_raising_of_others():
+    rows = [(year, *each) for year in YEARS for each in (("gillnet", 4, 0.1), ("vessels", 0.75, 1))]
+    assert total(one(pd.DataFrame(rows, columns=["year", "source", "deaths", "coverage"])))["value"] == approx(40.75)
+
+
+def test_totals_beside_the_deaths_seen_are_not_raised_again():
+    found = one({"year": YEARS, "vistos": SEEN["deaths"], "mortality": [31, 19, 52, 40, 22], "coverage": 0.1})
+    assert total(found)["value"] == approx(32.8)
+    assert "deaths-not-raised" in codes(found)
+
+
+def test_strata_of_one_year_can_be_added(tmp_path):
+    path = written(tmp_path, "d.csv", "year,deaths,coverage\n2021,4,0.1\n2021,1,0.5\n")
+    found = total(rorqual.pbr(nmin=1000, mortality_table={"file": path, "duplicates": "sum"}))
+    assert (found["value"], found["se"] ** 2) == approx((42, 4 * 0.9 / 0.1**2 + 0.5 / 0.5**2))
+
+
+def test_where_keeps_a_source_that_begins_like_a_total(tmp_path):
+    path = written(tmp_path, "d.csv", "year,source,deaths\n2021,gillnet,4\n2021,All other gear,7\n")
+    table = {"file": path, "where": {"source": ["gillnet", "All other gear"]}}
+    assert total(rorqual.pbr(nmin=1000, mortality_table=table))["value"] == 11
+
+
+def test_deaths_under_the_name_of_a_species_stand_beside_each_of_its_stocks():
+    names = ["Porpoise, Gulf of Maine and Bay of Fundy", "Porpoise, Gulf of St Lawrence", "Gray seal"]
+    deaths = pd.DataFrame({"stock": [*names, "Porpoise"], "year": 2021, "deaths": [1, 1, 1, 50]})
+    found = printed(rorqual.pbr(stocks=pd.DataFrame({"stock": names, "nmin": 1000}), mortality_table=deaths))
+    assert ["'Porpoise'" in found[name]["status"] for name in names] == [True, True, False]

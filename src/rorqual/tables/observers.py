@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from rorqual.core.notices import caution
 from rorqual.tables import columns, numbers
 from rorqual.tables.grids import text_of
@@ -49,8 +51,12 @@ def _are_observed(table: Table, fields: dict[str, list[Any]], coverages: list[fl
     said = set(columns.words(table.header[place]))
     if said & {"observed", "obs", "seen"} or table.spec.columns.keys() & {"coverage", *_EFFORTS}:
         return True
-    rows = zip(fields["mortality"], fields["variance"], coverages, strict=True)
-    estimates = any(deaths and coverage and (deaths % 1 or variance) for deaths, variance, coverage in rows)
+    # A source that is fully covered is a total either way, so its decimals say nothing of the others.
+    partial = [at for at, coverage in enumerate(coverages) if coverage and coverage < 1 and fields["mortality"][at]]
+    estimates = any(fields["mortality"][at] % 1 or fields["variance"][at] for at in partial)
+    estimates = estimates or _has_those_seen(
+        table, {at: fields["mortality"][at] * (coverages[at] or 0) for at in partial}
+    )
     if not estimates and not said & {"estimate", "estimated", "est"}:
         return True
     table.notices.append(
@@ -62,6 +68,15 @@ def _are_observed(table: Table, fields: dict[str, list[Any]], coverages: list[fl
         )
     )
     return False
+
+
+def _has_those_seen(table: Table, expected: dict[int, float]) -> bool:
+    """Whether an unread column has the deaths that observers would have seen, if those that are read are totals."""
+    unread = set(range(len(table.header))) - table.used_columns()
+    seen = np.array(list(expected.values()))
+    return bool((seen > 1).sum() > 2) and any(
+        np.allclose(table.lenient(place)[list(expected)], seen, rtol=0.25) for place in unread
+    )
 
 
 def check_coverage_unit(table: Table, place: int) -> None:

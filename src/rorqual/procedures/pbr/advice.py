@@ -188,6 +188,18 @@ def _unseen(mortality: float, sources: Sequence[SourceMean], limit: float) -> li
     return []
 
 
+def _doubts_of_reading(table: "Tidy") -> list[str]:
+    """Any warning about the reading of deaths could change a status, unless it is of a needless key or of spelling."""
+    codes = {notice.code for notice in table.notices} - {"no-effect", "guessed-encoding"}
+    doubts = []
+    if table.unread_numbers:
+        names = ", ".join(map(repr, table.unread_numbers[:5]))
+        doubts.append(f"column {names} is not read and could be further deaths")
+    if "deaths-not-raised" in codes:
+        doubts.append("the deaths are taken as totals, and could be only those that observers saw")
+    return doubts or ["the mortality table could be misread, as its warning says"] * bool(codes)
+
+
 def _verdict(quantity: str, value: bool, note: str, doubts: Sequence[str], safe: bool) -> Row:
     """A status, with whatever could change it. A doubt goes against a safe verdict, and with an unsafe one."""
     if doubts:
@@ -244,11 +256,7 @@ def advise(given: PbrInputs, table: "Tidy | None" = None, doubts: Sequence[str] 
     `table` is the mortality table. The `doubts` are clauses that must stand beside any status.
     """
     averaged = average_mortality(table.columns, given.years or DEFAULT_YEARS) if table else Averaged([], [], [])
-    doubts = [*doubts, *averaged.doubts]
-    if table and table.unread_numbers:
-        doubts.append(
-            f"column {', '.join(map(repr, table.unread_numbers[:5]))} is not read and could be further deaths"
-        )
+    doubts = [*doubts, *averaged.doubts, *(_doubts_of_reading(table) if table else ())]
     deaths = _mortality(given, averaged.sources)
     mortality_cv = given.mortality_cv
     if mortality_cv is None and deaths.total and deaths.total_se is not None:

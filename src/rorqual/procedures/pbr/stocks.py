@@ -105,6 +105,8 @@ def _unmatched(rows: list[StockRow], deaths: dict[str, Tidy | InputError]) -> tu
     strangers = []
     for name in (name for name in deaths if spelling(name) not in stocks):
         near = [stocks[key] for key in difflib.get_close_matches(spelling(name), stocks, n=1, cutoff=0.75)]
+        # The name of a species alone could be that of any of its stocks.
+        near += [stock for key, stock in stocks.items() if spelling(name) in key and stock not in near]
         strangers.append(f"{name!r} (is it {near[0]!r}?)" if near else repr(name))
         for stock in near:
             doubts.setdefault(stock, []).append(f"the deaths of {name!r} are not counted")
