@@ -51,7 +51,7 @@ ACROSS = "County,1980,1981,1982,Sum / North,23,29,36,88 / South,47,60,74,181"
         (REGIONS, "indices", "unread-labels", "ignore", "series", ["count"] * 3),
         (LIMITS, "indices", "ambiguous-error", "columns", "log_sd", approx([0.06, 0.6], abs=1e-3)),
         (SUMS, "mortality", "counted-twice", "where", "mortality", [2, 1, 3, 0]),
-        (ACROSS, "mortality", "unread-labels", "columns", "source", ["North", "South"] * 3),
+        (ACROSS, "mortality", "unread-labels", "duplicates", "source", ["North", "South"] * 3),
         (ACROSS, "catches", "unread-labels", "duplicates", "catch", [70, 89, 110]),
         ("Year,Catch (tonnes),Number / 1980,43.4,70", "catches", "ambiguous-column", "ignore", "catch", [43.4]),
         ("a,Before 2000,2000,2001 / catch,40,1,2", "catches", "unread-column", "ignore", "catch", [1, 2]),
@@ -188,3 +188,9 @@ def test_hidden_rows_of_an_old_workbook(tmp_path):
     book.save(tmp_path / "b.xls")
     (notice,) = read_table("catches", tmp_path / "b.xls").notices
     assert notice.code == "hidden-cells" and "[3]" in notice.text
+
+
+@pytest.mark.parametrize("second", ["Zona,2004,, / Norte,7,,", ",2004,2005,2006 / Norte,7,8,9"])
+def test_a_second_line_of_years_is_not_read_as_catches(file, second):
+    with pytest.raises(rorqual.InputError, match="second line of years"):
+        read_table("catches", file(f"Zona,2001,2002,2003 / Norte,1,2,3 / {second}"))

@@ -94,8 +94,17 @@ def _of_rows(kind: str, value: str, rows: list[str | int]) -> Notice:
         "The rows {rows} are {taken}. Choose among them with where, or confirm that with {remedy}.",
         rows=brief(rows, 200),
         taken={"catches": "added up", "indices": "each read as an index"}.get(kind, "each read as a source of deaths"),
-        remedy='duplicates = "sum"' if kind == "catches" else f"columns = {{ {value} = {brief(rows, 400)} }}",
+        remedy=f"columns = {{ {value} = {brief(rows, 400)} }}" if kind == "indices" else 'duplicates = "sum"',
     )
+
+
+def _is_row_of_years(cells: list[Cell], top: list[str], dated: list[int]) -> bool:
+    """Whether a row heads a further block, as where a long table is wrapped to fit a page."""
+    found = [numbers.year(_year(cells[p]), "end") for p in dated if p < len(cells) and cells[p] != ""]
+    calendar = [each.number for each in found if each and 1500 <= each.number <= 2100]
+    same_label = bool(top[0]) and text_of(cells[0]) == top[0]
+    in_sequence = len(calendar) > 1 and bool((abs(np.diff(calendar)) == 1).all())
+    return 0 < len(calendar) == len(found) and (same_label or in_sequence)
 
 
 def _as_it_lies(grid: Grid, at: int, dated: list[int], spec: TableSpec) -> Table:
@@ -103,6 +112,8 @@ def _as_it_lies(grid: Grid, at: int, dated: list[int], spec: TableSpec) -> Table
     top = [*map(text_of, grid.rows[at][1])]
     wide, rows = Table(spec, top, {"year": dated[:1], "catch": dated}), []
     for number, cells in grid.rows[at + 1 :]:
+        if [*map(text_of, cells)] != top and _is_row_of_years(cells, top, dated):
+            raise InputError(f"line {number} is a second line of years. Put its block to the right of the first.")
         has_numbers = any(numbers.is_number(cell) for cell in cells[dated[0] :])
         too_short = grid.delimiter == " " and len(cells) < len(top)
         if has_numbers and (too_short or any(map(numbers.is_number, cells[len(top) :]))):
