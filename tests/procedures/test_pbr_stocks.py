@@ -244,3 +244,17 @@ def test_deaths_under_the_name_of_a_species_stand_beside_each_of_its_stocks():
     deaths = pd.DataFrame({"stock": [*names, "Porpoise"], "year": 2021, "deaths": [1, 1, 1, 50]})
     found = printed(rorqual.pbr(stocks=pd.DataFrame({"stock": names, "nmin": 1000}), mortality_table=deaths))
     assert ["'Porpoise'" in found[name]["status"] for name in names] == [True, True, False]
+
+
+def test_a_column_in_thousands_is_refused():
+    with pytest.raises(rorqual.InputError, match="single animals"):
+        rorqual.pbr(stocks=pd.DataFrame({"stock": ["a"], "nmin": 9000, "mortality (thousands)": 1.2}))
+
+
+def test_one_key_confirms_the_sources_of_every_stock_with_years_across(tmp_path):
+    path = written(tmp_path, "d.csv", "stock,source,2020,2021\na,net,4,6\na,ship,1,2\nb,net,3,3\nb,line,2,0\n")
+    stocks = pd.DataFrame({"stock": ["a", "b"], "nmin": 1000})
+    assert "unread-labels" in codes(rorqual.pbr(stocks=stocks, mortality_table=path))
+    found = rorqual.pbr(stocks=stocks, mortality_table={"file": path, "duplicates": "sum"})
+    assert codes(found) == []
+    assert {row["basis"] for row in found.rows if "basis" in row} == {"net", "ship", "line"}

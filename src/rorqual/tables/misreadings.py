@@ -41,13 +41,18 @@ def _numbers(table: Table, place: int) -> list[float]:
     return [value for value in values if value is not None]
 
 
+def has_other_unit(text: str) -> bool:
+    """Whether a heading or title seems to count in thousands, or in anything but single animals."""
+    return bool(_UNITS.search(text))
+
+
 def _check_units(table: Table, names: tuple[str, ...]) -> None:
     sized = [place for name in (*names, "se") for place in table.fields.get(name, [])]
     stated = [place for place, heading in enumerate(table.header) if columns.words(heading) in (["unit"], ["units"])]
     texts = [table.header[place] for place in sized] + table.remarks
     texts += [cell for _, cells in table.rows for place in stated if isinstance(cell := cells[place], str)]
     for text in texts if table.spec.scale is None else ():
-        if _UNITS.search(text):
+        if has_other_unit(text):
             raise InputError(
                 f"{brief(text)} seems to give a unit other than single animals. Set scale to what the values "
                 "and their standard errors must be multiplied by: 1000, say, or 1 to keep them."

@@ -21,6 +21,7 @@ from rorqual.tables.grids import Cell, Grid, text_of
 from rorqual.tables.header import REMARK, TOTAL
 from rorqual.tables.keys import TableSpec
 from rorqual.tables.merged_and_hidden import check_sheet
+from rorqual.tables.misreadings import has_other_unit
 from rorqual.tables.observers import check_coverage_unit
 from rorqual.tables.reader import Tidy
 from rorqual.tables.store import Tables
@@ -159,6 +160,8 @@ def read_stocks(source: Any, options: Collection[str]) -> tuple[list[StockRow], 
         if len(table.rows) > limits.PBR_STOCKS:
             raise InputError(f"has {len(table.rows):,} rows, past the limit of {limits.PBR_STOCKS:,}.")
         _settle_decimal(grid, table, [p for name, (p,) in table.fields.items() if name not in ("stock", *_WORDS)])
+        for place in (place for place in sorted(table.used_columns()) if has_other_unit(table.header[place])):
+            raise InputError(f"column {table.name(place)} seems to give a unit other than single animals. Convert it.")
         if grid.sheet:
             check_sheet(table, grid.sheet, {})
         unknown = _unknown_columns(table, options)
@@ -251,6 +254,9 @@ def read_deaths(source: Any) -> tuple[dict[str, Tidy | InputError], Tidy]:
             if columns.is_usual(heading, "coverage") or at in table.fields.get("coverage", ()):
                 check_coverage_unit(table, at)
         above = [row for row in grid.rows if row[0] < table.rows[0][0]]
+        # With the years across, a row's labels name its source. The stock's cell is one only if there is no other.
+        dated = [at for at, heading in enumerate(table.header) if numbers.year(heading, "end")]
+        label = "" if len(dated) > 1 and dated[0] > 1 else "stock"
         names: dict[str, str] = {}
         own: dict[str, grids.Rows] = {}
         for number, cells in table.rows:
@@ -260,7 +266,7 @@ def read_deaths(source: Any) -> tuple[dict[str, Tidy | InputError], Tidy]:
             first = names.setdefault(spelling(name), name)
             if first != name:
                 table.notes.append(f"{name!r} counts as {first!r}.")
-            own.setdefault(first, []).append((number, [*cells[:place], "stock", *cells[place + 1 :]]))
+            own.setdefault(first, []).append((number, [*cells[:place], label, *cells[place + 1 :]]))
     each_spec = spec.model_copy(update=keys)
     deaths: dict[str, Tidy | InputError] = {}
     for name, rows in own.items():

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from rorqual.core.errors import InputError
 from rorqual.core.findings import Findings, Row
 from rorqual.core.lognormal import log_sd
-from rorqual.core.notices import Notice, caution, unsound
+from rorqual.core.notices import Notice, caution
 from rorqual.procedures.one_off import summarise
 from rorqual.procedures.pbr.advice import PbrInputs, advise
 from rorqual.procedures.pbr.rule import nmin
@@ -52,7 +52,7 @@ def pbr_of_stocks(arguments: dict[str, Any], mortality_table: Any, stocks: Any) 
                 raise table
             own = _advise_stock(row, arguments | row.options, table, doubts.get(row.name, []))
         except InputError as error:
-            own = Findings(notices=[unsound("stock-not-read", "no result. {error}", error=str(error))])
+            own = Findings(notices=[caution("stock-not-read", "no result. {error}", error=str(error))])
         inputs[row.name] = arguments | row.options if own.rows else None
         found.rows += [each.labelled(population=row.name) for each in own.rows]
         for notice in own.notices:
@@ -60,9 +60,9 @@ def pbr_of_stocks(arguments: dict[str, Any], mortality_table: Any, stocks: Any) 
     for notice, names in concerned.items():
         if notice.code != "no-effect" or len(names) == len(rows):  # an option or a column need not act on every stock
             found.notices.append(notice.under(_listing(names)))
+    found.notices.sort(key=lambda notice: notice.code != "stock-not-read")
     if not found.rows:
-        first = next(notice for notice in found.notices if notice.code == "stock-not-read")
-        raise InputError(f"No stock could be read. {first.text}")
+        raise InputError(f"No stock could be read. {found.notices[0].text}")
     summary = summarise(found, defaults, accounts)
     return replace(summary, provenance=summary.provenance | {"stocks": inputs})
 
