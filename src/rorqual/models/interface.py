@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.data import DEATHS
 from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice
 from rorqual.kernels.streams import Streams
@@ -51,7 +52,12 @@ class Batch:
     """What a survey sees: one of the section's `components`, or "selected" for the animals open to a catch."""
     year: int = 0
     memory: dict[str, Floats] = field(default_factory=dict)
-    """Anything else that a model carries from year to year."""
+    """Anything else that a model carries from year to year. Each is a C array with replicates on its last axis."""
+    deviates: dict[str, Floats] | None = None
+    """Unless it is None, a model puts here the good and bad years of its last step, as (year, row, replicate).
+
+    They are on a log or logit scale, and above 0 is good.
+    """
     notices: set[Notice] = field(default_factory=set)
     """What the model has met that its equations do not allow for."""
     may_fail: bool = False
@@ -84,6 +90,8 @@ class Model(ABC):
     """(class,): the classes that are counted in whole animals when there is chance."""
     possible: Flags = field(default_factory=lambda: np.ones(1, dtype=bool))
     """(draw,): whether the equations can take these values. Where they cannot, the rest means nothing."""
+    process_sd: Floats | None = None
+    """(draw,): σ of a fit's process error, a lognormal factor with median 1 on each population after its year."""
 
     @abstractmethod
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
@@ -92,6 +100,46 @@ class Model(ABC):
     @abstractmethod
     def advance(self, batch: Batch, hunt: Hunt, span: Span) -> None:
         """Step `batch.state` through the years of the hunt, filling in its outcome and `span`."""
+
+    def advance_with_error(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        """As `advance`, with any process error. What is surveyed may also be DEATHS, which leave that error out."""
+        has_error, of_deaths = self.process_sd is not None and batch.streams is not None, batch.component == DEATHS
+        if not (has_error or of_deaths):
+            self.advance(batch, hunt, span)
+            return
+        for year in range(len(hunt.request)):
+            now, before = slice(year, year + 1), batch.state.copy() if of_deaths else batch.state
+            later = replace(batch, year=batch.year + year, component="1+" if of_deaths else batch.component)
+            self.advance(later, hunt.during(now), Span(*(each[now] for each in span)))
+            deaths = self.natural_deaths(before, batch.state, span.taken[year]) if of_deaths else None
+            if has_error:
+                self.add_process_error(later)
+                span.abundance[year], span.surveyed[year] = self.observe(later)
+            if deaths is not None:
+                span.surveyed[year] = deaths
+
+    def add_process_error(self, batch: Batch) -> None:
+        """Multiply each population by its own e^ε, with ε ~ N(0, `process_sd`²)."""
+        assert batch.streams is not None and self.process_sd is not None
+        errors = self.process_sd * batch.streams.normal("process", len(self.names))
+        self.scale(batch.state, np.exp(errors))
+        self.round_by_chance(batch.state, batch.streams, "process rounding")
+        if batch.deviates is not None:
+            batch.deviates["process"] = errors[None]
+
+    def scale(self, state: Floats, factors: Floats) -> None:
+        """Multiply the animals in a state by `factors` (population, replicate)."""
+        state *= factors if len(factors) == 1 else factors[self.owner]
+
+    def round_by_chance(self, state: Floats, streams: Streams, process: str) -> None:
+        """Round the classes that are `whole` up or down by chance, which keeps their mean."""
+        if self.whole is not None:
+            state[self.whole] = np.floor(state + streams.uniform(process, len(state)))[self.whole]
+
+    @property
+    def component(self) -> str | None:
+        """The component that its abundance counts, in a model that has several."""
+        return None
 
     @property
     def has_die_offs(self) -> bool:
@@ -166,11 +214,8 @@ class Model(ABC):
         return []
 
     def with_process_error(self, sd: Floats) -> Self:
-        """The state-space form of the model, with σ as (draw,). A model that has one also has `guided_paths`."""
-        raise InputError(
-            "fit: only the Pella-Tomlinson model of one stock is fitted with process error. "
-            "Remove process_sd or its prior, and allow for the scatter with additional variance."
-        )
+        """The state-space form of the model, with σ as (draw,)."""
+        return replace(self, process_sd=sd)
 
     def guided_paths(
         self, catches: Floats, rates: Floats, anchor: Anchor | None, noise: Noise
@@ -180,7 +225,10 @@ class Model(ABC):
         A year's removals are `catches` + `rates` × N, and both are (year, draw).
         K is solved to meet any anchor. The start is the model's, as a share of K.
         """
-        raise NotImplementedError
+        raise InputError(
+            "fit: only the Pella-Tomlinson model of one stock is fitted with process error. "
+            "Remove process_sd or its prior, and allow for the scatter with additional variance."
+        )
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
         """The model with K and MSYR multiplied by yearly factors, each as (year,) or (year, draw) from year 0."""
@@ -201,8 +249,12 @@ class Model(ABC):
 
     def select(self, draws: Ints) -> Self:
         """The model with these draws, in this order: as a rule, one for each replicate."""
-        drawn = ("capacity", "recovery_level", "unexploited", "start", "possible", *self.by_draw)
+        drawn = ("capacity", "recovery_level", "unexploited", "start", "possible", "process_sd", *self.by_draw)
         return self._with(**{name: of_draws(getattr(self, name), draws) for name in drawn})
+
+    def for_particles(self, draws: int, particles: int) -> Self:
+        """The model with each of its draws repeated for a run of replicates. It is only to be stepped and counted."""
+        return self.select(np.repeat(np.arange(draws), particles))
 
     def _with(self, **changes: Any) -> Self:
         """As `dataclasses.replace`, in a fifth of the time: a fit makes thousands. What was cached is dropped."""

@@ -68,7 +68,7 @@ class Background:
             rates=own_rates + rates,
             present=np.empty_like(hunt.taken),
         )
-        model.advance(batch, both, self.truth.span(during.start, during.stop))
+        model.advance_with_error(batch, both, self.truth.span(during.start, during.stop))
 
         present = both.present[:, :, None]
         own, asked = own_numbers + own_rates * present, both.request + both.rates * present

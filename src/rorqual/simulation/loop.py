@@ -26,9 +26,7 @@ def _starting_state(plan: Plan, model: Model, draws: Ints, streams: Streams) -> 
     if cv := plan.simulation.start_cv:
         errors = np.array([streams.lognormal(f"start {p}", float(log_sd(cv))) for p in range(len(model.names))])
         state, past = state * errors[model.owner], past * errors
-    if model.whole is not None:  # round up or down by chance, which keeps the mean
-        rounded = np.floor(state + streams.uniform("start rounding", len(state)))
-        state[model.whole] = rounded[model.whole]
+    model.round_by_chance(state, streams, "start rounding")
     return state, past
 
 
@@ -175,7 +173,7 @@ class Loop:
             self._background.advance(during, self.model, self.batch, hunt)
         else:
             self._true_removals(self.truth.limits[during], hunt.request)
-            self.model.advance(self.batch, hunt, self.truth.span(year, stop))
+            self.model.advance_with_error(self.batch, hunt, self.truth.span(year, stop))
         self.batch.year = stop
 
     def _true_removals(self, limits: Floats, request: Floats) -> None:

@@ -11,6 +11,7 @@ from rorqual.core.arrays import Flags, Floats, Ints
 from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.sums import sum_in_order
+from rorqual.kernels.lanes import WIDTH
 from rorqual.models.age_structured import kernel
 from rorqual.models.age_structured.corrected import CorrectedStock
 from rorqual.models.age_structured.kernel import COUNTED, Biology, Routes, Work
@@ -88,6 +89,8 @@ class AgeStructured(Model):
     """The calendar year from which `Batch.year` counts. Without one, as in an equilibrium, no dated die-off strikes."""
     die_off_years: tuple[int, ...] = ()
     """The calendar years of the dated die-offs."""
+    by_run: Biology | None = None
+    """`varied_biology`, held once for each run of particles that share a draw."""
 
     @classmethod
     def of(cls, stocks: Sequence[Stock], K: Floats, start_depletion: Floats, links: Links = NO_LINKS) -> Self:
@@ -164,6 +167,7 @@ class AgeStructured(Model):
         if (
             self.possible.size == 1
             and self.start.shape[1] == 1
+            and self.process_sd is None
             and not (self.change or any(stock.values for stock in self.stocks))
         ):
             return self
@@ -172,6 +176,14 @@ class AgeStructured(Model):
             change = _Change(*(of_draws(each, draws) for each in change))
         stocks = tuple(each.select(draws) for each in self.stocks)
         return super().select(draws)._with(stocks=stocks, links=self.links.select(draws), change=change)
+
+    def for_particles(self, draws: int, particles: int) -> Self:
+        repeated = super().for_particles(draws, particles)
+        if particles % WIDTH:
+            return repeated
+        lanes, biology = np.repeat(np.arange(draws), WIDTH), self.varied_biology
+        drawn = {name: of_draws(x, lanes) for name, x in biology._asdict().items() if np.ndim(x) and len(x)}
+        return repeated._with(by_run=biology._replace(**drawn, run=particles))
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
         capacity, productivity = yearly_by_draw(capacity), yearly_by_draw(productivity)
@@ -282,10 +294,12 @@ class AgeStructured(Model):
 
     def step(self, batch: Batch, hunt: Hunt, span: Span, shocks: Shocks | None) -> None:
         """The years of a hunt under given `shocks`, or without chance. It leaves out any dated die-offs."""
-        biology, shocks = (self.biology, Shocks()) if shocks is None else (self.varied_biology, shocks)
+        biology, shocks = (self.biology, Shocks()) if shocks is None else (self.by_run or self.varied_biology, shocks)
         components = (COUNTED.index(self.spec.component), COUNTED.index(batch.component))
         work = Work.of(len(batch.state), len(self.stocks), len(hunt.by_rate))
         routes = None if len(self.stocks) == 1 and hunt.apart else self.routes
+        if batch.deviates is not None:
+            batch.deviates.update(shocks.as_deviates(len(self.stocks)))
         short = np.zeros(len(self.stocks), dtype=bool)
         kernel.advance(
             work,
@@ -342,6 +356,10 @@ class AgeStructured(Model):
         if batch.component == self.spec.component:
             return abundance, abundance
         return abundance, self.count(batch.state, batch.component)
+
+    @property
+    def component(self) -> str:
+        return self.spec.component
 
     def selected(self, batch: Batch) -> Floats:
         return self.count(batch.state, "selected")

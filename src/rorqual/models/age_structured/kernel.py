@@ -77,6 +77,8 @@ class Biology(NamedTuple):
     """A row for each term of equation 5, solved: see `variation.mean_correction_series`."""
     few_males: Floats
     """A row for each stock: the mature males for each mature female below which males run short."""
+    run: int = WIDTH
+    """The replicates in a row that each 16 columns serve. A filter's particles share a draw, and so need few."""
 
 
 class Routes(NamedTuple):
@@ -366,16 +368,17 @@ def advance(
     females, males = _hunted(work, layout, areas, 0), _hunted(work, layout, areas, sexes - 1)
 
     for i in range(0, state.shape[1], WIDTH):
+        j = i // biology.run * WIDTH  # the first column in `biology`
         for row in range(classes):
             put(N, row, load(state, (row, i)))
         for stock in range(stocks):
             for sex in range(sexes):
                 group = group_of(layout, stock, sex)
-                _copy_rates(biology.survival, group.rates, S, group, i)
-                _copy_rates(biology.selectivity, group.rates, V, group, i)
-                _copy_rates(biology.maturity, stock * layout.ages, M, group, i)
+                _copy_rates(biology.survival, group.rates, S, group, j)
+                _copy_rates(biology.selectivity, group.rates, V, group, j)
+                _copy_rates(biology.maturity, stock * layout.ages, M, group, j)
                 if layout.permanent:
-                    _copy_rates(biology.recruiting, group.rates, R, group, i)
+                    _copy_rates(biology.recruiting, group.rates, R, group, j)
                 count(N, M, V, totals, layout, group)
                 count_calves(N, V, totals, layout, group)
 
@@ -398,13 +401,13 @@ def advance(
                 shock, calf_factor = step * stocks + stock, fill(1.0)
                 if biology.on_calves:
                     crowd = counted(totals, layout, biology.density, stock)
-                    calf_factor = _at_density(A, z, K, crowd, this_year + stock, i)
+                    calf_factor = _at_density(A, z, K, crowd, this_year + stock, j)
                 for sex in range(sexes):
                     group = group_of(layout, stock, sex)
                     if len(biology.death_odds):
-                        survival(S, biology.death_odds, _shock(shocks.survival, shock, i), group, i)
+                        survival(S, biology.death_odds, _shock(shocks.survival, shock, i), group, j)
                     elif biology.on_calves:
-                        put(S, group.calves, load(biology.survival, (group.rates, i)))
+                        put(S, group.calves, load(biology.survival, (group.rates, j)))
                     if biology.on_calves:
                         put(S, group.calves, smaller(get(S, group.calves) * calf_factor, 1.0))
                     if len(shocks.die_off_survival):
@@ -431,12 +434,12 @@ def advance(
             for stock in range(stocks):
                 for sex in range(sexes):
                     count(N, M, V, totals, layout, group_of(layout, stock, sex))
-                expected, ceiling = load(biology.f0, (stock, i)), load(biology.ceiling, (stock, i))
+                expected, ceiling = load(biology.f0, (stock, j)), load(biology.ceiling, (stock, j))
                 if not biology.on_calves:
                     crowd = counted(totals, layout, biology.density, stock)
-                    expected *= _at_density(A, z, K, crowd, next_year + stock, i)
+                    expected *= _at_density(A, z, K, crowd, next_year + stock, j)
                 deviate = _shock(shocks.births, step * stocks + stock, i)
-                rate = birth_rate(expected, ceiling, biology.correction, i, deviate)
+                rate = birth_rate(expected, ceiling, biology.correction, j, deviate)
                 group, mothers = group_of(layout, stock, 0), get(totals, total_row(layout, MATURE, 0, stock))
                 calves = births(mothers, rate, ceiling, group, key)
                 if female_share is not None:
@@ -446,7 +449,7 @@ def advance(
                     count_calves(N, V, totals, layout, sons)
                     calves = daughters
                     fathers = get(totals, total_row(layout, MATURE, 1, stock))
-                    males_short[stock] |= any_of(fathers < load(biology.few_males, (stock, i)) * mothers)
+                    males_short[stock] |= any_of(fathers < load(biology.few_males, (stock, j)) * mothers)
                 add_calves(N, R, calves, layout, group, key)
                 count_calves(N, V, totals, layout, group)
                 store(span.abundance, (step, stock, i), counted(totals, layout, components[0], stock))

@@ -48,6 +48,13 @@ class Shocks(NamedTuple):
     keys: Floats | None = None
     """Random keys for demographic chance: one row a year, for all stocks."""
 
+    def as_deviates(self, stocks: int) -> dict[str, Floats]:
+        """Those that there are, in the form of `Batch.deviates`."""
+        with np.errstate(divide="ignore"):
+            logs = {"fecundity": -np.log(self.births), "survival": -np.log(self.survival)}
+            logs["die_off"] = np.log(self.die_off_survival)
+        return {name: each.reshape(-1, stocks, each.shape[1]) for name, each in logs.items() if len(each)}
+
 
 class Variation(Spec):
     """The keys that set how fecundity and survival vary."""

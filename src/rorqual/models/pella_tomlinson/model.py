@@ -42,7 +42,6 @@ class Surplus(Model):
         "alpha",
         "moving",
         "noise",
-        "process_sd",
         "K_factors",
         "r_factors",
     )
@@ -63,8 +62,6 @@ class Surplus(Model):
     """(from, to, draw): the share that disperses at the end of each year."""
     noise: Floats | None = None
     """(population, population, draw): turns independent normal draws into each year's log errors in 1 + R."""
-    process_sd: Floats | None = None
-    """(draw,): σ of a state-space fit, whose error comes after the removals and has median 1."""
     K_factors: Floats | None = None
     """(year, draw), from year 0. It and the next are those of `kernel.YearlyFactors`."""
     r_factors: Floats | None = None
@@ -129,6 +126,12 @@ class Surplus(Model):
         populations = kernel.Populations(self.K, self.r, self.z, self.before, alpha, moving)
         kernel.advance(batch.state, populations, self._factors(batch, len(hunt.request)), hunt, span)
 
+    def advance_with_error(self, batch: Batch, hunt: Hunt, span: Span) -> None:
+        if len(self.names) == 1:  # the kernel applies the error of a single population
+            self.advance(batch, hunt, span)
+        else:
+            super().advance_with_error(batch, hunt, span)
+
     def _factors(self, batch: Batch, years: int) -> kernel.YearlyFactors:
         factors = _NO_FACTORS
         if self.K_factors is not None and self.r_factors is not None:
@@ -141,8 +144,13 @@ class Surplus(Model):
                 errors += weights * batch.streams.normal(f"growth {p}", years, 1)
             sd = np.sqrt(sum_in_order(by_source**2))
             factors = factors._replace(growth=mean_one(errors / np.where(sd > 0, sd, 1), sd))
-        if batch.streams is not None and self.process_sd is not None:
-            factors = factors._replace(process=np.exp(self.process_sd * batch.streams.normal("process", years)))
+            if batch.deviates is not None:
+                batch.deviates["growth"] = errors
+        if batch.streams is not None and self.process_sd is not None and len(self.names) == 1:
+            errors = self.process_sd * batch.streams.normal("process", years)
+            factors = factors._replace(process=np.exp(errors))
+            if batch.deviates is not None:
+                batch.deviates["process"] = errors[:, None]
         return factors
 
     def points(self) -> dict[str, Floats]:
@@ -180,20 +188,17 @@ class Surplus(Model):
             R = R - sum(self.alpha[:, p] * (others * self.capacity)[:, [p]] for p in range(len(self.names)))
         return np.asarray(N * equilibrium_rate(np.maximum(R, 0), self.before))
 
-    def with_process_error(self, sd: Floats) -> Self:
-        if len(self.names) > 1 or self.alpha is not None:
-            return super().with_process_error(sd)
-        if self.noise is not None:
-            raise InputError(
-                "model.sigma and the fit's process error both set the chance in the projections; keep one of them."
-            )
-        return replace(self, process_sd=sd)
-
     def guided_paths(
         self, catches: Floats, rates: Floats, anchor: Anchor | None, noise: Noise
     ) -> tuple[Floats, Floats, Process]:
         from rorqual.models.pella_tomlinson import state_space  # few runs need it
 
+        if len(self.names) > 1 or self.alpha is not None:
+            return super().guided_paths(catches, rates, anchor, noise)
+        if self.noise is not None:
+            raise InputError(
+                "model.sigma and the fit's process error both set the chance in the projections; keep one of them."
+            )
         stock = state_space.StockDraws(self.K[0], self.r[0], self.z[0], self.start_depletion[0])
         return state_space.guided_paths(stock, catches, rates, self.before, anchor, noise)
 
