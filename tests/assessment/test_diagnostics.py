@@ -34,7 +34,8 @@ def problem_of(scenario, monkeypatch):
 
 def filtered(problem, sd, values):
     values = {name: np.array([float(value)]) for name, value in values.items()}
-    return one_step.filtered(problem, values, sd, np.random.default_rng(1), 200_000)[0]
+    model = problem.unsolved_model(values).with_process_error(np.array([sd]))
+    return one_step.filtered(problem, values, model, 0.5, 200_000)[0]
 
 
 def test_one_step_residuals_of_the_small_case(monkeypatch):
