@@ -8,6 +8,7 @@ from generated.features import crossed
 from generated.scenarios import scenario_of
 from pytest import approx
 from real_assessments import SMALL_CASE
+from scipy.stats import norm
 
 from rorqual.assessment import filter as particle_filter
 from rorqual.assessment.free_parameters import priors_of
@@ -59,16 +60,31 @@ def test_the_small_case_has_its_exact_likelihood_even_from_few_particles():
     assert log_mean(filtered(problem, values, 5, 40_000, 0.08)[0].log_likelihood) == approx(1.55596, abs=0.015)
 
 
-def test_paths_are_drawn_from_the_posterior_and_supply_their_catches():
-    """At this K many paths fail. The check is by plain weighting of paths that had no resampling."""
-    problem, values = problem_of(SMALL_CASE), {"r": 0.06, "K": 650}
-    means = []
-    for particles, count in ((1, 200_000), (64, 5000)):
-        found, model, history = filtered(problem, values, particles, count, 0.08)
-        past, weights = replay(model, history, may_fail=True, chance=found.chance), np.exp(found.log_likelihood)
-        assert np.array_equal(past.short().any(axis=(0, 1)), np.isinf(found.log_likelihood))
-        means.append([weights.mean(), *np.average(past.abundance[[3, 7, 12], 0], axis=1, weights=weights)])
-    assert means[1] == approx(means[0], rel=0.04)
+def on_a_grid(K):
+    """The small case's likelihood, and its posterior mean abundance in each year, by sums over a grid of ln N."""
+    logs, step = np.linspace(np.log(K) - 5, np.log(K) + 1.5, 651, retstep=True)
+    N, data = np.exp(logs), SMALL_CASE["data"]
+    seen = np.ones((13, len(N)))
+    for year, estimate, cv in data["abundance"].itertuples(index=False):
+        seen[year - 2000] = norm.pdf(np.log(estimate), logs, np.sqrt(np.log1p(cv**2)))
+    forward, moves = [np.isclose(N, K) * 1.0], []
+    for year, catch in enumerate(data["catches"].catch, start=1):
+        left = np.maximum(N + 0.06 * N * (1 - (N / K) ** 2.39) - catch, 1e-99)
+        moves.append(step * norm.pdf(logs, np.log(left)[:, None], 0.08) * seen[year])
+        forward.append(forward[-1] @ moves[-1])
+    backward = [np.ones(len(N))]
+    for move in reversed(moves):
+        backward.insert(0, move @ backward[0])
+    return forward[-1].sum(), (np.array(forward) * backward) @ N / forward[-1].sum()
+
+
+def test_paths_are_drawn_from_the_posterior_where_many_cannot_supply_the_catches():
+    found, model, history = filtered(problem_of(SMALL_CASE), {"r": 0.06, "K": 700}, 1024, 2000, 0.08)
+    past, weights = replay(model, history, draws=2000, chance=found.chance), np.exp(found.log_likelihood)
+    likelihood, means = on_a_grid(700)
+    assert not past.short().any()
+    assert weights.mean() == approx(likelihood, rel=0.04)
+    assert np.average(past.abundance[:, 0], axis=1, weights=weights) == approx(means, rel=0.012)
 
 
 def test_the_gray_whale(shared):
@@ -81,7 +97,7 @@ def test_the_gray_whale(shared):
 def test_an_index_needs_its_q_among_the_values():
     index = pd.DataFrame({"year": [2011, 2012], "index": [6.0, 6.5], "cv": 0.2})
     problem = problem_of(SMALL_CASE | {"data": SMALL_CASE["data"] | {"indices": index}})
-    with pytest.raises(InputError, match="priors.q"):
+    with pytest.raises(InputError, match=r"priors\.q"):
         filtered(problem, {"r": 0.06, "K": 1000}, 16, 1, 0.08)
 
 
