@@ -62,8 +62,9 @@ def _maximise(space: Space, hint: Floats | None = None) -> Maximum:
         if all(np.abs(rough[:, at] - rough[:, other]).max() > 1e-3 for other in ranking[:rank]):
             legal = space.cost(rough[:, [at]])[0] < IMPOSSIBLE
             start = rough[:, at] if legal else starts[at]
+            rival = space.cost(polished[0][0][:, None])[0] + 2 * DROP if polished else np.inf
             is_hopeless = bool(polished) and not any(converged for _, converged in polished)  # as a rule, on a cliff
-            polished.append(space.polish(start, searches=1) if is_hopeless else space.polish(start))
+            polished.append(space.polish(start, 1 if is_hopeless else 12, rival))
     ends, converged = zip(*polished, strict=True)
     end_costs = space.cost(np.column_stack(ends))
     best = int(end_costs.argmin())

@@ -213,10 +213,10 @@ class Space:
         found = self.measures(points)
         return np.asarray(found["cost"] + _FLOOR_PENALTY * np.minimum(found["margin"], 0) ** 2)
 
-    def polish(self, start: Floats, searches: int = 12) -> tuple[Floats, bool]:
+    def polish(self, start: Floats, searches: int = 12, rival: float = np.inf) -> tuple[Floats, bool]:
         """The nearest maximum of the likelihood, and whether no neighbour, near or far, is any better.
 
-        It gives up after so many local `searches`.
+        It gives up after so many local `searches`, or once they gain too slowly to come down to a `rival` cost.
         """
         size, end = len(start), start
         directions = (
@@ -228,7 +228,9 @@ class Space:
             costs = self.cost(points)
             if costs[0] < min(costs.min() + (1e-6 if attempt else 1e-10), IMPOSSIBLE):
                 return end, True
-            start = points[:, costs.argmin()]
+            start, gain = points[:, costs.argmin()], costs[1] - costs.min()
+            if attempt and costs.min() - gain * (searches - attempt) > rival:
+                break
             if attempt < searches:
                 end = self.descend(lambda found: found["cost"], start, np.full(size, 0.01))[0]
         return start, False
