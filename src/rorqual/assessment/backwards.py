@@ -82,7 +82,7 @@ class Backwards:
             start[0, unsolved] = _in_bracket(
                 lambda x, which: self.residuals(unsolved[which], None, x[None])[0], start[0, unsolved], most=1.0
             )
-        return start
+        return np.asarray(start)
 
     def _by_secant(self, start: Floats, going: Ints, tolerance: float) -> Ints:
         """Move each start in place by the secant method. Returns the draws that it left as they were, unsolved.
@@ -127,7 +127,7 @@ class Backwards:
                 K[p, unsolved] = self._alone(K[:, unsolved], unsolved, p)
             if len(K) > 1:
                 self._by_newton(K, unsolved)
-        return K
+        return np.asarray(K)
 
     def _alone(self, K: Floats, draws: Ints, p: int) -> Floats:
         """One population's K from a bracket, with any competitors' as they are."""
@@ -173,7 +173,7 @@ class Backwards:
 def _worth_leaving_out(far: Flags) -> bool:
     """Whether to go on with only the draws that are still `far` from a root. The others otherwise stand still."""
     count = np.count_nonzero(far)
-    return count == 0 or len(far) - count > _FEW + len(far) / 16
+    return bool(count == 0 or len(far) - count > _FEW + len(far) / 16)
 
 
 def _compounded(growth: Floats, years: Ints) -> Floats:
