@@ -215,7 +215,7 @@ def example(name: str) -> Path:
 
 
 def read_table(
-    source: Table, kind: Literal["catches", "catch_range", "abundance", "indices", "mortality"]
+    source: Table, kind: Literal["catches", "catch_range", "abundance", "indices", "rates", "carcasses", "mortality"]
 ) -> "pd.DataFrame":
     """A table exactly as a run would read it. The `notes`, `warnings` and `notices` in its `attrs` say how."""
     import pandas as pd

@@ -37,6 +37,9 @@ class PoissonCounts(ObservedSeries):
         errors = self.observed - mean
         return Residuals(errors, np.sqrt(mean), np.full(mean.shape[1], np.log(0.1)), errors / np.sqrt(mean))
 
+    def yearly(self, values):
+        raise NotImplementedError
+
     def simulate(self, best, inflation, random):
         return random.poisson(self.predicted(best) / 10, (len(self.series.years), len(inflation))).astype(float)
 

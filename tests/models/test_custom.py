@@ -17,7 +17,8 @@ from rorqual.results.checkpoints import Checkpoints
 PAGE = (Path(__file__).parents[2] / "docs/own-model.md").read_text(encoding="utf-8")
 MANUAL = {"__name__": "manual"}
 exec(re.search(r"```python\n(.*?)\ncatches = ", PAGE, re.DOTALL)[1], MANUAL)
-HarpSeal = MANUAL["HarpSeal"]
+exec(re.search(r"```python\n(class Varying.*?)```", PAGE, re.DOTALL)[1], MANUAL)
+HarpSeal, VaryingHarpSeal = MANUAL["HarpSeal"], MANUAL["VaryingHarpSeal"]
 
 
 class Logistic(rorqual.CustomModel):
@@ -259,3 +260,12 @@ def test_a_fit_leaves_enough_animals_in_an_area_for_its_catch():
 
     assert abundance(0.05) < 9000
     assert abundance(0.02) == pytest.approx(200 / 0.02, rel=0.02)
+
+
+def test_hidden_rows_may_be_negative_and_are_not_animals():
+    simulation = {"years": 10, "replicates": 30, "by_class": True}
+    results = own(VaryingHarpSeal, procedure=[catch(1000)], simulation=simulation)
+    assert 21 in results.dataset.sizes.values() and np.ptp(paths(results)[..., -1]) > 0
+    for hidden, words in ((0, "no smaller catch avoids"), (22, "none is left"), (-1, "whole number")):
+        with pytest.raises(InputError, match=words):
+            own(type("Other", (VaryingHarpSeal,), {"hidden": hidden}), simulation=simulation)

@@ -134,6 +134,7 @@ def _without_process_error(survey: ObservedSeries, paths: Paths) -> Floats:
 
 def of_fit(surveys: list[ObservedSeries], mixing: Mixing, paths: Paths) -> list[Notice]:
     """A notice of each decline that the posterior's paths, or the best one, cannot explain."""
+    surveys = [survey for survey in surveys if survey.series.is_abundance]
 
     def predicted(at: int) -> Floats:
         return _without_process_error(surveys[at], paths) if paths.process else surveys[at].predicted(paths)

@@ -119,7 +119,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     for name, value in values.items():
         ends = dict(zip(("low", "high"), intervals.limits[name], strict=True), level=LEVEL) if intervals else {}
         found.rows.append(row(problem, name, value[0], **ends))
-    if problem.data.series:
+    if problem.surveys:
         found.rows += _likelihood_rows(best, paths)
     best_path = tracks(paths)[:, :, 0]
     found.add(history(problem, paths, best_path, *(intervals.band if intervals else [best_path] * 2)))

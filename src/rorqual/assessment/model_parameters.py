@@ -131,7 +131,7 @@ class ModelParameters:
             raise InputError(f"fit.priors: unknown key {written!r}, which is no number of this model. {legal}{own}")
         if not self._settling(SCALE) and fit.estimated & {"recent_abundance", "start_depletion"}:
             raise InputError(
-                "fit: your own model runs forwards from its start, so it takes no fit.abundance, fit.estimate_start or "
+                "fit: this model runs forwards from its start, so it takes no fit.abundance, fit.estimate_start or "
                 f"prior on abundance. Give priors to its parameters instead: {', '.join(keys)}."
             )
 

@@ -70,7 +70,8 @@ def history(problem: Problem, typical: Paths, middle: Floats, low: Floats, high:
         if values.shape[1] > 1:
             found.arrays[f"fit_population_{name}"] = (("fit_year", "fit_population"), values[:, 1:])
     found.arrays["fit_catch"] = (("fit_year",), np.append(problem.data.recorded(years.first, years.end), np.nan))
-    seen = {survey.series.name: survey.seen(typical, slice(None))[:, 0] for survey in problem.surveys}
+    surveys = [survey for survey in problem.surveys if survey.series.is_abundance]
+    seen = {survey.series.name: survey.seen(typical, slice(None))[:, 0] for survey in surveys}
     if any(not np.array_equal(own, typical.total[:, 0]) for own in seen.values()):
         found.label("fit_series", list(seen))
         found.arrays["fit_series_abundance"] = (("fit_series", "fit_year"), np.array(list(seen.values())))

@@ -107,7 +107,7 @@ class Space:
             if not any(survey.has_parameter("additional_sd") for survey in problem.surveys):
                 raise InputError("fit.additional_variance needs a series with CVs to add to; remove that key.")
             self.axes.append(Axis("additional_sd", 0.0, 3.0, 0.1))
-        if self.axes and not data.series:
+        if self.axes and not data.observed:
             names = " and ".join(axis.name for axis in self.axes)
             raise InputError(f"fit: there are no surveys from which to estimate {names}; fix that in [model].")
 

@@ -25,7 +25,7 @@ class Timeline(NamedTuple):
     def of(cls, spec: FitSpec, data: Data, background: Sequence[BackgroundSource] = ()) -> Self:
         """The years that the keys and the tables imply."""
         stated = spec.abundance or spec.used_priors.abundance
-        years = [int(year) for series in data.series for year in series.years[[0, -1]]]
+        years = [int(year) for series in data.observed for year in series.years[[0, -1]]]
         years += [stated.year] if stated else []
         if not years:
             raise InputError("[fit] has nothing to fit: add data.abundance, data.indices or fit.abundance.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,6 +48,9 @@ class Catches:
 class Series:
     """Estimates of abundance, or one index of it, in order of year."""
 
+    is_abundance: ClassVar[bool] = True
+    """Whether its values are in proportion to some of the living animals."""
+
     name: str
     years: Ints
     values: Floats
@@ -73,6 +77,25 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Rates(Series):
+    """Shares from 0 to 1 of the rate that `component` names. They have an `sd` each, or else a number `examined`."""
+
+    is_abundance = False
+
+    sd: Floats | None = None
+    examined: Floats | None = None
+    made_of: tuple[str, ...] = ()
+    """The model's component that is the rate, or the two whose ratio it is. The scenario settles them."""
+
+
+@dataclass(frozen=True)
+class Carcasses(Series):
+    """The dead animals that were found during each year."""
+
+    is_abundance = False
+
+
+@dataclass(frozen=True)
 class Data:
     """Everything in a `[data]` section. `low` and `high` bound further catches, on top of `catches`."""
 
@@ -83,11 +106,18 @@ class Data:
     indices: list[Series] = field(default_factory=list)
     estimates: list[Series] = field(default_factory=list)
     """`abundance` by series, place and component, where its tables name any."""
+    rates: list[Series] = field(default_factory=list)
+    carcasses: list[Series] = field(default_factory=list)
 
     @property
     def series(self) -> list[Series]:
         """The absolute estimates, then the indices."""
         return (self.estimates or ([self.abundance] if self.abundance else [])) + self.indices
+
+    @property
+    def observed(self) -> list[Series]:
+        """All that a fit compares with the model: the `series` of abundance, the rates and the carcasses."""
+        return self.series + self.rates + self.carcasses
 
     @property
     def first_catch_year(self) -> int | None:
@@ -96,7 +126,7 @@ class Data:
 
     @property
     def last_year(self) -> int | None:
-        """The last year of any table."""
+        """The last year of any catch or survey."""
         years = [table.last_year for table in (self.catches, self.low) if table]
         return max(years + [int(series.years[-1]) for series in self.series], default=None)
 

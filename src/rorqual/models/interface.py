@@ -88,6 +88,8 @@ class Model(ABC):
     """(class,): the population to which each class belongs."""
     whole: Flags | None = None
     """(class,): the classes that are counted in whole animals when there is chance."""
+    hidden: int = 0
+    """How many of the last classes are not animals, and may be negative."""
     possible: Flags = field(default_factory=lambda: np.ones(1, dtype=bool))
     """(draw,): whether the equations can take these values. Where they cannot, the rest means nothing."""
     process_sd: Floats | None = None
@@ -129,7 +131,7 @@ class Model(ABC):
 
     def scale(self, state: Floats, factors: Floats) -> None:
         """Multiply the animals in a state by `factors` (population, replicate)."""
-        state *= factors if len(factors) == 1 else factors[self.owner]
+        state[self.animals] *= factors if len(factors) == 1 else factors[self.owner[self.animals]]
 
     def round_by_chance(self, state: Floats, streams: Streams, process: str) -> None:
         """Round the classes that are `whole` up or down by chance, which keeps their mean."""
@@ -155,6 +157,11 @@ class Model(ABC):
         """(population, replicate): the animals that a catch can select from."""
         return self.observe(batch)[0]
 
+    @property
+    def animals(self) -> slice:
+        """The classes that are not hidden."""
+        return slice(len(self.owner) - self.hidden)
+
     def natural_deaths(self, before: Floats, after: Floats, taken: Floats) -> Floats:
         """(population, replicate): those of animals aged 1 and over, in a year that led from one state to the other.
 
@@ -164,14 +171,14 @@ class Model(ABC):
 
     def class_names(self) -> list[str]:
         """The labels along the class axis of `by_class`. There are none if each population is a single number."""
-        most = int(np.bincount(self.owner).max())
+        most = int(np.bincount(self.owner[self.animals]).max())
         return [f"class {number}" for number in range(1, most + 1)] if most > 1 else []
 
     def by_class(self, state: Floats) -> Floats:
         """(population, class, replicate): the animals in a state, with NaN for a class that a population lacks."""
         numbers = np.full((len(self.names), len(self.class_names()), state.shape[1]), np.nan)
         for p in range(len(self.names)):
-            own = state[self.owner == p]
+            own = state[self.animals][self.owner[self.animals] == p]
             numbers[p, : len(own)] = own
         return numbers
 

@@ -31,6 +31,15 @@ def above_capacity(key: str, depletion: float | None) -> list[Notice]:
     ]
 
 
+def nothing_estimated() -> Notice:
+    """For a model of which a fit estimates only the numbers that have a prior."""
+    return caution(
+        "nothing-estimated",
+        "The fit estimates none of the model's parameters, because none has a prior. Give each that is unknown "
+        "a range in `fit.priors`, as in {{ uniform = [low, high] }}.",
+    )
+
+
 class ModelSpec(Spec):
     """The `[model]` section of one kind of model."""
 
@@ -98,6 +107,16 @@ class ModelSpec(Spec):
     def components(self) -> tuple[str, ...]:
         """The parts of a population that a survey can tell apart."""
         return ("1+",)
+
+    @property
+    def rates(self) -> dict[str, tuple[str, ...]]:
+        """The rates that can be observed: for each, the component that it is, or the two whose ratio it is."""
+        return {}
+
+    @property
+    def counts_deaths(self) -> bool:
+        """Whether the model gives its `natural_deaths`."""
+        return False
 
     def unlike(self, surveyed: str) -> tuple[str, ...]:
         """The components whose counts a procedure must not take for surveys of the component `surveyed`."""

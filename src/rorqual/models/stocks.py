@@ -165,6 +165,14 @@ class StocksSpec(ModelSpec):
         return self.stocks[0].components
 
     @property
+    def rates(self) -> dict[str, tuple[str, ...]]:
+        return self.stocks[0].rates
+
+    @property
+    def counts_deaths(self) -> bool:
+        return self.stocks[0].counts_deaths
+
+    @property
     def class_cells(self) -> int:
         return len(self.stocks) * max(stock.class_cells for stock in self.stocks)
 

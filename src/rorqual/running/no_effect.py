@@ -96,6 +96,9 @@ def keys_without_effect(scenario: Scenario, functions: dict[str, Any]) -> Reason
     unused |= _background(scenario)
     if scenario.recovery and not scenario.recovery.cv:
         unused |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])
+    for key in ("rates", "carcasses") if scenario.data and not scenario.fit else ():
+        if getattr(scenario.data, key):
+            unused[f"data.{key}"] = "there is no [fit] section"
     if scenario.data and scenario.simulation and not scenario.fit and scenario.data.indices:
         unused["data.indices"] = "there is no [fit] section"
     for table in listed(scenario.data.abundance) if scenario.data and scenario.simulation and not scenario.fit else ():

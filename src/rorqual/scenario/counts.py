@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self, cast, get_args
 
-from rorqual.core.data import ALL_BUT_CALVES, UNNAMED, Data, Series
-from rorqual.core.errors import InputError
+from rorqual.core.data import ALL_BUT_CALVES, UNNAMED, Data, Rates, Series
+from rorqual.core.errors import InputError, choices
 from rorqual.core.notices import Notice, caution, unsound
 from rorqual.models.keys import ModelSpec, Seen
+from rorqual.models.parameters import STATED
 from rorqual.procedures.interface import ProcedureSpec
 from rorqual.tables.series import joined
 
@@ -57,6 +58,23 @@ def settled(counted: Counted, data: Data) -> tuple[Data, list[Notice]]:
     estimates, indices = [own(each) for each in data.estimates], [own(each) for each in data.indices]
     whole = replace(data, abundance=data.abundance and own(data.abundance), estimates=estimates, indices=indices)
     return whole, [_taken_for_all(counted, each) for each in foreign]
+
+
+def with_vital_rates(model: ModelSpec, data: Data) -> Data:
+    """The data with each rate in the model's own components. What the model cannot give is refused."""
+    if data.carcasses and not model.counts_deaths:
+        raise InputError(
+            "data.carcasses needs the natural deaths of animals aged 1 and over, which only the age-structured model "
+            "gives, with a plus_age of 2 or more. Use that, or remove the table."
+        )
+    if any(each.place for each in data.carcasses) and model.links(STATED).ends:
+        raise InputError("data.carcasses: where stocks disperse, give the carcasses of all together, without a place.")
+    for name in (each.component for each in data.rates if each.component not in model.rates):
+        remedy = "Use the age-structured model, or name that rate, from 0 to 1, in the observe of your own."
+        raise InputError(
+            f"data.rates: this model has no rate {name!r}. {choices(name, model.rates) if model.rates else remedy}"
+        )
+    return replace(data, rates=[replace(cast(Rates, each), made_of=model.rates[each.component]) for each in data.rates])
 
 
 def _refuse_unlike_estimates(counted: Counted, estimates: list[Series]) -> None:

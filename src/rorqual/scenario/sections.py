@@ -199,9 +199,14 @@ class Scenario(Spec):
         elif len(model.fished) == 1 < len(model.names) and not areas and not self.fit:
             spec = spec.model_copy(update={"population": model.names[model.fished[0]]})
         as_written = tables.data(spec, model.names, areas.names if areas else None, model.has_sexes, model.components)
+        if self.fit and len(model.fished) < len(model.names) and not all(each.place for each in as_written.series):
+            raise InputError(
+                f"data: each estimate and index must count one of {', '.join(model.names)}, since their sum means "
+                'nothing. Give its table the key population = "...", or a column population.'
+            )
         data, notices = counts.settled(self.counted, as_written)
         tables.add_notices(notices)
-        return data
+        return counts.with_vital_rates(model, data) if self.fit else data
 
     def setting(self, functions: dict[str, Any]) -> Setting:
         """What procedures are told of the scenario."""

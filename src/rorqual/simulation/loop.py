@@ -25,7 +25,8 @@ def _starting_state(plan: Plan, model: Model, draws: Ints, streams: Streams) -> 
     state, past = (each.take(draws * (each.shape[-1] > 1), axis=-1) for each in (plan.start.state, plan.start.past))
     if cv := plan.simulation.start_cv:
         errors = np.array([streams.lognormal(f"start {p}", float(log_sd(cv))) for p in range(len(model.names))])
-        state, past = state * errors[model.owner], past * errors
+        model.scale(state, errors)
+        past = past * errors
     model.round_by_chance(state, streams, "start rounding")
     return state, past
 

@@ -32,6 +32,7 @@ class Layout(NamedTuple):
 ERRORS = ("log_sd", "cv", "se", "lower", "upper")
 CATCH_KINDS = ("catches", "catch_range")
 SURVEY_KINDS = ("abundance", "indices")
+VITAL_KINDS = ("rates", "carcasses")
 LABELS = ("area", "population", "sex", "component")
 NOT_MEASURED = ("year", "series", "source", "fishery", *LABELS)
 """The fields that say which row it is. All others hold numbers that may have decimals."""
@@ -42,6 +43,8 @@ LAYOUTS = {
     "catch_range": Layout(("year", "low", "high"), (), _OF_CATCHES),
     "abundance": Layout(("year", "estimate"), (*ERRORS, "poisson_multiplier", "series"), _OF_SURVEYS),
     "indices": Layout(("year", "index"), ("series", *ERRORS), _OF_SURVEYS),
+    "rates": Layout(("year", "rate"), ("sd", "examined"), ("area", "population")),
+    "carcasses": Layout(("year", "count"), ("series",), ("area", "population")),
     "mortality": Layout(("year", "mortality"), ("source", "variance", "cv", "se", *_OF_OBSERVERS)),
 }
 SUMMED = ("catch", "low", "high")
@@ -58,6 +61,10 @@ NAMES = {
         "population est populationsize",
     ),
     "index": ("index cpue relativeabundance indices", "i estimate n nhat abundance count"),
+    "rate": ("rate pregnancyrate", "pregnancy proportion"),
+    "sd": ("sd se stderr stderror standarderror standarddeviation",),
+    "examined": ("examined numberexamined samplesize", "n"),
+    "count": ("count carcasses strandings", "number n dead deaths"),
     "series": ("series", "fleet survey"),
     "log_sd": ("logsd sdlog logse selog lnsd sdln lnse seln",),
     "cv": ("cv cvs coefficientofvariation rse relativese",),

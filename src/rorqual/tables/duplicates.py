@@ -22,7 +22,7 @@ def _summed(group: list[Record], names: Sequence[str]) -> Record:
 def without_duplicates(table: Table, records: list[Record], kind: str) -> list[Record]:
     """The records in order of year, with the `duplicates` key applied."""
     names, choice = columns.LAYOUTS[kind].values, table.spec.duplicates
-    legal = ["keep" if kind in columns.SURVEY_KINDS else "sum", "first", "last"]
+    legal = ["keep" if kind in (*columns.SURVEY_KINDS, "rates") else "sum", "first", "last"]
     options = ", ".join(f'"{option}"' for option in legal)
     if choice and choice not in legal:
         raise InputError(f'duplicates = "{choice}" does not apply to this table. Choose from: {options}.')

@@ -89,6 +89,8 @@ class DataSpec(Spec):
     catch_range: Source | None = None
     abundance: OneOrList[Source] | None = None
     indices: list[Source] | None = None
+    rates: OneOrList[Source] | None = None
+    carcasses: OneOrList[Source] | None = None
     population: Name | None = None
 
     @classmethod

@@ -5,14 +5,14 @@ from typing import Any
 
 from rorqual.core.errors import InputError, brief
 from rorqual.core.notices import caution
-from rorqual.tables import columns, numbers, observers, uncertainty
+from rorqual.tables import columns, numbers, observers, uncertainty, vital_rates
 from rorqual.tables.gaps import account_for_empty_catches
 from rorqual.tables.grids import text_of
 from rorqual.tables.labels import check_labels, labels_of
 from rorqual.tables.table import Record, Table, part_of
 from rorqual.tables.text import GUESSED
 
-_GROUPED_BY = {"indices": "series", "mortality": "source"}
+_GROUPED_BY = {"indices": "series", "carcasses": "series", "mortality": "source"}
 """The field that tells apart the rows of one year, for each kind of table that has one."""
 
 
@@ -73,10 +73,14 @@ def _fields(table: Table, kind: str) -> dict[str, list[Any]]:
     if spec.scale:
         table.notes.append(f"The values are multiplied by {spec.scale:g}.")
     unscaled = [value and value / (spec.scale or 1) for value in fields[names[0]]]
-    if group := _GROUPED_BY.get(kind):
+    if kind == "carcasses" and "series" not in table.fields:
+        fields["series"] = [spec.series or ""] * len(table.rows)
+    elif group := _GROUPED_BY.get(kind):
         fields[group] = _group_names(table, group, names[0])
     if kind in columns.SURVEY_KINDS:
         fields["log_sd"] = uncertainty.log_sds(table, unscaled)
+    if kind == "rates":
+        fields |= vital_rates.errors_of_rates(table)
     if "poisson_multiplier" in table.fields:
         fields["poisson_multiplier"] = _values(table, "poisson_multiplier")
     if kind == "mortality":
@@ -121,6 +125,7 @@ def _check_complete(table: Table, records: list[Record], kind: str, errors_neede
             raise InputError(
                 f"{place}: low = {record['low']} and high = {record['high']} must both be given, in that order."
             )
+        vital_rates.check(record, kind)
         if group and not record[group] and named:
             raise InputError(
                 f"{place}, column {table.name(table.fields[group][0])}: the {group} is missing. Fill it in."

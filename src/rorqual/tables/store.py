@@ -13,7 +13,8 @@ from rorqual.core.data import Catches, Data, Series, no_catches_of
 from rorqual.core.errors import InputError, located
 from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import listed
-from rorqual.tables import matrix, reader, series
+from rorqual.tables import matrix, reader, series, vital_rates
+from rorqual.tables.columns import VITAL_KINDS
 from rorqual.tables.keys import DataSpec, TableSpec
 from rorqual.tables.parts import Parts
 from rorqual.tables.places import Structure, named_apart
@@ -146,10 +147,25 @@ class Tables:
             with located("data.abundance"):
                 found |= self._estimates(listed(spec.abundance), known, {each.group for each in indices})
         self._warn_of_overruled_columns(spec, known)
-        return Data(**found, indices=indices)
+        data = Data(**found, indices=indices)
+        for kind in VITAL_KINDS:
+            with located(f"data.{kind}"):
+                vital = self._vital_rates(kind, listed(getattr(spec, kind)), known)
+                if shared := {each.name for each in vital} & {each.name for each in data.observed}:
+                    raise InputError(f'another series is also called {min(shared)!r}. Set series = "..." for this one.')
+                getattr(data, kind).extend(vital)
+        return data
+
+    def _vital_rates(self, kind: str, sources: list[TableSpec], known: Structure) -> list[Series]:
+        found = []
+        for source in sources:
+            table, component = self.get(kind, source, parts=known.parts), source.component or "pregnancy"
+            name = source.series or (component if kind == "rates" else kind)
+            found += map(known.placed, vital_rates.series_of(table.columns, name, component))
+        return named_apart(found)
 
     def _warn_of_overruled_columns(self, spec: DataSpec, known: Structure) -> None:
-        for kind in ("catches", "catch_range", "abundance", "indices"):
+        for kind in ("catches", "catch_range", "abundance", "indices", *VITAL_KINDS):
             for source in listed(getattr(spec, kind)):
                 self.add_notices(known.overruled(self.get(kind, source, parts=known.parts)))
 

@@ -38,18 +38,19 @@ def _data_until(data: Data, last: int) -> Data:
         return [rows_of(series, np.flatnonzero(series.years <= last)) for series in every if series.years[0] <= last]
 
     abundance = next(iter(left([data.abundance] if data.abundance else [])), None)
-    return replace(data, abundance=abundance, indices=left(data.indices), estimates=left(data.estimates))
+    lists: dict[str, Any] = {key: left(getattr(data, key)) for key in ("indices", "estimates", "rates", "carcasses")}
+    return replace(data, abundance=abundance, **lists)
 
 
 def _priors_until(priors: Priors, data: Data, last: int) -> Priors:
     """The priors without those on a later abundance, or on a series of which nothing is left."""
     takers = {
-        "q": data.indices,
+        "q": data.indices + data.carcasses,
         "observation_variance": [series for series in data.indices if series.log_sd is None],
         "additional_sd": [series for series in data.series if series.log_sd is not None],
         "additional_cv": [series for series in data.series if series.log_sd is not None],
     }
-    names = {name for series in data.series for name in (series.name, series.group)}
+    names = {name for series in data.observed for name in (series.name, series.group)}
     changes: dict[str, Any] = {"abundance": None} if priors.abundance and priors.abundance.year > last else {}
     for key, series in takers.items():
         stated = listed(getattr(priors, key))

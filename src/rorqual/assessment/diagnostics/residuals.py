@@ -64,6 +64,22 @@ def pattern(name: str, years: Ints, scores: Floats, has_capacity: bool = True) -
     return [notice]
 
 
+def _scatter(name: str, standardised: Floats, freedom: int) -> list[Notice]:
+    """A notice if rates or carcasses lie further from the path than their errors allow. They have no added variance."""
+    squares = float((standardised**2).sum())
+    if freedom < 1 or special.chdtrc(freedom, squares) >= 0.01:
+        return []
+    notice = caution(
+        "overdispersion",
+        "Misfit: the values of {series} scatter {factor:figure2} times as much as their errors allow, so they weigh "
+        "too much in the fit, and its intervals are too narrow. Let the model vary more from year to year, with "
+        "`fit.variation`, or leave that series out.",
+        series=name,
+        factor=math.sqrt(squares / freedom),
+    )
+    return [notice]
+
+
 def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
     """Each observation against one path: the arrays, and any notices."""
     found, columns, squares, freedom = Findings(), [], 0.0, -parameters
@@ -76,7 +92,13 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
         if not paths.process:  # a path with process error follows the data, so its residuals say little
             found.notices += pattern(series.name, series.years, scores, problem.model.spec.has_capacity)
         names = np.full(len(errors), series.name)
-        columns.append((names, series.years, series.values, series.values / math.exp(log_q), sd, errors / sd))
+        abundance, log_sd, expected = np.full((3, len(errors)), np.nan)
+        if series.is_abundance:
+            abundance, log_sd = series.values / math.exp(log_q), sd
+        else:
+            expected = series.values - errors
+            found.notices += _scatter(series.name, errors / sd, len(errors) - survey.fits_q(()))
+        columns.append((names, series.years, series.values, abundance, log_sd, errors / sd, expected))
     if freedom > 0 and not paths.process and special.chdtrc(freedom, squares) < 0.01:
         found.notices.append(
             caution(
@@ -87,7 +109,9 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
             )
         )
     if columns:
-        fields = ("series", "year", "value", "abundance", "log_sd", "residual")
+        fields = ("series", "year", "value", "abundance", "log_sd", "residual", "expected")
         for name, parts in zip(fields, zip(*columns, strict=True), strict=True):
             found.arrays[f"observation_{name}"] = (("observation",), np.concatenate(parts))
+        if all(survey.series.is_abundance for survey in problem.surveys):
+            del found.arrays["observation_expected"]
     return found

@@ -53,7 +53,7 @@ def _error_of_median(draws: Floats, size: float | None) -> float:
 def _hindcast(problem: Problem, refit: peels.Refit, year: int) -> dict[tuple[str, int], HindcastError]:
     """The errors in the observations of `year`, with each series' q and s as the peel has them."""
     errors, kept = {}, {survey.series.name: survey for survey in refit.problem.surveys}
-    for survey in (survey for survey in problem.surveys if survey.series.name in kept):
+    for survey in (survey for survey in problem.surveys if survey.series.name in kept and survey.series.is_abundance):
         series, known = survey.series, kept[survey.series.name].residuals(refit.paths)
         expected = survey.log_median(refit.paths, known)
         logs, previous = np.log(series.values), len(known.errors) - 1

@@ -14,6 +14,7 @@ from rorqual.assessment.names import Values, of_part
 from rorqual.assessment.paths import Paths
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.data import Series
+from rorqual.core.deferred import special
 
 
 class Residuals(NamedTuple):
@@ -27,6 +28,12 @@ class Residuals(NamedTuple):
     """The log of the factor from the animals to what is observed."""
     scores: Floats
     """The errors as independent standard normal scores: each given the earlier ones, if they are correlated."""
+
+
+def score_of_count(fewer: Floats, equal: Floats, more: Floats) -> Floats:
+    """Φ⁻¹ of the chance of fewer and half that of as many (the mid-P), from the nearer tail so that it stays finite."""
+    tail = np.maximum(np.minimum(fewer, more) + equal / 2, 1e-300)
+    return np.asarray(np.where(fewer < more, 1, -1) * special.ndtri(tail))
 
 
 class Yearly(NamedTuple):

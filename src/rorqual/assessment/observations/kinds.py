@@ -44,6 +44,7 @@ def _in_fixed_order(data: Data, mixing: Mixing) -> list[Series]:
     found: list[Series] = []
     for _, tied in groupby(data.series, key=lambda series: (series.absolute, series.years[0])):
         found += sorted(tied, key=lambda series: (places.index(series.place), series.name))
+    found += sorted(data.rates + data.carcasses, key=lambda series: series.name)
     return [rows_of(series, np.lexsort([series.values, series.years])) for series in found]
 
 

@@ -10,6 +10,7 @@ from rorqual.assessment.paths import Paths
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Series
 from rorqual.core.errors import InputError
+from rorqual.core.spec import listed
 
 
 def _errors(observed: Floats, expected: Floats) -> Floats:
@@ -25,7 +26,8 @@ class NormalSurvey(Survey):
 
     def check(self) -> None:
         super().check()
-        if not self.series.absolute or self.series.covariance is not None or self.spec.used_priors.q:
+        has_q = any(prior.series == self.series.name for prior in listed(self.spec.used_priors.q))
+        if not self.series.absolute or self.series.covariance is not None or has_q:
             raise InputError(
                 f'fit.errors = "normal" needs independent absolute estimates, which {self.series.name} are not.'
             )

@@ -364,6 +364,24 @@ class AgeStructured(Model):
     def selected(self, batch: Batch) -> Floats:
         return self.count(batch.state, "selected")
 
+    def natural_deaths(self, before: Floats, after: Floats, taken: Floats) -> Floats:
+        """Those aged 1 and over that were neither removed nor reached the age of 2.
+
+        Calves bear the share of the removals that they have among the selected animals.
+        """
+        older = self.count(before, "1+")
+        if any(stock.life.selectivity[:, 0].any() for stock in self.stocks):
+            selected = self.count(before, "selected")
+            taken = taken * self.count(before * self._is_aged(1), "selected") / np.maximum(selected, 1e-300)
+        deaths = older - taken - self.count(after * self._is_aged(2), "1+")
+        if self.links.ends:  # an animal that has left one stock is not dead
+            deaths = sum_in_order(deaths) * older / np.maximum(sum_in_order(older), 1e-300)
+        return np.maximum(deaths, 0.0)
+
+    def _is_aged(self, youngest: int) -> Flags:
+        """(class, 1): whether a class is of this age or older."""
+        return (np.arange(len(self.owner)) % self.stocks[0].life.ages >= youngest)[:, None]
+
     @property
     def has_die_offs(self) -> bool:
         return self.spec.die_off is not None

@@ -329,6 +329,14 @@ class AgeStructuredSpec(Variation, KindWithStocks):
         return self.varied or self.demographic
 
     @property
+    def rates(self) -> dict[str, tuple[str, ...]]:
+        return {"pregnancy": ("calves", "mature-female")}
+
+    @property
+    def counts_deaths(self) -> bool:
+        return self.plus_age >= 2
+
+    @property
     def components(self) -> tuple[str, ...]:
         return ("1+", "mature", "mature-female", "calves")
 

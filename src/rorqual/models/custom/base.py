@@ -20,6 +20,8 @@ class CustomModel(ABC):
     """Each parameter's default. `[model]` may state another value, and a fit estimates those that have a prior."""
     deviates: int = 0
     """How many random numbers `step` needs in a year."""
+    hidden: int = 0
+    """How many of the last rows of the state are not animals, such as a lasting deviate. They may be negative."""
 
     @abstractmethod
     def start(self, p: Any) -> ArrayLike:
@@ -29,10 +31,11 @@ class CustomModel(ABC):
     def step(self, state: Floats, catch: Floats, p: Any, year: int, noise: Floats) -> ArrayLike:
         """The numbers at the start of the next year, from those at the start of `year` and its catch, in animals.
 
-        `noise` (deviate, replicate) is standard normal in a projection, and 0 in the past. Let a class go below 0 if
-        the catch is too large: a fit then rules that path out, and a projection takes only what is there.
+        `noise` (deviate, replicate) is standard normal in a projection, and 0 in the past unless `fit.variation` is
+        set. Let a class go below 0 if the catch is too large: a fit then rules that path out, and a projection takes
+        only what is there.
         """
 
     @abstractmethod
     def observe(self, state: Floats, p: Any) -> ArrayLike | Mapping[str, ArrayLike]:
-        """The abundance of each replicate; or several counts by the name of their component, the abundance first."""
+        """The abundance of each replicate; or several counts and rates by name, the abundance first."""

@@ -40,14 +40,18 @@ def _path(equations: Equations, year: int, factors: Floats, catch: Floats, noise
     return _Path(np.array(states), np.array([list(each.values()) for each in seen]))
 
 
-def _check_numbers(name: str, path: _Path, year: int) -> None:
+def _check_numbers(equations: Equations, path: _Path, year: int) -> None:
+    name = equations.name
     for ahead, (state, seen) in enumerate(zip(*path, strict=True)):
         for method, numbers in (("step" if ahead else "start", state), ("observe", seen)):
             where = f"for year {year + ahead}, at the default parameters and without catches"
             if not np.isfinite(numbers).all():
                 raise InputError(f"{name}.{method} gives NaN or infinity {where}. Look for a division by 0.")
-            if (numbers < 0).any():
-                raise InputError(f"{name}.{method} gives a negative number {where}. Numbers must be 0 or more.")
+            if (seen < 0).any() if method == "observe" else not equations.is_legal(state).all():
+                raise InputError(
+                    f"{name}.{method} gives a negative number {where}. Numbers must be 0 or more, except in the last "
+                    "`hidden` rows of the state."
+                )
     if not path.seen[0, 0, 0] > 0:
         raise InputError(f"{name} starts with an abundance of 0. Check start and observe, and the default parameters.")
 
@@ -56,7 +60,7 @@ def check(equations: Equations, year: int) -> None:
     """Raise an `InputError` if the model, started in `year`, breaks a rule of `CustomModel`."""
     name, one, no_noise = equations.name, np.ones(1), np.zeros((_YEARS, equations.deviates, 1))
     unhunted = _path(equations, year, one, 0 * one, no_noise)
-    _check_numbers(name, unhunted, year)
+    _check_numbers(equations, unhunted, year)
     if not unhunted.matches(_path(equations, year, one, 0 * one, no_noise)):
         raise InputError(
             f"{name} is not repeatable: the same arguments gave other numbers. Take random numbers only from `noise` "

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Flags, Floats
 from rorqual.core.errors import InputError, brief
 from rorqual.core.released import RESERVED_PARAMETER_NAMES
 from rorqual.models.custom.base import CustomModel
@@ -43,6 +43,9 @@ class Equations:
         self.deviates = self.model.deviates
         if type(self.deviates) is not int or not 0 <= self.deviates <= 1000:
             raise InputError(f"{self.name}.deviates = {brief(self.deviates)}: must be a whole number from 0 to 1,000.")
+        self.hidden = self.model.hidden
+        if type(self.hidden) is not int or self.hidden < 0:
+            raise InputError(f"{self.name}.hidden = {brief(self.hidden)}: must be a whole number of rows, 0 or more.")
         self.checked = False
 
     def _defaults(self) -> dict[str, float]:
@@ -93,7 +96,15 @@ class Equations:
     def start(self, values: Mapping[str, Floats]) -> Floats:
         """The state in the first year."""
         count = len(next(iter(values.values())))
-        return self._array("start", self._call("start", self._p(values)), (-1, count), "(class, replicate)")
+        state = self._array("start", self._call("start", self._p(values)), (-1, count), "(class, replicate)")
+        if self.hidden and self.hidden >= len(state):
+            raise InputError(f"{self.name}.hidden = {self.hidden}, but start gives {len(state)} row(s): none is left.")
+        return state
+
+    def is_legal(self, state: Floats) -> Flags:
+        """(replicate,): whether no class of animals is below 0, and every hidden row is a finite number."""
+        animals, hidden = np.split(state, [len(state) - self.hidden])
+        return np.asarray((animals >= 0).all(axis=0) & np.isfinite(hidden).all(axis=0))
 
     def step(
         self, state: Floats, catch: Floats, values: Mapping[str, Floats], year: int, noise: Floats | None = None

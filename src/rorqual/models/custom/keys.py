@@ -11,11 +11,11 @@ from pydantic import ConfigDict, Field, PrivateAttr
 
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, brief, choices, located
-from rorqual.core.notices import Notice, caution
+from rorqual.core.notices import Notice
 from rorqual.core.spec import Name, Number
 from rorqual.models.catalogue import MODELS
 from rorqual.models.custom.equations import Equations
-from rorqual.models.keys import ModelSpec
+from rorqual.models.keys import ModelSpec, nothing_estimated
 from rorqual.models.parameters import Parameter
 
 _SUPPLIED: ContextVar[Mapping[str, Equations]] = ContextVar("supplied")
@@ -83,8 +83,15 @@ class OwnSpec(ModelSpec):
         return tuple(dict.fromkeys([*self.equations.observe(self.equations.start(values), values), "1+"]))
 
     @property
+    def rates(self) -> dict[str, tuple[str, ...]]:
+        """Any component after the first may be one, unless it starts above 1."""
+        values = self._one_draw()
+        _, *others = self.equations.observe(self.equations.start(values), values).items()
+        return {name: (name,) for name, first in others if first[0] <= 1}
+
+    @property
     def class_cells(self) -> int:
-        classes = len(self.equations.start(self._one_draw()))
+        classes = len(self.equations.start(self._one_draw())) - self.equations.hidden
         return classes if classes > 1 else 0
 
     def unlike(self, surveyed: str) -> tuple[str, ...]:
@@ -99,12 +106,4 @@ class OwnSpec(ModelSpec):
         return [Parameter(key, 0, self.stated.get(key), low=-math.inf) for key in self.equations.defaults]
 
     def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
-        if drawn:
-            return []
-        return [
-            caution(
-                "nothing-estimated",
-                "The fit estimates none of the model's parameters, because none has a prior. Give each that is unknown "
-                "a range in `fit.priors`, as in {{ uniform = [low, high] }}.",
-            )
-        ]
+        return [] if drawn else [nothing_estimated()]

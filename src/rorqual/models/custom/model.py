@@ -68,18 +68,21 @@ class OwnModel(YearByYear):
         noise = np.zeros((deviates, batch.state.shape[1]))
         if batch.streams and deviates:
             noise = batch.streams.normal("own model", deviates)
+            if batch.deviates is not None:
+                batch.deviates["noise"] = noise[None]
 
         catch: Floats = np.minimum(asked[0], self.equations.abundance(batch.state, values))
         after = self.equations.step(batch.state, catch, values, year, noise)
-        too_large = ~(after >= 0).all(axis=0)
+        too_large = ~self.equations.is_legal(after)
         if batch.may_fail:
             after[:, too_large | np.isnan(batch.state).any(axis=0)] = np.nan
         else:
             if too_large.any():
                 catch[too_large] *= self._bearable_share(batch, catch, noise, np.flatnonzero(too_large))
                 after = self.equations.step(batch.state, catch, values, year, noise)
-                after[:, ~batch.state.any(axis=0) & np.isnan(after).any(axis=0)] = 0  # 0/0 where all have gone
-            self._require_numbers(batch, after[None])
+                gone = ~batch.state[self.animals].any(axis=0)
+                after[:, gone & np.isnan(after).any(axis=0)] = 0  # 0/0 where all have gone
+            self._require_numbers(batch, np.vstack([after[self.animals], abs(after[self.animals.stop :])])[None])
         batch.state[:] = after
         return catch[None]
 
@@ -91,7 +94,7 @@ class OwnModel(YearByYear):
             at = replicates[which]
             own = {key: column[at] for key, column in values.items()}
             after = self.equations.step(batch.state.take(at, axis=1), share * catch[at], own, year, noise[:, at])
-            return np.where((after >= 0).all(axis=0), 1.0, -1.0)
+            return np.where(self.equations.is_legal(after), 1.0, -1.0)
 
         share = roots(is_bearable, np.zeros(len(replicates)), 1, absolute=_CATCH_TOLERANCE, non_negative=True)
         return np.nan_to_num(share)
@@ -134,7 +137,8 @@ def build(spec: OwnSpec, draws: Draws) -> OwnModel:
         unexploited=start,
         start=start,
         owner=np.zeros(len(start), dtype=np.int64),
-        possible=(start >= 0).all(axis=0) & (abundance > 0) & (abundance < np.inf),
+        hidden=spec.equations.hidden,
+        possible=spec.equations.is_legal(start) & (abundance > 0) & (abundance < np.inf),
         equations=spec.equations,
         values=values,
     )

@@ -7,11 +7,10 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from rorqual.core import limits
-from rorqual.core.errors import InputError
 from rorqual.core.notices import Notice
 from rorqual.core.spec import ONE, TABLE, Flag, Fraction, Name, NonNegative, Number, Positive, Spec, between, by_form
-from rorqual.models.keys import ModelSpec
-from rorqual.models.parameters import Parameter
+from rorqual.models.keys import ModelSpec, nothing_estimated
+from rorqual.models.parameters import Draws, Parameter, with_values
 
 PREY, PREDATOR = 0, 1
 """The order of the populations."""
@@ -130,4 +129,15 @@ class PredatorPreySpec(ModelSpec):
         return found
 
     def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
-        raise InputError(f'[fit] cannot estimate a model of kind = "{self.kind}"; remove that section.')
+        return [] if drawn else [nothing_estimated()]
+
+    def at(self, draw: Draws) -> Self:
+        """A selectivity that was left out is written out, and predators are whole if they must be."""
+        values, written = draw.of(None), {}
+        for side in ("prey", "predator"):
+            section = getattr(self, side)
+            if section.selectivity is None and any(key.startswith(f"{side}.selectivity") for key in values):
+                written[side] = section.model_copy(update={"selectivity": [1.0] * len(section.start)})
+        if self.demographic:
+            values |= {key: value.round() for key, value in values.items() if key.startswith("predator.start")}
+        return with_values(self.model_copy(update=written), self.parameters(), values)

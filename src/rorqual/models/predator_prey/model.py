@@ -16,20 +16,37 @@ from rorqual.models.predator_prey.keys import PREDATOR, PREY, PredatorPreySpec
 from rorqual.models.reference import Reference
 
 
+def _totals(state: Floats, owner: Ints) -> Floats:
+    return np.array([sum_in_order(state[owner == side]) for side in (PREY, PREDATOR)])
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PredatorPrey(Model):
     """The prey's classes, then the predator's."""
 
     prey: PreyRates
     predator: PredatorRates
+    drawn: Draws
+    """The values that take the place of stated ones."""
 
     def select(self, draws: Ints) -> Self:
         prey = PreyRates(*(of_draws(rate, draws) for rate in self.prey))
         predator = PredatorRates(*(of_draws(rate, draws) for rate in self.predator))
-        return replace(super().select(draws), prey=prey, predator=predator)
+        drawn = Draws(len(draws), {key: of_draws(column, draws) for key, column in self.drawn.values.items()})
+        return replace(super().select(draws), prey=prey, predator=predator, drawn=drawn)
+
+    def settings(self) -> Draws:
+        return self.drawn
+
+    def in_place_of(self, stated: Model) -> Self:
+        """Drawn predators are rounded where they must be whole. A fit leaves them, so that its paths are smooth."""
+        if self.whole is None:
+            return self
+        start = np.where(self.whole[:, None], self.start.round(), self.start)
+        return replace(self, start=start, unexploited=start, capacity=_totals(start, self.owner))
 
     def observe(self, batch: Batch) -> tuple[Floats, Floats]:
-        totals = np.array([sum_in_order(batch.state[self.owner == side]) for side in (PREY, PREDATOR)])
+        totals = _totals(batch.state, self.owner)
         return totals, self.selected(batch) if batch.component == "selected" else totals
 
     def selected(self, batch: Batch) -> Floats:
@@ -96,13 +113,11 @@ def build(spec: PredatorPreySpec, draws: Draws) -> PredatorPrey:
         fecundity_half_saturation=half_saturation("fecundity"),
     )
     P, N = by_class("prey.start", prey_classes), by_class("predator.start", predator_classes)
-    if spec.demographic:
-        N = N.round()
     start = np.array(np.broadcast_arrays(*P, *N))
     owner = np.repeat([PREY, PREDATOR], [prey_classes, predator_classes])
     return PredatorPrey(
         names=spec.names,
-        capacity=np.array([sum_in_order(start[owner == side]) for side in (PREY, PREDATOR)]),
+        capacity=_totals(start, owner),
         recovery_level=None,
         unexploited=start,
         start=start,
@@ -111,6 +126,7 @@ def build(spec: PredatorPreySpec, draws: Draws) -> PredatorPrey:
         possible=possible & (prey.half_saturation > 0) & (prey.shape > 0).all(axis=0),
         prey=prey,
         predator=predator,
+        drawn=draws,
     )
 
 

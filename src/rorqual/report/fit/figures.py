@@ -21,6 +21,13 @@ def _series(case: Any) -> Iterator[tuple[int, str, Any]]:
         yield place + 1, label(str(name).removeprefix("the ")), case.isel(observation=names == name)
 
 
+def _of_abundance(case: Any, wanted: bool = True) -> Any:
+    """The case with only its estimates and indices, or else with only its rates and carcasses."""
+    if "observation_abundance" not in case:
+        return case
+    return case.isel(observation=np.isfinite(case.observation_abundance.values) == wanted)
+
+
 def _by_series(case: Any) -> bool:
     """Whether some series counts other animals than the total: those of one place, or one component."""
     return has(case, "fit_series_abundance")
@@ -65,6 +72,18 @@ def _each_series(case: Any) -> Chart:
     )
 
 
+def _rates_and_carcasses(case: Any) -> Chart:
+    every = list(_series(_of_abundance(case, wanted=False)))
+    figure, axes = panels(len(every))
+    for panel, (_, title, series) in zip(axes, every, strict=True):
+        years = series.observation_year
+        panel.plot(years, series.observation_expected, color=colour(0), marker=".", label="fitted")
+        panel.plot(years, series.observation_value, linestyle="", label="observed", **point(1))
+        name_axes(panel, YEAR, "Rate, or carcasses found", title)
+    legend(figure)
+    return Chart("fit_rates", figure, "Each series of rates or of carcasses, beside what one fitted path expects.")
+
+
 def _history(case: Any, bayes: bool) -> Chart:
     figure = blank(5.2)
     observed = [] if _by_series(case) else list(_series(case))
@@ -105,6 +124,8 @@ def _residuals(case: Any) -> Chart:
     name_axes(axes, YEAR, "One-step-ahead residual" if ahead else "Standardised residual", zero=False)
     legend(figure)
     caption = "ln(observed / fitted) over its standard deviation."
+    if has(case, "observation_expected"):
+        caption += " For rates and carcasses it is observed − fitted."
     if ahead:
         caption = "Each survey against its prediction from the earlier ones, as a standard normal score."
     return Chart("residuals", figure, f"{caption} A good fit leaves no pattern, with 95% in the shaded band.")
@@ -167,11 +188,13 @@ def charts(case: Any, base: str, own_model: bool = False, years: dict[str, int] 
         return
     bayes = has(case, "posterior")
     case = case.dropna("fit_year", subset=["fit_abundance"])
-    yield _history(case, bayes)
+    yield _history(_of_abundance(case), bayes)
     if has(case, "fit_population_abundance"):
         yield _each_population(case, bayes)
     if _by_series(case):
-        yield _each_series(case)
+        yield _each_series(_of_abundance(case))
+    if has(case, "observation_expected"):
+        yield _rates_and_carcasses(case)
     if any(_series(case)):
         yield _residuals(case)
     if bayes:
