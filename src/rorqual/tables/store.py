@@ -157,7 +157,7 @@ class Tables:
         return data
 
     def _vital_rates(self, kind: str, sources: list[TableSpec], known: Structure) -> list[Series]:
-        found = []
+        found: list[Series] = []
         for source in sources:
             table, component = self.get(kind, source, parts=known.parts), source.component or "pregnancy"
             name = source.series or (component if kind == "rates" else kind)
