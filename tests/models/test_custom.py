@@ -12,7 +12,12 @@ from helpers import catch, noticed, paths, rate
 
 import rorqual
 from rorqual import InputError
+from rorqual.assessment import filter
+from rorqual.assessment.problem import Problem
+from rorqual.models.custom.keys import supplied
 from rorqual.results.checkpoints import Checkpoints
+from rorqual.scenario.sections import Scenario
+from rorqual.tables.store import Tables
 
 PAGE = (Path(__file__).parents[2] / "docs/own-model.md").read_text(encoding="utf-8")
 MANUAL = {"__name__": "manual"}
@@ -269,3 +274,37 @@ def test_hidden_rows_may_be_negative_and_are_not_animals():
     for hidden, words in ((0, "no smaller catch avoids"), (22, "none is left"), (-1, "whole number")):
         with pytest.raises(InputError, match=words):
             own(type("Other", (VaryingHarpSeal,), {"hidden": hidden}), simulation=simulation)
+
+
+def varying_white_sea(folder):
+    """The manual's seal as Øigård and Skaug have it, and the data."""
+    catches = pd.read_csv(folder / "catches.csv").eval("catch = pups + older")
+    shares = dict(zip(catches.year, (catches.pups / catches.catch).fillna(0), strict=True))
+    ogive = pd.read_csv(folder / "ogive_pooled.csv").breeding.to_numpy()
+
+    class WhiteSea(VaryingHarpSeal):
+        def maturity(self, year):
+            return ogive
+
+        def pup_share(self, year):
+            return shares.get(year, 0)
+
+        def step(self, state, catch, p, year, noise):
+            return super().step(state, catch, p, year, noise * (year >= 1985))
+
+    counts = {"file": folder / "pups.csv", "component": "pups", "duplicates": "keep"}
+    return WhiteSea, {"catches": catches[["year", "catch"]], "abundance": counts, "rates": folder / "pregnancy.csv"}
+
+
+def test_a_varying_pregnancy_rate_gives_the_white_sea_likelihood(shared):
+    model, data = varying_white_sea(shared / "data/harp-seal-white-sea")
+    keys = {"N0": 1257268.3, "M": 0.0937725, "M0": 0.2903282, "f": 0.8532451, "a": 0.7146970, "sigma": 0.9018390}
+    tables, fit = Tables(Path()), {"errors": "normal", "start_year": 1945}
+    with supplied({"own": model}):
+        scenario = Scenario.check({"model": {"kind": "own", **keys}, "data": tables.plain(data), "fit": fit})
+    problem = Problem.of(scenario.model, scenario.geography(), scenario.fit, scenario.read(tables))
+    path = problem.project({})
+    assert path.counted("pups")[1947 - 1945, 0, 0] == pytest.approx(295081.7, rel=1e-6)
+    found = filter.run(path.model, path.history, problem.surveys, {}, 2000, np.linspace(0.1, 0.9, 8)).log_likelihood
+    of_the_counts = found - np.log(problem.data.abundance.values).sum()
+    assert of_the_counts.mean() == pytest.approx(-149.19, abs=3 * 0.14 / np.sqrt(8))
