@@ -258,3 +258,19 @@ def test_one_key_confirms_the_sources_of_every_stock_with_years_across(tmp_path)
     found = rorqual.pbr(stocks=stocks, mortality_table={"file": path, "duplicates": "sum"})
     assert codes(found) == []
     assert {row["basis"] for row in found.rows if "basis" in row} == {"net", "ship", "line"}
+
+
+def test_any_unread_cell_of_a_stock_stands_beside_its_status():
+    stocks = pd.DataFrame({"stock": ["a", "b"], "nmin": 1000, "mortality": 1, "ESA": ["yes", None]})
+    found = printed(rorqual.pbr(stocks=stocks))
+    assert "ESA" in found["a"]["status"]
+    assert found["b"]["status"] == "not strategic"
+
+
+@pytest.mark.parametrize(
+    ("own", "option"), [({"group": "cetacean"}, {"rmax": 0.12}), ({"status": "endangered"}, {"recovery_factor": 0.5})]
+)
+def test_an_option_that_replaces_a_stocks_own_default_is_named(own, option):
+    stocks = pd.DataFrame([{"stock": "a", "nmin": 1000, **own}])
+    assert "suspect-value" in codes(rorqual.pbr(stocks=stocks, **option))
+    assert "suspect-value" not in codes(rorqual.pbr(stocks=stocks))

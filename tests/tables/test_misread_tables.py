@@ -283,3 +283,15 @@ def test_a_key_that_overrules_a_column_is_warned_of(read):
 def test_estimates_keep_their_series_beside_a_column_of_surveys(read):
     found = read("year,estimate,cv,survey,series\n2000,100,0.2,I,ship\n2001,200,0.2,II,air\n", "abundance")
     assert list(found["series"]) == ["ship", "air"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "year,catch,tapt\n2001,5,\n2002,9,ca. 40\n2003,7,\n",
+        "year,catch,tapt\n2001,5,\n2002,9,omkring 40\n2003,7,\n",
+        "tapt,year,catch\n2,2001,5\n3,2002,9\n4,2003,7\n",
+    ],
+)
+def test_numbers_that_look_like_remarks_or_the_numbers_of_rows_are_named(read, content):
+    assert "tapt" in said(read(content))

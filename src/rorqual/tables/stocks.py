@@ -32,7 +32,6 @@ from rorqual.tables.uncertainty import cvs
 _AS_REPORTS_PRINT = {"n": "abundance", "nest": "abundance", "nbest": "abundance", "fr": "recovery_factor"}
 _WORDS = ("group", "status", "average")
 _UNDETERMINED = {"undetermined", "undet", "unknown", "unk"}
-_LISTED = {"depleted", "threatened", "endangered"}
 _KEYS = {"file", "sheet", "encoding", "delimiter", "skip_rows", "decimal", "columns", "ignore", "cv_unit"}
 _SEARCHED = 200
 _MOST_NOTES = 20
@@ -46,7 +45,7 @@ class StockRow:
     number: int
     options: dict[str, Any] = field(default_factory=dict)
     unread: list[str] = field(default_factory=list)
-    """The unknown columns in which it has a number or a listing, either of which could change its status."""
+    """The unknown columns in which it has anything. A number or a listing there could change its status."""
     error: str | None = None
 
 
@@ -198,12 +197,7 @@ def _unknown_columns(table: Table, options: Collection[str]) -> list[int]:
 def _stock_row(table: Table, number: int, cells: list[Cell], unknown: list[int]) -> StockRow:
     name, width = text_of(cells[table.fields["stock"][0]])[:200], len(table.header)
     row = StockRow(name or f"row {number}", number)
-    row.unread = [
-        table.name(place)
-        for place in unknown
-        if (table.header[place] or place)
-        and (numbers.is_number(cells[place]) or text_of(cells[place]).casefold() in _LISTED)
-    ]
+    row.unread = [table.name(place) for place in unknown if (table.header[place] or place) and cells[place] != ""]
     try:
         if not name or numbers.is_fault(name):
             raise InputError(f"row {number} names no stock. Fill it in, or delete the row.")

@@ -77,7 +77,8 @@ def _is_harmless(table: Table, kind: str, place: int) -> bool:
     if kind == "catches" and {"female", "females", "male", "males"} & set(columns.words(heading)) and not table.pieces:
         return bool((table.lenient(place) <= table.lenient(value)).all())  # a part of the catch
     if place == 0 and (len(cells) > 2 or not heading) and (np.diff(table.lenient(place)) == 1).all():
-        return not heading or table.lenient(place)[0] <= 1 or min(table.years) >= 1000
+        # A few small counts can rise by one a year, as the numbers of rows do.
+        return not heading or table.lenient(place)[0] <= 1 or (len(cells) > 5 and min(table.years) >= 1000)
     dates = [found.number if (found := numbers.year(cell, "end")) else years.of_date(cell) for cell in cells]
     return min(table.years) >= 1000 and all(
         date and abs(date - year) <= 1 for date, year in zip(dates, table.years, strict=True)
@@ -85,12 +86,14 @@ def _is_harmless(table: Table, kind: str, place: int) -> bool:
 
 
 def _holds_numbers(table: Table, place: int) -> bool:
-    """Whether a column is mostly of numbers, even such as "<5" or "900-1600". Places may be numbered, though."""
+    """Whether a column is mostly of numbers, even such as "<5", "900-1600" or "ca. 40". Places may be numbered."""
     if any(place in headed(table.header, label) for label in columns.LABELS):
         values = table.lenient(place)
         return bool(((values >= 100) | (values % 1 > 0)).any())
     names = names_in(table, place)
-    return 2 * sum(bool(re.match(r"\W*\d", name)) for name in names) >= len(names)
+    has_gaps = any(cells[place] == "" for _, cells in table.rows)  # a label, such as "Area 2", is in every row
+    start = r"\W*(\w+\W+)?\d" if has_gaps else r"\W*(\w+\.\s*)?\d"
+    return 2 * sum(bool(re.match(start, name)) for name in names) >= len(names)
 
 
 def _splits_rows(table: Table, kind: str, place: int) -> bool:

@@ -83,6 +83,10 @@ def _advise_stock(row: StockRow, options: dict[str, Any], deaths: Tidy | None, d
         if given.nmin > 1.01 * expected + 1:  # more than a rounded CV explains
             wording = "`nmin` = {stated:,g} is used, but the abundance and its CV give only {expected:,.0f}."
             found.notices.append(caution("suspect-value", wording, stated=given.nmin, expected=expected))
+    for option, default_by in (("rmax", "group"), ("recovery_factor", "status")):
+        if option in options and option not in row.options and default_by in row.options:
+            wording = "{option} = {value:g} is given for all stocks, and replaces the default for the {by} in its row."
+            found.notices.append(caution("suspect-value", wording, option=option, value=options[option], by=default_by))
     if row.unread:
         doubts = [*doubts, f"the stock's column {', '.join(row.unread[:5])} is not read"]
     found.add(advise(given, deaths, doubts))
