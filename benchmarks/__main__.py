@@ -41,6 +41,7 @@ BENCHMARKS = {
         coverage.state_space_coverage,
         coverage.competition_coverage,
         coverage.age_structured_coverage,
+        coverage.variation_coverage,
         verdicts.verdicts,
         errors.errors,
         scale.cluster,
@@ -68,7 +69,12 @@ def main():
     parser.add_argument("--stocks", type=Path, help="a folder with one of tables for each real stock")
     parser.add_argument("--jags", action="store_true", help="JAGS and the R package rjags are installed")
     parser.add_argument("--state-space-sir", action="store_true", help="the R package StateSpaceSIR is installed")
-    parser.add_argument("--count", type=int, default=200, help="how many stocks of each kind `verdicts` simulates")
+    parser.add_argument(
+        "--count",
+        type=int,
+        default=200,
+        help="how many stocks of each kind `verdicts` and `variation-coverage` simulate",
+    )
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(unknown)}")

@@ -5,7 +5,7 @@ import pandas as pd
 
 import rorqual
 from benchmarks.measure import Figure
-from tests import simulated_stocks
+from tests import simulated_stocks, varied_stocks
 
 
 def _figures(what, shares, count, level=0.95):
@@ -111,3 +111,10 @@ def age_structured_coverage(options):
     """95% intervals of Bayesian fits of the age-structured model, with its survival estimated."""
     covered = pd.DataFrame([_aged_stock(seed) for seed in range(100)])
     yield from _figures("age-structured", covered.mean().to_dict(), len(covered))
+
+
+def variation_coverage(options):
+    """90% intervals of fits with good and bad years, for Punt's model and for the seals, drawn from the prior."""
+    for what, simulated in (("Punt's model", varied_stocks.whales), ("seals", varied_stocks.seals)):
+        covered = pd.DataFrame([varied_stocks.covered(*simulated(seed)) for seed in range(options.count)])
+        yield from _figures(what, covered.mean().to_dict(), len(covered), 0.9)

@@ -77,3 +77,17 @@ def like_gray_whales(count, solved_for="start"):
     values = {name: prior.at(random.standard_normal(4 * count)) for name, prior in priors_of(problem)[0].items()}
     possible = np.flatnonzero(problem.project(values).possible)[:count]
     return problem, {name: column[possible] for name, column in values.items()}, catches[["female", "male"]].to_numpy()
+
+
+def varied_gray_whale(data, **fit):
+    """From 1968, with counts of calves and Punt's two sigmas. `data` holds the folders of the gray whale's tables."""
+    counts = pd.read_csv(data / "gray-whale" / "abundance.csv").assign(component="1+")
+    calves = pd.read_csv(data / "gray-whale-by-sex" / "calves.csv").assign(component="calves")
+    calves["cv"] = calves.pop("se") / calves.estimate
+    catches = pd.read_csv(data / "gray-whale" / "catches.csv").query("year >= 1968")
+    model = {"kind": "age-structured", "survival": 0.97, "calf_survival": 0.7, "first_parturition": 8, "plus_age": 15}
+    model |= {"z": 2.39, "component": "1+", "selectivity": "1+"}
+    ranges = {"K": [16000, 50000], "resilience": [0.5, 6], "survival": [0.95, 0.99], "start_depletion": [0.2, 0.9]}
+    ranges |= {"sigma_fecundity": [0, 1.5], "sigma_survival": [0, 1.5], "additional_sd": [0, 0.3]}
+    fit = {"status_year": 2011, "priors": {key: {"uniform": ends} for key, ends in ranges.items()}} | fit
+    return {"model": model, "data": {"catches": catches, "abundance": pd.concat([counts, calves])}, "fit": fit}

@@ -15,7 +15,7 @@ from rorqual.assessment.backwards import Backwards
 from rorqual.assessment.fitting import fit
 from rorqual.assessment.keys import FitSpec
 from rorqual.assessment.model_parameters import ModelParameters
-from rorqual.assessment.paths import without_chance
+from rorqual.assessment.paths import replayed
 from rorqual.core.errors import InputError
 from rorqual.models import catalogue
 from rorqual.models.age_structured.keys import AgeStructuredSpec
@@ -74,7 +74,7 @@ def paths_at(model, anchor=None, **values):
     history = History(0, np.tile(CATCHES[:, None, None, None], (1, len(spec.names), 1, 1)), Areas.apart(spec.names))
     built = catalogue.build(spec, ModelParameters(spec, history.areas, FitSpec()).draws(values, 1))
     built = built.resized(Backwards(built, history, anchor).capacity(), None) if anchor else built
-    return without_chance(values, built, history, anchor, ["calves"])
+    return replayed(values, built, history, anchor, ["calves"])
 
 
 @pytest.mark.parametrize("kind", KINDS)

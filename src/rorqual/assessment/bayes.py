@@ -1,6 +1,7 @@
 """The Bayesian fit: its rows, arrays and notices."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from rorqual.assessment.free_parameters import priors_of
 from rorqual.assessment.names import Values, split_name
 from rorqual.assessment.outcome import BATCH, LEVEL, Estimate, history, row, tracks
 from rorqual.assessment.paths import Paths
-from rorqual.assessment.posterior import Posterior
+from rorqual.assessment.posterior import posterior_of
 from rorqual.assessment.problem import Problem
 from rorqual.assessment.sampling import PRIOR_DRAWS, Run
 from rorqual.core.arrays import Floats, Ints
 from rorqual.core.findings import Findings, Row
-from rorqual.core.notices import Notice, unsound
+from rorqual.core.notices import Notice, caution, note, unsound
 from rorqual.kernels.streams import generator
 from rorqual.models.parameters import Draws
 
@@ -25,13 +26,14 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     """Sample the posterior, and summarise it."""
     priors, notices = priors_of(problem)
     random = generator(seed, "posterior")
-    prior = sampling.from_prior(Posterior(problem, priors), random)
+    prior = sampling.from_prior(posterior_of(problem, priors), random)
     run = sampling.sample(prior, random)
     chosen = random.permutation(run.draws(problem.spec.draws))
     draws, weights = run.posterior.values(run.sample.scores[:, chosen]), run.sample.weights()
     paths = run.posterior.problem.project({name: column[:BATCH] for name, column in draws.items()})
 
     found = Findings(_rows(run, weights) + _series_rows(problem, paths, random), notices + _sampling_notices(run))
+    found.notices += _filter_notices(run) if problem.filtered else []
     possible = float(np.isfinite(prior.sample.likelihood).mean())
     error = math.sqrt(possible * (1 - possible) / len(prior.sample.ratio))
     found.rows.append(row(problem, "possible_prior_share", possible, se=error))
@@ -41,6 +43,9 @@ def estimate(problem: Problem, seed: int) -> Estimate:
     bands = np.quantile(tracks(paths), _TAILS, axis=2)
     central: Ints = (np.log(tracks(paths) / bands[0, :, :, None]) ** 2).sum(axis=(0, 1)).argmin(keepdims=True)
     typical = {name: column[central] for name, column in draws.items()}
+    if run.collapsed:  # its intervals would be far too narrow
+        found.rows = [replace(each, low=None, high=None, level=None) for each in found.rows]
+        bands[1:] = np.nan
     found.add(history(problem, run.posterior.problem.project(typical), *bands))
     medians = {key: _quantiles(column, weights)[:1] for key, column in run.measures.settings.items()}
     return Estimate(found, run.posterior.problem, draws, Draws(1, medians), typical, min(len(priors), 2), paths)
@@ -87,13 +92,53 @@ def _sampling_notices(run: Run) -> list[Notice]:
         size=run.size,
         wanted=wanted,
     )
-    return [notice.about("fit.draws")] if run.size < wanted else []
+    return [notice.about("fit.draws")] if run.size < wanted and not run.collapsed else []
+
+
+def _filter_notices(run: Run) -> list[Notice]:
+    """What a user must know of a fit with variation."""
+    problem = run.posterior.problem
+    found = [
+        note(
+            "reference-without-variation",
+            "Each draw's reference points, such as K and MSY, are those without good and bad years, whatever any "
+            "calibration says. Mean yield under variation will be somewhat lower.",
+        ).about("fit.variation")
+    ]
+    if run.collapsed:
+        notice = unsound(
+            "filter-collapsed",
+            "The particle filter collapsed: even with {particles:,} particles, a few lucky paths stand for the whole "
+            "posterior. So the fit gives no intervals, and neither its estimates nor any projection can be trusted. "
+            "The model's chance cannot follow these data within their stated errors. Set `fit.additional_variance` = "
+            "true, allow more variation, or start nearer the surveys with `fit.start_year` and `fit.estimate_start`.",
+            particles=problem.particles,
+        )
+        found.append(notice)
+    elif run.noise is not None and run.noise < 1e-9:
+        notice = caution(
+            "no-effect",
+            "`fit.variation` has no effect, because the model has no chance that the data could show. State its "
+            "variation in [model], or give it a prior.",
+        )
+        found.append(notice)
+    if "recent_abundance" in run.posterior.priors and problem.anchor_year > problem.years.first:
+        notice = caution(
+            "prior-without-chance",
+            "With variation, `fit.priors.abundance` only sets the stock's scale: it is a prior on the number that "
+            "there would be in {year} without good and bad years. The fitted number may lie outside it. To inform "
+            "the true number, give an estimate in `data.abundance`, and put the prior on K.",
+            year=problem.anchor_year,
+        )
+        found.append(notice)
+    return found
 
 
 def _distributions(prior: Run, posterior: Values) -> Findings:
     """The draws of each quantity: from the posterior, from the priors as stated, and from their possible part."""
     found, first = Findings(), slice(PRIOR_DRAWS)
-    stated = prior.posterior.values(prior.sample.scores[:, first])
+    values = prior.posterior.values(prior.sample.scores[:, first])
+    stated = {name: values[name] for name in prior.posterior.own_priors}
     possible = np.isfinite(prior.measures.likelihood[first])
     absent = np.full(len(possible), np.nan)
     implied = [prior.measures.quantities.get(name, absent)[first] for name in posterior]

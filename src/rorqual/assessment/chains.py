@@ -85,5 +85,7 @@ def run(posterior: Posterior, start: Sample, most: int, random: np.random.Genera
             kept.append(walk.sweep(proposal, earlier))
             tracks.append(np.vstack([walk.scores[:size], walk.likelihood]))
         effective = _effective_size(np.array(tracks))
+        if posterior.problem.filtered:  # chains stick at lucky estimates, and those that have not moved count for none
+            effective = max(1.0, min(effective - CHAINS, len(np.unique(np.array(kept)[:, -1]))))
     stride = max(1, len(kept) * CHAINS // (4 * wanted))
     return Chains(np.hstack(kept[::-stride]), effective)

@@ -4,11 +4,13 @@ A model grows towards K unless removals stop it. So a stock that dies of somethi
 still, with the fall put down to error, and any removal that the model can bear then looks safe.
 
 Each series' slope is compared with the one that the model gives for the same years, without chance. No fitted error
-enters: neither an additional variance, nor an index's error about the path, nor process error.
+enters: neither an additional variance, nor an index's error about the path, nor process error, nor good
+and bad years.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ import numpy as np
 from rorqual.assessment import trend
 from rorqual.assessment.mixing import Mixing
 from rorqual.assessment.observations.base import ObservedSeries
-from rorqual.assessment.paths import Paths
+from rorqual.assessment.paths import Paths, replayed
 from rorqual.core.arrays import Floats
 from rorqual.core.data import Data, Series
 from rorqual.core.notices import Notice, Phrase, unsound
@@ -132,11 +134,28 @@ def _without_process_error(survey: ObservedSeries, paths: Paths) -> Floats:
     return np.asarray(past.abundance[years - years[0], 0])
 
 
+def _without_variation(survey: ObservedSeries, paths: Paths) -> Floats:
+    """The same for a filter's paths, whose start is the state that they had then, with no population above its K.
+
+    A model without a K of its own goes from its first year, since nothing tells what chance had added since.
+    """
+    assert paths.chance
+    model, step = paths.model, int(survey.steps[0]) if paths.points.keys() & {"msy", "K_star"} else 0
+    chance = paths.chance._replace(keys=paths.chance.keys[: step + 1])
+    with np.errstate(all="ignore"):
+        start = replay(model, paths.history.first(step), draws=len(paths.possible), may_fail=True, chance=chance).state
+        model.scale(start, np.minimum(paths.capacity / paths.abundance[step], 1))
+        course = replayed(paths.values, replace(model, start=start), paths.history.after(step), None, [])
+        return survey.seen(course, survey.steps - step)
+
+
 def of_fit(surveys: list[ObservedSeries], mixing: Mixing, paths: Paths) -> list[Notice]:
     """A notice of each decline that the posterior's paths, or the best one, cannot explain."""
     surveys = [survey for survey in surveys if survey.series.is_abundance]
 
     def predicted(at: int) -> Floats:
+        if paths.chance:
+            return _without_variation(surveys[at], paths)
         return _without_process_error(surveys[at], paths) if paths.process else surveys[at].predicted(paths)
 
     return _notices([survey.series for survey in surveys], predicted, mixing, fitted=True)

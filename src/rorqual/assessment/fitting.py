@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rorqual.assessment import bayes, mle, unused
+from rorqual.assessment import bayes, mle, process_error, unused
 from rorqual.assessment.backwards import several_solutions
 from rorqual.assessment.diagnostics import diagnose
 from rorqual.assessment.keys import FitSpec
@@ -36,6 +36,8 @@ class Fit:
     year: int
     past: Floats
     """(year, population, draw): what surveys would see in the last years before `year`."""
+    memory: dict[str, Floats]
+    """What else each draw carries into `year`, such as the last of its good and bad years."""
     mixing: Floats
     """(population, area, draw), or with a last axis of length 1 where no share was estimated."""
     caveats: list[Notice]
@@ -64,7 +66,7 @@ def fit(
     found.notices += data.padding_warnings(problem.years.end) + problem.model.notices + unused.notices(problem)
     found.notices += spec.used_priors.notices() + _notices_of_draws(estimate)
     found.add(diagnose(estimate, seed))
-    model, past = _for_projections(estimate, recent, component)
+    model, past, memory = _for_projections(estimate, recent, component)
     return Fit(
         findings=found,
         estimate=estimate,
@@ -72,6 +74,7 @@ def fit(
         model=model,
         year=problem.years.end,
         past=past,
+        memory=memory,
         mixing=problem.mixing.shares(estimate.draws),
         caveats=_caveats(spec) if estimate.draws else [],
     )
@@ -83,7 +86,7 @@ def _notices_of_draws(estimate: Estimate) -> list[Notice]:
     with np.errstate(all="ignore"):
         found = paths.model.fit_notices(problem.years.first, paths.counted)
         few = {name: column[:40] for name, column in estimate.draws.items()}
-        if (anchor := problem.anchor(few)) and not problem.model.several and not paths.process:
+        if (anchor := problem.anchor(few)) and not problem.model.several and not paths.has_chance:
             found += several_solutions(problem.project(few), anchor, problem.anchor_year, problem.model.solves_start)
     return found
 
@@ -104,15 +107,18 @@ def _solved(problem: Problem, values: Values, capacity: Floats, further: Draws =
     return model
 
 
-def _for_projections(estimate: Estimate, years: int, component: str) -> tuple[Model, Floats]:
-    """The model over all draws, starting where their paths end, and what surveys would see in its last years."""
-    problem, ends = estimate.problem, []
+def _for_projections(estimate: Estimate, years: int, component: str) -> tuple[Model, Floats, dict[str, Floats]]:
+    """The model over all draws, starting where their paths end; what surveys saw in their last years; their memory."""
+    problem, ends, memories = estimate.problem, [], []
     for paths in estimate.in_batches():
-        sd = paths.process.sd if paths.process else np.empty(0)
-        ends.append((paths.capacity, paths.state, paths.counted(component)[-years - 1 : -1].copy(), sd))
-    capacity, state, past, sd = (np.concatenate(parts, axis=-1) for parts in zip(*ends, strict=True))
+        memories.append(paths.memory)
+        ends.append((paths.capacity, paths.state, paths.counted(component)[-years - 1 : -1].copy()))
+    capacity, state, past = (np.concatenate(parts, axis=-1) for parts in zip(*ends, strict=True))
     model = _solved(problem, estimate.draws, capacity)
-    return replace(model.with_process_error(sd) if len(sd) else model, start=state), past
+    if problem.spec.has_process_error:
+        model = model.with_process_error(process_error.sd_of(problem.spec, estimate.draws, state.shape[1]))
+    memory = {name: np.concatenate([each[name] for each in memories], axis=-1) for name in memories[0]}
+    return replace(model, start=state), past, memory
 
 
 def _caveats(spec: FitSpec) -> list[Notice]:

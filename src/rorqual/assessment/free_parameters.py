@@ -66,7 +66,7 @@ def _defaults(problem: Problem) -> dict[str, Prior]:
     uniform: dict[str, tuple[float, float]] = {}
     on_K = released.default_prior_is_on_K(model.spec.kind, model.has_stocks) and not spec.has_process_error
     if model.needs_anchor and "recent_abundance" not in model.asked:
-        if model.several or on_K:
+        if model.several or on_K or problem.filtered:
             sizes = dict.fromkeys(model.own("K"), problem.sizes)
         elif "K" not in model.priors:
             uniform["recent_abundance"] = _default_abundance(problem)
@@ -106,7 +106,8 @@ def priors_of(problem: Problem) -> tuple[dict[str, Prior], list[Notice]]:
             )
     if problem.data.low:
         priors.setdefault("range_position", Prior(uniform=[0.0, 1.0]))
-    for survey in problem.surveys if spec.has_process_error else ():
+    has_chance = spec.has_process_error or problem.filtered
+    for survey in problem.surveys if has_chance else ():
         if survey.fits_sd(priors):
             priors[survey.own("observation_variance")] = Prior(log_uniform=_VARIANCES)
             notices.append(
@@ -119,6 +120,6 @@ def priors_of(problem: Problem) -> tuple[dict[str, Prior], list[Notice]]:
                     high=_VARIANCES[1],
                 )
             )
-    if not priors and not spec.has_process_error:
+    if not priors and not has_chance:
         raise InputError('fit: every parameter is fixed, so there is nothing to sample; use method = "mle".')
     return dict(sorted(priors.items())), notices

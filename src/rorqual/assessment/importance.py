@@ -144,6 +144,12 @@ def fitted(scores: Floats, weights: Floats, random: np.random.Generator) -> Mixt
     return mixture
 
 
+def highest_degree(sample: Sample) -> float:
+    """The highest power of the likelihood, up to 1, that leaves enough effective draws to fit a mixture to."""
+    wanted = max(0.1 * sample.size(1e-300), min(30, 0.5 * sample.size(1e-300)))
+    return float(next((d for d in 0.7 ** np.arange(80) if sample.size(d) >= wanted), 1e-300))
+
+
 def adapt(likelihood: Callable[[Floats], Floats], sample: Sample, size: int, random: np.random.Generator) -> Mixture:
     """A proposal close to the posterior, from a `sample` of the prior in which some draw is possible.
 
@@ -154,8 +160,7 @@ def adapt(likelihood: Callable[[Floats], Floats], sample: Sample, size: int, ran
         return replace(NOTHING_TO_ADAPT, unadapted=unadapted)
     for _ in range(60):
         progress.say("Adapting the sampler")
-        wanted = max(0.1 * sample.size(1e-300), min(30, 0.5 * sample.size(1e-300)))
-        degree = next((d for d in 0.7 ** np.arange(80) if sample.size(d) >= wanted), 1e-300)
+        degree = highest_degree(sample)
         mixture = replace(fitted(sample.scores[:size], sample.weights(degree), random), unadapted=unadapted)
         settled += degree == 1
         if settled == 3:

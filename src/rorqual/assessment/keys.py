@@ -17,6 +17,7 @@ from rorqual.core import limits
 from rorqual.core.arrays import Flags, Ints
 from rorqual.core.notices import Notice, Phrase, caution
 from rorqual.core.spec import Flag, Name, NonNegative, OneOrList, Positive, Sigma, Spec, Whole, Year, between, listed
+from rorqual.models.keys import ModelSpec
 
 RANGES = {
     "K": (0.0, math.inf),
@@ -270,6 +271,7 @@ class FitSpec(Spec):
     estimate_start: Flag = False
     additional_variance: Flag = False
     additional_sd: NonNegative | None = None
+    variation: Flag | None = None
     process_sd: Sigma | None = None
     first_year_error: Flag = False
     min_abundance: NonNegative = 0.0
@@ -281,7 +283,8 @@ class FitSpec(Spec):
 
     @classmethod
     def complete(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        implied: dict[str, Any] = {"method": "bayes" if keys.get("priors") or keys.get("process_sd") else "mle"}
+        needs_bayes = keys.get("priors") or keys.get("process_sd") or keys.get("variation")
+        implied: dict[str, Any] = {"method": "bayes" if needs_bayes else "mle"}
         if keys.get("uncertainty") == "bootstrap" and (implied | keys)["method"] == "mle":
             implied["draws"] = BOOTSTRAP_DRAWS
         return implied | keys
@@ -302,8 +305,8 @@ class FitSpec(Spec):
                 "abundance is exact, which a path with process error cannot meet; give it a narrow prior instead, "
                 "as in priors.abundance = { year = ..., normal = [value, sd] }"
             )
-        if self.errors == "normal" and (self.has_process_error or self.uncertainty == "bootstrap"):
-            raise ValueError('errors = "normal" goes with neither process error nor a bootstrap; remove one of them')
+        if self.errors == "normal" and self.uncertainty == "bootstrap":
+            raise ValueError('errors = "normal" does not go with a bootstrap; remove one of them')
         if self.method == "mode" and (self.uncertainty == "bootstrap" or not priors.by_parameter()):
             raise ValueError('method = "mode" needs priors, and has no bootstrap; for projections use method = "bayes"')
         return self
@@ -317,6 +320,20 @@ class FitSpec(Spec):
     def has_process_error(self) -> bool:
         """Whether the fitted dynamics have chance in them."""
         return bool(self.process_sd or self.used_priors.process_sd or self.used_priors.process_variance)
+
+    def priors_on_variation(self, model: ModelSpec) -> list[str]:
+        """The model's keys of variation that have a prior."""
+        stated = {key_of(name) for name in self.priors.by_parameter()} if self.priors else set()
+        if stated <= RANGES.keys():
+            return []
+        return sorted(stated & {each.key for each in model.variation_parameters()})
+
+    def needs_filter(self, model: ModelSpec) -> bool:
+        """Whether the past has chance that the guided sampler cannot draw. It then has all the model's own."""
+        if self.variation or self.priors_on_variation(model):
+            return True
+        can_be_guided = model.kind == "pella-tomlinson" and len(model.names) == 1 and self.errors == "lognormal"
+        return self.has_process_error and not can_be_guided
 
     @property
     def estimated(self) -> set[str]:

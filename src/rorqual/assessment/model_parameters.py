@@ -30,6 +30,11 @@ class ModelParameters:
 
     def __init__(self, spec: ModelSpec, areas: Areas, fit: FitSpec, mixing_keys: Iterable[str] = ()) -> None:
         self.spec, self.names, self.declared = spec, spec.names, list(dict.fromkeys(spec.parameters()))
+        self.filtered = fit.needs_filter(spec)
+        """Whether the past has the model's own good and bad years."""
+        if self.filtered:
+            self._check_variation(fit)
+            self.declared += spec.variation_parameters()
         self.several = len(self.names) > 1
         stated = fit.priors.by_parameter() if fit.priors else {}
         self.priors = {name: prior for name, prior in stated.items() if is_of_the_model(name)}
@@ -48,7 +53,8 @@ class ModelParameters:
         self._refuse_clashes(own)
         self.drawn = own + self._share_out(own)
         """The model's parameters that have a prior, or are asked for."""
-        self.notices += spec.fit_notices({(each.key, each.population) for each in self.drawn})
+        of_model = spec.fit_notices({(each.key, each.population) for each in self.drawn})
+        self.notices += [each for each in of_model if not (self.filtered and each.code == "fit-ignores-variation")]
 
         scales = self._settling(SCALE)
         has_scale = any(each.stated is not None or each in self.drawn for each in scales)
@@ -119,6 +125,24 @@ class ModelParameters:
         """The stated key that already settles what a prior on this parameter would."""
         alike = self._rivals(parameter, self.declared)
         return next((each for each in (alike if parameter.replaceable else [parameter, *alike]) if each.is_fixed), None)
+
+    def _check_variation(self, fit: FitSpec) -> None:
+        """Refuse the keys that a past with chance cannot go with."""
+        with_priors = fit.priors_on_variation(self.spec)
+        cause = f"fit.priors.{with_priors[0]}" if with_priors else "fit.variation"
+        if fit.method != "bayes":
+            raise InputError(
+                f'{cause} needs method = "bayes": method = "{fit.method}" fits no good and bad years. '
+                "Change the method, or remove that key."
+            )
+        if fit.variation is False:
+            cause = cause if with_priors else "process error in this model"
+            raise InputError(f"fit.variation = false, but {cause} needs a past with variation; remove one of them.")
+        if fit.abundance:
+            raise InputError(
+                "fit.abundance is exact, which a past with variation cannot meet. Give it as an estimate in "
+                "data.abundance, with its CV."
+            )
 
     def _refuse_unknown_keys(self, fit: FitSpec, mixing_keys: Iterable[str]) -> None:
         keys = list(dict.fromkeys(each.key for each in self.declared))
@@ -204,9 +228,10 @@ class ModelParameters:
             raise InputError("fit: a stated abundance, or a prior on one, needs one population. Give priors on K.")
         if self.solves_start and "start_depletion" in self.priors:
             raise InputError("K, an abundance and a prior on start_depletion are one too many; keep two of them.")
-        if has_scale and (fit.has_process_error or not self.solves_start):
+        guided = fit.has_process_error and not self.filtered
+        if has_scale and (guided or not self.solves_start):
             scale = "fit.priors.K" if "K" in self.priors else "model.K"
-            remedy = "" if fit.has_process_error else ", or set fit.estimate_start = true to solve for a start below K"
+            remedy = "" if guided else ", or set fit.estimate_start = true to solve for a start below K"
             raise InputError(
                 f"{scale} and fit.priors.abundance (or fit.abundance) both set the same thing; "
                 f"keep one of them{remedy}."

@@ -8,7 +8,7 @@ import numpy as np
 from rorqual.assessment.names import Values, count_of
 from rorqual.core.arrays import Flags, Floats
 from rorqual.models.guided import Anchor, Noise, Process
-from rorqual.models.history import SHORTFALL, History, Past, replay
+from rorqual.models.history import SHORTFALL, Chance, History, Past, replay
 from rorqual.models.interface import Model
 
 _MET = 1e-3
@@ -16,8 +16,8 @@ _MET = 1e-3
 recovery."""
 
 
-def _replayed(values: Values, model: Model, history: History, component: str) -> Past:
-    return replay(model, history, component, draws=count_of(values), may_fail=True)
+def _replayed(values: Values, model: Model, history: History, component: str, chance: Chance | None) -> Past:
+    return replay(model, history, component, draws=count_of(values), may_fail=True, chance=chance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +40,18 @@ class Paths:
     process: Process | None = None
     seen: Values = field(default_factory=dict)
     """The components that have been counted so far."""
+    chance: Chance | None = None
+    """The good and bad years, if a filter chose them."""
+    filter_likelihood: Floats | None = None
+    """(draw,): that filter's estimate of ln L, which is of all paths and not of this one."""
+    deviates: Values = field(default_factory=dict)
+    memory: Values = field(default_factory=dict)
+    """Both are as in `Past`."""
+
+    @property
+    def has_chance(self) -> bool:
+        """Whether they follow the data by process error or variation."""
+        return bool(self.process or self.chance)
 
     def counted(self, component: str) -> Floats:
         """As `abundance`, for one component. The model is stepped again for each that it has not yet counted."""
@@ -47,7 +59,7 @@ class Paths:
             return self.abundance
         if component not in self.seen:
             with np.errstate(all="ignore"):
-                self.seen[component] = _replayed(self.values, self.model, self.history, component).surveyed
+                self.seen[component] = _replayed(self.values, self.model, self.history, component, self.chance).surveyed
         return self.seen[component]
 
     def _for_each_draw(self, values: Floats) -> Floats:
@@ -91,13 +103,19 @@ def _is_possible(model: Model, history: History, abundance: Floats, anchor: Anch
     return legal & alive & met, legal & ~met
 
 
-def without_chance(
-    values: Values, model: Model, history: History, anchor: Anchor | None, components: list[str]
+def replayed(
+    values: Values,
+    model: Model,
+    history: History,
+    anchor: Anchor | None,
+    components: list[str],
+    chance: Chance | None = None,
 ) -> Paths:
     """The paths of a model that is already solved for any anchor. Every catch must be taken in full."""
     first, *others = components or ["1+"]
-    past = _replayed(values, model, history, first)
-    seen = {first: past.surveyed} | {name: _replayed(values, model, history, name).surveyed for name in others}
+    past = _replayed(values, model, history, first, chance)
+    seen = {first: past.surveyed}
+    seen |= {name: _replayed(values, model, history, name, chance).surveyed for name in others}
     possible, off_anchor = _is_possible(model, history, past.abundance, anchor)
     possible &= ~past.short().any(axis=(0, 1))
     for numbers in seen.values():
@@ -112,6 +130,9 @@ def without_chance(
         possible=possible,
         off_anchor=off_anchor,
         seen=seen,
+        chance=chance,
+        deviates=past.deviates,
+        memory=past.memory,
     )
 
 

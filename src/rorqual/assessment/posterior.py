@@ -4,21 +4,28 @@ With a prior on a recent abundance this is the "backwards" method: K is solved f
 Jacobian. A draw that no K can produce, or that breaks the floor, has weight zero.
 """
 
+import copy
+import hashlib
+import json
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rorqual.assessment import process_error
+from rorqual.assessment import process_error, sharing
 from rorqual.assessment.names import Values
 from rorqual.assessment.paths import Paths
 from rorqual.assessment.priors import Prior
 from rorqual.assessment.problem import Problem
+from rorqual.core import progress
 from rorqual.core.arrays import Flags, Floats, Ints
+from rorqual.core.findings import Findings
 
 _LARGEST_BATCH = 2064
 """Larger arrays outgrow the processor's caches. So do those whose rows are a power of two long."""
+_FILTER_BATCH = 256
+"""The draws in one task of a cluster, and in one file of a run that can resume."""
 _NUDGE = 1e-4
 _Q_OFFSET = Prior(lognormal=[0.0, 2.0])
 
@@ -42,6 +49,19 @@ class Measures(NamedTuple):
         tables = ({name: column[chosen] for name, column in each.items()} for each in (quantities, settings, above))
         return Measures._make([*tables, *(np.asarray(column)[chosen] for column in arrays)])
 
+    def stored(self) -> list[Findings]:
+        """One part for each field, as a checkpoint holds them."""
+        tables = (each if isinstance(each, dict) else {"": each} for each in self)
+        return [Findings(arrays={json.dumps(key): (("draw",), x) for key, x in each.items()}) for each in tables]
+
+    @classmethod
+    def from_stored(cls, parts: list[Findings]) -> "Measures":
+        """The inverse of `stored`."""
+        columns = ([(json.loads(key), x) for key, (_, x) in part.arrays.items()] for part in parts)
+        quantities, settings, above, *arrays = columns
+        by_key = {tuple(key): x for key, x in settings}
+        return cls._make([dict(quantities), by_key, dict(above), *(each[0][1] for each in arrays)])
+
 
 def joined(parts: list[Measures]) -> Measures:
     """The measures of several batches as one."""
@@ -59,6 +79,8 @@ class Posterior:
     def __init__(self, problem: Problem, priors: dict[str, Prior]) -> None:
         self.problem, self.priors = problem, priors
         self.keys = process_error.KEYS if problem.spec.has_process_error else ()
+        self.own_priors = priors
+        """Those that are the scenario's, rather than a means of exploring."""
 
     def values(self, scores: Floats) -> Values:
         """The parameters at these scores."""
@@ -95,6 +117,62 @@ class Posterior:
             survives=legal & paths.possible,
             unresolved=kept & paths.off_anchor & (not problem.model.solves_start),
         )
+
+
+class ByFilter(Posterior):
+    """A posterior whose likelihood a particle filter estimates. The last score is the filter's random key.
+
+    A q cannot be integrated out year by year. So one with a flat prior on ln q is a parameter, measured from its best
+    value for the path without chance or removals.
+    """
+
+    def __init__(self, problem: Problem, priors: dict[str, Prior]) -> None:
+        self.with_free_q = [survey for survey in problem.surveys if survey.fits_q(priors)]
+        super().__init__(problem, priors | {survey.own("q"): _Q_OFFSET for survey in self.with_free_q})
+        self.keys, self.own_priors = process_error.FILTER_KEYS, priors
+
+    def with_particles(self, particles: int) -> Self:
+        """The same posterior, with another number of particles for each draw."""
+        other = copy.copy(self)
+        other.problem = replace(self.problem, particles=particles)
+        return other
+
+    def values(self, scores: Floats) -> Values:
+        values = super().values(scores)
+        offsets = {survey: values.pop(survey.own("q")) for survey in self.with_free_q}
+        if not offsets:
+            return values
+        paths = self.problem.without_removals(values)
+        with np.errstate(all="ignore"):
+            return values | {s.own("q"): x * np.exp(s.residuals(paths).log_q) for s, x in offsets.items()}
+
+    def measures(self, scores: Floats) -> Measures:
+        """The batches go to any cluster, and are kept if the run can resume."""
+        shared = sharing.current()
+        batches = [scores[:, first : first + _FILTER_BATCH] for first in range(0, scores.shape[1], _FILTER_BATCH)]
+        last_years = [int(survey.series.years[-1]) for survey in self.problem.surveys]  # which tell peels apart
+        keys = [f"{self.problem.particles} {last_years} {hashlib.sha256(x.tobytes()).hexdigest()}" for x in batches]
+        parts = {at: Measures.from_stored(saved) for at, key in enumerate(keys) if (saved := shared.load(key))}
+        missing = [at for at in range(len(batches)) if at not in parts]
+        for at, found in zip(missing, shared.map(self._batch, [(batches[at],) for at in missing]), strict=True):
+            parts[at] = found
+            if shared.save:
+                shared.save(keys[at], found.stored())
+            progress.check()
+        return joined([parts[at] for at in range(len(batches))])
+
+    def _batch(self, scores: Floats) -> Measures:
+        found = super()._batch(scores)
+        likelihood = found.likelihood
+        for score in scores[len(self.own_priors) : len(self.priors)]:  # ln q has density 1
+            offset = _Q_OFFSET.at(score)
+            likelihood = likelihood - _Q_OFFSET.log_density(offset) - np.log(offset)
+        return found._replace(likelihood=likelihood)
+
+
+def posterior_of(problem: Problem, priors: dict[str, Prior]) -> Posterior:
+    """The posterior, in the form in which its priors are stated."""
+    return (ByFilter if problem.filtered else Posterior)(problem, priors)
 
 
 class ByAbundance(Posterior):

@@ -40,7 +40,7 @@ def _width(draws: Floats) -> float:
 
 def notices(prior_run: Run, posterior: Values) -> list[Notice]:
     """`posterior` has equally weighted draws."""
-    problem, priors, found = prior_run.posterior.problem, prior_run.posterior.priors, []
+    problem, priors, found = prior_run.posterior.problem, prior_run.posterior.own_priors, []
     possible = prior_run.measures.among(np.isfinite(prior_run.measures.likelihood)).quantities
     reached = {name: _edges_reached(name, prior, posterior[name]) for name, prior in priors.items()}
     for name, prior in priors.items():

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from rorqual.assessment import filter as particle_filter
 from rorqual.assessment import process_error
 from rorqual.assessment.backwards import Backwards
 from rorqual.assessment.keys import OF_THE_MODEL, FitSpec, key_of, legal_range
@@ -14,12 +15,13 @@ from rorqual.assessment.model_parameters import ModelParameters
 from rorqual.assessment.names import Values, count_of
 from rorqual.assessment.observations.base import ObservedSeries
 from rorqual.assessment.observations.kinds import observations_of
-from rorqual.assessment.paths import Paths, with_process_error, without_chance
+from rorqual.assessment.paths import Paths, replayed, with_process_error
 from rorqual.assessment.removals import Removals, with_estimates
 from rorqual.assessment.timeline import Timeline
 from rorqual.core import progress
-from rorqual.core.arrays import Floats
+from rorqual.core.arrays import Flags, Floats
 from rorqual.core.data import Data
+from rorqual.core.deferred import special
 from rorqual.core.errors import InputError
 from rorqual.models import catalogue
 from rorqual.models.area_keys import Areas
@@ -50,6 +52,8 @@ class Problem:
     background: tuple[BackgroundSource, ...] = ()
     guided: bool = False
     """Whether process errors are drawn to agree with the data, rather than from their prior."""
+    particles: int = 32
+    """How many the filter has for each draw, if it is `filtered`."""
 
     @classmethod
     def of(
@@ -62,6 +66,11 @@ class Problem:
         surveys = observations_of(data, spec, years.first, mixing)
         removals = Removals.of(data, spec.used_priors, years, mixing.areas.names)
         return cls(model, spec, data, years, removals, mixing, surveys, years.recent, background)
+
+    @property
+    def filtered(self) -> bool:
+        """Whether the past has the model's own chance, so that a particle filter estimates the likelihood."""
+        return self.model.filtered
 
     @property
     def is_simple(self) -> bool:
@@ -139,13 +148,40 @@ class Problem:
         progress.check()
         with np.errstate(all="ignore"):  # a draw that is not possible may hold any numbers
             model, history, anchor = self.unsolved_model(values), self.history(values), self.anchor(values)
+            if self.filtered:
+                return self._by_filter(values, model, history, anchor)
             if self.spec.has_process_error:
                 guide = None
                 if self.guided:
                     guide = process_error.guide(self.spec, self.surveys, self.years, values, anchor)
                 return with_process_error(values, model, history, anchor, process_error.noise(self.spec, values, guide))
             model = self._solved(model, history, anchor) if anchor else model
-            return without_chance(values, model, history, anchor, self._components)
+            return replayed(values, model, history, anchor, self._components)
+
+    def without_removals(self, values: Values) -> Paths:
+        """The paths with no chance and no removals, from the start that these parameters give."""
+        with np.errstate(all="ignore"):
+            model, history, anchor = self.unsolved_model(values), self.history(values), self.anchor(values)
+            model = self._solved(model, history, anchor) if anchor else model
+            untouched = History(history.first_year, np.zeros_like(history.catches), history.areas)
+            return replayed(values, model, untouched, None, self._components)
+
+    def _by_filter(self, values: Values, model: Model, history: History, anchor: Anchor | None) -> Paths:
+        """One path of each draw's filter. An anchor only sets K or the start: it is met by the path without chance."""
+        meets_anchor: Flags = np.ones(1, dtype=bool)
+        if anchor:
+            model = self._solved(model, history, anchor)
+            meets_anchor = replayed(values, model, history.first(anchor.step), anchor, []).possible
+        if self.spec.has_process_error:
+            model = model.with_process_error(process_error.sd_of(self.spec, values, count_of(values)))
+        keys = special.ndtr(values[process_error.KEYS[0]])
+        first_year_error = self.spec.first_year_error
+        found = particle_filter.run(
+            model, history, self.surveys, values, self.particles, keys, first_year_error=first_year_error
+        )
+        paths = replayed(values, model, history, None, self._components, found.chance)
+        possible = paths.possible & meets_anchor & np.isfinite(found.log_likelihood)
+        return replace(paths, possible=possible, filter_likelihood=found.log_likelihood)
 
     def _solved(self, model: Model, history: History, anchor: Anchor) -> Model:
         """The model with the start, or the K, that meets the anchor."""
@@ -157,6 +193,8 @@ class Problem:
 
     def log_likelihood(self, paths: Paths) -> Floats:
         """The log-likelihood, minus infinity for an impossible path. The floor on abundance is not applied."""
+        if paths.filter_likelihood is not None:
+            return np.where(paths.possible, paths.filter_likelihood, -np.inf)
         total = np.zeros(len(paths.possible))
         for survey in self.surveys:
             by_method = {
@@ -176,8 +214,8 @@ class Problem:
         if self.model.solves_start or any(key_of(name) == "start_depletion" for name in paths.values):
             each["start_abundance"] = path[0].copy()
         found = {name: own for key, rows in each.items() for name, own in zip(self.model.own(key), rows, strict=True)}
-        if paths.process:
-            found["process_sd"] = paths.process.sd
+        if self.spec.has_process_error:
+            found["process_sd"] = process_error.sd_of(self.spec, paths.values, len(paths.possible))
         hidden = (*self.model.own("recent_abundance"), *process_error.KEYS)
         return found | {name: column for name, column in paths.values.items() if name not in hidden}
 

@@ -17,6 +17,8 @@ from rorqual.models.guided import Anchor, Guide, Noise
 
 KEYS = tuple(f"random key {number}" for number in range(6))
 """Each serves every sixth year, so that a Markov chain can renew some errors and keep the rest."""
+FILTER_KEYS = KEYS[:1]
+"""All the chance in one draw's particle filter follows from one."""
 
 
 def sd_of(spec: FitSpec, values: Values, count: int) -> Floats:

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rorqual.assessment import chains, importance
-from rorqual.assessment.importance import Sample
-from rorqual.assessment.posterior import ByAbundance, Measures, Posterior, joined
+from rorqual.assessment import chains, importance, particles
+from rorqual.assessment.importance import Mixture, Sample
+from rorqual.assessment.posterior import ByAbundance, ByFilter, Measures, Posterior, joined
 from rorqual.core import progress
 from rorqual.core.arrays import Ints
 from rorqual.core.errors import InputError
 from rorqual.core.rounding import figure
 
 PRIOR_DRAWS = 4096
+_FEWEST_EFFECTIVE = 50
 _NEAR_K, _AT_K = 0.9, 0.97
 _NARROW = 0.01
 """The CV below which a prior on K or on an abundance all but fixes it."""
@@ -28,6 +29,8 @@ class Run(NamedTuple):
     """The effective sample size."""
     weighted: Sample
     """The draws of importance sampling, which give the marginal likelihood. They are `sample` unless chains ran."""
+    noise: float | None = None
+    """The SD of ln L over the posterior, if a filter estimates it."""
 
     @classmethod
     def by_importance(cls, posterior: Posterior, sample: Sample, measures: Measures) -> "Run":
@@ -37,8 +40,12 @@ class Run(NamedTuple):
     @property
     def method(self) -> str:
         """How it was sampled, for a reader."""
+        problem = self.posterior.problem
+        filtered = f", with a filter of {problem.particles:,} particles" if problem.filtered else ""
         if self.sample is not self.weighted:
-            return "Markov chain Monte Carlo, because the importance weights were too uneven"
+            return "Markov chain Monte Carlo, because the importance weights were too uneven" + filtered
+        if filtered:
+            return "importance sampling" + filtered
         return "importance sampling" + (", with Laplace's approximation" if self.posterior.keys else "")
 
     def draws(self, count: int) -> Ints:
@@ -50,6 +57,12 @@ class Run(NamedTuple):
     def sound(self) -> bool:
         """Whether it has reached its effective size, and that size can be trusted."""
         return self.size >= self.posterior.problem.spec.draws and not self.sample.heavy_tailed()
+
+    @property
+    def collapsed(self) -> bool:
+        """Whether a few lucky runs of a filter stand for the whole posterior."""
+        too_few = self.size < min(self.posterior.problem.spec.draws, _FEWEST_EFFECTIVE)
+        return self.noise is not None and (self.noise > particles.COLLAPSED or too_few)
 
 
 def from_prior(posterior: Posterior, random: np.random.Generator) -> Run:
@@ -77,16 +90,22 @@ def _most_draws(wanted: int) -> int:
 
 def _adapted(start: Run, random: np.random.Generator) -> Run:
     """Adapt a proposal from `start`, and draw until the effective sample size reaches `fit.draws`."""
-    posterior, wanted = start.posterior, start.posterior.problem.spec.draws
+    posterior = start.posterior
     proposal = importance.adapt(
         lambda scores: posterior.measures(scores).likelihood, start.sample, len(posterior.priors), random
     )
+    return _drawn(posterior, proposal, _most_draws(posterior.problem.spec.draws), random)
+
+
+def _drawn(posterior: Posterior, proposal: Mixture, most: int, random: np.random.Generator) -> Run:
+    """Draw until the effective sample size reaches `fit.draws`, or `most` have been drawn."""
+    wanted = posterior.problem.spec.draws
     samples, parts, drawn, size = [], [], 0, 0.0
-    most = _most_draws(wanted)
+    at_once = max(2048, wanted // 2) if posterior.problem.filtered else 200_000  # a filter is slow, so it reports often
     while size < wanted and drawn < most:
         progress.say(f"Sampling the posterior ({size:,.0f} of {wanted:,} effective draws)", size / wanted)
         needed = 1.02 * drawn * (wanted / max(size, 1) - 1) if drawn else wanted
-        scores, ratio = proposal.draw(int(np.clip(needed, 256, min(200_000, max(most - drawn, 256)))), random)
+        scores, ratio = proposal.draw(int(np.clip(needed, 256, min(at_once, max(most - drawn, 256)))), random)
         parts.append(posterior.measures(scores))
         samples.append(Sample(scores, parts[-1].likelihood, ratio))
         sample = importance.joined(samples)
@@ -148,15 +167,35 @@ def _within_narrow_prior(prior: Run, random: np.random.Generator) -> Run | None:
     return _adapted(prior, random)
 
 
-def _by_chains(run: Run, random: np.random.Generator) -> Run:
-    found = chains.run(run.posterior, run.sample, 4 * _most_draws(run.posterior.problem.spec.draws), random)
+def _by_chains(run: Run, most: int, random: np.random.Generator) -> Run:
+    """The run of Markov chains that start from this one, if it is the better of the two."""
+    found = chains.run(run.posterior, run.sample, most, random)
+    if found.size <= run.size and not run.sample.heavy_tailed():
+        return run
     equal = np.zeros(found.scores.shape[1])
     measures = run.posterior.measures(found.scores)
     return Run(run.posterior, Sample(found.scores, equal, equal), measures, found.size, run.sample)
 
 
+def _by_filter(posterior: ByFilter, start: Sample, random: np.random.Generator) -> Run:
+    """Heavy weights get a second adaptation with twice the particles, and then Markov chains."""
+    most = min(max(40 * posterior.problem.spec.draws, 8000), importance.MOST_DRAWS)
+    for factor in (1, 2):
+        posterior, proposal, collapsed = particles.adapt(posterior, start, random)
+        posterior = particles.scaled(posterior, factor)
+        run = _drawn(posterior, proposal, 256 if collapsed else most, random)
+        if run.sound or collapsed:
+            break
+        start = run.sample
+    else:
+        run = _by_chains(run, 4 * most, random)
+    return run._replace(noise=particles.noise(posterior, run.sample, random))
+
+
 def sample(prior: Run, random: np.random.Generator) -> Run:
     """Sample in the way that suits the posterior. Heavy weights get a second adaptation, and then Markov chains."""
+    if isinstance(prior.posterior, ByFilter):
+        return _by_filter(prior.posterior, prior.sample, random)
     run = _within_narrow_prior(prior, random)
     if run is None:
         better = _by_abundance(prior)
@@ -166,7 +205,4 @@ def sample(prior: Run, random: np.random.Generator) -> Run:
             run = other
     if run.sample.heavy_tailed() and run.size > 0.1 * len(run.sample.ratio):
         run = _adapted(run, random)
-    if not run.sound:
-        moved = _by_chains(run, random)
-        return moved if moved.size > run.size or run.sample.heavy_tailed() else run
-    return run
+    return run if run.sound else _by_chains(run, 4 * _most_draws(run.posterior.problem.spec.draws), random)

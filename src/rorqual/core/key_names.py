@@ -79,6 +79,7 @@ KEY_NAMES = {
     },
     "fit": {
         "method": "method of fitting",
+        "variation": "good and bad years in the past",
         "process_sd": "process error",
         "retrospective": "retrospective refits",
         "min_abundance": "least abundance ever",

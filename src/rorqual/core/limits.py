@@ -16,6 +16,8 @@ BACKGROUND_LEAD = 500
 REPLICATES = 1_000_000
 POPULATION_REPLICATES = 10_000_000
 """Populations times replicates in one trial, whose statistics are all held at once, at about 180 bytes each."""
+PARTICLES = 8192
+"""The most that a fit gives its filter for one draw."""
 DRAWS = 1_000_000
 UNCERTAIN_KEYS = 50
 UNCERTAIN_CELLS = 50_000_000

@@ -1,6 +1,7 @@
 """What the `[model]` section of every kind offers: its populations, its parameters, and what a run asks of its keys."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 from rorqual.core.errors import InputError
@@ -65,6 +66,11 @@ class ModelSpec(Spec):
         Only a key that stocks share sets more than one.
         """
         return {key: [each] for key, each in numbers_of(self, self.parameters(), 0).items()}
+
+    def variation_parameters(self) -> list[Parameter]:
+        """The numbers that set how years differ. Only a fit with variation can estimate them."""
+        every = dict.fromkeys(each for named in self.numbers().values() for each in named)
+        return [replace(each, replaceable=True) for each in every if each.future_only]
 
     def at(self, draw: Draws) -> Self:
         """The section with the values of one draw filled in, and with no start."""

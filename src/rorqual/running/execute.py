@@ -17,7 +17,7 @@ from rorqual.results.dataset import Arrays
 from rorqual.results.summary import PlainResults
 from rorqual.running import no_effect, workers
 from rorqual.running.collect import combine, stack
-from rorqual.running.trials import LIBRARIES, Runner
+from rorqual.running.trials import LIBRARIES, Runner, is_filtered
 from rorqual.running.tuning import Tuned, Tuner
 from rorqual.scenario.design import Study, Trial, TuneSpec, in_trials
 from rorqual.scenario.source import Source
@@ -135,7 +135,7 @@ def execute(
         overwritten = study.overwritten(trials, source.overrides)
     with workers.start(threads, scheduler) as team, located(source.file):
         tune = study.design.tune
-        saved = checkpoints if tune or len(trials) > 1 else None
+        saved = checkpoints if tune or len(trials) > 1 or is_filtered(trials[0]) else None
         runner = Runner(source.tables, team, functions, curves, saved, averaged=bool(average))
         if tune:
             trials, tuning = _tune(tune, study, replace(runner, curves=False))

@@ -93,6 +93,11 @@ def keys_without_effect(scenario: Scenario, functions: dict[str, Any]) -> Reason
     """The keys that one trial states but cannot use."""
     projected = bool(scenario.simulation or scenario.fit)
     unused = {f"model.{key}": reason for key, reason in scenario.model.keys_without_effect(projected).items()}
+    if scenario.fit and scenario.fit.priors_on_variation(
+        scenario.model
+    ):  # they give the other keys something to act on
+        of_variation = {f"model.{each.key}" for each in scenario.model.variation_parameters()}
+        unused = {key: reason for key, reason in unused.items() if key not in of_variation}
     unused |= _background(scenario)
     if scenario.recovery and not scenario.recovery.cv:
         unused |= _stated("recovery", scenario.recovery, "recovery.cv is 0", ["replicates"])

@@ -120,7 +120,7 @@ def _from_data(scenario: Scenario, model: Model, fit: "Fit | None", data: Data, 
     catches = data.removals(first, year, places)
     if fit:
         found.notices += fit.caveats
-        return Start(fit.model.start, fit.past, catches, year, surveys)
+        return Start(fit.model.start, fit.past, catches, year, surveys, memory=fit.memory)
     found.notices += data.padding_warnings(year) if len(catches) else []
     beginning(scenario.sources(), first)  # which refuses a source that begins too long before
     if record := _record(scenario, data):

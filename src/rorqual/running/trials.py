@@ -5,8 +5,10 @@ import json
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+from rorqual.assessment import sharing
 from rorqual.core import progress
 from rorqual.core.data import Data
 from rorqual.core.errors import located
@@ -26,6 +28,11 @@ from rorqual.simulation.scores import Block, simulate
 from rorqual.tables.store import Tables
 
 LIBRARIES = ("numpy", "scipy", "numba")
+
+
+def is_filtered(trial: Trial) -> bool:
+    """Whether its fit has a particle filter, and so is long enough to be shared out and saved in parts."""
+    return bool(trial.scenario.fit and trial.scenario.fit.needs_filter(trial.scenario.model))
 
 
 @dataclass
@@ -81,16 +88,27 @@ class Runner:
         held = {key: case for key, case in self._latest_case.items() if key in last_use}
         to_prepare: dict[str, Trial] = {}
         for key, trial in zip(keys, trials, strict=True):
-            if key not in held:
+            if key not in held and not is_filtered(trial):
                 to_prepare.setdefault(key, trial)
         tasks = [(trial, self.data(trial), self.curves, self.averaged) for trial in to_prepare.values()]
         prepared = self.workers.map(prepare, tasks, here=True)  # in order of first use
         for at, key in enumerate(keys):
             if key not in held:
-                held[key] = next(prepared)
+                held[key] = next(prepared) if key in to_prepare else self._filtered_case(trials[at])
             case = held.pop(key) if at == last_use[key] else held[key]
             self._latest_case = {key: case}
             yield case
+
+    def _filtered_case(self, trial: Trial) -> Case:
+        """A case whose sampler runs here, with the batches of its filter on the workers and among the checkpoints."""
+        shared = sharing.Sharing(partial(self.workers.map, here=True))
+        if (store := self.checkpoints) and not self.functions:
+            (own,) = self._checkpoint_keys([trial], None)
+            shared = shared._replace(
+                load=lambda key: store.load(own + key), save=lambda key, parts: store.save(own + key, parts)
+            )
+        with sharing.using(shared):
+            return prepare(trial, self.data(trial), self.curves, self.averaged)
 
     def _job(self, trial: Trial, case: Case, only: str | None, trials: int) -> Job:
         """A trial's plans, split into blocks. `trials` is how many share the workers."""

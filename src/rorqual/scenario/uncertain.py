@@ -152,9 +152,9 @@ def check_of_model(
     each: UncertainInput, parameter: Parameter, model: ModelSpec, fit: FitSpec | None, start_cv: float
 ) -> None:
     """Refuse a key of `[model]` that cannot have this distribution, that a fit uses, or that is counted already."""
-    if fit and (fit.has_process_error or not parameter.future_only):
+    if fit and (fit.has_process_error or fit.needs_filter(model) or not parameter.future_only):
         steps = ["start_depletion" if step == "depletion" else step for step in each.key.split(".")[1:]]
-        takes_prior = any(other.key == parameter.key for other in model.parameters())
+        takes_prior = any(other.key == parameter.key for other in model.parameters() + model.variation_parameters())
         raise used_by_fit(each, ".".join(steps) if takes_prior else None)
     if parameter.whole and not each.distribution.integers:
         raise InputError("this is a whole number. Give it a distribution such as { integers = [5, 9] }.")

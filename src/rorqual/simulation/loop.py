@@ -81,7 +81,7 @@ class Loop:
         self.model = plan.model.select(draws)
         self.k_factor, self.msyr_factor = of_draws(plan.k_factor, draws), of_draws(plan.msyr_factor, draws)
         state, past = _starting_state(plan, self.model, draws, self.streams)
-        self.batch = Batch(state, self.streams, plan.survey.component)
+        self.batch = Batch(state, self.streams, plan.survey.component, memory=plan.start.memory_of(draws))
 
         self.areas = plan.areas.select(draws)
         areas, rule_in = len(self.areas.names), plan.rule_in

@@ -45,11 +45,17 @@ class Start:
     """Under `[uncertain]` each replicate is a draw, and this is the number of the one that is the first."""
     own_catches: Floats | None = None
     """(year, area, draw): takes the place of `catches` on the record, if each draw has a made-up history of its own."""
+    memory: dict[str, Floats] = field(default_factory=dict)
+    """By draw, the `Batch.memory` that a fitted past with variation leaves."""
 
     def select(self, draws: Ints) -> Self:
         """The start of these draws, in this order."""
         state, past, catches = (of_draws(each, draws) for each in (self.state, self.past, self.own_catches))
-        return replace(self, state=state, past=past, own_catches=catches)
+        return replace(self, state=state, past=past, own_catches=catches, memory=self.memory_of(draws))
+
+    def memory_of(self, draws: Ints) -> dict[str, Floats]:
+        """A copy of the memory of these draws."""
+        return {name: each.take(draws, axis=-1) for name, each in self.memory.items()}
 
     @property
     def females(self) -> Floats:

@@ -43,7 +43,7 @@ def findings(problem: Problem, typical: Paths, draws: Paths, random: np.random.G
         return found
     # Without process error, earlier observations say nothing more of the path.
     residuals = {survey: survey.residuals(typical).scores[:, 0] for survey in problem.surveys}
-    if draws.process:
+    if draws.has_chance:
         values, model = dict(typical.values), typical.model
         for name in (name for name in values if key_of(name) in _VARIANCES):
             values[name] = np.median(draws.values[name], keepdims=True)

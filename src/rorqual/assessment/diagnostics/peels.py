@@ -10,7 +10,7 @@ from rorqual.assessment.free_parameters import priors_of
 from rorqual.assessment.keys import FitSpec, Priors
 from rorqual.assessment.observations.kinds import rows_of
 from rorqual.assessment.paths import Paths
-from rorqual.assessment.posterior import Posterior
+from rorqual.assessment.posterior import posterior_of
 from rorqual.assessment.problem import Problem
 from rorqual.core.data import Data, Series
 from rorqual.core.errors import InputError
@@ -96,8 +96,8 @@ def refit(problem: Problem, seed: int, peel: int) -> Refit:
         ]
         return Refit(best.space.problem, best.space.project(best.points[:, :1]), notes)
     random = generator(seed, "peel", peel)
-    run = sampling.sample(sampling.from_prior(Posterior(problem, priors_of(problem)[0]), random), random)
-    if run.size < min(problem.spec.draws, _FEWEST_DRAWS) or run.sample.heavy_tailed():
+    run = sampling.sample(sampling.from_prior(posterior_of(problem, priors_of(problem)[0]), random), random)
+    if run.size < min(problem.spec.draws, _FEWEST_DRAWS) or run.sample.heavy_tailed() or run.collapsed:
         raise InputError(f"The sampler did not converge ({run.size:,.0f} effective draws).")
     values = run.posterior.values(run.sample.scores[:, run.draws(_DRAWS)])
     size = 1 / (1 / run.size + 1 / _DRAWS)  # resampling adds its own error

@@ -27,10 +27,19 @@ def predictive_p(problem: Problem, draws: Paths, random: np.random.Generator) ->
 
 
 def process_errors(draws: Paths) -> Findings:
-    """The median and interval of the error that led to each year's abundance."""
-    found = Findings()
+    """The median and interval of the error that led to each year's abundance, or of each kind of good and bad year."""
+    found, tails, suffixes = Findings(), [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2], ("", "_low", "_high")
     if draws.process:
-        quantiles = np.quantile(draws.process.errors, [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
-        for suffix, values in zip(("", "_low", "_high"), quantiles, strict=True):
+        for suffix, values in zip(suffixes, np.quantile(draws.process.errors, tails, axis=1), strict=True):
             found.arrays[f"process_error{suffix}"] = (("fit_year",), values)
+    names, by_name = draws.model.names, {}
+    for process, deviates in draws.deviates.items():
+        for p in range(deviates.shape[1]):
+            whose = f"{names[p]}: " if deviates.shape[1] == len(names) > 1 else f"{p + 1}: " * (deviates.shape[1] > 1)
+            if deviates[:, p].any():
+                by_name[whose + process] = np.quantile(deviates[:, p], tails, axis=1)
+    if by_name:
+        found.label("fit_process", list(by_name))
+        for suffix, values in zip(suffixes, np.stack(list(by_name.values()), axis=1), strict=True):
+            found.arrays[f"fit_variation{suffix}"] = (("fit_process", "fit_year"), values)
     return found

@@ -89,7 +89,7 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
         if survey.has_parameter("additional_sd"):
             squares += float((scores**2).sum())
             freedom += len(errors) - survey.fits_q(())
-        if not paths.process:  # a path with process error follows the data, so its residuals say little
+        if not paths.has_chance:  # a path with process error follows the data, so its residuals say little
             found.notices += pattern(series.name, series.years, scores, problem.model.spec.has_capacity)
         names = np.full(len(errors), series.name)
         abundance, log_sd, expected = np.full((3, len(errors)), np.nan)
@@ -99,7 +99,7 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
             expected = series.values - errors
             found.notices += _scatter(series.name, errors / sd, len(errors) - survey.fits_q(()))
         columns.append((names, series.years, series.values, abundance, log_sd, errors / sd, expected))
-    if freedom > 0 and not paths.process and special.chdtrc(freedom, squares) < 0.01:
+    if freedom > 0 and not paths.has_chance and special.chdtrc(freedom, squares) < 0.01:
         found.notices.append(
             caution(
                 "overdispersion",

@@ -91,6 +91,9 @@ class CompetitionSpec(ModelSpec):
             found |= {f"populations.{population.name}.{key}": each for key, each in own.items()}
         return {key: [each] for key, each in found.items()}
 
+    def variation_parameters(self) -> list[Parameter]:
+        return [each for each in super().variation_parameters() if each.key != "target"]
+
     def at(self, draw: Draws) -> Self:
         populations = [
             with_values(each, each.growth_parameters(p), draw.of(p)) for p, each in enumerate(self.populations)

@@ -69,6 +69,21 @@ def _process_errors(case: Any) -> Chart:
     return Chart("process_errors", figure, caption)
 
 
+def _good_and_bad_years(case: Any) -> Chart:
+    processes = [case.sel(fit_process=name) for name in case.fit_process.values]
+    processes = [each for each in processes if has(each, "fit_variation")]
+    figure, axes = panels(len(processes), height=2.5)
+    for panel, each in zip(axes, processes, strict=True):
+        low, high = each.fit_variation_low, each.fit_variation_high
+        panel.fill_between(case.fit_year, low, high, color=colour(0), alpha=0.2, linewidth=0, label="95% interval")
+        panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.plot(case.fit_year, each.fit_variation, color=colour(0), label="median")
+        name_axes(panel, YEAR, "Deviate", label(each.fit_process.item().replace("_", "-")), zero=False)
+    legend(figure)
+    caption = "The good years (above 0) and bad years that the fit found, on the log or logit scale of each process."
+    return Chart("variation", figure, f"{caption} Where the data say nothing, the band is that of the variation alone.")
+
+
 def _retrospective(case: Any, base: str) -> Chart:
     stocks = _populations(case, "peel_abundance")
     names = {"abundance": ChartAxis("Abundance"), "depletion": size_axis([base]), "rate": ChartAxis(_RELATIVE_RATE)}
@@ -110,6 +125,7 @@ def charts(case: Any, base: str) -> Iterator[Chart]:
     needs: dict[str, Callable[[Any], Chart]] = {
         "kobe_size": _kobe,
         "process_error": _process_errors,
+        "fit_variation": _good_and_bad_years,
         "peel_year": partial(_retrospective, base=base),
         "observation_hindcast_error": _hindcast,
     }

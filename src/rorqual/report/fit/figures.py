@@ -115,7 +115,7 @@ def _history(case: Any, bayes: bool) -> Chart:
 
 def _residuals(case: Any) -> Chart:
     figure, (axes,) = panels(1, height=2.5)
-    ahead = has(case, "process_error")
+    ahead = has(case, "process_error") or has(case, "fit_variation")
     axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.1, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.8)
     for place, name, series in _series(case):
