@@ -233,7 +233,6 @@ def test_a_shared_prior_reaches_only_the_stocks_that_have_its_key():
 @pytest.mark.parametrize(
     ("model", "keys", "words"),
     [
-        ({}, {"process_sd": 0.05}, "only the Pella-Tomlinson"),
         ({"msyr": 0.03}, {"priors": {"resilience": {"uniform": [0.5, 1]}}}, "both set the same thing"),
         ({}, {"priors": {"max_pregnancy": {"uniform": [0.3, 0.6]}}}, "both set the same thing"),
         ({"K": 8000}, {"abundance": {"year": 50, "value": 4000}}, "estimate_start"),

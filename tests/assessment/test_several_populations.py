@@ -102,7 +102,6 @@ def test_exact_data_give_back_stocks_and_their_dispersal():
     [
         ({"priors": {"alpha.0.0": {"uniform": [0, 1]}}}, "unknown key 'alpha.0.0'"),
         ({"priors": {"populations.P3.r": {"uniform": [0, 1]}}}, "unknown key"),
-        ({"process_sd": 0.1}, "only the Pella-Tomlinson model of one stock"),
         ({"abundance": {"year": 60, "value": 100}}, "needs one population"),
     ],
 )

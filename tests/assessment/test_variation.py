@@ -71,7 +71,7 @@ def test_each_replicate_goes_on_from_its_own_draw(monkeypatch):
 
     monkeypatch.setattr(Loop, "run", recorded)
     keys = {"model.autocorrelation": 0.8, "procedure": [catch(100)], "simulation": {"years": 3, "replicates": 300}}
-    found = whales(**keys)
+    found = whales(**keys | {"fit.status_year": 2021})
     posterior = found.dataset.posterior.squeeze()
     drawn = dict(zip(*posterior.sel(parameter=["sigma_fecundity", "abundance"]).values, strict=True))
     abundance, sigma, memory = map(np.concatenate, zip(*starts, strict=True))
