@@ -142,6 +142,8 @@ def _distributions(prior: Run, posterior: Values) -> Findings:
     possible = np.isfinite(prior.measures.likelihood[first])
     absent = np.full(len(possible), np.nan)
     implied = [prior.measures.quantities.get(name, absent)[first] for name in posterior]
+    if prior.posterior.problem.filtered:  # a filter's paths have already seen the data
+        implied = [stated.get(name, absent) for name in posterior]
     short = [split_name(name)[0] for name in posterior]
     found.label(
         "parameter", [each if short.count(each) == 1 else name for name, each in zip(posterior, short, strict=True)]

@@ -35,9 +35,9 @@ def process_errors(draws: Paths) -> Findings:
     names, by_name = draws.model.names, {}
     for process, deviates in draws.deviates.items():
         for p in range(deviates.shape[1]):
-            whose = f"{names[p]}: " if deviates.shape[1] == len(names) > 1 else f"{p + 1}: " * (deviates.shape[1] > 1)
+            name = process if deviates.shape[1] == 1 else f"{process} {names[p] if len(names) > 1 else p + 1}"
             if deviates[:, p].any():
-                by_name[whose + process] = np.quantile(deviates[:, p], tails, axis=1)
+                by_name[name] = np.quantile(deviates[:, p], tails, axis=1)
     if by_name:
         found.label("fit_process", list(by_name))
         for suffix, values in zip(suffixes, np.stack(list(by_name.values()), axis=1), strict=True):

@@ -81,6 +81,8 @@ def _good_and_bad_years(case: Any) -> Chart:
         name_axes(panel, YEAR, "Deviate", label(each.fit_process.item().replace("_", "-")), zero=False)
     legend(figure)
     caption = "The good years (above 0) and bad years that the fit found, on the log or logit scale of each process."
+    if any(each.fit_process.item().startswith("noise") for each in processes):
+        caption = "The noise that the fit found in each year. The model's equations say which sign is a good year."
     return Chart("variation", figure, f"{caption} Where the data say nothing, the band is that of the variation alone.")
 
 
