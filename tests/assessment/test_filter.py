@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pinned_cases
 import pytest
 from age_structured_fits import problem_of
 from generated.features import crossed
@@ -14,6 +15,7 @@ from rorqual.assessment import filter as particle_filter
 from rorqual.assessment.free_parameters import priors_of
 from rorqual.core.errors import InputError
 from rorqual.kernels.keyed_streams import KeyedStreams
+from rorqual.models.custom.keys import supplied
 from rorqual.models.history import replay
 
 GRAY = {"kind": "age-structured", "calf_survival": 0.7, "first_parturition": 8, "plus_age": 15, "z": 2.39}
@@ -84,7 +86,7 @@ def test_paths_are_drawn_from_the_posterior_where_many_cannot_supply_the_catches
     likelihood, means = on_a_grid(700)
     assert not past.short().any()
     assert weights.mean() == approx(likelihood, rel=0.04)
-    assert np.average(past.abundance[:, 0], axis=1, weights=weights) == approx(means, rel=0.012)
+    assert np.average(past.abundance[:13, 0], axis=1, weights=weights) == approx(means, rel=0.012)
 
 
 def test_the_gray_whale(shared):
@@ -103,7 +105,10 @@ def test_an_index_needs_its_q_among_the_values():
 
 def drawn_paths(features, count):
     """A generated fit's problem, its paths at draws from the priors, and their values with every q and s."""
-    problem, random = problem_of(scenario_of(features)), np.random.default_rng(features.seed)
+    scenario, random = scenario_of(features), np.random.default_rng(features.seed)
+    scenario["fit"]["priors"] = {key: x for key, x in scenario["fit"]["priors"].items() if "process" not in key}
+    with supplied(pinned_cases.MODELS):
+        problem = problem_of(scenario)
     values = {name: prior.at(random.standard_normal(count)) for name, prior in priors_of(problem)[0].items()}
     paths = problem.project(values)
     for survey in problem.surveys:

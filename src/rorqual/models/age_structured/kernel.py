@@ -318,6 +318,29 @@ def _copy_rates(rates: Floats, first: int, rows: Floats, group: Group, i: int) -
 
 
 @inline
+def _copy_all_rates(biology: Biology, work: Work, layout: Sizes, i: int) -> None:
+    """Fill S, V, M and R. Any survival that a year changes is set afresh in the next."""
+    S, V, M, R = work.by_class[1], work.by_class[2], work.by_class[3], work.by_class[4]
+    for stock in range(layout.stocks):
+        for sex in range(layout.sexes):
+            group = group_of(layout, stock, sex)
+            _copy_rates(biology.survival, group.rates, S, group, i)
+            _copy_rates(biology.selectivity, group.rates, V, group, i)
+            _copy_rates(biology.maturity, stock * layout.ages, M, group, i)
+            if layout.permanent:
+                _copy_rates(biology.recruiting, group.rates, R, group, i)
+
+
+@inline
+def _without_last_zeros(series: Floats, i: int) -> Floats:
+    """The terms that these draws need. Others in their batch may need many more."""
+    terms = len(series)
+    while terms > 1 and not any_of(magnitude(load(series, (terms - 1, i))) > 0.0):
+        terms -= 1
+    return series[:terms]
+
+
+@inline
 def _hunted(work: Work, layout: Sizes, areas: int, sex: int) -> Hunted:
     """The scratch rows through which one sex meets the hunt."""
 
@@ -367,18 +390,18 @@ def advance(
     N, S, V, M, R = work.by_class[0], work.by_class[1], work.by_class[2], work.by_class[3], work.by_class[4]
     females, males = _hunted(work, layout, areas, 0), _hunted(work, layout, areas, sexes - 1)
 
+    j, run_ends, correction = -WIDTH, 0, biology.correction  # j is the first column in `biology`
     for i in range(0, state.shape[1], WIDTH):
-        j = i // biology.run * WIDTH  # the first column in `biology`
+        if i == run_ends:
+            j, run_ends = j + WIDTH, i + biology.run
+            correction = _without_last_zeros(biology.correction, j)
+            _copy_all_rates(biology, work, layout, j)
         for row in range(classes):
+            prefetch((state,), (row, i + 2 * WIDTH))
             put(N, row, load(state, (row, i)))
         for stock in range(stocks):
             for sex in range(sexes):
                 group = group_of(layout, stock, sex)
-                _copy_rates(biology.survival, group.rates, S, group, j)
-                _copy_rates(biology.selectivity, group.rates, V, group, j)
-                _copy_rates(biology.maturity, stock * layout.ages, M, group, j)
-                if layout.permanent:
-                    _copy_rates(biology.recruiting, group.rates, R, group, j)
                 count(N, M, V, totals, layout, group)
                 count_calves(N, V, totals, layout, group)
 
@@ -386,9 +409,10 @@ def advance(
             key = load(keys, (step, i))
             this_year = min((first_year + step) * stocks, len(K) - stocks)  # the first row of A, z and K
             next_year = min(this_year + stocks, len(K) - stocks)
-            for stock in range(stocks):  # a replicate's years lie too far apart for the processor to foresee them
-                prefetch((span.abundance, span.surveyed, span.taken, span.unmet), (step + 3, stock, i))
-            prefetch((hunt.request,), (step + 3, 0, 0, i))
+            if step + 3 < len(hunt.request):  # a replicate's years lie too far apart for the processor to foresee
+                for stock in range(stocks):
+                    prefetch((span.abundance, span.surveyed, span.taken, span.unmet), (step + 3, stock, i))
+                prefetch((hunt.request,), (step + 3, 0, 0, i))
 
             # The catch that is asked of each sex of each stock (8).
             if female_share is None:
@@ -439,7 +463,7 @@ def advance(
                     crowd = counted(totals, layout, biology.density, stock)
                     expected *= _at_density(A, z, K, crowd, next_year + stock, j)
                 deviate = _shock(shocks.births, step * stocks + stock, i)
-                rate = birth_rate(expected, ceiling, biology.correction, j, deviate)
+                rate = birth_rate(expected, ceiling, correction, j, deviate)
                 group, mothers = group_of(layout, stock, 0), get(totals, total_row(layout, MATURE, 0, stock))
                 calves = births(mothers, rate, ceiling, group, key)
                 if female_share is not None:
