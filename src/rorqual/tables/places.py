@@ -139,7 +139,7 @@ def named_apart(found: list[Series]) -> list[Series]:
     """The series, with the place and component in the name of any that shares its own with another."""
     shared = Counter(each.group for each in found)
     found = [
-        replace(each, name=", ".join(filter(None, (each.group, each.place, each.component))))
+        replace(each, name=", ".join(filter(None, (each.group, each.place, each.component * each.is_abundance))))
         if shared[each.group] > 1
         else each
         for each in found
