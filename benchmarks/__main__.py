@@ -31,6 +31,7 @@ BENCHMARKS = {
         models.calibration,
         models.competition,
         models.gray_whale,
+        models.variation,
         models.predator_prey,
         beside_peers.projections,
         beside_peers.catch_limits,

@@ -31,6 +31,19 @@ def gray_whale(options):
     yield Figure("the whole run, in processor time", best(run, repeats=1, clock=time.process_time), "s", most=15)
 
 
+def variation(options):
+    """The gray whale with its good and bad years, by the particle filter, to 1,000 effective draws."""
+    if not options.stocks:
+        raise Skipped("give --stocks")
+    scenario = age_structured_fits.varied_gray_whale(options.stocks, draws=1000)
+    one, two = best(*(partial(rorqual.run, scenario, threads=threads) for threads in (1, 2)), repeats=1)
+    yield Figure("on one core", one, "s", most=25)
+    yield Figure("two threads over one", one / two, "times", least=1.7)
+    code = "import pathlib, rorqual; from tests.age_structured_fits import varied_gray_whale; "
+    code += f"rorqual.run(varied_gray_whale(pathlib.Path({str(options.stocks)!r}), draws=1000))"
+    yield Figure("peak memory", peak_megabytes(code), "MB", most=1000)
+
+
 def predator_prey(options):
     """The seals and sandeels at a rate of 0.35, for 10,000 replicates of 100 years on one core."""
     keys = {"procedure.rate": 0.35, "tune": None}

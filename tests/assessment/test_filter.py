@@ -7,6 +7,8 @@ import pytest
 from age_structured_fits import problem_of
 from generated.features import crossed
 from generated.scenarios import scenario_of
+from helpers import SURPLUS
+ import section_of
 from pytest import approx
 from real_assessments import SMALL_CASE
 from scipy.stats import norm
@@ -16,7 +18,10 @@ from rorqual.assessment.free_parameters import priors_of
 from rorqual.core.errors import InputError
 from rorqual.kernels.keyed_streams import KeyedStreams
 from rorqual.models.custom.keys import supplied
-from rorqual.models.history import replay
+from rorqual.models import catalogue
+from rorqual.models.area_keys import Areas
+from rorqual.models.history import Chance, History, replay
+from rorqual.models.parameters import STATED
 
 GRAY = {"kind": "age-structured", "calf_survival": 0.7, "first_parturition": 8, "plus_age": 15, "z": 2.39}
 GRAY |= {"component": "1+", "selectivity": "1+", "survival": 0.97, "resilience": 3, "depletion": 0.55}
@@ -151,3 +156,13 @@ def test_a_draw_is_the_same_alone_and_its_path_is_one_that_was_weighted(features
     chance = of(best, 48).chance
     past = replay(model.select(best), paths.history.select(best), may_fail=True, chance=chance)
     assert (states[0] == past.state).all(axis=0).any() and past.deviates["process"].all()
+
+
+def test_process_error_has_a_median_of_one_and_is_each_populations_own():
+    model = section_of(SURPLUS | {"stocks": [{"name": "A"}, {"name": "B"}]})
+    model = catalogue.build(model, STATED).with_process_error(np.array([0.3]))
+    one_year = History(None, np.zeros((1, 2, 1, 1)), Areas.apart(model.names))
+    past = replay(model, one_year, draws=40_000, chance=Chance(np.tile(keys_of(40_000), (2, 1))))
+    errors = np.log(past.abundance[1] / past.abundance[0])
+    assert errors == approx(past.deviates["process"][1]) and errors.mean(axis=1) == approx([0, 0], abs=0.005)
+    assert np.cov(errors) == approx(0.09 * np.eye(2), abs=0.002)

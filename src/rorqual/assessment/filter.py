@@ -9,6 +9,7 @@ ancestors had, and `replay` makes it again. A draw's results depend only on its 
 particles there are.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,7 +26,8 @@ from rorqual.core.errors import InputError
 from rorqual.kernels import threads
 from rorqual.kernels.jit import kernel
 from rorqual.kernels.keyed_streams import KeyedStreams
-from rorqual.kernels.lane_math import aligned_like
+from rorqual.kernels.lane_math import aligned_like, exp
+from rorqual.kernels.lanes import WIDTH, fill, fma, lane, larger, load, store, sum_of, where
 from rorqual.models.history import Chance, History, falls_short, start_by_chance
 from rorqual.models.interface import Batch, Model, Span, of_draws
 
@@ -119,6 +121,9 @@ class _Particles:
         self.earlier = [np.zeros((each.remembered, *self.shape)) for each in self.yearly]
         self.random = KeyedStreams(keys)
         self.keys = np.ascontiguousarray(self.random.uniform("particles", particles).T)
+        self.offsets = self.random.uniform("resampling", len(history.catches))
+        self._weights_room = aligned_like(self.shape)
+        self._span_room = aligned_like((4 * _LONGEST * len(model.names) * self.keys.size,))
         state = aligned_like((len(model.start), self.keys.size))
         state[:] = self.model.start
         self.batch = Batch(state, KeyedStreams(self.keys.ravel()), may_fail=True)
@@ -174,7 +179,8 @@ class _Particles:
 
     def _advance(self, step: int) -> Span:
         history = self.history.first(step).after(self.batch.year).select(self.draw_of)
-        span = Span(*aligned_like((4, len(history.catches), len(self.model.names), self.keys.size)))
+        shape = 4, len(history.catches), len(self.model.names), self.keys.size
+        span = Span(*self._span_room[: math.prod(shape)].reshape(shape))
         hunt = history.hunt(span)
         self.model.advance_with_error(self.batch, hunt, span)
         self.batch.year = step
@@ -193,30 +199,25 @@ class _Particles:
         by_particle = [counts[name].reshape(-1, *self.shape).transpose(2, 0, 1) for name in survey.components]
         return np.ascontiguousarray(survey.expected(by_particle, self.values).T)
 
-    def _weights(self) -> tuple[Floats, Floats]:
-        """The weights as shares of each draw's greatest, and the log of that. All are 0 if no particle is left."""
-        greatest = self.log_weights.max(axis=1)
-        if np.isnan(greatest).any():
-            self.log_weights[np.isnan(self.log_weights)] = -np.inf
-            greatest = self.log_weights.max(axis=1)
-        weights = self.log_weights - np.where(greatest > -np.inf, greatest, 0)[:, None]
-        return np.exp(weights, out=weights), greatest
+    def _weights(self) -> tuple[Floats, Floats, Floats]:
+        """The weights as shares of each draw's greatest, the log of their true mean, and their effective number."""
+        log_mean, effective = np.empty((2, self.shape[0]))
+        _weigh(self.log_weights, self._weights_room, log_mean, effective)
+        return self._weights_room, log_mean, effective
 
     def _take_stock(self, step: int, may_resample: bool) -> None:
         """Bring ln L up to date, and resample the draws whose weights have grown uneven."""
-        (weights, greatest), particles = self._weights(), self.shape[1]
-        total = weights.sum(axis=1)
-        effective = np.where(total > 0, total**2 / np.square(weights).sum(axis=1), 0)
-        self.log_likelihood = self.settled + greatest + np.log(total / particles)
+        (weights, log_mean, effective), particles = self._weights(), self.shape[1]
+        self.log_likelihood = self.settled + log_mean
         self.least_effective = np.minimum(self.least_effective, effective)
-        offsets = self.random.uniform("resampling")
-        uneven = np.flatnonzero((total > 0) & (effective < _RESAMPLE_BELOW * particles))
+        (uneven,) = ((effective > 0) & (effective < _RESAMPLE_BELOW * particles)).nonzero()
         if not (may_resample and len(uneven)):
             return
         parents = np.empty((len(uneven), particles), dtype=np.uint32)
-        _choose_parents(weights, uneven, offsets, parents, np.empty(particles + 2, dtype=np.uint32))
+        _choose_parents(weights, uneven, self.offsets[step], parents, np.empty(particles + 2, dtype=np.uint32))
         for carried in (self.batch.state, *self.batch.memory.values(), *self.earlier):
-            _copy_parents(carried.reshape(-1, *self.shape), uneven, parents, np.empty(particles))
+            if len(carried):
+                _copy_parents(carried.reshape(-1, *self.shape), uneven, parents, np.empty(particles))
         self.parents[step] = uneven, parents
         self.settled[uneven], self.log_weights[uneven] = self.log_likelihood[uneven], 0
 
@@ -239,6 +240,31 @@ def _mixed_score(scores: Floats, weights: Floats) -> Floats:
     side = np.where((weights * (scores > 0)).sum(axis=1) > total / 2, -1.0, 1.0)
     chance = (weights * special.ndtr(side[:, None] * scores)).sum(axis=1) / total
     return np.asarray(side * special.ndtri(np.maximum(chance, 1e-300)))
+
+
+@kernel
+def _weigh(log_weights: Floats, weights: Floats, log_mean: Floats, effective: Floats) -> None:
+    """Fill in what `_Particles._weights` gives, from `log_weights` (draw, particle). NaN counts as a weight of 0."""
+    draws, particles = weights.shape
+    in_whole_lanes = particles - particles % WIDTH
+    for draw in range(draws):
+        highest, greatest = fill(-math.inf), -math.inf
+        for i in range(0, particles, WIDTH):
+            highest = larger(load(log_weights, (draw, i)), highest)
+        for place in range(WIDTH):
+            greatest = max(greatest, lane(highest, place))
+        sums, sums_of_squares = fill(0.0), fill(0.0)
+        for i in range(0, particles, WIDTH):
+            logs = load(log_weights, (draw, i))
+            shares = where(logs > -math.inf, exp(logs - greatest), 0.0)
+            store(weights, (draw, i), shares)
+            if i < in_whole_lanes:
+                sums, sums_of_squares = sums + shares, fma(shares, shares, sums_of_squares)
+        total, squares = sum_of(sums), sum_of(sums_of_squares)
+        for i in range(in_whole_lanes, particles):
+            total, squares = total + weights[draw, i], squares + weights[draw, i] ** 2
+        log_mean[draw] = greatest + math.log(total / particles) if total else -math.inf
+        effective[draw] = total**2 / squares if total else 0.0
 
 
 @kernel

@@ -232,10 +232,7 @@ class Model(ABC):
         A year's removals are `catches` + `rates` × N, and both are (year, draw).
         K is solved to meet any anchor. The start is the model's, as a share of K.
         """
-        raise InputError(
-            "fit: only the Pella-Tomlinson model of one stock is fitted with process error. "
-            "Remove process_sd or its prior, and allow for the scatter with additional variance."
-        )
+        raise NotImplementedError
 
     def changed(self, capacity: Floats, productivity: Floats) -> Self:
         """The model with K and MSYR multiplied by yearly factors, each as (year,) or (year, draw) from year 0."""

@@ -193,8 +193,7 @@ class Surplus(Model):
     ) -> tuple[Floats, Floats, Process]:
         from rorqual.models.pella_tomlinson import state_space  # few runs need it
 
-        if len(self.names) > 1 or self.alpha is not None:
-            return super().guided_paths(catches, rates, anchor, noise)
+        assert len(self.names) == 1 and self.alpha is None
         if self.noise is not None:
             raise InputError(
                 "model.sigma and the fit's process error both set the chance in the projections; keep one of them."
