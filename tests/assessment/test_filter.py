@@ -8,18 +8,18 @@ from age_structured_fits import problem_of
 from generated.features import crossed
 from generated.scenarios import scenario_of
 from helpers import SURPLUS
- import section_of
 from pytest import approx
 from real_assessments import SMALL_CASE
 from scipy.stats import norm
+from test_age_structured_fits import section_of
 
 from rorqual.assessment import filter as particle_filter
 from rorqual.assessment.free_parameters import priors_of
 from rorqual.core.errors import InputError
 from rorqual.kernels.keyed_streams import KeyedStreams
-from rorqual.models.custom.keys import supplied
 from rorqual.models import catalogue
 from rorqual.models.area_keys import Areas
+from rorqual.models.custom.keys import supplied
 from rorqual.models.history import Chance, History, replay
 from rorqual.models.parameters import STATED
 

@@ -15,6 +15,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rorqual.assessment.names import Values
 from rorqual.assessment.observations.base import ObservedSeries
@@ -36,6 +37,8 @@ _TOGETHER = 24_000
 _LONGEST = 16
 """The most years in one step. Particles that have died in them can then be replaced."""
 _RESAMPLE_BELOW = 0.5
+_Places = NDArray[np.uint32]
+"""Places among a draw's particles. A kernel need not check these for a negative index."""
 
 
 class Filtered(NamedTuple):
@@ -132,7 +135,7 @@ class _Particles:
         self.settled = np.zeros(len(keys))
         """ln L up to the last resampling."""
         self.log_likelihood, self.least_effective = np.zeros(len(keys)), np.full(len(keys), float(particles))
-        self.parents: dict[int, tuple[Ints, Ints]] = {}
+        self.parents: dict[int, tuple[Ints, _Places]] = {}
         """By step, the draws that were resampled after it, and the place from which each particle was copied."""
 
     def filter(self, first_year_error: bool, with_residuals: bool) -> list[Floats]:
@@ -268,7 +271,7 @@ def _weigh(log_weights: Floats, weights: Floats, log_mean: Floats, effective: Fl
 
 
 @kernel
-def _choose_parents(weights: Floats, draws: Ints, offsets: Floats, parents: Ints, ends: Ints) -> None:
+def _choose_parents(weights: Floats, draws: Ints, offsets: Floats, parents: _Places, ends: _Places) -> None:
     """Systematic resampling of some draws, with a row of `parents` for each. `ends` is scratch, 2 longer than a row.
 
     The offspring of particle k end at place floor(n × its cumulative share + offset). So the parent of a place is the
@@ -290,7 +293,7 @@ def _choose_parents(weights: Floats, draws: Ints, offsets: Floats, parents: Ints
 
 
 @kernel
-def _copy_parents(carried: Floats, draws: Ints, parents: Ints, spare: Floats) -> None:
+def _copy_parents(carried: Floats, draws: Ints, parents: _Places, spare: Floats) -> None:
     """Give each particle of some draws its parent's numbers in `carried` (row, draw, particle)."""
     for row in range(len(draws)):
         for part in range(len(carried)):
