@@ -197,7 +197,7 @@ def _carried_forward(fitted: SeriesTrend) -> Findings:
                 last=last,
             )
         )
-    if year - last >= min(_FAR, np.ptp(series.years) + 1):
+    if year - last >= min(_FAR, int(np.ptp(series.years)) + 1):
         found.notices.append(
             caution(
                 "carried-far",
