@@ -180,7 +180,7 @@ def _by_chains(run: Run, most: int, random: np.random.Generator) -> Run:
 def _by_filter(posterior: ByFilter, start: Sample, random: np.random.Generator) -> Run:
     """Heavy weights get a second adaptation with twice the particles, and then Markov chains."""
     most = min(max(40 * posterior.problem.spec.draws, 8000), importance.MOST_DRAWS)
-    for factor in (1, 2):
+    for factor in (2, 4):  # the tails of a posterior are noisier than its bulk, and would be undersampled
         posterior, proposal, collapsed = particles.adapt(posterior, start, random)
         posterior = particles.scaled(posterior, factor)
         run = _drawn(posterior, proposal, 256 if collapsed else most, random)
