@@ -21,6 +21,7 @@ _POINTS, _REPEATS = 48, 4
 _LARGEST_VARIANCE = 6.0
 """What one point can add, so that a few at which every particle dies do not decide for all."""
 _ROUNDS = 20
+_ENOUGH_TO_FIT = 20_000
 
 
 def noise(posterior: ByFilter, sample: Sample, random: np.random.Generator, degree: float = 1.0) -> float:
@@ -50,6 +51,18 @@ def _with_enough(
         if sd < 1.5 or posterior.problem.particles == limits.PARTICLES:
             return scaled(posterior, max(sd**2, 0.5)), sd
         posterior = scaled(posterior, sd**2)
+
+
+def improved(proposal: Mixture, sample: Sample, random: np.random.Generator) -> Mixture:
+    """A proposal for the next draws, fitted to all so far. Each keeps the weight of its own, so none is biased.
+
+    Draws are too dear for a long adaptation, and a short one misses the far parts of a posterior.
+    """
+    size, count = len(sample.scores) - 1, len(sample.ratio)
+    if not size or count > _ENOUGH_TO_FIT or sample.size() < 10 * size:
+        return proposal
+    weights = np.minimum(sample.weights(), 0.01)  # or a lucky estimate would get a component to itself
+    return replace(importance.fitted(sample.scores[:size], weights, random), unadapted=1)
 
 
 def adapt(posterior: ByFilter, sample: Sample, random: np.random.Generator) -> tuple[ByFilter, Mixture, bool]:

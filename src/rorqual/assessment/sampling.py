@@ -110,6 +110,8 @@ def _drawn(posterior: Posterior, proposal: Mixture, most: int, random: np.random
         samples.append(Sample(scores, parts[-1].likelihood, ratio))
         sample = importance.joined(samples)
         drawn, size = len(sample.ratio), sample.size()
+        if posterior.problem.filtered and size < wanted:
+            proposal = particles.improved(proposal, sample, random)
     if size == 0:
         raise InputError("fit: the priors admit almost no path, and the sampler found none. Widen the priors.")
     return Run.by_importance(posterior, sample, joined(parts))
