@@ -13,6 +13,7 @@ from real_assessments import SMALL_CASE
 
 import rorqual
 from rorqual.assessment import chains
+from rorqual.assessment.diagnostics import posterior_checks
 from rorqual.assessment.importance import Sample
 from rorqual.assessment.posterior import ByFilter
 from rorqual.core import limits
@@ -62,7 +63,8 @@ def test_the_gray_whale_roughly(shared):
 
 
 def test_each_replicate_goes_on_from_its_own_draw(monkeypatch):
-    starts, run = [], Loop.run
+    starts, run, fitted, summarise = [], Loop.run, [], posterior_checks.process_errors
+    monkeypatch.setattr(posterior_checks, "process_errors", lambda paths: fitted.append(paths) or summarise(paths))
 
     def recorded(loop):
         own = loop.model.stocks[0].values["sigma_fecundity"]
@@ -76,8 +78,8 @@ def test_each_replicate_goes_on_from_its_own_draw(monkeypatch):
     drawn = dict(zip(*posterior.sel(parameter=["sigma_fecundity", "abundance"]).values, strict=True))
     abundance, sigma, memory = map(np.concatenate, zip(*starts, strict=True))
     assert abundance == approx([drawn[each] for each in sigma])
-    last = found.dataset.fit_variation.sel(fit_process="fecundity").squeeze()[-1]
-    assert np.median(-sigma * memory) == approx(float(last), abs=0.05)
+    last = dict(zip(fitted[0].values["sigma_fecundity"], fitted[0].deviates["fecundity"][-1, 0], strict=True))
+    assert -sigma * memory == approx([last[each] for each in sigma])
     assert not noticed(found, "no-effect") and not noticed(found, "fit-ignores-variation")
 
 

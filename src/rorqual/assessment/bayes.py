@@ -98,13 +98,14 @@ def _sampling_notices(run: Run) -> list[Notice]:
 def _filter_notices(run: Run) -> list[Notice]:
     """What a user must know of a fit with variation."""
     problem = run.posterior.problem
-    found = [
-        note(
+    found = []
+    if "msy" in run.measures.quantities:
+        notice = note(
             "reference-without-variation",
             "Each draw's reference points, such as K and MSY, are those without good and bad years, whatever any "
             "calibration says. Mean yield under variation will be somewhat lower.",
-        ).about("fit.variation")
-    ]
+        )
+        found.append(notice.about("fit.variation"))
     if run.collapsed:
         notice = unsound(
             "filter-collapsed",

@@ -150,6 +150,7 @@ class ModelParameters:
         for name in (name for name in self.priors if name not in known):
             written = next((key for key, _ in fit.priors or () if parameter_of(key) == name), name)
             others = [key for key in RANGES if key not in OF_THE_MODEL]
+            others += [each.key for each in self.spec.variation_parameters()]
             legal = choices(written, dict.fromkeys([*keys, *mixing_keys, *others]))
             own = ' A key of one population is named as in "stocks.A.K" or "populations.A.r".' * self.several
             raise InputError(f"fit.priors: unknown key {written!r}, which is no number of this model. {legal}{own}")

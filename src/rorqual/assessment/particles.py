@@ -79,7 +79,8 @@ def adapt(posterior: ByFilter, sample: Sample, random: np.random.Generator) -> t
         if size:
             mixture = replace(importance.fitted(sample.scores[:size], sample.weights(degree), random), unadapted=1)
         settled += 2 if degree == 1 else degree > 0.45  # noise may keep the last step out of reach
-        if settled >= 4 or sd > COLLAPSED:
+        out_of_particles = posterior.problem.particles == limits.PARTICLES and (degree < 0.45 or sd > COLLAPSED)
+        if settled >= 4 or out_of_particles:
             break
         scores, ratio = mixture.draw(200 * (size + 2), random)
         fresh = Sample(scores, posterior.measures(scores).likelihood, ratio)

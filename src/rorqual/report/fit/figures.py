@@ -139,7 +139,7 @@ def _bin_edges(values: Floats, low: float, high: float, bins: int) -> Floats:
     return np.linspace(low, high, bins + 1)
 
 
-def _posteriors(case: Any, base: str, own_model: bool, years: dict[str, int]) -> Chart:
+def _posteriors(case: Any, base: str, own_model: bool, years: dict[str, int]) -> Iterator[Chart]:
     stated = [str(name) for name in case.parameter.values if np.isfinite(case.prior.sel(parameter=name)).any()]
     derived = [str(name) for name in case.parameter.values if split_name(str(name))[0] in ("K", "depletion")]
     names = [
@@ -147,6 +147,8 @@ def _posteriors(case: Any, base: str, own_model: bool, years: dict[str, int]) ->
         for name in dict.fromkeys(stated + derived)
         if np.ptp(case.posterior.sel(parameter=name).dropna("draw").values) > 0
     ]
+    if not names:  # a filter that has collapsed may leave one draw
+        return
     figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.3)
     for panel, name in zip(axes, names, strict=True):
         draws = {key: case[key].sel(parameter=name).values for key in ("prior", "possible_prior", "posterior")}
@@ -174,7 +176,7 @@ def _posteriors(case: Any, base: str, own_model: bool, years: dict[str, int]) ->
         axis = marks.size_axis([base], name, own_model)
         name_axes(panel, axis._replace(name=label(axis.name + when, 30)), "Density")
     legend(figure)
-    return Chart(
+    yield Chart(
         "posterior", figure, "Each prior as stated, the same after impossible paths are removed, and the posterior."
     )
 
@@ -198,5 +200,5 @@ def charts(case: Any, base: str, own_model: bool = False, years: dict[str, int] 
     if any(_series(case)):
         yield _residuals(case)
     if bayes:
-        yield _posteriors(case.dropna("parameter", how="all", subset=["posterior"]), base, own_model, years or {})
+        yield from _posteriors(case.dropna("parameter", how="all", subset=["posterior"]), base, own_model, years or {})
     yield from diagnostic_figures.charts(case, base)

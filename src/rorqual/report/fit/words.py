@@ -7,6 +7,8 @@ from rorqual.report.phrases import as_depletion, as_share, first_few, with_inter
 from rorqual.report.rows import Row, first_case, grouped
 from rorqual.results.summary import PlainResults
 
+_VARIES = {"sigma_fecundity": "births", "sigma_survival": "survival"}
+
 
 def base_of_depletion(rows: dict[str, Row]) -> Row | None:
     """Among one population's estimates, the size that its depletion is a fraction of.
@@ -54,6 +56,17 @@ def _unrecorded_deaths(rows: list[Row]) -> list[str]:
     return found
 
 
+def _variation(rows: list[Row]) -> list[str]:
+    """A sentence with each sigma that the fit estimated."""
+    each = [
+        f"{with_interval(row)} in {_VARIES[row['quantity']]}"
+        for row in rows
+        if row["quantity"] in _VARIES and "low" in row
+    ]
+    opening = "The past had good and bad years, and so does any projection. The fit puts their sigma at"
+    return [f"{opening} {' and '.join(each)}."] if each else []
+
+
 def sentences(results: PlainResults) -> list[str]:
     """A paragraph for each population of the first trial."""
     rows = first_case(results, "fit")
@@ -62,7 +75,7 @@ def sentences(results: PlainResults) -> list[str]:
     each = [_fitted_population(name, own) for (name,), own in grouped(rows, "population").items() if "abundance" in own]
     if each:
         each[0] = " ".join([each[0], *trials.counted(results, [rows[0].get("trial", {})])])
-    return first_few(each, len(each)) + _unrecorded_deaths(rows)
+    return first_few(each, len(each)) + _unrecorded_deaths(rows) + _variation(rows)
 
 
 def checks(results: PlainResults) -> list[str]:
