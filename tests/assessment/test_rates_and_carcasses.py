@@ -109,6 +109,15 @@ def test_scatter_beyond_poissons_is_noticed_and_a_fall_in_carcasses_is_no_declin
     assert 0.1 < results.value("q", basis="carcasses") < 0.3
 
 
+@pytest.mark.parametrize("variation", [False, True])
+@pytest.mark.parametrize(("rates", "falls"), [([0.3] * 4 + [0.04] * 5, True), ([0.3, 0.34, 0.3] * 3, False)])
+def test_a_collapse_in_pregnancy_is_a_decline(variation, rates, falls):
+    data = {"catches": CATCHES, "abundance": SURVEYS, "rates": EXAMINED.assign(rate=rates, examined=50)}
+    fit = {"priors": {"K": {"uniform": [5000, 9000]}}, "draws": 20, "variation": variation}
+    results = rorqual.run({"model": WHALE | {"sigma_fecundity": 1.0}, "data": data, "fit": fit})
+    assert bool(noticed(results, "unexplained-decline")) == falls
+
+
 @pytest.mark.parametrize(
     ("model", "data", "words"),
     [

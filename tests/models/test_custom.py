@@ -121,6 +121,7 @@ def test_it_follows_the_built_in_logistic_under_every_rule():
 def test_exact_data_give_back_the_truth_and_the_built_in_intervals():
     ours = own(data=exact_data(), fit={"method": "mle", "priors": RANGES})
     theirs = rorqual.run({"model": TWIN, "data": exact_data(), "fit": {}})
+    assert noticed(ours, "fit-ignores-variation")
     for key, twin, truth in (("size", "K", 1500), ("growth", "r", 0.06)):
         (row,), (other,) = ours.select(key, analysis="fit"), theirs.select(twin, analysis="fit")
         assert row["value"] == pytest.approx(truth, rel=1e-4)

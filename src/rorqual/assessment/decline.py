@@ -21,13 +21,15 @@ from rorqual.assessment.mixing import Mixing
 from rorqual.assessment.observations.base import ObservedSeries
 from rorqual.assessment.paths import Paths, replayed
 from rorqual.core.arrays import Floats
-from rorqual.core.data import Data, Series
+from rorqual.core.data import Data, Rates, Series
 from rorqual.core.notices import Notice, Phrase, unsound
 from rorqual.models.history import History, replay
 from rorqual.models.interface import Batch, Model
 
 FALSE_ALARMS = 0.05
 """The most often that a stock which does follow its model gets the notice, over all its series together."""
+_FALSE_ALARMS_OF_A_RATE = 0.01
+"""The same for each series of rates, on top of that."""
 _STARTS = np.geomspace(1e-3, 1, 400)
 """The shares of the unexploited state from which a path to a stated start is sought."""
 
@@ -149,16 +151,52 @@ def _without_variation(survey: ObservedSeries, paths: Paths) -> Floats:
         return survey.seen(course, survey.steps - step)
 
 
+def _of_rates(series: Rates, predicted: Floats) -> list[Notice]:
+    """A notice if a rate falls faster than `predicted` (observation, draw) does. Births fall long before numbers.
+
+    The slopes are those of straight lines, since a rate may be 0. As for counts, the rises measure any excess scatter.
+    """
+    if series.examined is None:
+        assert series.sd is not None
+        variance = series.sd**2
+    else:
+        pooled = (series.values @ series.examined + 0.5) / (series.examined.sum() + 1)
+        variance = pooled * (1 - pooled) / series.examined
+    centred = series.years - np.average(series.years, weights=1 / variance)
+    precision = (centred**2 / variance).sum()
+    weights, predicted = centred / variance / precision, np.nan_to_num(predicted)
+    middle = predicted[:, np.argsort(weights @ predicted)[predicted.shape[1] // 2]]
+    rises = np.maximum(np.diff(series.values - middle), 0) / np.sqrt(variance[:-1] + variance[1:])
+    se = math.sqrt(max(2 * np.mean(rises**2), 1) / precision)
+    observed, expected = float(weights @ series.values), float(weights @ middle)
+    if observed >= 0 or NormalDist(expected, se).cdf(observed) >= _FALSE_ALARMS_OF_A_RATE:
+        return []
+    notice = unsound(
+        "unexplained-decline",
+        "The rates fall, and the model cannot explain it: {series} changes by {observed:+.2g} a year, where the model "
+        "without chance gives {expected:+.2g}. Its projections take the rate to recover, so they cannot show that any "
+        "removal is safe. Try a lower productivity, or a model of your own in which the fall lasts.",
+        series=series.name,
+        observed=observed,
+        expected=expected,
+    )
+    return [notice.about("data.rates")]
+
+
 def of_fit(surveys: list[ObservedSeries], mixing: Mixing, paths: Paths) -> list[Notice]:
     """A notice of each decline that the posterior's paths, or the best one, cannot explain."""
-    surveys = [survey for survey in surveys if survey.series.is_abundance]
 
-    def predicted(at: int) -> Floats:
+    def predicted(survey: ObservedSeries) -> Floats:
         if paths.chance:
-            return _without_variation(surveys[at], paths)
-        return _without_process_error(surveys[at], paths) if paths.process else surveys[at].predicted(paths)
+            return _without_variation(survey, paths)
+        return _without_process_error(survey, paths) if paths.process else survey.predicted(paths)
 
-    return _notices([survey.series for survey in surveys], predicted, mixing, fitted=True)
+    counts = [survey for survey in surveys if survey.series.is_abundance]
+    found = _notices([survey.series for survey in counts], lambda at: predicted(counts[at]), mixing, fitted=True)
+    for survey in surveys:
+        if isinstance(survey.series, Rates) and len(set(survey.series.years)) > 2:
+            found += _of_rates(survey.series, predicted(survey))
+    return found
 
 
 def of_stated_model(model: Model, states_start: bool, history: History, data: Data) -> list[Notice]:

@@ -64,15 +64,15 @@ def pattern(name: str, years: Ints, scores: Floats, has_capacity: bool = True) -
     return [notice]
 
 
-def _scatter(name: str, standardised: Floats, freedom: int) -> list[Notice]:
+def _scatter(name: str, scores: Floats, freedom: int) -> list[Notice]:
     """A notice if rates or carcasses lie further from the path than their errors allow. They have no added variance."""
-    squares = float((standardised**2).sum())
+    squares = float((scores**2).sum())
     if freedom < 1 or special.chdtrc(freedom, squares) >= 0.01:
         return []
     notice = caution(
         "overdispersion",
         "Misfit: the values of {series} scatter {factor:figure2} times as much as their errors allow, so they weigh "
-        "too much in the fit, and its intervals are too narrow. Let the model vary more from year to year, with "
+        "too much in the fit, and its intervals are too narrow. Let the model vary from year to year, with "
         "`fit.variation`, or leave that series out.",
         series=name,
         factor=math.sqrt(squares / freedom),
@@ -97,7 +97,8 @@ def residuals(problem: Problem, paths: Paths, parameters: int) -> Findings:
             abundance, log_sd = series.values / math.exp(log_q), sd
         else:
             expected = series.values - errors
-            found.notices += _scatter(series.name, errors / sd, len(errors) - survey.fits_q(()))
+            if not paths.has_chance:
+                found.notices += _scatter(series.name, scores, len(errors) - survey.fits_q(()))
         columns.append((names, series.years, series.values, abundance, log_sd, errors / sd, expected))
     if freedom > 0 and not paths.has_chance and special.chdtrc(freedom, squares) < 0.01:
         found.notices.append(

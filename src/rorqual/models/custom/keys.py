@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, PrivateAttr
 
 from rorqual.core.arrays import Floats
 from rorqual.core.errors import InputError, brief, choices, located
-from rorqual.core.notices import Notice
+from rorqual.core.notices import Notice, caution
 from rorqual.core.spec import Name, Number
 from rorqual.models.catalogue import MODELS
 from rorqual.models.custom.equations import Equations
@@ -106,4 +106,11 @@ class OwnSpec(ModelSpec):
         return [Parameter(key, 0, self.stated.get(key), low=-math.inf) for key in self.equations.defaults]
 
     def fit_notices(self, drawn: Collection[tuple[str, int | None]]) -> list[Notice]:
-        return [] if drawn else [nothing_estimated()]
+        found = [] if drawn else [nothing_estimated()]
+        if self.equations.deviates:
+            wording = (
+                "The fit sets the model's noise to 0, so it learns nothing of a parameter that acts only through that "
+                "noise, and its intervals leave out good and bad years. To fit them, set `fit.variation` = true."
+            )
+            found.append(caution("fit-ignores-variation", wording))
+        return found
