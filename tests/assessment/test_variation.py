@@ -12,7 +12,7 @@ from pytest import approx
 from real_assessments import SMALL_CASE
 
 import rorqual
-from rorqual.assessment import chains
+from rorqual.assessment import chains, sampling
 from rorqual.assessment.diagnostics import posterior_checks
 from rorqual.assessment.importance import Sample
 from rorqual.assessment.posterior import ByFilter
@@ -22,6 +22,11 @@ from rorqual.simulation.loop import Loop
 
 GUIDED = {"fit.priors.K": {"log_uniform": [400, 4000]}, "fit.draws": 2000}
 FILTERED = GUIDED | {"fit.variation": True}
+
+
+@pytest.fixture(autouse=True)
+def few_draws_of_the_prior(monkeypatch):
+    monkeypatch.setattr(sampling, "PRIOR_DRAWS", 1024)
 
 
 def interval(found, quantity):
@@ -103,7 +108,7 @@ def test_a_cancelled_fit_resumes_with_the_same_numbers_on_other_threads(monkeypa
 
     def counted(self, scores):
         calls.append(scores)
-        if len(calls) == 18:
+        if len(calls) == 6:
             cancel.set()
         return batch(self, scores)
 

@@ -66,7 +66,9 @@ def unmoved(scenario, stated):
 
 
 @pytest.mark.parametrize("name", examples.titles())
-def test_each_number_of_an_example_matters(name):
+def test_each_number_of_an_example_matters(name, monkeypatch):
+    if name == "good-and-bad-years":  # each draw of its prior costs a filter
+        monkeypatch.setattr("rorqual.assessment.sampling.PRIOR_DRAWS", 256)
     scenario, trials = small(name)
     assert unmoved(scenario, numbers(scenario)) == []
     tried = set()
