@@ -110,7 +110,9 @@ def test_scatter_beyond_poissons_is_noticed_and_a_fall_in_carcasses_is_no_declin
 
 
 @pytest.mark.parametrize("variation", [False, True])
-@pytest.mark.parametrize(("rates", "falls"), [([0.3] * 4 + [0.04] * 5, True), ([0.3, 0.34, 0.3] * 3, False)])
+@pytest.mark.parametrize(
+    ("rates", "falls"), [([0.3] * 4 + [0.04] * 5, True), ([0.04] * 9, True), ([0.3, 0.34, 0.3] * 3, False)]
+)
 def test_a_collapse_in_pregnancy_is_a_decline(variation, rates, falls):
     data = {"catches": CATCHES, "abundance": SURVEYS, "rates": EXAMINED.assign(rate=rates, examined=50)}
     fit = {"priors": {"K": {"uniform": [5000, 9000]}}, "draws": 20, "variation": variation}

@@ -30,6 +30,8 @@ FALSE_ALARMS = 0.05
 """The most often that a stock which does follow its model gets the notice, over all its series together."""
 _FALSE_ALARMS_OF_A_RATE = 0.01
 """The same for each series of rates, on top of that."""
+_LOW_RATE = 0.75
+"""The share of the model's mean rate below which an observed mean is more than a few bad years."""
 _STARTS = np.geomspace(1e-3, 1, 400)
 """The shares of the unexploited state from which a path to a stated start is sought."""
 
@@ -152,9 +154,10 @@ def _without_variation(survey: ObservedSeries, paths: Paths) -> Floats:
 
 
 def _of_rates(series: Rates, predicted: Floats) -> list[Notice]:
-    """A notice if a rate falls faster than `predicted` (observation, draw) does. Births fall long before numbers.
+    """A notice if a rate falls faster than `predicted` (observation, draw) does, or lies far below it.
 
-    The slopes are those of straight lines, since a rate may be 0. As for counts, the rises measure any excess scatter.
+    Births fall long before numbers. The slopes are those of straight lines, since a rate may be 0. As for counts, the
+    rises measure any excess scatter.
     """
     if series.examined is None:
         assert series.sd is not None
@@ -167,17 +170,22 @@ def _of_rates(series: Rates, predicted: Floats) -> list[Notice]:
     weights, predicted = centred / variance / precision, np.nan_to_num(predicted)
     middle = predicted[:, np.argsort(weights @ predicted)[predicted.shape[1] // 2]]
     rises = np.maximum(np.diff(series.values - middle), 0) / np.sqrt(variance[:-1] + variance[1:])
-    se = math.sqrt(max(2 * np.mean(rises**2), 1) / precision)
+    excess = max(2 * np.mean(rises**2), 1)
     observed, expected = float(weights @ series.values), float(weights @ middle)
-    if observed >= 0 or NormalDist(expected, se).cdf(observed) >= _FALSE_ALARMS_OF_A_RATE:
+    mean, usual = (float(np.average(each, weights=1 / variance)) for each in (series.values, middle))
+    if observed < 0 and NormalDist(expected, math.sqrt(excess / precision)).cdf(observed) < _FALSE_ALARMS_OF_A_RATE:
+        finding = Phrase("changes by {observed:+.2g} a year", observed=observed)
+    elif NormalDist(_LOW_RATE * usual, math.sqrt(excess / (1 / variance).sum())).cdf(mean) < _FALSE_ALARMS_OF_A_RATE:
+        finding, expected = Phrase("averages {mean:.2g}", mean=mean), usual
+    else:
         return []
     notice = unsound(
         "unexplained-decline",
-        "The rates fall, and the model cannot explain it: {series} changes by {observed:+.2g} a year, where the model "
-        "without chance gives {expected:+.2g}. Its projections take the rate to recover, so they cannot show that any "
+        "The rates fall short, and the model cannot explain it: {series} {finding}, where the model "
+        "without chance gives {expected:.2g}. Its projections take the rate to recover, so they cannot show that any "
         "removal is safe. Try a lower productivity, or a model of your own in which the fall lasts.",
         series=series.name,
-        observed=observed,
+        finding=finding,
         expected=expected,
     )
     return [notice.about("data.rates")]
