@@ -86,7 +86,7 @@ def test_refits_that_pile_up_on_a_bound_are_unsound(shared):
 
 
 def test_an_unconverged_fit_does_not_search_for_the_limits_of_its_intervals(monkeypatch):
-    monkeypatch.setattr("rorqual.assessment.search.Space.polish", lambda self, start, searches=0: (start, False))
+    monkeypatch.setattr("rorqual.assessment.search.Space.polish", lambda self, start, *_: (start, False))
     monkeypatch.delattr("rorqual.assessment.profile._limits")
     found = rorqual.run(SMALL_CASE | {"fit": {}})
     assert noticed(found, "fit-not-converged") and noticed(found, "profile-not-converged")
