@@ -32,12 +32,13 @@ def blocks(name):
 
 @pytest.mark.parametrize("name", [name for name in PAGES if {"console", "python"} & dict(blocks(name)).keys()])
 def test_the_examples_run(here, capsys, name):
+    defined = {}  # a page's later code may build on its earlier code
     for language, code in blocks(name):
         if language == "toml":  # the tutorial builds up one file
             with (here / "stock.toml").open("a", encoding="utf-8") as file:
                 file.write(code)
         elif language == "python":
-            exec(code, {})
+            exec(code, defined)
             assert capsys.readouterr().out
         for line in code.splitlines() if language == "console" else ():
             done = cli(capsys, *shlex.split(line, comments=True)[1:])

@@ -7,6 +7,7 @@ Keys of the model are dotted, as `populations.0.K`. Years count from the first m
     lacks           which of "stocks", "sexes", "mixing" (of populations in one area), "change" and "fit" the model
                     refuses. "history" says that its start is always stated. It is tested with all the others
     hunted          the populations that are caught and surveyed, if not all are
+    past_effort     a factor on the past catches, if it cannot bear 5% of its unexploited size in a year
     depleted        keys that start it below its unexploited size, if it has any
     years           the keys that list years
     by_population   the keys that are lists or matrices in the order of the populations
@@ -49,6 +50,7 @@ class Sample:
     fits: list
     lacks: list = field(default_factory=list)
     hunted: list = field(default_factory=list)
+    past_effort: float = 1
     depleted: dict = field(default_factory=dict)
     years: list = field(default_factory=list)
     by_population: list = field(default_factory=list)

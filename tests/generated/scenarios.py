@@ -108,7 +108,7 @@ def _catches(features, places, label, generator):
     by_sex = {"female": FEMALE_SHARE, "male": 1 - FEMALE_SHARE} if features.sexes == "unlike" else {None: 1}
     tables = []
     for place, size in places.items():
-        catch = generator.uniform(0.045, 0.052) * size * PAST_EFFORT
+        catch = generator.uniform(0.045, 0.052) * size * PAST_EFFORT * features.sample.past_effort
         for sex, share in by_sex.items():
             columns = {"year": FIRST_MANAGED_YEAR + PAST_YEARS, label: place, "catch": share * catch}
             tables.append(pd.DataFrame(columns | ({"sex": sex} if sex else {})))

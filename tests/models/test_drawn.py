@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from generated import dotted
+from generated.samples import SAMPLES
+from pinned_cases import Seals
 from pytest import approx
 
 from rorqual.core.errors import InputError
@@ -13,9 +16,6 @@ from rorqual.models.areas import Hunt
 from rorqual.models.custom.keys import supplied
 from rorqual.models.interface import Batch, Span
 from rorqual.models.stocks import StocksSpec
-from tests.generated import dotted
-from tests.generated.samples import SAMPLES
-from tests.pinned_cases import Seals
 
 PORPOISE = {"kind": "age-structured", "species": "harbour-porpoise", "abundance": 14403, "depletion": 0.5}
 VARIED = {
