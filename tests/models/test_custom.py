@@ -22,7 +22,7 @@ from rorqual.tables.store import Tables
 PAGE = (Path(__file__).parents[2] / "docs/own-model.md").read_text(encoding="utf-8")
 MANUAL = {"__name__": "manual"}
 exec(re.search(r"```python\n(.*?)\ncatches = ", PAGE, re.DOTALL)[1], MANUAL)
-exec(re.search(r"```python\n(class Varying.*?)```", PAGE, re.DOTALL)[1], MANUAL)
+exec(re.search(r"```python\n(class Varying.*?)\nscenario", PAGE, re.DOTALL)[1], MANUAL)
 HarpSeal, VaryingHarpSeal = MANUAL["HarpSeal"], MANUAL["VaryingHarpSeal"]
 
 
