@@ -86,6 +86,7 @@ def test_each_replicate_goes_on_from_its_own_draw(monkeypatch):
     last = dict(zip(fitted[0].values["sigma_fecundity"], fitted[0].deviates["fecundity"][-1, 0], strict=True))
     assert -sigma * memory == approx([last[each] for each in sigma])
     assert not noticed(found, "no-effect") and not noticed(found, "fit-ignores-variation")
+    assert noticed(found, "too-few-draws")
 
 
 def test_a_collapse_is_unsound_and_gives_no_interval(monkeypatch):

@@ -22,6 +22,9 @@ from rorqual.models.interface import Model
 from rorqual.models.keys import ModelSpec
 from rorqual.models.parameters import STATED, Draws
 
+_DRAWS_FOR_TAILS = 4000
+"""The effective draws with which a filter met the tails of the gray whale's posterior, where 1,000 fell short."""
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -76,7 +79,7 @@ def fit(
         past=past,
         memory=memory,
         mixing=problem.mixing.shares(estimate.draws),
-        caveats=_caveats(spec) if estimate.draws else [],
+        caveats=_caveats(problem) if estimate.draws else [],
     )
 
 
@@ -121,7 +124,14 @@ def _for_projections(estimate: Estimate, years: int, component: str) -> tuple[Mo
     return replace(model, start=state), past, memory
 
 
-def _caveats(spec: FitSpec) -> list[Notice]:
+def _caveats(problem: Problem) -> list[Notice]:
+    spec = problem.spec
+    if problem.filtered and spec.draws < _DRAWS_FOR_TAILS:
+        wording = (
+            "With so few draws, a fit of good and bad years can miss the tails of its posterior. Its projections and "
+            "any advice may then understate the risk. Before you act on them, set `fit.draws` to {enough:,} or more."
+        )
+        return [caution("too-few-draws", wording, enough=_DRAWS_FOR_TAILS)]
     if spec.method == "bayes" or spec.uncertainty != "none":
         return []
     can_resample = spec.method == "mle" and spec.errors == "lognormal"
